@@ -1,0 +1,21 @@
+"""The data that ships with the package."""
+
+import gzip
+from importlib.resources import files
+
+import numpy as np
+
+from strokegraph.data.dataset import Dataset
+
+
+def load_digits() -> tuple[Dataset, Dataset]:
+    """The official training (7,494) and test (3,498) sets of the UCI pen digits.
+
+    Each digit is one trace of 8 points. The two sets have different writers, who are not named.
+    Collected by E. Alpaydin and F. Alimoglu; UCI Machine Learning Repository, CC BY 4.0.
+    """
+    text = gzip.decompress(files("strokegraph.data").joinpath("pendigits.csv.gz").read_bytes())
+    table = np.array([line.split(",") for line in text.decode().split()[1:]])
+    points = table[:, :16].astype(int).reshape(-1, 1, 8, 2) * (1, -1)
+    digits, train = Dataset(points, table[:, 16]), table[:, 17] == "train"
+    return digits[train], digits[~train]

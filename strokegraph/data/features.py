@@ -1,0 +1,47 @@
+"""The seven features of each point along the pen's path."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from strokegraph.data.ink import InkBatch
+from strokegraph.data.preprocess import normalized, resampled
+from strokegraph.errors import check_count
+
+FEATURES = ("x", "y", "cos direction", "sin direction", "cos curvature", "sin curvature", "lifted")
+
+
+def point_features(inks: Any, points: int = 17) -> np.ndarray:
+    """An array ``(inks, points, 7)`` of `FEATURES` at equidistant points of normalised ink.
+
+    Direction is that of the chord between a point's neighbours, and curvature is the angle
+    between their directions. ``lifted`` is 0 with the pen down and 1 with it up.
+    """
+    check_count("points", points, least=2)
+    batch = normalized(InkBatch.of(inks))
+    return path_features(batch, np.full(len(batch), points)).reshape(-1, points, len(FEATURES))
+
+
+def path_features(batch: InkBatch, counts: np.ndarray) -> np.ndarray:
+    """`FEATURES` at ``counts[i]`` points of ink ``i``, joined. The ink is taken as it is scaled."""
+    return _features(resampled(batch, counts), np.append(0, counts.cumsum()))
+
+
+@njit(cache=True, nogil=True)
+def _features(path: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    out = np.empty((len(path), 7), np.float32)
+    for ink in range(len(offsets) - 1):
+        first, last = offsets[ink], offsets[ink + 1] - 1
+        for p in range(first, last + 1):
+            a, b = max(p - 1, first), min(p + 1, last)
+            dx, dy = path[b, 0] - path[a, 0], path[b, 1] - path[a, 1]
+            # The small term fades the direction out where the pen stands still or turns back.
+            scale = 1 / np.sqrt(dx * dx + dy * dy + 1e-12)
+            out[p, 0], out[p, 1], out[p, 6] = path[p, 0], path[p, 1], path[p, 2]
+            out[p, 2], out[p, 3] = dx * scale, dy * scale
+        for p in range(first, last + 1):
+            a, b = max(p - 1, first), min(p + 1, last)
+            out[p, 4] = out[a, 2] * out[b, 2] + out[a, 3] * out[b, 3]
+            out[p, 5] = out[a, 2] * out[b, 3] - out[a, 3] * out[b, 2]
+    return out

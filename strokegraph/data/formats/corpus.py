@@ -1,0 +1,158 @@
+"""The files behind a path: one file, a folder, or the members of an archive."""
+
+import bz2
+import gzip
+import io
+import lzma
+import posixpath
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from strokegraph.errors import InputError
+from strokegraph.files import PathLike, read_bytes
+
+MAX_UNPACKED = 2**31
+_DAMAGED = (
+    EOFError,
+    OSError,
+    RuntimeError,
+    lzma.LZMAError,
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+_COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    b"BZh": bz2.open,
+}
+_NOTES = ("readme", "license", "licence", "thumbs.db", "desktop.ini")
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """A tree of files that reading never leaves.
+
+    Attributes:
+        names: The files to read, as POSIX paths from the root of the tree.
+        fetch: The content of any file in the tree, or None if there is none.
+        prefix: What to put before a name in a message.
+        single: Whether the user named one file, which must then be ink.
+    """
+
+    names: list[str]
+    fetch: Callable[[str], bytes | None]
+    prefix: str
+    single: bool = False
+
+    def place(self, name: str) -> str:
+        """A file's name as a message should give it."""
+        return self.prefix + name
+
+
+def open_corpus(path: PathLike) -> Corpus:
+    """List a folder, unpack an archive in memory, or wrap one file."""
+    path = Path(path)
+    if path.is_dir():
+        return _on_disk(path, sorted(file for file in path.rglob("*") if file.is_file()))
+    content = _decompress(read_bytes(path), str(path))
+    members = _unpack(content, str(path))
+    if members is None:
+        return _on_disk(path.parent, [path], content)
+    return Corpus(sorted(filter(_is_data, members)), members.get, f"{path}/")
+
+
+def leaves_tree(name: str) -> bool:
+    """Whether a POSIX path is absolute or climbs above its root."""
+    name = posixpath.normpath(name)
+    return name.startswith("/") or name.split("/")[0] == ".."
+
+
+def _on_disk(folder: Path, files: list[Path], content: bytes | None = None) -> Corpus:
+    """Files in `folder`; `content` is that of a file named alone, already read."""
+    here = folder.resolve()
+    # A UNIPEN corpus keeps `include` beside `data`, so its root may lie above the folder.
+    tops = (p.parent for p in (here, *here.parents) if p.name == "data")
+    root = next((top for top in tops if (top / "include").is_dir()), here)
+    relative = [file.relative_to(folder) for file in files]
+    names = [
+        (here / file).relative_to(root).as_posix()
+        for file in relative
+        if content is not None or _is_data(file.as_posix())
+    ]
+    prefix = f"{root}/" if root != here else "" if folder == Path() else f"{folder}/"
+    listed = set(names)
+
+    def fetch(name: str) -> bytes | None:
+        file = root / name
+        if content is not None and name in listed:
+            return content
+        if name not in listed and not file.resolve().is_relative_to(root):
+            raise InputError(f"{prefix}{name} is a link that leaves the corpus")
+        return _decompress(read_bytes(file), prefix + name) if file.is_file() else None
+
+    return Corpus(names, fetch, prefix, single=content is not None)
+
+
+def _is_data(name: str) -> bool:
+    parts = PurePosixPath(name).parts
+    hidden = any(part.startswith(".") or part == "__MACOSX" for part in parts)
+    return not hidden and not any(note in parts[-1].lower() for note in _NOTES)
+
+
+def _decompress(content: bytes, place: str) -> bytes:
+    for magic, opener in _COMPRESSIONS.items():
+        if content.startswith(magic):
+            try:
+                return _read_within(opener(io.BytesIO(content)), MAX_UNPACKED, place)
+            except _DAMAGED as error:
+                raise InputError(f"{place}: the compressed file is damaged ({error})") from None
+    return content
+
+
+def _unpack(content: bytes, place: str) -> dict[str, bytes] | None:
+    """The members of a zip or tar archive, or None for any other content."""
+    members: dict[str, bytes] = {}
+    room = MAX_UNPACKED
+
+    def add(name: str, stream: Any) -> None:
+        nonlocal room
+        if leaves_tree(name):
+            raise InputError(f"{place}: the member {name!r} leaves the archive")
+        name = posixpath.normpath(name)
+        if name in members:
+            raise InputError(f"{place}: the archive holds {name!r} twice")
+        members[name] = _decompress(_read_within(stream, room, place), f"{place}/{name}")
+        room -= len(members[name])
+
+    try:
+        if content.startswith(b"PK\x03\x04"):
+            with zipfile.ZipFile(io.BytesIO(content)) as zipped:
+                for entry in zipped.infolist():
+                    if not entry.is_dir():
+                        add(entry.filename, zipped.open(entry))
+        elif content[257:262] == b"ustar":
+            with tarfile.open(fileobj=io.BytesIO(content)) as tar:
+                for member in tar:
+                    if member.isfile() or member.islnk():
+                        add(member.name, tar.extractfile(member))
+        else:
+            return None
+    except (*_DAMAGED, KeyError) as error:
+        raise InputError(f"{place}: the archive is damaged ({error})") from None
+    return members
+
+
+def _read_within(stream: IO[bytes], room: int, place: str) -> bytes:
+    chunks = []
+    while chunk := stream.read(2**24):
+        room -= len(chunk)
+        if room < 0:
+            raise InputError(f"{place}: unpacks to more than {MAX_UNPACKED / 2**30:g} GiB")
+        chunks.append(chunk)
+    return b"".join(chunks)

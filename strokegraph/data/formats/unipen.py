@@ -1,0 +1,242 @@
+"""UNIPEN 1.0: keywords, pen components, and segments that delineate labelled ink.
+
+Metadata is read leniently, and keywords of no use here are passed over. Ink is read strictly.
+"""
+
+import posixpath
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from strokegraph.data.dataset import Sample
+from strokegraph.data.formats.corpus import leaves_tree
+from strokegraph.data.formats.reading import Reading
+from strokegraph.data.ink import Ink
+from strokegraph.errors import InputError
+
+MAX_INCLUDE_DEPTH = 16
+MAX_INCLUDES = 10_000
+
+_KEYWORD = re.compile(r"\n\.([A-Za-z][A-Za-z_0-9]*)")  # only in the first column
+_SIGNATURE = re.compile(
+    r"^\.(VERSION|INCLUDE|COORD|SEGMENT|PEN_DOWN|HIERARCHY|LEXICON|COMMENT|DATA_\w+)\b", re.M
+)
+_SEGMENT = re.compile(r'\s*(\S+)\s+([^\s"]+(?:(?<=,)\s*[^\s"]+)*)[^"]*?(?:"(.*)")?\s*', re.S)
+_RANGE = re.compile(r"(\d{1,9})(?::(\d{1,9}))?(?:-(\d{1,9})(?::(\d{1,9}))?)?")
+_ESCAPES = {"n": "\n", "t": "\t"}
+
+
+class _Statement(NamedTuple):
+    keyword: str
+    text: str
+    file: str
+    line: int
+
+
+class _Component(NamedTuple):
+    """The points of one pen-down or pen-up trace, parsed only if a segment uses them."""
+
+    down: bool
+    channels: list[str]
+    parts: list[_Statement]
+
+
+class _Segment(NamedTuple):
+    statement: _Statement
+    components: list[_Component]
+    writer: str | None
+
+
+@dataclass
+class _Document:
+    """What a file and its includes declare."""
+
+    segments: list[_Segment] = field(default_factory=list)
+    components: list[_Component] = field(default_factory=list)
+    hierarchy: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)
+    writer: str | None = None
+    includes: int = 0
+
+
+def recognises(head: str) -> bool:
+    """Whether a file that starts with `head` is in this format."""
+    return _SIGNATURE.search(head) is not None
+
+
+def is_include(name: str) -> bool:
+    """Whether a file lies where a corpus keeps those that are only ever included."""
+    return "include" in name.split("/")[:-1]
+
+
+def read(name: str, reading: Reading) -> Iterator[Sample]:
+    """The segments of one file at one level. A file with no segments is one unlabelled ink."""
+    document = _parse(name, reading)
+    if not document.segments:
+        if document.components and not is_include(name):
+            with reading.sample(name, 1):
+                whole = f"0-{len(document.components) - 1}"
+                yield Sample(_ink(whole, document.components, document), None, document.writer)
+        return
+    level = _level(name, document, reading)
+    for statement, components, writer in document.segments:
+        with reading.sample(statement.file, statement.line):
+            match = _SEGMENT.fullmatch(statement.text)
+            if match is None:
+                raise InputError('expected .SEGMENT LEVEL DELINEATION QUALITY "LABEL"')
+            if match[1].upper() == level:
+                yield Sample(_ink(match[2], components, document), _label(match[3]), writer)
+
+
+def _statements(
+    name: str, text: str, reading: Reading, document: _Document, trail: tuple[str, ...] = ()
+) -> Iterator[_Statement]:
+    """A file's statements, with each include replaced by its own."""
+    before, *pieces = _KEYWORD.split("\n" + text)
+    line = before.count("\n") + 1
+    for keyword, body in zip(pieces[::2], pieces[1::2], strict=True):
+        statement = _Statement(keyword.upper(), body, name, line)
+        if statement.keyword == "INCLUDE":
+            yield from _include(statement, reading, document, (*trail, name))
+        else:
+            yield statement
+        line += body.count("\n") + 1
+
+
+def _include(
+    statement: _Statement, reading: Reading, document: _Document, trail: tuple[str, ...]
+) -> Iterator[_Statement]:
+    target = statement.text.strip().strip('"').replace("\\", "/")
+    place = f"{reading.corpus.place(statement.file)}, line {statement.line}: .INCLUDE {target}"
+    folders = statement.file.split("/")[:-1]
+    beside = posixpath.join(*folders, target)
+    if leaves_tree(beside):
+        raise InputError(f"{place} leaves the corpus")
+    document.includes += 1
+    if len(trail) > MAX_INCLUDE_DEPTH or document.includes > MAX_INCLUDES:
+        raise InputError(
+            f"{place} passes the limit of {MAX_INCLUDES} includes, {MAX_INCLUDE_DEPTH} deep"
+        )
+    shared = [posixpath.join(*folders[:k], "include", target) for k in range(len(folders), -1, -1)]
+    for name in map(posixpath.normpath, [beside, *shared]):
+        if not leaves_tree(name) and (text := reading.text(name, "replace")) is not None:
+            if name in trail:
+                raise InputError(f"{place} makes a cycle of includes")
+            yield from _statements(name, text, reading, document, trail)
+            return
+    document.missing.append(target)
+
+
+def _parse(name: str, reading: Reading) -> _Document:
+    document, channels, source = _Document(), ["X", "Y"], ""
+    pen = _Component(True, channels, [])
+    for statement in _statements(name, reading.text(name, "replace") or "", reading, document):
+        keyword, text = statement.keyword, statement.text
+        if keyword in ("PEN_DOWN", "PEN_UP"):
+            pen = _Component(keyword == "PEN_DOWN", channels, [])
+            _extend(pen, statement, document)
+        elif keyword == "DT":  # a pause, after which the same component may go on
+            rest = text.partition("\n")[2]
+            _extend(pen, statement._replace(text=rest, line=statement.line + 1), document)
+        elif keyword == "SEGMENT":
+            document.segments.append(_Segment(statement, document.components, document.writer))
+        elif keyword == "START_SET":  # components are numbered afresh
+            document.components = []
+        elif keyword == "COORD":
+            channels = text.upper().split()
+        elif keyword == "HIERARCHY":
+            document.hierarchy = text.upper().split()
+        elif keyword == "DATA_SOURCE":
+            source = " ".join(text.split())
+        elif keyword == "WRITER_ID":
+            # Contributors number their writers independently.
+            writer = " ".join(text.split())
+            document.writer = f"{source}-{writer}" if source and writer else writer or None
+    return document
+
+
+def _extend(component: _Component, points: _Statement, document: _Document) -> None:
+    """Add points to a component. It is numbered when it gets its first, so empty ones never are."""
+    if points.text.strip():
+        if not component.parts:
+            document.components.append(component)
+        component.parts.append(points)
+
+
+def _level(name: str, document: _Document, reading: Reading) -> str:
+    """The level asked for, or else the finest that has segments."""
+    heads = (segment.statement.text.upper().split()[:1] for segment in document.segments)
+    found = list(dict.fromkeys(head[0] for head in heads if head))
+    ranked = [level for level in found if level not in document.hierarchy]
+    ranked += [level for level in document.hierarchy if level in found]
+    if reading.level is None:
+        return "CHARACTER" if "CHARACTER" in found else ranked[-1] if ranked else ""
+    if reading.corpus.single and reading.level.upper() not in found:
+        raise InputError(
+            f"{reading.corpus.place(name)}: no segments at level {reading.level!r}; "
+            f"it has {', '.join(ranked)}"
+        )
+    return reading.level.upper()
+
+
+def _label(quoted: str | None) -> str | None:
+    if quoted is None:
+        return None
+    if "\ufffd" in quoted:
+        raise InputError("the label is not UTF-8 text; save the file as UTF-8")
+    return re.sub(r"\\(.)", lambda match: _ESCAPES.get(match[1], match[1]), quoted)
+
+
+def _ink(delineation: str, components: list[_Component], document: _Document) -> Ink:
+    """The pen-down points of ranges such as ``3``, ``3-5`` and ``3:10-5:2,7``, ends included."""
+    traces = []
+    for piece in delineation.split(","):
+        match = _RANGE.fullmatch(piece.strip())
+        if match is None:
+            raise InputError(f"cannot read the delineation {delineation!r}")
+        first, start, last, stop = (None if n is None else int(n) for n in match.groups())
+        assert first is not None
+        if last is None:
+            last, stop = first, start
+        if max(first, last) >= len(components):
+            hint = "".join(f"; the include {name} was not found" for name in document.missing)
+            raise InputError(
+                f"the segment needs component {max(first, last)}, "
+                f"but there are only {len(components)}{hint}"
+            )
+        if first > last or (first == last and stop is not None and (start or 0) > stop):
+            raise InputError(f"the delineation {delineation!r} runs backwards")
+        for number in range(first, last + 1):
+            if components[number].down:
+                points = _points(components[number])
+                low, high = (start or 0) if number == first else 0, stop if number == last else None
+                if max(low, high or 0) >= len(points):
+                    raise InputError(
+                        f"the segment needs point {max(low, high or 0)} of component {number}, "
+                        f"which has only {len(points)}"
+                    )
+                traces.append(points[low : None if high is None else high + 1])
+    return Ink(traces)
+
+
+def _points(component: _Component) -> np.ndarray:
+    channels = component.channels
+    if "X" not in channels or "Y" not in channels:
+        raise InputError(f".COORD must name X and Y, not {' '.join(channels)!r}")
+    rows = []
+    for part in component.parts:
+        for offset, line in enumerate(part.text.split("\n")):
+            if values := line.split():
+                try:
+                    if len(values) != len(channels):
+                        raise ValueError
+                    rows.append(list(map(float, values)))
+                except ValueError:
+                    raise InputError(
+                        f"line {part.line + offset} of {part.file} should hold the numbers "
+                        f"{' '.join(channels)}, not {line.strip()[:40]!r}"
+                    ) from None
+    return np.array(rows)[:, [channels.index(name) for name in "XYT" if name in channels]]

@@ -1,0 +1,71 @@
+"""Splits that keep each writer on one side."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from strokegraph.data.dataset import Dataset
+from strokegraph.errors import InputError, check_count, check_number
+
+Split = tuple[np.ndarray, np.ndarray]
+
+
+def writer_groups(writers: Sequence[Any] | np.ndarray | None, count: int) -> np.ndarray:
+    """A group number for each sample. A sample with no writer is a group of its own."""
+    if writers is None:
+        return np.arange(count)
+    numbers: dict[Any, int] = {}
+    keys = ((row,) if writer is None else writer for row, writer in enumerate(writers))
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=int)
+
+
+def held_out(groups: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
+    """A mask of whole groups that covers about `share` of the samples, never none or all."""
+    _, groups, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    order = rng.permutation(len(sizes))
+    taken = np.abs(sizes[order].cumsum()[:-1] - share * len(groups)).argmin() + 1
+    return np.isin(groups, order[:taken])
+
+
+def split_by_writer(
+    data: Dataset, test_size: float = 0.2, seed: int = 0
+) -> tuple[Dataset, Dataset]:
+    """A training and a test set that share no writer; `test_size` is a share of the samples."""
+    check_number("test_size", test_size, least=1e-9, below=1)
+    groups = _enough_groups(data.writers, 2)
+    test = held_out(groups, test_size, np.random.default_rng(seed))
+    return data[~test], data[test]
+
+
+def folds_by_writer(data: Dataset, folds: int = 5, seed: int = 0) -> list[Split]:
+    """Training and test rows for cross-validation; each writer is tested in exactly one fold."""
+    check_count("folds", folds, least=2)
+    groups = _enough_groups(data.writers, folds)
+    fold = assign_folds(groups, np.array(data.labels, dtype=str), folds, seed)
+    return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(folds)]
+
+
+def assign_folds(groups: np.ndarray, labels: np.ndarray, folds: int, seed: int) -> np.ndarray:
+    """A fold for each sample: groups stay whole and folds near equal in size.
+
+    Groups of one sample are dealt class by class, which stratifies data with no writers.
+    """
+    _, first, groups, sizes = np.unique(
+        groups, return_index=True, return_inverse=True, return_counts=True
+    )
+    shuffled = np.random.default_rng(seed).permutation(len(sizes))
+    by_class = np.where(sizes == 1, np.unique(labels, return_inverse=True)[1][first], 0)
+    loads, fold = np.zeros(folds, int), np.empty(len(sizes), int)
+    for group in np.lexsort((shuffled, by_class, -sizes)):
+        fold[group] = loads.argmin()
+        loads[fold[group]] += sizes[group]
+    return fold[groups]
+
+
+def _enough_groups(writers: Sequence[Any], needed: int) -> np.ndarray:
+    groups = writer_groups(writers, len(writers))
+    found = len(set(groups))
+    if found < needed:
+        raise InputError(f"this split needs at least {needed} writers, and the data has {found}")
+    return groups

@@ -1,0 +1,48 @@
+"""The errors and warnings that the package raises on purpose."""
+
+from numbers import Integral, Real
+from typing import Any
+
+__all__ = ["DataWarning", "InputError", "MissingExtraError"]
+
+
+class InputError(ValueError):
+    """Bad data, file or setting. The message names the place and the cause."""
+
+
+class MissingExtraError(ImportError):
+    """A feature needs an optional dependency that is not installed."""
+
+    def __init__(self, feature: str, extra: str) -> None:
+        super().__init__(
+            f"{feature} needs the '{extra}' extra: "
+            f'run pip install ".[{extra}]" in the strokegraph folder'
+        )
+
+
+class DataWarning(UserWarning):
+    """Something about the data that a user should know, though work can go on."""
+
+
+def check_count(name: str, value: Any, least: int = 1, most: float = float("inf")) -> None:
+    """Refuse a setting that is not a whole number within bounds."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
+        bounds = f"of at least {least}" if most == float("inf") else f"from {least} to {most}"
+        raise InputError(f"{name} must be a whole number {bounds}, not {value!r}")
+
+
+def check_number(name: str, value: Any, least: float = 0, below: float = float("inf")) -> None:
+    """Refuse a setting that is not a number in ``[least, below)``."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) < below:
+        upper = "" if below == float("inf") else f" and below {below:g}"
+        raise InputError(f"{name} must be a number of at least {least:g}{upper}, not {value!r}")
+
+
+def check_choice(name: str, value: Any, choices: Any) -> None:
+    """Refuse a setting that is not one of `choices`."""
+    if value not in list(choices):
+        raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")
