@@ -1,0 +1,80 @@
+"""What the benchmarks share: tasks, timing, and writing tables into the manual."""
+
+import argparse
+import json
+import os
+import platform
+import re
+import time
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import strokegraph as sg
+from strokegraph.files import write_text
+
+CHARACTER_TASKS = ["pendigits", "unipen-1a", "unipen-1b", "unipen-1c", "calliar-letters"]
+RESULTS_PAGE = Path(__file__).parents[1] / "docs" / "results.md"
+RECORDS = Path(__file__).parent / "records"
+
+
+def parser(description: str | None) -> argparse.ArgumentParser:
+    """A command line that takes the data folder."""
+    arguments = argparse.ArgumentParser(description=description)
+    arguments.add_argument("data", type=Path, help="the folder that holds tasks/")
+    return arguments
+
+
+@cache
+def load_task(data: Path, task: str) -> tuple[Any, Any]:
+    """A task's training and test sets."""
+    folder = data / "tasks" / task
+    train, test = (sg.load(next(folder.glob(f"{part}.*"))) for part in ("train", "test"))
+    return train, test
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
+    """The result of `work`, and the least of its wall times in seconds."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return result, min(times)
+
+
+def hardware() -> str:
+    """The processor, and how many of its cores this process may use."""
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return f"{named[1] if named else platform.machine()}, {cores} core{'s' * (cores != 1)}"
+
+
+def keep(name: str, key: str, record: dict[str, Any]) -> None:
+    """Store one measurement, in place of any earlier one with the same key."""
+    RECORDS.mkdir(exist_ok=True)
+    records = {**kept(name), key: {**record, "hardware": hardware()}}
+    lines = (f"{json.dumps(key)}: {json.dumps(records[key])}" for key in sorted(records))
+    write_text(RECORDS / f"{name}.json", "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def kept(name: str) -> dict[str, dict[str, Any]]:
+    """The stored measurements of a benchmark."""
+    path = RECORDS / f"{name}.json"
+    return json.loads(path.read_text()) if path.exists() else {}
+
+
+def publish(
+    name: str, header: Sequence[Any], rows: Iterable[Sequence[Any]], note: str = ""
+) -> None:
+    """Print a table, and put it between its markers in the results page."""
+    lines = [header, ["---"] * len(header), *rows]
+    table = "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
+    table += f"\n{note}\n" if note else ""
+    print(table)
+    before, start, rest = RESULTS_PAGE.read_text().partition(f"<!-- {name} -->\n")
+    if not start:
+        raise SystemExit(f"{RESULTS_PAGE} has no place for the table {name!r}")
+    write_text(RESULTS_PAGE, before + start + table + rest[rest.index("<!-- end -->") :])

@@ -1,0 +1,49 @@
+"""Handwritten characters as graphs: Bayesian, neural and hybrid recognisers."""
+
+from typing import TYPE_CHECKING
+
+from strokegraph.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from strokegraph.catalog import MODELS, make_model
+    from strokegraph.data import Dataset, Ink, load, load_digits, save, split_by_writer
+    from strokegraph.errors import DataWarning, InputError, MissingExtraError
+    from strokegraph.modelfile import load_model, storable
+    from strokegraph.progress import show_progress
+    from strokegraph.recognizer import Candidate, Recognizer
+    from strokegraph.svm import SVM
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "MODELS",
+    "SVM",
+    "Candidate",
+    "DataWarning",
+    "Dataset",
+    "Ink",
+    "InputError",
+    "MissingExtraError",
+    "Recognizer",
+    "load",
+    "load_digits",
+    "load_model",
+    "make_model",
+    "save",
+    "show_progress",
+    "split_by_writer",
+    "storable",
+]
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "catalog": ["MODELS", "make_model"],
+        "data": ["Dataset", "Ink", "load", "load_digits", "save", "split_by_writer"],
+        "errors": ["DataWarning", "InputError", "MissingExtraError"],
+        "modelfile": ["load_model", "storable"],
+        "progress": ["show_progress"],
+        "recognizer": ["Candidate", "Recognizer"],
+        "svm": ["SVM"],
+    },
+)

@@ -1,0 +1,6 @@
+"""``python -m strokegraph``."""
+
+from strokegraph.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,58 @@
+"""The one table from model names to estimators."""
+
+from collections.abc import Callable
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from strokegraph.errors import InputError
+from strokegraph.lazy import resolve
+
+if TYPE_CHECKING:
+    from strokegraph.recognizer import Recognizer
+
+__all__ = ["MODELS", "ModelInfo", "make_model"]
+
+
+class ModelInfo(NamedTuple):
+    """A named model: what it reads, what it is, and what builds it."""
+
+    input: str
+    summary: str
+    build: Callable[[], "Recognizer"]
+
+
+def _new(path: str, **settings: Any) -> Callable[[], Any]:
+    """A builder that imports ``module:callable`` only when it is used."""
+    return lambda: resolve(f"strokegraph.{path}")(**settings)
+
+
+MODELS = {
+    "dbn": ModelInfo(
+        "ink",
+        "Stroke DBN with allographs, pen state and discriminative refinement",
+        _new("graphmodels.dbn:StrokeDBN"),
+    ),
+    "dbn-paper": ModelInfo(
+        "ink",
+        "Stroke DBN as published: one model a class, depth 3, full search",
+        _new("graphmodels.dbn:published"),
+    ),
+    "svm": ModelInfo("ink", "RBF support vector machine on 24 points", _new("svm:SVM")),
+}
+
+
+def make_model(name: str, **settings: Any) -> "Recognizer":
+    """A new, unfitted model by name, with `settings` in place of its defaults."""
+    if name not in MODELS:
+        raise InputError(f"there is no model {name!r}{_hint(name, list(MODELS))}")
+    model = MODELS[name].build()
+    known = list(model.get_params())
+    for key in settings:
+        if key not in known:
+            raise InputError(f"{name} has no setting {key!r}{_hint(key, known)}")
+    return model.set_params(**settings)
+
+
+def _hint(word: str, choices: list[str]) -> str:
+    close = get_close_matches(word, choices, 1)
+    return f"; did you mean {close[0]!r}?" if close else f"; choose from {', '.join(choices)}"

@@ -1,0 +1,32 @@
+"""Commands about data."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from strokegraph.cli.options import AsJson, Data, Reader, reads_data
+from strokegraph.cli.output import print_fields
+
+
+@reads_data
+def inspect(data: Data, reader: Reader, as_json: AsJson = False) -> None:
+    """Count the samples, classes, writers, strokes and points."""
+    print_fields(reader.load(data).summary(), as_json)
+
+
+@reads_data
+def convert(
+    data: Data,
+    out: Annotated[
+        Path, Argument(metavar="OUT", help="The file to write; its suffix is the format.")
+    ],
+    reader: Reader,
+    as_json: AsJson = False,
+) -> None:
+    """Write data in another format."""
+    from strokegraph.data import save
+
+    samples = reader.load(data)
+    save(samples, out)
+    print_fields({"samples": len(samples), "file": str(out)}, as_json)

@@ -1,0 +1,81 @@
+"""Arguments that several commands share."""
+
+import functools
+import inspect
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from strokegraph.errors import InputError
+
+if TYPE_CHECKING:
+    from strokegraph.data import Dataset
+
+Data = Annotated[Path, Argument(metavar="DATA", help="A file, folder or archive of samples.")]
+ModelFile = Annotated[Path, Argument(metavar="FILE", help="A trained model.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON value and nothing else.")]
+Seed = Annotated[
+    int, Option(min=0, max=2**31 - 1, metavar="N", help="Seed of every random choice.")
+]
+
+
+@dataclass(frozen=True)
+class Reader:
+    """How to read data; each field is an option of every command that does."""
+
+    level: Annotated[
+        str | None, Option(help="The UNIPEN hierarchy level to take samples from.")
+    ] = None
+    y_up: Annotated[
+        bool | None,
+        Option("--y-up/--y-down", help="Which way y grows, if not as the format says."),
+    ] = None
+    skip_bad: Annotated[
+        bool, Option("--skip-bad", help="Report bad samples and go on without them.")
+    ] = False
+
+    def load(self, path: Path) -> "Dataset":
+        """Read a data set."""
+        from strokegraph.data import load
+
+        return load(path, **vars(self))
+
+    def load_labelled(self, path: Path) -> "Dataset":
+        """Read a data set in which every sample must have a label."""
+        data = self.load(path)
+        if None in data.labels:
+            raise InputError(f"{path}: sample {data.labels.index(None) + 1} has no label")
+        return data
+
+
+def reads_data(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options of `Reader` in place of its parameter ``reader``."""
+    options = inspect.signature(Reader).parameters
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reader"]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        command(reader=Reader(**{name: arguments.pop(name) for name in options}), **arguments)
+
+    run.__signature__ = inspect.Signature([*own, *options.values()])  # type: ignore[attr-defined]
+    return run
+
+
+def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
+    """``KEY=VALUE`` pairs. A value is JSON if it can be, and otherwise text."""
+    settings = {}
+    for pair in pairs or []:
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise InputError(f"--set takes KEY=VALUE, not {pair!r}")
+        try:
+            settings[key] = json.loads(
+                {"None": "null", "True": "true", "False": "false"}.get(text, text)
+            )
+        except ValueError:
+            settings[key] = text
+    return settings

@@ -1,0 +1,79 @@
+"""Discriminative refinement: move the allographs so that classes are better told apart.
+
+The objective is the log posterior of the true class, with a margin (boosted maximum mutual
+information). The update is extended Baum-Welch: an ordinary M step, in which inks that a model
+should have won count positively and inks that it wrongly won count negatively.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import softmax
+
+from strokegraph.graphmodels.allographs import Allographs, Evidence, Statistics
+from strokegraph.graphmodels.paths import Paths
+from strokegraph.graphmodels.scorer import Scorer
+from strokegraph.graphmodels.search import Search
+
+RIVALS = 16
+"""Allographs that compete for each ink."""
+SHARPNESS = 2.5
+"""Factor on the score per node. Soft posteriors let near misses teach too."""
+MARGIN = 2.0
+INERTIA = 2.0
+LEAST_INERTIA = 20.0
+DOUBT = 0.0
+_NEGLIGIBLE = 0.02
+
+
+def refine(
+    scorer: Scorer,
+    paths: Paths,
+    targets: np.ndarray,
+    priors: np.ndarray,
+    search: Search,
+    floor: float,
+    rate: float,
+) -> Scorer:
+    """One update from labelled inks. `priors` are log probabilities; `rate` scales the step."""
+    models, leaders, _ = scorer.shortlist.rank(
+        paths, scorer.classes, min(RIVALS, len(scorer.classes))
+    )
+    absent = np.flatnonzero((scorer.classes[models] != targets[:, None]).all(axis=1))
+    models[absent, -1] = leaders[absent, targets[absent]]
+    right = scorer.classes[models] == targets[:, None]
+
+    scores, details = scorer.match(paths, models, search)
+    nodes = np.mean([len(graph.nodes) for graph in scorer.graphs])
+    logits = SHARPNESS / nodes * scores + priors[scorer.classes[models]]
+    wanted = softmax(np.where(right, logits, -np.inf), axis=1)
+    actual = softmax(logits - MARGIN * right, axis=1)
+    # An ink that is hopelessly misread is more likely mislabelled than instructive.
+    trust = (actual * right).sum(axis=1, keepdims=True) ** DOUBT
+    weights = ((wanted - actual) * trust).ravel()
+
+    banks = []
+    for bank, (pairs, owners, found) in zip(scorer.banks, details, strict=True):
+        kept = np.abs(weights[pairs]) > _NEGLIGIBLE
+        pairs, owners = pairs[kept], owners[kept]
+        inks = paths.take(pairs // models.shape[1])
+        evidence = Evidence.of(inks, bank.graph, found.cuts[kept], bank.attributes)
+        gains, losses = (
+            Statistics.of(evidence, owners, len(bank), np.maximum(sign * weights[pairs], 0))
+            for sign in (1, -1)
+        )
+        banks.append(_step(bank, gains, losses, floor, rate))
+    return replace(scorer, banks=banks)
+
+
+def _step(
+    bank: Allographs, gains: Statistics, losses: Statistics, floor: float, rate: float
+) -> Allographs:
+    inertia = (INERTIA * (gains.points.count + losses.points.count) + LEAST_INERTIA) / rate
+    # No direction may lose more than half its variance, which keeps covariances positive.
+    matrix, offset = bank.whitening
+    centre = np.matvec(matrix, losses.points.mean) + offset
+    lost = matrix @ losses.points.scatter @ matrix.mT
+    lost += losses.points.count[:, None, None] * centre[:, :, None] * centre[:, None, :]
+    inertia = np.maximum(inertia, 2 * np.linalg.eigvalsh(lost)[:, -1] + losses.points.count)
+    return bank.refitted(bank.expected() * inertia + gains + losses * -1, floor)

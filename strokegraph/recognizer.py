@@ -1,0 +1,168 @@
+"""The scikit-learn estimator that every model is."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, dataclass_transform
+
+import numpy as np
+from scipy.special import log_softmax
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.validation import check_is_fitted
+
+from strokegraph.data.dataset import as_text
+from strokegraph.data.ink import InkBatch
+from strokegraph.data.splits import writer_groups
+from strokegraph.errors import InputError, check_count
+from strokegraph.files import PathLike
+from strokegraph.modelfile import save_model, storable
+
+__all__ = ["Candidate", "Recognizer", "estimator"]
+
+C = TypeVar("C", bound=type)
+
+
+@dataclass_transform(eq_default=False)
+def estimator(cls: C) -> C:
+    """Make a recogniser's annotated fields its settings, and let model files hold it."""
+    return storable(dataclass(eq=False, repr=False)(cls))
+
+
+class Candidate(NamedTuple):
+    """One possible reading of a sample."""
+
+    label: Any
+    probability: float
+
+
+class Recognizer(ClassifierMixin, BaseEstimator):
+    """A classifier over raw ink that owns its preprocessing.
+
+    A subclass gives `_fit` and `_logits`. Its constructor arguments, and the attributes whose
+    names end in an underscore, are what a model file keeps.
+
+    Attributes:
+        classes_: The labels, sorted; the columns of `predict_proba`.
+    """
+
+    classes_: np.ndarray
+    _chunk: ClassVar[int] = 4096
+    """Samples scored at a time, which bounds memory."""
+
+    def fit(self, X: Any, y: Iterable[Any], writers: Any = None) -> Self:
+        """Learn from samples `X` and labels `y`. With `writers`, validation keeps writers apart."""
+        self._fit(*self._begin_fit(X, y, writers))
+        return self
+
+    def predict_log_proba(self, X: Any) -> np.ndarray:
+        """The log probability of each class, ``(samples, classes)``."""
+        return log_softmax(self._in_chunks(self._logits, X), axis=1)
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """The probability of each class, ``(samples, classes)``."""
+        return np.exp(self.predict_log_proba(X))
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The most probable label of each sample."""
+        best = self._in_chunks(self._logits, X).argmax(axis=1)
+        return self.classes_[best]
+
+    def candidates(self, X: Any, top: int = 3) -> list[list[Candidate]]:
+        """The `top` most probable readings of each sample, best first."""
+        check_count("top", top)
+        scores = self.predict_log_proba(X)
+        labels = self.classes_.tolist()
+        return [
+            [Candidate(labels[k], float(np.exp(row[k]))) for k in best]
+            for row, best in zip(scores, np.argsort(-scores, kind="stable")[:, :top], strict=True)
+        ]
+
+    def set_everywhere(self, name: str, value: Any, unless: Iterable[str] = ()) -> bool:
+        """Set a parameter here and in every model inside, except at the keys `unless`.
+
+        Returns whether any has it.
+        """
+        keys = [key for key in self.get_params() if key.rpartition("__")[2] == name]
+        self.set_params(**{key: value for key in keys if key not in unless})
+        return bool(keys)
+
+    def save(self, path: PathLike) -> None:
+        """Write the fitted model to a file that `strokegraph.load_model` reads."""
+        check_is_fitted(self)
+        save_model(self, path)
+
+    def to_state(self) -> dict[str, Any]:
+        """What a model file keeps."""
+        return {"parameters": self.get_params(deep=False), "fitted": self._fitted()}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        """The model that `to_state` described."""
+        model = cls(**state["parameters"])
+        for name, value in state["fitted"].items():
+            if not name.endswith("_") or name.startswith("_"):
+                raise InputError(f"the model file is damaged: it sets {name!r}")
+            setattr(model, name, value)
+        return model
+
+    def _fit(self, batch: Any, targets: np.ndarray, groups: np.ndarray) -> None:
+        """Learn from class numbers `targets`; `groups` numbers the writers."""
+        raise NotImplementedError
+
+    def _logits(self, batch: Any) -> np.ndarray:
+        """Log probabilities of the classes, up to a constant for each sample."""
+        raise NotImplementedError
+
+    def _batch(self, X: Any) -> Any:
+        """Checked input, with ``len`` and ``take(rows)``."""
+        return InkBatch.of(X)
+
+    def _begin_fit(self, X: Any, y: Any, writers: Any) -> tuple[Any, np.ndarray, np.ndarray]:
+        batch = self._batch(X)
+        labels = as_labels(y, len(batch))
+        if writers is not None and len(writers) != len(batch):
+            raise InputError(f"there are {len(batch)} samples but {len(writers)} writers")
+        for name in self._fitted():
+            delattr(self, name)
+        self.classes_, targets = np.unique(labels, return_inverse=True)
+        return batch, targets, writer_groups(writers, len(batch))
+
+    def _fitted(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name.endswith("_")}
+
+    def _in_chunks(self, score: Any, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        batch = self._batch(X)
+        if not len(batch):
+            return np.empty((0, len(self.classes_)))
+        if len(batch) <= self._chunk:
+            return np.asarray(score(batch), float)
+        parts = np.array_split(np.arange(len(batch)), -(-len(batch) // self._chunk))
+        return np.concatenate([score(batch.take(rows)) for rows in parts], dtype=float)
+
+    def _class_number(self, label: Any) -> int:
+        labels = self.classes_.tolist()
+        label = as_text(label) if isinstance(labels[0], str) else label
+        if label not in labels:
+            shown = ", ".join(map(repr, labels[:30])) + (", ..." if len(labels) > 30 else "")
+            raise InputError(f"there is no class {label!r}; the classes are {shown}")
+        return labels.index(label)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        # A fit that failed at once leaves only `classes_`.
+        return len(self._fitted()) > 1
+
+
+def as_labels(labels: Any, count: int) -> np.ndarray:
+    """Checked labels for `count` samples: numbers as they are, and text in Unicode NFC."""
+    if isinstance(labels, str) or not isinstance(labels, Iterable):
+        raise InputError("training needs a sequence of labels, one for each sample")
+    labels = list(labels)
+    if len(labels) != count:
+        raise InputError(f"there are {count} samples but {len(labels)} labels")
+    if not count:
+        raise InputError("there are no samples")
+    for number, label in enumerate(labels, 1):
+        if label is None or label != label:
+            raise InputError(f"sample {number} has no label")
+    array = np.array(labels)
+    return array if array.dtype.kind in "biuf" else np.array([as_text(each) for each in labels])

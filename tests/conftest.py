@@ -1,0 +1,46 @@
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import strokegraph as sg
+from strokegraph.cli import main
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def digits():
+    train, test = sg.load_digits()
+    return train[:600], test[:300]
+
+
+@pytest.fixture(scope="session")
+def dbn(digits):
+    return sg.make_model("dbn", refinement=3).fit(digits[0].inks, digits[0].labels)
+
+
+@pytest.fixture(scope="session")
+def corpora():
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the real corpora are not beside the checkout")
+    return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command; with --json and success, give the parsed output, and otherwise the text."""
+
+    def run(*arguments, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main([str(each) for each in arguments])
+        out, err = capsys.readouterr()
+        assert stop.value.code == status, err
+        if status:
+            return err
+        return json.loads(out) if "--json" in arguments else out
+
+    return run

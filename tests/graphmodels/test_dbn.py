@@ -1,0 +1,123 @@
+from copy import deepcopy
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from strokegraph import Ink, InputError, make_model
+from strokegraph.graphmodels import StrokeDBN, StrokeGraph
+
+recursive = StrokeGraph.recursive
+PLAIN = {"augmentation": None, "refinement": 0}
+
+
+@pytest.mark.parametrize("name", ["dbn", "dbn-paper"])
+@pytest.mark.parametrize("graph", [recursive(5, 1), {"1": recursive(2, 2), None: recursive(4, 1)}])
+def test_the_objective_of_em_never_falls(digits, name, graph):
+    model = make_model(name, graph=graph, points=20, max_iter=12, tol=0, **PLAIN)
+    objective = model.fit(digits[0].inks, digits[0].labels).convergence_.objective
+    assert (np.diff(objective) > -1e-4).all()
+    assert objective[-1] > objective[0] + 0.1
+
+
+def zigzags(count, rng):
+    """Inks from a known network: EP2 follows EP1 along x, and the frame is fixed."""
+    inks = []
+    for u, v in rng.normal(0, [0.06, 0.03], (count, 2)):
+        inks.append(Ink([[[-0.5, -0.5], [-0.25 + u, 0.5], [0.1 + 0.8 * u + v, -0.5], [0.5, 0.5]]]))
+    return inks
+
+
+@pytest.mark.parametrize("cuts", [None, [[1, 2]] * 20 + [None] * 780])
+def test_parameters_are_recovered_from_sampled_ink(cuts):
+    model = make_model("dbn-paper", graph=recursive(3, 1, order=1), points=200)
+    model.fit(zigzags(800, np.random.default_rng(0)), ["z"] * 800, cuts=cuts)
+    cpds = model.scorer_.banks[0].cpds
+    assert_allclose(cpds["EP2"].weights[0, 0, 0], 0.8, atol=0.05)
+    # Hard EM slides each cut toward the mean, so it finds the noise a little too small.
+    assert 0.022 < np.sqrt(cpds["EP2"].covariance[0, 0, 0]) < 0.033
+    drawn = np.array([ink.points for ink in model.sample("z", 2000, seed=0)])
+    assert_allclose(drawn[:, 2].mean(axis=0), [-0.25, 0.5], atol=0.025)
+    assert_allclose(drawn[:, 2, 0].std(), 0.06, atol=0.006)
+
+
+def test_given_cuts_decide_where_em_starts():
+    ink = Ink([[[k, 0] for k in range(11)]])
+    for index in (2, 7):
+        model = StrokeDBN(recursive(2, 1), points=11, band=None, **PLAIN)
+        model.fit([ink] * 3, ["a", "a", "a"], cuts=[[index], None, None])
+        assert_allclose(model.explain(ink).cuts, [0, index / 10, 1])
+    with pytest.raises(InputError, match="sample 1: 2 strokes need 1 rising"):
+        model.fit([ink], ["a"], cuts=[[3, 2]])
+
+
+def test_graphs_of_different_sizes_compete_fairly(digits):
+    train, test = digits
+    graphs = {
+        label: recursive(3, 1) if label in "01234" else recursive(6, 2) for label in train.classes
+    }
+    model = StrokeDBN(graphs, shortlist=None, **PLAIN).fit(train.inks, train.labels)
+    corrected = model.score(test.inks, test.labels)
+    model.scorer_.scales[:], model.scorer_.shifts[:] = 1, 0
+    assert corrected > 0.9
+    assert corrected > model.score(test.inks, test.labels) + 0.1
+
+
+def test_a_class_without_a_graph_is_named(digits):
+    with pytest.raises(InputError, match="no graph for the class '1'"):
+        StrokeDBN({"0": recursive(2, 1)}).fit(digits[0].inks, digits[0].labels)
+
+
+def test_pen_state_tells_apart_inks_on_the_same_path():
+    joined, lifted = [[[0, 0], [1, 0], [1, 1], [2, 1]]], [[[0, 0], [1, 0]], [[1, 1], [2, 1]]]
+    model = StrokeDBN(attributes=["pen"], **PLAIN).fit([joined, lifted], ["joined", "lifted"])
+    assert model.predict([joined, lifted]).tolist() == ["joined", "lifted"]
+    assert len(model.sample("lifted", seed=0)[0].strokes) == 2
+
+
+def test_priors_decide_between_equal_classes():
+    inks, labels = [[[[0, 0], [1, 1]]]] * 4, list("aaab")
+    model = StrokeDBN(ridge=0, **PLAIN)
+    for priors, expected in [("frequency", 0.75), ("uniform", 0.5), ({"a": 1, "b": 9}, 0.1)]:
+        model.set_params(priors=priors).fit(inks, labels)
+        assert model.predict_proba(inks)[0, 0] == pytest.approx(expected, abs=0.01)
+
+
+def test_refinement_lowers_the_loss_on_new_writers(digits):
+    from sklearn.metrics import log_loss
+
+    train, test = digits
+    models = (StrokeDBN(allographs=1, refinement=n).fit(train.inks, train.labels) for n in (0, 8))
+    before, after = (log_loss(test.labels, model.predict_proba(test.inks)) for model in models)
+    assert after < 0.9 * before
+
+
+def test_pruning_and_summing_agree_with_the_full_search(dbn, digits):
+    inks = digits[1].inks
+    full = deepcopy(dbn).set_params(shortlist=None)
+    assert (full.predict(inks) == dbn.predict(inks)).mean() > 0.99
+    best = full.log_likelihood(inks)
+    assert (full.set_params(segmentations="sum").log_likelihood(inks) > best - 1e-3).all()
+
+
+def test_probabilities_are_calibrated(dbn, digits):
+    test = digits[1]
+    confidence = dbn.predict_proba(test.inks).max(axis=1).mean()
+    assert confidence == pytest.approx(dbn.score(test.inks, test.labels), abs=0.03)
+
+
+def test_an_explanation_adds_up_to_the_score(digits):
+    model = StrokeDBN(allographs=1, refinement=0).fit(digits[0].inks, digits[0].labels)
+    ink = digits[1].inks[0]
+    explanation = model.explain(ink, "3")
+    assert explanation.score == pytest.approx(model.log_likelihood([ink])[0, 3], abs=0.01)
+    assert_allclose(explanation.nodes[-1].point, ink.points[-1], atol=1e-3)
+    assert model.explain(ink).label == model.predict([ink])[0]
+    assert "IP8.1" in str(explanation)
+
+
+def test_samples_read_as_their_class(dbn):
+    for label in dbn.classes_:
+        assert (dbn.predict(dbn.sample(label, 20, seed=0, spread=0.5)) == label).mean() >= 0.8
+    with pytest.raises(InputError, match="no class 'x'"):
+        dbn.sample("x")

@@ -1,0 +1,84 @@
+import subprocess
+import sys
+
+import pytest
+
+import strokegraph as sg
+
+
+@pytest.fixture(autouse=True)
+def files(digits, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sg.save(digits[0], "train.jsonl")
+    sg.save(digits[1], "test.jsonl")
+
+
+def test_inspect_and_convert(cli):
+    cli("convert", "test.jsonl", "copy.jsonl.gz")
+    expected = {"samples": 300, "classes": 10, "writers": 0, "strokes": 300, "points": 2400}
+    assert cli("inspect", "copy.jsonl.gz", "--json").items() >= expected.items()
+
+
+def test_train_evaluate_recognize(cli, tmp_path):
+    (tmp_path / "g.json").write_text('{"strokes": 5, "depth": 1, "add": [["EP0", "IP4.1"]]}')
+    options = "--graph", "g.json", "--set", "refinement=0", "--seed", 3, "--json"
+    assert cli("train", "train.jsonl", "--model", "dbn", "-o", "m", *options)["samples"] == 600
+    model = sg.load_model("m")
+    assert (model.graph.strokes, model.refinement, model.random_state) == (5, 0, 3)
+    accuracy = cli("evaluate", "m", "test.jsonl", "--json")["accuracy"]
+    readings = cli("recognize", "m", "test.jsonl", "--top", 2, "--json")
+    right = [r["label"] == t for r, t in zip(readings, sg.load("test.jsonl").labels, strict=True)]
+    assert accuracy == sum(right) / 300 > 0.9
+    assert len(readings[0]["candidates"]) == 2
+
+
+def test_labels_are_printed_as_text(cli):
+    sg.save(sg.Dataset([[[[0, 0], [1, 1]]]], ["[bold]\x1b"]), "odd.jsonl")
+    cli("train", "odd.jsonl", "--model", "svm", "-o", "m")
+    assert "[bold]\\x1b" in cli("recognize", "m", "odd.jsonl")
+
+
+def test_compare_and_models(cli):
+    result = cli(
+        "compare", "train.jsonl", "--test", "test.jsonl", "--models", "svm,dbn-paper", "--json"
+    )
+    assert [(m["name"], m["accuracy"] > 0.8) for m in result["models"]] == [
+        ("svm", True),
+        ("dbn-paper", True),
+    ]
+    assert [each["name"] for each in cli("models", "--json")] == list(sg.MODELS)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("inspect gone", "gone: No such file"),
+        ("convert test.jsonl out.doc", "must end in"),
+        ("train train.jsonl -o m --model dnb", "did you mean 'dbn'"),
+        ("train train.jsonl -o m --set alographs=2", "did you mean 'allographs'"),
+        ("train train.jsonl -o m --set allographs=many", "allographs must be a whole number"),
+        ("train train.jsonl -o nowhere/m", "does not exist"),
+        ("train train.jsonl -o train.jsonl", "overwrite"),
+        ("evaluate test.jsonl test.jsonl", "not a model file"),
+    ],
+)
+def test_bad_input_exits_with_one_message(cli, command, message):
+    error = cli(*command.split(), status=2)
+    assert message in error
+    assert error.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("command", "unwanted"),
+    [
+        ("--help", {"numpy", "jax", "numba"}),
+        ("inspect test.jsonl", {"jax", "numba", "sklearn"}),
+        ("train test.jsonl --model dbn-paper -o m", {"jax", "torch", "matplotlib"}),
+    ],
+)
+def test_heavy_libraries_load_only_where_used(command, unwanted):
+    arguments = [sys.executable, "-X", "importtime", "-m", "strokegraph", *command.split()]
+    log = subprocess.run(arguments, capture_output=True, text=True, check=True).stderr
+    loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & unwanted
