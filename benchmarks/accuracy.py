@@ -14,7 +14,10 @@ from benchmarks.common import CHARACTER_TASKS, keep, kept, load_task, parser, pu
 
 # Each table: its tasks, and its models.
 TABLES = {
-    "characters": (CHARACTER_TASKS, ["dbn", "dbn-paper", "svm"]),
+    "characters": (
+        CHARACTER_TASKS,
+        ["dbn", "dbn-paper", "svm", "tdnn", "tdnn-paper", "lstm", "convlstm"],
+    ),
 }
 
 

@@ -38,6 +38,16 @@ MODELS = {
         _new("graphmodels.dbn:published"),
     ),
     "svm": ModelInfo("ink", "RBF support vector machine on 24 points", _new("svm:SVM")),
+    "tdnn": ModelInfo("ink", "Time-delay neural network of four layers", _new("neural:TDNN")),
+    "tdnn-paper": ModelInfo(
+        "ink",
+        "TDNN as published: 17 points, sigmoid units, Rprop",
+        _new("neural.models:published_tdnn"),
+    ),
+    "lstm": ModelInfo("ink", "Stacked bidirectional LSTM", _new("neural:LSTM")),
+    "convlstm": ModelInfo(
+        "ink", "LSTM with convolutions inside its gates", _new("neural:ConvLSTM")
+    ),
 }
 
 

@@ -1,8 +1,9 @@
 """The one model file format: a zip of a versioned JSON description and NumPy arrays.
 
-The description is a tree of JSON values, in which an object has one of four forms:
-``{"array": member}``, ``{"tuple": items}``, ``{"dict": pairs}`` and ``{"type": name, "state":
-fields}``. Only classes marked `storable` can be named, so loading runs no code from the file.
+The description is a tree of JSON values, in which an object has one of five forms:
+``{"array": member}``, ``{"tuple": items}``, ``{"dict": pairs}``, ``{"class": name}`` and
+``{"type": name, "state": fields}``. Only classes marked `storable` can be named, so loading
+runs no code from the file.
 """
 
 import dataclasses
@@ -28,6 +29,10 @@ MAX_UNPACKED = 2**31
 # the format and never change; modules may.
 _HOMES = {
     "Augmentation": "data.augment",
+    "ConvLSTM": "neural.models",
+    "LSTM": "neural.models",
+    "NeuralRecognizer": "neural.models",
+    "TDNN": "neural.models",
     "SVM": "svm",
     "StrokeDBN": "graphmodels.dbn",
     "StrokeGraph": "graphmodels.structure",
@@ -112,12 +117,15 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         return items if isinstance(value, list) else {"tuple": items}
     if isinstance(value, dict):
         return {"dict": [_encode(list(pair), arrays) for pair in value.items()]}
-    name = _type_name(type(value))
+    cls = value if isinstance(value, type) else type(value)
+    name = _type_name(cls)
     if name not in _TYPES:
         raise InputError(
-            f"a model file holds no code, so it cannot hold this {type(value).__name__}; "
+            f"a model file holds no code, so it cannot hold this {cls.__name__}; "
             "mark a class of your own with @strokegraph.storable"
         )
+    if value is cls:
+        return {"class": name}
     if hasattr(value, "to_state"):
         state = value.to_state()
     else:
@@ -136,6 +144,8 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
         return tuple(_decode(value["tuple"], archive))
     if "dict" in value:
         return dict(_decode(value["dict"], archive))
+    if "class" in value:
+        return _find_type(value["class"])
     cls = _find_type(value["type"])
     state = {key: _decode(item, archive) for key, item in value["state"].items()}
     return cls.from_state(state) if hasattr(cls, "from_state") else cls(**state)

@@ -24,7 +24,8 @@ C = TypeVar("C", bound=type)
 @dataclass_transform(eq_default=False)
 def estimator(cls: C) -> C:
     """Make a recogniser's annotated fields its settings, and let model files hold it."""
-    return storable(dataclass(eq=False, repr=False)(cls))
+    dataclass(eq=False, repr=False)(cls)
+    return storable(cls)
 
 
 class Candidate(NamedTuple):

@@ -108,6 +108,10 @@ class Augmentation:
         return InkBatch(batch.points[index], starts, batch.offsets)
 
 
+NEW_WRITERS = Augmentation(rotation=0.1, slant=0.2, stretch=0.2, warp=0.04, jiggle=0.03)
+"""Makes training ink stand in for unseen writers' when probabilities are calibrated."""
+
+
 def as_augmentation(setting: Any) -> Augmentation | None:
     """An estimator's setting, which may be a mapping of amounts, as an `Augmentation` or None."""
     if isinstance(setting, Augmentation):

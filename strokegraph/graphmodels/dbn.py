@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from strokegraph.calibration import fit_weights
-from strokegraph.data.augment import Augmentation, as_augmentation
+from strokegraph.data.augment import NEW_WRITERS, Augmentation, as_augmentation
 from strokegraph.data.dataset import as_text
 from strokegraph.data.ink import Ink, InkBatch, as_ink
 from strokegraph.errors import InputError, check_choice, check_count, check_number
@@ -30,8 +30,6 @@ from strokegraph.threads import one_blas_thread
 DISTORTION = Augmentation(
     rotation=0.08, slant=0.15, stretch=0.15, warp=0.02, jiggle=0.02, reorder=0.05, reverse=0.02
 )
-# Stands in for new writers when probabilities are calibrated.
-_NEW_WRITERS = Augmentation(rotation=0.1, slant=0.2, stretch=0.2, warp=0.04, jiggle=0.03)
 _CALIBRATION_INKS = 4000
 _EM_INKS = 30_000
 _MOST_COPIES = 8
@@ -106,7 +104,7 @@ class StrokeDBN(Recognizer):
         scorer, convergence = self._run_em(batch, targets, graphs, cuts, rng)
 
         rows = _some_of_each(targets, _CALIBRATION_INKS, rng)
-        unseen = Paths.of(_NEW_WRITERS.apply(batch.take(rows), rng), self.points, graphs)
+        unseen = Paths.of(NEW_WRITERS.apply(batch.take(rows), rng), self.points, graphs)
         scorer = scorer.levelled(unseen, targets[rows], self._search, log_priors)
         scorer = self._refined(scorer, batch, targets, log_priors, rng)
         scores = scorer.class_scores(unseen, self._search, self.shortlist, self._summed)

@@ -1,0 +1,137 @@
+"""The sequence network behind the TDNN, the LSTM and the ConvLSTM."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from strokegraph.errors import InputError, check_choice, check_count, check_number
+from strokegraph.neural.layers import ACTIVATIONS, Dense, TimeDelay, dropout
+from strokegraph.neural.recurrent import Recurrent
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """Time-delay layers, then recurrent ones, pooling over time, and an MLP; any may be absent.
+
+    Attributes:
+        features, window, delay: Of each time-delay layer; one number serves them all.
+        padding: ``"same"`` centres windows on the steps; ``"valid"`` keeps them inside.
+        memory: The size of each recurrent layer.
+        frame, kernel: The steps that a recurrent layer reads at once, and its gates' width.
+        pooling: ``"flatten"``, ``"mean"``, ``"max"`` or ``"mean-max"``; None scores every step.
+        hidden: The size of each layer of the MLP.
+        dropout: The share of features dropped before each recurrent and each MLP layer.
+    """
+
+    features: Sequence[int] = ()
+    window: int | Sequence[int] = 3
+    delay: int | Sequence[int] = 1
+    padding: str = "same"
+    memory: Sequence[int] = ()
+    bidirectional: bool = True
+    frame: int = 1
+    kernel: int = 1
+    pooling: str | None = "mean-max"
+    hidden: Sequence[int] = ()
+    activation: str = "relu"
+    dropout: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("features", "memory", "hidden"):
+            object.__setattr__(self, name, sizes(name, getattr(self, name)))
+        for name in ("window", "delay"):
+            object.__setattr__(self, name, sizes(name, getattr(self, name), len(self.features)))
+        check_choice("padding", self.padding, ["same", "valid"])
+        check_choice("pooling", self.pooling, ["flatten", "mean", "max", "mean-max", None])
+        check_choice("activation", self.activation, ACTIVATIONS)
+        check_count("frame", self.frame)
+        check_count("kernel", self.kernel)
+        check_number("dropout", self.dropout, below=1)
+
+
+class SequenceNetwork(eqx.Module):
+    """An `Architecture` with weights. `steps` is the input's length, if that is fixed."""
+
+    delays: list[TimeDelay]
+    memories: list[Recurrent]
+    dense: list[Dense]
+    design: Architecture = eqx.field(static=True)
+
+    def __init__(
+        self, design: Architecture, inputs: int, steps: int | None, outputs: int, key: Array
+    ) -> None:
+        keys = (jax.random.fold_in(key, number) for number in range(2**16))
+        self.design, self.delays, self.memories, self.dense = design, [], [], []
+        layers: tuple[Any, ...] = design.features, design.window, design.delay
+        for size, window, delay in zip(*layers, strict=True):
+            self.delays.append(
+                TimeDelay(inputs, size, window, delay, design.padding == "same", next(keys))
+            )
+            inputs = size
+        for size in design.memory:
+            self.memories.append(
+                Recurrent(
+                    inputs, size, design.bidirectional, next(keys), design.frame, design.kernel
+                )
+            )
+            inputs = size * (1 + design.bidirectional)
+        if design.pooling == "flatten":
+            if steps is None:
+                raise InputError("pooling='flatten' needs a fixed number of points, not a spacing")
+            inputs *= self.output_mask(jnp.ones((1, steps), bool)).shape[1]
+        inputs *= 2 if design.pooling == "mean-max" else 1
+        for size in design.hidden:
+            self.dense.append(Dense(inputs, size, next(keys)))
+            inputs = size
+        self.dense.append(Dense(inputs, outputs, next(keys), gain=0.3))
+
+    def __call__(self, x: Array, mask: Array, key: Array | None = None) -> Array:
+        """Scores ``(samples, outputs)``, or ``(samples, steps, outputs)`` with no pooling."""
+        activate, rate = ACTIVATIONS[self.design.activation], self.design.dropout
+        count = len(self.memories) + len(self.dense)
+        keys: Any = iter([None] * count if key is None else jax.random.split(key, count))
+        for delay in self.delays:
+            x, mask = activate(delay(x, mask)), delay.output_mask(mask)
+        for depth, memory in enumerate(self.memories):
+            x = memory(dropout(x, rate if depth or self.delays else 0, next(keys)), mask)
+        x = _pool(x, mask[..., None], self.design.pooling)
+        for layer in self.dense[:-1]:
+            x = activate(layer(dropout(x, rate, next(keys))))
+        return self.dense[-1](dropout(x, rate, next(keys)))
+
+    def output_mask(self, mask: Array) -> Array:
+        """Which steps of the output are real."""
+        for delay in self.delays:
+            mask = delay.output_mask(mask)
+        return mask
+
+
+def sizes(name: str, value: Any, count: int | None = None) -> tuple[int, ...]:
+    """A setting that is a number for each layer; a lone number stands for `count` layers, or one."""
+    values = (
+        tuple(value)
+        if isinstance(value, list | tuple)
+        else (value,) * (1 if count is None else count)
+    )
+    for each in values:
+        check_count(name, each)
+    if count is not None and len(values) != count:
+        raise InputError(f"{name} needs one number, or one for each of {count} layers: {value!r}")
+    return values
+
+
+def _pool(x: Array, mask: Array, pooling: str | None) -> Array:
+    if pooling is None:
+        return x
+    if pooling == "flatten":
+        return (x * mask).reshape(len(x), -1)
+    pools = {
+        "mean": lambda: (x * mask).sum(axis=1) / mask.sum(axis=1),
+        "max": lambda: jnp.where(mask, x, -jnp.inf).max(axis=1),
+    }
+    return jnp.concatenate([pools[name]() for name in pooling.split("-")], axis=-1)

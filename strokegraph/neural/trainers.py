@@ -1,0 +1,186 @@
+"""Trainers: each yields the network after every epoch, with its training loss."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+from jax.flatten_util import ravel_pytree
+
+from strokegraph.errors import InputError
+from strokegraph.neural import minimizers
+from strokegraph.neural.batching import Batch, Sequences
+from strokegraph.neural.losses import CURVATURE_ROWS, Loss
+
+WHOLE_SET = ("rprop", "scg", "lm")
+LM_MOST_WEIGHTS = 8000
+_WHOLE_SET_BATCH = 512
+_JACOBIAN_NUMBERS = 2**23
+_WARM_UP = 0.05
+
+Epochs = Iterator[tuple[Any, float]]
+
+
+class Examples(NamedTuple):
+    """Inputs, and a row of targets for each."""
+
+    inputs: Sequences
+    targets: np.ndarray
+
+
+def mean_loss(network: Any, loss: Loss, batch: Batch, key: Array | None = None) -> Array:
+    """The loss of a batch, over its full size so that every sample weighs the same."""
+    return (loss(network, batch, key) * batch.weights).mean()
+
+
+def minibatch_epochs(
+    network: Any,
+    loss: Loss,
+    draw: Callable[[], Examples],
+    optimizer: optax.GradientTransformation,
+    rate: Callable[[float], float],
+    batch_size: int,
+    rng: np.random.Generator,
+) -> Epochs:
+    """An optax optimiser on fresh examples each epoch. Updates are scaled by ``rate(epochs done)``."""
+    weights, rest = eqx.partition(network, eqx.is_inexact_array)
+    # The compiled step takes flat lists: walking a module at every call would cost more than it.
+    leaves, tree = jax.tree.flatten((weights, jax.jit(optimizer.init)(weights)))
+    rest_leaves, rest_tree = jax.tree.flatten(rest)
+    step = _compiled_step(loss, optimizer, tree, rest_tree, tuple(rest_leaves))
+    for epoch in range(2**31):
+        inputs, targets = draw()
+        size = min(batch_size, 2 ** math.ceil(math.log2(len(inputs))))
+        count, values = math.ceil(len(inputs) / size), []
+        for number, (_, batch) in enumerate(inputs.batches(size, targets, rng)):
+            factor = np.float32(rate(epoch + (number + 0.5) / count))
+            leaves, value = step(leaves, batch, factor, rng.integers(2**32, dtype=np.uint32))
+            values.append(value)
+        total = float(np.sum(jax.device_get(values))) * size / len(inputs)
+        yield eqx.combine(jax.tree.unflatten(tree, leaves)[0], rest), total
+
+
+def whole_set_epochs(
+    network: Any, loss: Loss, examples: Examples, name: str, step: float
+) -> Epochs:
+    """One of `WHOLE_SET`. Sums run batch by batch, so memory does not grow with the samples."""
+    weights, rest = eqx.partition(network, eqx.is_inexact_array)
+    flat, unravel = ravel_pytree(weights)
+
+    def rebuilt(point: Any) -> Any:
+        return eqx.combine(unravel(jnp.asarray(point, flat.dtype)), rest)
+
+    def batches(size: int) -> Iterator[Batch]:
+        return (batch for _, batch in examples.inputs.batches(size, examples.targets))
+
+    @jax.jit
+    @jax.value_and_grad
+    def part(point: Array, batch: Batch) -> Array:
+        return mean_loss(rebuilt(point), loss, batch) * len(batch.weights) / len(examples.inputs)
+
+    def function(point: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = 0.0, np.zeros(len(point))
+        for batch in batches(min(_WHOLE_SET_BATCH, len(examples.inputs))):
+            more, slope = part(point.astype(flat.dtype), batch)
+            value, gradient = value + float(more), gradient + np.asarray(slope)
+        return value, gradient
+
+    start = np.asarray(flat, float)
+    if name == "lm":
+        _check_fits_lm(len(flat), loss)
+        size = int(np.clip(_JACOBIAN_NUMBERS // len(flat) // examples.targets.shape[1], 1, 256))
+        add = jax.jit(partial(_add_curvature, rebuilt, CURVATURE_ROWS[loss]), donate_argnums=0)
+
+        def curvature(point: np.ndarray) -> np.ndarray:
+            total = jnp.zeros((len(flat), len(flat)), flat.dtype)
+            for batch in batches(size):
+                total = add(total, point.astype(flat.dtype), batch).block_until_ready()
+            return np.asarray(total) / len(examples.inputs)
+
+        steps = minimizers.levenberg_marquardt(function, curvature, start)
+    elif name == "scg":
+        steps = minimizers.scaled_conjugate_gradient(function, start)
+    else:
+        steps = minimizers.rprop(function, start, step)
+    return ((rebuilt(point), value) for point, value in steps)
+
+
+@lru_cache(maxsize=32)
+def named_optimizer(name: str, weight_decay: float) -> optax.GradientTransformation:
+    """An optimiser with a learning rate of 1. It is cached, and so is the step compiled for it."""
+    if name == "gd":
+        return optax.chain(optax.add_decayed_weights(weight_decay), optax.sgd(1.0))
+    if name == "muon":
+        inner = optax.contrib.muon(
+            1.0, ns_steps=4, weight_decay=weight_decay, consistent_rms=0.2, beta=0.9
+        )
+    else:
+        build: Any = getattr(optax, name, None)
+        settings = inspect.signature(build).parameters if inspect.isfunction(build) else {}
+        if "learning_rate" not in settings or name in ("lbfgs", "polyak_sgd"):
+            raise InputError(
+                f"trainer must be gd, rprop, scg, lm, muon, or the name of an optax optimiser "
+                f"such as adamw, not {name!r}"
+            )
+        inner = build(1.0, **({"weight_decay": weight_decay} if "weight_decay" in settings else {}))
+    return optax.chain(optax.clip_by_global_norm(5.0), inner)
+
+
+def schedule(name: str, peak: float, epochs: int) -> Callable[[float], float]:
+    """``"constant"``, or ``"linear"``: a short rise to `peak`, then a straight fall to zero."""
+    if name == "constant":
+        return lambda done: peak
+    return lambda done: peak * min(done / epochs / _WARM_UP, (1 - done / epochs) / (1 - _WARM_UP))
+
+
+@lru_cache(maxsize=32)
+def _compiled_step(
+    loss: Loss, optimizer: Any, tree: Any, rest_tree: Any, rest_leaves: tuple
+) -> Any:
+    rest = jax.tree.unflatten(rest_tree, rest_leaves)
+    optimizer = optax.with_extra_args_support(optimizer)
+
+    @jax.jit
+    def step(leaves: list[Array], batch: Batch, factor: Array, seed: Array) -> tuple[list, Array]:
+        weights, state = jax.tree.unflatten(tree, leaves)
+
+        def of(weights: Any) -> Array:
+            return mean_loss(eqx.combine(weights, rest), loss, batch, jax.random.key(seed))
+
+        value, gradient = jax.value_and_grad(of)(weights)
+        updates, state = optimizer.update(
+            gradient, state, weights, value=value, grad=gradient, value_fn=of
+        )
+        weights = jax.tree.map(lambda weight, update: weight + factor * update, weights, updates)
+        return jax.tree.leaves((weights, state)), value
+
+    return step
+
+
+def _add_curvature(
+    rebuilt: Callable, rows: Callable, total: Array, point: Array, batch: Batch
+) -> Array:
+    def of_one(point: Array, inputs: Array, mask: Array) -> Array:
+        return rows(rebuilt(point)(inputs[None], mask[None], None)[0])
+
+    jacobians = jax.vmap(jax.jacrev(of_one), (None, 0, 0))(point, batch.inputs, batch.mask)
+    flat = (jacobians * batch.weights[:, None, None]).reshape(-1, len(point))
+    return total + flat.T @ flat
+
+
+def _check_fits_lm(weights: int, loss: Loss) -> None:
+    if loss not in CURVATURE_ROWS:
+        raise InputError("Levenberg-Marquardt needs a loss on class scores; use another trainer")
+    if weights > LM_MOST_WEIGHTS:
+        raise InputError(
+            f"Levenberg-Marquardt factors a weights × weights matrix, which for {weights:,} "
+            f"weights takes {8 * weights**2 / 1e9:.1f} GB; use at most {LM_MOST_WEIGHTS:,} "
+            "weights, or the trainer scg or rprop"
+        )

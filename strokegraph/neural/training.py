@@ -1,0 +1,212 @@
+"""The one training loop, and the settings that every network shares."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from strokegraph.data.splits import held_out
+from strokegraph.errors import InputError, check_choice, check_count, check_number
+from strokegraph.modelfile import storable
+from strokegraph.neural import trainers
+from strokegraph.neural.batching import Sequences
+from strokegraph.neural.losses import Loss
+from strokegraph.neural.trainers import Examples
+from strokegraph.progress import track
+from strokegraph.recognizer import Recognizer
+
+_BATCH_SIZES = 1, 16, 128
+
+
+@storable
+@dataclass(frozen=True)
+class History:
+    """The mean loss after each epoch.
+
+    Attributes:
+        loss: On the training samples, as they were distorted.
+        validation: On the held-out writers; empty if there were none.
+        best: The epoch, from 0, whose weights were kept.
+    """
+
+    loss: list[float]
+    validation: list[float]
+    best: int
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Trainable(Recognizer):
+    """A recogniser that holds one JAX network.
+
+    Args:
+        trainer: ``"gd"``, ``"rprop"``, ``"scg"``, ``"lm"``, ``"muon"``, the name of any optax
+            optimiser, or an optax optimiser itself, which then sets its own learning rate.
+            Rprop, SCG and LM step once an epoch, on one fixed draw of the data with no dropout.
+        epochs: Passes over the data; by default, more for a smaller set.
+        batch_size: Samples in each step.
+        learning_rate: The peak of the schedule; for Rprop, the first step.
+        schedule: ``"linear"`` (warm up, then fall to zero) or ``"constant"``.
+        weight_decay: Shrinkage of the weights, for the optimisers that take it.
+        validation: The share of the samples to hold out, in whole writers. The weights of the
+            epoch with the least loss on them are kept.
+        patience: Stop after this many epochs without a better validation loss, or without a
+            better training loss if nothing is held out.
+        goal: Stop once the training loss is this low.
+        random_state: Seed of the weights, the order, the distortions and the dropout.
+
+    Attributes:
+        network_: The Equinox module.
+        history_: The loss at each epoch.
+    """
+
+    trainer: Any = "muon"
+    epochs: int | None = None
+    batch_size: int = 128
+    learning_rate: float = 0.01
+    schedule: str = "linear"
+    weight_decay: float = 0.05
+    validation: float = 0.0
+    patience: int | None = None
+    goal: float = 0.0
+    random_state: int | None = 0
+
+    _effort: ClassVar[int] = 300_000
+    """Samples to show the network, by default, for a training set of 10,000."""
+
+    def to_state(self) -> dict[str, Any]:
+        """What a model file keeps. An optimiser object is code, so only its absence is kept."""
+        state = super().to_state()
+        leaves = jax.tree.leaves(eqx.filter(self.network_, eqx.is_array))
+        state["fitted"]["network_"] = [np.asarray(leaf) for leaf in leaves]
+        if not isinstance(self.trainer, str):
+            state["parameters"]["trainer"] = "an optimiser that was not saved"
+        return state
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        """The model that `to_state` described."""
+        model = super().from_state(state)
+        blank = eqx.filter_eval_shape(model._network, jax.random.key(0))
+        shapes, rest = eqx.partition(blank, lambda leaf: isinstance(leaf, jax.ShapeDtypeStruct))
+        leaves, tree = jax.tree.flatten(shapes)
+        if [leaf.shape for leaf in leaves] != [leaf.shape for leaf in model.network_]:
+            raise InputError("the saved weights do not fit the network that the settings describe")
+        model.network_ = eqx.combine(tree.unflatten(map(jax.numpy.asarray, model.network_)), rest)
+        return model
+
+    def _network(self, key: jax.Array) -> Any:
+        """A network with random weights."""
+        raise NotImplementedError
+
+    def _epochs(self, samples: int) -> int:
+        if self.epochs is not None:
+            check_count("epochs", self.epochs)
+            return self.epochs
+        return int(np.clip(round(self._effort / math.sqrt(10_000 * samples)), 8, 200))
+
+    def _held_out(
+        self, groups: np.ndarray, targets: np.ndarray | None, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A mask of the validation samples. No class is held out whole."""
+        check_number("validation", self.validation, below=1)
+        if not self.validation or (groups == groups[0]).all():
+            if self.validation and len(groups) > 1:  # one writer: hold out samples instead
+                return self._held_out(np.arange(len(groups)), targets, rng)
+            return np.zeros(len(groups), bool)
+        held = held_out(groups, self.validation, rng)
+        return held if targets is None else held & np.isin(targets, targets[~held])
+
+    def _train(
+        self,
+        loss: Loss,
+        draw: Callable[[], Examples],
+        held: Examples | None,
+        epochs: int,
+        rng: np.random.Generator,
+    ) -> None:
+        """Train a new network on ``draw()``, called once an epoch; set `network_` and `history_`."""
+        self._check_training()
+        network = eqx.filter_jit(self._network)(jax.random.key(rng.integers(2**31)))
+        steps = self._trainer(network, loss, draw, epochs, rng)
+        losses: list[float] = []
+        checks: list[float] = []
+        best, kept = 0, network
+        for epoch in track(range(epochs), f"{type(self).__name__} epochs"):
+            network, value = next(steps)
+            if not math.isfinite(value):
+                raise InputError(f"training diverged in epoch {epoch + 1}; lower learning_rate")
+            losses.append(value)
+            if held is not None:
+                checks.append(_loss_on(network, loss, held))
+            watched = checks or losses
+            if watched[-1] <= watched[best]:
+                best, kept = epoch, network
+            if value <= self.goal or epoch - best >= (self.patience or epochs):
+                break
+        if held is None:
+            best, kept = len(losses) - 1, network
+        self.network_: Any = kept
+        self.history_ = History(losses, checks, best)
+
+    def _trainer(
+        self,
+        network: Any,
+        loss: Loss,
+        draw: Callable[[], Examples],
+        epochs: int,
+        rng: np.random.Generator,
+    ) -> trainers.Epochs:
+        if not isinstance(self.trainer, str):
+            optimizer, rate = self.trainer, trainers.schedule("constant", 1, epochs)
+        elif self.trainer in trainers.WHOLE_SET:
+            return trainers.whole_set_epochs(
+                network, loss, draw(), self.trainer, self.learning_rate
+            )
+        else:
+            optimizer = trainers.named_optimizer(self.trainer, self.weight_decay)
+            rate = trainers.schedule(self.schedule, self.learning_rate, epochs)
+        return trainers.minibatch_epochs(network, loss, draw, optimizer, rate, self.batch_size, rng)
+
+    def _check_training(self) -> None:
+        if not isinstance(self.trainer, str) and not hasattr(self.trainer, "init"):
+            raise InputError(f"trainer must be a name or an optax optimiser, not {self.trainer!r}")
+        check_count("batch_size", self.batch_size)
+        check_choice("schedule", self.schedule, ["linear", "constant"])
+        for name in ("learning_rate", "weight_decay", "goal"):
+            check_number(name, getattr(self, name))
+        if self.patience is not None:
+            check_count("patience", self.patience)
+
+
+def outputs(network: Any, inputs: Sequences) -> np.ndarray:
+    """A network's outputs for every sequence. Outputs for each step are padded with zeros."""
+    size = next((size for size in _BATCH_SIZES if size >= len(inputs)), _BATCH_SIZES[-1])
+    parts = [
+        (rows, _apply(network, batch.inputs, batch.mask)) for rows, batch in inputs.batches(size)
+    ]
+    result = np.zeros((len(inputs), *parts[0][1].shape[1:]), np.float32)  # the longest come first
+    for rows, part in parts:
+        result[rows, : part.shape[1]] = np.asarray(part)[: len(rows)]
+    return result
+
+
+@eqx.filter_jit
+def _apply(network: Any, inputs: jax.Array, mask: jax.Array) -> jax.Array:
+    return network(inputs, mask, None)
+
+
+_mean_loss = eqx.filter_jit(trainers.mean_loss)
+
+
+def _loss_on(network: Any, loss: Loss, examples: Examples) -> float:
+    size = _BATCH_SIZES[-1]
+    batches = examples.inputs.batches(size, examples.targets)
+    return (
+        sum(float(_mean_loss(network, loss, batch)) for _, batch in batches)
+        * size
+        / len(examples.inputs)
+    )

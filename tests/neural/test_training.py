@@ -1,0 +1,119 @@
+import signal
+import subprocess
+import sys
+
+import equinox as eqx
+import jax
+import numpy as np
+import optax
+import pytest
+from numpy.testing import assert_allclose
+
+import strokegraph as sg
+from strokegraph.neural import LSTM, NeuralRecognizer
+
+
+@pytest.fixture(scope="module")
+def three(digits):
+    return digits[0][np.isin(digits[0].labels, ["0", "1", "2"])]
+
+
+def small(**settings):
+    return sg.make_model("tdnn-paper", features=(4,), **settings)
+
+
+@pytest.mark.parametrize(
+    ("trainer", "epochs"),
+    [("gd", 10), ("rprop", 30), ("scg", 30), ("lm", 4), ("adam", 3), (optax.rmsprop(0.003), 3)],
+)
+def test_every_trainer_learns(three, trainer, epochs, tmp_path):
+    model = small(trainer=trainer, epochs=epochs, learning_rate=0.05 if trainer == "gd" else 0.01)
+    model.fit(three.inks, three.labels).save(tmp_path / "m")
+    assert model.history_.loss[-1] < model.history_.loss[0]
+    assert sg.load_model(tmp_path / "m").score(three.inks, three.labels) > 0.9
+
+
+def test_lm_takes_cross_entropy_and_refuses_a_large_network(three):
+    model = small(trainer="lm", loss="cross-entropy", epochs=6).fit(three.inks, three.labels)
+    assert model.history_.loss[-1] < 0.05
+    with pytest.raises(sg.InputError, match="weights × weights matrix"):
+        sg.make_model("tdnn", trainer="lm").fit(three.inks, three.labels)
+
+
+def test_early_stopping_watches_held_out_writers(three):
+    # Each writer's labels are shifted differently, so learning some writers misleads on others.
+    writers = np.arange(len(three)) % 3
+    labels = (np.array(three.labels, int) + writers) % 3
+    model = small(validation=0.33, patience=4).fit(three.inks, labels, writers)
+    history = model.history_
+    assert history.best == np.argmin(history.validation) == len(history.loss) - 5
+    assert history.validation[-1] > history.loss[-1]
+
+
+def test_soft_targets_are_what_is_learned(three):
+    soft = np.eye(3)[np.array(three.labels, int)][:, [1, 2, 0]] + 0.1
+    model = small(epochs=30).fit(three.inks, three.labels, soft_targets=soft)
+    assert (model.predict(three.inks).astype(int) == soft.argmax(axis=1)).mean() > 0.9
+    with pytest.raises(sg.InputError, match="soft_targets must have shape"):
+        model.fit(three.inks, three.labels, soft_targets=soft[:, :2])
+
+
+def test_seeds_and_dropout_change_the_result(three):
+    def loss(**settings):
+        return (
+            small(trainer="adam", batch_size=64, epochs=1, **settings)
+            .fit(three.inks, three.labels)
+            .history_.loss
+        )
+
+    assert loss(dropout=0.5) == loss(dropout=0.5) != loss()
+    assert loss(random_state=1) != loss()
+
+
+def test_spacing_gives_sequences_of_any_length(three):
+    model = LSTM(spacing=0.15, memory=(16,), features=(), epochs=8, batch_size=32)
+    model.fit(three.inks, three.labels)
+    scribble = [np.random.default_rng(0).normal(size=(200, 2))]
+    inks = [*three.inks[:3], scribble, [[[0, 0]]]]
+    assert_allclose(model.predict_proba(inks)[:3], model.predict_proba(inks[:3]), atol=1e-5)
+    assert model.score(three.inks, three.labels) > 0.9
+
+
+def test_divergence_is_reported(three):
+    with pytest.raises(sg.InputError, match="diverged"):
+        small(trainer="gd", learning_rate=1e6).fit(three.inks, three.labels)
+
+
+@sg.storable
+class Perceptron(eqx.Module):
+    layers: eqx.nn.MLP
+
+    def __init__(self, features, classes, key):
+        self.layers = eqx.nn.MLP(8 * features, classes, 32, 1, key=key)
+
+    def __call__(self, x, mask, key):
+        return jax.vmap(self.layers)(x.reshape(len(x), -1))
+
+
+def test_a_users_network_trains_and_saves(three, tmp_path):
+    NeuralRecognizer(Perceptron, points=8, epochs=20).fit(three.inks, three.labels).save(
+        tmp_path / "m"
+    )
+    assert sg.load_model(tmp_path / "m").score(three.inks, three.labels) > 0.9
+
+
+def test_ctrl_c_leaves_the_old_file(three, tmp_path):
+    sg.save(three, tmp_path / "d.jsonl")
+    (tmp_path / "m").write_text("old")
+    command = "-m strokegraph train d.jsonl --model tdnn-paper --set epochs=99999 --set goal=0 -o m"
+    with subprocess.Popen(
+        [sys.executable, *command.split()],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert b"epochs" in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        assert process.wait() == 130
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["d.jsonl", "m"]
+    assert (tmp_path / "m").read_text() == "old"
