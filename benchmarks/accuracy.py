@@ -16,7 +16,19 @@ from benchmarks.common import CHARACTER_TASKS, keep, kept, load_task, parser, pu
 TABLES = {
     "characters": (
         CHARACTER_TASKS,
-        ["dbn", "dbn-paper", "svm", "tdnn", "tdnn-paper", "lstm", "convlstm"],
+        [
+            "dbn",
+            "dbn-paper",
+            "svm",
+            "tdnn",
+            "tdnn-paper",
+            "lstm",
+            "convlstm",
+            "hmm",
+            "dbn-verifier",
+            "nn-hmm",
+            "fusion",
+        ],
     ),
 }
 

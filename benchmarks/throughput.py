@@ -26,7 +26,7 @@ def ours(design: Any) -> float:
     epochs = trainers.minibatch_epochs(
         networks.SequenceNetwork(design, 7, 32, CLASSES, jax.random.key(0)),
         losses.cross_entropy,
-        lambda: trainers.Examples(batching.Sequences.stacked(INPUTS), TARGETS),
+        lambda _: trainers.Examples(batching.Sequences.stacked(INPUTS), TARGETS),
         trainers.named_optimizer("adamw", 0.01),
         lambda done: 1e-3,
         BATCH,

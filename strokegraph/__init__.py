@@ -6,11 +6,12 @@ from strokegraph.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from strokegraph.catalog import MODELS, make_model
+    from strokegraph.comparison import compare
     from strokegraph.data import Dataset, Ink, load, load_digits, save, split_by_writer
     from strokegraph.errors import DataWarning, InputError, MissingExtraError
     from strokegraph.modelfile import load_model, storable
     from strokegraph.progress import show_progress
-    from strokegraph.recognizer import Candidate, Recognizer
+    from strokegraph.recognizer import Candidate, Recognizer, estimator
     from strokegraph.svm import SVM
 
 __version__ = "0.1.0"
@@ -25,6 +26,8 @@ __all__ = [
     "InputError",
     "MissingExtraError",
     "Recognizer",
+    "compare",
+    "estimator",
     "load",
     "load_digits",
     "load_model",
@@ -39,11 +42,12 @@ __getattr__ = lazy_exports(
     __name__,
     {
         "catalog": ["MODELS", "make_model"],
+        "comparison": ["compare"],
         "data": ["Dataset", "Ink", "load", "load_digits", "save", "split_by_writer"],
         "errors": ["DataWarning", "InputError", "MissingExtraError"],
         "modelfile": ["load_model", "storable"],
         "progress": ["show_progress"],
-        "recognizer": ["Candidate", "Recognizer"],
+        "recognizer": ["Candidate", "Recognizer", "estimator"],
         "svm": ["SVM"],
     },
 )

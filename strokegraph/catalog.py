@@ -48,6 +48,26 @@ MODELS = {
     "convlstm": ModelInfo(
         "ink", "LSTM with convolutions inside its gates", _new("neural:ConvLSTM")
     ),
+    "hmm": ModelInfo(
+        "ink", "A left-to-right Gaussian HMM for each class", _new("graphmodels:GaussianHMM")
+    ),
+    "dbn-verifier": ModelInfo(
+        "ink",
+        "Stroke DBN checked by an MLP, with a reject threshold",
+        _new("hybrid.verifier:default_verifier"),
+    ),
+    "nn-hmm": ModelInfo(
+        "ink", "HMMs whose states a network scores; characters or words", _new("hybrid:NeuralHMM")
+    ),
+    "fusion": ModelInfo("ink", "Calibrated combination of several models", _new("hybrid:Fusion")),
+    "ctc-lstm": ModelInfo(
+        "ink", "Words: bidirectional LSTM trained by CTC", _new("hybrid:CTCRecognizer")
+    ),
+    "ctc-convlstm": ModelInfo(
+        "ink",
+        "Words: ConvLSTM trained by CTC",
+        _new("hybrid:CTCRecognizer", memory=(56, 56), frame=2, kernel=2),
+    ),
 }
 
 

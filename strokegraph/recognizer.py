@@ -49,6 +49,11 @@ class Recognizer(ClassifierMixin, BaseEstimator):
     _chunk: ClassVar[int] = 4096
     """Samples scored at a time, which bounds memory."""
 
+    @property
+    def reads_words(self) -> bool:
+        """Whether answers are spelled letter by letter, and so may be held to a lexicon."""
+        return False
+
     def fit(self, X: Any, y: Iterable[Any], writers: Any = None) -> Self:
         """Learn from samples `X` and labels `y`. With `writers`, validation keeps writers apart."""
         self._fit(*self._begin_fit(X, y, writers))
@@ -85,6 +90,11 @@ class Recognizer(ClassifierMixin, BaseEstimator):
         keys = [key for key in self.get_params() if key.rpartition("__")[2] == name]
         self.set_params(**{key: value for key in keys if key not in unless})
         return bool(keys)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The share of samples that are read correctly."""
+        answers = self.predict(X)
+        return float(np.average(answers == as_labels(y, len(answers)), weights=sample_weight))
 
     def save(self, path: PathLike) -> None:
         """Write the fitted model to a file that `strokegraph.load_model` reads."""
@@ -148,9 +158,21 @@ class Recognizer(ClassifierMixin, BaseEstimator):
             raise InputError(f"there is no class {label!r}; the classes are {shown}")
         return labels.index(label)
 
+    def _class_numbers(self, labels: Any, count: int) -> np.ndarray:
+        distinct, rows = np.unique(as_labels(labels, count), return_inverse=True)
+        return np.array([self._class_number(label) for label in distinct.tolist()])[rows]
+
     def __sklearn_is_fitted__(self) -> bool:
         # A fit that failed at once leaves only `classes_`.
         return len(self._fitted()) > 1
+
+
+def fit_any(model: Any, inputs: Any, labels: Any, writers: Any) -> Any:
+    """Fit any scikit-learn classifier, telling it the writers if it is one of ours."""
+    if isinstance(model, Recognizer):
+        return model.fit(inputs, labels, writers=writers)
+    model.fit(inputs, labels)
+    return model
 
 
 def as_labels(labels: Any, count: int) -> np.ndarray:

@@ -14,9 +14,9 @@ T = TypeVar("T")
 
 
 @contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Keep NumPy's matrix routines on one thread, in a block or a decorated function."""
-    with threadpool_limits(1, "blas"):
+def one_native_thread() -> Iterator[None]:
+    """Keep BLAS and OpenMP on one thread, in a block or a decorated function."""
+    with threadpool_limits(1):
         yield
 
 

@@ -1,16 +1,23 @@
 """The command that compares models."""
 
-import time
+import hashlib
+import os
+import shutil
+import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
-from strokegraph.catalog import make_model
-from strokegraph.cli.options import AsJson, Reader, Seed, reads_data
-from strokegraph.cli.output import print_json, print_table
+from strokegraph.cli.options import AsJson, Lexicon, Reader, Seed, reads_data
+from strokegraph.cli.output import print_json, print_table, printable
 from strokegraph.errors import InputError
-from strokegraph.progress import show_progress, track
+from strokegraph.files import check_writable
+from strokegraph.progress import show_progress
+
+if TYPE_CHECKING:
+    from strokegraph.comparison import Comparison
 
 
 @reads_data
@@ -19,34 +26,109 @@ def compare(
     data: Annotated[
         Path | None, Argument(metavar="[DATA]", help="By default, the bundled digits.")
     ] = None,
-    test: Annotated[Path | None, Option(metavar="DATA", help="The test set.")] = None,
-    models: Annotated[str, Option(metavar="A,B", help="Model names.")] = "dbn,dbn-paper,svm",
+    test: Annotated[Path | None, Option(metavar="DATA", help="The test set; else folds.")] = None,
+    models: Annotated[
+        str, Option(metavar="A,B", help="Model names and stroke graph files.")
+    ] = "dbn,tdnn,nn-hmm",
+    report: Annotated[Path | None, Option(metavar="FILE", help="Write an HTML report.")] = None,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the measures as CSV.")] = None,
+    folds: Annotated[int, Option(metavar="K", help="Folds by writer, with no test set.")] = 5,
+    curve: Annotated[str, Option(metavar="N,N", help="Samples a class, for learning curves.")] = "",
+    noise: Annotated[
+        str, Option(metavar="X,X", help="Strengths of tremor, as shares of the ink's size.")
+    ] = "0.01,0.02,0.04",
+    lexicon: Lexicon = None,
+    jobs: Annotated[int, Option(metavar="N", help="Worker processes; -1 is one a core.")] = 1,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")
+    ] = None,
+    checkpoint: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Keep finished jobs here, for later runs too.")
+    ] = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Train several models on the same data and compare them."""
-    from strokegraph.data import load_digits, split_by_writer
+    """Train several models on the same splits and compare them.
 
-    chosen = {name: make_model(name) for name in models.split(",")}
-    if data is None:
-        if test is not None:
-            raise InputError("--test needs DATA to train on")
-        training, testing = load_digits()
-    elif test is None:
-        training, testing = split_by_writer(reader.load_labelled(data), seed=seed)
-    else:
-        training, testing = reader.load_labelled(data), reader.load_labelled(test)
-    rows = []
+    Run an interrupted comparison again, and it resumes. The status is 1 if no model ran.
+    """
+    from strokegraph import comparison
+    from strokegraph.data import load_digits
+
+    for path in filter(None, (report, csv)):
+        check_writable(path, keep=[data, test, lexicon])
+    if data is None and test is not None:
+        raise InputError("--test needs DATA to train on")
+    sets = load_digits() if data is None else [reader.load_labelled(p) for p in (data, test) if p]
+    folder = checkpoint or _scratch_folder(data, test)
     with show_progress():
-        for name in track(chosen, "models"):
-            start = time.perf_counter()
-            chosen[name].set_everywhere("random_state", seed)
-            model = chosen[name].fit(training.inks, training.labels, training.writers)
-            seconds = time.perf_counter() - start
-            rows.append((name, model.score(testing.inks, testing.labels), seconds))
-    if as_json:
-        print_json({"models": [{"name": n, "accuracy": a, "fit_seconds": s} for n, a, s in rows]})
-    else:
-        print_table(
-            ["model", "accuracy", "fit"], ((n, f"{a:.2%}", f"{s:.1f} s") for n, a, s in rows)
+        found = comparison.compare(
+            _items("--models", models, str),
+            *sets,
+            folds=folds,
+            curve=_items("--curve", curve, int),
+            noise=_items("--noise", noise, float),
+            lexicon=reader.load_lexicon(lexicon),
+            seed=seed,
+            jobs=jobs,
+            scheduler=scheduler,
+            checkpoint=folder,
         )
+    _print(found, as_json)
+    if csv is not None:
+        found.to_csv(csv)
+    if report is not None:
+        found.to_html(report)
+        print(f"wrote {report}", file=sys.stderr)
+    if checkpoint is None and folder is not None:
+        shutil.rmtree(folder, ignore_errors=True)
+    if all(result.accuracy is None for result in found.results):
+        raise Exit(1)
+
+
+def _scratch_folder(*about: Any) -> Path | None:
+    """Where this comparison's finished jobs wait until it is whole; None if nowhere can be made."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    folder = (
+        cache / "strokegraph" / hashlib.sha256(repr((Path.cwd(), about)).encode()).hexdigest()[:16]
+    )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        print(f"warning: cannot make {folder}, so this run cannot be resumed", file=sys.stderr)
+        return None
+    return folder
+
+
+def _items(option: str, text: str, kind: Callable[[str], Any]) -> list[Any]:
+    try:
+        return [kind(item.strip()) for item in text.split(",") if item.strip()]
+    except ValueError:
+        raise InputError(f"{option} takes numbers separated by commas, not {text!r}") from None
+
+
+def _print(found: "Comparison", as_json: bool) -> None:
+    for result in found.results:
+        if result.error:
+            print(printable(f"warning: {result.name} failed: {result.error}"), file=sys.stderr)
+    if as_json:
+        print_json(found.to_dict())
+        return
+    print(found.protocol, end="\n\n")
+    print_table(*found.table())
+    for kind, title in (("curve", "samples a class"), ("noise", "tremor")):
+        lines = {r.name: getattr(r, kind) for r in found.results if getattr(r, kind)}
+        if levels := sorted({level for line in lines.values() for level in line}):
+            print()
+            rows = (
+                [name, *(f"{line[x]:.1%}" if x in line else "" for x in levels)]
+                for name, line in lines.items()
+            )
+            print_table([title, *map(str, levels)], rows)
+    if found.differences:
+        print()
+        pairs = (
+            (d.first, d.second, f"{100 * d.difference:+.2f}", f"{d.p_holm:.2g}")
+            for d in found.differences
+        )
+        print_table(["first", "second", "points ahead", "p (Holm)"], pairs, left=2)

@@ -11,6 +11,7 @@ from strokegraph.catalog import MODELS, make_model
 from strokegraph.cli.options import (
     AsJson,
     Data,
+    Lexicon,
     ModelFile,
     Reader,
     Seed,
@@ -37,9 +38,7 @@ def train(
     as_json: AsJson = False,
 ) -> None:
     """Train a model and save it."""
-    check_writable(output)
-    if output.exists() and data.exists() and output.samefile(data):
-        raise InputError(f"{output}: the model would overwrite its own training data")
+    check_writable(output, keep=[data, graph])
     recognizer = make_model(model, **parse_settings(settings))
     recognizer.set_everywhere("random_state", seed, unless=parse_settings(settings))
     if graph is not None:
@@ -50,7 +49,7 @@ def train(
     samples = reader.load_labelled(data)
     start = time.perf_counter()
     with show_progress():
-        recognizer.fit(samples.inks, samples.labels, writers=samples.writers)
+        recognizer.fit(samples.inputs, samples.labels, writers=samples.writers)
     seconds = time.perf_counter() - start
     recognizer.save(output)
     fields = {"model": model, "samples": len(samples), "classes": len(samples.classes)}
@@ -58,18 +57,32 @@ def train(
 
 
 @reads_data
-def evaluate(file: ModelFile, data: Data, reader: Reader, as_json: AsJson = False) -> None:
-    """Measure a model's accuracy on labelled data."""
-    recognizer, samples = _load(file), reader.load_labelled(data)
-    if unknown := sorted(set(samples.classes) - set(map(str, recognizer.classes_))):
-        message = f"the model lacks {len(unknown)} of the labels, such as {unknown[0]!r}"
+def evaluate(
+    file: ModelFile, data: Data, reader: Reader, lexicon: Lexicon = None, as_json: AsJson = False
+) -> None:
+    """Measure a model's accuracy on labelled data; for words, its character error rate too."""
+    recognizer, samples = _load(file, reader.load_lexicon(lexicon)), reader.load_labelled(data)
+    known = recognizer.lexicon if recognizer.reads_words else recognizer.classes_
+    if known is not None and (unknown := sorted(set(samples.classes) - set(map(str, known)))):
+        message = (
+            f"{len(unknown)} labels, such as {unknown[0]!r}, are not among the model's answers"
+        )
         warnings.warn(f"{message}; their samples count as errors", DataWarning, stacklevel=1)
-    recognizer.predict(samples.inks[:1])  # loads compiled code, which is no part of prediction
+    recognizer.predict(samples.inputs[:200])  # loads compiled code, which is no part of prediction
     start = time.perf_counter()
-    answers = recognizer.predict(samples.inks)
+    answers = recognizer.predict(samples.inputs).tolist()
     seconds = time.perf_counter() - start
-    accuracy = float((answers.astype(str) == samples.labels).mean())
-    print_fields({"accuracy": accuracy, "samples": len(samples), "seconds": seconds}, as_json)
+    right = sum(a is not None and str(a) == b for a, b in zip(answers, samples.labels, strict=True))
+    fields = {"accuracy": right / len(samples), "samples": len(samples), "seconds": seconds}
+    if recognizer.reads_words:
+        from strokegraph.comparison.metrics import character_error_rate
+
+        fields["character_error_rate"] = character_error_rate(
+            answers, list(map(str, samples.labels))
+        )
+    if getattr(recognizer, "reject", 0):
+        fields["rejected"] = answers.count(None)
+    print_fields(fields, as_json)
 
 
 @reads_data
@@ -78,19 +91,27 @@ def recognize(
     data: Data,
     reader: Reader,
     top: Annotated[int, Option(min=1, metavar="K", help="Candidates for each sample.")] = 3,
+    lexicon: Lexicon = None,
     as_json: AsJson = False,
 ) -> None:
     """Read each sample, with the best candidates and their probabilities."""
-    readings = _load(file).candidates(reader.load(data).inks, top)
+    recognizer = _load(file, reader.load_lexicon(lexicon))
+    readings = recognizer.candidates(reader.load(data).inputs, top)
+    least = getattr(recognizer, "reject", 0)
+    labels = [str(best.label) if best.probability >= least else None for best, *_ in readings]
     if as_json:
         lists = [
             [{"label": str(c.label), "probability": c.probability} for c in r] for r in readings
         ]
-        print_json([{"label": each[0]["label"], "candidates": each} for each in lists])
+        print_json([{"label": a, "candidates": b} for a, b in zip(labels, lists, strict=True)])
         return
     rows = (
-        (number, each[0].label, "  ".join(f"{label} {chance:.3f}" for label, chance in each))
-        for number, each in enumerate(readings, 1)
+        (
+            number,
+            "(rejected)" if label is None else label,
+            "  ".join(f"{a} {p:.3f}" for a, p in found),
+        )
+        for number, (label, found) in enumerate(zip(labels, readings, strict=True), 1)
     )
     print_table(["sample", "label", "candidates"], rows, left=3)
 
@@ -105,11 +126,17 @@ def models(as_json: AsJson = False) -> None:
         print_table(header, rows, left=3)
 
 
-def _load(file: Path) -> Any:
+def _load(file: Path, lexicon: list[str] | None = None) -> Any:
     from strokegraph.modelfile import load_model
     from strokegraph.recognizer import Recognizer
 
     model = load_model(file)
     if not isinstance(model, Recognizer):
         raise InputError(f"{file}: holds a {type(model).__name__}, which is not a recogniser")
+    if lexicon is not None:
+        if not model.reads_words:
+            raise InputError(
+                f"{file}: --lexicon needs a model of words, and this one reads characters"
+            )
+        model.set_params(lexicon=lexicon)
     return model

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 Data = Annotated[Path, Argument(metavar="DATA", help="A file, folder or archive of samples.")]
 ModelFile = Annotated[Path, Argument(metavar="FILE", help="A trained model.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON value and nothing else.")]
+Lexicon = Annotated[
+    Path | None, Option(metavar="WORDS", help="A file of the words to choose from, one a line.")
+]
 Seed = Annotated[
     int, Option(min=0, max=2**31 - 1, metavar="N", help="Seed of every random choice.")
 ]
@@ -43,6 +46,12 @@ class Reader:
         from strokegraph.data import load
 
         return load(path, **vars(self))
+
+    def load_lexicon(self, path: Path | None) -> list[str] | None:
+        """Read a lexicon, if one was given."""
+        from strokegraph.hybrid import load_lexicon
+
+        return None if path is None else load_lexicon(path)
 
     def load_labelled(self, path: Path) -> "Dataset":
         """Read a data set in which every sample must have a label."""

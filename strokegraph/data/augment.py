@@ -108,7 +108,7 @@ class Augmentation:
         return InkBatch(batch.points[index], starts, batch.offsets)
 
 
-NEW_WRITERS = Augmentation(rotation=0.1, slant=0.2, stretch=0.2, warp=0.04, jiggle=0.03)
+NEW_WRITERS = Augmentation(rotation=0.08, slant=0.15, stretch=0.15, warp=0.03, jiggle=0.02)
 """Makes training ink stand in for unseen writers' when probabilities are calibrated."""
 
 

@@ -1,5 +1,6 @@
 """A data set: inks with their labels and writers."""
 
+import hashlib
 import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -42,6 +43,11 @@ class Dataset:
         return cls(*columns) if columns else cls([])
 
     @property
+    def inputs(self) -> list[Any]:
+        """What a model takes."""
+        return self.inks
+
+    @property
     def classes(self) -> list[str]:
         """The distinct labels, sorted."""
         return sorted({label for label in self.labels if label is not None})
@@ -55,6 +61,13 @@ class Dataset:
             "strokes": sum(int(ink.starts.sum()) for ink in self.inks),
             "points": sum(len(ink.points) for ink in self.inks),
         }
+
+    def fingerprints(self) -> list[str]:
+        """A digest of each sample's content; an ink that was only moved keeps its own."""
+        contents = (
+            (ink.points - ink.points[0]).tobytes() + ink.starts.tobytes() for ink in self.inks
+        )
+        return [hashlib.blake2b(content, digest_size=12).hexdigest() for content in contents]
 
     def __len__(self) -> int:
         return len(self.inks)
@@ -74,6 +87,11 @@ class Dataset:
         return "<Dataset: {samples} samples, {classes} classes, {writers} writers>".format(
             **self.summary()
         )
+
+
+def as_inputs(samples: Any) -> list[Any]:
+    """A checked list of inks."""
+    return as_inks(samples)
 
 
 def as_text(value: Any) -> str:

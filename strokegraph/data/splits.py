@@ -46,7 +46,9 @@ def folds_by_writer(data: Dataset, folds: int = 5, seed: int = 0) -> list[Split]
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(folds)]
 
 
-def assign_folds(groups: np.ndarray, labels: np.ndarray, folds: int, seed: int) -> np.ndarray:
+def assign_folds(
+    groups: np.ndarray, labels: np.ndarray, folds: int, seed: int | None
+) -> np.ndarray:
     """A fold for each sample: groups stay whole and folds near equal in size.
 
     Groups of one sample are dealt class by class, which stratifies data with no writers.

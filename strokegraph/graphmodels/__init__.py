@@ -9,11 +9,13 @@ if TYPE_CHECKING:
     from strokegraph.graphmodels.dbn import StrokeDBN
     from strokegraph.graphmodels.em import Convergence
     from strokegraph.graphmodels.explanation import Explanation, NodeFit
+    from strokegraph.graphmodels.hmm import GaussianHMM
     from strokegraph.graphmodels.structure import StrokeGraph, load_graph
 
 __all__ = [
     "Convergence",
     "Explanation",
+    "GaussianHMM",
     "LinearGaussian",
     "NodeFit",
     "Prior",
@@ -29,6 +31,7 @@ __getattr__ = lazy_exports(
         "dbn": ["StrokeDBN"],
         "em": ["Convergence"],
         "explanation": ["Explanation", "NodeFit"],
+        "hmm": ["GaussianHMM"],
         "structure": ["StrokeGraph", "load_graph"],
     },
 )

@@ -164,13 +164,17 @@ class Allographs:
         attributes = sum(normalizer.sum(axis=1) for _, normalizer in self.naturals.values())
         return np.log(self.shares) - nodes - attributes
 
+    def residuals(self, evidence: Evidence, models: np.ndarray) -> np.ndarray:
+        """Each coordinate of ink ``i`` against ``models[i]``, in standard deviations."""
+        matrix, offset = self.whitening
+        residuals = offset[models]
+        for model, inks in _members(models):
+            residuals[inks] += evidence.points[inks] @ matrix[model].T
+        return residuals
+
     def log_density(self, evidence: Evidence, models: np.ndarray) -> np.ndarray:
         """``log p(evidence[i], models[i] | its class)`` for each ink ``i``."""
-        matrix, offset = self.whitening
-        total = self.baseline[models]
-        for model, inks in _members(models):
-            residuals = evidence.points[inks] @ matrix[model].T + offset[model]
-            total[inks] -= np.einsum("ij,ij->i", residuals, residuals) / 2
+        total = self.baseline[models] - (self.residuals(evidence, models) ** 2).sum(axis=1) / 2
         for name, (natural, _) in self.naturals.items():
             total += np.einsum("ijk,ijk->i", evidence.attributes[name], natural[models])
         return total

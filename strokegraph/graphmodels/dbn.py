@@ -25,10 +25,10 @@ from strokegraph.graphmodels.shortlist import Shortlist
 from strokegraph.graphmodels.structure import StrokeGraph
 from strokegraph.progress import track
 from strokegraph.recognizer import Recognizer, estimator
-from strokegraph.threads import one_blas_thread
+from strokegraph.threads import one_native_thread
 
 DISTORTION = Augmentation(
-    rotation=0.08, slant=0.15, stretch=0.15, warp=0.02, jiggle=0.02, reorder=0.05, reverse=0.02
+    rotation=0.1, slant=0.2, stretch=0.2, warp=0.03, jiggle=0.02, reorder=0.15, reverse=0.05
 )
 _CALIBRATION_INKS = 4000
 _EM_INKS = 30_000
@@ -44,7 +44,7 @@ class StrokeDBN(Recognizer):
 
     Args:
         graph: A `StrokeGraph`, or a mapping from labels to graphs in which the key None stands
-            for all other classes. By default, 8 strokes of depth 1.
+            for all other classes. By default, ``StrokeGraph.recursive(12, 1, order=3)``.
         allographs: The most ways of writing a class; a class with few samples gets fewer.
         points: Positions along the ink at which a cut may fall. None keeps each ink's own
             number of points, from 24 to 128.
@@ -72,7 +72,7 @@ class StrokeDBN(Recognizer):
     graph: StrokeGraph | Mapping[Any, StrokeGraph] | None = None
     _: KW_ONLY
     allographs: int = 16
-    points: int | None = 33
+    points: int | None = 37
     attributes: Sequence[str] = tuple(ATTRIBUTES)
     segmentations: str = "best"
     step: int = 1
@@ -89,7 +89,7 @@ class StrokeDBN(Recognizer):
     random_state: int | None = 0
 
     # The matrices are small, and idle BLAS threads would spin against the kernel's.
-    @one_blas_thread()
+    @one_native_thread()
     def fit(self, X: Any, y: Iterable[Any], writers: Any = None, cuts: Any = None) -> Self:
         """Learn from inks `X` and labels `y`.
 
@@ -131,6 +131,16 @@ class StrokeDBN(Recognizer):
         paths = self._paths(InkBatch.of([ink]))
         label, probability = self.classes_[number].item(), float(probabilities[number])
         return explain(ink, paths, matcher, self._search, number, label, probability)
+
+    def stroke_costs(self, X: Any, labels: Iterable[Any]) -> np.ndarray:
+        """How badly each stroke of each ink fits a class, as squared standard deviations.
+
+        The result is ``(inks, strokes)``, with zeros past the strokes of a smaller graph.
+        """
+        check_is_fitted(self)
+        paths = self._paths(InkBatch.of(X))
+        numbers = self._class_numbers(labels, len(paths))
+        return self.scorer_.stroke_costs(paths, numbers, self._search)
 
     def sample(
         self, label: Any, n: int = 1, seed: int | None = None, spread: float = 1.0
@@ -224,7 +234,7 @@ class StrokeDBN(Recognizer):
         return scorer
 
     def _graph_for(self, label: Any) -> StrokeGraph:
-        graph: Any = StrokeGraph.recursive(8, 1) if self.graph is None else self.graph
+        graph: Any = StrokeGraph.recursive(12, 1, order=3) if self.graph is None else self.graph
         if isinstance(graph, Mapping):
             by_text = {key if key is None else as_text(key): each for key, each in graph.items()}
             graph = by_text.get(as_text(label), by_text.get(None))

@@ -19,10 +19,10 @@ RIVALS = 16
 """Allographs that compete for each ink."""
 SHARPNESS = 2.5
 """Factor on the score per node. Soft posteriors let near misses teach too."""
-MARGIN = 2.0
-INERTIA = 2.0
-LEAST_INERTIA = 20.0
-DOUBT = 0.0
+MARGIN = 1.0
+"""How far, in log odds, the true class should lead."""
+INERTIA, LEAST_INERTIA = 2.0, 20.0
+"""The weight of a model's old parameters: for each unit of evidence, and at least."""
 _NEGLIGIBLE = 0.02
 
 
@@ -48,9 +48,7 @@ def refine(
     logits = SHARPNESS / nodes * scores + priors[scorer.classes[models]]
     wanted = softmax(np.where(right, logits, -np.inf), axis=1)
     actual = softmax(logits - MARGIN * right, axis=1)
-    # An ink that is hopelessly misread is more likely mislabelled than instructive.
-    trust = (actual * right).sum(axis=1, keepdims=True) ** DOUBT
-    weights = ((wanted - actual) * trust).ravel()
+    weights = (wanted - actual).ravel()
 
     banks = []
     for bank, (pairs, owners, found) in zip(scorer.banks, details, strict=True):

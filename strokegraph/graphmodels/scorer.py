@@ -7,8 +7,8 @@ import numpy as np
 from numba import njit
 
 from strokegraph.calibration import fit_weights
-from strokegraph.graphmodels.allographs import Allographs
-from strokegraph.graphmodels.paths import Paths
+from strokegraph.graphmodels.allographs import Allographs, Evidence
+from strokegraph.graphmodels.paths import Paths, node_steps
 from strokegraph.graphmodels.search import Matcher, Matches, Search
 from strokegraph.graphmodels.shortlist import Shortlist
 from strokegraph.graphmodels.structure import StrokeGraph
@@ -96,6 +96,17 @@ class Scorer:
             models, _, guesses = self.shortlist.rank(paths, self.classes, shortlist)
         scores, _ = self.match(paths, models, search, summed, cuts=False)
         return _mix(scores, self.classes[models], guesses)
+
+    def stroke_costs(self, paths: Paths, classes: np.ndarray, search: Search) -> np.ndarray:
+        """Squared residuals by stroke, under the likeliest allograph of each ink's class."""
+        _, leaders, _ = self.shortlist.rank(paths, self.classes, 1)
+        _, details = self.match(paths, np.take_along_axis(leaders, classes[:, None], 1), search)
+        costs = np.zeros((len(paths), max(graph.strokes for graph in self.graphs)))
+        for bank, (inks, models, found) in zip(self.banks, details, strict=True):
+            evidence = Evidence.of(paths.take(inks), bank.graph, found.cuts, ())
+            strokes = np.repeat(node_steps(bank.graph, 1)[0], 2)
+            costs[inks] = bank.residuals(evidence, models) ** 2 @ np.eye(costs.shape[1])[strokes]
+        return costs
 
     def levelled(
         self, paths: Paths, targets: np.ndarray, search: Search, priors: np.ndarray

@@ -48,6 +48,11 @@ class Sequences:
     def __len__(self) -> int:
         return len(self.lengths)
 
+    def slice(self, start: int, stop: int) -> "Sequences":
+        """A run of the sequences."""
+        first, last = self.lengths[:start].sum(), self.lengths[:stop].sum()
+        return Sequences(self.values[first:last], self.lengths[start:stop], self.steps)
+
     def batches(
         self, size: int, targets: np.ndarray | None = None, rng: np.random.Generator | None = None
     ) -> Iterator[tuple[np.ndarray, Batch]]:

@@ -59,7 +59,7 @@ class NetworkClassifier(Trainable):
         own = batch.take(rows)
         checks = Examples(self._inputs(batch.take(held)), wanted[held]) if len(held) else None
 
-        def draw() -> Examples:
+        def draw(_: Any) -> Examples:
             return Examples(self._inputs(self._distorted(own, rng)), wanted[rows])
 
         self._train(LOSSES[self.loss], draw, checks, self._epochs(len(rows)), rng)

@@ -54,9 +54,9 @@ class TDNN(InkClassifier):
             return network
         check_number("initial_range", self.initial_range)
         leaves, tree = jax.tree.flatten(network)
-        bounds = {"minval": -self.initial_range, "maxval": self.initial_range}
         pairs = zip(jax.random.split(key, len(leaves)), leaves, strict=True)
-        return tree.unflatten(jax.random.uniform(k, leaf.shape, **bounds) for k, leaf in pairs)
+        draws = (jax.random.uniform(k, leaf.shape, minval=-1) for k, leaf in pairs)
+        return jax.tree.unflatten(tree, [self.initial_range * draw for draw in draws])
 
 
 @estimator
@@ -124,7 +124,8 @@ class NeuralRecognizer(InkClassifier):
         shape = jax.eval_shape(lambda: network(x, x[..., 0] == 0, None)).shape
         if shape != (2, len(self.classes_)):
             raise InputError(
-                f"the network must return (samples, classes), but for 2 samples and {len(self.classes_)} classes it returns {shape}"
+                f"the network must return (samples, classes), but for 2 samples and "
+                f"{len(self.classes_)} classes it returns {shape}"
             )
         return network
 

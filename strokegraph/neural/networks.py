@@ -112,7 +112,7 @@ class SequenceNetwork(eqx.Module):
 
 
 def sizes(name: str, value: Any, count: int | None = None) -> tuple[int, ...]:
-    """A setting that is a number for each layer; a lone number stands for `count` layers, or one."""
+    """A number for each layer; a lone number stands for `count` layers, or for one."""
     values = (
         tuple(value)
         if isinstance(value, list | tuple)

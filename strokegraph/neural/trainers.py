@@ -43,20 +43,20 @@ def mean_loss(network: Any, loss: Loss, batch: Batch, key: Array | None = None) 
 def minibatch_epochs(
     network: Any,
     loss: Loss,
-    draw: Callable[[], Examples],
+    draw: Callable[[Any], Examples],
     optimizer: optax.GradientTransformation,
     rate: Callable[[float], float],
     batch_size: int,
     rng: np.random.Generator,
 ) -> Epochs:
-    """An optax optimiser on fresh examples each epoch. Updates are scaled by ``rate(epochs done)``."""
+    """An optax optimiser on fresh examples each epoch; ``rate(epochs done)`` scales its updates."""
     weights, rest = eqx.partition(network, eqx.is_inexact_array)
     # The compiled step takes flat lists: walking a module at every call would cost more than it.
     leaves, tree = jax.tree.flatten((weights, jax.jit(optimizer.init)(weights)))
     rest_leaves, rest_tree = jax.tree.flatten(rest)
     step = _compiled_step(loss, optimizer, tree, rest_tree, tuple(rest_leaves))
     for epoch in range(2**31):
-        inputs, targets = draw()
+        inputs, targets = draw(network)
         size = min(batch_size, 2 ** math.ceil(math.log2(len(inputs))))
         count, values = math.ceil(len(inputs) / size), []
         for number, (_, batch) in enumerate(inputs.batches(size, targets, rng)):
@@ -64,7 +64,8 @@ def minibatch_epochs(
             leaves, value = step(leaves, batch, factor, rng.integers(2**32, dtype=np.uint32))
             values.append(value)
         total = float(np.sum(jax.device_get(values))) * size / len(inputs)
-        yield eqx.combine(jax.tree.unflatten(tree, leaves)[0], rest), total
+        network = eqx.combine(jax.tree.unflatten(tree, leaves)[0], rest)
+        yield network, total
 
 
 def whole_set_epochs(

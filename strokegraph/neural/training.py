@@ -95,7 +95,9 @@ class Trainable(Recognizer):
         leaves, tree = jax.tree.flatten(shapes)
         if [leaf.shape for leaf in leaves] != [leaf.shape for leaf in model.network_]:
             raise InputError("the saved weights do not fit the network that the settings describe")
-        model.network_ = eqx.combine(tree.unflatten(map(jax.numpy.asarray, model.network_)), rest)
+        model.network_ = eqx.combine(
+            jax.tree.unflatten(tree, map(jax.numpy.asarray, model.network_)), rest
+        )
         return model
 
     def _network(self, key: jax.Array) -> Any:
@@ -123,12 +125,15 @@ class Trainable(Recognizer):
     def _train(
         self,
         loss: Loss,
-        draw: Callable[[], Examples],
-        held: Examples | None,
+        draw: Callable[[Any], Examples],
+        held: Examples | Callable[[Any], Examples] | None,
         epochs: int,
         rng: np.random.Generator,
     ) -> None:
-        """Train a new network on ``draw()``, called once an epoch; set `network_` and `history_`."""
+        """Train a new network, and set `network_` and `history_`.
+
+        ``draw(network)`` gives each epoch's examples. `held` may depend on the network likewise.
+        """
         self._check_training()
         network = eqx.filter_jit(self._network)(jax.random.key(rng.integers(2**31)))
         steps = self._trainer(network, loss, draw, epochs, rng)
@@ -141,7 +146,7 @@ class Trainable(Recognizer):
                 raise InputError(f"training diverged in epoch {epoch + 1}; lower learning_rate")
             losses.append(value)
             if held is not None:
-                checks.append(_loss_on(network, loss, held))
+                checks.append(_loss_on(network, loss, held(network) if callable(held) else held))
             watched = checks or losses
             if watched[-1] <= watched[best]:
                 best, kept = epoch, network
@@ -156,7 +161,7 @@ class Trainable(Recognizer):
         self,
         network: Any,
         loss: Loss,
-        draw: Callable[[], Examples],
+        draw: Callable[[Any], Examples],
         epochs: int,
         rng: np.random.Generator,
     ) -> trainers.Epochs:
@@ -164,7 +169,7 @@ class Trainable(Recognizer):
             optimizer, rate = self.trainer, trainers.schedule("constant", 1, epochs)
         elif self.trainer in trainers.WHOLE_SET:
             return trainers.whole_set_epochs(
-                network, loss, draw(), self.trainer, self.learning_rate
+                network, loss, draw(network), self.trainer, self.learning_rate
             )
         else:
             optimizer = trainers.named_optimizer(self.trainer, self.weight_decay)

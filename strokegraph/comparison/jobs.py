@@ -1,0 +1,121 @@
+"""One unit of a comparison: train one model on some rows, and test it on others."""
+
+import pickle
+import tempfile
+import time
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from strokegraph.data import Augmentation, Dataset, Ink
+from strokegraph.errors import DataWarning, InputError
+from strokegraph.modelfile import save_model
+from strokegraph.recognizer import fit_any
+
+TOP = 5
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to run. `per_class` marks a point of a learning curve."""
+
+    name: str
+    model: Any
+    train: np.ndarray
+    test: np.ndarray
+    noise: tuple[float, ...]
+    seed: int
+    per_class: int | None = None
+
+
+@dataclass
+class Outcome:
+    """What a job found, in plain values. The lists of answers have an item for each test row.
+
+    Attributes:
+        ranks: Where the true label came among the candidates, from 0; `TOP` if not among them.
+        confidence, truth: The probabilities of the answer and of the true label, if it gives any.
+        noisy: The number of right answers at each level of noise.
+    """
+
+    answers: list[str] = field(default_factory=list)
+    ranks: list[int] = field(default_factory=list)
+    confidence: list[float] = field(default_factory=list)
+    truth: list[float] = field(default_factory=list)
+    noisy: list[int] = field(default_factory=list)
+    fit_seconds: float = 0.0
+    predict_seconds: float = 0.0
+    size: int | None = None
+    warnings: list[str] = field(default_factory=list)
+    error: str | None = None
+
+
+def run_job(job: Job, data: Dataset) -> Outcome:
+    """Run a job. A failure becomes its outcome, so that it costs no other job its own."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            outcome = _measure(job, data[job.train], data[job.test])
+    except Exception as error:
+        return failure(error)
+    outcome.warnings = sorted({str(w.message) for w in caught if w.category is DataWarning})
+    return outcome
+
+
+def failure(error: BaseException) -> Outcome:
+    """The outcome of a job that raised."""
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return Outcome(error=kind + " ".join(str(error).split())[:500])
+
+
+def _measure(job: Job, train: Dataset, test: Dataset) -> Outcome:
+    start = time.perf_counter()
+    model = fit_any(clone(job.model), train.inputs, train.labels, train.writers)
+    outcome = Outcome(fit_seconds=time.perf_counter() - start)
+    model.predict(test.inputs[:200])  # loads compiled code, which is no part of prediction
+    start = time.perf_counter()
+    answers = model.predict(test.inputs)
+    outcome.predict_seconds = time.perf_counter() - start
+    outcome.answers = ["" if answer is None else str(answer) for answer in answers]
+    if job.per_class is not None:
+        return outcome
+    for label, chances in zip(test.labels, _chances(model, test.inputs), strict=False):
+        best = sorted(chances, key=chances.__getitem__, reverse=True)[:TOP]
+        outcome.ranks.append(best.index(label) if label in best else TOP)
+        outcome.confidence.append(chances[best[0]])
+        outcome.truth.append(chances.get(label, 0.0))
+    for level in job.noise if isinstance(test.inputs[0], Ink) else ():
+        shaken = Augmentation(tremor=level)(test.inputs, job.seed)
+        outcome.noisy.append(
+            int((np.asarray(model.predict(shaken)).astype(str) == test.labels).sum())
+        )
+    outcome.size = _size(model)
+    return outcome
+
+
+def _chances(model: Any, inputs: list[Any]) -> list[dict[Any, float]]:
+    """The probability of each label for each sample; nothing if the model gives none."""
+    if getattr(model, "reads_words", False):
+        return [dict(found) for found in model.candidates(inputs, 100)]
+    if not hasattr(model, "predict_proba"):
+        return []
+    labels = list(map(str, model.classes_))
+    return [dict(zip(labels, row.tolist(), strict=True)) for row in model.predict_proba(inputs)]
+
+
+def _size(model: Any) -> int | None:
+    """Bytes in the model's file; for another library's model, in its pickle."""
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            save_model(model, Path(folder, "model"))
+            return Path(folder, "model").stat().st_size
+        except InputError:
+            pass
+    try:
+        return len(pickle.dumps(model))
+    except (AttributeError, TypeError, pickle.PicklingError):
+        return None

@@ -1,0 +1,109 @@
+"""The HTML report: one file, with no script and nothing loaded from elsewhere."""
+
+import io
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import matplotlib
+import numpy as np
+from markupsafe import Markup
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, PercentFormatter, ScalarFormatter
+
+from strokegraph.comparison.metrics import rejection_curve
+from strokegraph.comparison.results import Comparison, Result
+from strokegraph.data.drawing import thumbnail
+
+_MOST_MATRIX_LABELS = 40
+_MOST_MISREAD = 120
+
+Line = tuple[Sequence[float] | np.ndarray, Sequence[float] | np.ndarray]
+
+
+def render(comparison: Comparison) -> str:
+    """The report's text."""
+    ran = [result for result in comparison.results if result.accuracy is not None]
+    labels = np.array(comparison.samples.labels)
+    wrong = sum((labels != result.answers for result in ran), np.zeros(len(labels), int))
+    misread = np.flatnonzero(wrong)
+    shown = misread[np.argsort(-wrong[misread], kind="stable")]
+    shown = shown[np.linspace(0, len(shown) - 1, min(len(shown), _MOST_MISREAD)).astype(int)]
+    pages = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    template = files("strokegraph.comparison").joinpath("report.html").read_text("utf-8")
+    return pages.from_string(template).render(
+        comparison=comparison,
+        ran=ran,
+        charts=_charts(ran, labels),
+        confusions=[_confusions(result, labels) for result in ran],
+        misread=len(misread),
+        cards=[(row, Markup(thumbnail(comparison.samples.inputs[row]))) for row in shown.tolist()],
+    )
+
+
+def _confusions(result: Result, labels: np.ndarray) -> dict[str, Any]:
+    counts = Counter(zip(labels.tolist(), result.answers, strict=True))
+    seen = sorted({label for pair in counts for label in pair})
+    return {
+        "name": result.name,
+        "labels": seen if len(seen) <= _MOST_MATRIX_LABELS else [],
+        "counts": counts,
+        "worst": [(pair, n) for pair, n in counts.most_common() if pair[0] != pair[1]][:10],
+    }
+
+
+def _charts(results: list[Result], labels: np.ndarray) -> list[Markup]:
+    def line(points: dict[Any, float]) -> Line:
+        return sorted(points), [points[x] for x in sorted(points)]
+
+    def rejections(result: Result) -> Line:
+        if not result.confidence:
+            return [], []
+        rejected, errors = rejection_curve(labels == result.answers, np.array(result.confidence))
+        at = np.linspace(0, 0.3, 121)
+        return at, np.interp(at, rejected, errors)
+
+    noisy = [line({0: r.accuracy or 0, **r.noise} if r.noise else {}) for r in results]
+    charts = [
+        (
+            "Error against rejection",
+            "samples rejected",
+            "error among the rest",
+            [rejections(r) for r in results],
+        ),
+        (
+            "Learning curves",
+            "training samples a class",
+            "accuracy",
+            [line(r.curve) for r in results],
+        ),
+        ("Accuracy under noise", "tremor, as a share of the ink's size", "accuracy", noisy),
+    ]
+    names = [result.name for result in results]
+    return [_chart(*chart, names) for chart in charts if any(len(x) for x, _ in chart[3])]
+
+
+def _chart(title: str, across: str, up: str, lines: list[Line], names: list[str]) -> Markup:
+    # Text stays text, so the browser's fonts draw it, and a $ in a name is no formula.
+    style: Any = {"svg.fonttype": "none", "text.parse_math": False, "svg.hashsalt": title}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        figure = Figure(figsize=(4.8, 3.4), layout="constrained")
+        ax = figure.subplots()
+        drawn = [ax.plot(x, y, marker="o" if len(x) < 20 else "")[0] for x, y in lines]
+        ax.legend(drawn, names, frameon=False)
+        ax.set(title=title, xlabel=across, ylabel=up)
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
+        if title == "Learning curves":
+            ax.set(xscale="log", xticks=sorted({at for x, _ in lines for at in x}))
+            ax.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+        text = io.StringIO()
+        figure.savefig(
+            text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
+        )
+    return Markup("<svg" + text.getvalue().partition("<svg")[2])

@@ -1,0 +1,139 @@
+"""Setting up a comparison: the models, the splits they share, and the jobs."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from strokegraph.catalog import make_model
+from strokegraph.comparison.jobs import Job
+from strokegraph.comparison.results import Comparison, summarize
+from strokegraph.comparison.running import run_jobs
+from strokegraph.data import Dataset, folds_by_writer
+from strokegraph.data.splits import Split
+from strokegraph.errors import DataWarning, InputError, check_count, check_number
+from strokegraph.files import PathLike
+from strokegraph.graphmodels import StrokeGraph, load_graph
+from strokegraph.recognizer import as_labels
+
+
+def compare(
+    models: Sequence[Any] | Mapping[str, Any],
+    data: Dataset,
+    test: Dataset | None = None,
+    *,
+    folds: int = 5,
+    curve: Sequence[int] = (),
+    noise: Sequence[float] = (),
+    lexicon: Sequence[str] | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
+) -> Comparison:
+    """Train and test several models on the same splits.
+
+    Args:
+        models: Model names, scikit-learn classifiers, stroke graphs or their ``.json`` files;
+            a mapping gives them names of your own. A graph is tried in the model ``dbn``.
+        data: What to train on.
+        test: What to test on. With none, `data` is cut into `folds` by writer.
+        curve: Numbers of training samples a class, for learning curves on the first split.
+        noise: Strengths of tremor to test under, as shares of the ink's size.
+        lexicon: The words that recognisers of words may answer with.
+        seed: Seed of the splits, the noise, and the models given by name or graph.
+        jobs: Worker processes; -1 is one for each core. Times are truest with 1.
+        scheduler: The address of a Dask scheduler, to run on its workers instead.
+        checkpoint: A folder that keeps each finished job, so that a repeated call resumes.
+    """
+    for size in curve:
+        check_count("a point of the curve", size)
+    for level in noise:
+        check_number("a level of noise", level)
+    if jobs != -1:
+        check_count("jobs", jobs)
+    estimators = _named(models, seed, lexicon)
+    for part in [data] if test is None else [data, test]:
+        as_labels(part.labels, len(part))
+    if test is None:
+        splits = folds_by_writer(data, folds, seed)
+    else:
+        splits = [(np.arange(len(data)), len(data) + np.arange(len(test)))]
+        data = data + test
+    notes = _leaks(data, splits, given=test is not None)
+    for note in notes:
+        warnings.warn(note, DataWarning, stacklevel=2)
+
+    few = {size: _few_of_each(data, splits[0][0], size, seed) for size in sorted(set(curve))}
+    plan = []
+    for name, model in estimators.items():
+        plan += [Job(name, model, *split, tuple(noise), seed) for split in splits]
+        plan += [Job(name, model, rows, splits[0][1], (), seed, size) for size, rows in few.items()]
+    outcomes = run_jobs(plan, data, jobs, scheduler, checkpoint)
+    for job, outcome in zip(plan, outcomes, strict=True):
+        for note in (f"{job.name}: {text}" for text in outcome.warnings):
+            if note not in notes:
+                notes.append(note)
+                warnings.warn(note, DataWarning, stacklevel=2)
+    tested = data[np.concatenate([rows for _, rows in splits])]
+    protocol = f"{len(data):,} samples in {folds} folds" + (
+        " by writer" if any(data.writers) else ""
+    )
+    if test is not None:
+        protocol = f"{len(data) - len(test):,} training and {len(test):,} test samples"
+    return summarize(tested, plan, outcomes, protocol, notes)
+
+
+def _named(models: Any, seed: int, lexicon: Sequence[str] | None) -> dict[str, Any]:
+    if isinstance(models, str) or not len(models):
+        raise InputError("give a list of the models to compare")
+    if isinstance(models, Mapping):
+        pairs = list(models.items())
+    else:
+        pairs = [(str(m) if isinstance(m, str | Path) else type(m).__name__, m) for m in models]
+    named: dict[str, Any] = {}
+    for name, model in pairs:
+        if isinstance(model, Path) or (isinstance(model, str) and model.lower().endswith(".json")):
+            model = load_graph(model)
+        if isinstance(model, str | StrokeGraph | Mapping):
+            model = make_model(model) if isinstance(model, str) else make_model("dbn", graph=model)
+            model.set_everywhere("random_state", seed)
+        if not all(hasattr(model, method) for method in ("fit", "predict", "get_params")):
+            raise InputError(f"{name} is not a model name, a graph or a scikit-learn classifier")
+        if lexicon is not None and "lexicon" in model.get_params():
+            model = type(model)(**{**model.get_params(deep=False), "lexicon": list(lexicon)})
+        title, copy = name, 1
+        while title in named:
+            title = f"{name} ({(copy := copy + 1)})"
+        named[title] = model
+    return named
+
+
+def _leaks(data: Dataset, splits: list[Split], given: bool) -> list[str]:
+    """What would make the test easier than new writers are."""
+    prints, writers, copies = np.array(data.fingerprints()), set(), 0
+    for train, test in splits:
+        writers |= {data.writers[k] for k in train} & {data.writers[k] for k in test} - {None}
+        copies += int(np.isin(prints[test], prints[train]).sum())
+    notes = []
+    if writers:
+        one = min(map(str, writers))
+        notes.append(
+            f"{len(writers)} writers, such as {one!r}, are in both training and test"
+        )
+    if copies:
+        notes.append(f"{copies} test samples are duplicates of training samples")
+    if not given and None in data.writers:
+        notes.append(
+            "samples with no writer were dealt at random, so a writer may be on both sides"
+        )
+    return notes
+
+
+def _few_of_each(data: Dataset, rows: np.ndarray, size: int, seed: int) -> np.ndarray:
+    """Up to `size` of the rows for each class; a smaller choice lies within a larger."""
+    rows = np.random.default_rng(seed).permutation(rows)
+    labels = np.array(data.labels)[rows]
+    return np.concatenate([rows[labels == label][:size] for label in np.unique(labels)])

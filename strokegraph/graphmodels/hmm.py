@@ -1,0 +1,100 @@
+"""The classical baseline: a left-to-right Gaussian HMM for each class."""
+
+from typing import Any
+
+import numpy as np
+
+from strokegraph.calibration import fit_weights
+from strokegraph.data.features import point_features
+from strokegraph.data.ink import InkBatch
+from strokegraph.errors import MissingExtraError, check_count, check_number
+from strokegraph.graphmodels.chain import chain_scores, transitions
+from strokegraph.progress import track
+from strokegraph.recognizer import Recognizer, estimator
+
+
+@estimator
+class GaussianHMM(Recognizer):
+    """HMMs over the 7 point features, trained by Baum-Welch on pomegranate.
+
+    Training needs the ``hmm`` extra. A trained model does not.
+
+    Args:
+        states: States in each class's chain.
+        points: How many points describe an ink; at least `states`.
+        max_iter: Iterations of Baum-Welch.
+        floor: Least standard deviation of a feature.
+    """
+
+    states: int = 12
+    points: int = 32
+    max_iter: int = 10
+    floor: float = 0.1
+
+    _chunk = 512
+
+    def _fit(self, batch: InkBatch, targets: np.ndarray, groups: np.ndarray) -> None:
+        check_count("states", self.states)
+        check_count("points", self.points, least=self.states)
+        check_count("max_iter", self.max_iter)
+        check_number("floor", self.floor, least=1e-4)
+        features = point_features(batch, self.points).astype(float)
+        fits = [
+            self._baum_welch(features[targets == k])
+            for k in track(range(len(self.classes_)), "HMMs")
+        ]
+        self.means_, self.variances_, self.stay_ = map(np.concatenate, zip(*fits, strict=True))
+        self.log_priors_ = np.log(np.bincount(targets) / len(targets))
+        rows = np.arange(0, len(batch), max(1, len(batch) // 2000))
+        scores = self.log_likelihood(batch.take(rows))[None]
+        weights = fit_weights(scores, targets[rows], np.array([0.1]), 100, self.log_priors_, 1e-3)
+        self.sharpness_ = float(weights[0])
+
+    def log_likelihood(self, X: Any) -> np.ndarray:
+        """``log p(features | class)``, ``(inks, classes)``, summed over all paths."""
+        return self._in_chunks(self._forward, X)
+
+    def _logits(self, batch: InkBatch) -> np.ndarray:
+        return self.sharpness_ * self._forward(batch) + self.log_priors_
+
+    def _forward(self, batch: InkBatch) -> np.ndarray:
+        x, precisions = point_features(batch, self.points).astype(float), 1 / self.variances_
+        constant = (self.means_**2 * precisions + np.log(2 * np.pi * self.variances_)).sum(axis=1)
+        emissions = x @ (self.means_ * precisions).T - (x**2 @ precisions.T + constant) / 2
+        chains = np.arange(len(self.means_)).reshape(len(self.classes_), -1)
+        return chain_scores(emissions, chains, transitions(self.stay_), True)
+
+    def _baum_welch(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        parts = np.array_split(features, self.states, axis=1)
+        means = np.array([part.mean(axis=(0, 1)) for part in parts])
+        variances = np.array([part.var(axis=(0, 1)) for part in parts]).clip(self.floor**2)
+        stay = np.full(self.states, 1 - self.states / self.points).clip(0.01, 0.99)
+        for _ in range(self.max_iter):
+            # pomegranate's M step applies no floor, so only its forward-backward is used.
+            model = to_pomegranate(means, variances, stay)
+            weights = model.predict_proba(features).numpy().reshape(-1, self.states)
+            visits, points = weights.sum(axis=0), features.reshape(len(weights), -1)
+            means = weights.T @ points / visits[:, None]
+            scatter = np.array(
+                [w @ (points - m) ** 2 for w, m in zip(weights.T, means, strict=True)]
+            )
+            variances = (scatter / visits[:, None]).clip(self.floor**2)
+            stay = (1 - len(features) / visits).clip(0.01, 0.99)  # each ink leaves a state once
+        return means, variances, stay
+
+
+def to_pomegranate(means: np.ndarray, variances: np.ndarray, stay: np.ndarray) -> Any:
+    """One chain as a pomegranate model."""
+    try:
+        from pomegranate.distributions import Normal
+        from pomegranate.hmm import DenseHMM
+    except ImportError:
+        raise MissingExtraError("training the model hmm", "hmm") from None
+    place = np.eye(len(stay))
+    return DenseHMM(
+        [Normal(mean, variance, "diag") for mean, variance in zip(means, variances, strict=True)],
+        edges=np.diag(stay) + np.diag(1 - stay[:-1], 1),
+        starts=place[0],
+        ends=place[-1] * (1 - stay[-1]),
+        check_data=False,
+    )

@@ -1,0 +1,196 @@
+"""The neuro-Markovian hybrid: a network scores the states of left-to-right HMMs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY
+from typing import Any
+
+import jax
+import numpy as np
+from scipy.special import log_softmax
+
+from strokegraph.calibration import fit_weights
+from strokegraph.data.augment import NEW_WRITERS, Augmentation, as_augmentation
+from strokegraph.data.features import FEATURES
+from strokegraph.data.ink import InkBatch
+from strokegraph.errors import InputError, check_choice, check_count
+from strokegraph.graphmodels.chain import align, chain_scores, transitions
+from strokegraph.hybrid.decoder import Topology
+from strokegraph.hybrid.reader import WORD_DISTORTION, WordReader
+from strokegraph.neural.batching import Sequences
+from strokegraph.neural.classifier import DISTORTION, ink_sequences
+from strokegraph.neural.losses import frame_cross_entropy
+from strokegraph.neural.trainers import Examples
+from strokegraph.neural.training import outputs
+from strokegraph.recognizer import estimator
+
+_CHUNK = 2048
+
+
+@estimator
+class NeuralHMM(WordReader):
+    """State posteriors from a network, divided by state priors, as the emissions of HMMs.
+
+    A class is a chain of states, and a word is its letters' chains joined. Training starts from
+    equal shares of the frames, then alternates Viterbi alignment with an epoch of fitting.
+
+    Args:
+        words: Whether labels are words to be spelled. By default they are if longer labels go
+            with longer ink.
+        states: States in a chain; by default 4 for a character and 2 for a letter of a word.
+        paths: Score by the ``"forward"`` sum over paths, or by the best, ``"viterbi"``.
+        points: How many points describe a character; words go by `spacing`.
+        features, window, delay: The time-delay layers, as in `TDNN`.
+        memory, dropout: Bidirectional recurrent layers, as in `LSTM`; empty for a pure TDNN.
+        augmentation: Distortions; ``"auto"`` takes those for characters or for words.
+
+    Attributes:
+        state_priors_: The share of frames in each state.
+        stay_: The probability of staying in each state.
+    """
+
+    _: KW_ONLY
+    words: bool | None = None
+    states: int | None = None
+    paths: str = "forward"
+    points: int = 32
+    features: Sequence[int] = (32, 64, 96)
+    window: int | Sequence[int] = (5, 3, 3)
+    delay: int | Sequence[int] = (1, 2, 2)
+    memory: Sequence[int] = (96,)
+    dropout: float = 0.1
+    augmentation: Augmentation | Mapping[str, float] | str | None = "auto"  # type: ignore[assignment]
+    batch_size: int = 64
+    learning_rate: float = 0.006
+
+    _effort = 160_000
+
+    @property
+    def reads_words(self) -> bool:
+        """Whether answers are spelled letter by letter."""
+        return getattr(self, "words_", bool(self.words))
+
+    def _fit(self, batch: InkBatch, targets: np.ndarray, groups: np.ndarray) -> None:
+        rng = np.random.default_rng(self.random_state)
+        check_choice("paths", self.paths, ["forward", "viterbi"])
+        self.words_ = (
+            self._look_like_words(batch, targets) if self.words is None else bool(self.words)
+        )
+        states = (2 if self.words_ else 4) if self.states is None else self.states
+        check_count("states", states)
+        spellings = self._spellings(targets) if self.words_ else targets[:, None].tolist()
+        chains = [
+            (states * np.array(s, int)[:, None] + np.arange(states)).ravel() for s in spellings
+        ]
+        size = states * len(self.alphabet_ if self.words_ else self.classes_)
+        self.state_priors_, self.stay_ = (
+            np.full(size, 1 / size),
+            np.full((size // states, states), 0.5),
+        )
+        if not self.words_ and states > self._frame_counts(self._inputs(batch.slice(0, 1)))[0]:
+            raise InputError(f"{states} states need more frames than {self.points} points give")
+
+        usable = self._long_enough(batch, np.array([len(chain) for chain in chains]), targets)
+        mask = self._held_out(groups[usable], None if self.words_ else targets[usable], rng)
+        rows, held = usable[~mask], usable[mask]
+        own, own_chains, started = batch.take(rows), [chains[row] for row in rows], False
+
+        def draw(network: Any) -> Examples:
+            nonlocal started
+            inputs = self._inputs(self._distorted(own, rng))
+            examples = self._aligned(network if started else None, inputs, own_chains)
+            self._count_states(examples.targets, own_chains)
+            started = True
+            return examples
+
+        def checks(network: Any) -> Examples:
+            return self._aligned(
+                network, self._inputs(batch.take(held)), [chains[row] for row in held]
+            )
+
+        self._train(
+            frame_cross_entropy, draw, checks if len(held) else None, self._epochs(len(rows)), rng
+        )
+        if not self.words_:
+            self._calibrate(batch, targets, held, rng)
+
+    def _network(self, key: jax.Array) -> Any:
+        if self.words_:
+            return self._frame_network(self.stay_.size, key)
+        return self._frame_network(self.stay_.size, key, len(FEATURES))
+
+    @property
+    def _topology(self) -> Topology:
+        return Topology.hmm(self.stay_)
+
+    @property
+    def _summed(self) -> bool:
+        return self.paths == "forward"
+
+    def _inputs(self, batch: InkBatch) -> Sequences:
+        return super()._inputs(batch) if self.words_ else ink_sequences(batch, self.points)
+
+    def _distorted(self, batch: InkBatch, rng: np.random.Generator) -> InkBatch:
+        automatic = WORD_DISTORTION if self.words_ else DISTORTION
+        distort = automatic if self.augmentation == "auto" else as_augmentation(self.augmentation)
+        return batch if distort is None else distort.apply(batch, rng)
+
+    def _frames(self, batch: InkBatch) -> list[np.ndarray]:
+        return [scores - np.log(self.state_priors_) for scores in super()._frames(batch)]
+
+    def _emissions(self, network: Any, inputs: Sequences) -> np.ndarray:
+        return log_softmax(outputs(network, inputs), axis=2) - np.log(
+            self.state_priors_, dtype=np.float32
+        )
+
+    def _class_scores(self, batch: InkBatch) -> np.ndarray:
+        chains = np.arange(self.stay_.size).reshape(self.stay_.shape)
+        emissions = self._emissions(self.network_, self._inputs(batch))
+        return chain_scores(emissions, chains, transitions(self.stay_.ravel()), self._summed)
+
+    def _logits(self, batch: InkBatch) -> np.ndarray:
+        if self.words_:
+            return super()._logits(batch)
+        if self.lexicon is not None:
+            raise InputError("this nn-hmm was trained on characters, so it takes no lexicon")
+        return self.sharpness_ * self._class_scores(batch) + self.log_priors_
+
+    def _aligned(self, network: Any, inputs: Sequences, chains: list[np.ndarray]) -> Examples:
+        """The state of every frame, by Viterbi, or in equal shares with no network; else -1."""
+        counts, moves = self._frame_counts(inputs), transitions(self.stay_.ravel())
+        states = np.full((len(inputs), -(-counts.max() // 64) * 64), -1, np.int32)
+        for first in range(0, len(inputs), _CHUNK):
+            part = inputs.slice(first, first + _CHUNK)
+            emissions = None if network is None else self._emissions(network, part)
+            for row in range(first, first + len(part)):
+                chain, count = chains[row], counts[row]
+                if emissions is None or count < len(chain):  # a distortion can shorten the ink
+                    states[row, :count] = chain[np.arange(count) * len(chain) // count]
+                else:
+                    states[row, :count] = chain[align(emissions[row - first, :count], chain, moves)]
+        return Examples(inputs, states)
+
+    def _count_states(self, states: np.ndarray, chains: list[np.ndarray]) -> None:
+        frames = np.bincount(states[states >= 0], minlength=self.stay_.size) + 2
+        visits = np.bincount(np.concatenate(chains), minlength=self.stay_.size) + 1
+        self.state_priors_ = frames / frames.sum()
+        self.stay_ = (1 - visits / frames).clip(0.05, 0.95).reshape(self.stay_.shape)
+
+    def _calibrate(
+        self, batch: InkBatch, targets: np.ndarray, held: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        """Every frame sees much of the ink, so the chain counts the same evidence many times."""
+        rows = (
+            held if len(held) else np.resize(rng.permutation(len(batch)), min(2000, 8 * len(batch)))
+        )
+        inks = batch.take(rows) if len(held) else NEW_WRITERS.apply(batch.take(rows), rng)
+        self.log_priors_ = np.log(np.bincount(targets) / len(targets))
+        scores = self._class_scores(inks)[None]
+        weights = fit_weights(scores, targets[rows], np.array([0.2]), 100, self.log_priors_, 1e-3)
+        self.sharpness_ = float(weights[0])
+
+    def _look_like_words(self, batch: InkBatch, targets: np.ndarray) -> bool:
+        letters = np.char.str_len(self.classes_.astype(str))[targets]
+        points = WordReader._inputs(self, batch).lengths
+        if letters.std() == 0 or points.std() == 0 or len(self.classes_) < 20:
+            return self.lexicon is not None
+        return self.lexicon is not None or bool(np.corrcoef(letters, points)[0, 1] > 0.5)

@@ -1,0 +1,148 @@
+"""A neural network that checks a stroke model's answer."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from sklearn.base import clone
+
+from strokegraph.data.augment import Augmentation, as_augmentation
+from strokegraph.data.features import point_features
+from strokegraph.data.ink import InkBatch
+from strokegraph.data.splits import assign_folds
+from strokegraph.errors import InputError, check_choice, check_count, check_number
+from strokegraph.graphmodels.dbn import StrokeDBN
+from strokegraph.neural.batching import Sequences
+from strokegraph.neural.classifier import DISTORTION
+from strokegraph.neural.mlp import VectorClassifier
+from strokegraph.progress import track
+from strokegraph.recognizer import estimator
+
+_LEAST_LOG_PROBABILITY = -10.0
+_POINTS = 20
+
+
+@dataclass(frozen=True)
+class _OutOfFold:
+    """Training inks, each with the number of the stroke model that never saw it."""
+
+    inks: InkBatch
+    folds: np.ndarray
+    judges: list[StrokeDBN]
+
+    def __len__(self) -> int:
+        return len(self.folds)
+
+    def take(self, rows: np.ndarray) -> "_OutOfFold":
+        return _OutOfFold(self.inks.take(rows), self.folds[rows], self.judges)
+
+
+class _Correction(eqx.Module):
+    """Adds an MLP's output to the class scores, which are the first of its inputs."""
+
+    mlp: Any
+
+    def __call__(self, x: jax.Array, mask: jax.Array, key: jax.Array | None) -> jax.Array:
+        change = self.mlp(x, mask, key)
+        return change + x[:, 0, : change.shape[1]]
+
+
+@estimator
+class Verifier(VectorClassifier):
+    """An MLP over a stroke DBN's class scores, trained on scores from writers it has not seen.
+
+    Args:
+        dbn: The stroke model, over any graph; by default, ``StrokeDBN()``.
+        evidence: What the MLP sees besides the class scores: the ``"strokes"`` scores of the
+            leading class, and the point features of the ``"ink"``. The paper gives it neither.
+        folds: How many stroke models give the out-of-fold scores.
+        reject: `predict` answers None where the best probability is below this.
+        augmentation: Distortions drawn, and scored, afresh for every epoch.
+
+    Attributes:
+        dbn_: The stroke model, fitted to all the data.
+    """
+
+    dbn: StrokeDBN | None = None
+    _: KW_ONLY
+    evidence: Sequence[str] = ("ink",)
+    folds: int = 3
+    reject: float = 0.0
+    augmentation: Augmentation | Mapping[str, float] | None = DISTORTION
+    hidden: Sequence[int] = (384, 256)
+    batch_size: int = 256
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The most probable label of each ink, or None where it is rejected."""
+        check_number("reject", self.reject, below=1)
+        chances = self.predict_proba(X)
+        labels = self.classes_[chances.argmax(axis=1)]
+        if self.reject:
+            labels = labels.astype(object)
+            labels[chances.max(axis=1) < self.reject] = None
+        return labels
+
+    def _fit(self, batch: Any, targets: np.ndarray, groups: np.ndarray, soft: Any = None) -> None:
+        check_count("folds", self.folds, least=2)
+        check_number("reject", self.reject, below=1)
+        for name in self.evidence:
+            check_choice("evidence", name, ["strokes", "ink"])
+        if not isinstance(self.dbn, StrokeDBN | None):
+            raise InputError(f"dbn must be a StrokeDBN, not {self.dbn!r}")
+        base = StrokeDBN(random_state=self.random_state) if self.dbn is None else self.dbn
+        if len(np.unique(groups)) < self.folds:
+            groups = np.arange(len(groups))
+        folds, labels = (
+            assign_folds(groups, targets, self.folds, self.random_state),
+            self.classes_[targets],
+        )
+        self.dbn_ = clone(base).fit(batch, labels)
+        judges = []
+        for fold in track(range(folds.max() + 1), "out-of-fold models"):
+            # A class that lies wholly in one fold stays in, or its scores would be missing.
+            rows = np.flatnonzero((folds != fold) | ~np.isin(targets, targets[folds != fold]))
+            judges.append(clone(base).fit(batch.take(rows), labels[rows]))
+        training = _OutOfFold(batch, folds, judges)
+        self._standardize(self._vectors(training))
+        count = len(self.classes_)  # class scores keep a common scale, as they are added back
+        self.centre_[:count], self.spread_[:count] = _LEAST_LOG_PROBABILITY, 4
+        super()._fit(training, targets, groups, soft)
+
+    def _network(self, key: jax.Array) -> Any:
+        return _Correction(super()._network(key))
+
+    def _inputs(self, batch: Any) -> Sequences:
+        return self._sequences(self._vectors(batch))
+
+    def _distorted(self, batch: Any, rng: np.random.Generator) -> Any:
+        distort = as_augmentation(self.augmentation)
+        return (
+            _OutOfFold(distort.apply(batch.inks, rng), batch.folds, batch.judges)
+            if distort
+            else batch
+        )
+
+    def _vectors(self, batch: InkBatch | _OutOfFold) -> np.ndarray:
+        if isinstance(batch, InkBatch):
+            return self._judged(self.dbn_, batch)
+        rows = [np.flatnonzero(batch.folds == fold) for fold in range(len(batch.judges))]
+        pairs = zip(batch.judges, rows, strict=True)
+        parts = [self._judged(judge, batch.inks.take(own)) for judge, own in pairs if len(own)]
+        return np.concatenate(parts)[np.argsort(np.concatenate(rows))]
+
+    def _judged(self, dbn: StrokeDBN, batch: InkBatch) -> np.ndarray:
+        scores = dbn.predict_log_proba(batch)
+        parts = [scores.clip(_LEAST_LOG_PROBABILITY)]
+        if "strokes" in self.evidence:
+            parts.append(np.log1p(dbn.stroke_costs(batch, dbn.classes_[scores.argmax(axis=1)])))
+        if "ink" in self.evidence:
+            parts.append(point_features(batch, _POINTS).reshape(len(batch), -1))
+        return np.concatenate(parts, axis=1, dtype=np.float32)
+
+
+def default_verifier() -> Verifier:
+    """A verifier whose stroke model's settings can be reached as ``dbn__name``."""
+    return Verifier(StrokeDBN())

@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from sklearn.dummy import DummyClassifier
+
+import strokegraph as sg
+from strokegraph.graphmodels import StrokeDBN, StrokeGraph
+from strokegraph.hybrid import Fusion, Verifier
+from tests.quick import quick_model
+
+
+def test_the_verifier_learns_from_writers_that_its_judges_never_saw(digits, monkeypatch):
+    train = digits[0]
+    writers = np.arange(len(train)) % 6
+    writer_of = {ink.points.tobytes(): w for ink, w in zip(train.inks, writers, strict=True)}
+    seen, overlaps = {}, []
+
+    def writers_in(batch):
+        return {writer_of[ink.points.tobytes()] for ink in batch.to_inks()}
+
+    class Watched(StrokeDBN):
+        def fit(self, X, y):
+            seen[id(self)] = writers_in(X)
+            return super().fit(X, y)
+
+        def predict_log_proba(self, X):
+            overlaps.append(seen[id(self)] & writers_in(X))
+            return super().predict_log_proba(X)
+
+    dbn = Watched(refinement=0, augmentation=None)
+    Verifier(dbn, augmentation=None, hidden=(8,), epochs=1).fit(train.inks, train.labels, writers)
+    assert overlaps
+    assert not any(overlaps)
+
+
+def test_the_verifier_takes_any_graph_and_rejects(digits, cli, tmp_path):
+    train, test = digits
+    graphs = {"1": StrokeGraph.recursive(2, 2), None: StrokeGraph.recursive(5, 1)}
+    model = quick_model("dbn-verifier").set_params(
+        dbn__graph=graphs, evidence=["strokes"], reject=0.9
+    )
+    answers = model.fit(train.inks, train.labels).predict(test.inks)
+    accepted = np.not_equal(answers, None)
+    assert 0.3 < accepted.mean() < 1
+    assert (answers == test.labels)[accepted].mean() > 0.97
+    model.save(tmp_path / "m")
+    sg.save(test, tmp_path / "t.jsonl")
+    assert (
+        cli("evaluate", tmp_path / "m", tmp_path / "t.jsonl", "--json")["rejected"]
+        == (~accepted).sum()
+    )
+
+
+def test_viterbi_scores_lie_below_forward_ones(digits):
+    model = quick_model("nn-hmm").fit(digits[0].inks, digits[0].labels)
+    batch = model._batch(digits[1].inks)
+    summed = model._class_scores(batch)
+    assert (model.set_params(paths="viterbi")._class_scores(batch) < summed).all()
+    assert model.score(digits[1].inks, digits[1].labels) > 0.8
+    assert np.ptp(model.stay_) > 0.1  # realignment has moved the states from equal shares
+
+
+def test_fusion_gives_no_weight_to_a_useless_member(digits):
+    train, test = digits
+    guess = DummyClassifier(strategy="stratified", random_state=0)
+    model = Fusion(["svm", guess]).fit(train.inks, train.labels)
+    assert model.weights_[1] < 0.1 < model.weights_[0]
+    assert (
+        model.score(test.inks, test.labels)
+        >= model.members_[0].score(test.inks, test.labels) - 0.01
+    )
+    with pytest.raises(sg.InputError, match="predict_proba"):
+        Fusion([object()]).fit(train.inks, train.labels)
