@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from strokegraph.cli import comparing, datasets, modelling
+from strokegraph.cli import comparing, datasets, modelling, showing
 from strokegraph.errors import InputError, MissingExtraError
 
 __all__ = ["main"]
@@ -25,6 +25,7 @@ for command in (
     modelling.recognize,
     comparing.compare,
     modelling.models,
+    showing.show,
 ):
     app.command()(command)
 

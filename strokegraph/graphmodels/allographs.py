@@ -110,6 +110,18 @@ class Allographs:
     def __len__(self) -> int:
         return len(self.classes)
 
+    def __add__(self, other: "Allographs") -> "Allographs":
+        def both(a: Any, b: Any) -> Any:
+            return np.concatenate([a, b])
+
+        cpds = {
+            node: LinearGaussian(*map(both, vars(cpd).values(), vars(other.cpds[node]).values()))
+            for node, cpd in self.cpds.items()
+        }
+        attributes = {name: both(a, other.attributes[name]) for name, a in self.attributes.items()}
+        classes, shares = both(self.classes, other.classes), both(self.shares, other.shares)
+        return Allographs(self.graph, classes, shares, cpds, attributes)
+
     def take(self, models: np.ndarray) -> "Allographs":
         """Some of the models."""
         cpds = {node: cpd[models] for node, cpd in self.cpds.items()}
@@ -182,7 +194,7 @@ class Allographs:
 
 def columns(graph: StrokeGraph, nodes: Iterable[str]) -> np.ndarray:
     """Where the x and y of each of `nodes` lie among all the coordinates."""
-    return np.array([2 * graph.nodes.index(node) + axis for node in nodes for axis in (0, 1)], int)
+    return np.array([2 * graph.index(node) + axis for node in nodes for axis in (0, 1)], int)
 
 
 def geometric_weights(graph: StrokeGraph, node: str) -> np.ndarray:

@@ -72,6 +72,10 @@ class LinearGaussian:
     bias: np.ndarray
     covariance: np.ndarray
 
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, np.asarray(value, float))
+
     @classmethod
     def fit(
         cls, child: np.ndarray, parents: np.ndarray, prior: "Prior | None" = None

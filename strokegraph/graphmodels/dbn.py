@@ -1,41 +1,32 @@
 """The stroke DBN as a recogniser."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY
+from copy import copy
+from dataclasses import KW_ONLY, replace
 from typing import Any, Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from strokegraph.calibration import fit_weights
-from strokegraph.data.augment import NEW_WRITERS, Augmentation, as_augmentation
+from strokegraph.calibration import Calibration
+from strokegraph.data.augment import Augmentation
 from strokegraph.data.dataset import as_text
 from strokegraph.data.ink import Ink, InkBatch, as_ink
 from strokegraph.errors import InputError, check_choice, check_count, check_number
-from strokegraph.graphmodels import em
+from strokegraph.graphmodels import adaptation, fitting
 from strokegraph.graphmodels.attributes import ATTRIBUTES
-from strokegraph.graphmodels.cpd import Prior
+from strokegraph.graphmodels.character import Character, Shape
 from strokegraph.graphmodels.explanation import Explanation, explain
 from strokegraph.graphmodels.generation import sample_inks
 from strokegraph.graphmodels.paths import Paths
-from strokegraph.graphmodels.refine import refine
-from strokegraph.graphmodels.scorer import Scorer
 from strokegraph.graphmodels.search import Search
-from strokegraph.graphmodels.shortlist import Shortlist
 from strokegraph.graphmodels.structure import StrokeGraph
-from strokegraph.progress import track
-from strokegraph.recognizer import Recognizer, estimator
+from strokegraph.recognizer import Recognizer, as_labels, estimator
 from strokegraph.threads import one_native_thread
 
 DISTORTION = Augmentation(
     rotation=0.1, slant=0.2, stretch=0.2, warp=0.03, jiggle=0.02, reorder=0.15, reverse=0.05
 )
-_CALIBRATION_INKS = 4000
-_EM_INKS = 30_000
-_MOST_COPIES = 8
-_ROUND_INKS = 16_000
-_SAMPLES_PER_ALLOGRAPH = 15
-_SPREAD, _STRENGTH = 0.06, 3.0
 
 
 @estimator
@@ -101,18 +92,13 @@ class StrokeDBN(Recognizer):
         rng = np.random.default_rng(self.random_state)
         graphs = [self._graph_for(label) for label in self.classes_.tolist()]
         log_priors = self._log_priors(np.bincount(targets))
-        scorer, convergence = self._run_em(batch, targets, graphs, cuts, rng)
-
-        rows = _some_of_each(targets, _CALIBRATION_INKS, rng)
-        unseen = Paths.of(NEW_WRITERS.apply(batch.take(rows), rng), self.points, graphs)
-        scorer = scorer.levelled(unseen, targets[rows], self._search, log_priors)
-        scorer = self._refined(scorer, batch, targets, log_priors, rng)
+        scorer, convergence = fitting.generative(self, batch, targets, graphs, cuts, rng)
+        unseen, truth = fitting.stand_ins(self, batch, targets, graphs, rng)
+        scorer = scorer.levelled(unseen, truth, self._search, log_priors)
+        scorer = fitting.refined(self, scorer, batch, targets, log_priors, rng)
         scores = scorer.class_scores(unseen, self._search, self.shortlist, self._summed)
-        start = np.array([4 / len(graphs[0].nodes)])
-        (sharpness,) = fit_weights(scores[None], targets[rows], start, 100, log_priors, 1e-3)
-
+        self.calibration_ = Calibration.fit(scores, truth, 4 / len(graphs[0].nodes), log_priors)
         self.scorer_, self.convergence_, self.points_ = scorer, convergence, self.points
-        self.log_priors_, self.sharpness_ = log_priors, float(sharpness)
         return self
 
     def log_likelihood(self, X: Any) -> np.ndarray:
@@ -154,6 +140,94 @@ class StrokeDBN(Recognizer):
         own = bank.take(np.flatnonzero(bank.classes == number))
         return sample_inks(own, n, spread, np.random.default_rng(seed))
 
+    def characters(self, label: Any) -> list[Character]:
+        """The allographs of a class as Gaussian networks, numbered as `explain` numbers them."""
+        check_is_fitted(self)
+        number = self._class_number(label)
+        bank = self.scorer_.banks[self.scorer_.bank_of_class(number)]
+        return [
+            Character(label, bank, model)
+            for model in np.flatnonzero(bank.classes == number).tolist()
+        ]
+
+    def character(self, label: Any) -> Character:
+        """The commonest allograph of a class."""
+        return max(self.characters(label), key=lambda each: each.share)
+
+    def complete(self, ink: Any, strokes: int, label: Any) -> Shape:
+        """The rest of a character, with its uncertainty, given `ink` as its first `strokes`.
+
+        The allograph of `label` that fits best is used; the result is in the ink's coordinates.
+        """
+        ink, characters = as_ink(ink), self.characters(label)
+        check_count("strokes", strokes, most=characters[0].graph.strokes)
+        tries = [(*each.complete(ink, strokes), np.log(each.share)) for each in characters]
+        return max(tries, key=lambda found: found[1] + found[2])[0]
+
+    @one_native_thread()
+    def adapt(self, X: Any, y: Iterable[Any], inertia: float = 0.3, share: float = 0.8) -> Self:
+        """A copy of the model tuned to one writer, from a few labelled inks.
+
+        Args:
+            inertia: How many of the writer's inks the existing parameters are worth.
+            share: How much of each shown class goes to the writer's own allographs.
+        """
+        check_is_fitted(self)
+        check_number("inertia", inertia, least=1e-3)
+        check_number("share", share, least=1e-6, below=1)
+        batch = InkBatch.of(X)
+        targets = self._class_numbers(y, len(batch))
+        batch, targets, copies = fitting.with_variants(self, batch, targets)
+        model = copy(self)
+        model.scorer_ = adaptation.adapted(
+            self.scorer_,
+            self._paths(batch),
+            targets,
+            self._search,
+            inertia * copies,
+            share,
+            self.floor,
+        )
+        return model
+
+    @one_native_thread()
+    def add_class(self, X: Any, label: Any) -> Self:
+        """A copy of the model with one more class, learned from `X`; the others do not change.
+
+        The new class has the prior of an average one, and a graph that the model already uses.
+        """
+        check_is_fitted(self)
+        batch = InkBatch.of(X)
+        as_labels([label] * len(batch), len(batch))
+        classes = np.unique(as_labels([*self.classes_.tolist(), label], len(self.classes_) + 1))
+        if len(classes) == len(self.classes_):
+            raise InputError(f"the model already has the class {label!r}; use adapt")
+        if (classes.dtype.kind == "U") != (self.classes_.dtype.kind == "U"):
+            raise InputError(f"the model's labels are numbers, and {label!r} is not")
+        graph, old = self._graph_for(label), self.scorer_
+        if graph not in old.graphs:
+            raise InputError(
+                f"the graph of {label!r} is new, so its scores need a refit to compare"
+            )
+        model = copy(self)
+        model.classes_ = classes
+        number, rng = model._class_number(label), np.random.default_rng(self.random_state)
+        zeros = np.zeros(len(batch), int)
+        new, _ = fitting.generative(self, batch, zeros, [graph], None, rng, old.shortlist.precision)
+        banks = [
+            replace(bank, classes=bank.classes + (bank.classes >= number)) for bank in old.banks
+        ]
+        at, added = (
+            old.graphs.index(graph),
+            replace(new.banks[0], classes=new.banks[0].classes + number),
+        )
+        model.scorer_ = adaptation.extended(
+            replace(old, banks=banks), at, banks[at], added, new.shortlist
+        )
+        priors = np.insert(np.exp(self.calibration_.log_priors), number, 1 / len(self.classes_))
+        model.calibration_ = replace(self.calibration_, log_priors=np.log(priors / priors.sum()))
+        return model
+
     @property
     def _search(self) -> Search:
         return Search(self.step, self.percent, self.band)
@@ -170,68 +244,7 @@ class StrokeDBN(Recognizer):
         return self.scorer_.class_scores(self._paths(batch), self._search, shortlist, self._summed)
 
     def _logits(self, batch: InkBatch) -> np.ndarray:
-        return self.sharpness_ * self._scores(batch, self.shortlist) + self.log_priors_
-
-    def _run_em(
-        self,
-        batch: InkBatch,
-        targets: np.ndarray,
-        graphs: list[StrokeGraph],
-        cuts: Any,
-        rng: np.random.Generator,
-    ) -> tuple[Scorer, em.Convergence]:
-        counts = np.clip(np.bincount(targets) // _SAMPLES_PER_ALLOGRAPH, 1, self.allographs)
-        given = em.given_cuts(batch, cuts, [graphs[target].strokes for target in targets])
-        if (distort := as_augmentation(self.augmentation)) is not None:
-            copies = np.clip(_EM_INKS // len(batch), 1, _MOST_COPIES)
-            rows = np.tile(np.arange(len(batch)), copies)
-            batch, targets = (
-                batch + distort.apply(batch.take(rows), rng),
-                np.append(targets, targets[rows]),
-            )
-        paths = Paths.of(batch, self.points, graphs)
-        prior = Prior(self.ridge, self.floor, _SPREAD, _STRENGTH if self.ridge else 0.0)
-        alignments, order = [], []
-        for graph in dict.fromkeys(graphs):
-            rows = np.flatnonzero(np.array([each == graph for each in graphs])[targets])
-            own, classes = paths.take(rows), targets[rows]
-            first, known = em.first_cuts(
-                own, classes, graph.strokes, [given.get(r) for r in rows.tolist()]
-            )
-            owners = em.cluster(own, classes, counts, known, int(rng.integers(2**31)))
-            alignments.append(
-                em.Alignment(graph, own, classes, owners, first, self.attributes, prior, known)
-            )
-            order.append(rows)
-        convergence = em.run_em(alignments, self._search, self.max_iter, self.tol)
-
-        banks = [each.allographs for each in alignments]
-        firsts = np.cumsum([0, *map(len, banks)])
-        owners = np.concatenate(
-            [each.owners + first for each, first in zip(alignments, firsts, strict=False)]
-        )
-        shortlist = Shortlist.fit(paths.take(np.concatenate(order)), owners)
-        return Scorer(banks, np.ones(len(banks)), np.zeros(len(banks)), shortlist), convergence
-
-    def _refined(
-        self,
-        scorer: Scorer,
-        batch: InkBatch,
-        targets: np.ndarray,
-        log_priors: np.ndarray,
-        rng: np.random.Generator,
-    ) -> Scorer:
-        distort = as_augmentation(self.augmentation)
-        size = min(_ROUND_INKS, len(batch) * (_MOST_COPIES if distort else 1))
-        for done in track(range(self.refinement), "refinement"):
-            rows = np.resize(rng.permutation(len(batch)), size)
-            inks = distort.apply(batch.take(rows), rng) if distort else batch.take(rows)
-            paths = Paths.of(inks, self.points, scorer.graphs)
-            rate = 1 - done / self.refinement
-            scorer = refine(
-                scorer, paths, targets[rows], log_priors, self._search, self.floor, rate
-            )
-        return scorer
+        return self.calibration_(self._scores(batch, self.shortlist))
 
     def _graph_for(self, label: Any) -> StrokeGraph:
         graph: Any = StrokeGraph.recursive(12, 1, order=3) if self.graph is None else self.graph
@@ -270,12 +283,6 @@ class StrokeDBN(Recognizer):
             raise InputError(f"attributes must be a list of names, not {self.attributes!r}")
         for name in self.attributes:
             check_choice("an attribute", name, ATTRIBUTES)
-
-
-def _some_of_each(targets: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """About `count` random rows, with every class among them."""
-    rows = np.resize(rng.permutation(len(targets)), min(count, _MOST_COPIES * len(targets)))
-    return np.append(rows, np.unique(targets, return_index=True)[1])
 
 
 def published() -> StrokeDBN:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from strokegraph.calibration import fit_weights
+from strokegraph.calibration import Calibration
 from strokegraph.data.features import point_features
 from strokegraph.data.ink import InkBatch
 from strokegraph.errors import MissingExtraError, check_count, check_number
@@ -44,18 +44,16 @@ class GaussianHMM(Recognizer):
             for k in track(range(len(self.classes_)), "HMMs")
         ]
         self.means_, self.variances_, self.stay_ = map(np.concatenate, zip(*fits, strict=True))
-        self.log_priors_ = np.log(np.bincount(targets) / len(targets))
-        rows = np.arange(0, len(batch), max(1, len(batch) // 2000))
-        scores = self.log_likelihood(batch.take(rows))[None]
-        weights = fit_weights(scores, targets[rows], np.array([0.1]), 100, self.log_priors_, 1e-3)
-        self.sharpness_ = float(weights[0])
+        rows, priors = np.arange(0, len(batch), max(1, len(batch) // 2000)), np.bincount(targets) / len(targets)
+        scores = self.log_likelihood(batch.take(rows))
+        self.calibration_ = Calibration.fit(scores, targets[rows], 0.1, np.log(priors))
 
     def log_likelihood(self, X: Any) -> np.ndarray:
         """``log p(features | class)``, ``(inks, classes)``, summed over all paths."""
         return self._in_chunks(self._forward, X)
 
     def _logits(self, batch: InkBatch) -> np.ndarray:
-        return self.sharpness_ * self._forward(batch) + self.log_priors_
+        return self.calibration_(self._forward(batch))
 
     def _forward(self, batch: InkBatch) -> np.ndarray:
         x, precisions = point_features(batch, self.points).astype(float), 1 / self.variances_
@@ -72,7 +70,7 @@ class GaussianHMM(Recognizer):
         for _ in range(self.max_iter):
             # pomegranate's M step applies no floor, so only its forward-backward is used.
             model = to_pomegranate(means, variances, stay)
-            weights = model.predict_proba(features).numpy().reshape(-1, self.states)
+            weights = model.predict_proba(features.astype(np.float32)).double().numpy().reshape(-1, self.states)
             visits, points = weights.sum(axis=0), features.reshape(len(weights), -1)
             means = weights.T @ points / visits[:, None]
             scatter = np.array(
@@ -84,7 +82,7 @@ class GaussianHMM(Recognizer):
 
 
 def to_pomegranate(means: np.ndarray, variances: np.ndarray, stay: np.ndarray) -> Any:
-    """One chain as a pomegranate model."""
+    """One chain as a pomegranate model, which takes float32."""
     try:
         from pomegranate.distributions import Normal
         from pomegranate.hmm import DenseHMM
@@ -97,4 +95,4 @@ def to_pomegranate(means: np.ndarray, variances: np.ndarray, stay: np.ndarray) -
         starts=place[0],
         ends=place[-1] * (1 - stay[-1]),
         check_data=False,
-    )
+    ).float()

@@ -1,6 +1,7 @@
 """The structure of a character model: which points depend on which."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
@@ -79,6 +80,34 @@ class StrokeGraph:
                 edges += [(end, node) for end in bare.halved_by(node)]
         return cls(bare.depths, edges)
 
+    @classmethod
+    def from_networkx(cls, graph: nx.DiGraph) -> "StrokeGraph":
+        """The structure of a networkx graph or a pgmpy model whose nodes are named like ours.
+
+        Nodes such as ``EP1_x`` and ``EP1_y`` are merged. The names give the strokes and depths.
+        """
+        if not isinstance(graph, nx.DiGraph):
+            raise InputError(f"expected a directed graph, not {type(graph).__name__}")
+        names, depths = {}, {1: 0}
+        for node in graph:
+            match = re.fullmatch(r"(EP(\d{1,2})|IP(\d{1,2})\.(\d{1,2}))(?:_[xy])?", str(node))
+            if match is None:
+                raise InputError(f"the node {node!r} is not named like EP2 or IP2.1")
+            names[node], stroke = match[1], int(match[2] or match[3])
+            depths[stroke] = max(depths.get(stroke, 0), int(match[4] or 0).bit_length())
+        edges = [(names[a], names[b]) for a, b in graph.edges() if names[a] != names[b] or a == b]
+        return cls([depths.get(stroke, 0) for stroke in range(1, max(depths) + 1)], edges)
+
+    @classmethod
+    def from_pgmpy(cls, model: Any) -> "StrokeGraph":
+        """The structure of a pgmpy ``DAG`` or Bayesian network; see `from_networkx`."""
+        return cls.from_networkx(model)
+
+    @property
+    def parameters(self) -> int:
+        """The free numbers in the Gaussians of one allograph: 5 a node and 4 an edge."""
+        return 5 * len(self.nodes) + 4 * self._dag.number_of_edges()
+
     @property
     def strokes(self) -> int:
         """The number of model strokes."""
@@ -117,6 +146,11 @@ class StrokeGraph:
             raise InputError(self._unknown(node))
         return self._places[node]
 
+    def index(self, node: str) -> int:
+        """A node's position in `nodes`."""
+        self.place(node)
+        return self.nodes.index(node)
+
     def parents(self, node: str) -> list[str]:
         """A node's parents, in the order the pen passes them."""
         self.place(node)
@@ -129,6 +163,17 @@ class StrokeGraph:
         names[Fraction(0)] = f"EP{stroke - 1}"
         half = Fraction(1, along.denominator)
         return [names[along - half], names[along + half]]
+
+    def independent(
+        self, a: str | Iterable[str], b: str | Iterable[str], given: str | Iterable[str] = ()
+    ) -> bool:
+        """Whether the graph makes nodes `a` and `b` independent once `given` are known."""
+        sets = [{nodes} if isinstance(nodes, str) else set(nodes) for nodes in (a, b, given)]
+        for node in set.union(*sets):
+            self.place(node)
+        if sum(map(len, sets)) > len(set.union(*sets)):
+            raise InputError("the three sets of nodes must not overlap")
+        return nx.is_d_separator(self._dag, *sets)
 
     def with_edge(self, parent: str, child: str) -> "StrokeGraph":
         """A copy with one more edge."""

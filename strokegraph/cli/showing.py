@@ -1,0 +1,59 @@
+"""The command that draws pictures."""
+
+import zipfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from strokegraph.cli.options import AsJson, Reader, reads_data
+from strokegraph.cli.output import print_fields
+from strokegraph.errors import InputError
+from strokegraph.files import check_writable
+
+
+@reads_data
+def show(
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="A model, a stroke graph (.json) or data.")
+    ],
+    reader: Reader,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="PICTURE", help="A .png, .svg, .pdf or .jpg file.")
+    ],
+    kind: Annotated[
+        str | None,
+        Option(help="graph, segmentation, lattice, samples, em, history, unrolled or ink."),
+    ] = None,
+    label: Annotated[str | None, Option(help="Show only this class.")] = None,
+    data: Annotated[
+        Path | None, Option("--data", metavar="DATA", help="Holds the ink to segment.")
+    ] = None,
+    sample: Annotated[int, Option(min=1, metavar="N", help="Which sample of --data.")] = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Draw a model, a graph or some ink."""
+    from strokegraph.plots.gallery import figure_of, save_figure
+
+    check_writable(output, keep=[file, data])
+    ink = None
+    if data is not None:
+        inks = reader.load(data).inks
+        if sample > len(inks):
+            raise InputError(f"{data}: there is no sample {sample}, only {len(inks)}")
+        ink = inks[sample - 1]
+    save_figure(figure_of(_subject(file, reader), kind, label, ink), output)
+    print_fields({"file": str(output)}, as_json)
+
+
+def _subject(file: Path, reader: Reader) -> Any:
+    from strokegraph.graphmodels import load_graph
+    from strokegraph.modelfile import load_model
+
+    if file.suffix.lower() == ".json":
+        return load_graph(file)
+    is_model = file.suffix.lower() == ".sgm" or not file.exists()
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(file) as archive:
+        is_model = "model.json" in archive.namelist()
+    return load_model(file) if is_model else reader.load(file)

@@ -1,0 +1,1 @@
+"""General dynamic Bayesian networks over named variables."""

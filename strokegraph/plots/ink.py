@@ -1,0 +1,62 @@
+"""Pictures of ink."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from strokegraph.data import normalize
+from strokegraph.data.ink import as_ink
+from strokegraph.plots.style import INK, page, plain_text
+
+_CELL = 1.45
+
+
+def plot_ink(
+    ink: Any, ax: Axes | None = None, color: Any = INK, starts: bool = True, **line: Any
+) -> Axes:
+    """An ink's traces, with a dot where each starts. `line` goes to ``ax.plot``."""
+    ax = page(ax)
+    for trace in as_ink(ink).strokes:
+        marker = "o" if starts or not np.ptp(trace, axis=0).any() else ""
+        ax.plot(
+            *trace.T, color=color, **{"marker": marker, "markevery": [0], "markersize": 3.5, **line}
+        )
+    return ax
+
+
+def plot_inks(
+    inks: Sequence[Any],
+    labels: Sequence[Any] | None = None,
+    ax: Axes | None = None,
+    columns: int | None = None,
+) -> Axes:
+    """Many inks in a grid, each scaled to its cell, under its label."""
+    ax, columns = page(ax), columns or math.ceil(math.sqrt(2 * len(inks)))
+    for number, ink in enumerate(map(normalize, inks)):
+        x, y = _CELL * (number % columns), _CELL * (number // columns)
+        plot_ink(ink.moved_to(ink.points + np.array([x, y])), ax, linewidth=1.2, markersize=2.5)
+        if labels is not None and labels[number] is not None:
+            ax.text(x, y - 0.6, str(labels[number]), ha="center", size=8, **plain_text())
+    return ax
+
+
+def plot_samples(
+    model: Any,
+    labels: Sequence[Any] | None = None,
+    n: int = 8,
+    ax: Axes | None = None,
+    seed: int = 0,
+    spread: float = 0.7,
+) -> Axes:
+    """`n` new inks of each class of a stroke model, a row for each class."""
+    labels = model.classes_.tolist() if labels is None else labels
+    inks = [
+        ink for k, label in enumerate(labels) for ink in model.sample(label, n, seed + k, spread)
+    ]
+    ax = plot_inks(inks, ax=ax, columns=n)
+    for row, label in enumerate(labels):
+        ax.text(-0.9, _CELL * row, str(label), ha="right", va="center", **plain_text())
+    return ax

@@ -1,0 +1,49 @@
+"""Pictures of structure alone."""
+
+from matplotlib.axes import Axes
+
+from strokegraph.graphmodels import Discrete, DynamicNetwork, StrokeGraph
+from strokegraph.plots.style import END, INK, arrow, axes, node_colour, plain_text
+
+
+def plot_graph(graph: StrokeGraph, ax: Axes | None = None) -> Axes:
+    """A stroke graph: writing order runs to the right, and each halving lies one row lower."""
+    ax, at = axes(ax), {}
+    for node in graph.nodes:
+        stroke, along = graph.place(node)
+        at[node] = float(stroke + along), 1 - along.denominator.bit_length()
+        ax.plot(*at[node], "o", color=node_colour(node), markersize=8)
+        ax.annotate(node, at[node], (0, -15), textcoords="offset points", ha="center", size=7)
+    for parent, child in graph.edges:
+        (x0, y0), (x1, y1) = at[parent], at[child]
+        arrow(
+            ax, at[parent], at[child], node_colour(child), -0.3 * (y0 == y1 and x1 - x0 > 1), gap=6
+        )
+    ax.set(xlim=(0.7, graph.strokes + 1.3), ylim=(-max(graph.depths) - 0.5, 1.6))
+    ax.set_axis_off()
+    return ax
+
+
+def plot_unrolled(network: DynamicNetwork, steps: int = 4, ax: Axes | None = None) -> Axes:
+    """A dynamic network over some steps. Squares are discrete, and shaded nodes are observed."""
+    ax, graph, variables = axes(ax), network.unroll(steps), network.variables
+    row = {name: number for number, name in enumerate(variables)}
+    for name, t in graph:
+        marker = "s" if isinstance(variables[name], Discrete) else "o"
+        fill = "white" if variables[name].hidden else "#c9ddf0"
+        ax.plot(t, row[name], marker, markersize=22, color=fill, markeredgecolor=INK)
+    for (parent, before), (child, t) in graph.edges:
+        skips = before == t and abs(row[parent] - row[child]) > 1
+        arrow(
+            ax,
+            (before, row[parent]),
+            (t, row[child]),
+            INK if before == t else END,
+            0.4 * skips,
+            gap=13,
+        )
+    ax.set_xticks(range(steps), [f"step {t}" for t in range(steps)])
+    ax.set_yticks(range(len(row)), list(row), **plain_text())
+    ax.set(xlim=(-0.5, steps - 0.5), ylim=(len(row) - 0.5, -0.5), frame_on=False)
+    ax.tick_params(length=0)
+    return ax

@@ -1,0 +1,88 @@
+"""Pictures of stroke models."""
+
+from itertools import pairwise
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from strokegraph.graphmodels import Character, Explanation, Shape
+from strokegraph.plots.ink import plot_ink
+from strokegraph.plots.style import FAINT, INK, arrow, axes, ellipse, node_colour, page, plain_text
+
+
+def plot_character(
+    character: Character, ax: Axes | None = None, sigmas: float = 1.0, names: bool = False
+) -> Axes:
+    """The graph over the mean character. An ellipse is a node's spread given its parents."""
+    graph = character.graph
+    at = dict(zip(graph.nodes, character.joint.mean.reshape(-1, 2), strict=True))
+    ax = plot_ink(
+        character.joint.ink, ax, (INK, 0.22), starts=False, linewidth=5, solid_capstyle="round"
+    )
+    for parent, child in graph.edges:
+        arrow(
+            ax,
+            at[parent],
+            at[child],
+            (node_colour(child), 0.6),
+            0.25 if child.startswith("EP") else -0.35,
+        )
+    for node, point in at.items():
+        ellipse(ax, point, character.cpds[node].covariance, node_colour(node), sigmas)
+        ax.plot(
+            *point, "o", color=node_colour(node), markersize=6 if node.startswith("EP") else 3.5
+        )
+        if names:
+            ax.annotate(node, tuple(point), (5, 5), textcoords="offset points", size=7)
+    ax.margins(0.12)
+    return ax
+
+
+def plot_shape(shape: Shape, ax: Axes | None = None, sigmas: float = 1.0) -> Axes:
+    """A mean character with each node's whole uncertainty. Nodes that were given are black."""
+    ax = plot_ink(shape.ink, ax, FAINT, starts=False, linestyle="--")
+    for node in shape.graph.nodes:
+        mean, covariance = shape.marginal(node)
+        ax.plot(*mean, "o", color=INK if node in shape.given else node_colour(node), markersize=3.5)
+        if node not in shape.given:
+            ellipse(ax, mean, covariance, node_colour(node), sigmas)
+    return ax
+
+
+def plot_segmentation(
+    explanation: Explanation, ax: Axes | None = None, sigmas: float = 1.0
+) -> Axes:
+    """An ink cut into strokes. Nodes are coloured by cost, and tied to where they were expected."""
+    ax = plot_ink(explanation.ink, page(ax), (INK, 0.2), starts=False, linewidth=5)
+    path = explanation.path
+    ends = np.rint(explanation.cuts * (len(path) - 1)).astype(int)
+    for number, part in enumerate(path[a : b + 1] for a, b in pairwise(ends)):
+        style = ":" if part[:, 2].mean() > 0.5 else "-"
+        ax.plot(*part[:, :2].T, style, color=(INK, FAINT)[number % 2], linewidth=1.6)
+    costs = np.array([-node.log_density for node in explanation.nodes])
+    colours = ScalarMappable(
+        Normalize(costs.min(), max(costs.max(), costs.min() + 4)), colormaps["YlOrRd"]
+    )
+    for node, colour in zip(explanation.nodes, colours.to_rgba(costs), strict=True):
+        ellipse(ax, node.mean, node.covariance, FAINT, sigmas)
+        ax.plot(*np.transpose([node.mean, node.point]), color=FAINT, linewidth=0.7)
+        size = 8 if node.name.startswith("EP") else 5
+        ax.plot(*node.point, "o", color=colour, markeredgecolor=INK, markersize=size, zorder=3)
+    ax.figure.colorbar(colours, ax=ax, label="cost: minus log density", shrink=0.7)
+    ax.set_title(f"as {explanation.label}: score {explanation.score:.1f}", **plain_text())
+    return ax
+
+
+def plot_lattice(explanation: Explanation, ax: Axes | None = None) -> Axes:
+    """The search: the least cost of each cut at each position, and the best path."""
+    ax, lattice = axes(ax), explanation.lattice
+    excess = np.ma.masked_invalid(lattice - lattice.min(axis=1, keepdims=True))
+    image = ax.imshow(excess, cmap="Blues_r", vmax=25, aspect="auto")
+    ax.plot(explanation.cuts * (lattice.shape[1] - 1), range(len(lattice)), "o-", color="#e07b20")
+    ax.set_yticks(range(len(lattice)), [f"EP{cut}" for cut in range(len(lattice))])
+    ax.set(xlabel="position along the ink", facecolor="#e6e6e6")
+    ax.figure.colorbar(image, ax=ax, label="cost above the row's best", extend="max")
+    return ax

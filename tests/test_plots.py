@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+from numpy.testing import assert_allclose
+
+import strokegraph as sg
+from strokegraph import plots
+
+
+def test_ellipses_are_the_nodes_covariances(dbn):
+    character = dbn.character("2")
+    ax = plots.plot_character(character, Figure().subplots())
+    shapes = [patch for patch in ax.patches if hasattr(patch, "height")]
+    for node, ellipse in zip(character.graph.nodes, shapes, strict=True):
+        edge = (
+            ellipse.get_patch_transform().transform([[1, 0], [0.6, 0.8]])
+            - character.joint.marginal(node)[0]
+        )
+        assert_allclose(np.linalg.norm(edge @ character.cpds[node].whitener.T, axis=1), 1)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "m --label 2",
+        "m --data d.jsonl --sample 2",
+        "m --kind lattice --data d.jsonl",
+        "m --kind samples",
+        "m --kind em",
+        "d.jsonl",
+        "g.json",
+    ],
+)
+def test_show(cli, dbn, digits, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    dbn.save("m")
+    dbn.character("1").graph.save("g.json")
+    sg.save(sg.Dataset(digits[1].inks[:2], ["$\\bad{$", "<"]), "d.jsonl")
+    cli("show", *command.split(), "-o", "p.png")
+    assert imread("p.png").std() > 0.02
+    assert "must be one of" in cli("show", *command.split(), "-o", "p.doc", status=2)
