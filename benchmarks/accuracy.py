@@ -11,6 +11,8 @@ import numpy as np
 
 import strokegraph as sg
 from benchmarks.common import CHARACTER_TASKS, keep, kept, load_task, parser, publish, timed
+from strokegraph.comparison.metrics import character_error_rate
+from strokegraph.hybrid import load_lexicon
 
 # Each table: its tasks, and its models.
 TABLES = {
@@ -30,23 +32,36 @@ TABLES = {
             "fusion",
         ],
     ),
+    "words": (["adab-words", "unipen-words"], ["ctc-lstm", "ctc-convlstm", "nn-hmm"]),
 }
 
 
-def measure(data: Path, task: str, name: str, seed: int) -> dict[str, Any]:
+def measure(data: Path, task: str, name: str, seed: int, keep_in: Path | None) -> dict[str, Any]:
     """Train and test one model. Times include any compilation that is not cached."""
     train, test = load_task(data, task)
     model = sg.make_model(name)
     model.set_everywhere("random_state", seed)
-    _, fit_seconds = timed(lambda: model.fit(train.inks, train.labels, writers=train.writers))
-    chances = model.predict_proba(test.inks)
+    _, fit_seconds = timed(lambda: model.fit(train.inputs, train.labels, writers=train.writers))
+    record = {"seconds": round(fit_seconds, 1)}
+    if model.reads_words:
+        free = model.predict(test.inputs)
+        record["free"] = _percent(np.mean(free == test.labels))
+        record["free errors"] = _percent(character_error_rate(free, test.labels))
+        model.set_params(lexicon=load_lexicon(data / "tasks" / task / "lexicon.txt"))
+    answers, chances = zip(*(found[0] for found in model.candidates(test.inputs, 1)), strict=True)
+    record["accuracy"] = _percent(np.mean(np.equal(answers, test.labels)))
+    record["confidence"] = _percent(np.mean(chances))
+    if model.reads_words:
+        record["errors"] = _percent(character_error_rate(answers, test.labels))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return {
-        "accuracy": round(100 * np.mean(model.classes_[chances.argmax(1)] == test.labels), 3),
-        "confidence": round(100 * chances.max(axis=1).mean(), 2),
-        "seconds": round(fit_seconds, 1),
-        "gigabytes": round(peak * (1 if sys.platform == "darwin" else 1024) / 1e9, 2),
-    }
+    record["gigabytes"] = round(peak * (1 if sys.platform == "darwin" else 1024) / 1e9, 2)
+    if keep_in is not None:
+        model.save(keep_in / f"{name}-{task}-{seed}.sgm")
+    return record
+
+
+def _percent(share: Any) -> float:
+    return round(100 * float(share), 3)
 
 
 def publish_tables() -> None:
@@ -76,6 +91,16 @@ def publish_tables() -> None:
                 for name in names
             ]
             publish(table + suffix, ["model", *tasks], rows)
+    tasks, names = TABLES["words"]
+    keys = ["errors", "free", "free errors"]
+    rows = [
+        [f"`{name}`", task, *(f"{np.mean([run[key] for run in found]):.1f}" for key in keys)]
+        for name in names
+        for task in tasks
+        if (found := runs(name, task))
+    ]
+    header = ["model", "task", "CER with the lexicon, %", "accuracy without, %", "CER without, %"]
+    publish("words free", header, rows)
 
 
 def main() -> None:
@@ -83,6 +108,7 @@ def main() -> None:
     arguments.add_argument("--models", help="only these, separated by commas")
     arguments.add_argument("--tasks", help="only these, separated by commas")
     arguments.add_argument("--seeds", default="0", help="separated by commas")
+    arguments.add_argument("--keep", type=Path, help="a folder to save the trained models in")
     options = arguments.parse_args()
     jobs = [
         (task, name, int(seed))
@@ -95,7 +121,7 @@ def main() -> None:
     ]
     for task, name, seed in jobs:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            record = pool.submit(measure, options.data, task, name, seed).result()
+            record = pool.submit(measure, options.data, task, name, seed, options.keep).result()
         print(name, task, seed, record, file=sys.stderr, flush=True)
         keep("accuracy", f"{name} {task} {seed}", record)
     publish_tables()

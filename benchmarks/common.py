@@ -26,6 +26,15 @@ def parser(description: str | None) -> argparse.ArgumentParser:
     return arguments
 
 
+def run_parts(description: str | None, *parts: Callable[[Path], None]) -> None:
+    """Run all of a benchmark's parts, or those named on the command line."""
+    arguments, named = parser(description), {part.__name__: part for part in parts}
+    arguments.add_argument("--only", nargs="+", choices=named, default=named)
+    options = arguments.parse_args()
+    for name in options.only:
+        named[name](options.data)
+
+
 @cache
 def load_task(data: Path, task: str) -> tuple[Any, Any]:
     """A task's training and test sets."""

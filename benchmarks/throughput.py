@@ -19,12 +19,10 @@ TARGETS = np.eye(CLASSES, dtype=np.float32)[np.arange(len(INPUTS)) % CLASSES]
 
 
 def ours(design: Any) -> float:
-    import jax
-
     from strokegraph.neural import batching, losses, networks, trainers
 
     epochs = trainers.minibatch_epochs(
-        networks.SequenceNetwork(design, 7, 32, CLASSES, jax.random.key(0)),
+        networks.SequenceNetwork(design, 7, 32, CLASSES, np.random.default_rng(0)),
         losses.cross_entropy,
         lambda _: trainers.Examples(batching.Sequences.stacked(INPUTS), TARGETS),
         trainers.named_optimizer("adamw", 0.01),

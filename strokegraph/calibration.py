@@ -1,7 +1,11 @@
 """Fitting the few numbers that turn class scores into honest probabilities."""
 
+from dataclasses import dataclass
+
 import numpy as np
-from scipy.special import log_softmax
+from scipy.special import log_softmax, softmax
+
+from strokegraph.modelfile import storable
 
 
 def fit_weights(
@@ -36,6 +40,37 @@ def fit_weights(
     return minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds).x
 
 
-def fit_sharpness(logits: np.ndarray, targets: np.ndarray) -> float:
-    """The factor on `logits`, an inverse temperature, that minimises their log loss."""
-    return float(fit_weights(logits[None], targets, np.ones(1), least=1e-3)[0])
+@storable
+@dataclass(frozen=True)
+class Calibration:
+    """``(1 - doubt) * softmax(sharpness * scores + log priors) + doubt / classes``.
+
+    The `doubt` stands for samples that are mislabelled or unlike any class. Without it, the few
+    of those would flatten the probabilities of all the rest.
+    """
+
+    sharpness: float
+    doubt: float
+    log_priors: np.ndarray
+
+    @classmethod
+    def fit(
+        cls, scores: np.ndarray, targets: np.ndarray, start: float, log_priors: np.ndarray | None = None
+    ) -> "Calibration":
+        """Minimise the log loss. With little evidence, the sharpness stays near `start`."""
+        from scipy.optimize import minimize
+
+        priors = np.zeros(scores.shape[1]) if log_priors is None else log_priors
+
+        def at(logs: np.ndarray) -> "Calibration":
+            return cls(float(start * np.exp(logs[0])), float(1e-3 * np.exp(logs[1])), priors)
+
+        def loss(logs: np.ndarray) -> float:
+            return logs @ logs - at(logs)(scores)[np.arange(len(targets)), targets].sum()
+
+        return at(minimize(loss, np.zeros(2), method="L-BFGS-B", bounds=[(-8, 8), (-5, 4)]).x)
+
+    def __call__(self, scores: np.ndarray) -> np.ndarray:
+        """Log probabilities."""
+        chances = softmax(self.sharpness * scores.astype(float) + self.log_priors, axis=1)
+        return np.log((1 - self.doubt) * chances + self.doubt / chances.shape[1])

@@ -38,6 +38,7 @@ _HOMES = {
     "GaussianHMM": "graphmodels.hmm",
     "NeuralHMM": "hybrid.nnhmm",
     "Verifier": "hybrid.verifier",
+    "DynamicNetwork": "graphmodels.temporal.network",
     "SVM": "svm",
     "StrokeDBN": "graphmodels.dbn",
     "StrokeGraph": "graphmodels.structure",

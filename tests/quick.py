@@ -2,7 +2,7 @@
 
 import strokegraph as sg
 
-BRIEF = {"epochs": 12, "batch_size": 32, "points": 16}
+BRIEF = {"epochs": 16, "batch_size": 32, "points": 16}
 SETTINGS = {
     "dbn": {"refinement": 2},
     "tdnn": {"features": (16, 24), "delay": 2, "hidden": (), **BRIEF},
@@ -17,7 +17,7 @@ SETTINGS = {
         "hidden": (16,),
         "epochs": 3,
     },
-    "nn-hmm": {"features": (16, 24), "window": 3, "delay": (1, 2), "memory": (), **BRIEF},
+    "nn-hmm": {"features": (16, 24), "window": 5, "delay": 2, "memory": (), **BRIEF},
     "fusion": {"members": ("dbn-paper", "svm")},
 }
 CHARACTER_MODELS = [

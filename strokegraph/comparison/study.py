@@ -120,9 +120,7 @@ def _leaks(data: Dataset, splits: list[Split], given: bool) -> list[str]:
     notes = []
     if writers:
         one = min(map(str, writers))
-        notes.append(
-            f"{len(writers)} writers, such as {one!r}, are in both training and test"
-        )
+        notes.append(f"{len(writers)} writers, such as {one!r}, are in both training and test")
     if copies:
         notes.append(f"{copies} test samples are duplicates of training samples")
     if not given and None in data.writers:

@@ -1,14 +1,18 @@
 """Random distortions of ink, for training on more than was written."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
+from numba import njit
 
 from strokegraph.data.ink import Ink, InkBatch, spans
 from strokegraph.data.preprocess import boxes
 from strokegraph.errors import InputError, check_number
 from strokegraph.modelfile import storable
+
+_WAVES = 3.0
+"""The spread of a warp's frequencies and phase, in radians across the ink."""
 
 
 @storable
@@ -58,32 +62,30 @@ class Augmentation:
         return self._resequence(self._deform(batch, rng), rng)
 
     def _deform(self, batch: InkBatch, rng: np.random.Generator) -> InkBatch:
-        def each_point(values: np.ndarray) -> np.ndarray:
-            return np.repeat(values, batch.sizes, axis=-1)
-
-        def draw(amount: float) -> np.ndarray:
-            return rng.normal(0, amount, len(batch)).astype(np.float32)
-
-        centres, radii = boxes(batch)
-        centre, side = each_point(centres.T), each_point(2 * radii)
-        unit = ((batch.points.T - centre) / side).astype(np.float32)
-        if self.jiggle:
-            shifts = rng.normal(0, self.jiggle, (2, batch.starts.sum()))
-            unit += shifts[:, batch.starts.cumsum() - 1]
-        if self.warp:
-            waves = [
-                each_point(draw(3.0)) * unit[0] + each_point(draw(3.0)) * unit[1] for _ in "xy"
-            ]
-            for axis, wave in enumerate(waves):
-                unit[axis] += each_point(draw(self.warp)) * np.sin(wave + each_point(draw(3.0)))
-        angle, widen = draw(self.rotation), np.exp(draw(self.stretch) / 2)
-        cos, sin = each_point(np.cos(angle)), each_point(np.sin(angle))
-        x = each_point(widen) * (unit[0] + each_point(draw(self.slant)) * unit[1])
-        y = unit[1] / each_point(widen)
-        unit = np.stack([cos * x - sin * y, sin * x + cos * y])
+        count, (centres, radii) = len(batch), boxes(batch)
+        amounts = [self.rotation, self.slant, self.stretch / 2]
+        angle, slant, widen = (rng.normal(0, amount, count) for amount in amounts)
+        cos, sin, widen = np.cos(angle), np.sin(angle), np.exp(widen)
+        turn = np.array([[cos, -sin], [sin, cos]]).transpose(2, 0, 1)
+        shear = np.array([[widen, widen * slant], [0 * widen, 1 / widen]]).transpose(2, 0, 1)
+        waves = rng.normal(0, [self.warp, _WAVES, _WAVES, _WAVES], (count, 2, 4))
+        shifts = rng.normal(0, self.jiggle, (batch.starts.sum(), 2))
+        points = _moved(
+            batch.points,
+            batch.starts,
+            batch.offsets,
+            centres,
+            2 * radii,
+            shifts,
+            waves,
+            turn @ shear,
+        )
         if self.tremor:
-            unit += self.tremor * rng.standard_normal(unit.shape, np.float32)
-        return InkBatch(np.ascontiguousarray((unit * side + centre).T), batch.starts, batch.offsets)
+            points += (
+                rng.normal(0, self.tremor, points.shape)
+                * np.repeat(2 * radii, batch.sizes)[:, None]
+            )
+        return replace(batch, points=points)
 
     def _resequence(self, batch: InkBatch, rng: np.random.Generator) -> InkBatch:
         if not (self.reorder or self.reverse or self.join or self.cut):
@@ -106,6 +108,34 @@ class Augmentation:
         starts[(sizes.cumsum() - sizes)[rng.random(len(sizes)) >= self.join]] = True
         starts[batch.offsets[:-1]] = True
         return InkBatch(batch.points[index], starts, batch.offsets)
+
+
+@njit(cache=True, nogil=True)
+def _moved(
+    points: np.ndarray,
+    starts: np.ndarray,
+    offsets: np.ndarray,
+    centres: np.ndarray,
+    sides: np.ndarray,
+    shifts: np.ndarray,
+    waves: np.ndarray,
+    matrices: np.ndarray,
+) -> np.ndarray:
+    """In each ink's unit box: shift its traces, add a sine wave to each axis, apply its matrix."""
+    out, trace = np.empty_like(points), -1
+    for ink, matrix in enumerate(matrices):
+        a, b = waves[ink, 0], waves[ink, 1]
+        for p in range(offsets[ink], offsets[ink + 1]):
+            trace += starts[p]
+            u = (points[p, 0] - centres[ink, 0]) / sides[ink] + shifts[trace, 0]
+            v = (points[p, 1] - centres[ink, 1]) / sides[ink] + shifts[trace, 1]
+            x = u + a[0] * np.sin(a[1] * u + a[2] * v + a[3])
+            y = v + b[0] * np.sin(b[1] * u + b[2] * v + b[3])
+            for axis in range(2):
+                out[p, axis] = centres[ink, axis] + sides[ink] * (
+                    matrix[axis, 0] * x + matrix[axis, 1] * y
+                )
+    return out
 
 
 NEW_WRITERS = Augmentation(rotation=0.08, slant=0.15, stretch=0.15, warp=0.03, jiggle=0.02)

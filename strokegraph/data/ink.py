@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from strokegraph.data.drawing import thumbnail
 from strokegraph.errors import InputError
 
 
@@ -72,6 +73,9 @@ class Ink:
 
     def __hash__(self) -> int:
         return hash((self.points + 0.0).tobytes())
+
+    def _repr_svg_(self) -> str:
+        return thumbnail(self)
 
     def __repr__(self) -> str:
         return f"<Ink: {self.starts.sum()} strokes, {len(self.points)} points>"

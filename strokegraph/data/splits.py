@@ -20,12 +20,22 @@ def writer_groups(writers: Sequence[Any] | np.ndarray | None, count: int) -> np.
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=int)
 
 
-def held_out(groups: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
-    """A mask of whole groups that covers about `share` of the samples, never none or all."""
+def held_out(
+    groups: np.ndarray, share: float, rng: np.random.Generator, labels: np.ndarray | None = None
+) -> np.ndarray:
+    """A mask of whole groups that covers about `share` of the samples, and never all of them.
+
+    With only one group, single samples are held out. With `labels`, a class that would be held
+    out whole is not held out at all.
+    """
+    if not share or len(groups) < 2:
+        return np.zeros(len(groups), bool)
+    groups = np.arange(len(groups)) if (groups == groups[0]).all() else groups
     _, groups, sizes = np.unique(groups, return_inverse=True, return_counts=True)
     order = rng.permutation(len(sizes))
     taken = np.abs(sizes[order].cumsum()[:-1] - share * len(groups)).argmin() + 1
-    return np.isin(groups, order[:taken])
+    held = np.isin(groups, order[:taken])
+    return held if labels is None else held & np.isin(labels, labels[~held])
 
 
 def split_by_writer(

@@ -74,73 +74,73 @@ def greedy(scores: np.ndarray) -> list[int]:
 def _search(
     chances: np.ndarray, topology: Topology, tree: Tree, beam: int, summed: bool
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    letters, places = topology.outputs.shape
-    nodes, alpha = np.zeros(1, np.int64), np.zeros((1, places))
-    alpha[0, -1] = 1
-    made, log_scale = 1, 0.0
+    outputs, stay, move, blank = topology
+    letters, places = outputs.shape
+    # The beam is the first `count` rows; a prefix's slot is its row plus one, or else 0.
     room = min(beam * (letters + 1), len(tree.letters))
-    reached, flows = np.empty(room, np.int64), np.empty((room, places))
-    for frame, chance in enumerate(chances):
-        # Prefixes are kept sorted, so that a child already in the beam is found by bisection.
-        count = len(nodes)
-        reached[:count] = nodes
-        for k, node in enumerate(nodes):
-            letter = tree.letters[node]
-            for place in range(places):
-                stayed = (
-                    alpha[k, place] * topology.stay[letter, place]
-                    if node or topology.blank
-                    else 0.0
+    nodes, slots = np.zeros(room, np.int64), np.zeros(len(tree.letters), np.int32)
+    alpha, masses = np.zeros((room, places)), np.zeros(room)
+    leaving = np.zeros((room, 2))  # toward another letter, and toward the same one
+    alpha[0, -1], slots[0] = 1, 1
+    count, made, log_scale = 1, 1, 0.0
+    for frame in range(len(chances) + 1):
+        for k in range(count):
+            flow = alpha[k, -1] * (move[tree.letters[nodes[k]], -1] if nodes[k] else 1.0)
+            leaving[k, 0], leaving[k, 1] = _join(flow, alpha[k, 0], summed) if blank else flow, flow
+        if frame == len(chances):
+            break
+
+        for k in range(count):  # prefixes already in the beam
+            node = nodes[k]
+            letter, parent, masses[k] = tree.letters[node], tree.parents[node], 0
+            for place in range(places - 1, -1, -1):
+                stayed = alpha[k, place] * stay[letter, place] if node or blank else 0.0
+                moved = alpha[k, place - 1] * move[letter, place - 1] if place else 0.0
+                if not place and node and slots[parent]:
+                    moved = leaving[slots[parent] - 1, int(tree.letters[parent] == letter)]
+                alpha[k, place] = (
+                    _join(stayed, moved, summed) * chances[frame, outputs[letter, place]]
                 )
-                moved = alpha[k, place - 1] * topology.move[letter, place - 1] if place else 0.0
-                flows[k, place] = _join(stayed, moved, summed)
-        for k, node in enumerate(nodes):
+                masses[k] += alpha[k, place]
+        least, total = masses[:count].min() if count >= beam else 0.0, count
+        for k in range(count):  # their children, if they could earn a place
+            node = nodes[k]
+            if leaving[k, 0] <= least:
+                continue
             if tree.counts[node] < 0:
                 made = _grow(tree, node, made, letters)
             for child in range(tree.firsts[node], tree.firsts[node] + tree.counts[node]):
-                again = tree.letters[child] == tree.letters[node]
-                flow = _leaving(topology, tree, node, alpha[k], again, summed)
-                at = np.searchsorted(nodes, child)
-                if at < len(nodes) and nodes[at] == child:
-                    flows[at, 0] = _join(flows[at, 0], flow, summed)
-                elif flow > 0:
-                    reached[count], flows[count] = child, 0.0
-                    flows[count, 0] = flow
-                    count += 1
-        masses = np.zeros(count)
-        for k in range(count):
-            for place in range(places):
-                flows[k, place] *= chance[topology.outputs[tree.letters[reached[k]], place]]
-                masses[k] += flows[k, place]
-        peak = masses.max()
+                letter = tree.letters[child]
+                mass = (
+                    leaving[k, int(tree.letters[node] == letter)]
+                    * chances[frame, outputs[letter, 0]]
+                )
+                if mass > least and not slots[child]:
+                    nodes[total], masses[total], alpha[total, 0] = child, mass, mass
+                    for place in range(1, places):
+                        alpha[total, place] = 0
+                    total += 1
+
+        peak, count = masses[:total].max(), 0
         least = peak * _NEGLIGIBLE
-        if count > beam and frame < len(chances) - 1:
-            least = max(least, np.partition(masses, count - beam - 1)[count - beam - 1])
-        kept = np.flatnonzero(masses > least)
-        if not len(kept):  # more than a beam of equals
-            kept = np.flatnonzero(masses == peak)[:beam]
-        kept = kept[np.argsort(reached[kept])]
-        nodes, alpha = reached[kept], flows[kept] / peak
+        if total > beam:
+            least = max(least, np.partition(masses[:total], total - beam)[total - beam])
+        ties = beam - (masses[:total] > least).sum()
         log_scale += np.log(peak)
-    masses = np.zeros(len(nodes))
-    for k, node in enumerate(nodes):
-        if tree.ends[node]:
-            masses[k] = _leaving(topology, tree, node, alpha[k], False, summed)
-    return nodes, masses, log_scale
+        for k in range(total):
+            slots[nodes[k]] = 0
+            if masses[k] > least or (masses[k] == least and ties > 0):
+                ties -= int(masses[k] == least)
+                nodes[count], slots[nodes[k]] = nodes[k], count + 1
+                for place in range(places):
+                    alpha[count, place] = alpha[k, place] / peak
+                count += 1
+    return nodes[:count], leaving[:count, 0] * tree.ends[nodes[:count]], log_scale
 
 
 @njit(inline="always")
 def _join(a: float, b: float, summed: bool) -> float:
     return a + b if summed else max(a, b)
-
-
-@njit(inline="always")
-def _leaving(
-    topology: Topology, tree: Tree, node: Any, alpha: np.ndarray, again: bool, summed: bool
-) -> float:
-    """The probability that flows out of a prefix's last letter."""
-    flow = alpha[-1] * (topology.move[tree.letters[node], -1] if node else 1.0)
-    return _join(flow, alpha[0], summed) if topology.blank and not again else flow
 
 
 @njit(inline="always")

@@ -82,12 +82,7 @@ class Fusion(Recognizer):
     def _split(self, targets: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rows for the trial copies, which have every class, and rows for the weights."""
         rng = np.random.default_rng(self.random_state)
-        if len(np.unique(groups)) < 2:
-            groups = np.arange(len(groups))
-        held = np.zeros(len(groups), bool)
-        if self.holdout and len(groups) > 1:
-            held = held_out(groups, self.holdout, rng)
-            held &= np.isin(targets, targets[~held])
+        held = held_out(groups, self.holdout, rng, targets)
         rest = rng.permutation(np.flatnonzero(~held))
         one_of_each = rest[np.unique(targets[rest], return_index=True)[1]]
         return np.union1d(rest[: self.trial_samples], one_of_each), np.flatnonzero(held)

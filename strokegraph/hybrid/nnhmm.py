@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
 from typing import Any
 
-import jax
 import numpy as np
 from scipy.special import log_softmax
 
-from strokegraph.calibration import fit_weights
+from strokegraph.calibration import Calibration
 from strokegraph.data.augment import NEW_WRITERS, Augmentation, as_augmentation
 from strokegraph.data.features import FEATURES
 from strokegraph.data.ink import InkBatch
@@ -113,10 +112,10 @@ class NeuralHMM(WordReader):
         if not self.words_:
             self._calibrate(batch, targets, held, rng)
 
-    def _network(self, key: jax.Array) -> Any:
+    def _network(self, rng: np.random.Generator) -> Any:
         if self.words_:
-            return self._frame_network(self.stay_.size, key)
-        return self._frame_network(self.stay_.size, key, len(FEATURES))
+            return self._frame_network(self.stay_.size, rng)
+        return self._frame_network(self.stay_.size, rng, len(FEATURES))
 
     @property
     def _topology(self) -> Topology:
@@ -152,7 +151,7 @@ class NeuralHMM(WordReader):
             return super()._logits(batch)
         if self.lexicon is not None:
             raise InputError("this nn-hmm was trained on characters, so it takes no lexicon")
-        return self.sharpness_ * self._class_scores(batch) + self.log_priors_
+        return self.calibration_(self._class_scores(batch))
 
     def _aligned(self, network: Any, inputs: Sequences, chains: list[np.ndarray]) -> Examples:
         """The state of every frame, by Viterbi, or in equal shares with no network; else -1."""
@@ -183,10 +182,8 @@ class NeuralHMM(WordReader):
             held if len(held) else np.resize(rng.permutation(len(batch)), min(2000, 8 * len(batch)))
         )
         inks = batch.take(rows) if len(held) else NEW_WRITERS.apply(batch.take(rows), rng)
-        self.log_priors_ = np.log(np.bincount(targets) / len(targets))
-        scores = self._class_scores(inks)[None]
-        weights = fit_weights(scores, targets[rows], np.array([0.2]), 100, self.log_priors_, 1e-3)
-        self.sharpness_ = float(weights[0])
+        priors = np.log(np.bincount(targets) / len(targets))
+        self.calibration_ = Calibration.fit(self._class_scores(inks), targets[rows], 0.2, priors)
 
     def _look_like_words(self, batch: InkBatch, targets: np.ndarray) -> bool:
         letters = np.char.str_len(self.classes_.astype(str))[targets]

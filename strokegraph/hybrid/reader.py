@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
-import jax
 import numpy as np
 from scipy.special import log_softmax
 from sklearn.utils.validation import check_is_fitted
@@ -24,7 +23,7 @@ from strokegraph.neural.networks import SequenceNetwork
 from strokegraph.neural.training import Trainable, outputs
 from strokegraph.recognizer import Candidate
 
-WORD_DISTORTION = Augmentation(rotation=0.03, slant=0.25, stretch=0.2, warp=0.008, jiggle=0.004)
+WORD_DISTORTION = Augmentation(rotation=0.03, slant=0.25, stretch=0.2, warp=0.015, jiggle=0.006, join=0.05, cut=0.1)
 _OPEN_BEAM = 16
 _CHUNK = 512
 
@@ -141,8 +140,10 @@ class WordReader(Trainable):
     def _design(self) -> Any:
         return architecture_of(self, pooling=None)
 
-    def _frame_network(self, width: int, key: jax.Array, features: int = WORD_FEATURES) -> Any:
-        return SequenceNetwork(self._design, features, None, width, key)
+    def _frame_network(
+        self, width: int, rng: np.random.Generator, features: int = WORD_FEATURES
+    ) -> Any:
+        return SequenceNetwork(self._design, features, None, width, rng)
 
     def _spellings(self, targets: np.ndarray) -> list[list[int]]:
         """Learn the alphabet, and spell each training label."""

@@ -12,6 +12,7 @@ from sklearn.base import clone
 from strokegraph.data.augment import Augmentation, as_augmentation
 from strokegraph.data.features import point_features
 from strokegraph.data.ink import InkBatch
+from strokegraph.data.render import render
 from strokegraph.data.splits import assign_folds
 from strokegraph.errors import InputError, check_choice, check_count, check_number
 from strokegraph.graphmodels.dbn import StrokeDBN
@@ -22,7 +23,8 @@ from strokegraph.progress import track
 from strokegraph.recognizer import estimator
 
 _LEAST_LOG_PROBABILITY = -10.0
-_POINTS = 20
+_POINTS, _PIXELS = 20, 8
+_EVIDENCE = ("strokes", "ink", "picture")
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,8 @@ class Verifier(VectorClassifier):
     Args:
         dbn: The stroke model, over any graph; by default, ``StrokeDBN()``.
         evidence: What the MLP sees besides the class scores: the ``"strokes"`` scores of the
-            leading class, and the point features of the ``"ink"``. The paper gives it neither.
+            leading class, the point features of the ``"ink"``, and a coarse ``"picture"`` of it.
+            The paper gives it none of these.
         folds: How many stroke models give the out-of-fold scores.
         reject: `predict` answers None where the best probability is below this.
         augmentation: Distortions drawn, and scored, afresh for every epoch.
@@ -68,12 +71,13 @@ class Verifier(VectorClassifier):
 
     dbn: StrokeDBN | None = None
     _: KW_ONLY
-    evidence: Sequence[str] = ("ink",)
+    evidence: Sequence[str] = tuple(_EVIDENCE)
     folds: int = 3
     reject: float = 0.0
     augmentation: Augmentation | Mapping[str, float] | None = DISTORTION
     hidden: Sequence[int] = (384, 256)
-    batch_size: int = 256
+    dropout: float = 0.15
+    batch_size: int = 512
 
     def predict(self, X: Any) -> np.ndarray:
         """The most probable label of each ink, or None where it is rejected."""
@@ -89,7 +93,7 @@ class Verifier(VectorClassifier):
         check_count("folds", self.folds, least=2)
         check_number("reject", self.reject, below=1)
         for name in self.evidence:
-            check_choice("evidence", name, ["strokes", "ink"])
+            check_choice("evidence", name, _EVIDENCE)
         if not isinstance(self.dbn, StrokeDBN | None):
             raise InputError(f"dbn must be a StrokeDBN, not {self.dbn!r}")
         base = StrokeDBN(random_state=self.random_state) if self.dbn is None else self.dbn
@@ -111,8 +115,8 @@ class Verifier(VectorClassifier):
         self.centre_[:count], self.spread_[:count] = _LEAST_LOG_PROBABILITY, 4
         super()._fit(training, targets, groups, soft)
 
-    def _network(self, key: jax.Array) -> Any:
-        return _Correction(super()._network(key))
+    def _network(self, rng: np.random.Generator) -> Any:
+        return _Correction(super()._network(rng))
 
     def _inputs(self, batch: Any) -> Sequences:
         return self._sequences(self._vectors(batch))
@@ -140,6 +144,8 @@ class Verifier(VectorClassifier):
             parts.append(np.log1p(dbn.stroke_costs(batch, dbn.classes_[scores.argmax(axis=1)])))
         if "ink" in self.evidence:
             parts.append(point_features(batch, _POINTS).reshape(len(batch), -1))
+        if "picture" in self.evidence:
+            parts.append(np.sqrt(render(batch, _PIXELS)).reshape(len(batch), -1))
         return np.concatenate(parts, axis=1, dtype=np.float32)
 
 

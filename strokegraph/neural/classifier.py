@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from strokegraph.calibration import fit_sharpness
+from strokegraph.calibration import Calibration
 from strokegraph.data.augment import NEW_WRITERS, Augmentation, as_augmentation
 from strokegraph.data.features import path_features, point_features, spaced_counts
 from strokegraph.data.preprocess import normalized
@@ -66,10 +66,11 @@ class NetworkClassifier(Trainable):
         if checks is None:
             held = np.resize(rng.permutation(rows), min(_CALIBRATION_SAMPLES, 8 * len(rows)))
             checks = Examples(self._inputs(self._unseen(batch.take(held), rng)), wanted[held])
-        self.sharpness_ = fit_sharpness(outputs(self.network_, checks.inputs), targets[held])
+        start = 10.0 if self.loss == "squared" else 1.0
+        self.calibration_ = Calibration.fit(outputs(self.network_, checks.inputs), targets[held], start)
 
     def _logits(self, batch: Any) -> np.ndarray:
-        return self.sharpness_ * outputs(self.network_, self._inputs(batch))
+        return self.calibration_(outputs(self.network_, self._inputs(batch)))
 
     def _inputs(self, batch: Any) -> Sequences:
         raise NotImplementedError

@@ -8,7 +8,9 @@ from collections.abc import Callable
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from numpy.random import Generator
 
 ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
     "relu": jax.nn.relu,
@@ -18,16 +20,21 @@ ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
 }
 
 
+def parameter(values: np.ndarray) -> Array:
+    """A trainable array. Weights are drawn by NumPy, as JAX would take seconds to compile that."""
+    return jax.device_put(values)
+
+
 class Dense(eqx.Module):
     """``x @ weight + bias`` on the last axis. `gain` is the variance it starts with, per input."""
 
     weight: Array
     bias: Array
 
-    def __init__(self, inputs: int, outputs: int, key: Array, gain: float = 2.0) -> None:
+    def __init__(self, inputs: int, outputs: int, rng: Generator, gain: float = 2.0) -> None:
         limit = (3 * gain / inputs) ** 0.5
-        self.weight = jax.random.uniform(key, (inputs, outputs), minval=-limit, maxval=limit)
-        self.bias = jnp.zeros(outputs)
+        self.weight = parameter(rng.uniform(-limit, limit, (inputs, outputs)))
+        self.bias = parameter(np.zeros(outputs))
 
     def __call__(self, x: Array) -> Array:
         # One flat matrix product is much quicker on a CPU than a batched one.
@@ -48,9 +55,9 @@ class TimeDelay(eqx.Module):
     pad: bool = eqx.field(static=True)
 
     def __init__(
-        self, inputs: int, outputs: int, window: int, delay: int, pad: bool, key: Array
+        self, inputs: int, outputs: int, window: int, delay: int, pad: bool, rng: Generator
     ) -> None:
-        self.dense = Dense(window * inputs, outputs, key)
+        self.dense = Dense(window * inputs, outputs, rng)
         self.window, self.delay, self.pad = window, delay, pad
 
     def __call__(self, x: Array, mask: Array) -> Array:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 
 from strokegraph.neural.batching import Sequences
@@ -37,6 +36,6 @@ class VectorClassifier(NetworkClassifier):
         scaled = (vectors.astype(np.float32) - self.centre_) / self.spread_
         return Sequences.stacked(scaled[:, None])
 
-    def _network(self, key: jax.Array) -> Any:
+    def _network(self, rng: np.random.Generator) -> Any:
         design = architecture_of(self, features=(), pooling="flatten")
-        return SequenceNetwork(design, len(self.centre_), 1, len(self.classes_), key)
+        return SequenceNetwork(design, len(self.centre_), 1, len(self.classes_), rng)

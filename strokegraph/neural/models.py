@@ -5,10 +5,12 @@ from dataclasses import KW_ONLY, fields
 from typing import Any
 
 import jax
+import numpy as np
 
 from strokegraph.data.features import FEATURES
 from strokegraph.errors import InputError, check_number
 from strokegraph.neural.classifier import InkClassifier
+from strokegraph.neural.layers import parameter
 from strokegraph.neural.networks import Architecture, SequenceNetwork
 from strokegraph.recognizer import estimator
 
@@ -48,15 +50,13 @@ class TDNN(InkClassifier):
     dropout: float = 0.1
     initial_range: float | None = None
 
-    def _network(self, key: jax.Array) -> Any:
-        network = _classifier(self, key)
+    def _network(self, rng: np.random.Generator) -> Any:
+        network = _classifier(self, rng)
         if self.initial_range is None:
             return network
         check_number("initial_range", self.initial_range)
-        leaves, tree = jax.tree.flatten(network)
-        pairs = zip(jax.random.split(key, len(leaves)), leaves, strict=True)
-        draws = (jax.random.uniform(k, leaf.shape, minval=-1) for k, leaf in pairs)
-        return jax.tree.unflatten(tree, [self.initial_range * draw for draw in draws])
+        limit = self.initial_range
+        return jax.tree.map(lambda leaf: parameter(rng.uniform(-limit, limit, leaf.shape)), network)
 
 
 @estimator
@@ -83,8 +83,8 @@ class LSTM(InkClassifier):
 
     _effort = 200_000
 
-    def _network(self, key: jax.Array) -> Any:
-        return _classifier(self, key)
+    def _network(self, rng: np.random.Generator) -> Any:
+        return _classifier(self, rng)
 
 
 @estimator
@@ -116,10 +116,12 @@ class NeuralRecognizer(InkClassifier):
 
     network: Any = None
 
-    def _network(self, key: jax.Array) -> Any:
+    def _network(self, rng: np.random.Generator) -> Any:
         if not callable(self.network):
             raise InputError(f"network must be an Equinox module class, not {self.network!r}")
-        network = self.network(len(FEATURES), len(self.classes_), key)
+        network = self.network(
+            len(FEATURES), len(self.classes_), jax.random.key(rng.integers(2**31))
+        )
         x = jax.numpy.zeros((2, self.points, len(FEATURES)))
         shape = jax.eval_shape(lambda: network(x, x[..., 0] == 0, None)).shape
         if shape != (2, len(self.classes_)):
@@ -156,8 +158,8 @@ def published_tdnn() -> TDNN:
     )
 
 
-def _classifier(model: InkClassifier, key: jax.Array) -> SequenceNetwork:
+def _classifier(model: InkClassifier, rng: np.random.Generator) -> SequenceNetwork:
     design = architecture_of(model)
     if design.pooling is None:
         raise InputError("a classifier needs pooling")
-    return SequenceNetwork(design, len(FEATURES), model._steps, len(model.classes_), key)
+    return SequenceNetwork(design, len(FEATURES), model._steps, len(model.classes_), rng)

@@ -7,6 +7,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from strokegraph.errors import InputError, check_choice, check_count, check_number
@@ -63,32 +64,34 @@ class SequenceNetwork(eqx.Module):
     design: Architecture = eqx.field(static=True)
 
     def __init__(
-        self, design: Architecture, inputs: int, steps: int | None, outputs: int, key: Array
+        self,
+        design: Architecture,
+        inputs: int,
+        steps: int | None,
+        outputs: int,
+        rng: np.random.Generator,
     ) -> None:
-        keys = (jax.random.fold_in(key, number) for number in range(2**16))
         self.design, self.delays, self.memories, self.dense = design, [], [], []
         layers: tuple[Any, ...] = design.features, design.window, design.delay
         for size, window, delay in zip(*layers, strict=True):
             self.delays.append(
-                TimeDelay(inputs, size, window, delay, design.padding == "same", next(keys))
+                TimeDelay(inputs, size, window, delay, design.padding == "same", rng)
             )
             inputs = size
         for size in design.memory:
             self.memories.append(
-                Recurrent(
-                    inputs, size, design.bidirectional, next(keys), design.frame, design.kernel
-                )
+                Recurrent(inputs, size, design.bidirectional, rng, design.frame, design.kernel)
             )
             inputs = size * (1 + design.bidirectional)
         if design.pooling == "flatten":
             if steps is None:
                 raise InputError("pooling='flatten' needs a fixed number of points, not a spacing")
-            inputs *= self.output_mask(jnp.ones((1, steps), bool)).shape[1]
+            inputs *= jax.eval_shape(lambda: self.output_mask(jnp.ones((1, steps), bool))).shape[1]
         inputs *= 2 if design.pooling == "mean-max" else 1
         for size in design.hidden:
-            self.dense.append(Dense(inputs, size, next(keys)))
+            self.dense.append(Dense(inputs, size, rng))
             inputs = size
-        self.dense.append(Dense(inputs, outputs, next(keys), gain=0.3))
+        self.dense.append(Dense(inputs, outputs, rng, gain=0.3))
 
     def __call__(self, x: Array, mask: Array, key: Array | None = None) -> Array:
         """Scores ``(samples, outputs)``, or ``(samples, steps, outputs)`` with no pooling."""

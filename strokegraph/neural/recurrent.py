@@ -5,9 +5,10 @@ from functools import partial
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from strokegraph.neural.layers import Dense, windows
+from strokegraph.neural.layers import Dense, parameter, windows
 
 
 class Memory(eqx.Module):
@@ -25,13 +26,18 @@ class Memory(eqx.Module):
     reverse: bool = eqx.field(static=True)
 
     def __init__(
-        self, inputs: int, size: int, frame: int, window: int, reverse: bool, key: Array
+        self,
+        inputs: int,
+        size: int,
+        frame: int,
+        window: int,
+        reverse: bool,
+        rng: np.random.Generator,
     ) -> None:
-        first, second = jax.random.split(key)
-        inward = Dense(window * inputs, 4 * size, first, gain=1)
-        remember = inward.bias.at[size : 2 * size].set(1)
+        inward = Dense(window * inputs, 4 * size, rng, gain=1)
+        remember = parameter(np.repeat([0.0, 1.0, 0.0, 0.0], size))
         self.inward = eqx.tree_at(lambda layer: layer.bias, inward, remember)
-        self.recurrent = Dense(window * size, 4 * size, second, gain=0.5).weight
+        self.recurrent = Dense(window * size, 4 * size, rng, gain=0.5).weight
         self.frame, self.window, self.reverse = frame, window, reverse
 
     def __call__(self, x: Array, mask: Array) -> Array:
@@ -50,14 +56,12 @@ class Recurrent(eqx.Module):
         inputs: int,
         size: int,
         bidirectional: bool,
-        key: Array,
+        rng: np.random.Generator,
         frame: int = 1,
         window: int = 1,
     ) -> None:
-        keys = jax.random.split(key, 1 + bidirectional)
-        self.directions = [
-            Memory(inputs, size, frame, window, bool(k), key) for k, key in enumerate(keys)
-        ]
+        ways = [False, True] if bidirectional else [False]
+        self.directions = [Memory(inputs, size, frame, window, reverse, rng) for reverse in ways]
 
     def __call__(self, x: Array, mask: Array) -> Array:
         (samples, steps, _), frame = x.shape, self.directions[0].frame

@@ -153,7 +153,8 @@ def _compiled_step(
         weights, state = jax.tree.unflatten(tree, leaves)
 
         def of(weights: Any) -> Array:
-            return mean_loss(eqx.combine(weights, rest), loss, batch, jax.random.key(seed))
+            key = jax.random.key(seed, impl="unsafe_rbg")  # ample for dropout, and quick to compile
+            return mean_loss(eqx.combine(weights, rest), loss, batch, key)
 
         value, gradient = jax.value_and_grad(of)(weights)
         updates, state = optimizer.update(

@@ -90,17 +90,16 @@ class Trainable(Recognizer):
     def from_state(cls, state: dict[str, Any]) -> Self:
         """The model that `to_state` described."""
         model = super().from_state(state)
-        blank = eqx.filter_eval_shape(model._network, jax.random.key(0))
-        shapes, rest = eqx.partition(blank, lambda leaf: isinstance(leaf, jax.ShapeDtypeStruct))
-        leaves, tree = jax.tree.flatten(shapes)
+        blank, rest = eqx.partition(model._network(np.random.default_rng(0)), eqx.is_array)
+        leaves, tree = jax.tree.flatten(blank)
         if [leaf.shape for leaf in leaves] != [leaf.shape for leaf in model.network_]:
             raise InputError("the saved weights do not fit the network that the settings describe")
         model.network_ = eqx.combine(
-            jax.tree.unflatten(tree, map(jax.numpy.asarray, model.network_)), rest
+            jax.tree.unflatten(tree, map(jax.device_put, model.network_)), rest
         )
         return model
 
-    def _network(self, key: jax.Array) -> Any:
+    def _network(self, rng: np.random.Generator) -> Any:
         """A network with random weights."""
         raise NotImplementedError
 
@@ -115,12 +114,7 @@ class Trainable(Recognizer):
     ) -> np.ndarray:
         """A mask of the validation samples. No class is held out whole."""
         check_number("validation", self.validation, below=1)
-        if not self.validation or (groups == groups[0]).all():
-            if self.validation and len(groups) > 1:  # one writer: hold out samples instead
-                return self._held_out(np.arange(len(groups)), targets, rng)
-            return np.zeros(len(groups), bool)
-        held = held_out(groups, self.validation, rng)
-        return held if targets is None else held & np.isin(targets, targets[~held])
+        return held_out(groups, self.validation, rng, targets)
 
     def _train(
         self,
@@ -135,7 +129,7 @@ class Trainable(Recognizer):
         ``draw(network)`` gives each epoch's examples. `held` may depend on the network likewise.
         """
         self._check_training()
-        network = eqx.filter_jit(self._network)(jax.random.key(rng.integers(2**31)))
+        network = self._network(rng)
         steps = self._trainer(network, loss, draw, epochs, rng)
         losses: list[float] = []
         checks: list[float] = []

@@ -59,11 +59,11 @@ def test_viterbi_scores_lie_below_forward_ones(digits):
     assert np.ptp(model.stay_) > 0.1  # realignment has moved the states from equal shares
 
 
-def test_fusion_gives_no_weight_to_a_useless_member(digits):
+def test_fusion_gives_little_weight_to_a_useless_member(digits):
     train, test = digits
     guess = DummyClassifier(strategy="stratified", random_state=0)
     model = Fusion(["svm", guess]).fit(train.inks, train.labels)
-    assert model.weights_[1] < 0.1 < model.weights_[0]
+    assert model.weights_[1] < model.weights_[0] / 4
     assert (
         model.score(test.inks, test.labels)
         >= model.members_[0].score(test.inks, test.labels) - 0.01

@@ -13,7 +13,7 @@ from strokegraph.neural.networks import Architecture, SequenceNetwork
 from strokegraph.neural.recurrent import Recurrent
 from strokegraph.neural.training import outputs
 
-KEY = jax.random.key(0)
+RNG = np.random.default_rng(0)
 DESIGNS = {
     "tdnn": Architecture((4, 5), (5, 2), (1, 2), hidden=(6,), activation="tanh"),
     "valid": Architecture((4, 4), 5, (2, 1), "valid", pooling="mean", activation="sigmoid"),
@@ -33,7 +33,7 @@ def tensor(array):
 @pytest.mark.parametrize("name", DESIGNS)
 def test_gradients_equal_finite_differences(name):
     with jax.enable_x64():
-        flat, unravel = ravel_pytree(SequenceNetwork(DESIGNS[name], 3, None, 2, KEY))
+        flat, unravel = ravel_pytree(SequenceNetwork(DESIGNS[name], 3, None, 2, RNG))
         x, mask = noise(2, 14, 3).astype(float), np.arange(14) < np.array([[14], [9]])
         loss = jax.jit(lambda flat: jnp.sin(unravel(flat)(x, mask)).sum())
         numeric = [
@@ -43,7 +43,7 @@ def test_gradients_equal_finite_differences(name):
 
 
 def test_lstm_equals_pytorchs():
-    layers = [Recurrent(3, 5, True, KEY), Recurrent(10, 5, True, jax.random.key(1))]
+    layers = [Recurrent(3, 5, True, RNG), Recurrent(10, 5, True, RNG)]
     peer, weights = torch.nn.LSTM(3, 5, 2, batch_first=True, bidirectional=True), {}
     for depth, layer in enumerate(layers):
         for one, suffix in zip(layer.directions, [f"l{depth}", f"l{depth}_reverse"], strict=True):
@@ -59,7 +59,7 @@ def test_lstm_equals_pytorchs():
 
 
 def test_convlstm_equals_its_equations_in_pytorch():
-    layer, x = Recurrent(3, 5, False, KEY, frame=4, window=3), noise(1, 12, 3)
+    layer, x = Recurrent(3, 5, False, RNG, frame=4, window=3), noise(1, 12, 3)
     one = layer.directions[0]
 
     def convolve(values, weight):
@@ -78,7 +78,7 @@ def test_convlstm_equals_its_equations_in_pytorch():
 
 @pytest.mark.parametrize("pad", [True, False])
 def test_time_delay_is_a_strided_convolution(pad):
-    layer, x = TimeDelay(3, 4, 5, 2, pad, KEY), noise(2, 17, 3)
+    layer, x = TimeDelay(3, 4, 5, 2, pad, RNG), noise(2, 17, 3)
     kernel = tensor(layer.dense.weight).reshape(5, 3, 4).permute(2, 1, 0)
     expected = torch.nn.functional.conv1d(tensor(x).mT, kernel, stride=2, padding=2 * pad).mT
     assert_allclose(layer(x, np.ones((2, 17), bool)), expected, atol=1e-5)
@@ -86,7 +86,7 @@ def test_time_delay_is_a_strided_convolution(pad):
 
 @pytest.mark.parametrize("name", DESIGNS)
 def test_a_sample_scores_the_same_alone_and_padded(name):
-    network = SequenceNetwork(DESIGNS[name], 3, None, 2, KEY)
+    network = SequenceNetwork(DESIGNS[name], 3, None, 2, RNG)
     x, lengths = noise(3, 24, 3), np.array([24, 13, 2])  # 2 is less than any receptive field
     together = eqx.filter_jit(network)(x, np.arange(24) < lengths[:, None])
     for row in (1, 2):

@@ -71,7 +71,7 @@ def test_seeds_and_dropout_change_the_result(three):
 
 
 def test_spacing_gives_sequences_of_any_length(three):
-    model = LSTM(spacing=0.15, memory=(16,), features=(), epochs=8, batch_size=32)
+    model = LSTM(spacing=0.15, memory=(16,), features=(), epochs=16, batch_size=32)
     model.fit(three.inks, three.labels)
     scribble = [np.random.default_rng(0).normal(size=(200, 2))]
     inks = [*three.inks[:3], scribble, [[[0, 0]]]]
@@ -105,12 +105,13 @@ def test_a_users_network_trains_and_saves(three, tmp_path):
 def test_ctrl_c_leaves_the_old_file(three, tmp_path):
     sg.save(three, tmp_path / "d.jsonl")
     (tmp_path / "m").write_text("old")
-    command = "-m strokegraph train d.jsonl --model tdnn-paper --set epochs=99999 --set goal=0 -o m"
+    command = "train d.jsonl --model tdnn-paper --set epochs=99999 --set goal=0 -o m"
+    # A background job inherits an ignored SIGINT, so the handler is set anew.
+    start = "import signal, strokegraph.cli as c; signal.signal(2, signal.default_int_handler); c.main()"
     with subprocess.Popen(
-        [sys.executable, *command.split()],
+        [sys.executable, "-c", start, *command.split()],
         cwd=tmp_path,
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         assert b"epochs" in process.stderr.readline()
         process.send_signal(signal.SIGINT)

@@ -1,0 +1,80 @@
+"""Word recognisers trained by connectionist temporal classification."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from strokegraph.data.ink import InkBatch
+from strokegraph.errors import check_number
+from strokegraph.hybrid.decoder import Topology, greedy
+from strokegraph.hybrid.lexicon import Alphabet, Tree
+from strokegraph.hybrid.reader import WordReader
+from strokegraph.neural.losses import ctc
+from strokegraph.neural.trainers import Examples
+from strokegraph.recognizer import Candidate, estimator
+
+
+@estimator
+class CTCRecognizer(WordReader):
+    """Time-delay and recurrent layers that learn from whole words, with no letter boundaries.
+
+    With ``beam=1`` and no lexicon, decoding is greedy.
+
+    Args:
+        features, window, delay: The time-delay layers, as in `TDNN`.
+        memory, dropout: The bidirectional recurrent layers, as in `LSTM`.
+        frame, kernel: Above 1, they make those layers convolutional, as in `ConvLSTM`.
+        blank_penalty: Taken from the blank's log probability when there is a lexicon. A network
+            in doubt says blank, which would favour the shortest words.
+    """
+
+    _: KW_ONLY
+    features: Sequence[int] = (32, 64, 96)
+    window: int | Sequence[int] = (5, 3, 3)
+    delay: int | Sequence[int] = (1, 2, 2)
+    memory: Sequence[int] = (80, 80)
+    frame: int = 1
+    kernel: int = 1
+    dropout: float = 0.15
+    blank_penalty: float = 1.5
+    learning_rate: float = 0.006
+
+    _effort = 150_000
+
+    def _fit(self, batch: InkBatch, targets: np.ndarray, groups: np.ndarray) -> None:
+        rng = np.random.default_rng(self.random_state)
+        spellings = self._spellings(targets)
+        # Each letter needs a frame, and a doubled letter a blank between.
+        needed = np.array([len(s) + sum(a == b for a, b in pairwise(s)) for s in spellings])
+        labels = np.zeros((len(batch), max(1, *map(len, spellings))), np.int32)
+        for row, spelling in zip(labels, spellings, strict=True):
+            row[: len(spelling)] = np.add(spelling, 1)
+        usable = self._long_enough(batch, needed, targets)
+        mask = self._held_out(groups[usable], None, rng)
+        rows, held = usable[~mask], usable[mask]
+        checks = Examples(self._inputs(batch.take(held)), labels[held]) if len(held) else None
+        own = batch.take(rows)
+
+        def draw(_: Any) -> Examples:
+            return Examples(self._inputs(self._distorted(own, rng)), labels[rows])
+
+        self._train(ctc, draw, checks, self._epochs(len(rows)), rng)
+
+    def _network(self, rng: np.random.Generator) -> Any:
+        return self._frame_network(len(self.alphabet_) + 1, rng)
+
+    @property
+    def _topology(self) -> Topology:
+        return Topology.ctc(len(self.alphabet_))
+
+    def _read(self, scores: np.ndarray, tree: Tree | None, top: int) -> list[Candidate]:
+        if tree is not None:
+            check_number("blank_penalty", self.blank_penalty)
+            scores = scores - self.blank_penalty * (np.arange(scores.shape[1]) == 0)
+        if self.beam != 1 or tree is not None:
+            return super()._read(scores, tree, top)
+        word = Alphabet(self.alphabet_).write(greedy(scores))
+        return [Candidate(word, float(np.exp(scores.max(axis=1).sum())))]
