@@ -30,9 +30,18 @@ TABLES = {
             "dbn-verifier",
             "nn-hmm",
             "fusion",
+            "perceptual-lstm",
+            "cnn",
         ],
     ),
-    "words": (["adab-words", "unipen-words"], ["ctc-lstm", "ctc-convlstm", "nn-hmm"]),
+    "words": (
+        ["adab-words", "unipen-words"],
+        ["ctc-lstm", "ctc-convlstm", "nn-hmm", "perceptual-lstm"],
+    ),
+    "images": (
+        ["ahcd", "amhcd"],
+        [name for name, info in sg.MODELS.items() if info.input == "image"],
+    ),
 }
 
 

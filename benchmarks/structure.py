@@ -56,13 +56,22 @@ def adaptation(data: Path) -> None:
     model, rows = StrokeDBN().fit(train.inks, train.labels), []
     for shown in (1, 3):
         count, before, after = adaptation_gain(model, test, shown)
-        rows.append([shown, f"{count:,.0f}", f"{100 * before / count:.2f}", f"{100 * after / count:.2f}"])
+        rows.append(
+            [shown, f"{count:,.0f}", f"{100 * before / count:.2f}", f"{100 * after / count:.2f}"]
+        )
     publish("adaptation", ["inks shown a class", "test inks", "before, %", "after, %"], rows)
 
 
 def lengths(data: Path) -> None:
-    hidden = {"Gaussian of size 4": Gaussian("x", 4, True), "8 discrete states": Discrete("x", 8, True)}
-    values, sizes, rows = np.random.default_rng(0).normal(size=(100_000, 2)), (1000, 10_000, 100_000), []
+    hidden = {
+        "Gaussian of size 4": Gaussian("x", 4, True),
+        "8 discrete states": Discrete("x", 8, True),
+    }
+    values, sizes, rows = (
+        np.random.default_rng(0).normal(size=(100_000, 2)),
+        (1000, 10_000, 100_000),
+        [],
+    )
     for name, variable in hidden.items():
         network = DynamicNetwork([variable, Gaussian("y", 2)], [("x", "y")], [("x", "x")])
         network.fit([{"y": values[:100]}], max_iter=1, restarts=1)

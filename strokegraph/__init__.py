@@ -7,11 +7,20 @@ from strokegraph.lazy import lazy_exports
 if TYPE_CHECKING:
     from strokegraph.catalog import MODELS, make_model
     from strokegraph.comparison import compare
-    from strokegraph.data import Dataset, Ink, load, load_digits, save, split_by_writer
+    from strokegraph.data import (
+        Dataset,
+        ImageDataset,
+        Ink,
+        load,
+        load_digits,
+        save,
+        split_by_writer,
+    )
     from strokegraph.errors import DataWarning, InputError, MissingExtraError
+    from strokegraph.estimators import estimator
     from strokegraph.modelfile import load_model, storable
     from strokegraph.progress import show_progress
-    from strokegraph.recognizer import Candidate, Recognizer, estimator
+    from strokegraph.recognizer import Candidate, Recognizer
     from strokegraph.svm import SVM
 
 __version__ = "0.1.0"
@@ -22,6 +31,7 @@ __all__ = [
     "Candidate",
     "DataWarning",
     "Dataset",
+    "ImageDataset",
     "Ink",
     "InputError",
     "MissingExtraError",
@@ -43,11 +53,20 @@ __getattr__ = lazy_exports(
     {
         "catalog": ["MODELS", "make_model"],
         "comparison": ["compare"],
-        "data": ["Dataset", "Ink", "load", "load_digits", "save", "split_by_writer"],
+        "data": [
+            "Dataset",
+            "ImageDataset",
+            "Ink",
+            "load",
+            "load_digits",
+            "save",
+            "split_by_writer",
+        ],
         "errors": ["DataWarning", "InputError", "MissingExtraError"],
         "modelfile": ["load_model", "storable"],
         "progress": ["show_progress"],
-        "recognizer": ["Candidate", "Recognizer", "estimator"],
+        "recognizer": ["Candidate", "Recognizer"],
+        "estimators": ["estimator"],
         "svm": ["SVM"],
     },
 )

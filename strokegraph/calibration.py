@@ -55,7 +55,11 @@ class Calibration:
 
     @classmethod
     def fit(
-        cls, scores: np.ndarray, targets: np.ndarray, start: float, log_priors: np.ndarray | None = None
+        cls,
+        scores: np.ndarray,
+        targets: np.ndarray,
+        start: float,
+        log_priors: np.ndarray | None = None,
     ) -> "Calibration":
         """Minimise the log loss. With little evidence, the sharpness stays near `start`."""
         from scipy.optimize import minimize

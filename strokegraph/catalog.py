@@ -26,6 +26,11 @@ def _new(path: str, **settings: Any) -> Callable[[], Any]:
     return lambda: resolve(f"strokegraph.{path}")(**settings)
 
 
+def _over(features: str, path: str) -> Callable[[], Any]:
+    """A builder of a model over one of the image transformers."""
+    return lambda: _new(path, transformer=_new(f"data:{features}")())()
+
+
 MODELS = {
     "dbn": ModelInfo(
         "ink",
@@ -68,7 +73,31 @@ MODELS = {
         "Words: ConvLSTM trained by CTC",
         _new("hybrid:CTCRecognizer", memory=(56, 56), frame=2, kernel=2),
     ),
+    "perceptual-lstm": ModelInfo(
+        "ink",
+        "LSTM over beta-elliptic strokes and perceptual codes; characters or words",
+        _new("hybrid:PerceptualLSTM"),
+    ),
+    "cnn": ModelInfo(
+        "image", "Convolutional network; sees ink as orientation planes", _new("neural:CNN")
+    ),
+    "lvq-cascade": ModelInfo(
+        "image",
+        "Grid features, an MLP router and LVQ experts",
+        _over("GridFeatures", "hybrid:Cascade"),
+    ),
 }
+for _name, _title, _features in [
+    ("zoning", "Ink in 3 × 3 zones", "Zoning"),
+    ("morphology", "Enclosed regions of paper", "Morphology"),
+    ("morphology-zoning", "Enclosed regions band by band", "MorphologyZoning"),
+]:
+    MODELS[f"{_name}-mlp"] = ModelInfo(
+        "image", f"{_title}; sigmoid MLP", _over(_features, "neural.mlp:sigmoid_mlp")
+    )
+    MODELS[f"{_name}-svm"] = ModelInfo(
+        "image", f"{_title}; RBF SVM", _over(_features, "svm:ImageSVM")
+    )
 
 
 def make_model(name: str, **settings: Any) -> "Recognizer":

@@ -28,20 +28,29 @@ MAX_UNPACKED = 2**31
 # The module to import for a type that may be met before its module is. Type names are part of
 # the format and never change; modules may.
 _HOMES = {
-    "Augmentation": "data.augment",
-    "ConvLSTM": "neural.models",
-    "LSTM": "neural.models",
-    "NeuralRecognizer": "neural.models",
-    "TDNN": "neural.models",
-    "CTCRecognizer": "hybrid.ctc",
-    "Fusion": "hybrid.fusion",
-    "GaussianHMM": "graphmodels.hmm",
-    "NeuralHMM": "hybrid.nnhmm",
-    "Verifier": "hybrid.verifier",
-    "DynamicNetwork": "graphmodels.temporal.network",
-    "SVM": "svm",
-    "StrokeDBN": "graphmodels.dbn",
-    "StrokeGraph": "graphmodels.structure",
+    "data.augment": ["Augmentation"],
+    "data.image_features": [
+        "Binarizer",
+        "GridFeatures",
+        "Morphology",
+        "MorphologyZoning",
+        "Zoning",
+    ],
+    "graphmodels.dbn": ["StrokeDBN"],
+    "graphmodels.hmm": ["GaussianHMM"],
+    "graphmodels.structure": ["StrokeGraph"],
+    "graphmodels.temporal.network": ["DynamicNetwork"],
+    "hybrid.cascade": ["Cascade"],
+    "hybrid.ctc": ["CTCRecognizer"],
+    "hybrid.fusion": ["Fusion"],
+    "hybrid.nnhmm": ["NeuralHMM"],
+    "hybrid.perceptual": ["PerceptualLSTM"],
+    "hybrid.verifier": ["Verifier"],
+    "neural.cnn": ["CNN"],
+    "neural.mlp": ["LVQ", "MLP"],
+    "neural.models": ["LSTM", "TDNN", "ConvLSTM", "NeuralRecognizer"],
+    "neural.perceptual": ["BasicCoder", "PerceptualFeatures", "TimedPoints"],
+    "svm": ["SVM", "ImageSVM"],
 }
 _TYPES: dict[str, Any] = {}
 
@@ -158,8 +167,8 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
 
 
 def _find_type(name: str) -> Any:
-    if name in _HOMES:
-        import_module(f"strokegraph.{_HOMES[name]}")
+    for module in (module for module, names in _HOMES.items() if name in names):
+        import_module(f"strokegraph.{module}")
     if name in _TYPES:
         return _TYPES[name]
     if name.startswith("user."):

@@ -1,31 +1,22 @@
 """The scikit-learn estimator that every model is."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar, dataclass_transform
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.special import log_softmax
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from strokegraph.data.dataset import as_text
 from strokegraph.data.ink import InkBatch
 from strokegraph.data.splits import writer_groups
 from strokegraph.errors import InputError, check_count
+from strokegraph.estimators import Component
 from strokegraph.files import PathLike
-from strokegraph.modelfile import save_model, storable
+from strokegraph.modelfile import save_model
 
-__all__ = ["Candidate", "Recognizer", "estimator"]
-
-C = TypeVar("C", bound=type)
-
-
-@dataclass_transform(eq_default=False)
-def estimator(cls: C) -> C:
-    """Make a recogniser's annotated fields its settings, and let model files hold it."""
-    dataclass(eq=False, repr=False)(cls)
-    return storable(cls)
+__all__ = ["Candidate", "Recognizer"]
 
 
 class Candidate(NamedTuple):
@@ -35,11 +26,10 @@ class Candidate(NamedTuple):
     probability: float
 
 
-class Recognizer(ClassifierMixin, BaseEstimator):
-    """A classifier over raw ink that owns its preprocessing.
+class Recognizer(ClassifierMixin, Component):
+    """A classifier over raw ink or images that owns its preprocessing.
 
-    A subclass gives `_fit` and `_logits`. Its constructor arguments, and the attributes whose
-    names end in an underscore, are what a model file keeps.
+    A subclass gives `_fit` and `_logits`.
 
     Attributes:
         classes_: The labels, sorted; the columns of `predict_proba`.
@@ -69,6 +59,8 @@ class Recognizer(ClassifierMixin, BaseEstimator):
 
     def predict(self, X: Any) -> np.ndarray:
         """The most probable label of each sample."""
+        if self.reads_words:
+            return np.array([found[0].label for found in self.candidates(X, 1)], dtype=str)
         best = self._in_chunks(self._logits, X).argmax(axis=1)
         return self.classes_[best]
 
@@ -101,20 +93,6 @@ class Recognizer(ClassifierMixin, BaseEstimator):
         check_is_fitted(self)
         save_model(self, path)
 
-    def to_state(self) -> dict[str, Any]:
-        """What a model file keeps."""
-        return {"parameters": self.get_params(deep=False), "fitted": self._fitted()}
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Self:
-        """The model that `to_state` described."""
-        model = cls(**state["parameters"])
-        for name, value in state["fitted"].items():
-            if not name.endswith("_") or name.startswith("_"):
-                raise InputError(f"the model file is damaged: it sets {name!r}")
-            setattr(model, name, value)
-        return model
-
     def _fit(self, batch: Any, targets: np.ndarray, groups: np.ndarray) -> None:
         """Learn from class numbers `targets`; `groups` numbers the writers."""
         raise NotImplementedError
@@ -132,13 +110,9 @@ class Recognizer(ClassifierMixin, BaseEstimator):
         labels = as_labels(y, len(batch))
         if writers is not None and len(writers) != len(batch):
             raise InputError(f"there are {len(batch)} samples but {len(writers)} writers")
-        for name in self._fitted():
-            delattr(self, name)
+        self._forget()
         self.classes_, targets = np.unique(labels, return_inverse=True)
         return batch, targets, writer_groups(writers, len(batch))
-
-    def _fitted(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name.endswith("_")}
 
     def _in_chunks(self, score: Any, X: Any) -> np.ndarray:
         check_is_fitted(self)
@@ -163,8 +137,8 @@ class Recognizer(ClassifierMixin, BaseEstimator):
         return np.array([self._class_number(label) for label in distinct.tolist()])[rows]
 
     def __sklearn_is_fitted__(self) -> bool:
-        # A fit that failed at once leaves only `classes_`.
-        return len(self._fitted()) > 1
+        # A fit that failed at once leaves only what it saw of the data.
+        return bool(set(self._fitted()) - {"classes_", "on_ink_"})
 
 
 def fit_any(model: Any, inputs: Any, labels: Any, writers: Any) -> Any:

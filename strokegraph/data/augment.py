@@ -107,7 +107,8 @@ class Augmentation:
         starts[:] = False
         starts[(sizes.cumsum() - sizes)[rng.random(len(sizes)) >= self.join]] = True
         starts[batch.offsets[:-1]] = True
-        return InkBatch(batch.points[index], starts, batch.offsets)
+        # The clock still ticks forward, whichever way the points now run.
+        return replace(batch, points=batch.points[index], starts=starts)
 
 
 @njit(cache=True, nogil=True)

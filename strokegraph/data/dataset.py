@@ -1,12 +1,14 @@
-"""A data set: inks with their labels and writers."""
+"""A data set: inks or images, with their labels and writers."""
 
 import hashlib
 import unicodedata
 from collections.abc import Iterable, Iterator
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from strokegraph.data.images import as_images, is_image
 from strokegraph.data.ink import Ink, as_inks
 from strokegraph.errors import InputError
 
@@ -19,12 +21,25 @@ class Sample(NamedTuple):
     writer: str | None = None
 
 
+class ImageSample(NamedTuple):
+    """One image, with its label and writer where known."""
+
+    image: np.ndarray
+    label: str | None = None
+    writer: str | None = None
+
+
 class Dataset:
     """Parallel lists `inks`, `labels` and `writers`.
 
     Labels and writers are text in Unicode NFC, or None where unknown. An integer index gives a
     `Sample`; a slice, a list of rows or a mask gives a smaller data set; ``+`` joins two.
+
+    Attributes:
+        inputs: What a model takes: the inks, or an `ImageDataset`'s images.
     """
+
+    _sample: Any = Sample
 
     def __init__(
         self,
@@ -32,20 +47,21 @@ class Dataset:
         labels: Iterable[Any] | None = None,
         writers: Iterable[Any] | None = None,
     ) -> None:
-        self.inks = as_inks(inks)
-        self.labels = _texts("labels", labels, len(self.inks))
-        self.writers = _texts("writers", writers, len(self.inks))
+        self._fill(as_inks(inks), labels, writers)
 
-    @classmethod
-    def from_samples(cls, samples: Iterable[Sample]) -> "Dataset":
-        """Gather samples into a data set."""
-        columns = list(zip(*samples, strict=True))
-        return cls(*columns) if columns else cls([])
+    @staticmethod
+    def from_samples(samples: Iterable[Sample | ImageSample]) -> "Dataset":
+        """Gather samples of ink, or of images, into a data set."""
+        samples = list(samples)
+        kinds = {ImageDataset if isinstance(each, ImageSample) else Dataset for each in samples}
+        if len(kinds) > 1:
+            raise InputError("ink and images cannot be in one data set")
+        return kinds.pop()(*zip(*samples, strict=True)) if samples else Dataset([])
 
     @property
-    def inputs(self) -> list[Any]:
-        """What a model takes."""
-        return self.inks
+    def inks(self) -> list[Ink]:
+        """The inks."""
+        return self.inputs
 
     @property
     def classes(self) -> list[str]:
@@ -54,44 +70,84 @@ class Dataset:
 
     def summary(self) -> dict[str, int]:
         """Counts of samples, classes, writers, strokes and points."""
+        inks = [each for each in self.inputs if isinstance(each, Ink)]
         return {
             "samples": len(self),
             "classes": len(self.classes),
             "writers": len(set(self.writers) - {None}),
-            "strokes": sum(int(ink.starts.sum()) for ink in self.inks),
-            "points": sum(len(ink.points) for ink in self.inks),
+            "strokes": sum(int(ink.starts.sum()) for ink in inks),
+            "points": sum(len(ink.points) for ink in inks),
         }
 
     def fingerprints(self) -> list[str]:
         """A digest of each sample's content; an ink that was only moved keeps its own."""
         contents = (
-            (ink.points - ink.points[0]).tobytes() + ink.starts.tobytes() for ink in self.inks
+            (each.points - each.points[0]).tobytes() + each.starts.tobytes()
+            if isinstance(each, Ink)
+            else each.tobytes()
+            for each in self.inputs
         )
         return [hashlib.blake2b(content, digest_size=12).hexdigest() for content in contents]
 
-    def __len__(self) -> int:
-        return len(self.inks)
+    def _fill(self, inputs: list[Any], labels: Any, writers: Any) -> None:
+        self.inputs = inputs
+        self.labels = _texts("labels", labels, len(inputs))
+        self.writers = _texts("writers", writers, len(inputs))
 
-    def __iter__(self) -> Iterator[Sample]:
-        return map(Sample, self.inks, self.labels, self.writers)
+    def __len__(self) -> int:
+        return len(self.inputs)
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self._sample, self.inputs, self.labels, self.writers)
 
     def __getitem__(self, rows: Any) -> Any:
+        columns = self.inputs, self.labels, self.writers
         if isinstance(rows, int | np.integer):
-            return Sample(self.inks[rows], self.labels[rows], self.writers[rows])
-        return Dataset.from_samples(self[row] for row in np.arange(len(self))[rows])
+            return self._sample(*(column[rows] for column in columns))
+        part, rows = copy(self), np.arange(len(self))[rows].tolist()
+        part.inputs, part.labels, part.writers = (
+            [column[row] for row in rows] for column in columns
+        )
+        return part
 
     def __add__(self, other: "Dataset") -> "Dataset":
         return Dataset.from_samples([*self, *other])
 
     def __repr__(self) -> str:
-        return "<Dataset: {samples} samples, {classes} classes, {writers} writers>".format(
-            **self.summary()
-        )
+        counts = "{samples} samples, {classes} classes, {writers} writers".format(**self.summary())
+        return f"<{type(self).__name__}: {counts}>"
+
+
+class ImageDataset(Dataset):
+    """A data set of `images`: 2-D arrays of grey bytes, of any sizes."""
+
+    _sample = ImageSample
+
+    def __init__(
+        self,
+        images: Iterable[Any],
+        labels: Iterable[Any] | None = None,
+        writers: Iterable[Any] | None = None,
+    ) -> None:
+        self._fill(as_images(images), labels, writers)
+
+    @property
+    def images(self) -> list[np.ndarray]:
+        """The images."""
+        return self.inputs
+
+    @property
+    def inks(self) -> list[Ink]:
+        """Refused: an image does not say how it was written."""
+        raise InputError("this data holds images, but ink is needed here")
 
 
 def as_inputs(samples: Any) -> list[Any]:
-    """A checked list of inks."""
-    return as_inks(samples)
+    """A checked list of images, if the first sample is one, and otherwise of inks."""
+    if isinstance(samples, Iterator) or (isinstance(samples, np.ndarray) and samples.ndim > 2):
+        samples = list(samples)
+    images = isinstance(samples, list | tuple) and bool(samples) and is_image(samples[0])
+    return as_images(samples) if images else as_inks(samples)
 
 
 def as_text(value: Any) -> str:
@@ -104,5 +160,5 @@ def _texts(name: str, values: Iterable[Any] | None, count: int) -> list[str | No
         return [None] * count
     texts = [None if value is None else as_text(value) for value in values]
     if len(texts) != count:
-        raise InputError(f"there are {count} inks but {len(texts)} {name}")
+        raise InputError(f"there are {count} samples but {len(texts)} {name}")
     return texts

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from strokegraph.data.drawing import thumbnail
+from strokegraph.data.images import is_image
 from strokegraph.errors import InputError
 
 
@@ -103,6 +104,10 @@ def as_ink(ink: Any) -> Ink:
     """An `Ink` from an `Ink`, a list of strokes, or one array of points."""
     if isinstance(ink, Ink):
         return ink
+    if is_image(ink):
+        raise InputError(
+            "this is an image, but ink is needed here; for images, use a model such as cnn"
+        )
     return Ink([ink] if isinstance(ink, np.ndarray) and ink.ndim == 2 else ink)
 
 
@@ -125,23 +130,29 @@ def as_inks(inks: Any) -> list[Ink]:
 class InkBatch:
     """Many inks in flat arrays, for whole-array and compiled code.
 
-    Ink ``i`` is ``points[offsets[i]:offsets[i + 1]]``; `starts` is as in `Ink`.
+    Ink ``i`` is ``points[offsets[i]:offsets[i + 1]]``; `starts` and `times` are as in `Ink`.
     """
 
     points: np.ndarray
     starts: np.ndarray
     offsets: np.ndarray
+    times: np.ndarray | None = None
 
     @classmethod
     def of(cls, inks: Any) -> Self:
         """Pack a sequence of inks; a batch is returned as it is."""
         if isinstance(inks, cls):
             return inks
-        inks = as_inks(inks)
+        inks, times = as_inks(inks), None
+        if any(ink.times is not None for ink in inks):
+            times = np.concatenate(
+                [np.full(len(i.points), np.nan) if i.times is None else i.times for i in inks]
+            )
         return cls(
             np.concatenate([np.empty((0, 2)), *(ink.points for ink in inks)]),
             np.concatenate([np.empty(0, bool), *(ink.starts for ink in inks)]),
             np.cumsum([0, *(len(ink.starts) for ink in inks)]),
+            times,
         )
 
     def __len__(self) -> int:
@@ -161,15 +172,20 @@ class InkBatch:
         """The inks at `rows`, which may repeat."""
         sizes = self.sizes[rows]
         index = spans(self.offsets[rows], sizes)
-        return InkBatch(self.points[index], self.starts[index], np.append(0, sizes.cumsum()))
+        return self._part(index, np.append(0, sizes.cumsum()))
 
     def slice(self, start: int, stop: int) -> "InkBatch":
         """A run of inks, without copying their points."""
         first, last = self.offsets[start], self.offsets[stop]
         offsets = self.offsets[start : stop + 1] - first
-        return InkBatch(self.points[first:last], self.starts[first:last], offsets)
+        return self._part(np.s_[first:last], offsets)
+
+    def _part(self, index: Any, offsets: np.ndarray) -> "InkBatch":
+        times = None if self.times is None else self.times[index]
+        return InkBatch(self.points[index], self.starts[index], offsets, times)
 
     def __add__(self, other: "InkBatch") -> "InkBatch":
+        """Both batches' inks, without their clocks."""
         return InkBatch(
             np.concatenate([self.points, other.points]),
             np.concatenate([self.starts, other.starts]),

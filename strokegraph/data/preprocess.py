@@ -1,5 +1,6 @@
 """Normalising, smoothing and resampling ink."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ def boxes(batch: InkBatch) -> tuple[np.ndarray, np.ndarray]:
 
 def normalized(batch: InkBatch) -> InkBatch:
     """`normalize` for a whole batch."""
-    return InkBatch(_normalized(batch.points, batch.offsets), batch.starts, batch.offsets)
+    return replace(batch, points=_normalized(batch.points, batch.offsets))
 
 
 def resampled(batch: InkBatch, counts: np.ndarray) -> np.ndarray:

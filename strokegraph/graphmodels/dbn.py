@@ -13,6 +13,7 @@ from strokegraph.data.augment import Augmentation
 from strokegraph.data.dataset import as_text
 from strokegraph.data.ink import Ink, InkBatch, as_ink
 from strokegraph.errors import InputError, check_choice, check_count, check_number
+from strokegraph.estimators import estimator
 from strokegraph.graphmodels import adaptation, fitting
 from strokegraph.graphmodels.attributes import ATTRIBUTES
 from strokegraph.graphmodels.character import Character, Shape
@@ -21,7 +22,7 @@ from strokegraph.graphmodels.generation import sample_inks
 from strokegraph.graphmodels.paths import Paths
 from strokegraph.graphmodels.search import Search
 from strokegraph.graphmodels.structure import StrokeGraph
-from strokegraph.recognizer import Recognizer, as_labels, estimator
+from strokegraph.recognizer import Recognizer, as_labels
 from strokegraph.threads import one_native_thread
 
 DISTORTION = Augmentation(

@@ -8,9 +8,10 @@ from strokegraph.calibration import Calibration
 from strokegraph.data.features import point_features
 from strokegraph.data.ink import InkBatch
 from strokegraph.errors import MissingExtraError, check_count, check_number
+from strokegraph.estimators import estimator
 from strokegraph.graphmodels.chain import chain_scores, transitions
 from strokegraph.progress import track
-from strokegraph.recognizer import Recognizer, estimator
+from strokegraph.recognizer import Recognizer
 
 
 @estimator
@@ -44,7 +45,10 @@ class GaussianHMM(Recognizer):
             for k in track(range(len(self.classes_)), "HMMs")
         ]
         self.means_, self.variances_, self.stay_ = map(np.concatenate, zip(*fits, strict=True))
-        rows, priors = np.arange(0, len(batch), max(1, len(batch) // 2000)), np.bincount(targets) / len(targets)
+        rows, priors = (
+            np.arange(0, len(batch), max(1, len(batch) // 2000)),
+            np.bincount(targets) / len(targets),
+        )
         scores = self.log_likelihood(batch.take(rows))
         self.calibration_ = Calibration.fit(scores, targets[rows], 0.1, np.log(priors))
 
@@ -70,7 +74,12 @@ class GaussianHMM(Recognizer):
         for _ in range(self.max_iter):
             # pomegranate's M step applies no floor, so only its forward-backward is used.
             model = to_pomegranate(means, variances, stay)
-            weights = model.predict_proba(features.astype(np.float32)).double().numpy().reshape(-1, self.states)
+            weights = (
+                model.predict_proba(features.astype(np.float32))
+                .double()
+                .numpy()
+                .reshape(-1, self.states)
+            )
             visits, points = weights.sum(axis=0), features.reshape(len(weights), -1)
             means = weights.T @ points / visits[:, None]
             scatter = np.array(

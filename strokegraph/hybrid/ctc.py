@@ -9,12 +9,13 @@ import numpy as np
 
 from strokegraph.data.ink import InkBatch
 from strokegraph.errors import check_number
+from strokegraph.estimators import estimator
 from strokegraph.hybrid.decoder import Topology, greedy
 from strokegraph.hybrid.lexicon import Alphabet, Tree
 from strokegraph.hybrid.reader import WordReader
 from strokegraph.neural.losses import ctc
 from strokegraph.neural.trainers import Examples
-from strokegraph.recognizer import Candidate, estimator
+from strokegraph.recognizer import Candidate
 
 
 @estimator
@@ -46,6 +47,7 @@ class CTCRecognizer(WordReader):
 
     def _fit(self, batch: InkBatch, targets: np.ndarray, groups: np.ndarray) -> None:
         rng = np.random.default_rng(self.random_state)
+        self._learn_inputs(batch)
         spellings = self._spellings(targets)
         # Each letter needs a frame, and a doubled letter a blank between.
         needed = np.array([len(s) + sum(a == b for a, b in pairwise(s)) for s in spellings])

@@ -12,8 +12,9 @@ from strokegraph.catalog import make_model
 from strokegraph.data.dataset import as_inputs
 from strokegraph.data.splits import held_out
 from strokegraph.errors import InputError, check_count, check_number
+from strokegraph.estimators import estimator
 from strokegraph.progress import track
-from strokegraph.recognizer import Recognizer, estimator, fit_any
+from strokegraph.recognizer import Recognizer, fit_any
 
 # No member may veto a class: each is surest where it is most wrong.
 _LEAST_PROBABILITY = 1e-4

@@ -9,9 +9,10 @@ from scipy.special import log_softmax
 
 from strokegraph.calibration import Calibration
 from strokegraph.data.augment import NEW_WRITERS, Augmentation, as_augmentation
-from strokegraph.data.features import FEATURES
 from strokegraph.data.ink import InkBatch
+from strokegraph.data.words import look_like_words
 from strokegraph.errors import InputError, check_choice, check_count
+from strokegraph.estimators import estimator
 from strokegraph.graphmodels.chain import align, chain_scores, transitions
 from strokegraph.hybrid.decoder import Topology
 from strokegraph.hybrid.reader import WORD_DISTORTION, WordReader
@@ -20,7 +21,6 @@ from strokegraph.neural.classifier import DISTORTION, ink_sequences
 from strokegraph.neural.losses import frame_cross_entropy
 from strokegraph.neural.trainers import Examples
 from strokegraph.neural.training import outputs
-from strokegraph.recognizer import estimator
 
 _CHUNK = 2048
 
@@ -71,9 +71,9 @@ class NeuralHMM(WordReader):
     def _fit(self, batch: InkBatch, targets: np.ndarray, groups: np.ndarray) -> None:
         rng = np.random.default_rng(self.random_state)
         check_choice("paths", self.paths, ["forward", "viterbi"])
-        self.words_ = (
-            self._look_like_words(batch, targets) if self.words is None else bool(self.words)
-        )
+        self.words_ = bool(self.words)
+        if self.words is None:
+            self.words_ = self.lexicon is not None or look_like_words(batch, self.classes_[targets])
         states = (2 if self.words_ else 4) if self.states is None else self.states
         check_count("states", states)
         spellings = self._spellings(targets) if self.words_ else targets[:, None].tolist()
@@ -85,6 +85,11 @@ class NeuralHMM(WordReader):
             np.full(size, 1 / size),
             np.full((size // states, states), 0.5),
         )
+        self._learn_inputs(batch)
+        if not self.words_ and self.steps_ is None:
+            raise InputError(
+                "for characters, nn-hmm needs a transformer that gives equally long sequences"
+            )
         if not self.words_ and states > self._frame_counts(self._inputs(batch.slice(0, 1)))[0]:
             raise InputError(f"{states} states need more frames than {self.points} points give")
 
@@ -113,9 +118,7 @@ class NeuralHMM(WordReader):
             self._calibrate(batch, targets, held, rng)
 
     def _network(self, rng: np.random.Generator) -> Any:
-        if self.words_:
-            return self._frame_network(self.stay_.size, rng)
-        return self._frame_network(self.stay_.size, rng, len(FEATURES))
+        return self._frame_network(self.stay_.size, rng)
 
     @property
     def _topology(self) -> Topology:
@@ -125,8 +128,8 @@ class NeuralHMM(WordReader):
     def _summed(self) -> bool:
         return self.paths == "forward"
 
-    def _inputs(self, batch: InkBatch) -> Sequences:
-        return super()._inputs(batch) if self.words_ else ink_sequences(batch, self.points)
+    def _own_inputs(self, batch: InkBatch) -> Sequences:
+        return super()._own_inputs(batch) if self.words_ else ink_sequences(batch, self.points)
 
     def _distorted(self, batch: InkBatch, rng: np.random.Generator) -> InkBatch:
         automatic = WORD_DISTORTION if self.words_ else DISTORTION
@@ -184,10 +187,3 @@ class NeuralHMM(WordReader):
         inks = batch.take(rows) if len(held) else NEW_WRITERS.apply(batch.take(rows), rng)
         priors = np.log(np.bincount(targets) / len(targets))
         self.calibration_ = Calibration.fit(self._class_scores(inks), targets[rows], 0.2, priors)
-
-    def _look_like_words(self, batch: InkBatch, targets: np.ndarray) -> bool:
-        letters = np.char.str_len(self.classes_.astype(str))[targets]
-        points = WordReader._inputs(self, batch).lengths
-        if letters.std() == 0 or points.std() == 0 or len(self.classes_) < 20:
-            return self.lexicon is not None
-        return self.lexicon is not None or bool(np.corrcoef(letters, points)[0, 1] > 0.5)

@@ -10,33 +10,35 @@ import numpy as np
 from scipy.special import log_softmax
 from sklearn.utils.validation import check_is_fitted
 
-from strokegraph.data.augment import Augmentation, as_augmentation
+from strokegraph.data.augment import Augmentation
 from strokegraph.data.dataset import as_text
 from strokegraph.data.ink import InkBatch
-from strokegraph.data.words import WORD_FEATURES, word_features
+from strokegraph.data.words import word_features
 from strokegraph.errors import DataWarning, InputError, check_count
 from strokegraph.hybrid.decoder import Topology, decode
 from strokegraph.hybrid.lexicon import Alphabet, Tree
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.models import architecture_of
 from strokegraph.neural.networks import SequenceNetwork
-from strokegraph.neural.training import Trainable, outputs
+from strokegraph.neural.sequential import Sequential
+from strokegraph.neural.training import outputs
 from strokegraph.recognizer import Candidate
 
-WORD_DISTORTION = Augmentation(rotation=0.03, slant=0.25, stretch=0.2, warp=0.015, jiggle=0.006, join=0.05, cut=0.1)
+WORD_DISTORTION = Augmentation(
+    rotation=0.03, slant=0.25, stretch=0.2, warp=0.015, jiggle=0.006, join=0.05, cut=0.1
+)
 _OPEN_BEAM = 16
 _CHUNK = 512
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class WordReader(Trainable):
+class WordReader(Sequential):
     """A recogniser that spells its answers, so that it can read words it was never shown.
 
     Args:
         lexicon: The words to choose from; None allows any spelling. It may be set after training.
         beam: Prefixes kept at each frame; by default 512 with a lexicon and 16 without.
         spacing: The distance between points, in standard deviations of the ink's height.
-        augmentation: Distortions drawn afresh for every epoch, or None.
 
     Attributes:
         classes_: The training words, over which `predict_proba` is defined.
@@ -54,12 +56,6 @@ class WordReader(Trainable):
     def reads_words(self) -> bool:
         """Whether answers are spelled letter by letter."""
         return True
-
-    def predict(self, X: Any) -> np.ndarray:
-        """The most probable word for each ink; empty where no word of the lexicon fits."""
-        if not self.reads_words:
-            return super().predict(X)
-        return np.array([found[0].label for found in self.candidates(X, 1)], dtype=str)
 
     def candidates(self, X: Any, top: int = 3) -> list[list[Candidate]]:
         """The `top` likeliest words for each ink, with probabilities among all that were found."""
@@ -120,12 +116,8 @@ class WordReader(Trainable):
     def _summed(self) -> bool:
         return True
 
-    def _inputs(self, batch: InkBatch) -> Sequences:
+    def _own_inputs(self, batch: InkBatch) -> Sequences:
         return Sequences(*word_features(batch, self.spacing))
-
-    def _distorted(self, batch: InkBatch, rng: np.random.Generator) -> InkBatch:
-        distort = as_augmentation(self.augmentation)
-        return batch if distort is None else distort.apply(batch, rng)
 
     def _frames(self, batch: InkBatch) -> list[np.ndarray]:
         """Log scores ``(frames, outputs)`` for each ink."""
@@ -140,10 +132,8 @@ class WordReader(Trainable):
     def _design(self) -> Any:
         return architecture_of(self, pooling=None)
 
-    def _frame_network(
-        self, width: int, rng: np.random.Generator, features: int = WORD_FEATURES
-    ) -> Any:
-        return SequenceNetwork(self._design, features, None, width, rng)
+    def _frame_network(self, outputs: int, rng: np.random.Generator) -> Any:
+        return SequenceNetwork(self._design, self.width_, None, outputs, rng)
 
     def _spellings(self, targets: np.ndarray) -> list[list[int]]:
         """Learn the alphabet, and spell each training label."""

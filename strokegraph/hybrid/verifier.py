@@ -12,15 +12,15 @@ from sklearn.base import clone
 from strokegraph.data.augment import Augmentation, as_augmentation
 from strokegraph.data.features import point_features
 from strokegraph.data.ink import InkBatch
-from strokegraph.data.render import render
+from strokegraph.data.rendering import render
 from strokegraph.data.splits import assign_folds
 from strokegraph.errors import InputError, check_choice, check_count, check_number
+from strokegraph.estimators import estimator
 from strokegraph.graphmodels.dbn import StrokeDBN
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.classifier import DISTORTION
 from strokegraph.neural.mlp import VectorClassifier
 from strokegraph.progress import track
-from strokegraph.recognizer import estimator
 
 _LEAST_LOG_PROBABILITY = -10.0
 _POINTS, _PIXELS = 20, 8

@@ -7,12 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from strokegraph.calibration import Calibration
-from strokegraph.data.augment import NEW_WRITERS, Augmentation, as_augmentation
+from strokegraph.data.augment import NEW_WRITERS, Augmentation
 from strokegraph.data.features import path_features, point_features, spaced_counts
 from strokegraph.data.preprocess import normalized
 from strokegraph.errors import InputError, check_choice, check_number
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.losses import LOSSES
+from strokegraph.neural.sequential import Sequential
 from strokegraph.neural.trainers import Examples
 from strokegraph.neural.training import Trainable, outputs
 
@@ -67,7 +68,9 @@ class NetworkClassifier(Trainable):
             held = np.resize(rng.permutation(rows), min(_CALIBRATION_SAMPLES, 8 * len(rows)))
             checks = Examples(self._inputs(self._unseen(batch.take(held), rng)), wanted[held])
         start = 10.0 if self.loss == "squared" else 1.0
-        self.calibration_ = Calibration.fit(outputs(self.network_, checks.inputs), targets[held], start)
+        self.calibration_ = Calibration.fit(
+            outputs(self.network_, checks.inputs), targets[held], start
+        )
 
     def _logits(self, batch: Any) -> np.ndarray:
         return self.calibration_(outputs(self.network_, self._inputs(batch)))
@@ -103,30 +106,25 @@ class NetworkClassifier(Trainable):
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class InkClassifier(NetworkClassifier):
+class InkClassifier(Sequential, NetworkClassifier):
     """A network over the 7 features of equidistant points.
 
     Args:
         points: How many points describe an ink.
         spacing: If given, points lie this far apart, as a share of the ink's size, so that a
             longer path gives a longer sequence.
-        augmentation: Distortions drawn afresh for every epoch, or None.
     """
 
     points: int = 32
     spacing: float | None = None
     augmentation: Augmentation | dict[str, float] | None = DISTORTION
 
-    @property
-    def _steps(self) -> int | None:
-        return self.points if self.spacing is None else None
+    def _fit(self, batch: Any, targets: np.ndarray, groups: np.ndarray, soft: Any = None) -> None:
+        self._learn_inputs(batch)
+        super()._fit(batch, targets, groups, soft)
 
-    def _inputs(self, batch: Any) -> Sequences:
+    def _own_inputs(self, batch: Any) -> Sequences:
         return ink_sequences(batch, self.points, self.spacing)
-
-    def _distorted(self, batch: Any, rng: np.random.Generator) -> Any:
-        distort = as_augmentation(self.augmentation)
-        return batch if distort is None else distort.apply(batch, rng)
 
     def _unseen(self, batch: Any, rng: np.random.Generator) -> Any:
         return NEW_WRITERS.apply(batch, rng)

@@ -1,13 +1,19 @@
-"""A multilayer perceptron over one vector a sample."""
+"""Networks over one vector a sample: the multilayer perceptron, and LVQ."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import equinox as eqx
+import jax
 import numpy as np
 
+from strokegraph.data.pictures import Rows, vectors
+from strokegraph.errors import check_count
+from strokegraph.estimators import estimator
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.classifier import NetworkClassifier
+from strokegraph.neural.layers import parameter
 from strokegraph.neural.models import architecture_of
 from strokegraph.neural.networks import SequenceNetwork
 
@@ -26,16 +32,77 @@ class VectorClassifier(NetworkClassifier):
     activation: str = "relu"
     dropout: float = 0.0
 
-    def _standardize(self, vectors: np.ndarray) -> None:
-        self.centre_ = vectors.mean(axis=0, dtype=float).astype(np.float32)
-        spread = vectors.std(axis=0, dtype=float)
+    def _standardize(self, rows: np.ndarray) -> None:
+        self.centre_ = rows.mean(axis=0, dtype=float).astype(np.float32)
+        spread = rows.std(axis=0, dtype=float)
         # A feature that hardly varies in training must not be blown up when it does later.
         self.spread_ = np.maximum(spread, 0.1 * np.median(spread) + 1e-3).astype(np.float32)
 
-    def _sequences(self, vectors: np.ndarray) -> Sequences:
-        scaled = (vectors.astype(np.float32) - self.centre_) / self.spread_
+    def _sequences(self, rows: np.ndarray) -> Sequences:
+        scaled = (rows.astype(np.float32) - self.centre_) / self.spread_
         return Sequences.stacked(scaled[:, None])
 
     def _network(self, rng: np.random.Generator) -> Any:
         design = architecture_of(self, features=(), pooling="flatten")
         return SequenceNetwork(design, len(self.centre_), 1, len(self.classes_), rng)
+
+
+@estimator
+class MLP(VectorClassifier):
+    """A multilayer perceptron over features of images or ink.
+
+    Args:
+        transformer: Turns samples into vectors, and learns nothing; with None, samples are vectors.
+    """
+
+    transformer: Any = None
+
+    def _batch(self, X: Any) -> Rows:
+        return vectors(self.transformer, X)
+
+    def _fit(self, batch: Rows, targets: np.ndarray, groups: np.ndarray, soft: Any = None) -> None:
+        self._standardize(batch.array)
+        super()._fit(batch, targets, groups, soft)
+
+    def _inputs(self, batch: Rows) -> Sequences:
+        return self._sequences(batch.array)
+
+
+class _Prototypes(eqx.Module):
+    projection: jax.Array
+    prototypes: jax.Array
+
+    def __call__(self, x: jax.Array, mask: jax.Array, key: jax.Array | None) -> jax.Array:
+        # Minus half the squared distance, less the part that all prototypes share.
+        near = jax.numpy.einsum("nd,cpd->ncp", x[:, 0] @ self.projection, self.prototypes)
+        return jax.nn.logsumexp(near - (self.prototypes**2).sum(axis=2) / 2, axis=2)
+
+
+@estimator
+class LVQ(MLP):
+    """Learning vector quantisation: a class scores by its prototypes nearest to the sample.
+
+    This is robust soft LVQ (Seo and Obermayer) with a learned metric. Each step draws the true
+    class's nearest prototypes toward a sample and pushes its rivals' away, as LVQ 2.1 does.
+
+    Args:
+        prototypes: For each class.
+        dimensions: Of the space that distances are measured in.
+    """
+
+    prototypes: int = 8
+    dimensions: int = 32
+
+    def _network(self, rng: np.random.Generator) -> Any:
+        check_count("prototypes", self.prototypes)
+        check_count("dimensions", self.dimensions)
+        projection = rng.normal(0, len(self.centre_) ** -0.5, (len(self.centre_), self.dimensions))
+        prototypes = rng.normal(0, 0.2, (len(self.classes_), self.prototypes, self.dimensions))
+        return _Prototypes(parameter(projection), parameter(prototypes))
+
+
+def sigmoid_mlp(transformer: Any) -> MLP:
+    """The MLP of El Kessab et al., with more hidden units than their 8 to 12."""
+    return MLP(
+        transformer, hidden=(96,), activation="sigmoid", weight_decay=0.005, learning_rate=0.05
+    )

@@ -7,12 +7,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from strokegraph.data.features import FEATURES
 from strokegraph.errors import InputError, check_number
+from strokegraph.estimators import estimator
 from strokegraph.neural.classifier import InkClassifier
 from strokegraph.neural.layers import parameter
 from strokegraph.neural.networks import Architecture, SequenceNetwork
-from strokegraph.recognizer import estimator
 
 
 def architecture_of(model: Any, **fixed: Any) -> Architecture:
@@ -119,10 +118,8 @@ class NeuralRecognizer(InkClassifier):
     def _network(self, rng: np.random.Generator) -> Any:
         if not callable(self.network):
             raise InputError(f"network must be an Equinox module class, not {self.network!r}")
-        network = self.network(
-            len(FEATURES), len(self.classes_), jax.random.key(rng.integers(2**31))
-        )
-        x = jax.numpy.zeros((2, self.points, len(FEATURES)))
+        network = self.network(self.width_, len(self.classes_), jax.random.key(rng.integers(2**31)))
+        x = jax.numpy.zeros((2, self.steps_ or 16, self.width_))
         shape = jax.eval_shape(lambda: network(x, x[..., 0] == 0, None)).shape
         if shape != (2, len(self.classes_)):
             raise InputError(
@@ -162,4 +159,4 @@ def _classifier(model: InkClassifier, rng: np.random.Generator) -> SequenceNetwo
     design = architecture_of(model)
     if design.pooling is None:
         raise InputError("a classifier needs pooling")
-    return SequenceNetwork(design, len(FEATURES), model._steps, len(model.classes_), rng)
+    return SequenceNetwork(design, model.width_, model.steps_, len(model.classes_), rng)

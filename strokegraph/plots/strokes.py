@@ -64,7 +64,7 @@ def plot_segmentation(
         ax.plot(*part[:, :2].T, style, color=(INK, FAINT)[number % 2], linewidth=1.6)
     costs = np.array([-node.log_density for node in explanation.nodes])
     colours = ScalarMappable(
-        Normalize(costs.min(), max(costs.max(), costs.min() + 4)), colormaps["YlOrRd"]
+        Normalize(costs.min(), max(costs.max(), costs.min() + 12)), colormaps["YlOrRd"]
     )
     for node, colour in zip(explanation.nodes, colours.to_rgba(costs), strict=True):
         ellipse(ax, node.mean, node.covariance, FAINT, sigmas)

@@ -107,9 +107,7 @@ def test_adapting_learns_a_writers_habit_and_leaves_the_original(dbn, digits, tm
     before = dbn.predict_proba(test.inks)
     dbn.adapt(sideways[:2], ["4", "4"]).save(tmp_path / "m")
     adapted = sg.load_model(tmp_path / "m")
-    gain = np.mean(adapted.predict(sideways[2:]) == "4") - np.mean(
-        dbn.predict(sideways[2:]) == "4"
-    )
+    gain = np.mean(adapted.predict(sideways[2:]) == "4") - np.mean(dbn.predict(sideways[2:]) == "4")
     assert gain > 0.1
     assert adapted.score(test.inks, test.labels) > dbn.score(test.inks, test.labels) - 0.02
     assert (dbn.predict_proba(test.inks) == before).all()

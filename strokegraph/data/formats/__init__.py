@@ -4,10 +4,10 @@ import gzip
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from strokegraph.data.dataset import Dataset, Sample
-from strokegraph.data.formats import jsonl, unipen
+from strokegraph.data.formats import jsonl, pixels, unipen
 from strokegraph.data.formats.corpus import open_corpus
 from strokegraph.data.formats.reading import Reading
 from strokegraph.errors import DataWarning, InputError
@@ -42,10 +42,17 @@ def load(
         skip_bad: Warn of bad samples and go on, instead of stopping at the first.
     """
     reading = Reading(open_corpus(path), level, skip_bad)
-    samples: list[Sample] = []
+    samples: list[Any] = []
     foreign = []
     for name in reading.corpus.names:
-        head = decode((reading.corpus.fetch(name) or b"")[:8192], name, errors="replace")
+        content = reading.corpus.fetch(name) or b""
+        if pixels.is_arrays(name, content):
+            samples += pixels.read_arrays(name, reading)
+            continue
+        if pixels.is_picture(name, content):
+            samples += pixels.read_picture(name, reading)
+            continue
+        head = decode(content[:8192], name, errors="replace")
         found = next((each for each in _FORMATS if each.recognises(head)), None)
         if found is None:
             if not unipen.is_include(name):

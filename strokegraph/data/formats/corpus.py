@@ -17,7 +17,7 @@ from strokegraph.errors import InputError
 from strokegraph.files import PathLike, read_bytes
 
 MAX_UNPACKED = 2**31
-_DAMAGED = (
+DAMAGED = (
     EOFError,
     OSError,
     RuntimeError,
@@ -73,6 +73,12 @@ def leaves_tree(name: str) -> bool:
     return name.startswith("/") or name.split("/")[0] == ".."
 
 
+def check_unpacked(size: int, place: str) -> None:
+    """Refuse content that unpacks to more than the limit."""
+    if size > MAX_UNPACKED:
+        raise InputError(f"{place}: unpacks to more than {MAX_UNPACKED / 2**30:g} GiB")
+
+
 def _on_disk(folder: Path, files: list[Path], content: bytes | None = None) -> Corpus:
     """Files in `folder`; `content` is that of a file named alone, already read."""
     here = folder.resolve()
@@ -110,7 +116,7 @@ def _decompress(content: bytes, place: str) -> bytes:
         if content.startswith(magic):
             try:
                 return _read_within(opener(io.BytesIO(content)), MAX_UNPACKED, place)
-            except _DAMAGED as error:
+            except DAMAGED as error:
                 raise InputError(f"{place}: the compressed file is damaged ({error})") from None
     return content
 
@@ -133,6 +139,9 @@ def _unpack(content: bytes, place: str) -> dict[str, bytes] | None:
     try:
         if content.startswith(b"PK\x03\x04"):
             with zipfile.ZipFile(io.BytesIO(content)) as zipped:
+                if all(name.endswith(".npy") for name in zipped.namelist()):
+                    return None  # NumPy's arrays are one file, not a tree
+                check_unpacked(sum(entry.file_size for entry in zipped.infolist()), place)
                 for entry in zipped.infolist():
                     if not entry.is_dir():
                         add(entry.filename, zipped.open(entry))
@@ -143,7 +152,7 @@ def _unpack(content: bytes, place: str) -> dict[str, bytes] | None:
                         add(member.name, tar.extractfile(member))
         else:
             return None
-    except (*_DAMAGED, KeyError) as error:
+    except (*DAMAGED, KeyError) as error:
         raise InputError(f"{place}: the archive is damaged ({error})") from None
     return members
 
@@ -152,7 +161,6 @@ def _read_within(stream: IO[bytes], room: int, place: str) -> bytes:
     chunks = []
     while chunk := stream.read(2**24):
         room -= len(chunk)
-        if room < 0:
-            raise InputError(f"{place}: unpacks to more than {MAX_UNPACKED / 2**30:g} GiB")
+        check_unpacked(MAX_UNPACKED - room, place)
         chunks.append(chunk)
     return b"".join(chunks)

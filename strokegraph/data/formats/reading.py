@@ -26,12 +26,13 @@ class Reading:
         return decode(content, self.corpus.place(name), errors=errors)
 
     @contextmanager
-    def sample(self, name: str, line: int) -> Iterator[None]:
+    def sample(self, name: str, number: int | None = None, unit: str = "line") -> Iterator[None]:
         """Name the place of an error in one sample, and skip the sample if that was asked."""
         try:
             yield
         except InputError as error:
-            message = f"{self.corpus.place(name)}, line {line}: {error}"
+            where = "" if number is None else f", {unit} {number}"
+            message = f"{self.corpus.place(name)}{where}: {error}"
             if not self.skip_bad:
                 raise InputError(message) from None
             self.skipped.append(message)

@@ -1,0 +1,92 @@
+"""Images: PNG, JPEG, BMP and TIFF files labelled by their folders, and ``.npz`` arrays."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from strokegraph.data.dataset import ImageSample
+from strokegraph.data.formats.corpus import DAMAGED, check_unpacked
+from strokegraph.data.formats.reading import Reading
+from strokegraph.data.images import as_image
+from strokegraph.errors import InputError
+
+_MARKS = (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*")
+_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff")
+
+
+def is_picture(name: str, content: bytes) -> bool:
+    """Whether a file is an image, or by its name a broken one."""
+    bitmap = content[:2] == b"BM" and content[6:10] == bytes(4)
+    return content.startswith(_MARKS) or bitmap or name.lower().endswith(_SUFFIXES)
+
+
+def read_picture(name: str, reading: Reading) -> Iterator[ImageSample]:
+    """One image, labelled with the name of the folder it is in."""
+    from PIL import Image
+
+    with reading.sample(name):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # of odd metadata, and of sizes checked below
+                file = io.BytesIO(reading.corpus.fetch(name) or b"")
+                picture = Image.open(file, formats=["PNG", "JPEG", "BMP", "TIFF"])
+                if picture.format == "TIFF" and getattr(picture, "n_frames", 1) > 1:
+                    raise InputError("the TIFF file has several pages; save one character a file")
+                image = as_image(picture)
+        except InputError:
+            raise
+        except Exception as error:  # Pillow's decoders raise many kinds
+            cause = "not PNG, JPEG, BMP or TIFF" if "cannot identify" in str(error) else error
+            raise InputError(f"the image is broken ({cause})") from None
+        yield ImageSample(image, PurePosixPath(name).parent.name or None)
+
+
+def is_arrays(name: str, content: bytes) -> bool:
+    """Whether a file is a NumPy archive, whose members are ``.npy`` files."""
+    size = int.from_bytes(content[26:28], "little")
+    return content[:4] == b"PK\x03\x04" and content[30 : 30 + size].endswith(b".npy")
+
+
+def read_arrays(name: str, reading: Reading) -> Iterator[ImageSample]:
+    """The ``images`` of an archive, with its ``labels`` and ``writers`` if it has them."""
+    place = reading.corpus.place(name)
+    try:
+        with np.load(io.BytesIO(reading.corpus.fetch(name) or b""), allow_pickle=False) as arrays:
+            check_unpacked(sum(entry.file_size for entry in arrays.zip.infolist()), place)
+            images, *texts = (arrays.get(key) for key in ("images", "labels", "writers"))
+    except InputError:
+        raise
+    except (*DAMAGED, MemoryError, ValueError) as error:
+        raise InputError(f"{place}: cannot read the arrays ({error})") from None
+    if images is None or images.ndim not in (3, 4):
+        raise InputError(
+            f"{place}: expected an array 'images' of the shape (samples, height, width)"
+        )
+    columns: list[Any] = []
+    for key, values in zip(("labels", "writers"), texts, strict=True):
+        if values is not None and values.size != len(images):
+            raise InputError(f"{place}: there are {len(images)} images but {values.size} {key}")
+        if values is not None and values.dtype.kind == "S":
+            values = np.char.decode(values, "utf-8", "backslashreplace")
+        columns.append([""] * len(images) if values is None else values.ravel().astype(str))
+    for number, (image, label, writer) in enumerate(zip(images, *columns, strict=True), 1):
+        with reading.sample(name, number, "image"):
+            yield ImageSample(as_image(image), label or None, writer or None)
+
+
+def write_arrays(data: Any) -> bytes:
+    """A data set of equally large images as an archive."""
+    if len({image.shape for image in data.images}) > 1:
+        raise InputError("an .npz file needs images of one size, and these differ")
+    texts = {
+        key: np.array([text or "" for text in getattr(data, key)]) for key in ("labels", "writers")
+    }
+    file = io.BytesIO()
+    np.savez_compressed(
+        file, images=np.array(data.images), labels=texts["labels"], writers=texts["writers"]
+    )
+    return file.getvalue()

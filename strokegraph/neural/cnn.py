@@ -1,0 +1,143 @@
+"""A convolutional network over character images, or over ink drawn in orientation planes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY
+from itertools import pairwise
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array
+
+from strokegraph.data.augment import NEW_WRITERS, Augmentation, as_augmentation
+from strokegraph.data.dataset import as_inputs
+from strokegraph.data.images import is_image
+from strokegraph.data.ink import InkBatch
+from strokegraph.data.pictures import Rows, distorted, pictures
+from strokegraph.data.rendering import PLANES, render
+from strokegraph.errors import InputError, check_count, check_number
+from strokegraph.estimators import estimator
+from strokegraph.neural.batching import Sequences
+from strokegraph.neural.classifier import NetworkClassifier
+from strokegraph.neural.layers import Dense, dropout
+from strokegraph.neural.networks import sizes
+
+SHAPE_DISTORTION = Augmentation(
+    rotation=0.1, slant=0.2, stretch=0.2, warp=0.03, jiggle=0.03, join=0.03
+)
+
+
+class ConvolutionalNetwork(eqx.Module):
+    """Convolutions, then an MLP. `plan` has each convolution's window and stride."""
+
+    convolutions: list[Dense]
+    dense: list[Dense]
+    plan: tuple[tuple[int, int], ...] = eqx.field(static=True)
+    rate: float = eqx.field(static=True)
+
+    def __call__(self, x: Array, mask: Array, key: Array | None) -> Array:
+        for layer, (window, stride) in zip(self.convolutions, self.plan, strict=True):
+            # Kernels are kept as matrices, which is what Muon works on.
+            kernel = layer.weight.reshape(window, window, x.shape[-1], -1)
+            x = jax.lax.conv_general_dilated(
+                x, kernel, (stride, stride), "SAME", dimension_numbers=("NHWC", "HWIO", "NHWC")
+            )
+            x = jax.nn.relu(x + layer.bias)
+        x = x.reshape(len(x), -1)
+        keys: Any = (
+            [None] * len(self.dense) if key is None else jax.random.split(key, len(self.dense))
+        )
+        for layer, own in zip(self.dense[:-1], keys, strict=False):
+            x = jax.nn.relu(layer(dropout(x, self.rate, own)))
+        return self.dense[-1](dropout(x, self.rate, keys[-1]))
+
+
+@estimator
+class CNN(NetworkClassifier):
+    """A convolutional network that takes images or ink.
+
+    Trained on ink, it sees orientation planes, and nothing of stroke order or direction.
+
+    Args:
+        size: The side of the first layer's output. Ink is drawn at this size, and images are
+            scaled to twice it.
+        features, stride: The channels and the stride of each further 3 × 3 convolution.
+        stem: The channels of the first.
+        hidden, dropout: The MLP, as in `TDNN`.
+        distortion: The strength of the distortions of images; 0 turns them off.
+        augmentation: The distortions of ink.
+
+    Attributes:
+        on_ink_: Whether it was trained on ink.
+    """
+
+    _: KW_ONLY
+    size: int = 16
+    stem: int = 32
+    features: Sequence[int] = (64, 64, 96)
+    stride: int | Sequence[int] = (2, 1, 2)
+    hidden: Sequence[int] = (160,)
+    dropout: float = 0.1
+    distortion: float = 1.0
+    augmentation: Augmentation | Mapping[str, float] | None = SHAPE_DISTORTION
+    learning_rate: float = 0.006
+
+    _chunk = 1024
+
+    def _epochs(self, samples: int) -> int:
+        # Ink's planes already hold the edges that images must first be taught.
+        return super()._epochs(4 * samples if self.on_ink_ else samples)
+
+    def _begin_fit(self, X: Any, y: Any, writers: Any) -> tuple[Any, np.ndarray, np.ndarray]:
+        self._forget()
+        batch, targets, groups = super()._begin_fit(X, y, writers)
+        self.on_ink_ = isinstance(batch, InkBatch)
+        return batch, targets, groups
+
+    def _batch(self, X: Any) -> InkBatch | Rows:
+        check_count("size", self.size, least=4, most=128)
+        samples = X if isinstance(X, InkBatch) else as_inputs(X)
+        images = isinstance(samples, list) and bool(samples) and is_image(samples[0])
+        if not getattr(self, "on_ink_", not images):
+            return Rows(pictures(samples, (2 * self.size, 2 * self.size)))
+        if images:
+            raise InputError("this cnn was trained on ink, and images lack its orientation planes")
+        return InkBatch.of(samples)
+
+    def _inputs(self, batch: InkBatch | Rows) -> Sequences:
+        if isinstance(batch, Rows):
+            return Sequences.stacked(2 * batch.array[..., None])
+        planes = render(batch, self.size)
+        return Sequences.stacked(np.multiply(np.minimum(planes, 1.5, out=planes), 3, out=planes))
+
+    def _distorted(self, batch: InkBatch | Rows, rng: np.random.Generator) -> Any:
+        if isinstance(batch, Rows):
+            check_number("distortion", self.distortion)
+            return Rows(distorted(batch.array, self.distortion, rng))
+        distort = as_augmentation(self.augmentation)
+        return batch if distort is None else distort.apply(batch, rng)
+
+    def _unseen(self, batch: InkBatch | Rows, rng: np.random.Generator) -> Any:
+        return (
+            Rows(distorted(batch.array, 0.7, rng))
+            if isinstance(batch, Rows)
+            else NEW_WRITERS.apply(batch, rng)
+        )
+
+    def _network(self, rng: np.random.Generator) -> Any:
+        check_count("stem", self.stem)
+        check_number("dropout", self.dropout, below=1)
+        features = sizes("features", self.features)
+        strides = sizes("stride", self.stride, len(features))
+        plan = ((3, 1) if self.on_ink_ else (6, 2), *((3, stride) for stride in strides))
+        widths, side = [PLANES if self.on_ink_ else 1, self.stem, *features], self.size
+        convolutions = [
+            Dense(w * w * a, b, rng) for (w, _), a, b in zip(plan, widths, widths[1:], strict=False)
+        ]
+        for stride in strides:
+            side = -(-side // stride)
+        widths = [side * side * widths[-1], *sizes("hidden", self.hidden)]
+        dense = [Dense(a, b, rng) for a, b in pairwise(widths)]
+        last = Dense(widths[-1], len(self.classes_), rng, gain=0.3)
+        return ConvolutionalNetwork(convolutions, [*dense, last], plan, self.dropout)

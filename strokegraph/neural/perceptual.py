@@ -1,0 +1,183 @@
+"""Perceptual features of ink, as transformers that any sequence model can take."""
+
+from dataclasses import KW_ONLY, replace
+from functools import cache
+from importlib.resources import as_file, files
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import softmax
+from sklearn.base import TransformerMixin
+
+from strokegraph.data import beta
+from strokegraph.data.beta import AMPLITUDE, STARTS, T0, T1, THETA, X0, Y0, A, B, P, Q
+from strokegraph.data.ink import InkBatch
+from strokegraph.data.preprocess import normalized
+from strokegraph.data.shapes import BASIC_CODES, SHAPE_STEPS, generate_shapes
+from strokegraph.data.words import by_height
+from strokegraph.errors import check_count
+from strokegraph.estimators import Component, estimator
+from strokegraph.modelfile import load_model
+from strokegraph.neural.batching import Sequences
+from strokegraph.neural.losses import frame_cross_entropy
+from strokegraph.neural.networks import Architecture, SequenceNetwork
+from strokegraph.neural.trainers import Examples
+from strokegraph.neural.training import Trainable, outputs
+
+_CODER_INPUTS = 9
+_WORD_HEIGHTS = 3.0
+"""A word is scaled so that this many standard deviations of its height count as its size."""
+
+
+@estimator
+class BasicCoder(Trainable):
+    """The LSTM that groups elementary codes into the 9 basic ones, taught on generated shapes."""
+
+    _: KW_ONLY
+    size: int = 24
+    shapes: int = 20_000
+    epochs: int | None = 10
+
+    def teach(self) -> Self:
+        """Train on newly generated shapes."""
+        self.classes_ = np.array(BASIC_CODES)
+        examples = labelled_shapes(self.shapes, self.random_state or 0)
+        rng = np.random.default_rng(self.random_state)
+        self._train(frame_cross_entropy, lambda _: examples, None, self._epochs(self.shapes), rng)
+        return self
+
+    def memberships(self, table: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """The probability of each basic code for each row of a stroke table."""
+        scores = outputs(self.network_, Sequences(_coder_inputs(table), counts))
+        return softmax(scores[np.arange(scores.shape[1]) < counts[:, None]], axis=1)
+
+    def _network(self, rng: np.random.Generator) -> Any:
+        design = Architecture(features=(self.size,), memory=(self.size,), pooling=None)
+        return SequenceNetwork(design, _CODER_INPUTS, None, len(BASIC_CODES), rng)
+
+
+def labelled_shapes(count: int, seed: int) -> Examples:
+    """Generated inks as the coder's inputs, with the code of the shape at each stroke's middle."""
+    inks, codes = generate_shapes(count, seed)
+    table, counts = beta.stroke_table(normalized(InkBatch.of(inks)), beta.CUTOFF, beta.TOLERANCE)
+    shape = np.split((table[:, T0] + table[:, T1]) / 2 // SHAPE_STEPS, counts.cumsum()[:-1])
+    targets = np.full((count, counts.max()), -1, np.int32)
+    for row, own, which in zip(targets, codes, shape, strict=True):
+        row[: len(which)] = own[which.astype(int)]
+    return Examples(Sequences(_coder_inputs(table), counts), targets)
+
+
+@cache
+def shipped_coder() -> BasicCoder:
+    """The coder that comes with the package."""
+    with as_file(files("strokegraph") / "shipped" / "basic-codes.sgm") as path:
+        return load_model(path)
+
+
+@estimator
+class PerceptualFeatures(TransformerMixin, Component):
+    """Each ink as a row for each of its beta-elliptic strokes; `names` lists the columns.
+
+    Args:
+        words: Scale by the height of the writing, and leave out where a stroke lies along it.
+        cutoff, tolerance: As in `strokegraph.data.beta_elliptic`.
+
+    Attributes:
+        coder_: The network that gives the basic codes.
+    """
+
+    words: bool = False
+    cutoff: float | None = beta.CUTOFF
+    tolerance: float = beta.TOLERANCE
+
+    names = (
+        *(f"elementary {code}" for code in beta.CODES),
+        *("cos theta", "sin theta", "size", "bulge", "starts a trace"),
+        *(f"basic {code}" for code in BASIC_CODES),
+        *("x0", "y0", "chord x", "chord y", "arc x", "arc y", "jump x", "jump y"),
+        *("duration", "peak time", "flatness", "amplitude"),
+    )
+
+    def fit(self, X: Any = None, y: Any = None) -> Self:
+        """Take the shipped coder; nothing is learned from `X`."""
+        self.coder_ = shipped_coder()
+        return self
+
+    def transform(self, X: Any) -> list[np.ndarray]:
+        """An array ``(strokes, 30)`` for each ink."""
+        batch = normalized(InkBatch.of(X))
+        if self.words:
+            batch = by_height(batch)
+            batch = replace(batch, points=batch.points / _WORD_HEIGHTS)
+        table, counts = beta.stroke_table(batch, self.cutoff, self.tolerance)
+        firsts = counts.cumsum() - counts
+
+        def relative(values: np.ndarray) -> np.ndarray:
+            means = np.repeat(np.add.reduceat(values, firsts) / counts, counts)
+            return np.log(0.1 + values / (means + 1e-300))
+
+        centre, turn = table[:, X0] + 1j * table[:, Y0], np.exp(1j * table[:, THETA])
+        half, arc = table[:, A] * turn, 1j * table[:, B] * turn
+        jump = centre - half - np.roll(centre + half, 1)
+        jump[firsts] = 0
+        if self.words:
+            centre = 1j * centre.imag
+        p, q = table[:, P], table[:, Q]
+        places = np.column_stack([3 * centre, 4 * half, 10 * arc, 2 * jump]).view(float)
+        timing = [
+            relative(table[:, T1] - table[:, T0]),
+            p / (p + q),
+            1 / (1 + p + q),
+            relative(table[:, AMPLITUDE]),
+        ]
+        coder = self.coder_ if hasattr(self, "coder_") else shipped_coder()
+        rows = np.column_stack(
+            [_coder_inputs(table), coder.memberships(table, counts), places, *timing]
+        )
+        return np.split(rows.astype(np.float32), firsts[1:])
+
+
+@estimator
+class TimedPoints(TransformerMixin, Component):
+    """Each ink as x, y and pen state at evenly spaced sample indices: the paper's raw input.
+
+    Args:
+        points: Rows for each ink.
+        codes: Add the angle of the beta-elliptic stroke at each point, and its 4 elementary codes.
+    """
+
+    points: int = 32
+    codes: bool = False
+
+    def fit(self, X: Any = None, y: Any = None) -> Self:
+        """There is nothing to learn."""
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        """An array ``(inks, points, 3)``, or 9 wide with `codes`."""
+        check_count("points", self.points, least=2)
+        batch = replace(normalized(InkBatch.of(X)), times=None)
+        at = np.linspace(0, batch.sizes - 1, self.points, axis=1) + batch.offsets[:-1, None]
+        index = np.arange(len(batch.points))
+        columns = [3 * np.interp(at, index, axis) for axis in batch.points.T]
+        columns.append(np.diff(np.interp(at, index, batch.starts.cumsum()), prepend=np.nan) > 0)
+        if self.codes:
+            table, counts = beta.stroke_table(batch, beta.CUTOFF, beta.TOLERANCE)
+            begins = table[:, T0] + np.repeat(batch.offsets[:-1], counts)
+            stroke = np.maximum(
+                np.searchsorted(begins, at, "right") - 1, (counts.cumsum() - counts)[:, None]
+            )
+            theta = table[stroke, THETA]
+            columns += [np.cos(theta), np.sin(theta), beta.elementary_codes(theta)]
+        return np.dstack(columns).astype(np.float32)
+
+
+def _coder_inputs(table: np.ndarray) -> np.ndarray:
+    """The elementary codes, with the direction, size and bulge that they leave out."""
+    theta, size = table[:, THETA], np.hypot(table[:, A], table[:, B])
+    drawn = np.minimum(size / 0.02, 1)[:, None]  # a dot has no direction
+    way = np.column_stack([beta.elementary_codes(theta), np.cos(theta), np.sin(theta)]) * drawn
+    bulge = 2 * table[:, B] / (size + 0.02)
+    return np.column_stack([way, np.log(0.1 + 5 * size), bulge, table[:, STARTS]]).astype(
+        np.float32
+    )

@@ -1,0 +1,62 @@
+"""What networks over sequences of ink features share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from strokegraph.data.augment import as_augmentation
+from strokegraph.data.ink import InkBatch
+from strokegraph.errors import InputError
+from strokegraph.neural.batching import Sequences
+from strokegraph.neural.training import Trainable
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Sequential(Trainable):
+    """A network whose input is its own features of ink, or those of a transformer.
+
+    Args:
+        transformer: Turns inks into a ``(steps, features)`` array each, such as
+            `PerceptualFeatures`; by default, the model's own features are used.
+        augmentation: Distortions drawn afresh for every epoch, or None.
+    """
+
+    transformer: Any = None
+    augmentation: Any = None
+
+    def _own_inputs(self, batch: InkBatch) -> Sequences:
+        raise NotImplementedError
+
+    def _learn_inputs(self, batch: InkBatch) -> None:
+        """Fit the transformer, and note the shape of the input."""
+        if self.transformer is not None and not hasattr(self.transformer, "transform"):
+            raise InputError(
+                f"transformer must be a scikit-learn transformer, not {self.transformer!r}"
+            )
+        self.transformer_ = None
+        if self.transformer is not None:
+            self.transformer_ = clone(self.transformer).fit(self._given(batch))
+        first = self._inputs(batch.slice(0, 1))
+        self.width_, self.steps_ = first.values.shape[1], first.steps
+
+    def _inputs(self, batch: InkBatch) -> Sequences:
+        if self.transformer_ is None:
+            return self._own_inputs(batch)
+        found = self.transformer_.transform(self._given(batch))
+        if isinstance(found, np.ndarray) and found.ndim == 3:
+            return Sequences.stacked(found.astype(np.float32, copy=False))
+        return Sequences(np.concatenate(found, dtype=np.float32), np.array(list(map(len, found))))
+
+    def _given(self, batch: InkBatch) -> Any:
+        """Our transformers take a batch as it is; a user's gets a list of inks."""
+        return (
+            batch
+            if type(self.transformer).__module__.startswith("strokegraph.")
+            else batch.to_inks()
+        )
+
+    def _distorted(self, batch: InkBatch, rng: np.random.Generator) -> InkBatch:
+        distort = as_augmentation(self.augmentation)
+        return batch if distort is None else distort.apply(batch, rng)
