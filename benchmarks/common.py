@@ -76,14 +76,18 @@ def kept(name: str) -> dict[str, dict[str, Any]]:
 
 
 def publish(
-    name: str, header: Sequence[Any], rows: Iterable[Sequence[Any]], note: str = ""
+    name: str,
+    header: Sequence[Any],
+    rows: Iterable[Sequence[Any]],
+    note: str = "",
+    page: Path = RESULTS_PAGE,
 ) -> None:
     """Print a table, and put it between its markers in the results page."""
     lines = [header, ["---"] * len(header), *rows]
     table = "".join("| " + " | ".join(map(str, line)) + " |\n" for line in lines)
     table += f"\n{note}\n" if note else ""
     print(table)
-    before, start, rest = RESULTS_PAGE.read_text().partition(f"<!-- {name} -->\n")
+    before, start, rest = page.read_text().partition(f"<!-- {name} -->\n")
     if not start:
-        raise SystemExit(f"{RESULTS_PAGE} has no place for the table {name!r}")
-    write_text(RESULTS_PAGE, before + start + table + rest[rest.index("<!-- end -->") :])
+        raise SystemExit(f"{page} has no place for the table {name!r}")
+    write_text(page, before + start + table + rest[rest.index("<!-- end -->") :])

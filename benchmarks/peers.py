@@ -1,10 +1,13 @@
 """Other libraries' recognisers, behind our interface: raw ink in, labels out."""
 
+import subprocess
+import tempfile
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from strokegraph.data import point_features
+from strokegraph.data import normalize, point_features
 
 
 class SVC:
@@ -46,3 +49,101 @@ class Hmmlearn:
     def predict(self, inks: Any) -> np.ndarray:
         scores = [[model.score(ink) for model in self.models] for ink in point_features(inks, 32)]
         return self.classes[np.argmax(scores, axis=1)]
+
+
+class Pomegranate:
+    """The same HMMs, trained and scored by pomegranate alone."""
+
+    def fit(self, inks: Any, labels: Any) -> Self:
+        from strokegraph.graphmodels.hmm import to_pomegranate
+
+        features, self.classes = point_features(inks, 32), np.unique(labels)
+        self.models = []
+        for label in self.classes:
+            own = features[np.equal(labels, label)]
+            # It applies no floor to variances, and the pen state is constant in most states.
+            own = own + np.random.default_rng(0).normal(0, 0.1, own.shape).astype(np.float32)
+            parts = np.array_split(own, 12, axis=1)
+            means, variances = (
+                np.array([f(p, axis=(0, 1)) for p in parts]) for f in (np.mean, np.var)
+            )
+            model = to_pomegranate(means, variances, np.full(12, 0.6))
+            model.max_iter = 10
+            self.models.append(model.fit(own))
+        return self
+
+    def predict(self, inks: Any) -> np.ndarray:
+        features = point_features(inks, 32)
+        return self.classes[
+            np.argmax([model.log_probability(features) for model in self.models], 0)
+        ]
+
+
+class DTW:
+    """aeon's nearest neighbour under dynamic time warping, on 24 points, within a band of 20%."""
+
+    def fit(self, inks: Any, labels: Any) -> Self:
+        self.series, self.labels = self._series(inks), np.array(labels)
+        return self
+
+    def predict(self, inks: Any) -> np.ndarray:
+        from aeon.distances import dtw_pairwise_distance
+
+        distances = dtw_pairwise_distance(self._series(inks), self.series, window=0.2, n_jobs=-1)
+        return self.labels[distances.argmin(axis=1)]
+
+    def _series(self, inks: Any) -> np.ndarray:
+        return np.ascontiguousarray(point_features(inks, 24).mT, float)
+
+
+class MiniRocket:
+    """aeon's MiniRocket with 5,000 kernels on 32 points, and a ridge classifier."""
+
+    def fit(self, inks: Any, labels: Any) -> Self:
+        from aeon.transformations.collection.convolution_based import MiniRocket
+        from sklearn.linear_model import RidgeClassifier
+        from sklearn.pipeline import make_pipeline
+
+        rocket = MiniRocket(5000, n_jobs=-1, random_state=0)
+        self.pipeline = make_pipeline(rocket, RidgeClassifier(10)).fit(
+            point_features(inks, 32).mT, labels
+        )
+        return self
+
+    def predict(self, inks: Any) -> np.ndarray:
+        return self.pipeline.predict(point_features(inks, 32).mT)
+
+
+class Zinnia:
+    """Debian's ``zinnia-utils``, capped at 4 GB. `prepare` writes its input, which is not timed."""
+
+    def fit(self, inks: Any, labels: Any) -> Self:
+        self.folder = tempfile.TemporaryDirectory()
+        self._write("train", inks, labels)
+        self._run("zinnia_learn", "train", "model")
+        return self
+
+    def prepare(self, inks: Any) -> None:
+        self._write("test", inks, ["?"] * len(inks))
+
+    def predict(self, inks: Any) -> np.ndarray:
+        lines = self._run("zinnia", "-m", "model", "-n", "1", "test").splitlines()
+        return np.array([line.split()[0] for line in lines if not line.startswith("Answer")])
+
+    def _write(self, name: str, inks: Any, labels: Any) -> None:
+        with Path(self.folder.name, name).open("w") as file:
+            for ink, label in zip(inks, labels, strict=True):
+                traces = (
+                    np.rint(500 + 900 * trace).astype(int) for trace in normalize(ink).strokes
+                )
+                strokes = "".join("(" + "".join(f"({x} {y})" for x, y in t) + ")" for t in traces)
+                print(
+                    f"(character (value {label})(width 1000)(height 1000)(strokes {strokes}))",
+                    file=file,
+                )
+
+    def _run(self, *command: str) -> str:
+        capped = ["prlimit", f"--as={4 * 2**30}", *command]
+        return subprocess.run(
+            capped, cwd=self.folder.name, check=True, capture_output=True, text=True
+        ).stdout

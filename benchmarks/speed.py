@@ -1,35 +1,207 @@
-"""Accuracy and speed beside other libraries on unipen-1a, from raw ink, in one run."""
+"""Speed: beside other libraries, from a cold start, in the pad, in a lexicon, and with size."""
 
+import multiprocessing
 import subprocess
 import sys
+import tempfile
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
+from shutil import which
+from typing import Any
 
 import numpy as np
 
 import strokegraph as sg
-from benchmarks import peers
-from benchmarks.common import hardware, load_task, parser, publish, timed
+from benchmarks import peers as others
+from benchmarks.common import RESULTS_PAGE, hardware, load_task, publish, run_parts, timed
+
+COMMAND = [sys.executable, "-m", "strokegraph"]
+OURS = {"dbn": {}, "dbn, shortlist=2": {"shortlist": 2}, "tdnn": {}, "lstm": {}, "convlstm": {}}
+PEERS = {
+    "Zinnia": others.Zinnia,
+    "hmmlearn": others.Hmmlearn,
+    "pomegranate": others.Pomegranate,
+    "RBF SVC": others.SVC,
+    "DTW 1-NN": others.DTW,
+    "MiniRocket": others.MiniRocket,
+}
 
 
-def main() -> None:
-    train, test = load_task(parser(__doc__).parse_args().data, "unipen-1a")
-    sg.make_model("dbn", refinement=1).fit(train.inks[:500], train.labels[:500])  # compiles once
-    models = {
-        "`dbn`": sg.make_model("dbn"),
-        "scikit-learn RBF SVC": peers.SVC(),
-        "hmmlearn": peers.Hmmlearn(),
-    }
-    rows = []
-    for name, model in models.items():
-        _, fitting = timed(partial(model.fit, train.inks, train.labels))
-        answers, seconds = timed(partial(model.predict, test.inks), repeats=3)
-        accuracy = 100 * np.mean(answers == test.labels)
-        rows.append([name, f"{accuracy:.2f}", f"{1e6 * seconds / len(test):.1f}", f"{fitting:.1f}"])
-    command = [sys.executable, "-m", "strokegraph", "--help"]
-    _, starting = timed(partial(subprocess.run, command, check=True, capture_output=True), 3)
-    note = f"{hardware()}. `strokegraph --help` answers in {starting:.2f} s."
-    publish("speed", ["model", "accuracy, %", "µs a character", "training, s"], rows, note)
+def _measure(data: Path, name: str) -> tuple[float, float, float]:
+    train, test = load_task(data, "unipen-1a")
+    model: Any = PEERS[name]() if name in PEERS else sg.make_model(name.split(",")[0], **OURS[name])
+    _, fitting = timed(partial(model.fit, train.inks, train.labels))
+    if name == "Zinnia":
+        model.prepare(test.inks)
+    model.predict(test.inks[:2] if name == "DTW 1-NN" else test.inks)  # compiles what it needs
+    answers, seconds = timed(
+        partial(model.predict, test.inks), 1 if name in ("DTW 1-NN", "hmmlearn") else 3
+    )
+    return 100 * np.mean(answers == test.labels), 1e6 * seconds / len(test), fitting
+
+
+def peers(data: Path) -> None:
+    from matplotlib.figure import Figure
+
+    found = {}
+    for name in (*OURS, *PEERS):  # a process each, so that no library's idle threads slow the next
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            found[name] = pool.submit(_measure, data, name).result()
+        print(name, found[name], file=sys.stderr, flush=True)
+    rows = [
+        [f"`{n}`" if n in OURS else n, f"{a:.2f}", f"{t:,.1f}", f"{f:.1f}"]
+        for n, (a, t, f) in found.items()
+    ]
+    publish(
+        "peers", ["model", "accuracy, %", "µs a character", "training, s"], rows, f"{hardware()}."
+    )
+    figure = Figure(figsize=(7.5, 4.2), layout="constrained")
+    ax = figure.subplots()
+    for name, (accuracy, latency, _) in found.items():
+        colour = "#1f6fb5" if name in OURS else "#667085"
+        ax.plot(latency, accuracy, "o", color=colour)
+        left = name in ("tdnn", "dbn, shortlist=2")
+        place = {
+            "xytext": (-6 if left else 6, -3),
+            "textcoords": "offset points",
+            "ha": "right" if left else "left",
+        }
+        ax.annotate(name, (latency, accuracy), color=colour, **place)
+    ax.set(xscale="log", xlabel="µs a character, from raw ink", ylabel="accuracy on unipen-1a, %")
+    ax.margins(x=0.22)
+    ax.spines[["top", "right"]].set_visible(False)
+    figure.savefig(RESULTS_PAGE.parent / "figures" / "peers.png", dpi=100)
+
+
+def start(data: Path) -> None:
+    ink = load_task(data, "pendigits")[1][:1]
+    with tempfile.TemporaryDirectory() as folder:
+        sg.save(ink, Path(folder, "one.jsonl"))
+        rows = []
+        for command in ("--help", "recognize digits-dbn one.jsonl"):
+            run = partial(
+                subprocess.run,
+                COMMAND + command.split(),
+                cwd=folder,
+                check=True,
+                capture_output=True,
+            )
+            rows.append([f"`strokegraph {command}`, a fresh process", f"{timed(run, 4)[1]:.2f} s"])
+        rows.append(
+            [
+                "The pad, pen-up to answer on screen, 8 models, median",
+                f"{_pad_latency(folder):.0f} ms",
+            ]
+        )
+    publish("start-up", ["", "time"], rows, f"{hardware()}.")
+
+
+def _pad_latency(folder: str) -> float:
+    from playwright.sync_api import sync_playwright
+
+    watch = """() => {
+        window.waits = [];
+        addEventListener("pointerup", (event) => (window.lifted = event.timeStamp), true);
+        const note = () => waits.push(performance.now() - lifted);
+        new MutationObserver(() => requestAnimationFrame(note))
+            .observe(document.getElementById("answers"), { childList: true });
+    }"""
+    command = [*COMMAND, "pad", "--port", "0"]
+    with (
+        subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server,
+        sync_playwright() as p,
+    ):
+        try:
+            page = p.chromium.launch(executable_path=which("chromium")).new_page(
+                viewport={"width": 1080, "height": 760}
+            )
+            page.goto(server.stdout.readline().split()[-1])
+            page.wait_for_selector("article")
+            page.evaluate(watch)
+            waits = []
+            for _ in range(15):
+                page.click("#clear")
+                _draw_a_two(page)
+                page.wait_for_selector("#overlay ellipse")
+                page.wait_for_timeout(50)
+                waits.append(page.evaluate("waits.at(-1)"))
+            page.select_option("#explain", "digits-dbn")
+            page.wait_for_timeout(200)
+            page.click("#sample")
+            page.wait_for_selector("#samples svg")
+            page.screenshot(path=RESULTS_PAGE.parent / "figures" / "pad.png")
+        finally:
+            server.kill()
+    return float(np.median(waits))
+
+
+def _draw_a_two(page: Any) -> None:
+    corners = [(150, 200), (250, 130), (360, 190), (300, 340), (150, 490), (270, 480), (400, 490)]
+    first, *rest = sg.data.smooth([sg.data.resample([corners], 40)[:, :2]], 4).points
+    page.mouse.move(*first)
+    page.mouse.down()
+    for point in rest:
+        page.mouse.move(*point)
+    page.mouse.up()
+
+
+def decoding(data: Path) -> None:
+    from strokegraph.hybrid import load_lexicon
+
+    train, test = load_task(data, "unipen-words")
+    model = sg.make_model("ctc-lstm", epochs=3).fit(train.inks, train.labels)
+    real, rng = load_lexicon(data / "tasks/unipen-words/lexicon.txt"), np.random.default_rng(0)
+    words, rows, inks = dict.fromkeys(real), [], test.inks[::8]
+    for size in (len(real), 10_000, 100_000):
+        while len(words) < size:  # the head of one real word on the tail of another
+            head, tail = (real[k] for k in rng.integers(len(real), size=2))
+            words[head[: rng.integers(2, 6)] + tail[-rng.integers(2, 6) :]] = None
+        _, first = timed(partial(model.set_params(lexicon=list(words)).predict, inks[:1]))
+        seconds = timed(partial(model.predict, inks), 2)[1]
+        rows.append([f"{size:,}", f"{1e3 * seconds / len(inks):.1f}", f"{first:.2f}"])
+    publish(
+        "decoding",
+        ["lexicon entries", "ms a word, from raw ink", "first call, s"],
+        rows,
+        f"{hardware()}.",
+    )
+
+
+def scaling(data: Path) -> None:
+    train, rows = load_task(data, "unipen-1a")[0], []
+    with tempfile.TemporaryDirectory() as folder:
+        sg.save(train, Path(folder, "once.jsonl"))
+        text = Path(folder, "once.jsonl").read_text()
+        for copies in (1, 10):
+            Path(folder, "all.jsonl").write_text(text * copies)
+            samples, reading = _cost(partial(sg.load, Path(folder, "all.jsonl")))
+            model, fitting = _cost(partial(sg.make_model("dbn").fit, samples.inks, samples.labels))
+            rows.append(
+                [
+                    f"{len(samples):,}",
+                    reading,
+                    fitting,
+                    _cost(partial(model.predict, samples.inks))[1],
+                ]
+            )
+        archive = data / "formats" / "unipen-train_r01_v07-1abc.tar.xz"
+        subprocess.run(["tar", "xf", archive, "-C", folder], check=True)
+        found, seconds = timed(partial(sg.load, Path(folder, "data/1c")))
+    note = f"{hardware()}. UNIPEN's `data/1c`, {len(found):,} segments, is read in {seconds:.1f} s."
+    publish("scaling", ["samples", "reading", "training `dbn`", "predicting"], rows, note)
+
+
+def _cost(work: Any) -> tuple[Any, str]:
+    """The time of one run, and the peak of memory allocated in another."""
+    result, seconds = timed(work)
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return result, f"{seconds:.2f} s, {peak / 1e6:,.0f} MB"
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, peers, start, decoding, scaling)

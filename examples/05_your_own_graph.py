@@ -1,7 +1,7 @@
 """Your own graph: an edge is a claim that one point helps to predict another.
 
-In a chain, the end of a 0 knows nothing of its start once the point before is known. One more
-edge lets the loop close, and the end's ellipse shrinks.
+With no edges between its end points, a 2 is a few independent blobs. A chain ties each to the one
+before, and the ellipses shrink. One more edge lets the third turn follow the first.
 """
 
 import matplotlib.pyplot as plt
@@ -11,15 +11,20 @@ from strokegraph.graphmodels import StrokeDBN, StrokeGraph
 from strokegraph.plots import plot_character
 
 train, test = sg.load_digits()
-zeros, new_zeros = ([ink for ink, label, _ in part if label == "0"] for part in (train, test))
+twos, new_twos = ([ink for ink, label, _ in part if label == "2"] for part in (train, test))
 chain = StrokeGraph.recursive(strokes=4, depth=1, order=1)
-closed = chain.with_edge("EP0", "EP4")
+graphs = {
+    "no edges": StrokeGraph.recursive(strokes=4, depth=1, order=0),
+    "a chain": chain,
+    "with EP1 → EP3": chain.with_edge("EP1", "EP3"),
+}
 
-_, panels = plt.subplots(1, 2, figsize=(9, 4.5), layout="constrained")
-for ax, name, graph in zip(panels, ["a chain", "with EP0 → EP4"], [chain, closed], strict=True):
-    print(f"{name}: EP4 independent of EP0 given EP3?", graph.independent("EP4", "EP0", "EP3"))
+scores = []
+_, panels = plt.subplots(1, 3, figsize=(11, 4), layout="constrained")
+for ax, (name, graph) in zip(panels, graphs.items(), strict=True):
+    print(f"{name}: EP3 independent of EP1 given EP2?", graph.independent("EP3", "EP1", "EP2"))
     model = StrokeDBN(graph, allographs=1, refinement=0, augmentation=None)
-    score = model.fit(zeros, ["0"] * len(zeros)).log_likelihood(new_zeros).mean()
-    plot_character(model.character("0"), ax, names=True)
-    ax.set_title(f"{name}: log likelihood {score:.2f}")
+    scores.append(model.fit(twos, ["2"] * len(twos)).log_likelihood(new_twos).mean())
+    plot_character(model.character("2"), ax, names=True)
+    ax.set_title(f"{name}: log likelihood {scores[-1]:.2f}")
 plt.show()

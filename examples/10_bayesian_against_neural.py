@@ -1,7 +1,8 @@
 """Bayesian against neural: what is a prior worth?
 
 A stroke model is told that a midpoint lies near the middle and that writing can speed up and
-slow down. A network must learn that from samples. Neither gets distorted copies here.
+slow down. A network must learn that from samples, so it starts behind, and overtakes as they
+grow. Neither gets distorted copies here, and the stroke model stays purely generative.
 """
 
 import matplotlib.pyplot as plt

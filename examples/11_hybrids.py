@@ -1,7 +1,7 @@
 """Hybrids: models that err differently can correct each other.
 
 Each point is a test digit, placed by the probability that each model gives its true label.
-Fusion adds their log probabilities, and so rescues most of those near the edges.
+Fusion adds their log probabilities, so where one model is sure and the other in doubt, it is right.
 """
 
 import matplotlib.pyplot as plt

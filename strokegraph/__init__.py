@@ -18,20 +18,23 @@ if TYPE_CHECKING:
     )
     from strokegraph.errors import DataWarning, InputError, MissingExtraError
     from strokegraph.estimators import estimator
-    from strokegraph.modelfile import load_model, storable
+    from strokegraph.modelfile import storable
     from strokegraph.progress import show_progress
     from strokegraph.recognizer import Candidate, Recognizer
-    from strokegraph.svm import SVM
+    from strokegraph.shipped import SHIPPED, load_model
+    from strokegraph.svm import SVM, ImageSVM
 
 __version__ = "0.1.0"
 
 __all__ = [
     "MODELS",
+    "SHIPPED",
     "SVM",
     "Candidate",
     "DataWarning",
     "Dataset",
     "ImageDataset",
+    "ImageSVM",
     "Ink",
     "InputError",
     "MissingExtraError",
@@ -63,10 +66,11 @@ __getattr__ = lazy_exports(
             "split_by_writer",
         ],
         "errors": ["DataWarning", "InputError", "MissingExtraError"],
-        "modelfile": ["load_model", "storable"],
+        "modelfile": ["storable"],
+        "shipped": ["SHIPPED", "load_model"],
         "progress": ["show_progress"],
         "recognizer": ["Candidate", "Recognizer"],
         "estimators": ["estimator"],
-        "svm": ["SVM"],
+        "svm": ["SVM", "ImageSVM"],
     },
 )

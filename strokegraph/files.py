@@ -33,8 +33,14 @@ def detect_encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def decode(data: bytes, name: str, encoding: str | None = None, errors: str = "strict") -> str:
-    """Bytes as text with ``\\n`` line ends. A legacy code page is never guessed."""
+def decode(
+    data: bytes,
+    name: str,
+    encoding: str | None = None,
+    errors: str = "strict",
+    newlines: bool = True,
+) -> str:
+    """Bytes as text, with ``\\n`` line ends if `newlines`. A code page is never guessed."""
     detected = detect_encoding(data)
     encoding = encoding if encoding and detected == "utf-8" else detected
     try:
@@ -42,12 +48,13 @@ def decode(data: bytes, name: str, encoding: str | None = None, errors: str = "s
     except LookupError:
         raise InputError(f"{name}: there is no encoding called {encoding!r}") from None
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+        line = error.object.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{name}, line {line}: byte 0x{data[error.start]:02x} is not {encoding} text; "
-            "save the file as UTF-8"
+            f"{name}, line {line}: byte 0x{error.object[error.start]:02x} is not "
+            f"{error.encoding} text; save the file as UTF-8, or name its code page, as in --encoding cp1252"
         ) from None
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if newlines else text
 
 
 def read_bytes(path: PathLike) -> bytes:

@@ -19,7 +19,7 @@ import numpy as np
 from strokegraph.errors import InputError
 from strokegraph.files import PathLike, atomic_write, read_bytes
 
-__all__ = ["load_model", "save_model", "storable"]
+__all__ = ["storable"]
 
 FORMAT = "strokegraph model"
 VERSION = 1
@@ -83,7 +83,7 @@ def save_model(model: Any, path: PathLike) -> None:
             add(name, buffer.getvalue())
 
 
-def load_model(path: PathLike) -> Any:
+def read_model(path: PathLike) -> Any:
     """Read a model written by any release so far."""
     content = read_bytes(path)
     try:

@@ -18,11 +18,23 @@ SETTINGS = {
         "epochs": 3,
     },
     "nn-hmm": {"features": (16, 24), "window": 5, "delay": 2, "memory": (), **BRIEF},
+    "perceptual-lstm": {"memory": (16,), "epochs": 30},
+    "cnn": {
+        "size": 8,
+        "stem": 16,
+        "features": (24,),
+        "stride": 2,
+        "hidden": (),
+        "epochs": 16,
+        "batch_size": 32,
+    },
+    "lvq-cascade": {"groups": 2, "hidden": (32,), "epochs": 60},
+    "morphology-zoning-mlp": {"epochs": 20},
     "fusion": {"members": ("dbn-paper", "svm")},
 }
-CHARACTER_MODELS = [
-    name for name, info in sg.MODELS.items() if info.input == "ink" and "ctc" not in name
-]
+# These differ from others only in their features, which have tests of their own.
+SAME_KIND = ("zoning-mlp", "zoning-svm", "morphology-mlp", "morphology-svm")
+CHARACTER_MODELS = [name for name in sg.MODELS if "ctc" not in name and name not in SAME_KIND]
 
 
 def quick_model(name):

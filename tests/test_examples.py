@@ -6,6 +6,7 @@ from examples.figures import LESSONS, draw
 # What a lesson says that it shows, in terms of its variables.
 CLAIMS = {
     "01": "np.linalg.det(given.covariance) < np.linalg.det(alone.covariance) / 4",
+    "05": "scores == sorted(scores)",
     "06": "found == planted",
     "07": "explanation.label == '3'",
     "08": "error < 0.03",

@@ -29,6 +29,9 @@ def test_ellipses_are_the_nodes_covariances(dbn):
         "m --kind samples",
         "m --kind em",
         "d.jsonl",
+        "d.jsonl --kind strokes",
+        "d.jsonl --kind features --sample 2",
+        "digits",
         "g.json",
     ],
 )

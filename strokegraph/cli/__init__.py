@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from strokegraph.cli import comparing, datasets, modelling, showing
+from strokegraph.cli import comparing, datasets, modelling, serving, showing
 from strokegraph.errors import InputError, MissingExtraError
 
 __all__ = ["main"]
@@ -26,6 +26,7 @@ for command in (
     comparing.compare,
     modelling.models,
     showing.show,
+    serving.pad,
 ):
     app.command()(command)
 

@@ -7,12 +7,14 @@ from typer import Argument
 
 from strokegraph.cli.options import AsJson, Data, Reader, reads_data
 from strokegraph.cli.output import print_fields
+from strokegraph.files import check_writable
 
 
 @reads_data
 def inspect(data: Data, reader: Reader, as_json: AsJson = False) -> None:
     """Count the samples, classes, writers, strokes and points."""
-    print_fields(reader.load(data).summary(), as_json)
+    samples, skipped = reader.load_counting(data)
+    print_fields(samples.summary() | skipped, as_json)
 
 
 @reads_data
@@ -27,6 +29,7 @@ def convert(
     """Write data in another format."""
     from strokegraph.data import save
 
-    samples = reader.load(data)
+    check_writable(out, keep=[data])
+    samples, skipped = reader.load_counting(data)
     save(samples, out)
-    print_fields({"samples": len(samples), "file": str(out)}, as_json)
+    print_fields({"samples": len(samples), **skipped, "file": str(out)}, as_json)

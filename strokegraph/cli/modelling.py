@@ -15,6 +15,7 @@ from strokegraph.cli.options import (
     ModelFile,
     Reader,
     Seed,
+    load_recognizer,
     parse_settings,
     reads_data,
 )
@@ -44,7 +45,7 @@ def train(
     if graph is not None:
         from strokegraph.graphmodels import load_graph
 
-        if not recognizer.set_everywhere("graph", load_graph(graph)):
+        if not recognizer.set_everywhere("graph", load_graph(graph, reader.encoding)):
             raise InputError(f"--graph needs a stroke model, and {model} is not one")
     samples = reader.load_labelled(data)
     start = time.perf_counter()
@@ -127,12 +128,7 @@ def models(as_json: AsJson = False) -> None:
 
 
 def _load(file: Path, lexicon: list[str] | None = None) -> Any:
-    from strokegraph.modelfile import load_model
-    from strokegraph.recognizer import Recognizer
-
-    model = load_model(file)
-    if not isinstance(model, Recognizer):
-        raise InputError(f"{file}: holds a {type(model).__name__}, which is not a recogniser")
+    model = load_recognizer(file)
     if lexicon is not None:
         if not model.reads_words:
             raise InputError(

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from strokegraph.data import Dataset
 
 Data = Annotated[Path, Argument(metavar="DATA", help="A file, folder or archive of samples.")]
-ModelFile = Annotated[Path, Argument(metavar="FILE", help="A trained model.")]
+ModelFile = Annotated[
+    Path, Argument(metavar="FILE", help="A model file, or a shipped model such as digits.")
+]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON value and nothing else.")]
 Lexicon = Annotated[
     Path | None, Option(metavar="WORDS", help="A file of the words to choose from, one a line.")
@@ -31,7 +33,8 @@ class Reader:
     """How to read data; each field is an option of every command that does."""
 
     level: Annotated[
-        str | None, Option(help="The UNIPEN hierarchy level to take samples from.")
+        str | None,
+        Option(help="What a sample is: a UNIPEN level, or in InkML symbol, word or line."),
     ] = None
     y_up: Annotated[
         bool | None,
@@ -40,18 +43,37 @@ class Reader:
     skip_bad: Annotated[
         bool, Option("--skip-bad", help="Report bad samples and go on without them.")
     ] = False
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="The code page of text that is not Unicode.")
+    ] = None
+    column: Annotated[
+        list[str] | None, Option(metavar="ROLE=TITLE", help="An odd column of a table, as x=PosX.")
+    ] = None
 
     def load(self, path: Path) -> "Dataset":
         """Read a data set."""
         from strokegraph.data import load
 
-        return load(path, **vars(self))
+        columns = _pairs("--column", "ROLE=TITLE", self.column)
+        return load(
+            path,
+            level=self.level,
+            y_up=self.y_up,
+            skip_bad=self.skip_bad,
+            encoding=self.encoding,
+            columns=columns,
+        )
+
+    def load_counting(self, path: Path) -> tuple["Dataset", dict[str, int]]:
+        """Read a data set; under ``--skip-bad``, also give the number of samples ``skipped``."""
+        data = self.load(path)
+        return data, {"skipped": len(data.skipped)} if self.skip_bad else {}
 
     def load_lexicon(self, path: Path | None) -> list[str] | None:
         """Read a lexicon, if one was given."""
         from strokegraph.hybrid import load_lexicon
 
-        return None if path is None else load_lexicon(path)
+        return None if path is None else load_lexicon(path, self.encoding)
 
     def load_labelled(self, path: Path) -> "Dataset":
         """Read a data set in which every sample must have a label."""
@@ -74,13 +96,21 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
+def load_recognizer(file: Path) -> Any:
+    """A model file's recogniser, or a shipped one."""
+    from strokegraph.recognizer import Recognizer
+    from strokegraph.shipped import load_model
+
+    model = load_model(file)
+    if not isinstance(model, Recognizer):
+        raise InputError(f"{file}: holds a {type(model).__name__}, which is not a recogniser")
+    return model
+
+
 def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
     """``KEY=VALUE`` pairs. A value is JSON if it can be, and otherwise text."""
     settings = {}
-    for pair in pairs or []:
-        key, equals, text = pair.partition("=")
-        if not equals:
-            raise InputError(f"--set takes KEY=VALUE, not {pair!r}")
+    for key, text in _pairs("--set", "KEY=VALUE", pairs).items():
         try:
             settings[key] = json.loads(
                 {"None": "null", "True": "true", "False": "false"}.get(text, text)
@@ -88,3 +118,10 @@ def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
         except ValueError:
             settings[key] = text
     return settings
+
+
+def _pairs(option: str, form: str, items: list[str] | None) -> dict[str, str]:
+    for item in items or []:
+        if "=" not in item:
+            raise InputError(f"{option} takes {form}, not {item!r}")
+    return dict(item.split("=", 1) for item in items or [])

@@ -24,16 +24,19 @@ def show(
     ],
     kind: Annotated[
         str | None,
-        Option(help="graph, segmentation, lattice, samples, em, history, unrolled or ink."),
+        Option(
+            help="Of a model: graph, segmentation, lattice, samples, em, history or unrolled. "
+            "Of data: samples, strokes or features."
+        ),
     ] = None,
     label: Annotated[str | None, Option(help="Show only this class.")] = None,
     data: Annotated[
         Path | None, Option("--data", metavar="DATA", help="Holds the ink to segment.")
     ] = None,
-    sample: Annotated[int, Option(min=1, metavar="N", help="Which sample of --data.")] = 1,
+    sample: Annotated[int, Option(min=1, metavar="N", help="Which sample of the data.")] = 1,
     as_json: AsJson = False,
 ) -> None:
-    """Draw a model, a graph or some ink."""
+    """Draw a model, a graph or some data."""
     from strokegraph.plots.gallery import figure_of, save_figure
 
     check_writable(output, keep=[file, data])
@@ -43,16 +46,19 @@ def show(
         if sample > len(inks):
             raise InputError(f"{data}: there is no sample {sample}, only {len(inks)}")
         ink = inks[sample - 1]
-    save_figure(figure_of(_subject(file, reader), kind, label, ink), output)
+    subject = _subject(file, reader)
+    if kind in ("strokes", "features") and hasattr(subject, "inputs"):
+        subject = subject[sample - 1 :] if sample <= len(subject) else subject[:0]
+    save_figure(figure_of(subject, kind, label, ink), output)
     print_fields({"file": str(output)}, as_json)
 
 
 def _subject(file: Path, reader: Reader) -> Any:
     from strokegraph.graphmodels import load_graph
-    from strokegraph.modelfile import load_model
+    from strokegraph.shipped import load_model
 
     if file.suffix.lower() == ".json":
-        return load_graph(file)
+        return load_graph(file, reader.encoding)
     is_model = file.suffix.lower() == ".sgm" or not file.exists()
     with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(file) as archive:
         is_model = "model.json" in archive.namelist()

@@ -2,7 +2,7 @@
 
 import hashlib
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from strokegraph.data.images import as_images, is_image
 from strokegraph.data.ink import Ink, as_inks
+from strokegraph.data.table import frame_groups, strokes_of
 from strokegraph.errors import InputError
 
 
@@ -37,8 +38,10 @@ class Dataset:
 
     Attributes:
         inputs: What a model takes: the inks, or an `ImageDataset`'s images.
+        skipped: The place and the fault of each bad sample that `load` was told to skip.
     """
 
+    skipped: Sequence[str] = ()
     _sample: Any = Sample
 
     def __init__(
@@ -57,6 +60,12 @@ class Dataset:
         if len(kinds) > 1:
             raise InputError("ink and images cannot be in one data set")
         return kinds.pop()(*zip(*samples, strict=True)) if samples else Dataset([])
+
+    @staticmethod
+    def from_frame(frame: Any, columns: Mapping[str, str] | None = None) -> "Dataset":
+        """Ink from a data frame with a row for each point, in the columns that a CSV file has."""
+        groups = frame_groups(frame, columns)
+        return Dataset.from_samples(Sample(Ink(strokes_of(g)), g.label, g.writer) for g in groups)
 
     @property
     def inks(self) -> list[Ink]:
@@ -158,7 +167,9 @@ def as_text(value: Any) -> str:
 def _texts(name: str, values: Iterable[Any] | None, count: int) -> list[str | None]:
     if values is None:
         return [None] * count
-    texts = [None if value is None else as_text(value) for value in values]
+    texts = [
+        None if value is None or value != value else as_text(value) or None for value in values
+    ]
     if len(texts) != count:
         raise InputError(f"there are {count} samples but {len(texts)} {name}")
     return texts

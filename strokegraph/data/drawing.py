@@ -1,6 +1,10 @@
 """A sample as a small SVG picture."""
 
+import base64
+import io
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 if TYPE_CHECKING:
     from strokegraph.data.ink import Ink
@@ -8,8 +12,22 @@ if TYPE_CHECKING:
 _FRAME = 'xmlns="http://www.w3.org/2000/svg" viewBox="0 0 100 100" width="100" height="100"'
 
 
-def thumbnail(ink: "Ink") -> str:
-    """An ``<svg>`` element, 100 units square, with a dot where each trace starts."""
+def thumbnail(sample: "Ink | np.ndarray") -> str:
+    """An ``<svg>`` element, 100 units square: an image, or ink with a dot where traces start."""
+    return _image(sample) if isinstance(sample, np.ndarray) else _ink(sample)
+
+
+def _image(pixels: np.ndarray) -> str:
+    from PIL import Image
+
+    picture, file = Image.fromarray(pixels), io.BytesIO()
+    picture.thumbnail((100, 100))
+    picture.save(file, "PNG")
+    source = f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
+    return f'<svg {_FRAME}><image width="100" height="100" href="{source}"/></svg>'
+
+
+def _ink(ink: "Ink") -> str:
     low, high = ink.points.min(axis=0) / 2, ink.points.max(axis=0) / 2
     shapes = []
     for trace in ink.strokes:

@@ -10,7 +10,7 @@ from strokegraph.data.preprocess import normalized, resampled
 from strokegraph.errors import check_count, check_number
 
 FEATURES = ("x", "y", "cos direction", "sin direction", "cos curvature", "sin curvature", "lifted")
-MAX_POINTS = 4096
+MAX_STEPS = 4096
 
 
 def point_features(inks: Any, points: int = 17) -> np.ndarray:
@@ -25,12 +25,12 @@ def point_features(inks: Any, points: int = 17) -> np.ndarray:
 
 
 def spaced_counts(batch: InkBatch, spacing: float) -> np.ndarray:
-    """How many points lie `spacing` apart along each ink, from 2 to `MAX_POINTS`."""
+    """How many points lie `spacing` apart along each ink, from 2 to `MAX_STEPS`."""
     check_number("spacing", spacing, least=1e-6)
     steps = np.hypot(*np.diff(batch.points, axis=0, prepend=batch.points[:1]).T)
     steps[batch.offsets[:-1]] = 0
     lengths = np.add.reduceat(steps, batch.offsets[:-1])
-    return np.rint(lengths / spacing + 1).clip(2, MAX_POINTS).astype(int)
+    return np.rint(lengths / spacing + 1).clip(2, MAX_STEPS).astype(int)
 
 
 def path_features(batch: InkBatch, counts: np.ndarray) -> np.ndarray:

@@ -94,7 +94,10 @@ class Morphology(Binarizer):
 
 @estimator
 class MorphologyZoning(Binarizer):
-    """The 9 `REGIONS`, in `bands` horizontal, vertical, diagonal and anti-diagonal bands."""
+    """The 9 `REGIONS` and the ink, in horizontal, vertical, diagonal and anti-diagonal bands.
+
+    Each feature is the square root of a share of a band, so that small regions count too.
+    """
 
     bands: int = 5
 
@@ -105,8 +108,9 @@ class MorphologyZoning(Binarizer):
         return (np.stack([y, x, (x - y + 1) / 2, (x + y) / 2]) * self.bands).astype(int)
 
     def _measure(self, marks: np.ndarray) -> np.ndarray:
-        shares = _shares(regions(marks).reshape(-1, *self.shape), self.band_maps())
-        return shares.reshape(len(marks), len(REGIONS) * shares.shape[1])
+        maps = np.concatenate([regions(marks), marks[:, None]], axis=1)
+        shares = _shares(maps.reshape(-1, *self.shape), self.band_maps())
+        return np.sqrt(shares).reshape(len(marks), maps.shape[1] * shares.shape[1])
 
 
 @estimator

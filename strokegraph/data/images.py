@@ -1,15 +1,16 @@
 """Character images: any image as grey levels, and as ink of a standard place, size and contrast."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from strokegraph.errors import InputError
+from strokegraph.errors import DataWarning, InputError
 
 MAX_PIXELS = 2**26
 _LEAST_CONTRAST = 12
-_INK = 0.3
+_INK = 0.25
 """How dark, from paper to the darkest ink, a pixel must be to count toward the crop."""
 _SPECK = 0.004
 _LEAST_WIDTH = 1.3
@@ -27,7 +28,7 @@ def is_image(sample: Any) -> bool:
 
 
 def as_image(image: Any) -> np.ndarray:
-    """An image as a 2-D array of bytes, upright and opaque. A blank one is refused."""
+    """An image as a 2-D array of bytes, upright and opaque."""
     pixels = _pixels(image) if hasattr(image, "getbands") else np.asarray(image)
     if pixels.ndim not in (2, 3) or pixels.dtype.kind not in "biuf" or not pixels.size:
         raise InputError(
@@ -38,10 +39,28 @@ def as_image(image: Any) -> np.ndarray:
             raise InputError("the image has pixels that are not finite")
         low, high = float(pixels.min()), float(pixels.max())
         pixels = np.rint((pixels - low) * (255 / (high - low or 1))).astype(np.uint8)
-    grey = pixels if pixels.ndim == 2 else _flatten(pixels)
-    if int(grey.max()) - int(grey.min()) < _LEAST_CONTRAST:
-        raise InputError("the image is blank")
-    return grey
+    return pixels if pixels.ndim == 2 else _flatten(pixels)
+
+
+def is_blank(grey: np.ndarray) -> bool:
+    """Whether an image has too little contrast to hold any ink."""
+    return bool(np.ptp(grey) < _LEAST_CONTRAST)
+
+
+def report_blanks(images: list[np.ndarray], place: str = "") -> None:
+    """Name the blank images. Real corpora have a few, so they are refused only if all are."""
+    blanks = [str(number) for number, image in enumerate(images, 1) if is_blank(image)]
+    if blanks and len(blanks) == len(images):
+        raise InputError(
+            f"{place}every image is blank"
+            if len(images) > 1
+            else f"{place}sample 1: the image is blank"
+        )
+    if blanks:
+        listed = ", ".join(blanks[:10]) + (", ..." if len(blanks) > 10 else "")
+        warnings.warn(
+            f"{place}{len(blanks)} blank images: sample {listed}", DataWarning, stacklevel=2
+        )
 
 
 def as_images(images: Iterable[Any]) -> list[np.ndarray]:
@@ -67,11 +86,15 @@ def normalize_image(
     from scipy import ndimage
 
     grey = as_image(image)
-    paper = np.median(np.concatenate([grey[0], grey[-1], grey[:, 0], grey[:, -1]]))
+    if is_blank(grey):
+        return np.zeros(shape, np.float32)
+    border = np.concatenate([grey[0], grey[-1], grey[:, 0], grey[:, -1]])
+    paper = np.median(border)
     paper = paper if abs(paper - grey.mean()) < 0.7 * np.ptp(grey) else np.median(grey)
     ink = grey.astype(np.float32) - np.float32(paper)
     ink = ink if ink.max() >= -ink.min() else -ink
-    ink = ((ink / ink.max() - 0.1) / 0.9).clip(0)  # the lowest tenth is the paper's grain
+    grain = min(0.03 + 6 * float(np.median(np.abs(border - paper)) / ink.max()), 0.4)
+    ink = np.sqrt(((ink / ink.max() - grain) / (1 - grain)).clip(0))  # the root lifts faint dots
 
     marks = ink > _INK
     if marks.sum() * _SPECK > 1:

@@ -2,13 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
 from strokegraph.data.drawing import thumbnail
 from strokegraph.data.images import is_image
+from strokegraph.data.table import frame_groups, strokes_of
 from strokegraph.errors import InputError
+
+MAX_POINTS = 1_000_000
 
 
 class Ink:
@@ -33,6 +37,7 @@ class Ink:
         traces = [trace for trace in traces if len(trace)]
         if not traces:
             raise InputError("the ink is empty: it has no points")
+        check_points(sum(map(len, traces)))
         self.points: np.ndarray = np.concatenate([trace[:, :2] for trace in traces])
         self.starts: np.ndarray = np.zeros(len(self.points), bool)
         self.starts[np.cumsum([0, *map(len, traces[:-1])])] = True
@@ -54,7 +59,14 @@ class Ink:
 
     def flipped(self) -> "Ink":
         """The ink with its y axis reversed."""
-        return self.moved_to(self.points * (1, -1) + 0.0)
+        flipped = object.__new__(Ink)  # nothing needs checking again
+        flipped.points, flipped.starts, flipped.times = (
+            self.points * (1, -1) + 0.0,
+            self.starts,
+            self.times,
+        )
+        flipped.points.flags.writeable = False
+        return flipped
 
     def to_list(self) -> list[list[list[float]]]:
         """Nested lists of strokes, points and values, as JSON Lines stores them."""
@@ -82,6 +94,12 @@ class Ink:
         return f"<Ink: {self.starts.sum()} strokes, {len(self.points)} points>"
 
 
+def check_points(count: int) -> None:
+    """Refuse an ink of more points than any handwriting has."""
+    if count > MAX_POINTS:
+        raise InputError(f"the ink has more than the limit of {MAX_POINTS:,} points")
+
+
 def _trace(stroke: Any, number: int) -> np.ndarray:
     shape_error = f"stroke {number} must be a list of [x, y] or of [x, y, time] numbers"
     try:
@@ -101,18 +119,29 @@ def _trace(stroke: Any, number: int) -> np.ndarray:
 
 
 def as_ink(ink: Any) -> Ink:
-    """An `Ink` from an `Ink`, a list of strokes, or one array of points."""
+    """An `Ink` from an `Ink`, a list of strokes, one stroke's points, or a data frame of them."""
     if isinstance(ink, Ink):
         return ink
     if is_image(ink):
         raise InputError(
             "this is an image, but ink is needed here; for images, use a model such as cnn"
         )
-    return Ink([ink] if isinstance(ink, np.ndarray) and ink.ndim == 2 else ink)
+    if hasattr(ink, "columns"):
+        groups = list(frame_groups(ink))
+        if len(groups) != 1:
+            raise InputError(f"the data frame holds {len(groups)} samples; use Dataset.from_frame")
+        return Ink(strokes_of(groups[0]))
+    first = ink[0] if isinstance(ink, list | tuple | np.ndarray) and len(ink) else ()
+    one_stroke = (
+        isinstance(first, list | tuple | np.ndarray) and len(first) and isinstance(first[0], Real)
+    )
+    return Ink([ink] if one_stroke else ink)
 
 
 def as_inks(inks: Any) -> list[Ink]:
     """A list of `Ink`; an error names the sample at fault."""
+    if hasattr(inks, "columns"):
+        return [Ink(strokes_of(group)) for group in frame_groups(inks)]
     if isinstance(inks, Ink | str | bytes) or not isinstance(inks, Iterable):
         raise InputError(
             f"expected a sequence of inks, such as data.inks or [ink], not {type(inks).__name__}"

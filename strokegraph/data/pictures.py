@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from strokegraph.data.dataset import as_inputs
-from strokegraph.data.images import is_image, normalize_image
+from strokegraph.data.images import is_image, normalize_image, report_blanks
 from strokegraph.data.ink import InkBatch
 from strokegraph.data.rendering import render
 from strokegraph.errors import InputError
@@ -46,6 +46,7 @@ def vectors(transformer: Any, samples: Any) -> Rows:
 def pictures(samples: Any, shape: tuple[int, int], keep_aspect: bool = True) -> np.ndarray:
     """``(samples, height, width)`` of normalised images. Ink is drawn first."""
     samples = samples.to_inks() if isinstance(samples, InkBatch) else as_inputs(samples)
+    report_blanks([sample for sample in samples if is_image(sample)])
     out = np.empty((len(samples), *shape), np.float32)
     for row, sample in enumerate(samples):
         drawn = (

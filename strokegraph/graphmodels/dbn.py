@@ -290,6 +290,7 @@ def published() -> StrokeDBN:
     """The model of Tlemsani and Benyettou, with none of the additions.
 
     The paper sets each class's number of strokes by hand; here all have 4 unless graphs are given.
+    It has no covariance floor, but without one EM shrinks strokes to nothing, so ours is kept.
     """
     return StrokeDBN(
         StrokeGraph.recursive(strokes=4, depth=3),
@@ -299,7 +300,6 @@ def published() -> StrokeDBN:
         band=None,
         shortlist=None,
         ridge=0.0,
-        floor=0.002,
         max_iter=30,
         tol=0.01,
         augmentation=None,

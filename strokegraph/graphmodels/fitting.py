@@ -40,7 +40,10 @@ def generative(
 
     `precision` is that of a shortlist which the result is to join.
     """
-    counts = np.clip(np.bincount(targets) // _SAMPLES_PER_ALLOGRAPH, 1, model.allographs)
+    sizes = np.bincount(targets)
+    counts = np.maximum(sizes // _SAMPLES_PER_ALLOGRAPH, 1 + (sizes >= 8)).clip(
+        max=model.allographs
+    )
     given = em.given_cuts(batch, cuts, [graphs[target].strokes for target in targets])
     if (distort := as_augmentation(model.augmentation)) is not None:
         copies = np.clip(_EM_INKS // len(batch), 1, _MOST_COPIES)

@@ -236,14 +236,16 @@ class StrokeGraph:
         return f"<StrokeGraph: {self.strokes} strokes, {len(self.nodes)} nodes, {edges} edges>"
 
 
-def load_graph(path: PathLike) -> StrokeGraph | Mapping[str | None, StrokeGraph]:
+def load_graph(
+    path: PathLike, encoding: str | None = None
+) -> StrokeGraph | Mapping[str | None, StrokeGraph]:
     """Read a graph, or a graph for each class, from a JSON file.
 
     A graph is ``{"strokes": 4, "depth": 2}``, the recursive one, with any of ``"order"``,
     ``"add"`` and ``"remove"``, or with all its ``"edges"``. Graphs by class are ``{"classes":
     {label: graph}, "default": graph}``, and the default comes back under the key None.
     """
-    text = read_text(path)
+    text = read_text(path, encoding)
     try:
         state = json.loads(text)
         if not isinstance(state, dict) or "classes" not in state:

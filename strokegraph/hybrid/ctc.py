@@ -33,17 +33,17 @@ class CTCRecognizer(WordReader):
     """
 
     _: KW_ONLY
-    features: Sequence[int] = (32, 64, 96)
+    features: Sequence[int] = (48, 80, 112)
     window: int | Sequence[int] = (5, 3, 3)
     delay: int | Sequence[int] = (1, 2, 2)
-    memory: Sequence[int] = (80, 80)
+    memory: Sequence[int] = (96, 96)
     frame: int = 1
     kernel: int = 1
-    dropout: float = 0.15
+    dropout: float = 0.2
     blank_penalty: float = 1.5
     learning_rate: float = 0.006
 
-    _effort = 150_000
+    _effort = 320_000
 
     def _fit(self, batch: InkBatch, targets: np.ndarray, groups: np.ndarray) -> None:
         rng = np.random.default_rng(self.random_state)

@@ -17,7 +17,7 @@ from strokegraph.data.shapes import BASIC_CODES, SHAPE_STEPS, generate_shapes
 from strokegraph.data.words import by_height
 from strokegraph.errors import check_count
 from strokegraph.estimators import Component, estimator
-from strokegraph.modelfile import load_model
+from strokegraph.modelfile import read_model
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.losses import frame_cross_entropy
 from strokegraph.neural.networks import Architecture, SequenceNetwork
@@ -71,7 +71,7 @@ def labelled_shapes(count: int, seed: int) -> Examples:
 def shipped_coder() -> BasicCoder:
     """The coder that comes with the package."""
     with as_file(files("strokegraph") / "shipped" / "basic-codes.sgm") as path:
-        return load_model(path)
+        return read_model(path)
 
 
 @estimator

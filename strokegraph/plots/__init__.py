@@ -1,20 +1,27 @@
 """Pictures. Each function draws on a matplotlib ``ax``, or the current one, and returns it."""
 
+from strokegraph.plots.images import plot_features, plot_images
 from strokegraph.plots.ink import plot_ink, plot_inks, plot_samples
 from strokegraph.plots.learning import plot_convergence, plot_history
 from strokegraph.plots.networks import plot_graph, plot_unrolled
+from strokegraph.plots.perceptual import plot_arcs, plot_codes, plot_speed
 from strokegraph.plots.strokes import plot_character, plot_lattice, plot_segmentation, plot_shape
 
 __all__ = [
+    "plot_arcs",
     "plot_character",
+    "plot_codes",
     "plot_convergence",
+    "plot_features",
     "plot_graph",
     "plot_history",
+    "plot_images",
     "plot_ink",
     "plot_inks",
     "plot_lattice",
     "plot_samples",
     "plot_segmentation",
     "plot_shape",
+    "plot_speed",
     "plot_unrolled",
 ]

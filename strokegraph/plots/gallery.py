@@ -8,7 +8,15 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from strokegraph import plots
-from strokegraph.data import Dataset
+from strokegraph.data import (
+    Binarizer,
+    Dataset,
+    GridFeatures,
+    ImageDataset,
+    Morphology,
+    MorphologyZoning,
+    Zoning,
+)
 from strokegraph.errors import InputError, check_choice
 from strokegraph.files import PathLike, atomic_write
 from strokegraph.graphmodels import DynamicNetwork, StrokeDBN, StrokeGraph
@@ -38,14 +46,7 @@ def save_figure(figure: Figure, path: PathLike) -> None:
 
 def _pictures(subject: Any, label: str | None, ink: Any) -> dict[str, Callable[[], Figure]]:
     if isinstance(subject, Dataset):
-        shown = subject[
-            [k for k, each in enumerate(subject.labels) if label in (None, each)][:_MOST_PANELS]
-        ]
-        if not len(shown):
-            raise InputError(f"no sample has the label {label!r}")
-        return {
-            "ink": lambda: _one(lambda ax: plots.plot_inks(shown.inputs, shown.labels, ax), 9, 5.5)
-        }
+        return _data_pictures(subject, label)
     if isinstance(subject, StrokeGraph | dict):
         graphs = subject if isinstance(subject, dict) else {"": subject}
         titled = {"default" if name is None else name: graph for name, graph in graphs.items()}
@@ -61,6 +62,27 @@ def _pictures(subject: Any, label: str | None, ink: Any) -> dict[str, Callable[[
     if trained := next((each for each in members if hasattr(each, "history_")), None):
         pictures["history"] = lambda: _one(lambda ax: plots.plot_history(trained, ax))
     return pictures
+
+
+def _data_pictures(data: Dataset, label: str | None) -> dict[str, Callable[[], Figure]]:
+    shown = data[[k for k, each in enumerate(data.labels) if label in (None, each)][:_MOST_PANELS]]
+    if not len(shown):
+        raise InputError(
+            "there is no such sample" + (f" with the label {label!r}" if label else "")
+        )
+    grid: Any = plots.plot_images if isinstance(data, ImageDataset) else plots.plot_inks
+    views = {"speed": plots.plot_speed, "arcs": plots.plot_arcs, "codes": plots.plot_codes}
+    features = {
+        kind.__name__: kind()
+        for kind in (Binarizer, GridFeatures, Zoning, Morphology, MorphologyZoning)
+    }
+    return {
+        "samples": lambda: _one(lambda ax: grid(shown.inputs, shown.labels, ax), 9, 5.5),
+        "strokes": lambda: _panels(views, lambda plot, ax: plot(shown.inks[0], ax), (4, 4)),
+        "features": lambda: _panels(
+            features, lambda f, ax: plots.plot_features(f, shown.inputs[0], ax), (2.7, 3.6)
+        ),
+    }
 
 
 def _stroke_pictures(

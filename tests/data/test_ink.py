@@ -16,6 +16,7 @@ from strokegraph.data import folds_by_writer
         ([[["1", "2"]]], "stroke 1 must be"),
         ([[0, 0], [1, 1]], "stroke 1 must be"),
         ("ink", "list of strokes"),
+        ([np.zeros((1_000_001, 2))], "limit of 1,000,000 points"),
     ],
 )
 def test_bad_ink_names_its_cause(strokes, message):

@@ -30,7 +30,8 @@ def test_unicode_encodings_and_line_ends(tmp_path, encoding):
         (b'{"label": [], "strokes": [[[0, 0]]]}', '"label" must be text'),
         (LINE.encode("cp1252"), "line 1: byte 0xe9"),
         (gzip.compress(LINE.encode())[:-9], "damaged"),
-        (b"", "found no ink"),
+        (b"", "the file is empty"),
+        (b"hello", "found no ink"),
     ],
 )
 def test_bad_files_name_the_place(tmp_path, content, message):

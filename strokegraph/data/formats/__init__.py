@@ -1,14 +1,16 @@
-"""Reading and writing ink. A file's format is found from its content."""
+"""Reading and writing data sets. A file's format is found from its content."""
 
 import gzip
 import warnings
-from collections.abc import Callable, Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
-from strokegraph.data.dataset import Dataset, Sample
-from strokegraph.data.formats import jsonl, pixels, unipen
-from strokegraph.data.formats.corpus import open_corpus
+from strokegraph.data.dataset import Dataset, ImageDataset, Sample
+from strokegraph.data.formats import delimited, inkml, jsonl, markup, pixels, small, svg, unipen
+from strokegraph.data.formats.corpus import open_archive, open_corpus
 from strokegraph.data.formats.reading import Reading
 from strokegraph.errors import DataWarning, InputError
 from strokegraph.files import PathLike, atomic_write, decode
@@ -17,69 +19,146 @@ __all__ = ["load", "save"]
 
 
 class _Format(NamedTuple):
+    """A text format. A file that none recognises goes to the one that owns its suffix."""
+
     name: str
-    recognises: Callable[[str], bool]
+    recognises: Callable[[str], Any]
     read: Callable[[str, Reading], Iterator[Sample]]
-    y_up: bool
+    y_up: bool = False
+    suffixes: tuple[str, ...] = ()
 
 
-_FORMATS = [
-    _Format("JSON Lines", jsonl.recognises, jsonl.read, y_up=False),
-    _Format("UNIPEN", unipen.recognises, unipen.read, y_up=True),
-]
-_WRITERS = {".jsonl": jsonl.write}
+def _xml(root: str) -> Callable[[str], bool]:
+    return lambda head: markup.root_name(head) == root
+
+
+def _formats(columns: Mapping[str, str]) -> list[_Format]:
+    return [
+        _Format("JSON Lines", jsonl.recognises, jsonl.read, suffixes=(".jsonl", ".ndjson")),
+        _Format("InkML", _xml("ink"), inkml.read, suffixes=(".inkml",)),
+        _Format(
+            "UPX", lambda head: markup.root_name(head) in ("UpxType", "upx"), lambda *_: iter(())
+        ),
+        _Format("$1 gestures", _xml("Gesture"), small.read_gesture),
+        _Format("SVG", _xml("svg"), svg.read),
+        _Format("Zinnia", small.is_zinnia, small.read_zinnia),
+        _Format("Omniglot", small.is_omniglot, small.read_omniglot, y_up=True),
+        _Format("UNIPEN", unipen.recognises, unipen.read, y_up=True),
+        _Format(
+            "CSV",
+            partial(delimited.find_header, named=columns),
+            delimited.read,
+            suffixes=(".csv", ".tsv"),
+        ),
+        _Format("UCI pen digits", small.is_pendigits, small.read_pendigits, y_up=True),
+        _Format("x y pen", lambda head: not columns and small.is_plain(head), small.read_plain),
+    ]
+
+
+_WRITERS: dict[str, Callable[[Dataset], Iterator[str]]] = {
+    ".jsonl": jsonl.write,
+    ".csv": delimited.write,
+    ".tsv": partial(delimited.write, delimiter="\t"),
+    ".inkml": inkml.write,
+    ".dat": unipen.write,
+    ".unipen": unipen.write,
+    ".svg": svg.write,
+}
 
 
 def load(
-    path: PathLike, *, level: str | None = None, y_up: bool | None = None, skip_bad: bool = False
+    path: PathLike,
+    *,
+    level: str | None = None,
+    y_up: bool | None = None,
+    skip_bad: bool = False,
+    encoding: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Dataset:
-    """Read ink from a file, a folder or an archive.
+    """Read ink or images from a file, a folder or an archive.
 
     Args:
         path: What to read. Compression and format are found from the content.
-        level: The UNIPEN hierarchy level to take samples from; by default the finest.
+        level: What a sample is. In UNIPEN, a level of the hierarchy, by default the finest.
+            In InkML, ``"symbol"``, ``"word"`` or ``"line"``; by default, the whole ink.
         y_up: Whether y grows upward in the files; by default, as their format says.
         skip_bad: Warn of bad samples and go on, instead of stopping at the first.
+        encoding: The code page of text that is not Unicode, such as ``"cp1252"``.
+        columns: The titles of a table's odd columns, by role: ``{"x": "PosX"}``.
     """
-    reading = Reading(open_corpus(path), level, skip_bad)
-    samples: list[Any] = []
-    foreign = []
-    for name in reading.corpus.names:
-        content = reading.corpus.fetch(name) or b""
-        if pixels.is_arrays(name, content):
-            samples += pixels.read_arrays(name, reading)
-            continue
-        if pixels.is_picture(name, content):
-            samples += pixels.read_picture(name, reading)
-            continue
-        head = decode(content[:8192], name, errors="replace")
-        found = next((each for each in _FORMATS if each.recognises(head)), None)
-        if found is None:
-            if not unipen.is_include(name):
-                foreign.append(reading.corpus.place(name))
-            continue
-        flip = found.y_up if y_up is None else y_up
-        samples += (
-            s._replace(ink=s.ink.flipped()) if flip else s for s in found.read(name, reading)
-        )
+    reading = Reading(open_corpus(path), level, skip_bad, encoding, columns or {})
+    data = read_corpus(reading, y_up, str(path))
+    data.skipped = reading.skipped
     _warn("bad samples skipped", reading.skipped)
+    _warn("passed over", reading.notes)
+    return data
+
+
+def read_corpus(reading: Reading, y_up: bool | None, title: str) -> Dataset:
+    """Every sample of every file; `title` names the corpus in an error."""
+    samples = list(_read_all(reading, y_up))
+    if not samples and reading.skipped:
+        raise InputError(f"every sample is bad; the first: {reading.skipped[0]}")
     if not samples:
-        at_level = f" at level {level!r}" if level else ""
-        formats = ", ".join(each.name for each in _FORMATS)
-        raise InputError(f"{path}: found no ink{at_level} in a known format ({formats})")
-    _warn("files in no known format passed over", foreign)
+        at_level = f" at level {reading.level!r}" if reading.level else ""
+        known = ", ".join(each.name for each in _formats({}))
+        raise InputError(
+            f"{title}: found no ink{at_level} in a known format ({known}), and no images"
+        )
+    if len({type(sample) for sample in samples}) > 1:
+        # Corpora such as ADAB keep a picture beside each ink.
+        inks = [sample for sample in samples if isinstance(sample, Sample)]
+        if 2 * len(inks) < len(samples) - len(inks):
+            raise InputError(f"{title}: holds both images and ink; read them apart")
+        reading.notes.append(f"{len(samples) - len(inks)} images beside the ink")
+        samples = inks
     return Dataset.from_samples(samples)
 
 
 def save(data: Dataset, path: PathLike) -> None:
     """Write a data set atomically, in the format its suffix names; a further ``.gz`` compresses."""
     name = Path(path).name.lower()
-    write = _WRITERS.get(Path(name.removesuffix(".gz")).suffix)
-    if write is None:
-        raise InputError(f"{path}: the name must end in {', '.join(_WRITERS)}, or that and .gz")
-    content = "".join(write(data)).encode()
+    suffix, images = Path(name.removesuffix(".gz")).suffix, isinstance(data, ImageDataset)
+    if suffix not in ([".npz"] if images else _WRITERS):
+        allowed = (
+            ".npz, for images" if images else f"{', '.join(_WRITERS)}, or one of those and .gz"
+        )
+        raise InputError(f"{path}: the name must end in {allowed}")
+    content = pixels.write_arrays(data) if images else "".join(_WRITERS[suffix](data)).encode()
     with atomic_write(path) as file:
         file.write(gzip.compress(content, 6, mtime=0) if name.endswith(".gz") else content)
+
+
+def _read_all(reading: Reading, y_up: bool | None) -> Iterator[Any]:
+    formats = _formats(reading.columns)
+    for name in reading.corpus.names:
+        with reading.sample(name):
+            yield from _read_file(name, reading, formats, y_up)
+
+
+def _read_file(
+    name: str, reading: Reading, formats: list[_Format], y_up: bool | None
+) -> Iterator[Any]:
+    content = reading.corpus.fetch(name) or b""
+    if not content and reading.corpus.single:
+        raise InputError("the file is empty")
+    if pixels.is_arrays(name, content):
+        return pixels.read_arrays(name, reading)
+    if pixels.is_picture(name, content):
+        return pixels.read_picture(name, reading)
+    if not reading.corpus.packed and (inner := open_archive(content, reading.corpus.place(name))):
+        return _read_all(replace(reading, corpus=inner), y_up)
+    head = decode(content[:8192], reading.corpus.place(name), reading.encoding, "replace")
+    suffix = PurePosixPath(name.lower().removesuffix(".gz")).suffix
+    found = next((each for each in formats if each.recognises(head)), None)
+    found = found or next((each for each in formats if suffix in each.suffixes), None)
+    if found is None:
+        if not unipen.is_include(name):
+            reading.notes.append(f"{reading.corpus.place(name)} is in no known format")
+        return iter(())
+    if found.y_up if y_up is None else y_up:
+        return (sample._replace(ink=sample.ink.flipped()) for sample in found.read(name, reading))
+    return found.read(name, reading)
 
 
 def _warn(what: str, items: list[str]) -> None:

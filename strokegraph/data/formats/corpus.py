@@ -5,22 +5,25 @@ import gzip
 import io
 import lzma
 import posixpath
+import re
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from strokegraph.errors import InputError
 from strokegraph.files import PathLike, read_bytes
 
-MAX_UNPACKED = 2**31
+MAX_UNPACKED = 2**30
 DAMAGED = (
     EOFError,
     OSError,
     RuntimeError,
+    UnicodeError,
     lzma.LZMAError,
     tarfile.TarError,
     zipfile.BadZipFile,
@@ -29,9 +32,11 @@ DAMAGED = (
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ": lzma.open,
-    b"BZh": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
 }
-_NOTES = ("readme", "license", "licence", "thumbs.db", "desktop.ini")
+_NOTES = re.compile(
+    r"(.*[-_ ])?(read ?me|licen[sc]e)(\.(txt|md|rst))?|thumbs\.db|desktop\.ini", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -43,12 +48,14 @@ class Corpus:
         fetch: The content of any file in the tree, or None if there is none.
         prefix: What to put before a name in a message.
         single: Whether the user named one file, which must then be ink.
+        packed: Whether it is an archive.
     """
 
     names: list[str]
     fetch: Callable[[str], bytes | None]
     prefix: str
     single: bool = False
+    packed: bool = False
 
     def place(self, name: str) -> str:
         """A file's name as a message should give it."""
@@ -61,10 +68,15 @@ def open_corpus(path: PathLike) -> Corpus:
     if path.is_dir():
         return _on_disk(path, sorted(file for file in path.rglob("*") if file.is_file()))
     content = _decompress(read_bytes(path), str(path))
-    members = _unpack(content, str(path))
+    return open_archive(content, str(path)) or _on_disk(path.parent, [path], content)
+
+
+def open_archive(content: bytes, place: str) -> Corpus | None:
+    """The members of a zip or tar archive, or None for any other content."""
+    members = _unpack(content, place)
     if members is None:
-        return _on_disk(path.parent, [path], content)
-    return Corpus(sorted(filter(_is_data, members)), members.get, f"{path}/")
+        return None
+    return Corpus(sorted(filter(_is_data, members)), members.get, f"{place}/", packed=True)
 
 
 def leaves_tree(name: str) -> bool:
@@ -85,6 +97,8 @@ def _on_disk(folder: Path, files: list[Path], content: bytes | None = None) -> C
     # A UNIPEN corpus keeps `include` beside `data`, so its root may lie above the folder.
     tops = (p.parent for p in (here, *here.parents) if p.name == "data")
     root = next((top for top in tops if (top / "include").is_dir()), here)
+    if here.name.lower() == "inkml" and (here.parent / "upx").is_dir():  # ADAB's labels
+        root = here.parent
     relative = [file.relative_to(folder) for file in files]
     names = [
         (here / file).relative_to(root).as_posix()
@@ -94,6 +108,7 @@ def _on_disk(folder: Path, files: list[Path], content: bytes | None = None) -> C
     prefix = f"{root}/" if root != here else "" if folder == Path() else f"{folder}/"
     listed = set(names)
 
+    @lru_cache(maxsize=4)  # a file is fetched to find its format, and again to be read
     def fetch(name: str) -> bytes | None:
         file = root / name
         if content is not None and name in listed:
@@ -107,8 +122,8 @@ def _on_disk(folder: Path, files: list[Path], content: bytes | None = None) -> C
 
 def _is_data(name: str) -> bool:
     parts = PurePosixPath(name).parts
-    hidden = any(part.startswith(".") or part == "__MACOSX" for part in parts)
-    return not hidden and not any(note in parts[-1].lower() for note in _NOTES)
+    hidden = not parts or any(part.startswith(".") or part == "__MACOSX" for part in parts)
+    return not hidden and not _NOTES.fullmatch(parts[-1])
 
 
 def _decompress(content: bytes, place: str) -> bytes:
@@ -122,7 +137,6 @@ def _decompress(content: bytes, place: str) -> bytes:
 
 
 def _unpack(content: bytes, place: str) -> dict[str, bytes] | None:
-    """The members of a zip or tar archive, or None for any other content."""
     members: dict[str, bytes] = {}
     room = MAX_UNPACKED
 

@@ -1,6 +1,7 @@
-"""JSON Lines: one ``{"label", "writer", "strokes"}`` object a line."""
+"""JSON Lines: one ``{"label", "writer", "strokes"}`` object a line; and Quick Draw's."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,16 +13,21 @@ from strokegraph.errors import InputError
 
 def recognises(head: str) -> bool:
     """Whether a file that starts with `head` is in this format."""
-    return head.lstrip().startswith("{")
+    return re.match(r"\s*(\[\s*)?\{", head) is not None
 
 
 def read(name: str, reading: Reading) -> Iterator[Sample]:
-    """The samples of one file."""
-    # Not splitlines(): a label may hold U+2028, which JSON leaves unescaped.
-    for number, line in enumerate((reading.text(name) or "").split("\n"), 1):
-        if line := line.strip().lstrip("\ufeff"):
-            with reading.sample(name, number):
-                yield _sample(line)
+    """The samples of one file: a record a line, or one JSON value that spans several lines."""
+    lines = list(reading.lines(name))
+    if lines and (lines[0][1] == "{" or lines[0][1].startswith("[")):
+        whole = _parse("\n".join(line for _, line in lines))
+        for number, record in enumerate(whole if isinstance(whole, list) else [whole], 1):
+            with reading.sample(name, number, "item"):
+                yield _sample(record)
+        return
+    for number, line in lines:
+        with reading.sample(name, number):
+            yield parse_line(line)
 
 
 def write(data: Dataset) -> Iterator[str]:
@@ -33,19 +39,33 @@ def write(data: Dataset) -> Iterator[str]:
         yield json.dumps(known, ensure_ascii=False, separators=(",", ":")) + "\n"
 
 
+def parse_line(line: str) -> Sample:
+    """The sample on one line."""
+    return _sample(_parse(line))
+
+
 def _short(value: float) -> float:
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
-def _sample(line: str) -> Sample:
+def _parse(line: str) -> Any:
     try:
-        record = json.loads(line)
+        return json.loads(line)
     except json.JSONDecodeError as error:
         raise InputError(
             f"not one whole JSON object ({error.msg} at column {error.colno})"
         ) from None
     except (RecursionError, ValueError):
         raise InputError("the JSON is nested too deeply or holds too long a number") from None
+
+
+def _sample(record: Any) -> Sample:
+    if isinstance(record, dict) and "drawing" in record and "strokes" not in record:
+        try:  # Quick Draw keeps each stroke as [xs, ys] or [xs, ys, times]
+            strokes = [list(zip(*stroke, strict=True)) for stroke in record["drawing"]]
+        except (TypeError, ValueError):
+            raise InputError('each stroke of "drawing" must be lists of equal length') from None
+        return Sample(Ink(strokes), _text(record, "word"))
     if not isinstance(record, dict) or "strokes" not in record:
         raise InputError('expected an object with "strokes"')
     return Sample(Ink(record["strokes"]), _text(record, "label"), _text(record, "writer"))

@@ -3,15 +3,14 @@
 import io
 import warnings
 from collections.abc import Iterator
-from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 
 from strokegraph.data.dataset import ImageSample
 from strokegraph.data.formats.corpus import DAMAGED, check_unpacked
-from strokegraph.data.formats.reading import Reading
-from strokegraph.data.images import as_image
+from strokegraph.data.formats.reading import Reading, folder_label
+from strokegraph.data.images import as_image, as_images, is_blank, report_blanks
 from strokegraph.errors import InputError
 
 _MARKS = (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*")
@@ -42,7 +41,9 @@ def read_picture(name: str, reading: Reading) -> Iterator[ImageSample]:
         except Exception as error:  # Pillow's decoders raise many kinds
             cause = "not PNG, JPEG, BMP or TIFF" if "cannot identify" in str(error) else error
             raise InputError(f"the image is broken ({cause})") from None
-        yield ImageSample(image, PurePosixPath(name).parent.name or None)
+        if is_blank(image):
+            raise InputError("the image is blank")
+        yield ImageSample(image, folder_label(name))
 
 
 def is_arrays(name: str, content: bytes) -> bool:
@@ -73,9 +74,9 @@ def read_arrays(name: str, reading: Reading) -> Iterator[ImageSample]:
         if values is not None and values.dtype.kind == "S":
             values = np.char.decode(values, "utf-8", "backslashreplace")
         columns.append([""] * len(images) if values is None else values.ravel().astype(str))
-    for number, (image, label, writer) in enumerate(zip(images, *columns, strict=True), 1):
-        with reading.sample(name, number, "image"):
-            yield ImageSample(as_image(image), label or None, writer or None)
+    checked = as_images(images)
+    report_blanks(checked, f"{place}: ")
+    yield from map(ImageSample, checked, *columns)
 
 
 def write_arrays(data: Any) -> bytes:

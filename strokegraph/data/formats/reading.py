@@ -1,8 +1,11 @@
-"""What every format's reader is given."""
+"""What every format's reader is given, and what its writer needs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import PurePosixPath
+
+import numpy as np
 
 from strokegraph.data.formats.corpus import Corpus
 from strokegraph.errors import InputError
@@ -11,19 +14,28 @@ from strokegraph.files import decode
 
 @dataclass
 class Reading:
-    """One read of a corpus: the user's options, and the samples skipped so far."""
+    """One read of a corpus: the user's options, and what is to be reported afterwards."""
 
     corpus: Corpus
     level: str | None = None
     skip_bad: bool = False
+    encoding: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
     skipped: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     def text(self, name: str, errors: str = "strict") -> str | None:
         """The text of a file in the corpus, or None if there is no such file."""
         content = self.corpus.fetch(name)
         if content is None:
             return None
-        return decode(content, self.corpus.place(name), errors=errors)
+        return decode(content, self.corpus.place(name), self.encoding, errors)
+
+    def lines(self, name: str) -> Iterator[tuple[int, str]]:
+        """The lines that are not empty, trimmed, with their numbers."""
+        # Not splitlines(): a label may hold U+2028.
+        lines = (line.strip().lstrip("\ufeff") for line in (self.text(name) or "").split("\n"))
+        return ((number, line) for number, line in enumerate(lines, 1) if line)
 
     @contextmanager
     def sample(self, name: str, number: int | None = None, unit: str = "line") -> Iterator[None]:
@@ -31,8 +43,31 @@ class Reading:
         try:
             yield
         except InputError as error:
-            where = "" if number is None else f", {unit} {number}"
-            message = f"{self.corpus.place(name)}{where}: {error}"
+            place, where = self.corpus.place(name), "" if number is None else f", {unit} {number}"
+            message = (
+                str(error)
+                if str(error).startswith((f"{place},", f"{place}:", f"{place}/"))
+                else f"{place}{where}: {error}"
+            )
             if not self.skip_bad:
                 raise InputError(message) from None
             self.skipped.append(message)
+
+
+def folder_label(name: str) -> str | None:
+    """The label of a file that holds none: the name of its folder within the corpus."""
+    return PurePosixPath(name).parent.name or None
+
+
+def number_text(value: float) -> str:
+    """The shortest decimal, with no exponent, that reads back as `value`."""
+    text = repr(value)
+    return np.format_float_positional(value, trim="-") if "e" in text else text.removesuffix(".0")
+
+
+def numbers(fields: list[str], what: str) -> list[float]:
+    """Some fields as numbers; `what` names the ones expected."""
+    try:
+        return [float(field) for field in fields]
+    except ValueError:
+        raise InputError(f"expected {what}, not {' '.join(fields)[:40]!r}") from None

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strokegraph.data.dataset import Sample
+from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats.corpus import leaves_tree
-from strokegraph.data.formats.reading import Reading
-from strokegraph.data.ink import Ink
+from strokegraph.data.formats.reading import Reading, number_text
+from strokegraph.data.ink import Ink, check_points
 from strokegraph.errors import InputError
 
 MAX_INCLUDE_DEPTH = 16
@@ -24,9 +24,10 @@ _KEYWORD = re.compile(r"\n\.([A-Za-z][A-Za-z_0-9]*)")  # only in the first colum
 _SIGNATURE = re.compile(
     r"^\.(VERSION|INCLUDE|COORD|SEGMENT|PEN_DOWN|HIERARCHY|LEXICON|COMMENT|DATA_\w+)\b", re.M
 )
-_SEGMENT = re.compile(r'\s*(\S+)\s+([^\s"]+(?:(?<=,)\s*[^\s"]+)*)[^"]*?(?:"(.*)")?\s*', re.S)
+_SEGMENT = re.compile(r'\s*(\S+)\s+([^\s"]+(?:(?<=,)\s*[^\s"]+)*)[^"]*+(?:"(.*)")?\s*', re.S)
 _RANGE = re.compile(r"(\d{1,9})(?::(\d{1,9}))?(?:-(\d{1,9})(?::(\d{1,9}))?)?")
-_ESCAPES = {"n": "\n", "t": "\t"}
+_ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
+_ESCAPED = str.maketrans({"\\": "\\\\", '"': '\\"', **{v: f"\\{k}" for k, v in _ESCAPES.items()}})
 
 
 class _Statement(NamedTuple):
@@ -91,6 +92,26 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
                 yield Sample(_ink(match[2], components, document), _label(match[3]), writer)
 
 
+def write(data: Dataset) -> Iterator[str]:
+    """The lines of a file, with y flipped to grow upward."""
+    yield ".VERSION 1.0\n.HIERARCHY CHARACTER\n"
+    count, width, last_writer = 0, 0, None
+    for ink, label, writer in data:
+        if writer != last_writer:
+            yield f'.WRITER_ID "{writer.translate(_ESCAPED)}"\n' if writer else ".WRITER_ID\n"
+        traces, last_writer = ink.flipped().to_list(), writer
+        quoted = f' "{label.translate(_ESCAPED)}"' if label else ""
+        yield f".SEGMENT CHARACTER {count}-{count + len(traces) - 1} ?{quoted}\n"
+        count += len(traces)
+        for trace in traces:
+            if len(trace[0]) != width:
+                width = len(trace[0])
+                yield f".COORD {' '.join('XYT'[:width])}\n"
+            yield ".PEN_DOWN\n"
+            yield from (" ".join(map(number_text, point)) + "\n" for point in trace)
+            yield ".PEN_UP\n"
+
+
 def _statements(
     name: str, text: str, reading: Reading, document: _Document, trail: tuple[str, ...] = ()
 ) -> Iterator[_Statement]:
@@ -153,7 +174,8 @@ def _parse(name: str, reading: Reading) -> _Document:
             source = " ".join(text.split())
         elif keyword == "WRITER_ID":
             # Contributors number their writers independently.
-            writer = " ".join(text.split())
+            quoted = re.fullmatch(r'"(.*)"', text.strip())
+            writer = (quoted and _unescaped(quoted[1])) or " ".join(text.split())
             document.writer = f"{source}-{writer}" if source and writer else writer or None
     return document
 
@@ -186,13 +208,17 @@ def _label(quoted: str | None) -> str | None:
     if quoted is None:
         return None
     if "\ufffd" in quoted:
-        raise InputError("the label is not UTF-8 text; save the file as UTF-8")
+        raise InputError("the label is not UTF-8; save the file as UTF-8, or give --encoding")
+    return _unescaped(quoted)
+
+
+def _unescaped(quoted: str) -> str:
     return re.sub(r"\\(.)", lambda match: _ESCAPES.get(match[1], match[1]), quoted)
 
 
 def _ink(delineation: str, components: list[_Component], document: _Document) -> Ink:
     """The pen-down points of ranges such as ``3``, ``3-5`` and ``3:10-5:2,7``, ends included."""
-    traces = []
+    traces, total = [], 0
     for piece in delineation.split(","):
         match = _RANGE.fullmatch(piece.strip())
         if match is None:
@@ -218,6 +244,7 @@ def _ink(delineation: str, components: list[_Component], document: _Document) ->
                         f"the segment needs point {max(low, high or 0)} of component {number}, "
                         f"which has only {len(points)}"
                     )
+                check_points(total := total + len(points))
                 traces.append(points[low : None if high is None else high + 1])
     return Ink(traces)
 

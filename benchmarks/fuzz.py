@@ -1,0 +1,69 @@
+"""Fuzz the parsers with atheris: ``python -m benchmarks.fuzz -max_total_time=120``.
+
+Any content must give samples or an `InputError`. Make each finding a case in
+``tests/data/test_findings.py``.
+"""
+
+import sys
+import tempfile
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import atheris
+
+with atheris.instrument_imports(include=["strokegraph"]):
+    import strokegraph as sg
+    from strokegraph.data.formats import Reading, read_corpus
+    from strokegraph.data.formats.corpus import Corpus
+    from strokegraph.graphmodels import load_graph
+
+SEEDS = [
+    b'<ink><definitions><context id="c"><traceFormat><channel name="X"/><channel name="Y"/>'
+    b'<intermittentChannels><channel name="T" units="s"/></intermittentChannels></traceFormat>'
+    b'</context></definitions><trace id="t" contextRef="#c" timeOffset="1">'
+    b"1 2 3,'1'1 ?,\"*#A</trace>"
+    b'<traceGroup id="g"><annotation type="truth">a</annotation>'
+    b'<traceView traceDataRef="t" from="1" '
+    b'to="2"/></traceGroup><traceView traceDataRef="g" from="1:1"/></ink>',
+    b'.COORD X Y T\n.INCLUDE b\n.START_SET\n.SEGMENT C 0:0-0:1,0 ? "a"\n'
+    b".PEN_DOWN\n1 2 3\n.DT 1\n4 5 6\n",
+    b'<Gesture Name="a01"><Stroke><Point X="1" Y="2" T="3"/></Stroke></Gesture>',
+    b"(character (value a)(strokes ((1 2)(3 4))((5 6))))",
+    b'{"word": "a", "drawing": [[[1, 2], [3, 4]]]}',
+    b"title\nx;y;pen\n1,5;2;1\n",
+    b"START\n1,2,3\nBREAK\n",
+    b"1 2 1\n3 4 0\n",
+    b"1, " * 16 + b"7\n",
+    b'{"classes": {"a": {"strokes": 2, "depth": [0, 1], "add": [["EP0", "IP2.1"]], "remove": []}}}',
+]
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", sg.DataWarning)
+    with tempfile.TemporaryDirectory() as folder:
+        seeds, graph = Path(folder, "seeds"), Path(folder, "graph")
+        seeds.mkdir()
+        for number, seed in enumerate(SEEDS):
+            (seeds / str(number)).write_bytes(seed)
+        for suffix in ("jsonl", "csv", "inkml", "dat", "svg"):
+            sg.save(
+                sg.Dataset([[[[1, 2, 3], [4, 5, 6]], [[7, 8]]]], ["a"], ["w"]),
+                seeds / f"a.{suffix}",
+            )
+
+        def read(content: bytes) -> None:
+            corpus = Corpus(["a"], {"a": content}.get, "", single=True)
+            with suppress(sg.InputError):
+                read_corpus(Reading(corpus, level=[None, "symbol"][len(content) % 2]), None, "a")
+            if content.startswith(b'{"cla'):
+                graph.write_bytes(content)
+                with suppress(sg.InputError):
+                    load_graph(graph)
+
+        atheris.Setup([*sys.argv, "-timeout=5", "-max_len=1024", str(seeds)], read)
+        atheris.Fuzz()
+
+
+if __name__ == "__main__":
+    main()

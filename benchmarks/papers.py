@@ -1,0 +1,178 @@
+"""The other four papers' experiments on the nearest data, and lower case with writers mixed."""
+
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import strokegraph as sg
+from benchmarks.common import hardware, load_task, publish, run_parts, timed
+from strokegraph.data import MorphologyZoning
+from strokegraph.hybrid import Verifier
+
+ARABIC = "ابتثجحخدذرزسشصضطظعغفقكلمنهوي"
+
+
+def only(parts: tuple, labels: str | list[str], most: int | None = None) -> list[sg.Dataset]:
+    """The training and test samples of some classes; of each, at most `most` for training."""
+    train, test = (part[np.isin(part.labels, list(labels))] for part in parts)
+    order, names = np.random.default_rng(0).permutation(len(train)), np.array(train.labels)
+    return [train[np.concatenate([order[names[order] == label][:most] for label in labels])], test]
+
+
+def accuracy(model: sg.Recognizer, train: sg.Dataset, test: sg.Dataset) -> float:
+    return 100 * model.fit(train.inputs, train.labels, train.writers).score(
+        test.inputs, test.labels
+    )
+
+
+def stroke_dbn(data: Path) -> None:
+    parts = only(load_task(data, "unipen-1b"), "ABCDEFGH")
+    paper = {
+        "evidence": (),
+        "hidden": (4,),
+        "activation": "sigmoid",
+        "dropout": 0.0,
+        "augmentation": None,
+    }
+    models = [
+        ("`dbn-paper`", sg.make_model("dbn-paper"), 70.24),
+        (
+            "`dbn-paper` with an 8-4-8 verifier",
+            Verifier(sg.make_model("dbn-paper"), **paper),
+            66.87,
+        ),
+        ("`dbn`", sg.make_model("dbn"), ""),
+    ]
+    rows = [
+        [name, f"{accuracy(model, *parts):.2f}", published] for name, model, published in models
+    ]
+    publish("paper dbn", ["UNIPEN A–H, accuracy, %", "here", "published"], rows)
+
+
+def searches(data: Path) -> None:
+    (train, test), rows = only(load_task(data, "unipen-1b"), "ABCDEFGH"), []
+    for name, settings, published in (
+        ("full", {}, 71.0),
+        ("static, P = 3", {"step": 3}, 3.83),
+        ("dynamic, 5%", {"percent": 5}, 1.53),
+    ):
+        model = sg.make_model("dbn-paper", **settings)
+        score, seconds = (
+            accuracy(model, train, test),
+            timed(partial(model.predict, test.inks), 3)[1],
+        )
+        rows.append([name, f"{score:.2f}", f"{1e6 * seconds / len(test):.0f}", published])
+    publish(
+        "paper searches",
+        ["search", "accuracy, %", "µs a character", "published, s"],
+        rows,
+        f"{hardware()}.",
+    )
+
+
+def tdnn(data: Path) -> None:
+    sets = {n: only(load_task(data, "calliar-letters"), ARABIC[:n], most=100) for n in (3, 7, 28)}
+
+    def errors(**settings: object) -> list[str]:
+        # Levenberg-Marquardt's cost grows with the cube of the weights, so its network is smaller.
+        small = {"features": (4,), "epochs": 20} if settings.get("trainer") == "lm" else {}
+        model = sg.make_model("tdnn-paper", **settings, **small)
+        return [f"{100 - accuracy(model, *parts):.1f}" for parts in sets.values()]
+
+    header = ["3 letters", "7 letters", "28 letters", "published at 3; at 7"]
+    published = {"gd": "42.5; 81", "rprop": "1.18; 33", "scg": "0.003; 38", "lm": "0.0006; 35"}
+    rows = [[name, *errors(trainer=name), figures] for name, figures in published.items()]
+    publish("paper tdnn", ["error, %, by trainer", *header], rows)
+    windows = {4: "1.18", 5: "1.05; 33", 6: "0.85; 37.5", 7: "1.11"}
+    rows = [[window, *errors(window=window), figures] for window, figures in windows.items()]
+    publish("paper windows", ["error, %, by window", *header], rows)
+
+
+def cascade(data: Path) -> None:
+    train, test = load_task(data, "ahcd")
+    groups = {"بتثنيفق": 79, "دذرزهوم": 75, "سشصضطظ": 83, "اكلجحخعغ": 81}
+    model = sg.make_model("lvq-cascade", groups=list(map(list, groups)))
+    answers, labels = (
+        model.fit(train.images, train.labels).predict(test.images),
+        np.array(test.labels),
+    )
+    rows = [
+        [
+            f"{100 * np.isin(answers[np.isin(labels, list(group))], list(group)).mean():.0f}",
+            published,
+            ", ".join(
+                f"{letter}\u200e {100 * np.mean(answers[labels == letter] == letter):.0f}"
+                for letter in group
+            ),
+        ]
+        for group, published in groups.items()
+    ]
+    note = f"All letters: {100 * np.mean(answers == labels):.1f}%; published, about 67%."
+    publish(
+        "paper cascade",
+        ["sent to the right group, %", "published", "each letter read, %"],
+        rows,
+        note,
+    )
+
+
+def tifinagh(data: Path) -> None:
+    parts = load_task(data, "amhcd")
+    train, test = only(parts, parts[0].classes[:15], most=200)
+    published = {
+        "zoning": ("63.3", ""),
+        "morphology": ("58.8", "62.8–73.4"),
+        "morphology-zoning": ("72.9", "62.2–75.6"),
+    }
+    rows = []
+    for name, (svm, mlp) in published.items():
+        transformer = (
+            MorphologyZoning() if "-" in name else sg.make_model(f"{name}-svm").transformer
+        )
+        vectors = [transformer.transform(part.images) for part in (train, test)]
+        models = [
+            sg.make_model(f"{name}-svm"),
+            *(sg.make_model(f"{name}-mlp", hidden=(n,)) for n in range(8, 13)),
+        ]
+        scores = [
+            m.set_params(transformer=None)
+            .fit(vectors[0], train.labels)
+            .score(vectors[1], test.labels)
+            for m in models
+        ]
+        rows.append(
+            [
+                name,
+                f"{100 * scores[0]:.1f}",
+                svm,
+                ", ".join(f"{100 * s:.1f}" for s in scores[1:]),
+                mlp,
+            ]
+        )
+    publish(
+        "paper tifinagh",
+        ["accuracy, %", "SVM", "published", "MLP of 8, 9, 10, 11, 12", "published"],
+        rows,
+    )
+
+
+def mixed(data: Path) -> None:
+    train, test = load_task(data, "unipen-1c")
+    everything = train + test
+    fifth = np.arange(len(everything)) % 5 == 4
+    model, test = sg.make_model("fusion"), everything[fifth]
+    with warnings.catch_warnings(action="ignore", category=sg.DataWarning):
+        scores = [accuracy(model, everything[~fifth], test)]
+    scores += [100 * member.score(test.inks, test.labels) for member in model.members_]
+    names = ["`fusion`", *(f"its {type(member).__name__}" for member in model.members_)]
+    publish(
+        "mixed",
+        ["`unipen-1c`, writers mixed", *names],
+        [["accuracy, %", *(f"{s:.2f}" for s in scores)]],
+    )
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, stroke_dbn, searches, tdnn, cascade, tifinagh, mixed)

@@ -1,0 +1,113 @@
+"""CSV and TSV with a row for each point, as programs and spreadsheets save them."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
+
+from strokegraph.data import table
+from strokegraph.data.dataset import Dataset, Sample
+from strokegraph.data.formats.reading import Reading, folder_label, number_text
+from strokegraph.data.ink import Ink
+from strokegraph.data.spreadsheet import as_cell, from_cell
+from strokegraph.errors import InputError
+from strokegraph.files import decode
+
+_DELIMITERS = ",;\t| "
+_TITLE_ROWS = 30
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def find_header(head: str, named: Mapping[str, str]) -> tuple[str, int] | None:
+    """The delimiter, and the number of lines before the first that names x and y."""
+    for at, line in enumerate(re.split(r"\r\n?|\n", head, maxsplit=_TITLE_ROWS)[:_TITLE_ROWS]):
+        for delimiter in _DELIMITERS:
+            titles = [title.strip(' "') for title in line[:4000].split(delimiter)]
+            if {"x", "y"} <= set(table.find_columns(titles, named)):
+                return delimiter, at
+    return None
+
+
+def read(name: str, reading: Reading) -> Iterator[Sample]:
+    """The samples of one file."""
+    text = decode(
+        reading.corpus.fetch(name) or b"",
+        reading.corpus.place(name),
+        reading.encoding,
+        newlines=False,
+    )
+    first = text.lstrip()[:500].partition("\n")[0]
+    delimiter, skipped = find_header(text[:65536], reading.columns) or (
+        max(",;\t", key=first.count),
+        0,
+    )
+    lines = islice(io.StringIO(text, newline=""), skipped, None)
+    records = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+
+    def rows(header: list[str], found: dict[str, int]) -> Iterator[tuple[int, table.Row]]:
+        width = max(at for at, title in enumerate(header) if title) + 1
+        for record in records:
+            cells, line = [cell.strip() for cell in record], skipped + records.line_num
+            if not any(cells) or cells == header:
+                continue
+            cells += [""] * (width - len(cells))
+            row = {role: cells[at] for role, at in found.items()}
+            if any(cells[width:]):  # fails this row's sample, where it is read
+                row["x"], row["pen"] = f"{len(record)} cells under {width} titles", "1"
+            for role in {"label", "writer"} & set(row):
+                marked = row[role].startswith("'")  # then its outer spaces are meant
+                row[role] = from_cell(record[found[role]].lstrip()) if marked else row[role]
+            yield line, row
+
+    try:
+        header = [title.strip() for title in next(records, [])]
+        found = table.check_columns(header, reading.columns)
+        groups = list(table.group_rows(rows(header, found)))
+    except csv.Error as error:
+        raise InputError(f"row {skipped + records.line_num} is not valid CSV: {error}") from None
+    number = _number_reader(groups, delimiter)
+    for group in groups:
+        with reading.sample(name, group.rows[0][0], "sample from row"):
+            label = group.label if "label" in found else folder_label(name)
+            yield Sample(Ink(table.strokes_of(group, number)), label, group.writer)
+
+
+def write(data: Dataset, delimiter: str = ",") -> Iterator[str]:
+    """A header, then a row for each point. The byte-order mark tells spreadsheets it is UTF-8."""
+    text = io.StringIO()
+    rows = csv.writer(text, delimiter=delimiter)
+    rows.writerow(["sample", "stroke", "x", "y", "time", "label", "writer"])
+    for sample, (ink, label, writer) in enumerate(data, 1):
+        texts = as_cell(label or ""), as_cell(writer or "")
+        for stroke, trace in enumerate(ink.to_list(), 1):
+            rows.writerows(
+                [sample, stroke, *[*map(number_text, point), ""][:3], *texts] for point in trace
+            )
+    yield "\ufeff" + text.getvalue()
+
+
+def _number_reader(groups: list[table.Group], delimiter: str) -> Callable[[str], float]:
+    """How this file writes numbers: its cells must leave no doubt which mark is the decimal one."""
+    cells = {
+        row.get(role, "")
+        for group in groups
+        for _, row in group.rows
+        for role in ("x", "y", "time")
+    }
+    marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
+    # 1,234 may be a thousand or about one; 1,25 can only be the latter.
+    certain = {mark: any(not _GROUPED.fullmatch(cell) for cell in marked[mark]) for mark in ".,"}
+    comma = not certain["."] and (certain[","] or (delimiter == ";" and bool(marked[","])))
+
+    def number(cell: str) -> float:
+        if ("." if comma else ",") in cell:
+            raise InputError(
+                f"{cell!r} is ambiguous: save numbers with one kind of decimal mark "
+                "and no thousands separators"
+            )
+        if "_" in cell:
+            raise ValueError(cell)
+        return float(cell.replace(",", ".").replace("\u2212", "-"))
+
+    return number

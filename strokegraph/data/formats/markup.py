@@ -1,0 +1,58 @@
+"""Reading XML safely, and writing text into it."""
+
+import re
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError
+from xml.sax.saxutils import escape
+
+from strokegraph.data.formats.reading import Reading
+from strokegraph.errors import InputError
+from strokegraph.files import decode
+
+MAX_NESTING = 64
+
+_PROLOG = re.compile(r"<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*(\[.*?\])?\s*>", re.S)
+_ROOT = re.compile(r"\s*<(?:[\w.-]+:)?([\w.-]+)")
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
+_ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def root_name(head: str) -> str | None:
+    """The name of a document's outermost element, without its prefix."""
+    found = _ROOT.match(_PROLOG.sub("", head)) if head.lstrip().startswith("<") else None
+    return found[1] if found else None
+
+
+def parse(name: str, reading: Reading) -> Element:
+    """A file's tree, with namespaces taken off every name. Entities are refused."""
+    from defusedxml import DefusedXmlException
+    from defusedxml.ElementTree import fromstring
+
+    content = reading.corpus.fetch(name) or b""
+    declared = _DECLARED.match(content)
+    encoding = declared[1].decode() if declared else "utf-8"
+    # Tools often re-encode a file and leave its declaration: Unicode is told from the bytes.
+    encoding = "utf-8" if encoding.lower().startswith(("utf", "ascii", "us-ascii")) else encoding
+    text = decode(content, reading.corpus.place(name), reading.encoding or encoding)
+    try:
+        root = fromstring(text.lstrip())
+    except DefusedXmlException:
+        raise InputError("the XML declares entities, which are refused") from None
+    except (ParseError, ValueError) as error:
+        raise InputError(f"the XML is not well formed: {error}") from None
+    level: list[Any] = [root]
+    for _ in range(MAX_NESTING):
+        for element in level:
+            element.tag = element.tag.rpartition("}")[2]
+            element.attrib = {key.rpartition("}")[2]: value for key, value in element.items()}
+        level = [child for element in level for child in element]
+    if level:
+        raise InputError(f"the XML is nested more than {MAX_NESTING} deep")
+    return root
+
+
+def quoted(text: str) -> str:
+    """Text that an element or a double-quoted attribute gives back unchanged."""
+    if _ILLEGAL.search(text):
+        raise InputError(f"XML cannot hold the control character in {text!r}; use JSON Lines")
+    return escape(text, {'"': "&quot;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;"})

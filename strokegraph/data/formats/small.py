@@ -1,0 +1,156 @@
+"""The simple formats: Omniglot, UCI pen digits, $1 gestures, Zinnia, and plain ``x y pen``."""
+
+import re
+from collections.abc import Iterator
+from pathlib import PurePosixPath
+
+from strokegraph.data.dataset import Sample
+from strokegraph.data.formats import markup
+from strokegraph.data.formats.reading import Reading, folder_label, numbers
+from strokegraph.data.ink import Ink, check_points
+from strokegraph.errors import InputError
+
+_NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
+_CHARACTER = re.compile(r"\(\s*character\b")
+_VALUE = re.compile(r"\(\s*value\s+(\S+?)\s*\)(?=\s*[()])")
+_STROKES = re.compile(r"\(\s*strokes\b")
+
+
+def is_omniglot(head: str) -> bool:
+    """Whether a file that starts with `head` is one Omniglot drawing."""
+    return head.split()[:1] == ["START"]
+
+
+def read_omniglot(name: str, reading: Reading) -> Iterator[Sample]:
+    """``alphabet/character/item_drawer.txt``: the folders are the label."""
+    strokes: list[list[list[float]]] = []
+    for number, line in reading.lines(name):
+        if line in ("START", "BREAK"):
+            strokes.append([])
+        elif strokes:
+            strokes[-1].append(numbers(line.split(","), f"x,y,time in line {number}"))
+    path = PurePosixPath(name)
+    yield Sample(Ink(strokes), "/".join(path.parts[-3:-1]), path.stem.partition("_")[2])
+
+
+def is_pendigits(head: str) -> bool:
+    """Whether a file has rows of 8 points and a label."""
+    rows = _data_rows(head)
+    return bool(rows) and len(rows[0]) in (17, 18) and all(map(_NUMBER.fullmatch, rows[0][:17]))
+
+
+def read_pendigits(name: str, reading: Reading) -> Iterator[Sample]:
+    """A digit a row, after any title or header."""
+    for number, fields in _after_titles(name, reading):
+        with reading.sample(name, number):
+            if len(fields) not in (17, 18):
+                raise InputError(f"expected 16 coordinates and a label, not {len(fields)} values")
+            values = numbers(fields[:17], "16 coordinates and a digit")
+            yield Sample(
+                Ink([list(zip(values[:16:2], values[1::2], strict=True))]), f"{values[16]:g}"
+            )
+
+
+def is_plain(head: str) -> bool:
+    """Whether a file has rows of two or three numbers."""
+    rows = _data_rows(head)
+    return bool(rows) and len(rows[0]) in (2, 3) and all(map(_NUMBER.fullmatch, rows[0]))
+
+
+def read_plain(name: str, reading: Reading) -> Iterator[Sample]:
+    """One ink. A pen of 0 is a point in the air; with no pen column, an empty line lifts it."""
+    strokes: list[list[list[float]]] = [[]]
+    width = last = 0
+    for number, fields in _after_titles(name, reading):
+        width = width or len(fields)
+        values = numbers([field.replace(",", ".") for field in fields], f"numbers in line {number}")
+        if len(values) != width or width not in (2, 3) or values[2:] not in ([], [0], [1]):
+            raise InputError(
+                f"line {number} should be x y, or x y pen with a pen of 0 or 1, "
+                f"not {' '.join(fields)[:40]!r}; for other columns, give the file a header row"
+            )
+        if values[2:] == [0] or (width == 2 and number > last + 1):
+            strokes.append([])
+        if values[2:] != [0]:
+            strokes[-1].append(values[:2])
+        last = number
+    yield Sample(Ink(strokes), folder_label(name))
+
+
+def read_gesture(name: str, reading: Reading) -> Iterator[Sample]:
+    """A ``Gesture`` of the $1 family. Its name, less the number of the repetition, is the label."""
+    root = markup.parse(name, reading)
+    strokes = [
+        [
+            numbers([p.get(key, "") for key in "XYT" if key != "T" or "T" in p.attrib], "X and Y")
+            for p in part.iter("Point")
+        ]
+        for part in root.findall("Stroke") or [root]
+    ]
+    label = re.sub(r"(?<=.)(~\d+|[-_]?\d\d)$", "", root.get("Name", ""))
+    yield Sample(Ink(strokes), label, root.get("Subject"))
+
+
+def is_zinnia(head: str) -> bool:
+    """Whether a file starts with Zinnia's S-expression."""
+    return _CHARACTER.match(head.lstrip()) is not None
+
+
+def read_zinnia(name: str, reading: Reading) -> Iterator[Sample]:
+    """``(character (value a) (width w) (height h) (strokes ((x y) ...) ...))``, again and again."""
+    before, *characters = _CHARACTER.split(reading.text(name) or "")
+    line = 1 + before.count("\n")
+    for text in characters:
+        with reading.sample(name, line):
+            value = _VALUE.search(text)
+            strokes = _STROKES.search(text)
+            if strokes is None:
+                raise InputError("the character has no strokes")
+            yield Sample(Ink(_zinnia_strokes(text[strokes.end() :])), value[1] if value else None)
+        line += text.count("\n")
+
+
+def _zinnia_strokes(text: str) -> list[list[list[float]]]:
+    check_points(text.count("(") // 2)
+    strokes: list[list[list[float]]] = []
+    depth = 0
+    for token in re.findall(r"[()]|[^()\s]+", text):
+        depth += {"(": 1, ")": -1}.get(token, 0)
+        if depth < 0:
+            return strokes
+        if token == "(" and depth <= 2:
+            (strokes if depth == 1 else strokes[-1]).append([])
+        elif token != ")":
+            if depth != 2:
+                raise InputError("strokes must be lists of (x y) points")
+            strokes[-1][-1] += numbers([token], "a coordinate")
+    raise InputError("the strokes are cut short: a bracket is not closed")
+
+
+def _fields(line: str) -> list[str]:
+    """A row's values. Among spaces, tabs or semicolons, a comma within a number is decimal."""
+    line = line.replace('"', " ").strip(",;\t ")
+    spaced = re.search(r"[;\t|]|\d +[-+\d]", line)
+    return [f for f in re.split(r"[;|\s]+|,(?!\d)" if spaced else r"[,\s]+", line) if f]
+
+
+def _is_data(fields: list[str]) -> bool:
+    return len(fields) > 1 and all(map(_NUMBER.fullmatch, fields[:2]))
+
+
+def _data_rows(head: str) -> list[list[str]]:
+    return [fields for fields in map(_fields, head.split("\n")[:12]) if _is_data(fields)]
+
+
+def _after_titles(name: str, reading: Reading) -> Iterator[tuple[int, list[str]]]:
+    """Rows from the first that starts with numbers. Titles have words, so damage is not one."""
+    started = False
+    for number, line in reading.lines(name):
+        fields = _fields(line)
+        started = (
+            started
+            or 2 * sum(bool(_NUMBER.fullmatch(f)) for f in fields) > len(fields) > 1
+            or _is_data(fields)
+        )
+        if started and fields and not line.startswith("#"):
+            yield number, fields

@@ -1,0 +1,59 @@
+"""SVG: a sheet of samples to look at, which keeps their points and so can be read back."""
+
+import math
+from collections.abc import Iterator
+
+from strokegraph.data.dataset import Dataset, Sample
+from strokegraph.data.formats import markup
+from strokegraph.data.formats.reading import Reading, number_text, numbers
+from strokegraph.data.ink import Ink
+from strokegraph.errors import InputError
+
+_CELL, _BOX = 120, 84
+
+
+def write(data: Dataset) -> Iterator[str]:
+    """A grid with each ink scaled into a cell, under its label."""
+    columns = min(10, max(len(data), 1))
+    width, height = _CELL * columns, _CELL * math.ceil(len(data) / columns)
+    yield f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
+    yield 'font-family="sans-serif" font-size="14" text-anchor="middle" '
+    yield 'stroke-linecap="round" stroke-linejoin="round">\n'
+    for number, (ink, label, writer) in enumerate(data):
+        x, y = _CELL * (number % columns + 0.5), _CELL * (number // columns + 0.56)
+        low, high = ink.points.min(axis=0) / 2, ink.points.max(axis=0) / 2
+        unit = float((high - low).max() or 1) / _BOX * 2 or 1.0
+        texts = {"label": label, "writer": writer}
+        known = "".join(
+            f' data-{key}="{markup.quoted(text)}"' for key, text in texts.items() if text
+        )
+        yield f'<text x="{x:g}" y="{y - 0.6 * _BOX:g}">{markup.quoted(label or "")}</text>\n'
+        yield f'<g class="sample"{known} fill="none" stroke="#1c2330" '
+        yield f'stroke-width="{2 * unit:.4g}" '
+        yield f'transform="translate({x:g} {y:g}) scale({1 / unit:.6g}) '
+        yield f'translate({-(low + high)[0]} {-(low + high)[1]})">\n'
+        for trace in ink.to_list():
+            path = " L ".join(" ".join(map(number_text, point[:2])) for point in trace)
+            times = " ".join(number_text(point[2]) for point in trace if len(point) == 3)
+            clock = f' data-times="{times}"' if times else ""
+            yield f'<path d="M {path} h 0"{clock}/>\n'  # the empty step lets a lone point show
+        yield "</g>\n"
+    yield "</svg>\n"
+
+
+def read(name: str, reading: Reading) -> Iterator[Sample]:
+    """The samples of a sheet that `write` made."""
+    groups = markup.parse(name, reading).findall(".//g[@class='sample']")
+    if not groups:
+        raise InputError("only SVG that strokegraph wrote can be read; this drawing has no samples")
+    for number, group in enumerate(groups, 1):
+        with reading.sample(name, number, "sample"):
+            strokes = []
+            for path in group.findall("path"):
+                steps = path.get("d", "").removeprefix("M").removesuffix("h 0").split("L")
+                points = [numbers(step.split(), "x y") for step in steps]
+                times = numbers(path.get("data-times", "").split(), "times")
+                if times and len(times) != len(points):
+                    raise InputError(f"a path has {len(points)} points but {len(times)} times")
+                strokes.append([[*point, *times[k : k + 1]] for k, point in enumerate(points)])
+            yield Sample(Ink(strokes), group.get("data-label"), group.get("data-writer"))

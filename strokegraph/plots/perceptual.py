@@ -1,0 +1,67 @@
+"""Pictures of the beta-elliptic model."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from strokegraph.data import BASIC_CODES, beta_elliptic
+from strokegraph.data.beta import CODES
+from strokegraph.data.ink import as_ink
+from strokegraph.plots.ink import plot_ink
+from strokegraph.plots.style import FAINT, INK, axes
+
+
+def plot_speed(ink: Any, ax: Axes | None = None) -> Axes:
+    """The pen's measured speed, and the beta profile of each stroke."""
+    ax, ink = axes(ax), as_ink(ink)
+    strokes, clock = (
+        beta_elliptic(ink),
+        np.arange(len(ink.points)) if ink.times is None else ink.times,
+    )
+    gaps = np.where(ink.starts[1:] | (np.diff(clock) <= 0), np.nan, np.diff(clock))
+    speeds = np.linalg.norm(np.diff(ink.points, axis=0), axis=1) / gaps
+    ax.plot(clock[:-1] + gaps / 2, speeds, ".-", color=INK, linewidth=0.8, markersize=3)
+    for k, times in enumerate(np.linspace(strokes.t0, strokes.t1, 60).T):
+        ax.fill_between(times, strokes.speeds(times)[:, k], color=f"C{k % 10}", alpha=0.45)
+    ax.set(xlabel="sample" if ink.times is None else "time, ms", ylabel="speed")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def plot_arcs(ink: Any, ax: Axes | None = None) -> Axes:
+    """Each stroke's elliptic arc over the ink, with its control points M1, M2, M3 and H."""
+    ax, strokes = plot_ink(ink, ax, (INK, 0.2), starts=False, linewidth=6), beta_elliptic(ink)
+    arcs = [
+        trace[at : at + 25]
+        for trace in strokes.reconstruct(24).strokes
+        for at in range(0, len(trace) - 1, 24)
+    ]
+    for k, (arc, (m1, m2, m3, foot)) in enumerate(zip(arcs, strokes.control_points, strict=True)):
+        ax.plot(*np.transpose([m1, m3, foot, m2]), ":", color=FAINT)
+        ax.plot(*arc.T, color=f"C{k % 10}", linewidth=2)
+        ax.plot(*np.transpose([m1, m3]), "o", color=INK, markersize=4)
+        ax.plot(*m2, "^", color=f"C{k % 10}")
+    return ax
+
+
+def plot_codes(ink: Any, ax: Axes | None = None) -> Axes:
+    """Each stroke's membership of the 4 elementary codes and of the 9 basic ones."""
+    from strokegraph.neural import PerceptualFeatures
+
+    ax, (rows,) = axes(ax), PerceptualFeatures().transform([ink])
+    names = [*(f"elementary {code}" for code in CODES), *(f"basic {code}" for code in BASIC_CODES)]
+    ax.imshow(
+        rows[:, list(map(PerceptualFeatures.names.index, names))].T,
+        cmap="Blues",
+        vmin=0,
+        vmax=1,
+        aspect="auto",
+    )
+    ax.axhline(len(CODES) - 0.5, color=INK)
+    ax.set_yticks(range(len(names)), names)
+    ax.set_xticks(range(len(rows)), [str(k + 1) for k in range(len(rows))])
+    for k, tick in enumerate(ax.get_xticklabels()):
+        tick.set(color=f"C{k % 10}", weight="bold")
+    ax.set_xlabel("stroke")
+    return ax

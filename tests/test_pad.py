@@ -1,0 +1,137 @@
+import json
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+from starlette.testclient import TestClient
+
+import strokegraph as sg
+from strokegraph.pad import create_app
+
+SEVEN = [[(100, 90), (200, 88), (290, 90), (230, 200), (170, 330)]]
+SAMPLE = {"writer": "w", "label": "a", "strokes": [[[0, 0, 0], [1, 1, 9]]]}
+expect.set_options(timeout=60_000)
+
+
+@contextmanager
+def running(folder, *models):
+    command = [sys.executable, "-m", "strokegraph", "pad", *models, "--port", "0"]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield server.stdout.readline().split()[-1]
+        finally:
+            server.kill()
+
+
+def draw(page, strokes, shake=0):
+    box, rng = page.locator("#surface").bounding_box(), np.random.default_rng(shake)
+    for stroke in strokes:
+        first, *rest = (stroke + rng.normal(0, 6 * bool(shake), (len(stroke), 2))) * box[
+            "width"
+        ] / 400 + [box["x"], box["y"]]
+        page.mouse.move(*first)
+        page.mouse.down()
+        for point in rest:
+            page.mouse.move(*point, steps=3)
+        page.mouse.up()
+
+
+def best(page, model):
+    return page.locator(f'[data-model="{model}"] li:first-child bdi')
+
+
+def test_a_digit_is_read_by_mouse_and_by_keyboard_at_phone_width(browser, tmp_path):
+    with running(tmp_path, "digits") as address:
+        page, requests = browser.new_page(viewport={"width": 360, "height": 740}), []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(address)
+        expect(page.locator("article")).to_have_count(2)
+        draw(page, SEVEN)
+        for model in ("digits-dbn", "digits-tdnn"):
+            expect(best(page, model)).to_have_text("7")
+        expect(page.locator("#overlay .cut")).to_have_count(13)
+        assert page.locator("#overlay .worst").count() > 0
+        page.click("#sample")
+        expect(page.locator("#samples svg")).to_have_count(6)
+
+        page.focus("#surface")
+        for key in ["Escape", " ", *["ArrowDown"] * 9, " "]:
+            page.keyboard.press(key)
+        expect(best(page, "digits-tdnn")).to_have_text("1")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        assert all(url.startswith(address) for url in requests)
+
+
+def test_a_new_symbol_is_collected_across_a_killed_server_taught_and_read(browser, tmp_path):
+    symbols = {
+        "<b>": [[(300, 80), (80, 200), (300, 320)]],
+        "ⵣ": [[(200, 60), (200, 340)], [(90, 200), (310, 200)]],
+    }
+
+    def collect(address, steps):
+        page = browser.new_page()
+        page.goto(address)
+        expect(page.locator("article")).to_have_count(1)
+        page.click("#to-collect")
+        page.select_option("#alphabet", label="your own")
+        page.fill("#own", " ".join(symbols))
+        page.fill("#repeats", "2")
+        page.fill("#writer", "=w")
+        for step in steps:
+            label = list(symbols)[step % 2]
+            expect(page.locator("#tally")).to_contain_text(f"{step} of 4")
+            expect(page.locator("#prompt bdi")).to_have_text(label)
+            draw(page, symbols[label], shake=step + 1)
+            page.click("#save")
+            expect(page.locator("#tally")).to_contain_text(f"{step + 1} of 4")
+        return page
+
+    with running(tmp_path, "digits-dbn") as address:
+        page = collect(address, [0, 1, 2])
+        page.click("#undo")
+        expect(page.locator("#tally")).to_contain_text("2 of 4")
+    with running(tmp_path, "digits-dbn") as address:
+        page = collect(address, [2, 3])
+        page.click("#teach")
+        expect(page.locator("#status")).to_contain_text("2 classes from 4 samples")
+        draw(page, symbols["<b>"], shake=9)
+        expect(best(page, "taught")).to_have_text("<b>")
+    data = sg.load(tmp_path / "collected.jsonl")
+    assert (data.labels, set(data.writers)) == ([*symbols] * 2, {"=w"})
+    assert all(ink.times[-1] > 0 for ink in data.inks)
+
+
+@pytest.mark.parametrize(
+    ("options", "status"),
+    [
+        ({"json": SAMPLE}, 200),
+        ({"json": SAMPLE, "headers": {"Origin": "http://localhost:1"}}, 403),
+        ({"json": SAMPLE, "headers": {"Host": "other.example"}}, 403),
+        ({"content": json.dumps(SAMPLE), "headers": {"Content-Type": "text/plain"}}, 415),
+        ({"json": SAMPLE | {"padding": "x" * 600_000}}, 413),
+        ({"content": iter([b"{}"]), "headers": {"Content-Type": "application/json"}}, 411),
+        ({"json": SAMPLE | {"strokes": []}}, 400),
+        ({"json": SAMPLE | {"writer": 7}}, 400),
+        ({"json": []}, 400),
+    ],
+)
+def test_only_good_requests_from_the_page_are_kept(tmp_path, options, status):
+    client = TestClient(create_app({}, tmp_path / "c.jsonl"), "http://localhost")
+    assert client.post("/api/collect", **options).status_code == status
+    assert (tmp_path / "c.jsonl").exists() == (status == 200)
+
+
+def test_a_torn_line_is_set_aside_and_a_foreign_file_is_left_alone(tmp_path):
+    path = tmp_path / "c.jsonl"
+    path.write_text(json.dumps(SAMPLE) + '\n{"label":"b","wri')
+    with pytest.warns(sg.DataWarning, match="cut short"):
+        TestClient(create_app({}, path), "http://localhost").post("/api/collect", json=SAMPLE)
+    assert sg.load(path).labels == ["a", "a"]
+    assert (tmp_path / "c.jsonl.torn").read_text() == '{"label":"b","wri\n'
+    path.write_text("my notes")
+    with pytest.raises(sg.InputError, match="line 1"):
+        create_app({}, path)
+    assert path.read_text() == "my notes"

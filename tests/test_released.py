@@ -1,0 +1,82 @@
+"""Model files of every released format version still open, and answer as they did.
+
+The files in ``released/`` are never made again. For a new format version, add a folder with
+``python -m tests.test_released``.
+"""
+
+import json
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+
+import strokegraph as sg
+from strokegraph.graphmodels import Discrete, DynamicNetwork, Gaussian
+from strokegraph.modelfile import VERSION
+
+FOLDER = Path(__file__).parent / "released"
+TINY = {"features": (4,), "window": 3, "delay": 2, "epochs": 30}
+STROKES = {"allographs": 2, "refinement": 1}
+SETTINGS = {
+    "dbn": STROKES,
+    "dbn-paper": {},
+    "hmm": {"states": 4},
+    "svm": {"points": 6},
+    "tdnn": TINY | {"hidden": (4,)},
+    "tdnn-paper": {"features": (3,)},
+    "lstm": TINY | {"memory": (4,)},
+    "convlstm": TINY | {"memory": (4,)},
+    "dbn-verifier": {f"dbn__{k}": v for k, v in STROKES.items()} | {"hidden": (4,), "epochs": 5},
+    "nn-hmm": TINY | {"memory": ()},
+    "fusion": {"members": ("svm", "dbn-paper")},
+    "ctc-lstm": TINY | {"memory": (4,)},
+    "perceptual-lstm": {"memory": (4,), "epochs": 5},
+    "cnn": {"size": 8, "stem": 4, "features": (4,), "stride": 2, "hidden": (), "epochs": 30},
+    "lvq-cascade": {"groups": 2, "hidden": (4,), "prototypes": 1, "epochs": 5},
+    "zoning-mlp": {"hidden": (4,), "epochs": 30},
+    "morphology-zoning-svm": {"transformer__bands": 2},
+}
+
+
+def answers(model):
+    if isinstance(model, DynamicNetwork):
+        return model.smooth({"y": [0.0, 1.0, 3.0]}).probability["s"]
+    return model.predict_proba(sg.load(FOLDER / "ink.jsonl").inks)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FOLDER.glob("*/*.sgm")), ids=lambda p: f"{p.parent.name}-{p.stem}"
+)
+def test_a_released_file_answers_as_it_did(path):
+    expected = json.loads((path.parent / "answers.json").read_text())[path.stem]
+    assert_allclose(answers(sg.load_model(path)), expected, atol=2e-3)
+
+
+def test_the_current_version_has_its_files():
+    assert {path.stem for path in FOLDER.glob(f"v{VERSION}/*.sgm")} >= set(SETTINGS)
+
+
+def freeze():
+    folder = FOLDER / f"v{VERSION}"
+    folder.mkdir()
+    train, test = (
+        part[[k for k, label in enumerate(part.labels) if label in "347"][:36]]
+        for part in sg.load_digits()
+    )
+    sg.save(test[:6], FOLDER / "ink.jsonl")
+    models = {
+        name: sg.make_model(name, **own).fit(train.inks, train.labels)
+        for name, own in SETTINGS.items()
+    }
+    network = DynamicNetwork(
+        [Discrete("s", hidden=True), Gaussian("y")], [("s", "y")], [("s", "s")]
+    )
+    models["dynamic-network"] = network.fit([{"y": [0, 1, 0.5, 2, 4, 2.5, 0, 3, 1]}], floor=0.5)
+    for name, model in models.items():
+        model.save(folder / f"{name}.sgm")
+    found = {name: answers(model).round(5).tolist() for name, model in models.items()}
+    (folder / "answers.json").write_text(json.dumps(found) + "\n")
+
+
+if __name__ == "__main__":
+    freeze()
