@@ -15,6 +15,7 @@ import strokegraph as sg
 from strokegraph.files import write_text
 
 CHARACTER_TASKS = ["pendigits", "unipen-1a", "unipen-1b", "unipen-1c", "calliar-letters"]
+ARABIC = "ابتثجحخدذرزسشصضطظعغفقكلمنهوي"
 RESULTS_PAGE = Path(__file__).parents[1] / "docs" / "results.md"
 RECORDS = Path(__file__).parent / "records"
 

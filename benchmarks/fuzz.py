@@ -1,7 +1,7 @@
 """Fuzz the parsers with atheris: ``python -m benchmarks.fuzz -max_total_time=120``.
 
 Any content must give samples or an `InputError`. Make each finding a case in
-``tests/data/test_findings.py``.
+``tests/data/test_formats.py``.
 """
 
 import sys

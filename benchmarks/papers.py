@@ -7,11 +7,9 @@ from pathlib import Path
 import numpy as np
 
 import strokegraph as sg
-from benchmarks.common import hardware, load_task, publish, run_parts, timed
+from benchmarks.common import ARABIC, hardware, load_task, publish, run_parts, timed
 from strokegraph.data import MorphologyZoning
 from strokegraph.hybrid import Verifier
-
-ARABIC = "ابتثجحخدذرزسشصضطظعغفقكلمنهوي"
 
 
 def only(parts: tuple, labels: str | list[str], most: int | None = None) -> list[sg.Dataset]:

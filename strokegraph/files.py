@@ -51,7 +51,8 @@ def decode(
         line = error.object.count(b"\n", 0, error.start) + 1
         raise InputError(
             f"{name}, line {line}: byte 0x{error.object[error.start]:02x} is not "
-            f"{error.encoding} text; save the file as UTF-8, or name its code page, as in --encoding cp1252"
+            f"{error.encoding} text; save the file as UTF-8, "
+            "or name its code page, as in --encoding cp1252"
         ) from None
     text = text.rstrip("\x1a")
     return text.replace("\r\n", "\n").replace("\r", "\n") if newlines else text

@@ -26,6 +26,7 @@ from strokegraph.neural.networks import sizes
 SHAPE_DISTORTION = Augmentation(
     rotation=0.1, slant=0.2, stretch=0.2, warp=0.03, jiggle=0.03, join=0.03
 )
+_INK_LAYERS, _IMAGE_LAYERS = (64, 64, 96), (48, 64, 96, 128)
 
 
 class ConvolutionalNetwork(eqx.Module):
@@ -62,7 +63,8 @@ class CNN(NetworkClassifier):
     Args:
         size: The side of the first layer's output. Ink is drawn at this size, and images are
             scaled to twice it.
-        features, stride: The channels and the stride of each further 3 × 3 convolution.
+        features, stride: The channels and the stride of each further 3 × 3 convolution. By
+            default there are three for ink and four for images.
         stem: The channels of the first.
         hidden, dropout: The MLP, as in `TDNN`.
         distortion: The strength of the distortions of images; 0 turns them off.
@@ -75,11 +77,11 @@ class CNN(NetworkClassifier):
     _: KW_ONLY
     size: int = 16
     stem: int = 32
-    features: Sequence[int] = (64, 64, 96)
-    stride: int | Sequence[int] = (2, 1, 2)
+    features: Sequence[int] | None = None
+    stride: int | Sequence[int] | None = None
     hidden: Sequence[int] = (160,)
     dropout: float = 0.1
-    distortion: float = 1.0
+    distortion: float = 0.8
     augmentation: Augmentation | Mapping[str, float] | None = SHAPE_DISTORTION
     learning_rate: float = 0.006
 
@@ -128,8 +130,11 @@ class CNN(NetworkClassifier):
     def _network(self, rng: np.random.Generator) -> Any:
         check_count("stem", self.stem)
         check_number("dropout", self.dropout, below=1)
-        features = sizes("features", self.features)
-        strides = sizes("stride", self.stride, len(features))
+        usual = _INK_LAYERS if self.on_ink_ else _IMAGE_LAYERS
+        features = sizes("features", usual if self.features is None else self.features)
+        # By default every second layer halves the picture, the last among them.
+        halving = [2 - k % 2 for k in range(len(features))][::-1]
+        strides = sizes("stride", halving if self.stride is None else self.stride, len(features))
         plan = ((3, 1) if self.on_ink_ else (6, 2), *((3, stride) for stride in strides))
         widths, side = [PLANES if self.on_ink_ else 1, self.stem, *features], self.size
         convolutions = [

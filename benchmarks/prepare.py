@@ -1,0 +1,134 @@
+"""Turn a corpus as it is downloaded into tasks split by writer; see ``docs/corpora.md``."""
+
+import json
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import strokegraph as sg
+from benchmarks.common import ARABIC, parser
+from strokegraph.data import Sample
+from strokegraph.files import write_text
+
+Tasks = Iterator[tuple[str, sg.Dataset, sg.Dataset]]
+
+# The strokes that Calliar draws a composite letter with, in order.
+CALLIAR_PARTS = {
+    **{"ب": "ٮ.", "ت": "..ٮ", "ث": "...ٮ", "ج": "ح.", "خ": ".ح", "ذ": ".د", "ز": ".ر", "ش": "...س"},
+    **{"ض": ".ص", "ط": "اﺻ", "ظ": ".اﺻ", "غ": ".ع", "ف": ".ٯ", "ق": "..ٯ", "ك": "ءل", "ن": ".ں"},
+    **{
+        "ي": "ى..",
+        "أ": "ءا",
+        "آ": "\u0605ا",
+        "إ": "اء",
+        "ڤ": "...ٯ",
+        "ؤ": "ءو",
+        "ئ": "ءى",
+        "ة": "..ه",
+    },
+}
+
+
+def unipen(source: Path) -> Tasks:
+    for name, folder in {"1a": "1a", "1b": "1b", "1c": "1c", "words": "6/sta"}.items():
+        if (source / "data" / folder).is_dir():
+            level = "WORD" if name == "words" else None
+            data = sg.load(source / "data" / folder, level=level, skip_bad=True)
+            yield f"unipen-{name}", *sg.split_by_writer(data)
+
+
+def pendigits(source: Path) -> Tasks:
+    parts = []
+    for side in ("tra", "tes"):
+        file = source / f"pendigits-orig.{side}"
+        # After each segment, a comment gives its digit, its writer and a serial number.
+        writers = re.findall(r"^\.COMMENT +\d+ +(\d+) +\d+", file.read_text(), re.M)
+        data = sg.load(file)
+        parts.append(sg.Dataset(data.inks, data.labels, [f"{side}-{each}" for each in writers]))
+    yield "pendigits", parts[0], parts[1]
+
+
+def adab(source: Path) -> Tasks:
+    yield "adab-words", *sg.split_by_writer(sg.load(source, skip_bad=True))
+
+
+def calliar(source: Path) -> Tasks:
+    files = sorted(source.rglob("*.json"))
+    parts = [
+        [file for k, file in enumerate(files) if (k % 5 == 4) == test] for test in (False, True)
+    ]
+    train, test = (
+        sg.Dataset.from_samples(s for file in part for s in _letters(file)) for part in parts
+    )
+    yield "calliar-letters", train, test
+
+
+def _letters(file: Path) -> Iterator[Sample]:
+    """Cut a drawing into letters by following its file name, which is its text."""
+    strokes = [item for stroke in json.loads(file.read_text("utf-8")) for item in stroke.items()]
+    for letter in re.sub("[^ء-غف-يڤ]", "", file.stem):
+        names = "".join(name for name, _ in strokes)
+        parts = next(
+            (p for p in (CALLIAR_PARTS.get(letter), letter) if p and names.startswith(p)), ""
+        )
+        if not parts:
+            print(f"{file}: the strokes part from the text at {letter}", file=sys.stderr)
+            return
+        own, strokes = strokes[: len(parts)], strokes[len(parts) :]
+        if letter in ARABIC:
+            yield Sample(sg.Ink(points for _, points in own), letter)
+
+
+def ahcd(source: Path) -> Tasks:
+    images, labels, writers = [], [], []
+    for side, run in (("Train", 8), ("Test", 2)):  # a writer gives so many of each letter in turn
+        pixels, numbers = (
+            np.loadtxt(next(source.glob(f"csv{side}{kind}*.csv")), np.uint8, delimiter=",")
+            for kind in ("Images", "Label")
+        )
+        images += list(pixels.reshape(-1, 32, 32).mT)
+        labels += [ARABIC[number - 1] for number in numbers]
+        writers += list(np.arange(len(numbers)) // (run * len(ARABIC)))
+    yield "ahcd", *_last_fifth(sg.ImageDataset(images, labels, writers))
+
+
+def amhcd(source: Path) -> Tasks:
+    from PIL import Image
+
+    images, labels, writers = [], [], []
+    for file in sorted(source.rglob("*_*.jp*g")):
+        with Image.open(file) as image:
+            images.append(np.asarray(image.convert("L").resize((32, 32))))
+        labels.append(file.parent.name)
+        writers.append((int(file.stem.rpartition("_")[2]) - 1) // 13)  # 13 of each letter a writer
+    yield "amhcd", *_last_fifth(sg.ImageDataset(images, labels, writers))
+
+
+def _last_fifth(data: sg.Dataset) -> tuple[sg.Dataset, sg.Dataset]:
+    writers = np.array(data.writers, int)
+    test = writers >= (writers.max() + 1) * 4 // 5
+    return data[~test], data[test]
+
+
+def main(arguments: list[str] | None = None) -> None:
+    corpora = {each.__name__: each for each in (unipen, pendigits, adab, calliar, ahcd, amhcd)}
+    options = parser(__doc__)
+    options.add_argument("corpus", choices=corpora)
+    options.add_argument("source", type=Path, help="the unpacked download")
+    chosen = options.parse_args(arguments)
+    for task, train, test in corpora[chosen.corpus](chosen.source):
+        folder = chosen.data / "tasks" / task
+        folder.mkdir(parents=True, exist_ok=True)
+        suffix = "npz" if isinstance(train, sg.ImageDataset) else "jsonl.gz"
+        sg.save(train, folder / f"train.{suffix}")
+        sg.save(test, folder / f"test.{suffix}")
+        if task.endswith("words"):
+            write_text(folder / "lexicon.txt", "\n".join((train + test).classes) + "\n")
+        print(task, train, test)
+
+
+if __name__ == "__main__":
+    main()
