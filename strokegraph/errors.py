@@ -1,9 +1,12 @@
 """The errors and warnings that the package raises on purpose."""
 
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 __all__ = ["DataWarning", "InputError", "MissingExtraError"]
+
+T = TypeVar("T")
 
 
 class InputError(ValueError):
@@ -22,6 +25,17 @@ class MissingExtraError(ImportError):
 
 class DataWarning(UserWarning):
     """Something about the data that a user should know, though work can go on."""
+
+
+def each_sample(check: Callable[[Any], T], samples: Iterable[Any]) -> list[T]:
+    """`check` applied to every sample; an error names the sample at fault."""
+    checked: list[T] = []
+    try:
+        for sample in samples:
+            checked.append(check(sample))
+    except InputError as error:
+        raise InputError(f"sample {len(checked) + 1}: {error}") from None
+    return checked
 
 
 def check_count(name: str, value: Any, least: int = 1, most: float = float("inf")) -> None:

@@ -139,7 +139,7 @@ def _moved(
     return out
 
 
-NEW_WRITERS = Augmentation(rotation=0.08, slant=0.15, stretch=0.15, warp=0.03, jiggle=0.02)
+NEW_WRITERS = Augmentation(rotation=0.11, slant=0.2, stretch=0.2, warp=0.045, jiggle=0.04)
 """Makes training ink stand in for unseen writers' when probabilities are calibrated."""
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from strokegraph.errors import DataWarning, InputError
+from strokegraph.errors import DataWarning, InputError, each_sample
 
 MAX_PIXELS = 2**26
 _LEAST_CONTRAST = 12
@@ -65,13 +65,7 @@ def report_blanks(images: list[np.ndarray], place: str = "") -> None:
 
 def as_images(images: Iterable[Any]) -> list[np.ndarray]:
     """A list of checked images; an error names the sample at fault."""
-    checked: list[np.ndarray] = []
-    try:
-        for image in images:
-            checked.append(as_image(image))
-    except InputError as error:
-        raise InputError(f"sample {len(checked) + 1}: {error}") from None
-    return checked
+    return each_sample(as_image, images)
 
 
 def normalize_image(

@@ -10,7 +10,7 @@ import numpy as np
 from strokegraph.data.drawing import thumbnail
 from strokegraph.data.images import is_image
 from strokegraph.data.table import frame_groups, strokes_of
-from strokegraph.errors import InputError
+from strokegraph.errors import InputError, each_sample
 
 MAX_POINTS = 1_000_000
 
@@ -146,13 +146,7 @@ def as_inks(inks: Any) -> list[Ink]:
         raise InputError(
             f"expected a sequence of inks, such as data.inks or [ink], not {type(inks).__name__}"
         )
-    checked: list[Ink] = []
-    try:
-        for ink in inks:
-            checked.append(as_ink(ink))
-    except InputError as error:
-        raise InputError(f"sample {len(checked) + 1}: {error}") from None
-    return checked
+    return each_sample(as_ink, inks)
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from strokegraph.data.ink import Ink, InkBatch, as_ink
 from strokegraph.errors import InputError, check_choice, check_count, check_number
 from strokegraph.estimators import estimator
 from strokegraph.graphmodels import adaptation, fitting
+from strokegraph.graphmodels.allographs import Allographs
 from strokegraph.graphmodels.attributes import ATTRIBUTES
 from strokegraph.graphmodels.character import Character, Shape
 from strokegraph.graphmodels.explanation import Explanation, explain
@@ -133,23 +134,14 @@ class StrokeDBN(Recognizer):
         self, label: Any, n: int = 1, seed: int | None = None, spread: float = 1.0
     ) -> list[Ink]:
         """Draw `n` new inks of a class. A `spread` below 1 keeps them nearer their means."""
-        check_is_fitted(self)
         check_count("n", n, least=0)
         check_number("spread", spread)
-        number = self._class_number(label)
-        bank = self.scorer_.banks[self.scorer_.bank_of_class(number)]
-        own = bank.take(np.flatnonzero(bank.classes == number))
-        return sample_inks(own, n, spread, np.random.default_rng(seed))
+        return sample_inks(self._allographs_of(label), n, spread, np.random.default_rng(seed))
 
     def characters(self, label: Any) -> list[Character]:
         """The allographs of a class as Gaussian networks, numbered as `explain` numbers them."""
-        check_is_fitted(self)
-        number = self._class_number(label)
-        bank = self.scorer_.banks[self.scorer_.bank_of_class(number)]
-        return [
-            Character(label, bank, model)
-            for model in np.flatnonzero(bank.classes == number).tolist()
-        ]
+        own = self._allographs_of(label)
+        return [Character(label, own, model) for model in range(len(own))]
 
     def character(self, label: Any) -> Character:
         """The commonest allograph of a class."""
@@ -228,6 +220,12 @@ class StrokeDBN(Recognizer):
         priors = np.insert(np.exp(self.calibration_.log_priors), number, 1 / len(self.classes_))
         model.calibration_ = replace(self.calibration_, log_priors=np.log(priors / priors.sum()))
         return model
+
+    def _allographs_of(self, label: Any) -> Allographs:
+        check_is_fitted(self)
+        number = self._class_number(label)
+        bank = self.scorer_.banks[self.scorer_.bank_of_class(number)]
+        return bank.take(np.flatnonzero(bank.classes == number))
 
     @property
     def _search(self) -> Search:
