@@ -31,7 +31,6 @@ TABLES = {
             "nn-hmm",
             "fusion",
             "perceptual-lstm",
-            "cnn",
         ],
     ),
     "words": (

@@ -71,7 +71,7 @@ MODELS = {
     "ctc-convlstm": ModelInfo(
         "ink",
         "Words: ConvLSTM trained by CTC",
-        _new("hybrid:CTCRecognizer", memory=(56, 56), frame=2, kernel=2, features=(32, 64, 96)),
+        _new("hybrid:CTCRecognizer", memory=(40, 40), frame=2, kernel=2, features=(32, 48, 64)),
     ),
     "perceptual-lstm": ModelInfo(
         "ink",

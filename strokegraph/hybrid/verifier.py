@@ -10,9 +10,9 @@ import numpy as np
 from sklearn.base import clone
 
 from strokegraph.data.augment import Augmentation, as_augmentation
-from strokegraph.data.features import point_features
+from strokegraph.data.features import FEATURES, point_features
 from strokegraph.data.ink import InkBatch
-from strokegraph.data.rendering import render
+from strokegraph.data.rendering import PLANES, render
 from strokegraph.data.splits import assign_folds
 from strokegraph.errors import InputError, check_choice, check_count, check_number
 from strokegraph.estimators import estimator
@@ -24,7 +24,8 @@ from strokegraph.progress import track
 
 _LEAST_LOG_PROBABILITY = -10.0
 _POINTS, _PIXELS = 20, 8
-_EVIDENCE = ("strokes", "ink", "picture")
+_OWN_EVIDENCE = {"ink": _POINTS * len(FEATURES), "picture": _PIXELS**2 * PLANES}
+_EVIDENCE = ("strokes", *_OWN_EVIDENCE)
 
 
 @dataclass(frozen=True)
@@ -43,12 +44,22 @@ class _OutOfFold:
 
 
 class _Correction(eqx.Module):
-    """Adds an MLP's output to the class scores, which are the first of its inputs."""
+    """Adds an MLP's output to the class scores, which are the first of its inputs.
+
+    In training, the first `hidden` inputs are withheld from the MLP for half of the samples, so
+    that it learns to judge from the rest and does not merely echo the stroke model.
+    """
 
     mlp: Any
+    hidden: int = eqx.field(static=True)
 
     def __call__(self, x: jax.Array, mask: jax.Array, key: jax.Array | None) -> jax.Array:
-        change = self.mlp(x, mask, key)
+        seen = x
+        if key is not None:
+            coin, key = jax.random.split(key)
+            shown = jax.random.bernoulli(coin, 0.5, (len(x), 1, 1))
+            seen = x * (shown | (np.arange(x.shape[2]) >= self.hidden))
+        change = self.mlp(seen, mask, key)
         return change + x[:, 0, : change.shape[1]]
 
 
@@ -76,8 +87,10 @@ class Verifier(VectorClassifier):
     reject: float = 0.0
     augmentation: Augmentation | Mapping[str, float] | None = DISTORTION
     hidden: Sequence[int] = (384, 256)
-    dropout: float = 0.15
+    dropout: float = 0.1
     batch_size: int = 512
+
+    _effort = 380_000
 
     def predict(self, X: Any) -> np.ndarray:
         """The most probable label of each ink, or None where it is rejected."""
@@ -116,7 +129,8 @@ class Verifier(VectorClassifier):
         super()._fit(training, targets, groups, soft)
 
     def _network(self, rng: np.random.Generator) -> Any:
-        return _Correction(super()._network(rng))
+        own = sum(size for name, size in _OWN_EVIDENCE.items() if name in self.evidence)
+        return _Correction(super()._network(rng), len(self.centre_) - own if own else 0)
 
     def _inputs(self, batch: Any) -> Sequences:
         return self._sequences(self._vectors(batch))
