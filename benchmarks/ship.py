@@ -37,9 +37,8 @@ def rounded(dbn: Any) -> Any:
 
 
 def recognisers(data: Path) -> None:
-    rows = []
     for alphabet, task in TASKS.items():
-        train, test = load_task(data, task)
+        train = load_task(data, task)[0]
         for view in VIEWS:
             model: Any = sg.make_model(view)
             if alphabet == "arabic":  # dots may come before or after the body
@@ -48,6 +47,12 @@ def recognisers(data: Path) -> None:
                 model.set_params(priors="uniform")
             model.fit(train.inks, train.labels, train.writers)
             (rounded(model) if view == "dbn" else model).save(FOLDER / f"{alphabet}-{view}.sgm")
+
+
+def cards(data: Path) -> None:
+    rows = []
+    for alphabet, task in TASKS.items():
+        test = load_task(data, task)[1]
         models = [
             sg.load_model(name) for name in (*(f"{alphabet}-{view}" for view in VIEWS), alphabet)
         ]
@@ -74,4 +79,4 @@ def coder(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, coder, recognisers)
+    run_parts(__doc__, coder, recognisers, cards)

@@ -93,7 +93,7 @@ def read_model(path: PathLike) -> Any:
             return _decode(_description(archive)["model"], archive)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (zipfile.BadZipFile, zlib.error, EOFError):
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError):
         cause = "is truncated or damaged" if content[:2] == b"PK" else "is not a model file"
         raise InputError(f"{path}: the file {cause}") from None
     except (AttributeError, LookupError, MemoryError, RuntimeError, TypeError, ValueError) as error:

@@ -99,6 +99,7 @@ def _chart(title: str, across: str, up: str, lines: list[Line], names: list[str]
         ax.spines[["top", "right"]].set_visible(False)
         ax.yaxis.set_major_formatter(PercentFormatter(1))
         ax.xaxis.set_major_formatter(PercentFormatter(1))
+        ax.locator_params(axis="x", nbins=5)
         if title == "Learning curves":
             ax.set(xscale="log", xticks=sorted({at for x, _ in lines for at in x}))
             ax.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())

@@ -12,6 +12,7 @@ from strokegraph.threads import map_ranges
 
 X, Y, LIFTED, COS, SIN = range(5)
 CHANNELS = 5
+OUTLINE_POINTS = 17
 OWN_POINTS = 24, 128
 """Bounds on the cut positions of an ink that keeps its own number of points."""
 
@@ -75,9 +76,11 @@ class Paths:
         index = self.firsts[:, None] + starts * self.fine + steps * (ends - starts)
         return self.rows.take(index, axis=0)
 
-    def outline(self, points: int = 17) -> np.ndarray:
+    def outline(self) -> np.ndarray:
         """Each ink as one flat vector of evenly spread rows, for clustering and first guesses."""
-        steps = np.arange(points) * (self.lengths * self.fine)[:, None] // (points - 1)
+        steps = (
+            np.arange(OUTLINE_POINTS) * (self.lengths * self.fine)[:, None] // (OUTLINE_POINTS - 1)
+        )
         return self.rows.take(self.firsts[:, None] + steps, axis=0).reshape(len(self), -1)
 
 

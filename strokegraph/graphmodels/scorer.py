@@ -8,7 +8,7 @@ from numba import njit
 
 from strokegraph.calibration import fit_weights
 from strokegraph.graphmodels.allographs import Allographs, Evidence
-from strokegraph.graphmodels.paths import Paths, node_steps
+from strokegraph.graphmodels.paths import CHANNELS, OUTLINE_POINTS, Paths, node_steps
 from strokegraph.graphmodels.search import Matcher, Matches, Search
 from strokegraph.graphmodels.shortlist import Shortlist
 from strokegraph.graphmodels.structure import StrokeGraph
@@ -33,6 +33,17 @@ class Scorer:
     scales: np.ndarray
     shifts: np.ndarray
     shortlist: Shortlist
+
+    def __post_init__(self) -> None:
+        # Compiled code does not check its indices, so a damaged file must be caught here.
+        weights, bias = self.shortlist.weights, self.shortlist.bias
+        shapes = (OUTLINE_POINTS * CHANNELS, len(self.classes)), self.classes.shape
+        if (
+            (weights.shape, bias.shape) != shapes
+            or self.classes.min() < 0
+            or not np.isfinite(weights + bias).all()
+        ):
+            raise ValueError("the shortlist does not fit the allographs")
 
     @property
     def graphs(self) -> list[StrokeGraph]:

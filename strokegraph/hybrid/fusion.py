@@ -64,13 +64,13 @@ class Fusion(Recognizer):
     random_state: int | None = 0
 
     @classmethod
-    def of_fitted(cls, members: Sequence[Any]) -> "Fusion":
-        """Models that are already fitted to the same classes, with equal weights."""
+    def of_fitted(cls, members: Sequence[Any], weights: Sequence[float]) -> "Fusion":
+        """Models that are already fitted to the same classes, with a weight for each."""
         if not members or any(list(m.classes_) != list(members[0].classes_) for m in members):
             raise InputError("the members must be fitted models with the same classes")
         fusion = cls([clone(member) for member in members])
         fusion.classes_, fusion.members_ = members[0].classes_, list(members)
-        fusion.weights_ = np.full(len(members), 1 / len(members))
+        fusion.weights_ = np.array(weights, float).reshape(len(members))
         return fusion
 
     def _batch(self, X: Any) -> _Samples:

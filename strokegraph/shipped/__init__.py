@@ -11,7 +11,8 @@ from strokegraph.modelfile import read_model
 __all__ = ["SHIPPED", "load_model"]
 
 ALPHABETS = ("digits", "latin-lower", "latin-upper", "arabic")
-VIEWS = ("dbn", "tdnn")
+VIEWS = {"dbn": 0.25, "tdnn": 0.75}
+"""Each view's weight: about what `fusion` learns for the stroke model and for its networks."""
 SHIPPED = (*ALPHABETS, *(f"{alphabet}-{view}" for alphabet in ALPHABETS for view in VIEWS))
 """The names that `load_model` knows: each alphabet's two views together, and each alone."""
 
@@ -27,7 +28,7 @@ def load_model(path: PathLike) -> Any:
         return _packaged(name)
     from strokegraph.hybrid.fusion import Fusion
 
-    return Fusion.of_fitted([_packaged(f"{name}-{view}") for view in VIEWS])
+    return Fusion.of_fitted([_packaged(f"{name}-{view}") for view in VIEWS], list(VIEWS.values()))
 
 
 def _packaged(name: str) -> Any:
