@@ -1,6 +1,5 @@
 """The other four papers' experiments on the nearest data, and lower case with writers mixed."""
 
-import warnings
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 import strokegraph as sg
 from benchmarks.common import ARABIC, hardware, load_task, publish, run_parts, timed
 from strokegraph.data import MorphologyZoning
-from strokegraph.hybrid import Verifier
+from strokegraph.hybrid import Fusion, Verifier
 
 
 def only(parts: tuple, labels: str | list[str], most: int | None = None) -> list[sg.Dataset]:
@@ -160,16 +159,18 @@ def mixed(data: Path) -> None:
     train, test = load_task(data, "unipen-1c")
     everything = train + test
     fifth = np.arange(len(everything)) % 5 == 4
-    model, test = sg.make_model("fusion"), everything[fifth]
-    with warnings.catch_warnings(action="ignore", category=sg.DataWarning):
-        scores = [accuracy(model, everything[~fifth], test)]
-    scores += [100 * member.score(test.inks, test.labels) for member in model.members_]
-    names = ["`fusion`", *(f"its {type(member).__name__}" for member in model.members_)]
-    publish(
-        "mixed",
-        ["`unipen-1c`, writers mixed", *names],
-        [["accuracy, %", *(f"{s:.2f}" for s in scores)]],
+    train, test = everything[~fifth], everything[fifth]
+    models = {name: sg.make_model(name) for name in ("dbn", "tdnn", "lstm")}
+    scores = [accuracy(model, train, test) for model in models.values()]
+    scores.append(
+        100 * Fusion.of_fitted(list(models.values()), [1 / 3] * 3).score(test.inks, test.labels)
     )
+    header = [
+        "`unipen-1c`, writers mixed",
+        *(f"`{name}`" for name in models),
+        "the three, equally weighted",
+    ]
+    publish("mixed", header, [["accuracy, %", *(f"{s:.2f}" for s in scores)]])
 
 
 if __name__ == "__main__":

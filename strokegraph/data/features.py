@@ -27,15 +27,35 @@ def point_features(inks: Any, points: int = 17) -> np.ndarray:
 def spaced_counts(batch: InkBatch, spacing: float) -> np.ndarray:
     """How many points lie `spacing` apart along each ink, from 2 to `MAX_STEPS`."""
     check_number("spacing", spacing, least=1e-6)
-    steps = np.hypot(*np.diff(batch.points, axis=0, prepend=batch.points[:1]).T)
-    steps[batch.offsets[:-1]] = 0
-    lengths = np.add.reduceat(steps, batch.offsets[:-1])
+    lengths = np.add.reduceat(_steps(batch), batch.offsets[:-1])
     return np.rint(lengths / spacing + 1).clip(2, MAX_STEPS).astype(int)
 
 
 def path_features(batch: InkBatch, counts: np.ndarray) -> np.ndarray:
     """`FEATURES` at ``counts[i]`` points of ink ``i``, joined. The ink is taken as it is scaled."""
     return _features(resampled(batch, counts), np.append(0, counts.cumsum()))
+
+
+def landings(batch: InkBatch, counts: np.ndarray) -> np.ndarray:
+    """How often the pen comes down again near each of ``counts[i]`` points of ink ``i``, joined.
+
+    A dot has no length, so nothing else along the path shows how many there are.
+    """
+    along, (firsts, lasts) = _steps(batch).cumsum(), (batch.offsets[:-1], batch.offsets[1:] - 1)
+    later = np.setdiff1d(np.flatnonzero(batch.starts), firsts, assume_unique=True)
+    ink = np.searchsorted(lasts, later)
+    share = (along[later] - along[firsts][ink]) / (along[lasts] - along[firsts])[ink].clip(1e-9)
+    at = share * (counts[ink] - 1)
+    before = np.minimum(at.astype(int), counts[ink] - 2)
+    rows, after = (counts.cumsum() - counts)[ink] + before, at - before
+    return np.bincount(np.append(rows, rows + 1), np.append(1 - after, after), counts.sum())
+
+
+def _steps(batch: InkBatch) -> np.ndarray:
+    """The distance to each point from the one before it in its ink."""
+    steps = np.hypot(*np.diff(batch.points, axis=0, prepend=batch.points[:1]).T)
+    steps[batch.offsets[:-1]] = 0
+    return steps
 
 
 @njit(cache=True, nogil=True)

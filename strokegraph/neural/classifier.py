@@ -8,9 +8,9 @@ import numpy as np
 
 from strokegraph.calibration import Calibration
 from strokegraph.data.augment import NEW_WRITERS, Augmentation
-from strokegraph.data.features import path_features, point_features, spaced_counts
+from strokegraph.data.features import landings, path_features, spaced_counts
 from strokegraph.data.preprocess import normalized
-from strokegraph.errors import InputError, check_choice, check_number
+from strokegraph.errors import InputError, check_choice, check_count, check_number
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.losses import LOSSES
 from strokegraph.neural.sequential import Sequential
@@ -113,10 +113,12 @@ class InkClassifier(Sequential, NetworkClassifier):
         points: How many points describe an ink.
         spacing: If given, points lie this far apart, as a share of the ink's size, so that a
             longer path gives a longer sequence.
+        landings: Add an eighth feature that marks where the pen comes down, and so counts dots.
     """
 
     points: int = 32
     spacing: float | None = None
+    landings: bool = False
     augmentation: Augmentation | dict[str, float] | None = DISTORTION
 
     def _fit(self, batch: Any, targets: np.ndarray, groups: np.ndarray, soft: Any = None) -> None:
@@ -124,19 +126,21 @@ class InkClassifier(Sequential, NetworkClassifier):
         super()._fit(batch, targets, groups, soft)
 
     def _own_inputs(self, batch: Any) -> Sequences:
-        return ink_sequences(batch, self.points, self.spacing)
+        return ink_sequences(batch, self.points, self.spacing, self.landings)
 
     def _unseen(self, batch: Any, rng: np.random.Generator) -> Any:
         return NEW_WRITERS.apply(batch, rng)
 
 
-def ink_sequences(batch: Any, points: int, spacing: float | None = None) -> Sequences:
+def ink_sequences(
+    batch: Any, points: int, spacing: float | None = None, marked: bool = False
+) -> Sequences:
     """The 7 features of `points` points of each character, or of points `spacing` apart."""
-    if spacing is None:
-        inputs = Sequences.stacked(point_features(batch, points))
-    else:
-        batch = normalized(batch)
-        counts = spaced_counts(batch, spacing)
-        inputs = Sequences(path_features(batch, counts), counts)
-    inputs.values[:, :2] *= 3  # to the spread of the other features
-    return inputs
+    check_count("points", points, least=2)
+    batch = normalized(batch)
+    counts = np.full(len(batch), points) if spacing is None else spaced_counts(batch, spacing)
+    values = path_features(batch, counts)
+    values[:, :2] *= 3  # to the spread of the other features
+    if marked:
+        values = np.hstack([values, 2 * landings(batch, counts)[:, None]], dtype=np.float32)
+    return Sequences(values, counts, points if spacing is None else None)

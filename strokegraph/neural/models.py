@@ -1,17 +1,22 @@
 """The neural recognisers of characters."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, fields
+from dataclasses import KW_ONLY, fields, replace
 from typing import Any
 
 import jax
 import numpy as np
 
+from strokegraph.data.augment import Augmentation
 from strokegraph.errors import InputError, check_number
 from strokegraph.estimators import estimator
-from strokegraph.neural.classifier import InkClassifier
+from strokegraph.neural.classifier import DISTORTION, InkClassifier
 from strokegraph.neural.layers import parameter
 from strokegraph.neural.networks import Architecture, SequenceNetwork
+
+MILD_DISTORTION = replace(
+    DISTORTION, rotation=0.06, slant=0.12, stretch=0.15, warp=0.02, join=0.02, cut=0.02
+)
 
 
 def architecture_of(model: Any, **fixed: Any) -> Architecture:
@@ -48,6 +53,8 @@ class TDNN(InkClassifier):
     activation: str = "relu"
     dropout: float = 0.1
     initial_range: float | None = None
+    landings: bool = True
+    augmentation: Augmentation | dict[str, float] | None = MILD_DISTORTION
 
     def _network(self, rng: np.random.Generator) -> Any:
         network = _classifier(self, rng)
@@ -133,6 +140,7 @@ def published_tdnn() -> TDNN:
     """The network of Belbachir and Tlemsani, with the window and the trainer they found best."""
     return TDNN(
         points=17,
+        landings=False,
         features=(16,),
         window=5,
         delay=1,

@@ -4,6 +4,8 @@ from numpy.testing import assert_allclose
 
 from strokegraph import Ink
 from strokegraph.data import Augmentation, normalize, point_features, resample, smooth
+from strokegraph.data.features import landings
+from strokegraph.data.ink import InkBatch
 
 LETTER = Ink([[[0, 0], [0, 4], [1, 5]], [[2, 0], [3, 1], [2, 4]], [[5, 5]]])
 
@@ -62,3 +64,8 @@ def test_order_and_direction_change_but_the_picture_does_not():
     assert all(sorted(order) == sorted(traces(LETTER)) for order in orders)
     assert len(Augmentation(join=1)([LETTER], 0)[0].strokes) == 1
     assert {len(ink.strokes) for ink in Augmentation(cut=1)([LETTER] * 50, 0)} == {3, 4}
+
+
+def test_landings_count_dots_where_they_fall():
+    batch = InkBatch.of([[[[0, 0], [2, 0]], [[2.5, 0]], [[4, 0]]], [[[0, 0]], [[0, 0]]]])
+    assert_allclose(landings(batch, np.array([5, 2])), [0, 0, 0.5, 0.5, 1, 1, 0])
