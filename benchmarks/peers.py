@@ -62,7 +62,7 @@ class Pomegranate:
         for label in self.classes:
             own = features[np.equal(labels, label)]
             # It applies no floor to variances, and the pen state is constant in most states.
-            own = own + np.random.default_rng(0).normal(0, 0.1, own.shape).astype(np.float32)
+            own = own + np.random.default_rng(0).normal(0, 0.1, own.shape)
             parts = np.array_split(own, 12, axis=1)
             means, variances = (
                 np.array([f(p, axis=(0, 1)) for p in parts]) for f in (np.mean, np.var)
@@ -73,7 +73,7 @@ class Pomegranate:
         return self
 
     def predict(self, inks: Any) -> np.ndarray:
-        features = point_features(inks, 32)
+        features = point_features(inks, 32).astype(float)
         return self.classes[
             np.argmax([model.log_probability(features) for model in self.models], 0)
         ]
@@ -106,7 +106,7 @@ class MiniRocket:
 
         rocket = MiniRocket(5000, n_jobs=-1, random_state=0)
         self.pipeline = make_pipeline(rocket, RidgeClassifier(10)).fit(
-            point_features(inks, 32).mT, labels
+            point_features(inks, 32).mT, np.array(labels)
         )
         return self
 

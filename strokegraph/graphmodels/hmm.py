@@ -74,24 +74,23 @@ class GaussianHMM(Recognizer):
         for _ in range(self.max_iter):
             # pomegranate's M step applies no floor, so only its forward-backward is used.
             model = to_pomegranate(means, variances, stay)
-            weights = (
-                model.predict_proba(features.astype(np.float32))
-                .double()
-                .numpy()
-                .reshape(-1, self.states)
-            )
-            visits, points = weights.sum(axis=0), features.reshape(len(weights), -1)
+            posteriors = model.predict_proba(features).numpy()
+            usable = np.isfinite(posteriors).all(axis=(1, 2))  # a far outlier can still underflow
+            if not usable.any():
+                break
+            weights = posteriors[usable].reshape(-1, self.states)
+            visits, points = weights.sum(axis=0), features[usable].reshape(len(weights), -1)
             means = weights.T @ points / visits[:, None]
             scatter = np.array(
                 [w @ (points - m) ** 2 for w, m in zip(weights.T, means, strict=True)]
             )
             variances = (scatter / visits[:, None]).clip(self.floor**2)
-            stay = (1 - len(features) / visits).clip(0.01, 0.99)  # each ink leaves a state once
+            stay = (1 - usable.sum() / visits).clip(0.01, 0.99)  # each ink leaves a state once
         return means, variances, stay
 
 
 def to_pomegranate(means: np.ndarray, variances: np.ndarray, stay: np.ndarray) -> Any:
-    """One chain as a pomegranate model, which takes float32."""
+    """One chain as a pomegranate model, in float64: its recursions underflow in float32."""
     try:
         from pomegranate.distributions import Normal
         from pomegranate.hmm import DenseHMM
@@ -104,4 +103,4 @@ def to_pomegranate(means: np.ndarray, variances: np.ndarray, stay: np.ndarray) -
         starts=place[0],
         ends=place[-1] * (1 - stay[-1]),
         check_data=False,
-    ).float()
+    ).double()

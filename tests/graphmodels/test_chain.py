@@ -44,7 +44,6 @@ def test_forward_and_viterbi_equal_pomegranates():
         np.array([0.6, 0.7, 0.8]),
     )
     x = np.linspace(0, 2, 9)[None, :, None] + rng.normal(0, 0.3, (5, 9, 1))
-    x = x.astype(np.float32)
     emissions, peer = norm(means.T, np.sqrt(0.2)).logpdf(x), to_pomegranate(means, variances, stay)
     chain, moves = np.arange(3), transitions(stay)
     assert_allclose(
@@ -57,6 +56,6 @@ def test_the_hmm_scores_as_pomegranate_does_and_em_raises_the_likelihood(digits)
     inks = digits[0].inks[:30]
     first, later = (GaussianHMM(5, 12, rounds).fit(inks, ["a"] * 30) for rounds in (1, 5))
     peer = to_pomegranate(later.means_, later.variances_, later.stay_)
-    expected = peer.log_probability(point_features(inks, 12))
+    expected = peer.log_probability(point_features(inks, 12).astype(float))
     assert_allclose(later.log_likelihood(inks)[:, 0], expected, atol=1e-3)
     assert later.log_likelihood(inks).sum() > first.log_likelihood(inks).sum()
