@@ -43,8 +43,6 @@ def _measure(data: Path, name: str) -> tuple[float, float, float]:
 
 
 def peers(data: Path) -> None:
-    from matplotlib.figure import Figure
-
     found = {}
     for name in (*OURS, *PEERS):  # a process each, so that no library's idle threads slow the next
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
@@ -57,20 +55,26 @@ def peers(data: Path) -> None:
     publish(
         "peers", ["model", "accuracy, %", "µs a character", "training, s"], rows, f"{hardware()}."
     )
+    plot_peers(found)
+
+
+def plot_peers(found: dict[str, tuple[float, float, float]]) -> None:
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
     ax = figure.subplots()
     for name, (accuracy, latency, _) in found.items():
         colour = "#1f6fb5" if name in OURS else "#667085"
         ax.plot(latency, accuracy, "o", color=colour)
-        left = name in ("tdnn", "dbn, shortlist=2")
+        left = name == "tdnn"
         place = {
-            "xytext": (-6 if left else 6, -3),
+            "xytext": (-6 if left else 6, -9 if name == "convlstm" else -3),
             "textcoords": "offset points",
             "ha": "right" if left else "left",
         }
         ax.annotate(name, (latency, accuracy), color=colour, **place)
     ax.set(xscale="log", xlabel="µs a character, from raw ink", ylabel="accuracy on unipen-1a, %")
-    ax.margins(x=0.22)
+    ax.margins(x=0.15, y=0.08)
     ax.spines[["top", "right"]].set_visible(False)
     figure.savefig(RESULTS_PAGE.parent / "figures" / "peers.png", dpi=100)
 

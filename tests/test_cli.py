@@ -59,6 +59,7 @@ def test_compare_and_models(cli):
         ("train train.jsonl -o m --set allographs=many", "allographs must be a whole number"),
         ("train train.jsonl -o nowhere/m", "does not exist"),
         ("train train.jsonl -o train.jsonl", "overwrite"),
+        ("evaluate digits-dbn test.jsonl --beam 1", "--beam needs a model of words"),
         ("evaluate test.jsonl test.jsonl", "not a model file"),
     ],
 )

@@ -24,6 +24,10 @@ from strokegraph.errors import DataWarning, InputError
 from strokegraph.files import check_writable
 from strokegraph.progress import show_progress
 
+Beam = Annotated[
+    int | None, Option(min=1, metavar="N", help="Prefixes kept in decoding words; 1 is greedy.")
+]
+
 
 @reads_data
 def train(
@@ -59,10 +63,18 @@ def train(
 
 @reads_data
 def evaluate(
-    file: ModelFile, data: Data, reader: Reader, lexicon: Lexicon = None, as_json: AsJson = False
+    file: ModelFile,
+    data: Data,
+    reader: Reader,
+    lexicon: Lexicon = None,
+    beam: Beam = None,
+    as_json: AsJson = False,
 ) -> None:
     """Measure a model's accuracy on labelled data; for words, its character error rate too."""
-    recognizer, samples = _load(file, reader.load_lexicon(lexicon)), reader.load_labelled(data)
+    recognizer, samples = (
+        _load(file, lexicon=reader.load_lexicon(lexicon), beam=beam),
+        reader.load_labelled(data),
+    )
     known = recognizer.lexicon if recognizer.reads_words else recognizer.classes_
     if known is not None and (unknown := sorted(set(samples.classes) - set(map(str, known)))):
         message = (
@@ -93,10 +105,11 @@ def recognize(
     reader: Reader,
     top: Annotated[int, Option(min=1, metavar="K", help="Candidates for each sample.")] = 3,
     lexicon: Lexicon = None,
+    beam: Beam = None,
     as_json: AsJson = False,
 ) -> None:
     """Read each sample, with the best candidates and their probabilities."""
-    recognizer = _load(file, reader.load_lexicon(lexicon))
+    recognizer = _load(file, lexicon=reader.load_lexicon(lexicon), beam=beam)
     readings = recognizer.candidates(reader.load(data).inputs, top)
     least = getattr(recognizer, "reject", 0)
     labels = [str(best.label) if best.probability >= least else None for best, *_ in readings]
@@ -127,12 +140,12 @@ def models(as_json: AsJson = False) -> None:
         print_table(header, rows, left=3)
 
 
-def _load(file: Path, lexicon: list[str] | None = None) -> Any:
+def _load(file: Path, **decoding: Any) -> Any:
+    """A model, with those of the options for decoding words that were given."""
     model = load_recognizer(file)
-    if lexicon is not None:
-        if not model.reads_words:
-            raise InputError(
-                f"{file}: --lexicon needs a model of words, and this one reads characters"
-            )
-        model.set_params(lexicon=lexicon)
+    for name, value in decoding.items():
+        if value is not None and not model.reads_words:
+            raise InputError(f"{file}: --{name} needs a model of words; this one reads characters")
+        if value is not None:
+            model.set_params(**{name: value})
     return model

@@ -28,8 +28,8 @@ class CTCRecognizer(WordReader):
         features, window, delay: The time-delay layers, as in `TDNN`.
         memory, dropout: The bidirectional recurrent layers, as in `LSTM`.
         frame, kernel: Above 1, they make those layers convolutional, as in `ConvLSTM`.
-        blank_penalty: Taken from the blank's log probability when there is a lexicon. A network
-            in doubt says blank, which would favour the shortest words.
+        letter_bonus: Added to a word's log probability for each letter, when there is a lexicon.
+            A network in doubt says blank, which would favour the shortest words.
     """
 
     _: KW_ONLY
@@ -40,7 +40,7 @@ class CTCRecognizer(WordReader):
     frame: int = 1
     kernel: int = 1
     dropout: float = 0.2
-    blank_penalty: float = 1.5
+    letter_bonus: float = 2.0
     learning_rate: float = 0.006
 
     _effort = 320_000
@@ -68,14 +68,11 @@ class CTCRecognizer(WordReader):
     def _network(self, rng: np.random.Generator) -> Any:
         return self._frame_network(len(self.alphabet_) + 1, rng)
 
-    @property
-    def _topology(self) -> Topology:
-        return Topology.ctc(len(self.alphabet_))
+    def _topology(self, lexicon: bool) -> Topology:
+        check_number("letter_bonus", self.letter_bonus, below=10)
+        return Topology.ctc(len(self.alphabet_), float(np.exp(self.letter_bonus * lexicon)))
 
     def _read(self, scores: np.ndarray, tree: Tree | None, top: int) -> list[Candidate]:
-        if tree is not None:
-            check_number("blank_penalty", self.blank_penalty)
-            scores = scores - self.blank_penalty * (np.arange(scores.shape[1]) == 0)
         if self.beam != 1 or tree is not None:
             return super()._read(scores, tree, top)
         word = Alphabet(self.alphabet_).write(greedy(scores))

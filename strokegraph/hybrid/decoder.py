@@ -18,18 +18,20 @@ class Topology(NamedTuple):
         stay, move: The weights of staying there, and of going on to the next place or letter.
         blank: Whether the last place is CTC's blank, which may also start a word, and may be
             skipped unless the same letter comes again.
+        bonus: A factor on a word's probability for each of its letters.
     """
 
     outputs: np.ndarray
     stay: np.ndarray
     move: np.ndarray
     blank: bool
+    bonus: float = 1.0
 
     @classmethod
-    def ctc(cls, letters: int) -> "Topology":
+    def ctc(cls, letters: int, bonus: float = 1.0) -> "Topology":
         """Output 0 is the blank, and output ``k + 1`` is letter ``k``."""
         outputs = np.column_stack([np.arange(1, letters + 1), np.zeros(letters, int)])
-        return cls(outputs, np.ones((letters, 2)), np.ones((letters, 2)), True)
+        return cls(outputs, np.ones((letters, 2)), np.ones((letters, 2)), True, bonus)
 
     @classmethod
     def hmm(cls, stay: np.ndarray) -> "Topology":
@@ -74,7 +76,7 @@ def greedy(scores: np.ndarray) -> list[int]:
 def _search(
     chances: np.ndarray, topology: Topology, tree: Tree, beam: int, summed: bool
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    outputs, stay, move, blank = topology
+    outputs, stay, move, blank, bonus = topology
     letters, places = outputs.shape
     # The beam is the first `count` rows; a prefix's slot is its row plus one, or else 0.
     room = min(beam * (letters + 1), len(tree.letters))
@@ -89,6 +91,7 @@ def _search(
             leaving[k, 0], leaving[k, 1] = _join(flow, alpha[k, 0], summed) if blank else flow, flow
         if frame == len(chances):
             break
+        leaving[:count] *= bonus
 
         for k in range(count):  # prefixes already in the beam
             node = nodes[k]

@@ -120,8 +120,7 @@ class NeuralHMM(WordReader):
     def _network(self, rng: np.random.Generator) -> Any:
         return self._frame_network(self.stay_.size, rng)
 
-    @property
-    def _topology(self) -> Topology:
+    def _topology(self, lexicon: bool) -> Topology:
         return Topology.hmm(self.stay_)
 
     @property

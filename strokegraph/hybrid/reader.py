@@ -83,9 +83,10 @@ class WordReader(Sequential):
     def _read(self, scores: np.ndarray, tree: Tree | None, top: int) -> list[Candidate]:
         beam = (_OPEN_BEAM if tree is None else 512) if self.beam is None else self.beam
         check_count("beam", beam)
-        found = decode(scores, self._topology, tree, beam, top, self._summed)
+        topology = self._topology(lexicon=tree is not None)
+        found = decode(scores, topology, tree, beam, top, self._summed)
         if not found and tree is not None:  # no prefix in the beam was a whole word
-            found = decode(scores, self._topology, tree, 16 * beam, top, self._summed)
+            found = decode(scores, topology, tree, 16 * beam, top, self._summed)
         write = Alphabet(self.alphabet_).write
         return [Candidate(write(spelling), share) for spelling, _, share in found] or [
             Candidate("", 0.0)
@@ -108,8 +109,7 @@ class WordReader(Sequential):
             raise InputError("the lexicon has no words")
         return tree
 
-    @property
-    def _topology(self) -> Topology:
+    def _topology(self, lexicon: bool) -> Topology:
         raise NotImplementedError
 
     @property

@@ -30,7 +30,7 @@ def zigzags(count, rng):
 
 @pytest.mark.parametrize("cuts", [None, [[1, 2]] * 20 + [None] * 780])
 def test_parameters_are_recovered_from_sampled_ink(cuts):
-    model = make_model("dbn-paper", graph=recursive(3, 1, order=1), points=200)
+    model = make_model("dbn-paper", graph=recursive(3, 1, order=1), points=200, floor=0.002)
     model.fit(zigzags(800, np.random.default_rng(0)), ["z"] * 800, cuts=cuts)
     cpds = model.scorer_.banks[0].cpds
     assert_allclose(cpds["EP2"].weights[0, 0, 0], 0.8, atol=0.05)

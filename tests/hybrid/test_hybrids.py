@@ -51,7 +51,11 @@ def test_the_verifier_takes_any_graph_and_rejects(digits, cli, tmp_path):
 
 
 def test_viterbi_scores_lie_below_forward_ones(digits):
-    model = quick_model("nn-hmm").fit(digits[0].inks, digits[0].labels)
+    model = (
+        quick_model("nn-hmm")
+        .set_params(delay=(1, 2), window=7)
+        .fit(digits[0].inks, digits[0].labels)
+    )
     batch = model._batch(digits[1].inks)
     summed = model._class_scores(batch)
     assert (model.set_params(paths="viterbi")._class_scores(batch) < summed).all()

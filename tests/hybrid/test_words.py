@@ -45,6 +45,13 @@ def test_the_decoder_equals_enumeration(seed):
     )
 
 
+def test_the_bonus_counts_letters():
+    expected = {
+        word: score + len(word) * np.log(3) for word, score in enumerate_ctc(frames(0)).items()
+    }
+    assert decoded(frames(0), Topology.ctc(2, 3.0), None) == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("summed", [True, False])
 def test_chained_letters_equal_the_whole_words_hmm(summed):
     scores, stay = frames(0, 8, 4), np.array([[0.3, 0.6], [0.5, 0.8]])
@@ -106,8 +113,10 @@ def write(word, rng):
 @pytest.fixture(scope="module", params=["ctc-lstm", "nn-hmm"])
 def reader(request):
     rng, labels = np.random.default_rng(0), WORDS * 16
-    small = {"features": (24, 32), "window": 5, "delay": (1, 2), "memory": (16,), "epochs": 25}
-    model = sg.make_model(request.param, batch_size=32, spacing=0.6, **small)
+    small = {"features": (24, 32), "window": 5, "delay": (1, 2), "memory": (16,), "epochs": 60}
+    model = sg.make_model(
+        request.param, batch_size=32, spacing=0.6, dropout=0.0, learning_rate=0.02, **small
+    )
     if request.param == "nn-hmm":
         model.set_params(words=True)
     inks = [write(word, rng) for word in labels]
@@ -131,6 +140,7 @@ def test_words_are_read_with_and_without_a_lexicon(reader, cli, tmp_path):
     found = cli("evaluate", *arguments)
     assert found["accuracy"] > 0.9
     assert found["character_error_rate"] < 0.1
+    assert cli("evaluate", *arguments[:2], "--beam", 1, "--json")["accuracy"] <= found["accuracy"]
     unseen = cli("recognize", *arguments, "--top", 99)[-1]
     assert unseen["label"] == NEW
     assert sum(each["probability"] for each in unseen["candidates"]) == pytest.approx(1)

@@ -34,7 +34,7 @@ def test_every_trainer_learns(three, trainer, epochs, tmp_path):
 
 
 def test_lm_takes_cross_entropy_and_refuses_a_large_network(three):
-    model = small(trainer="lm", loss="cross-entropy", epochs=6).fit(three.inks, three.labels)
+    model = small(trainer="lm", loss="cross-entropy", epochs=12).fit(three.inks, three.labels)
     assert model.history_.loss[-1] < 0.05
     with pytest.raises(sg.InputError, match="weights × weights matrix"):
         sg.make_model("tdnn", trainer="lm").fit(three.inks, three.labels)
