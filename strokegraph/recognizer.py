@@ -106,6 +106,8 @@ class Recognizer(ClassifierMixin, Component):
         return InkBatch.of(X)
 
     def _begin_fit(self, X: Any, y: Any, writers: Any) -> tuple[Any, np.ndarray, np.ndarray]:
+        if (seed := getattr(self, "random_state", None)) is not None:
+            check_count("random_state", seed, least=0, most=2**32 - 1)
         batch = self._batch(X)
         labels = as_labels(y, len(batch))
         if writers is not None and len(writers) != len(batch):

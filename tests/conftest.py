@@ -29,9 +29,9 @@ def dbn(digits):
 
 @pytest.fixture(scope="session")
 def corpora():
-    folder = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("STROKEGRAPH_DATA", Path(__file__).parents[2] / "shared" / "data"))
     if not folder.is_dir():
-        pytest.skip("the real corpora are not beside the checkout")
+        pytest.skip("the real corpora are absent; STROKEGRAPH_DATA names their folder")
     return folder
 
 

@@ -57,6 +57,7 @@ def test_compare_and_models(cli):
         ("train train.jsonl -o m --model dnb", "did you mean 'dbn'"),
         ("train train.jsonl -o m --set alographs=2", "did you mean 'allographs'"),
         ("train train.jsonl -o m --set allographs=many", "allographs must be a whole number"),
+        ("train train.jsonl -o m --set random_state=x", "random_state must be a whole number"),
         ("train train.jsonl -o nowhere/m", "does not exist"),
         ("train train.jsonl -o train.jsonl", "overwrite"),
         ("evaluate digits-dbn test.jsonl --beam 1", "--beam needs a model of words"),

@@ -70,7 +70,10 @@ def evaluate(
     beam: Beam = None,
     as_json: AsJson = False,
 ) -> None:
-    """Measure a model's accuracy on labelled data; for words, its character error rate too."""
+    """Measure a model's accuracy on labelled data.
+
+    For words, it gives the character error rate too.
+    """
     recognizer, samples = (
         _load(file, lexicon=reader.load_lexicon(lexicon), beam=beam),
         reader.load_labelled(data),
@@ -108,7 +111,7 @@ def recognize(
     beam: Beam = None,
     as_json: AsJson = False,
 ) -> None:
-    """Read each sample, with the best candidates and their probabilities."""
+    """Read each sample, and give the best candidates."""
     recognizer = _load(file, lexicon=reader.load_lexicon(lexicon), beam=beam)
     readings = recognizer.candidates(reader.load(data).inputs, top)
     least = getattr(recognizer, "reject", 0)

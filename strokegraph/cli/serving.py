@@ -21,7 +21,7 @@ def pad(
     ] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
 ) -> None:
-    """Serve a page to draw on, to see the models think, and to collect samples."""
+    """Serve a page for drawing, recognising and collecting."""
     from strokegraph.pad import serve
     from strokegraph.shipped import ALPHABETS, VIEWS
 
