@@ -84,3 +84,20 @@ def test_heavy_libraries_load_only_where_used(command, unwanted):
     loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "typer" in loaded
     assert not loaded & unwanted
+
+
+def test_a_swallowed_ctrl_c_comes_again():
+    script = """
+import signal, time, strokegraph.cli, strokegraph.__main__ as program
+def main():
+    try:
+        signal.raise_signal(signal.SIGINT)
+    except KeyboardInterrupt:
+        for _ in range(300):
+            time.sleep(0.1)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+strokegraph.cli.main = main
+program.run()
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "KeyboardInterrupt" in ended.stderr

@@ -107,8 +107,8 @@ def test_ctrl_c_leaves_the_old_file(three, tmp_path):
     (tmp_path / "m").write_text("old")
     command = "train d.jsonl --model tdnn-paper --set epochs=99999 --set goal=0 -o m"
     # A background job inherits an ignored SIGINT, so the handler is set anew.
-    start = "import signal, strokegraph.cli as c; "
-    start += "signal.signal(2, signal.default_int_handler); c.main()"
+    start = "import signal, strokegraph.__main__ as c; "
+    start += "signal.signal(2, signal.default_int_handler); c.run()"
     with subprocess.Popen(
         [sys.executable, "-c", start, *command.split()],
         cwd=tmp_path,
@@ -116,6 +116,6 @@ def test_ctrl_c_leaves_the_old_file(three, tmp_path):
     ) as process:
         assert b"epochs" in process.stderr.readline()
         process.send_signal(signal.SIGINT)
-        assert process.wait() == 130
+        assert process.wait() in (130, -signal.SIGINT)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["d.jsonl", "m"]
     assert (tmp_path / "m").read_text() == "old"
