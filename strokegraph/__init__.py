@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from strokegraph.shipped import SHIPPED, load_model
     from strokegraph.svm import SVM, ImageSVM
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "MODELS",

@@ -1,10 +1,9 @@
 """The one table from model names to estimators."""
 
 from collections.abc import Callable
-from difflib import get_close_matches
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from strokegraph.errors import InputError
+from strokegraph.errors import InputError, hint
 from strokegraph.lazy import resolve
 
 if TYPE_CHECKING:
@@ -103,15 +102,5 @@ for _name, _title, _features in [
 def make_model(name: str, **settings: Any) -> "Recognizer":
     """A new, unfitted model by name, with `settings` in place of its defaults."""
     if name not in MODELS:
-        raise InputError(f"there is no model {name!r}{_hint(name, list(MODELS))}")
-    model = MODELS[name].build()
-    known = list(model.get_params())
-    for key in settings:
-        if key not in known:
-            raise InputError(f"{name} has no setting {key!r}{_hint(key, known)}")
-    return model.set_params(**settings)
-
-
-def _hint(word: str, choices: list[str]) -> str:
-    close = get_close_matches(word, choices, 1)
-    return f"; did you mean {close[0]!r}?" if close else f"; choose from {', '.join(choices)}"
+        raise InputError(f"there is no model {name!r}{hint(name, list(MODELS))}")
+    return MODELS[name].build().set_params(**settings)

@@ -1,6 +1,9 @@
 """The errors and warnings that the package raises on purpose."""
 
+import sys
+import warnings
 from collections.abc import Callable, Iterable
+from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -25,6 +28,26 @@ class MissingExtraError(ImportError):
 
 class DataWarning(UserWarning):
     """Something about the data that a user should know, though work can go on."""
+
+
+def warn(message: str) -> None:
+    """Give a `DataWarning`, placed at the line that called the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("strokegraph."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DataWarning, stacklevel=level)
+
+
+def listed(items: Iterable[Any], most: int = 30) -> str:
+    """Labels or names for a message."""
+    items = list(items)
+    return ", ".join(map(repr, items[:most])) + (", ..." if len(items) > most else "")
+
+
+def hint(word: str, choices: list[str]) -> str:
+    """The end of a message about a name that is not among `choices`."""
+    close = get_close_matches(word, choices, 1)
+    return f"; did you mean {close[0]!r}?" if close else f"; choose from {', '.join(choices)}"
 
 
 def each_sample(check: Callable[[Any], T], samples: Iterable[Any]) -> list[T]:
@@ -56,7 +79,19 @@ def check_number(name: str, value: Any, least: float = 0, below: float = float("
         raise InputError(f"{name} must be a number of at least {least:g}{upper}, not {value!r}")
 
 
+def check_seed(name: str, value: Any) -> None:
+    """Refuse a seed that is neither None nor a whole number that every library takes."""
+    if value is not None:
+        check_count(name, value, least=0, most=2**32 - 1)
+
+
+def check_flag(name: str, value: Any) -> None:
+    """Refuse a setting that is neither true nor false."""
+    if str(value) not in ("True", "False", "0", "1") or isinstance(value, str):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+
+
 def check_choice(name: str, value: Any, choices: Any) -> None:
     """Refuse a setting that is not one of `choices`."""
-    if value not in list(choices):
+    if not isinstance(value, str | None) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")

@@ -1,11 +1,14 @@
 """scikit-learn estimators that are declared as dataclasses and that model files can hold."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from copy import deepcopy
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, Self, TypeVar, dataclass_transform
 
+import numpy as np
 from sklearn.base import BaseEstimator
 
-from strokegraph.errors import InputError
+from strokegraph.errors import InputError, hint
 from strokegraph.modelfile import storable
 
 __all__ = ["estimator"]
@@ -20,8 +23,49 @@ def estimator(cls: C) -> C:
     return storable(cls)
 
 
+def same_setting(a: Any, b: Any) -> bool:
+    """Whether two values of a setting mean the same. A list equals a tuple of the same items."""
+    if a is b:
+        return True
+    if isinstance(a, list | tuple | np.ndarray) and isinstance(b, list | tuple | np.ndarray):
+        return len(a) == len(b) and all(map(same_setting, a, b))
+    if isinstance(a, BaseEstimator) and type(a) is type(b):
+        return same_setting(*(list(each.get_params(deep=False).values()) for each in (a, b)))
+    equal = a == b
+    return isinstance(equal, bool | np.bool_) and bool(equal)
+
+
 class Component(BaseEstimator):
     """A model file keeps its settings, and the attributes whose names end in an underscore."""
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The settings; if `deep`, also nested ones such as ``augmentation__slant``."""
+        settings = super().get_params(deep=False)
+        for name, value in list(settings.items()) if deep else ():
+            settings |= {f"{name}__{key}": each for key, each in _inner_settings(value).items()}
+        return settings
+
+    def set_params(self, **params: Any) -> Self:
+        """Change settings. ``dbn__floor`` reaches into a model, ``members__0__C`` into a list."""
+        own, changes = self.get_params(deep=False), {}
+        nested: dict[str, dict[str, Any]] = defaultdict(dict)
+        for key, value in params.items():
+            name, _, rest = key.partition("__")
+            if name not in own:
+                raise InputError(
+                    f"{type(self).__name__} has no setting {key!r}{hint(name, list(own))}"
+                )
+            if rest:
+                nested[name][rest] = value
+            else:
+                changes[name] = value
+        for name, settings in nested.items():
+            inner = self._nested(name, changes.get(name, own[name]))
+            # A fitted model goes on using the old one.
+            changes[name] = _changed(name, deepcopy(inner) if self._fitted() else inner, settings)
+        for name, value in changes.items():
+            setattr(self, name, value)
+        return self
 
     def to_state(self) -> dict[str, Any]:
         """What a model file keeps."""
@@ -37,9 +81,45 @@ class Component(BaseEstimator):
             setattr(model, name, value)
         return model
 
+    def _nested(self, name: str, value: Any) -> Any:
+        """What nested keys change, where the setting `name` may be None or a shorthand."""
+        return value
+
     def _fitted(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name.endswith("_")}
 
     def _forget(self) -> None:
         for name in self._fitted():
-            delattr(self, name)
+            del self.__dict__[name]
+
+
+def _inner_settings(value: Any) -> dict[str, Any]:
+    if isinstance(value, type):
+        return {}
+    if hasattr(value, "get_params"):
+        return value.get_params()
+    if is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in fields(value)}
+    models = enumerate(value) if isinstance(value, list | tuple) else ()
+    return {
+        f"{number}__{key}": each
+        for number, model in models
+        if isinstance(model, BaseEstimator)
+        for key, each in model.get_params().items()
+    }
+
+
+def _changed(name: str, value: Any, settings: dict[str, Any]) -> Any:
+    """The value of the setting `name`, with some of its own settings changed."""
+    if hasattr(value, "set_params"):
+        return value.set_params(**settings)
+    known = list(_inner_settings(value))
+    for key in settings.keys() - known:
+        advice = hint(key, known) if known else f": it is {value!r}"
+        raise InputError(f"{name} has no setting {key!r}{advice}")
+    if not isinstance(value, list | tuple):
+        return replace(value, **settings)
+    for key, each in settings.items():
+        number, _, rest = key.partition("__")
+        value[int(number)].set_params(**{rest: each})
+    return value

@@ -11,6 +11,7 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Mapping, Set
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -22,12 +23,13 @@ from strokegraph.files import PathLike, atomic_write, read_bytes
 __all__ = ["storable"]
 
 FORMAT = "strokegraph model"
-VERSION = 1
+VERSION = 2
 MAX_UNPACKED = 2**31
 
 # The module to import for a type that may be met before its module is. Type names are part of
 # the format and never change; modules may.
 _HOMES = {
+    "calibration": ["Calibration"],
     "data.augment": ["Augmentation"],
     "data.image_features": [
         "Binarizer",
@@ -100,6 +102,18 @@ def read_model(path: PathLike) -> Any:
         raise InputError(f"{path}: the model file is damaged ({error!r})") from None
 
 
+def check_arrays(**expected: tuple[Any, ...]) -> None:
+    """Raise a ValueError unless each ``name=(array, *shape)`` is finite and of that shape.
+
+    Compiled code does not check its indices, so what a file gives it must pass here first.
+    """
+    for name, (array, *shape) in expected.items():
+        if not isinstance(array, np.ndarray) or array.dtype.kind not in "iuf":
+            raise ValueError(f"{name} is not an array of numbers")
+        if array.shape != tuple(shape) or not np.isfinite(array).all():
+            raise ValueError(f"{name} must be finite and of shape {tuple(shape)}")
+
+
 def _description(archive: zipfile.ZipFile) -> dict[str, Any]:
     found = "model.json" in archive.namelist()
     description = json.loads(archive.read("model.json")) if found else None
@@ -123,6 +137,10 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         value = value.item()
     if value is None or isinstance(value, bool | int | float | str):
         return value
+    if isinstance(value, Set):
+        value = sorted(value, key=str)
+    if isinstance(value, range) or getattr(getattr(value, "dtype", None), "kind", "") == "O":
+        value = list(value)
     if isinstance(value, np.ndarray):
         name = f"arrays/{len(arrays)}.npy"
         arrays[name] = value
@@ -130,7 +148,7 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     if isinstance(value, list | tuple):
         items = [_encode(item, arrays) for item in value]
         return items if isinstance(value, list) else {"tuple": items}
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return {"dict": [_encode(list(pair), arrays) for pair in value.items()]}
     cls = value if isinstance(value, type) else type(value)
     name = _type_name(cls)

@@ -1,6 +1,6 @@
 """The scikit-learn estimator that every model is."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -8,13 +8,13 @@ from scipy.special import log_softmax
 from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from strokegraph.data.dataset import as_text
 from strokegraph.data.ink import InkBatch
-from strokegraph.data.splits import writer_groups
-from strokegraph.errors import InputError, check_count
+from strokegraph.errors import InputError, check_count, check_seed, listed, warn
 from strokegraph.estimators import Component
 from strokegraph.files import PathLike
+from strokegraph.labels import as_labels, as_weights, class_numbers
 from strokegraph.modelfile import save_model
+from strokegraph.training_set import TrainingSet
 
 __all__ = ["Candidate", "Recognizer"]
 
@@ -44,14 +44,20 @@ class Recognizer(ClassifierMixin, Component):
         """Whether answers are spelled letter by letter, and so may be held to a lexicon."""
         return False
 
-    def fit(self, X: Any, y: Iterable[Any], writers: Any = None) -> Self:
-        """Learn from samples `X` and labels `y`. With `writers`, validation keeps writers apart."""
-        self._fit(*self._begin_fit(X, y, writers))
-        return self
+    def fit(
+        self, X: Any, y: Iterable[Any], writers: Any = None, *, sample_weight: Any = None
+    ) -> Self:
+        """Learn from samples `X` and labels `y`. If it fails, the model stays as it was.
+
+        With `writers`, whatever is held out is held out in whole writers. `sample_weight` says how
+        much each sample counts; one of weight zero is left out.
+        """
+        return self._refit(lambda: TrainingSet.of(self._batch(X), y, writers, sample_weight))
 
     def predict_log_proba(self, X: Any) -> np.ndarray:
         """The log probability of each class, ``(samples, classes)``."""
-        return log_softmax(self._in_chunks(self._logits, X), axis=1)
+        model = self._ready()
+        return log_softmax(model._chunked(model._logits, model._batch(X)), axis=1)
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The probability of each class, ``(samples, classes)``."""
@@ -61,7 +67,7 @@ class Recognizer(ClassifierMixin, Component):
         """The most probable label of each sample."""
         if self.reads_words:
             return np.array([found[0].label for found in self.candidates(X, 1)], dtype=str)
-        best = self._in_chunks(self._logits, X).argmax(axis=1)
+        best = self.predict_log_proba(X).argmax(axis=1)
         return self.classes_[best]
 
     def candidates(self, X: Any, top: int = 3) -> list[list[Candidate]]:
@@ -70,7 +76,7 @@ class Recognizer(ClassifierMixin, Component):
         scores = self.predict_log_proba(X)
         labels = self.classes_.tolist()
         return [
-            [Candidate(labels[k], float(np.exp(row[k]))) for k in best]
+            [Candidate(labels[k], float(np.exp(row[k]))) for k in best if row[k] != -np.inf]
             for row, best in zip(scores, np.argsort(-scores, kind="stable")[:, :top], strict=True)
         ]
 
@@ -84,13 +90,13 @@ class Recognizer(ClassifierMixin, Component):
         return bool(keys)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """The share of samples that are read correctly."""
+        """The share of samples that are read correctly. The label 3 matches the class ``"3"``."""
         answers = self.predict(X)
-        return float(np.average(answers == as_labels(y, len(answers)), weights=sample_weight))
+        right = self._right(answers, as_labels(y, len(answers)))
+        return float(np.average(right, weights=as_weights(sample_weight, len(answers))))
 
     def save(self, path: PathLike) -> None:
-        """Write the fitted model to a file that `strokegraph.load_model` reads."""
-        check_is_fitted(self)
+        """Write the model, fitted or not, to a file that `strokegraph.load_model` reads."""
         save_model(self, path)
 
     def _fit(self, batch: Any, targets: np.ndarray, groups: np.ndarray) -> None:
@@ -105,20 +111,43 @@ class Recognizer(ClassifierMixin, Component):
         """Checked input, with ``len`` and ``take(rows)``."""
         return InkBatch.of(X)
 
-    def _begin_fit(self, X: Any, y: Any, writers: Any) -> tuple[Any, np.ndarray, np.ndarray]:
-        if (seed := getattr(self, "random_state", None)) is not None:
-            check_count("random_state", seed, least=0, most=2**32 - 1)
-        batch = self._batch(X)
-        labels = as_labels(y, len(batch))
-        if writers is not None and len(writers) != len(batch):
-            raise InputError(f"there are {len(batch)} samples but {len(writers)} writers")
-        self._forget()
-        self.classes_, targets = np.unique(labels, return_inverse=True)
-        return batch, targets, writer_groups(writers, len(batch))
+    def _check_settings(self) -> None:
+        """Refuse any setting that training could not use."""
+        check_seed("random_state", getattr(self, "random_state", None))
 
-    def _in_chunks(self, score: Any, X: Any) -> np.ndarray:
+    def _fit_set(self, data: TrainingSet) -> None:
+        if data.is_weighted:
+            raise InputError(f"{type(self).__name__} takes no sample_weight but 0 and 1")
+        self._fit(data.inputs, data.targets, data.groups)
+
+    def _refit(self, training_set: Callable[[], TrainingSet]) -> Self:
+        """Train anew. The data is prepared only once the old fit, which could shape it, is gone."""
+        self._check_settings()
+        before = self._fitted()
+        try:
+            self._forget()
+            data = training_set()
+            if len(data.classes) == 1:
+                label = data.classes[0].item()
+                warn(f"there is only one class in training, so every answer will be {label!r}")
+            self.classes_ = data.classes
+            self._fit_set(data)
+        except BaseException:
+            self._forget()
+            self.__dict__.update(before)
+            raise
+        return self
+
+    def _ready(self) -> Self:
+        """The model to predict with."""
         check_is_fitted(self)
-        batch = self._batch(X)
+        return self._as_fitted()
+
+    def _as_fitted(self) -> Self:
+        """The model, with any training setting that has changed since `fit` as it was then."""
+        return self
+
+    def _chunked(self, score: Callable[[Any], np.ndarray], batch: Any) -> np.ndarray:
         if not len(batch):
             return np.empty((0, len(self.classes_)))
         if len(batch) <= self._chunk:
@@ -126,42 +155,43 @@ class Recognizer(ClassifierMixin, Component):
         parts = np.array_split(np.arange(len(batch)), -(-len(batch) // self._chunk))
         return np.concatenate([score(batch.take(rows)) for rows in parts], dtype=float)
 
+    def _right(self, answers: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        """Which answers match their labels. Labels that no answer could match are reported."""
+        distinct, rows = np.unique(labels, return_inverse=True)
+        known = self._vocabulary()
+        if known is not None and len(strays := distinct[class_numbers(known, distinct) < 0]):
+            warn(
+                f"{len(strays)} of the labels ({listed(strays.tolist(), 5)}) are not among the "
+                "model's answers; their samples count as errors"
+            )
+        return class_numbers(distinct, answers.tolist()) == rows
+
+    def _vocabulary(self) -> np.ndarray | None:
+        """Every answer that `predict` can give; None if it may spell anything."""
+        return self.classes_
+
     def _class_number(self, label: Any) -> int:
-        labels = self.classes_.tolist()
-        label = as_text(label) if isinstance(labels[0], str) else label
-        if label not in labels:
-            shown = ", ".join(map(repr, labels[:30])) + (", ..." if len(labels) > 30 else "")
-            raise InputError(f"there is no class {label!r}; the classes are {shown}")
-        return labels.index(label)
+        number = int(class_numbers(self.classes_, [label])[0])
+        if number < 0:
+            raise InputError(
+                f"there is no class {label!r}; the classes are {listed(self.classes_.tolist())}"
+            )
+        return number
 
     def _class_numbers(self, labels: Any, count: int) -> np.ndarray:
         distinct, rows = np.unique(as_labels(labels, count), return_inverse=True)
-        return np.array([self._class_number(label) for label in distinct.tolist()])[rows]
+        numbers = class_numbers(self.classes_, distinct)
+        if (numbers < 0).any():
+            self._class_number(distinct[numbers.argmin()].item())
+        return numbers[rows]
 
     def __sklearn_is_fitted__(self) -> bool:
-        # A fit that failed at once leaves only what it saw of the data.
-        return bool(set(self._fitted()) - {"classes_", "on_ink_"})
+        return bool(self._fitted())
 
 
-def fit_any(model: Any, inputs: Any, labels: Any, writers: Any) -> Any:
+def fit_any(model: Any, inputs: Any, labels: Any, writers: Any, **options: Any) -> Any:
     """Fit any scikit-learn classifier, telling it the writers if it is one of ours."""
     if isinstance(model, Recognizer):
-        return model.fit(inputs, labels, writers=writers)
-    model.fit(inputs, labels)
+        options["writers"] = writers
+    model.fit(inputs, labels, **options)
     return model
-
-
-def as_labels(labels: Any, count: int) -> np.ndarray:
-    """Checked labels for `count` samples: numbers as they are, and text in Unicode NFC."""
-    if isinstance(labels, str) or not isinstance(labels, Iterable):
-        raise InputError("training needs a sequence of labels, one for each sample")
-    labels = list(labels)
-    if len(labels) != count:
-        raise InputError(f"there are {count} samples but {len(labels)} labels")
-    if not count:
-        raise InputError("there are no samples")
-    for number, label in enumerate(labels, 1):
-        if label is None or label != label:
-            raise InputError(f"sample {number} has no label")
-    array = np.array(labels)
-    return array if array.dtype.kind in "biuf" else np.array([as_text(each) for each in labels])

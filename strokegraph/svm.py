@@ -1,25 +1,30 @@
 """Support vector machines with a radial kernel: the baseline on ink, and the one for images."""
 
+from collections.abc import Iterator, Mapping
+from dataclasses import KW_ONLY
 from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp
 
-from strokegraph.data.features import point_features
+from strokegraph.calibrated import CalibratedRecognizer
+from strokegraph.data.augment import Augmentation, as_augmentation
+from strokegraph.data.features import FEATURES, point_features
 from strokegraph.data.pictures import Rows, vectors
-from strokegraph.errors import check_number
+from strokegraph.errors import check_count, check_number
 from strokegraph.estimators import estimator
+from strokegraph.modelfile import check_arrays
 from strokegraph.progress import track
-from strokegraph.recognizer import Recognizer
+from strokegraph.training_set import TrainingSet
 
 __all__ = ["SVM", "ImageSVM"]
 
-# Log odds of a duel at the margin. Margins have the same scale on any data.
+# Log odds of a duel at the margin, before calibration.
 _SLOPE = 4.0
 
 
 @estimator
-class SVM(Recognizer):
+class SVM(CalibratedRecognizer):
     """scikit-learn's one-against-one RBF SVC over the 7 features of equidistant points.
 
     Its duels are coupled into probabilities by the rule of Price, Knerr, Personnaz and Dreyfus.
@@ -29,27 +34,30 @@ class SVM(Recognizer):
         C: The cost of a margin violation.
         gamma: The kernel is ``exp(-gamma * distance²)``; by default gamma is one over the
             number of features times their variance.
+        augmentation: Distortions that add to the training data, or None.
+        copies: How many distorted copies of each ink; by default as many as `dbn` starts from.
     """
 
     points: int = 24
     C: float = 10.0
     gamma: float | None = None
+    _: KW_ONLY
+    augmentation: Augmentation | Mapping[str, float] | None = None
+    copies: int | None = None
 
     _chunk = 1024
 
-    def _fit(self, batch: Any, targets: np.ndarray, groups: np.ndarray) -> None:
+    def _learn(self, data: TrainingSet) -> None:
         from sklearn.svm import SVC
 
-        check_number("C", self.C, least=1e-12)
-        features = self._features(batch)
-        gamma = (
-            1 / (features.shape[1] * (features.var() or 1)) if self.gamma is None else self.gamma
-        )
-        check_number("gamma", gamma)
-        self.gamma_ = float(gamma)
+        rng = np.random.default_rng(self.random_state)
+        data = data.with_copies(as_augmentation(self.augmentation), rng, self.copies)
+        features = self._features(data.inputs)
+        usual = 1 / (features.shape[1] * (features.var() or 1))
+        self.gamma_ = float(usual if self.gamma is None else self.gamma)
         if len(self.classes_) == 1:
             return
-        machine = SVC(C=self.C, gamma=self.gamma_).fit(features, targets)
+        machine = SVC(C=self.C, gamma=self.gamma_).fit(features, data.targets, data.weights)
         sign = -1 if len(self.classes_) == 2 else 1  # scikit-learn flips a lone duel
         self.vectors_ = machine.support_vectors_.astype(np.float32)
         self.counts_ = machine.n_support_
@@ -72,14 +80,38 @@ class SVM(Recognizer):
         duels[:, i, j] = votes[:, i, j - 1] + votes[:, j, i] + self.intercepts_
         return duels - duels.mT
 
-    def _logits(self, batch: Any) -> np.ndarray:
+    def _scores(self, batch: Any) -> np.ndarray:
         if len(self.classes_) == 1:
             return np.zeros((len(batch), 1))
         return -logsumexp(-_SLOPE * self._duels(batch), axis=2)
 
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        check_number("C", self.C, least=1e-12)
+        if self.gamma is not None:
+            check_number("gamma", self.gamma)
+        if self.copies is not None:
+            check_count("copies", self.copies, least=0, most=1000)
+
+    def _unused(self) -> Iterator[tuple[str, str]]:
+        yield from super()._unused()
+        if as_augmentation(self.augmentation) is None:
+            yield "copies", "with no augmentation"
+
+    def _check_fitted(self) -> None:
+        super()._check_fitted()
+        if (count := len(self.classes_)) > 1:
+            support = int(self.counts_.sum())
+            check_arrays(
+                counts_=(self.counts_, count),
+                vectors_=(self.vectors_, support, len(FEATURES) * self.points),
+                coefficients_=(self.coefficients_, count - 1, support),
+                intercepts_=(self.intercepts_, count * (count - 1) // 2),
+            )
+
 
 @estimator
-class ImageSVM(Recognizer):
+class ImageSVM(CalibratedRecognizer):
     """One RBF machine for each class against all others, as El Kessab et al. have it.
 
     Args:
@@ -96,21 +128,18 @@ class ImageSVM(Recognizer):
     _chunk = 1024
 
     def _batch(self, X: Any) -> Rows:
-        return vectors(self.transformer, X)
+        width = self.vectors_.shape[1] if hasattr(self, "vectors_") else None
+        return vectors(self.transformer, X, width)
 
-    def _fit(self, batch: Rows, targets: np.ndarray, groups: np.ndarray) -> None:
+    def _learn(self, data: TrainingSet) -> None:
         from joblib import Parallel, delayed
         from sklearn.svm import SVC
 
-        check_number("C", self.C, least=1e-12)
-        check_number("sigma", self.sigma, least=1e-6)
-        gamma, count = (
-            1 / (2 * self.sigma**2 * (batch.array.var(axis=0).sum() or 1)),
-            len(self.classes_),
-        )
+        batch, count = data.inputs, len(self.classes_)
+        gamma = 1 / (2 * self.sigma**2 * (batch.array.var(axis=0).sum() or 1))
         coefficients, intercepts = np.zeros((len(batch), count), np.float32), np.zeros(count)
         fits = (
-            delayed(SVC(C=self.C, gamma=gamma).fit)(batch.array, targets == k)
+            delayed(SVC(C=self.C, gamma=gamma).fit)(batch.array, data.targets == k, data.weights)
             for k in range(count)
             if count > 1
         )
@@ -124,9 +153,23 @@ class ImageSVM(Recognizer):
         self.gamma_, self.vectors_ = float(gamma), batch.array[used]
         self.coefficients_, self.intercepts_ = coefficients[used], intercepts
 
-    def _logits(self, batch: Rows) -> np.ndarray:
+    def _scores(self, batch: Rows) -> np.ndarray:
         return _SLOPE * (
             _kernel(batch.array, self.vectors_, self.gamma_) @ self.coefficients_ + self.intercepts_
+        )
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        check_number("C", self.C, least=1e-12)
+        check_number("sigma", self.sigma, least=1e-6)
+
+    def _check_fitted(self) -> None:
+        super()._check_fitted()
+        support, count = len(self.vectors_), len(self.classes_)
+        check_arrays(
+            vectors_=(self.vectors_, support, self.vectors_.shape[-1]),
+            coefficients_=(self.coefficients_, support, count),
+            intercepts_=(self.intercepts_, count),
         )
 
 

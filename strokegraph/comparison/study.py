@@ -16,7 +16,7 @@ from strokegraph.data.splits import Split
 from strokegraph.errors import DataWarning, InputError, check_count, check_number
 from strokegraph.files import PathLike
 from strokegraph.graphmodels import StrokeGraph, load_graph
-from strokegraph.recognizer import as_labels
+from strokegraph.labels import as_labels
 
 
 def compare(

@@ -1,5 +1,6 @@
 """Random distortions of ink, for training on more than was written."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ from numba import njit
 
 from strokegraph.data.ink import Ink, InkBatch, spans
 from strokegraph.data.preprocess import boxes
-from strokegraph.errors import InputError, check_number
+from strokegraph.errors import InputError, check_number, warn
 from strokegraph.modelfile import storable
 
 _WAVES = 3.0
@@ -50,6 +51,9 @@ class Augmentation:
     def __post_init__(self) -> None:
         for field in fields(self):
             check_number(field.name, getattr(self, field.name))
+        for name in ("reorder", "reverse", "join", "cut"):
+            if getattr(self, name) > 1:
+                warn(f"{name} is a probability, so {getattr(self, name)} acts as 1")
 
     def __call__(self, inks: Any, seed: int | np.random.Generator | None = None) -> list[Ink]:
         """One distorted copy of each ink, without its clock."""
@@ -59,7 +63,11 @@ class Augmentation:
         """One distorted copy of a batch."""
         if not len(batch):
             return batch
-        return self._resequence(self._deform(batch, rng), rng)
+        with np.errstate(all="ignore"):
+            moved = self._deform(batch, rng)
+        if not np.isfinite(moved.points).all():
+            raise InputError(f"the ink overflows under {self}; its amounts are far too large")
+        return self._resequence(moved, rng)
 
     def _deform(self, batch: InkBatch, rng: np.random.Generator) -> InkBatch:
         count, (centres, radii) = len(batch), boxes(batch)
@@ -139,17 +147,30 @@ def _moved(
     return out
 
 
-NEW_WRITERS = Augmentation(rotation=0.11, slant=0.2, stretch=0.2, warp=0.045, jiggle=0.04)
-"""Makes training ink stand in for unseen writers' when probabilities are calibrated."""
+DISTORTION = Augmentation(
+    rotation=0.1,
+    slant=0.2,
+    stretch=0.2,
+    warp=0.03,
+    jiggle=0.03,
+    reorder=0.15,
+    reverse=0.05,
+    join=0.05,
+    cut=0.05,
+)
+"""What a network over characters trains with, unless it has reason to differ."""
+WORD_DISTORTION = Augmentation(
+    rotation=0.03, slant=0.25, stretch=0.2, warp=0.015, jiggle=0.006, join=0.05, cut=0.1
+)
 
 
 def as_augmentation(setting: Any) -> Augmentation | None:
     """An estimator's setting, which may be a mapping of amounts, as an `Augmentation` or None."""
     if isinstance(setting, Augmentation):
         return setting
-    if not setting:
+    if isinstance(setting, Mapping | int | None) and not setting:
         return None
     names = [field.name for field in fields(Augmentation)]
-    if not isinstance(setting, dict) or set(setting) - set(names):
+    if not isinstance(setting, Mapping) or set(setting) - set(names):
         raise InputError(f"augmentation takes amounts of {', '.join(names)}, not {setting!r}")
     return Augmentation(**setting)

@@ -18,4 +18,6 @@ def load_digits() -> tuple[Dataset, Dataset]:
     table = np.array([line.split(",") for line in text.decode().split()[1:]])
     points = table[:, :16].astype(int).reshape(-1, 1, 8, 2) * (1, -1)
     digits, train = Dataset(points, table[:, 16]), table[:, 17] == "train"
-    return digits[train], digits[~train]
+    first, second = digits[train], digits[~train]
+    first.source, second.source = "the bundled training digits", "the bundled test digits"
+    return first, second

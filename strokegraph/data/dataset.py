@@ -39,8 +39,10 @@ class Dataset:
     Attributes:
         inputs: What a model takes: the inks, or an `ImageDataset`'s images.
         skipped: The place and the fault of each bad sample that `load` was told to skip.
+        source: Where it was read from, for reports; None if that is unknown.
     """
 
+    source: str | None = None
     skipped: Sequence[str] = ()
     _sample: Any = Sample
 
@@ -93,7 +95,7 @@ class Dataset:
         contents = (
             (each.points - each.points[0]).tobytes() + each.starts.tobytes()
             if isinstance(each, Ink)
-            else each.tobytes()
+            else repr(each.shape).encode() + each.tobytes()
             for each in self.inputs
         )
         return [hashlib.blake2b(content, digest_size=12).hexdigest() for content in contents]
@@ -117,6 +119,7 @@ class Dataset:
         part.inputs, part.labels, part.writers = (
             [column[row] for row in rows] for column in columns
         )
+        part.source = self.source and f"part of {self.source.removeprefix('part of ')}"
         return part
 
     def __add__(self, other: "Dataset") -> "Dataset":
@@ -161,15 +164,22 @@ def as_inputs(samples: Any) -> list[Any]:
 
 def as_text(value: Any) -> str:
     """A label or a writer as text in Unicode NFC."""
-    return unicodedata.normalize("NFC", str(value))
+    text = value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
+    return unicodedata.normalize("NFC", text)
+
+
+def is_missing(value: Any) -> bool:
+    """Whether a label or a writer is None, NaN, masked, or one of pandas' marks of a gap."""
+    try:
+        return value is None or value is np.ma.masked or bool(value != value)
+    except TypeError:  # pandas' NA is neither true nor false
+        return True
 
 
 def _texts(name: str, values: Iterable[Any] | None, count: int) -> list[str | None]:
     if values is None:
         return [None] * count
-    texts = [
-        None if value is None or value != value else as_text(value) or None for value in values
-    ]
+    texts = [None if is_missing(value) else as_text(value) or None for value in values]
     if len(texts) != count:
         raise InputError(f"there are {count} samples but {len(texts)} {name}")
     return texts

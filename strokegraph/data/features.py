@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from strokegraph.data.ink import InkBatch
+from strokegraph.data.ink import MAX_POINTS, InkBatch
 from strokegraph.data.preprocess import normalized, resampled
 from strokegraph.errors import check_count, check_number
 
@@ -19,7 +19,7 @@ def point_features(inks: Any, points: int = 17) -> np.ndarray:
     Direction is that of the chord between a point's neighbours, and curvature is the angle
     between their directions. ``lifted`` is 0 with the pen down and 1 with it up.
     """
-    check_count("points", points, least=2)
+    check_count("points", points, least=2, most=MAX_POINTS)
     batch = normalized(InkBatch.of(inks))
     return path_features(batch, np.full(len(batch), points)).reshape(-1, points, len(FEATURES))
 

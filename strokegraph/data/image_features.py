@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter
 from sklearn.base import TransformerMixin
 
 from strokegraph.data.pictures import pictures
-from strokegraph.errors import InputError, check_count, check_number
+from strokegraph.errors import InputError, check_count, check_flag, check_number
 from strokegraph.estimators import Component, estimator
 
 REGIONS = (
@@ -60,7 +60,8 @@ class Binarizer(TransformerMixin, Component):
         for side in self.shape:
             check_count("a side of shape", side, least=8, most=1024)
         check_number("threshold", self.threshold, below=1)
-        check_count("median", self.median)
+        check_count("median", self.median, most=max(self.shape))
+        check_flag("keep_aspect", self.keep_aspect)
         marks = pictures(X, (self.shape[0], self.shape[1]), self.keep_aspect) > self.threshold
         # The median of a binary window is its majority.
         return uniform_filter(255 * marks.view(np.uint8), (1, self.median, self.median)) > 127
@@ -129,6 +130,7 @@ class GridFeatures(Binarizer):
 
     def _measure(self, marks: np.ndarray) -> np.ndarray:
         (rows, columns), count = self.shape, len(marks)
+        check_flag("anti_diagonal", self.anti_diagonal)
         if rows % 8 or columns % 8:
             raise InputError(f"the sides of shape must be multiples of 8, not {self.shape!r}")
         cells = marks.reshape(count, rows // 8, 8, columns // 8, 8).swapaxes(2, 3).reshape(-1, 8, 8)
@@ -151,7 +153,7 @@ class GridFeatures(Binarizer):
             variances[0] / sum(variances),
             mean * (1 - mean),
         ]
-        found += [cells[:, at, at[::-1]].mean(axis=1)] * self.anti_diagonal
+        found += [cells[:, at, at[::-1]].mean(axis=1)] * bool(self.anti_diagonal)
         return (
             np.column_stack(found)
             .astype(np.float32)

@@ -27,10 +27,14 @@ class Rows:
         return Rows(self.array[rows])
 
 
-def vectors(transformer: Any, samples: Any) -> Rows:
-    """A transformer's features of some samples; with none, the samples are already vectors."""
+def vectors(transformer: Any, samples: Any, width: int | None = None) -> Rows:
+    """A transformer's features of some samples; with none, the samples are already vectors.
+
+    `width` is the number of features that a fitted model expects.
+    """
     if isinstance(samples, Rows):
         return samples
+    check_transformer(transformer)
     found = samples if transformer is None else transformer.transform(samples)
     try:
         array = np.asarray(found, np.float32)
@@ -40,7 +44,15 @@ def vectors(transformer: Any, samples: Any) -> Rows:
         raise InputError(
             "this model needs a finite vector for each sample, or a transformer that gives one"
         )
+    if width not in (None, array.shape[1]):
+        raise InputError(f"the model was trained on {width} features, not {array.shape[1]}")
     return Rows(array)
+
+
+def check_transformer(transformer: Any) -> None:
+    """Refuse a setting that is neither None nor a transformer."""
+    if transformer is not None and not hasattr(transformer, "transform"):
+        raise InputError(f"transformer must be a scikit-learn transformer, not {transformer!r}")
 
 
 def pictures(samples: Any, shape: tuple[int, int], keep_aspect: bool = True) -> np.ndarray:

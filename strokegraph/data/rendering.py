@@ -68,7 +68,8 @@ def _draw(points: np.ndarray, traces: np.ndarray, offsets: np.ndarray, planes: n
 def _spot(picture: np.ndarray, x: float, y: float, plane: int, weight: float) -> None:
     """Share `weight` among the four pixels around a point of the unit box."""
     side = len(picture) - 2.0
-    x, y = (x + 0.5) * side + 0.5, (y + 0.5) * side + 0.5
+    # Rounding can put ink that is tiny beside its distance from the origin outside the box.
+    x, y = (min(max(x, -0.5), 0.5) + 0.5) * side + 0.5, (min(max(y, -0.5), 0.5) + 0.5) * side + 0.5
     column, row = int(x), int(y)
     right, down = x - column, y - row
     picture[row, column, plane] += weight * (1 - right) * (1 - down)

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from strokegraph.data.dataset import Dataset
-from strokegraph.errors import InputError, check_count, check_number
+from strokegraph.data.dataset import Dataset, is_missing
+from strokegraph.errors import InputError, check_count, check_number, check_seed
 
 Split = tuple[np.ndarray, np.ndarray]
+
+_DEALS = 8
 
 
 def writer_groups(writers: Sequence[Any] | np.ndarray | None, count: int) -> np.ndarray:
@@ -16,7 +18,7 @@ def writer_groups(writers: Sequence[Any] | np.ndarray | None, count: int) -> np.
     if writers is None:
         return np.arange(count)
     numbers: dict[Any, int] = {}
-    keys = ((row,) if writer is None else writer for row, writer in enumerate(writers))
+    keys = ((row,) if is_missing(writer) else writer for row, writer in enumerate(writers))
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=int)
 
 
@@ -43,6 +45,7 @@ def split_by_writer(
 ) -> tuple[Dataset, Dataset]:
     """A training and a test set that share no writer; `test_size` is a share of the samples."""
     check_number("test_size", test_size, least=1e-9, below=1)
+    check_seed("seed", seed)
     groups = _enough_groups(data.writers, 2)
     test = held_out(groups, test_size, np.random.default_rng(seed))
     return data[~test], data[test]
@@ -51,6 +54,7 @@ def split_by_writer(
 def folds_by_writer(data: Dataset, folds: int = 5, seed: int = 0) -> list[Split]:
     """Training and test rows for cross-validation; each writer is tested in exactly one fold."""
     check_count("folds", folds, least=2)
+    check_seed("seed", seed)
     groups = _enough_groups(data.writers, folds)
     fold = assign_folds(groups, np.array(data.labels, dtype=str), folds, seed)
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(folds)]
@@ -61,17 +65,26 @@ def assign_folds(
 ) -> np.ndarray:
     """A fold for each sample: groups stay whole and folds near equal in size.
 
-    Groups of one sample are dealt class by class, which stratifies data with no writers.
+    Groups are dealt in random order, each to the smallest fold so far, and the most even of a few
+    such deals is kept. Groups of one sample come last, class by class, which stratifies data with
+    no writers.
     """
     _, first, groups, sizes = np.unique(
         groups, return_index=True, return_inverse=True, return_counts=True
     )
-    shuffled = np.random.default_rng(seed).permutation(len(sizes))
-    by_class = np.where(sizes == 1, np.unique(labels, return_inverse=True)[1][first], 0)
-    loads, fold = np.zeros(folds, int), np.empty(len(sizes), int)
-    for group in np.lexsort((shuffled, by_class, -sizes)):
-        fold[group] = loads.argmin()
-        loads[fold[group]] += sizes[group]
+    rng, fold = np.random.default_rng(seed), np.empty(len(sizes), int)
+
+    def deal(order: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        for group in order:
+            fold[group] = loads.argmin()
+            loads[fold[group]] += sizes[group]
+        return loads
+
+    orders = [rng.permutation(np.flatnonzero(sizes > 1)) for _ in range(_DEALS)]
+    evenest = min(orders, key=lambda order: deal(order, np.zeros(folds)).var())
+    singles = rng.permutation(np.flatnonzero(sizes == 1))
+    singles = singles[np.argsort(labels[first[singles]], kind="stable")]
+    deal(np.append(evenest, singles), np.zeros(folds))
     return fold[groups]
 
 

@@ -1,6 +1,6 @@
 """The parameters of all the character models that share a graph, and how they are estimated."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from strokegraph.graphmodels.attributes import ATTRIBUTES
+from strokegraph.graphmodels import families
+from strokegraph.graphmodels.attributes import ATTRIBUTES, TRACE_COUNTS
 from strokegraph.graphmodels.cpd import LinearGaussian, Moments, Prior
 from strokegraph.graphmodels.paths import Paths
 from strokegraph.graphmodels.structure import StrokeGraph
-from strokegraph.modelfile import storable
+from strokegraph.modelfile import check_arrays, storable
 
 
 @dataclass(frozen=True)
@@ -41,38 +42,49 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Statistics:
-    """Additive sufficient statistics, with a leading axis over allographs."""
+    """Additive sufficient statistics, with a leading axis over allographs.
 
-    points: Moments
+    Attributes:
+        families: The moments of each node with its parents, as `families.stacks` groups them.
+        sums: The total of each attribute's statistic.
+    """
+
+    families: list[Moments]
     sums: dict[str, np.ndarray]
 
     @classmethod
     def of(
-        cls, evidence: Evidence, owners: np.ndarray, count: int, weights: np.ndarray | None = None
+        cls,
+        graph: StrokeGraph,
+        evidence: Evidence,
+        owners: np.ndarray,
+        count: int,
+        weights: np.ndarray | None = None,
     ) -> "Statistics":
         """Sum evidence into `count` allographs; ``owners[i]`` is the one that ink ``i`` goes to."""
         weights = np.ones(len(owners)) if weights is None else weights
         totals = csr_array((weights, (owners, np.arange(len(owners)))), (count, len(owners)))
-        counts, size = totals.sum(axis=1), evidence.points.shape[1]
+        counts = totals.sum(axis=1)
         means = totals @ evidence.points / np.where(counts == 0, 1, counts)[:, None]
         centred = (evidence.points - means[owners]) * np.sqrt(weights)[:, None]
-        scatter = np.zeros((count, size, size))
-        for owner, inks in _members(owners):
-            rows = centred[inks]
-            scatter[owner] = rows.T @ rows
         sums = {
             name: (totals @ _flat(values)).reshape(count, *values.shape[1:])
             for name, values in evidence.attributes.items()
         }
-        return cls(Moments(counts, means, scatter), sums)
+        return cls(families.observed_moments(graph, centred, owners, counts, means), sums)
+
+    @property
+    def counts(self) -> np.ndarray:
+        """The weight of the inks that each allograph has."""
+        return self.families[0].count[:, 0]
 
     def __add__(self, other: "Statistics") -> "Statistics":
         sums = {name: total + other.sums[name] for name, total in self.sums.items()}
-        return Statistics(self.points + other.points, sums)
+        return Statistics([a + b for a, b in zip(self.families, other.families, strict=True)], sums)
 
     def __mul__(self, factor: Any) -> "Statistics":
         sums = {name: (total.T * factor).T for name, total in self.sums.items()}
-        return Statistics(self.points * factor, sums)
+        return Statistics([each * np.reshape(factor, (-1, 1)) for each in self.families], sums)
 
 
 @storable
@@ -99,11 +111,11 @@ class Allographs:
         cls, graph: StrokeGraph, classes: np.ndarray, statistics: Statistics, prior: Prior
     ) -> "Allographs":
         """The parameters that maximise the log likelihood less `penalty`: EM's M step."""
-        cpds = {}
-        for node in graph.nodes:
-            family = statistics.points.select(columns(graph, [*graph.parents(node), node]))
-            cpds[node] = LinearGaussian.estimate(family, 2, prior, geometric_weights(graph, node))
-        counts = statistics.points.count
+        cpds: dict[str, LinearGaussian] = {}
+        for stack, moments in zip(families.stacks(graph), statistics.families, strict=True):
+            fitted = LinearGaussian.estimate(moments, 2, prior, stack.guess)
+            cpds |= {node: fitted[:, k] for k, node in enumerate(stack.nodes)}
+        cpds, counts = {node: cpds[node] for node in graph.nodes}, statistics.counts
         means = (statistics * (1 / counts)).sums
         return cls(graph, classes, counts / np.bincount(classes, counts)[classes], cpds, means)
 
@@ -135,34 +147,44 @@ class Allographs:
 
     def penalty(self, prior: Prior) -> float:
         """Minus the log prior of all the parameters."""
-        return sum(
-            float(prior.penalty(cpd, geometric_weights(self.graph, node)).sum())
-            for node, cpd in self.cpds.items()
-        )
+        pairs = zip(self._stacked, families.stacks(self.graph), strict=True)
+        return sum(float(prior.penalty(cpds, stack.guess).sum()) for cpds, stack in pairs)
 
     def expected(self) -> Statistics:
         """The statistics of one average sample from each model."""
-        return Statistics(Moments(np.ones(len(self)), *self.joint), self.attributes)
+        return Statistics(families.expected_moments(self.graph, self.cpds), self.attributes)
 
-    @cached_property
-    def joint(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and covariance of all the nodes' coordinates together."""
-        matrix, offset = self.whitening
-        root = np.linalg.inv(matrix)
-        return -np.matvec(root, offset), root @ root.mT
-
-    @cached_property
-    def whitening(self) -> tuple[np.ndarray, np.ndarray]:
-        """``matrix @ points + offset`` is each node's residual in standard deviations."""
-        size = 2 * len(self.graph.nodes)
-        matrix, offset = np.zeros((len(self), size, size)), np.zeros((len(self), size))
+    def check(self) -> None:
+        """Raise a ValueError unless the arrays fit the graph and each other."""
+        count, graph = len(self), self.graph
+        check_arrays(classes=(self.classes, count), shares=(self.shares, count))
+        if self.classes.dtype != np.int64 or self.shares.min() <= 0:
+            raise ValueError("the allographs' classes or shares are out of range")
+        if set(self.cpds) != set(graph.nodes):
+            raise ValueError("the CPDs are not those of the graph's nodes")
         for node, cpd in self.cpds.items():
-            own, whitener = columns(self.graph, [node]), cpd.whitener
-            matrix[:, own[:, None], own] = whitener
-            parents = columns(self.graph, self.graph.parents(node))
-            matrix[:, own[:, None], parents] = -whitener @ cpd.weights
-            offset[:, own] = -np.matvec(whitener, cpd.bias)
-        return matrix, offset
+            check_arrays(
+                weights=(cpd.weights, count, 2, 2 * len(graph.parents(node))),
+                bias=(cpd.bias, count, 2),
+                covariance=(cpd.covariance, count, 2, 2),
+            )
+            np.linalg.cholesky(cpd.covariance)
+        shapes = {
+            "pen": (len(graph.nodes), 1),
+            "heading": (len(graph.nodes), 2),
+            "duration": (graph.strokes, 2),
+            "traces": (1, TRACE_COUNTS - 1),
+        }
+        check_arrays(**{name: (a, count, *shapes[name]) for name, a in self.attributes.items()})
+
+    @cached_property
+    def whitenings(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """`LinearGaussian.whitening` for each of the graph's stacks."""
+        return [cpds.whitening for cpds in self._stacked]
+
+    @cached_property
+    def _stacked(self) -> list[LinearGaussian]:
+        return families.stacked(self.graph, self.cpds)
 
     @cached_property
     def naturals(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -172,43 +194,24 @@ class Allographs:
     @cached_property
     def baseline(self) -> np.ndarray:
         """The part of each model's log density that no ink changes."""
-        nodes = sum(cpd.log_normalizer for cpd in self.cpds.values())
+        nodes = sum(cpds.log_normalizer.sum(axis=1) for cpds in self._stacked)
         attributes = sum(normalizer.sum(axis=1) for _, normalizer in self.naturals.values())
         return np.log(self.shares) - nodes - attributes
 
-    def residuals(self, evidence: Evidence, models: np.ndarray) -> np.ndarray:
-        """Each coordinate of ink ``i`` against ``models[i]``, in standard deviations."""
-        matrix, offset = self.whitening
-        residuals = offset[models]
-        for model, inks in _members(models):
-            residuals[inks] += evidence.points[inks] @ matrix[model].T
+    def residuals(self, points: np.ndarray, models: np.ndarray) -> np.ndarray:
+        """Each coordinate of ``points[i]`` against ``models[i]``, in standard deviations."""
+        residuals = np.empty_like(points)
+        for stack, whitening in zip(families.stacks(self.graph), self.whitenings, strict=True):
+            families.whiten(points, models, stack.columns, *whitening, residuals)
         return residuals
 
     def log_density(self, evidence: Evidence, models: np.ndarray) -> np.ndarray:
         """``log p(evidence[i], models[i] | its class)`` for each ink ``i``."""
-        total = self.baseline[models] - (self.residuals(evidence, models) ** 2).sum(axis=1) / 2
+        squares = (self.residuals(evidence.points, models) ** 2).sum(axis=1)
+        total = self.baseline[models] - squares / 2
         for name, (natural, _) in self.naturals.items():
             total += np.einsum("ijk,ijk->i", evidence.attributes[name], natural[models])
         return total
-
-
-def columns(graph: StrokeGraph, nodes: Iterable[str]) -> np.ndarray:
-    """Where the x and y of each of `nodes` lie among all the coordinates."""
-    return np.array([2 * graph.index(node) + axis for node in nodes for axis in (0, 1)], int)
-
-
-def geometric_weights(graph: StrokeGraph, node: str) -> np.ndarray:
-    """The weights expected before seeing data: a midpoint lies midway between its ends."""
-    parents = graph.parents(node)
-    ends = graph.halved_by(node) if node.startswith("IP") else []
-    return np.kron([[0.5 * (parent in ends) for parent in parents]], np.eye(2))
-
-
-def _members(owners: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-    """Each owner that has rows, with those rows."""
-    order = np.argsort(owners, kind="stable")
-    present, firsts = np.unique(owners[order], return_index=True)
-    return zip(present.tolist(), np.split(order, firsts[1:]), strict=False)
 
 
 def _flat(values: np.ndarray) -> np.ndarray:

@@ -1,16 +1,18 @@
 """One allograph as a plain Gaussian network, to query, condition and export."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from strokegraph.data.ink import Ink, InkBatch
-from strokegraph.data.preprocess import resampled
-from strokegraph.errors import InputError
-from strokegraph.graphmodels.allographs import Allographs, columns
+from strokegraph.data.ink import Ink, as_ink
+from strokegraph.errors import InputError, check_count, check_seed
+from strokegraph.graphmodels import completion
+from strokegraph.graphmodels.allographs import Allographs
 from strokegraph.graphmodels.cpd import LinearGaussian
+from strokegraph.graphmodels.families import columns, joint_gaussian
 from strokegraph.graphmodels.generation import join_nodes, lifted_nodes
 from strokegraph.graphmodels.structure import StrokeGraph
 
@@ -58,6 +60,8 @@ class Shape:
 
     def sample(self, n: int = 1, seed: int | None = None) -> list[Ink]:
         """Draw `n` inks."""
+        check_count("n", n, least=0)
+        check_seed("seed", seed)
         draws = np.random.default_rng(seed).multivariate_normal(self.mean, self.covariance, n)
         return [join_nodes(points.reshape(-1, 2), self.lifted) for points in draws]
 
@@ -70,19 +74,21 @@ class Character:
         graph: The structure.
         share: The probability of this allograph within its class.
         cpds: Each node's `LinearGaussian`, over its parents in the order of ``graph.parents``.
-        joint: The Gaussian that they multiply out to.
     """
 
     def __init__(self, label: Any, bank: Allographs, model: int) -> None:
         self.label, self.graph, self.share = label, bank.graph, float(bank.shares[model])
         self.cpds: dict[str, LinearGaussian] = {node: cpd[model] for node, cpd in bank.cpds.items()}
-        self.joint = Shape(
-            self.graph, bank.joint[0][model], bank.joint[1][model], lifted_nodes(bank, model)
-        )
+        self._lifted = lifted_nodes(bank, model)
         timed = "duration" in bank.attributes
         self._durations = (
             bank.attributes["duration"][model, :, 0] if timed else np.ones(self.graph.strokes)
         )
+
+    @cached_property
+    def joint(self) -> Shape:
+        """The Gaussian that the CPDs multiply out to. Its covariance is dense."""
+        return Shape(self.graph, *joint_gaussian(self.graph, self.cpds), self._lifted)
 
     def log_density(self, points: Any) -> np.ndarray:
         """The log density of node positions ``(..., nodes, 2)``, by the chain rule."""
@@ -103,35 +109,10 @@ class Character:
     def complete(self, ink: Ink, strokes: int) -> tuple[Shape, float]:
         """The whole character, given `ink` as its first `strokes`; and the ink's log likelihood.
 
-        Unfinished ink does not show where its box will be, so the shift and the scale that make
-        it likeliest are found too. The result is in the ink's own coordinates.
+        Unfinished ink does not show where its box will be, so the result, which is in the ink's
+        own coordinates, includes the uncertainty of the shift and the scale.
         """
-        ends = np.append(0, self._durations[:strokes].cumsum()) / self._durations[:strokes].sum()
-        nodes = [node for node in self.graph.nodes if self.graph.place(node).stroke <= strokes]
-        at = np.interp(
-            [float(s - 1 + along) for s, along in map(self.graph.place, nodes)],
-            range(strokes + 1),
-            ends,
-        )
-        points = resampled(InkBatch.of([ink]), np.array([513]))[np.rint(512 * at).astype(int), :2]
-        if not np.ptp(points, axis=0).any():
-            raise InputError("a dot has no size, so there is nothing to scale a character to")
-
-        mean, covariance = self.joint.marginal(*nodes)
-        whitener = np.linalg.inv(np.linalg.cholesky(covariance))
-        shifts = whitener @ np.tile(np.eye(2), (len(nodes), 1))
-        both = whitener @ np.column_stack([(points - points[0]).ravel(), mean])
-        offsets = np.linalg.lstsq(shifts, both)[0]
-        seen, wanted = (both - shifts @ offsets).T
-        # Maximise -|scale * seen - wanted|² / 2 + freedom * log(scale); the log is the Jacobian.
-        a, b, freedom = seen @ seen, seen @ wanted, 2 * len(nodes) - 2
-        scale = (b + np.sqrt(b * b + 4 * a * freedom)) / (2 * a)
-        score = freedom * np.log(scale) - ((scale * seen - wanted) ** 2).sum() / 2
-        score -= (np.linalg.slogdet(covariance)[1] + np.linalg.slogdet(shifts.T @ shifts)[1]) / 2
-        origin = points[0] - (offsets[:, 1] - scale * offsets[:, 0]) / scale
-        placed = self.joint.mean / scale + np.tile(origin, len(self.graph.nodes))
-        whole = Shape(self.graph, placed, self.joint.covariance / scale**2, self.joint.lifted)
-        return whole.condition(dict(zip(nodes, points, strict=True))), float(score)
+        return complete([self], ink, strokes)
 
     def to_pgmpy(self) -> Any:
         """A ``LinearGaussianBayesianNetwork`` of equal density, over ``EP0_x``, ``EP0_y``, ...
@@ -157,3 +138,16 @@ class Character:
 
     def __repr__(self) -> str:
         return f"<Character {self.label!r}: {self.graph.strokes} strokes, share {self.share:.2f}>"
+
+
+def complete(characters: Sequence[Character], ink: Any, strokes: int) -> tuple[Shape, float]:
+    """`Character.complete`, if the ink may be any of several allographs on one graph."""
+    graph, total = characters[0].graph, sum(each.share for each in characters)
+    check_count("strokes", strokes, most=graph.strokes)
+    ways = [
+        completion.Way(each.joint.mean, each.joint.covariance, each._durations, each.share / total)
+        for each in characters
+    ]
+    found = completion.complete(graph, ways, as_ink(ink), strokes)
+    lifted = characters[found.best].joint.lifted
+    return Shape(graph, found.mean, found.covariance, lifted, found.given), found.log_likelihood

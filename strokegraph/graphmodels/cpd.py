@@ -93,14 +93,14 @@ class LinearGaussian:
         """
         prior = prior or Prior()
         split = moments.mean.shape[-1] - size
-        guess = np.broadcast_to(guess, (size, split))
+        guess = guess + np.zeros((size, split))
         inputs = moments.scatter[..., :split, :split] + prior.ridge * np.eye(split)
         cross = moments.scatter[..., split:, :split] + prior.ridge * guess
         # A trace of extra ridge settles parents that are constant, or copies of each other.
         jitter = 1e-12 * np.diagonal(inputs, axis1=-2, axis2=-1) + 1e-24
         weights = np.linalg.solve(inputs + jitter[..., None] * np.eye(split), cross.mT).mT
         residual = moments.scatter[..., split:, split:] - weights @ cross.mT
-        residual += prior.ridge * guess @ guess.T + prior.strength * prior.spread**2 * np.eye(size)
+        residual += prior.ridge * guess @ guess.mT + prior.strength * prior.spread**2 * np.eye(size)
         variances, axes = np.linalg.eigh(
             residual / (moments.count + prior.strength)[..., None, None]
         )
@@ -112,6 +112,13 @@ class LinearGaussian:
     def whitener(self) -> np.ndarray:
         """The matrix that turns a residual into independent standard normal values."""
         return np.linalg.inv(np.linalg.cholesky(self.covariance))
+
+    @property
+    def whitening(self) -> tuple[np.ndarray, np.ndarray]:
+        """``matrix @ [parents, child] + offset`` is the residual in standard deviations."""
+        whitener = self.whitener
+        matrix = np.concatenate([-whitener @ self.weights, whitener], axis=-1)
+        return matrix, -np.matvec(whitener, self.bias)
 
     @property
     def log_normalizer(self) -> np.ndarray:

@@ -1,38 +1,41 @@
 """The stroke DBN as a recogniser."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import KW_ONLY, replace
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
-from strokegraph.calibration import Calibration
-from strokegraph.data.augment import Augmentation
-from strokegraph.data.dataset import as_text
+from strokegraph.calibrated import CalibratedRecognizer
+from strokegraph.data.augment import Augmentation, as_augmentation
 from strokegraph.data.ink import Ink, InkBatch, as_ink
-from strokegraph.errors import InputError, check_choice, check_count, check_number
+from strokegraph.errors import InputError, check_choice, check_count, check_number, check_seed, warn
 from strokegraph.estimators import estimator
-from strokegraph.graphmodels import adaptation, fitting
+from strokegraph.graphmodels import adaptation
 from strokegraph.graphmodels.allographs import Allographs
 from strokegraph.graphmodels.attributes import ATTRIBUTES
-from strokegraph.graphmodels.character import Character, Shape
+from strokegraph.graphmodels.character import Character, Shape, complete
+from strokegraph.graphmodels.cpd import Prior
+from strokegraph.graphmodels.em import as_cuts
 from strokegraph.graphmodels.explanation import Explanation, explain
+from strokegraph.graphmodels.fitting import Training
 from strokegraph.graphmodels.generation import sample_inks
 from strokegraph.graphmodels.paths import Paths
 from strokegraph.graphmodels.search import Search
 from strokegraph.graphmodels.structure import StrokeGraph
-from strokegraph.recognizer import Recognizer, as_labels
+from strokegraph.labels import as_labels, by_class, class_numbers
 from strokegraph.threads import one_native_thread
+from strokegraph.training_set import MOST_COPIES, TrainingSet
 
+_TYPICAL_SPREAD = 0.06
 DISTORTION = Augmentation(
     rotation=0.1, slant=0.2, stretch=0.2, warp=0.03, jiggle=0.02, reorder=0.15, reverse=0.05
 )
 
 
 @estimator
-class StrokeDBN(Recognizer):
+class StrokeDBN(CalibratedRecognizer):
     """Each class is a mixture of linear-Gaussian networks over the points of its strokes.
 
     Args:
@@ -49,14 +52,13 @@ class StrokeDBN(Recognizer):
         band: The longest stroke, in average stroke lengths; it also bounds how far cuts stray
             from equal ones. None tries every segmentation.
         shortlist: Search only this many allographs, chosen by a quick guess; None searches all.
-        priors: Class probabilities: ``"frequency"``, ``"uniform"``, or a mapping from labels.
         ridge: Pull of the regression weights toward the geometric guess.
+        covariance_prior: Pull of each covariance toward a typical one, as a number of samples.
         floor: Least standard deviation of a node, as a share of the ink's size.
         max_iter: The most EM iterations.
         tol: EM stops when its objective rises by less than this for each sample.
         augmentation: Distortions that add to the training data, or None.
         refinement: Rounds of discriminative training after EM; 0 leaves the model generative.
-        random_state: Seed of the clustering and the distortions.
 
     Attributes:
         convergence_: The record of EM.
@@ -72,61 +74,58 @@ class StrokeDBN(Recognizer):
     percent: float | None = None
     band: float | None = 2.0
     shortlist: int | None = 16
-    priors: str | Mapping[Any, float] = "frequency"
     ridge: float = 0.05
+    covariance_prior: float = 3.0
     floor: float = 0.012
     max_iter: int = 4
     tol: float = 0.05
     augmentation: Augmentation | dict[str, float] | None = DISTORTION
     refinement: int = 20
-    random_state: int | None = 0
 
-    # The matrices are small, and idle BLAS threads would spin against the kernel's.
-    @one_native_thread()
-    def fit(self, X: Any, y: Iterable[Any], writers: Any = None, cuts: Any = None) -> Self:
-        """Learn from inks `X` and labels `y`.
+    _generative = True
+    _live = ("priors", "segmentations", "step", "percent", "band", "shortlist")
+
+    def fit(
+        self,
+        X: Any,
+        y: Iterable[Any],
+        writers: Any = None,
+        cuts: Any = None,
+        *,
+        sample_weight: Any = None,
+    ) -> Self:
+        """Learn from inks `X` and labels `y`, as `Recognizer.fit` does.
 
         `cuts` may give, for any of the inks, the indices in ``ink.points`` at which its strokes
         meet, and None for the rest. A class with given cuts starts from just those inks.
         """
-        batch, targets, _ = self._begin_fit(X, y, writers)
-        self._check_settings()
-        rng = np.random.default_rng(self.random_state)
-        graphs = [self._graph_for(label) for label in self.classes_.tolist()]
-        log_priors = self._log_priors(np.bincount(targets))
-        scorer, convergence = fitting.generative(self, batch, targets, graphs, cuts, rng)
-        unseen, truth = fitting.stand_ins(self, batch, targets, graphs, rng)
-        scorer = scorer.levelled(unseen, truth, self._search, log_priors)
-        scorer = fitting.refined(self, scorer, batch, targets, log_priors, rng)
-        scores = scorer.class_scores(unseen, self._search, self.shortlist, self._summed)
-        self.calibration_ = Calibration.fit(scores, truth, 4 / len(graphs[0].nodes), log_priors)
-        self.scorer_, self.convergence_, self.points_ = scorer, convergence, self.points
-        return self
+        batch = InkBatch.of(X)
+        cuts = as_cuts(cuts, len(batch))
+        return self._refit(lambda: TrainingSet.of(batch, y, writers, sample_weight, cuts=cuts))
 
     def log_likelihood(self, X: Any) -> np.ndarray:
         """``log p(ink | class)`` of the normalised ink's nodes, ``(inks, classes)``, unpruned.
 
         With a graph for each class, the values are corrected so that they can be compared.
         """
-        return self._in_chunks(lambda batch: self._scores(batch, None), X)
+        return self._ready()._chunked(lambda batch: self._class_scores(batch, None), InkBatch.of(X))
 
     def explain(self, ink: Any, label: Any = None) -> Explanation:
         """How a class, by default the predicted one, accounts for an ink."""
         ink = as_ink(ink)
         probabilities = self.predict_proba([ink])[0]
         number = int(probabilities.argmax()) if label is None else self._class_number(label)
-        matcher = self.scorer_.matchers[self.scorer_.bank_of_class(number)]
         paths = self._paths(InkBatch.of([ink]))
         label, probability = self.classes_[number].item(), float(probabilities[number])
-        return explain(ink, paths, matcher, self._search, number, label, probability)
+        how = self._search, self._summed, self._shortlist
+        return explain(ink, paths, self.scorer_, *how, number, label, probability)
 
     def stroke_costs(self, X: Any, labels: Iterable[Any]) -> np.ndarray:
         """How badly each stroke of each ink fits a class, as squared standard deviations.
 
         The result is ``(inks, strokes)``, with zeros past the strokes of a smaller graph.
         """
-        check_is_fitted(self)
-        paths = self._paths(InkBatch.of(X))
+        paths = self._ready()._paths(InkBatch.of(X))
         numbers = self._class_numbers(labels, len(paths))
         return self.scorer_.stroke_costs(paths, numbers, self._search)
 
@@ -135,6 +134,7 @@ class StrokeDBN(Recognizer):
     ) -> list[Ink]:
         """Draw `n` new inks of a class. A `spread` below 1 keeps them nearer their means."""
         check_count("n", n, least=0)
+        check_seed("seed", seed)
         check_number("spread", spread)
         return sample_inks(self._allographs_of(label), n, spread, np.random.default_rng(seed))
 
@@ -150,12 +150,10 @@ class StrokeDBN(Recognizer):
     def complete(self, ink: Any, strokes: int, label: Any) -> Shape:
         """The rest of a character, with its uncertainty, given `ink` as its first `strokes`.
 
-        The allograph of `label` that fits best is used; the result is in the ink's coordinates.
+        The result is in the ink's coordinates. Its covariance includes the doubt over the
+        allograph, and over the place and the size of the finished character.
         """
-        ink, characters = as_ink(ink), self.characters(label)
-        check_count("strokes", strokes, most=characters[0].graph.strokes)
-        tries = [(*each.complete(ink, strokes), np.log(each.share)) for each in characters]
-        return max(tries, key=lambda found: found[1] + found[2])[0]
+        return complete(self.characters(label), ink, strokes)[0]
 
     @one_native_thread()
     def adapt(self, X: Any, y: Iterable[Any], inertia: float = 0.3, share: float = 0.8) -> Self:
@@ -165,21 +163,18 @@ class StrokeDBN(Recognizer):
             inertia: How many of the writer's inks the existing parameters are worth.
             share: How much of each shown class goes to the writer's own allographs.
         """
-        check_is_fitted(self)
+        self._ready()._check_settings()
         check_number("inertia", inertia, least=1e-3)
         check_number("share", share, least=1e-6, below=1)
         batch = InkBatch.of(X)
-        targets = self._class_numbers(y, len(batch))
-        batch, targets, copies = fitting.with_variants(self, batch, targets)
-        model = copy(self)
+        numbers = self._class_numbers(y, len(batch))
+        variants = adaptation.SAME_WRITER if self._training.augmentation else None
+        rng = np.random.default_rng(self.random_state)
+        data = TrainingSet.of(batch, numbers).with_copies(variants, rng, MOST_COPIES)
+        inertia *= len(data) / len(batch)
+        model, paths = copy(self), self._paths(data.inputs)
         model.scorer_ = adaptation.adapted(
-            self.scorer_,
-            self._paths(batch),
-            targets,
-            self._search,
-            inertia * copies,
-            share,
-            self.floor,
+            self.scorer_, paths, data.labels, self._search, inertia, share, self.floor
         )
         return model
 
@@ -189,41 +184,61 @@ class StrokeDBN(Recognizer):
 
         The new class has the prior of an average one, and a graph that the model already uses.
         """
-        check_is_fitted(self)
-        batch = InkBatch.of(X)
-        as_labels([label] * len(batch), len(batch))
-        classes = np.unique(as_labels([*self.classes_.tolist(), label], len(self.classes_) + 1))
-        if len(classes) == len(self.classes_):
+        fitted, batch = self._ready(), InkBatch.of(X)
+        data = TrainingSet.of(batch, [label] * len(batch))
+        if class_numbers(self.classes_, data.classes)[0] >= 0:
             raise InputError(f"the model already has the class {label!r}; use adapt")
+        classes = np.unique(as_labels([*self.classes_.tolist(), label], len(self.classes_) + 1))
         if (classes.dtype.kind == "U") != (self.classes_.dtype.kind == "U"):
             raise InputError(f"the model's labels are numbers, and {label!r} is not")
-        graph, old = self._graph_for(label), self.scorer_
+        model, old = copy(self), self.scorer_
+        model.classes_ = classes
+        number = model._class_number(label)
+        graph = fitted._graphs(classes)[number]
         if graph not in old.graphs:
             raise InputError(
                 f"the graph of {label!r} is new, so its scores need a refit to compare"
             )
-        model = copy(self)
-        model.classes_ = classes
-        number, rng = model._class_number(label), np.random.default_rng(self.random_state)
-        zeros = np.zeros(len(batch), int)
-        new, _ = fitting.generative(self, batch, zeros, [graph], None, rng, old.shortlist.precision)
-        banks = [
-            replace(bank, classes=bank.classes + (bank.classes >= number)) for bank in old.banks
-        ]
-        at, added = (
-            old.graphs.index(graph),
-            replace(new.banks[0], classes=new.banks[0].classes + number),
-        )
-        model.scorer_ = adaptation.extended(
-            replace(old, banks=banks), at, banks[at], added, new.shortlist
-        )
-        priors = np.insert(np.exp(self.calibration_.log_priors), number, 1 / len(self.classes_))
-        model.calibration_ = replace(self.calibration_, log_priors=np.log(priors / priors.sum()))
+        training = replace(self._training, points=self.points_, attributes=tuple(fitted.attributes))
+        rng = np.random.default_rng(self.random_state)
+        new, _ = training.generative(data, [graph], rng, old.shortlist.precision)
+        model.scorer_ = adaptation.with_class(old, number, new)
+        model.calibration_ = self.calibration_.with_class(number)
+        if isinstance(self.priors, Mapping) and number not in class_numbers(classes, self.priors):
+            model.priors = {**self.priors, label: float(np.mean(list(self.priors.values())))}
         return model
 
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        """The model that `to_state` described."""
+        model = super().from_state(state)
+        if "covariance_prior" not in state["parameters"]:  # a file of version 1
+            model.covariance_prior *= bool(model.ridge)
+            priors = model.priors if isinstance(model.priors, Mapping) else model.classes_
+            if len(set(class_numbers(model.classes_, priors)) - {-1}) < len(model.classes_):
+                rates = model._frequencies().tolist()  # `add_class` left the mapping as it was
+                model.priors = dict(zip(model.classes_.tolist(), rates, strict=True))
+            model._note_settings()
+        return model
+
+    # The matrices are small, and idle BLAS threads would spin against the kernel's.
+    @one_native_thread()
+    def _learn(self, data: TrainingSet) -> None:
+        rng, training = np.random.default_rng(self.random_state), self._training
+        scorer, self.convergence_ = training.generative(data, self._graphs(data.classes), rng)
+        self.scorer_ = training.refined(training.levelled(scorer, data, rng), data, rng)
+        self.points_ = self.points
+
+    def _expected_sharpness(self, lead: float, per_class: float) -> float:
+        nodes = float(np.mean([len(graph.nodes) for graph in self.scorer_.graphs]))
+        if not self.covariance_prior:
+            return min(7 / lead, 1 / nodes)
+        # With sound variances, the number of nodes is a second guide to the scale of the scores.
+        by_lead, by_nodes = 8 / lead, 0.4 / nodes
+        return min(np.sqrt(by_lead * by_nodes), 2 * by_nodes) * np.sqrt(min(per_class, 10))
+
     def _allographs_of(self, label: Any) -> Allographs:
-        check_is_fitted(self)
-        number = self._class_number(label)
+        number = self._ready()._class_number(label)
         bank = self.scorer_.banks[self.scorer_.bank_of_class(number)]
         return bank.take(np.flatnonzero(bank.classes == number))
 
@@ -236,52 +251,83 @@ class StrokeDBN(Recognizer):
         check_choice("segmentations", self.segmentations, ["best", "sum"])
         return self.segmentations == "sum"
 
+    @property
+    def _shortlist(self) -> int | None:
+        if self.shortlist is not None:
+            check_count("shortlist", self.shortlist)
+        return self.shortlist
+
+    @property
+    def _training(self) -> Training:
+        return Training(
+            self.allographs,
+            self.points,
+            tuple(self.attributes),
+            self._search,
+            Prior(self.ridge, self.floor, _TYPICAL_SPREAD, self.covariance_prior),
+            self.max_iter,
+            self.tol,
+            as_augmentation(self.augmentation),
+            self.refinement,
+        )
+
     def _paths(self, batch: InkBatch) -> Paths:
         return Paths.of(batch, self.points_, self.scorer_.graphs)
 
-    def _scores(self, batch: InkBatch, shortlist: int | None) -> np.ndarray:
+    def _class_scores(self, batch: InkBatch, shortlist: int | None) -> np.ndarray:
         return self.scorer_.class_scores(self._paths(batch), self._search, shortlist, self._summed)
 
-    def _logits(self, batch: InkBatch) -> np.ndarray:
-        return self.calibration_(self._scores(batch, self.shortlist))
+    def _scores(self, batch: InkBatch) -> np.ndarray:
+        return self._class_scores(batch, self._shortlist)
 
-    def _graph_for(self, label: Any) -> StrokeGraph:
-        graph: Any = StrokeGraph.recursive(12, 1, order=3) if self.graph is None else self.graph
-        if isinstance(graph, Mapping):
-            by_text = {key if key is None else as_text(key): each for key, each in graph.items()}
-            graph = by_text.get(as_text(label), by_text.get(None))
-            if graph is None:
+    def _graphs(self, classes: np.ndarray) -> list[StrokeGraph]:
+        """The graph of each class."""
+        if not isinstance(self.graph, Mapping):
+            return [self.graph or StrokeGraph.recursive(12, 1, order=3)] * len(classes)
+        own = by_class("graph", {k: v for k, v in self.graph.items() if k is not None}, classes)
+        for number, label in enumerate(classes.tolist()):
+            if number not in own and None not in self.graph:
                 raise InputError(f"there is no graph for the class {label!r}, and no default")
-        if not isinstance(graph, StrokeGraph):
-            raise InputError(f"graph must be a StrokeGraph or a mapping of them, not {graph!r}")
-        return graph
+        return [own.get(number) or self.graph[None] for number in range(len(classes))]
 
-    def _log_priors(self, counts: np.ndarray) -> np.ndarray:
-        if isinstance(self.priors, Mapping):
-            given = {as_text(label): value for label, value in self.priors.items()}
-            for label in map(as_text, self.classes_):
-                check_number(f"the prior of {label!r}", given.get(label), least=1e-300)
-            weights = np.array([given[as_text(label)] for label in self.classes_], float)
-        else:
-            check_choice("priors", self.priors, ["frequency", "uniform"])
-            weights = counts if self.priors == "frequency" else np.ones(len(counts))
-        return np.log(weights / weights.sum())
+    def _unused(self) -> Iterator[tuple[str, str]]:
+        yield from super()._unused()
+        strokes = max(graph.strokes for graph in self.scorer_.graphs)
+        if self.max_iter == 1:
+            yield "tol", "with max_iter=1"
+        if self.points is not None and strokes > 1 and self.points - 1 <= strokes:
+            warn(f"points={self.points} leaves {strokes} strokes only equal cuts; give it more")
+        elif self.points is not None and self.step > (most := (self.points - 1) // strokes):
+            warn(f"step={self.step} leaves too few cuts for {strokes} strokes, so {most} is used")
+
+    def _check_fitted(self) -> None:
+        super()._check_fitted()
+        self.scorer_.check(len(self.classes_))
+        if self.points_ is not None:
+            check_count("points", self.points_, least=2, most=1024)
 
     def _check_settings(self) -> None:
+        super()._check_settings()
+        if self.graph is not None:
+            for graph in self.graph.values() if isinstance(self.graph, Mapping) else [self.graph]:
+                if not isinstance(graph, StrokeGraph):
+                    raise InputError(
+                        f"graph must be a StrokeGraph or a mapping of them, not {graph!r}"
+                    )
         check_count("allographs", self.allographs)
         check_count("max_iter", self.max_iter)
         check_count("refinement", self.refinement, least=0)
         check_number("ridge", self.ridge)
+        check_number("covariance_prior", self.covariance_prior)
         check_number("floor", self.floor, least=1e-4)
         check_number("tol", self.tol)
         if self.points is not None:
             check_count("points", self.points, least=2, most=1024)
-        if self.shortlist is not None:
-            check_count("shortlist", self.shortlist)
         if not isinstance(self.attributes, list | tuple):
             raise InputError(f"attributes must be a list of names, not {self.attributes!r}")
         for name in self.attributes:
             check_choice("an attribute", name, ATTRIBUTES)
+        _ = self._training, self._summed, self._shortlist  # each checks its own
 
 
 def published() -> StrokeDBN:
@@ -298,6 +344,7 @@ def published() -> StrokeDBN:
         band=None,
         shortlist=None,
         ridge=0.0,
+        covariance_prior=0.0,
         max_iter=30,
         tol=0.01,
         augmentation=None,

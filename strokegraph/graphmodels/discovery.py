@@ -5,20 +5,20 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from sklearn.base import clone
 
 from strokegraph.data.ink import InkBatch
-from strokegraph.data.splits import held_out, writer_groups
+from strokegraph.data.splits import held_out
 from strokegraph.errors import InputError, check_choice, check_count
-from strokegraph.graphmodels.allographs import Evidence, Statistics, columns
+from strokegraph.graphmodels.allographs import Evidence
 from strokegraph.graphmodels.cpd import LinearGaussian, Moments, Prior
 from strokegraph.graphmodels.dbn import StrokeDBN
-from strokegraph.graphmodels.em import best_allographs, given_cuts
+from strokegraph.graphmodels.em import as_cuts, best_allographs, given_cuts
+from strokegraph.graphmodels.families import columns
 from strokegraph.graphmodels.structure import Edge, StrokeGraph
 from strokegraph.progress import track
-from strokegraph.recognizer import as_labels
+from strokegraph.training_set import TrainingSet
 
 _HOLDOUT = 0.25
 _LEAST_HELD_OUT_GAIN = 1.0
@@ -54,7 +54,8 @@ def learn_graph(
 
     Args:
         model: Gives the nodes, the number of allographs and the other settings.
-        criterion: ``"bic"``, or ``"held-out"`` likelihood on a quarter of the writers.
+        criterion: ``"bic"``, or ``"held-out"`` likelihood on a quarter of the writers, to whom
+            nothing is fitted.
         required, forbidden: Edges that the graph must and must not have.
         max_parents: The most parents of a node, unless more are required.
         cuts: Given cuts, as in `StrokeDBN.fit`; they are kept as they are.
@@ -64,26 +65,26 @@ def learn_graph(
     model = clone(model or StrokeDBN()).set_params(refinement=0, augmentation=None)
     if not isinstance(model.graph, StrokeGraph | None):
         raise InputError("learn_graph learns one graph; for one a class, call it class by class")
-    start, batch = model._graph_for(None), InkBatch.of(inks)
+    batch = InkBatch.of(inks)
+    data = TrainingSet.of(batch, labels, writers, cuts=as_cuts(cuts, len(batch)))
+    start = model._graphs(data.classes)[0]
     fixed, banned = StrokeGraph(start.depths, required), {tuple(edge) for edge in forbidden}
     for node in (node for edge in banned for node in edge):
         start.place(node)
     if both := banned & set(fixed.edges):
         raise InputError("the edge {} -> {} is both required and forbidden".format(*min(both)))
 
-    labels = as_labels(labels, len(batch))
-    model.fit(batch, labels, cuts=cuts)
+    model._check_settings()
+    held = _held_out(data, model.random_state) & (criterion == "held-out")
+    if criterion == "held-out" and not held.any():
+        raise InputError("the criterion held-out needs more samples, or writers, of some class")
+    model._learned_part(data.subset(np.flatnonzero(~held)))
     paths, (matcher,) = model._paths(batch), model.scorer_.matchers
-    owners, found, _ = best_allographs(
-        matcher, model._search, paths, np.searchsorted(model.classes_, labels)
-    )
-    for row, shares in given_cuts(batch, cuts, [start.strokes] * len(batch)).items():
+    owners, found, _ = best_allographs(matcher, model._search, paths, data.targets)
+    for row, shares in given_cuts(data, [start.strokes] * len(data.classes)).items():
         found[row] = np.rint(shares * paths.lengths[row])
-    held = _held_out(labels, writers, model.random_state) & (criterion == "held-out")
-    evidence, count = Evidence.of(paths, start, found, ()), len(matcher.allographs)
-    train, test = (
-        Statistics.of(evidence, owners, count, 1.0 * mask).points for mask in (~held, held)
-    )
+    points, count = Evidence.of(paths, start, found, ()).points, len(matcher.allographs)
+    train, test = (_moments(points[mask], owners[mask], count) for mask in (~held, held))
     prior = Prior(model.ridge, model.floor, strength=1e-6)
 
     def score(node: str, parents: frozenset[str]) -> float:
@@ -99,11 +100,7 @@ def learn_graph(
             - 2 * len(parents) * np.log1p(train.count).sum()
         )
 
-    def rank(node: str) -> tuple[int, int, Any]:
-        stroke, along = start.place(node)
-        return stroke, along.denominator, along
-
-    order, edges = list(nx.lexicographical_topological_sort(fixed.dag, rank)), []
+    order, edges = fixed.parents_first, []
     for at, node in enumerate(track(order, "parents")):
         kept = frozenset(fixed.parents(node))
         choices = [p for p in order[:at] if (p, node) not in banned and p not in kept]
@@ -127,27 +124,34 @@ def choose_size(
     Graphs of different sizes are densities over different things, so their likelihoods do not
     compare. They are ranked by the log loss of the labels of a held-out quarter of the writers.
     """
-    model, batch = model or StrokeDBN(refinement=0), InkBatch.of(inks)
-    labels = as_labels(labels, len(batch))
-    held = _held_out(labels, writers, model.random_state)
-    if len(set(labels)) < 2 or not held.any():
+    model, data = (
+        model or StrokeDBN(refinement=0),
+        TrainingSet.of(InkBatch.of(inks), labels, writers),
+    )
+    model._check_settings()
+    held = _held_out(data, model.random_state)
+    if len(data.classes) < 2 or not held.any():
         raise InputError("choosing a size needs two classes or more, and samples to hold out")
-    train, test, trials = np.flatnonzero(~held), np.flatnonzero(held), []
+    train, test, trials = data.take(np.flatnonzero(~held)), data.take(np.flatnonzero(held)), []
     for count, ways in track(list(product(strokes, allographs)), "sizes"):
         trial = clone(model).set_params(
             graph=StrokeGraph.recursive(count, depth, order), allographs=ways
         )
-        log_p = trial.fit(batch.take(train), labels[train]).predict_log_proba(batch.take(test))
-        truth = np.searchsorted(trial.classes_, labels[test])
+        trial.fit(train.inputs, train.labels, train.groups)
+        log_p, truth = trial.predict_log_proba(test.inputs), test.targets
         loss = -log_p[np.arange(len(test)), truth].mean()
         trials.append(Size(count, ways, float(loss), float((log_p.argmax(axis=1) == truth).mean())))
     return sorted(trials, key=lambda trial: trial.log_loss)
 
 
-def _held_out(labels: np.ndarray, writers: Any, seed: int | None) -> np.ndarray:
-    return held_out(
-        writer_groups(writers, len(labels)), _HOLDOUT, np.random.default_rng(seed), labels
-    )
+def _held_out(data: TrainingSet, seed: int | None) -> np.ndarray:
+    return held_out(data.groups, _HOLDOUT, np.random.default_rng(seed), data.targets)
+
+
+def _moments(points: np.ndarray, owners: np.ndarray, count: int) -> Moments:
+    """Of all the coordinates together, as any two may come to share a family; by allograph."""
+    parts = [vars(Moments.of(points[owners == owner])).values() for owner in range(count)]
+    return Moments(*map(np.stack, zip(*parts, strict=True)))
 
 
 def _climb(
@@ -172,10 +176,8 @@ def _climb(
 
 def _log_likelihood(cpd: LinearGaussian, moments: Moments, train: Moments) -> float:
     """Of the samples behind `moments`, under the allographs that had training samples."""
-    matrix = cpd.whitener @ np.concatenate(
-        [-cpd.weights, np.broadcast_to(np.eye(2), cpd.covariance.shape)], -1
-    )
-    centre = np.matvec(matrix, moments.mean) - np.matvec(cpd.whitener, cpd.bias)
+    matrix, offset = cpd.whitening
+    centre = np.matvec(matrix, moments.mean) + offset
     squares = np.trace(matrix @ moments.scatter @ matrix.mT, axis1=1, axis2=2) + moments.count * (
         centre**2
     ).sum(1)

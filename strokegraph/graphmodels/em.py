@@ -1,13 +1,12 @@
 """Training by hard EM: find each sample's best allograph and cuts, then regress, and repeat."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from strokegraph.data.ink import InkBatch
 from strokegraph.data.preprocess import normalized
 from strokegraph.errors import InputError
 from strokegraph.graphmodels.allographs import Allographs, Evidence, Statistics
@@ -17,6 +16,7 @@ from strokegraph.graphmodels.search import Matcher, Search
 from strokegraph.graphmodels.structure import StrokeGraph
 from strokegraph.modelfile import storable
 from strokegraph.progress import track
+from strokegraph.training_set import TrainingSet
 
 _CHUNK = 16384
 # Of x, y, lifted, cos and sin, when inks are first grouped into allographs.
@@ -37,24 +37,21 @@ class Convergence:
     converged: bool
 
 
+@dataclass(eq=False)
 class Alignment:
-    """The hidden variables of the samples that share a graph, and the models fitted to them."""
+    """The hidden variables of the samples that share a graph, and the models fitted to them.
 
-    def __init__(
-        self,
-        graph: StrokeGraph,
-        paths: Paths,
-        classes: np.ndarray,
-        owners: np.ndarray,
-        cuts: np.ndarray,
-        attributes: Sequence[str],
-        prior: Prior,
-        known: np.ndarray,
-    ) -> None:
-        """Fit the first models to the `known` samples, with their `owners` and `cuts`."""
-        self.graph, self.paths, self.classes = graph, paths, classes
-        self.owners, self.cuts, self.attributes, self.prior = owners, cuts, attributes, prior
-        self.maximize(np.flatnonzero(known))
+    `owners` and `cuts` are each sample's allograph and segmentation. Call `maximize` first.
+    """
+
+    graph: StrokeGraph
+    paths: Paths
+    classes: np.ndarray
+    weights: np.ndarray
+    owners: np.ndarray
+    cuts: np.ndarray
+    attributes: Sequence[str]
+    prior: Prior
 
     def maximize(self, samples: np.ndarray | None = None) -> None:
         """The M step. An allograph that no sample chose is dropped."""
@@ -62,7 +59,9 @@ class Alignment:
         kept, first = np.unique(self.owners[samples], return_index=True)
         self.owners = np.searchsorted(kept, self.owners)
         parts = (
-            Statistics.of(self._evidence(rows), self.owners[rows], len(kept))
+            Statistics.of(
+                self.graph, self._evidence(rows), self.owners[rows], len(kept), self.weights[rows]
+            )
             for rows in _chunks(samples[np.argsort(self.owners[samples], kind="stable")])
         )
         statistics = sum(parts, next(parts))
@@ -84,7 +83,7 @@ class Alignment:
             )
             better = new > old + 1e-3  # beyond the kernel's rounding
             self.owners[rows[better]], self.cuts[rows[better]] = owners[better], cuts[better]
-            total += np.where(better, new, old).sum()
+            total += self.weights[rows] @ np.where(better, new, old)
         return total
 
     def _evidence(self, rows: np.ndarray) -> Evidence:
@@ -116,23 +115,34 @@ def best_allographs(
     return models[best], cuts[best], scores[best]
 
 
-def given_cuts(batch: InkBatch, cuts: Any, strokes: list[int]) -> dict[int, np.ndarray]:
-    """A user's cuts, from indices of points to shares of the pen's path, by sample."""
+def as_cuts(cuts: Any, count: int) -> np.ndarray | None:
+    """The argument `cuts` as a note of a `TrainingSet`."""
     if cuts is None:
+        return None
+    if not isinstance(cuts, Sized) or len(cuts) != count:
+        raise InputError(f"there are {count} inks, so cuts must be a list of {count} items")
+    return np.fromiter(cuts, object, count)  # type: ignore[call-overload]
+
+
+def given_cuts(data: TrainingSet, strokes: list[int]) -> dict[int, np.ndarray]:
+    """A user's cuts, from indices of points to shares of the pen's path, by sample.
+
+    `strokes` is the number of them in each class.
+    """
+    if "cuts" not in data.notes:
         return {}
-    if len(cuts) != len(batch):
-        raise InputError(f"there are {len(batch)} inks but {len(cuts)} items of cuts")
-    batch, shares = normalized(batch), {}
-    for row, given in enumerate(cuts):
+    batch, shares = normalized(data.inputs), {}
+    for row, given in enumerate(data.notes["cuts"]):
+        count = strokes[data.targets[row]]
         if given is None:
             continue
         points, index = batch.slice(row, row + 1).points, np.asarray(given).ravel()
-        if len(index) == strokes[row] + 1 and (index[0], index[-1]) == (0, len(points) - 1):
+        if len(index) == count + 1 and (index[0], index[-1]) == (0, len(points) - 1):
             index = index[1:-1]
-        usable = len(index) == strokes[row] - 1 and (index.dtype.kind in "iu" or not len(index))
+        usable = len(index) == count - 1 and (index.dtype.kind in "iu" or not len(index))
         if not usable or (np.diff([0, *index, len(points) - 1]) <= 0).any():
             raise InputError(
-                f"sample {row + 1}: {strokes[row]} strokes need {strokes[row] - 1} rising point "
+                f"sample {data.rows[row] + 1}: {count} strokes need {count - 1} rising point "
                 f"indices between 0 and {len(points) - 1}, not {given!r}"
             )
         along = np.linalg.norm(np.diff(points, axis=0, prepend=points[:1]), axis=1).cumsum()

@@ -4,13 +4,16 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from strokegraph.data.ink import Ink, InkBatch
 from strokegraph.data.preprocess import boxes
-from strokegraph.graphmodels.allographs import Evidence, columns
+from strokegraph.graphmodels.allographs import Evidence
 from strokegraph.graphmodels.em import best_allographs
+from strokegraph.graphmodels.families import columns
 from strokegraph.graphmodels.paths import Paths
-from strokegraph.graphmodels.search import Matcher, Search
+from strokegraph.graphmodels.scorer import Scorer
+from strokegraph.graphmodels.search import Search
 from strokegraph.graphmodels.structure import StrokeGraph
 
 
@@ -43,9 +46,13 @@ class Explanation:
         graph, allograph: The class's graph, and which of its allographs fits best.
         cuts: Where the strokes meet, ends included, as shares of the pen's path.
         nodes: The fit of each node.
-        terms: The other shares of the score: the allograph's prior, and each attribute.
+        terms: The other shares of the score: the allograph's prior, each attribute, and where
+            they apply, what ``"other cuts"`` and ``"other allographs"`` add, and the correction
+            for ``"graph size"``.
         path: The resampled ink, as rows of ``(x, y, lifted)``.
         lattice: The search's least cost of each cut at each position.
+        searched: False if prediction's shortlist held no allograph of the class, so that its
+            probability comes from the first guess and not from this score.
     """
 
     ink: Ink
@@ -58,10 +65,11 @@ class Explanation:
     terms: dict[str, float]
     path: np.ndarray
     lattice: np.ndarray
+    searched: bool = True
 
     @property
     def score(self) -> float:
-        """The log density of the ink under this allograph and segmentation."""
+        """The sum of all the shares, which is the model's ``log_likelihood`` of the class."""
         return sum(node.log_density for node in self.nodes) + sum(self.terms.values())
 
     def __repr__(self) -> str:
@@ -69,25 +77,31 @@ class Explanation:
             f"{self.label!r}: probability {self.probability:.3f}, allograph {self.allograph}, "
             f"score {self.score:.2f}",
             "cuts at " + ", ".join(f"{cut:.0%}" for cut in self.cuts),
-            f"{'':10}{'log density':>12}{'surprise':>10}",
-            *(f"{n.name:10}{n.log_density:12.2f}{n.surprise:10.2f}" for n in self.nodes),
-            *(f"{name:10}{value:12.2f}" for name, value in self.terms.items()),
+            f"{'':16}{'log density':>12}{'surprise':>10}",
+            *(f"{n.name:16}{n.log_density:12.2f}{n.surprise:10.2f}" for n in self.nodes),
+            *(f"{name:16}{value:12.2f}" for name, value in self.terms.items()),
         ]
+        if not self.searched:
+            lines.insert(1, "the shortlist never searched this class; its probability is a guess")
         return "\n".join(lines)
 
 
 def explain(
     ink: Ink,
     paths: Paths,
-    matcher: Matcher,
+    scorer: Scorer,
     search: Search,
+    summed: bool,
+    shortlist: int | None,
     number: int,
     label: Any,
     probability: float,
 ) -> Explanation:
     """Explain `ink`, prepared as `paths`, under the class `number`."""
+    at = scorer.bank_of_class(number)
+    matcher = scorer.matchers[at]
     bank, graph = matcher.allographs, matcher.allographs.graph
-    (model,), cuts, _ = best_allographs(matcher, search, paths, np.array([number]))
+    (model,), cuts, (best,) = best_allographs(matcher, search, paths, np.array([number]))
     evidence = Evidence.of(paths, graph, cuts, bank.attributes)
     (centre,), (radius,) = boxes(InkBatch.of([ink]))
     size = 2 * radius
@@ -106,6 +120,16 @@ def explain(
         terms[name] = float(
             (natural[model] * evidence.attributes[name][0]).sum() - normalizer[model].sum()
         )
+    own = np.flatnonzero(bank.classes == number)
+    densities = matcher.match(paths, np.zeros_like(own), own, search, summed).scores
+    density = densities[own == model][0]
+    scores = scorer.scales[at] * densities + scorer.shifts[at]
+    if summed:
+        terms["other cuts"] = float(density - best)
+    if len(scorer.banks) > 1:
+        terms["graph size"] = float(scores[own == model][0] - density)
+    if len(own) > 1:
+        terms["other allographs"] = float(logsumexp(scores) - scores[own == model][0])
     return Explanation(
         ink=ink,
         label=label,
@@ -117,4 +141,5 @@ def explain(
         terms=terms,
         path=paths.whole(0)[:, :3] * [size, size, 1] + [*centre, 0],
         lattice=matcher.lattice(paths, model, search),
+        searched=number in scorer.classes[scorer.shortlisted(paths, shortlist)[0]],
     )

@@ -4,17 +4,22 @@ import numpy as np
 
 from strokegraph.data.ink import Ink
 from strokegraph.graphmodels.allographs import Allographs
+from strokegraph.graphmodels.families import columns
 
 
 def sample_inks(bank: Allographs, count: int, spread: float, rng: np.random.Generator) -> list[Ink]:
     """Choose allographs by their shares and draw every node of each, in a box of side 1."""
-    matrix, offset = bank.whitening
-    inks = []
-    for model in rng.choice(len(bank), count, p=bank.shares / bank.shares.sum()):
-        noise = spread * rng.normal(size=offset.shape[1])
-        points = np.linalg.solve(matrix[model], noise - offset[model]).reshape(-1, 2)
-        inks.append(join_nodes(points, lifted_nodes(bank, model)))
-    return inks
+    graph = bank.graph
+    models = rng.choice(len(bank), count, p=bank.shares / bank.shares.sum())
+    points = spread * rng.normal(size=(count, 2 * len(graph.nodes)))  # noise, until it is placed
+    for node in graph.parents_first:
+        cpd, own = bank.cpds[node][models], columns(graph, [node])
+        noise = np.matvec(np.linalg.cholesky(cpd.covariance), points[:, own])
+        points[:, own] = cpd.mean(points[:, columns(graph, graph.parents(node))]) + noise
+    return [
+        join_nodes(each.reshape(-1, 2), lifted_nodes(bank, model))
+        for each, model in zip(points, models, strict=True)
+    ]
 
 
 def lifted_nodes(bank: Allographs, model: int) -> np.ndarray:

@@ -4,18 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from strokegraph.calibration import Calibration
-from strokegraph.data.features import point_features
+from strokegraph.calibrated import CalibratedRecognizer
+from strokegraph.data.features import FEATURES, point_features
 from strokegraph.data.ink import InkBatch
 from strokegraph.errors import MissingExtraError, check_count, check_number
 from strokegraph.estimators import estimator
 from strokegraph.graphmodels.chain import chain_scores, transitions
+from strokegraph.modelfile import check_arrays
 from strokegraph.progress import track
-from strokegraph.recognizer import Recognizer
+from strokegraph.training_set import TrainingSet
 
 
 @estimator
-class GaussianHMM(Recognizer):
+class GaussianHMM(CalibratedRecognizer):
     """HMMs over the 7 point features, trained by Baum-Welch on pomegranate.
 
     Training needs the ``hmm`` extra. A trained model does not.
@@ -33,40 +34,51 @@ class GaussianHMM(Recognizer):
     floor: float = 0.1
 
     _chunk = 512
+    _generative = True
 
-    def _fit(self, batch: InkBatch, targets: np.ndarray, groups: np.ndarray) -> None:
+    def log_likelihood(self, X: Any) -> np.ndarray:
+        """``log p(features | class)``, ``(inks, classes)``, summed over all paths."""
+        model = self._ready()
+        return model._chunked(model._scores, InkBatch.of(X))
+
+    def _learn(self, data: TrainingSet) -> None:
+        features = point_features(data.inputs, self.points).astype(float)
+        fits = [
+            self._baum_welch(features[data.targets == k], data.weights[data.targets == k])
+            for k in track(range(len(self.classes_)), "HMMs")
+        ]
+        self.means_, self.variances_, self.stay_ = map(np.concatenate, zip(*fits, strict=True))
+
+    def _expected_sharpness(self, lead: float, per_class: float) -> float:
+        return min(8 / lead, 4 / self.points)
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
         check_count("states", self.states)
         check_count("points", self.points, least=self.states)
         check_count("max_iter", self.max_iter)
         check_number("floor", self.floor, least=1e-4)
-        features = point_features(batch, self.points).astype(float)
-        fits = [
-            self._baum_welch(features[targets == k])
-            for k in track(range(len(self.classes_)), "HMMs")
-        ]
-        self.means_, self.variances_, self.stay_ = map(np.concatenate, zip(*fits, strict=True))
-        rows, priors = (
-            np.arange(0, len(batch), max(1, len(batch) // 2000)),
-            np.bincount(targets) / len(targets),
+
+    def _check_fitted(self) -> None:
+        super()._check_fitted()
+        states = len(self.classes_) * max(len(self.stay_) // len(self.classes_), 1)
+        check_count("points", self.points, least=states // len(self.classes_))
+        check_arrays(
+            stay_=(self.stay_, states),
+            means_=(self.means_, states, len(FEATURES)),
+            variances_=(self.variances_, states, len(FEATURES)),
         )
-        scores = self.log_likelihood(batch.take(rows))
-        self.calibration_ = Calibration.fit(scores, targets[rows], 0.1, np.log(priors))
 
-    def log_likelihood(self, X: Any) -> np.ndarray:
-        """``log p(features | class)``, ``(inks, classes)``, summed over all paths."""
-        return self._in_chunks(self._forward, X)
-
-    def _logits(self, batch: InkBatch) -> np.ndarray:
-        return self.calibration_(self._forward(batch))
-
-    def _forward(self, batch: InkBatch) -> np.ndarray:
+    def _scores(self, batch: InkBatch) -> np.ndarray:
         x, precisions = point_features(batch, self.points).astype(float), 1 / self.variances_
         constant = (self.means_**2 * precisions + np.log(2 * np.pi * self.variances_)).sum(axis=1)
         emissions = x @ (self.means_ * precisions).T - (x**2 @ precisions.T + constant) / 2
         chains = np.arange(len(self.means_)).reshape(len(self.classes_), -1)
         return chain_scores(emissions, chains, transitions(self.stay_), True)
 
-    def _baum_welch(self, features: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _baum_welch(
+        self, features: np.ndarray, counts: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         parts = np.array_split(features, self.states, axis=1)
         means = np.array([part.mean(axis=(0, 1)) for part in parts])
         variances = np.array([part.var(axis=(0, 1)) for part in parts]).clip(self.floor**2)
@@ -78,14 +90,14 @@ class GaussianHMM(Recognizer):
             usable = np.isfinite(posteriors).all(axis=(1, 2))  # a far outlier can still underflow
             if not usable.any():
                 break
-            weights = posteriors[usable].reshape(-1, self.states)
+            weights = (posteriors * counts[:, None, None])[usable].reshape(-1, self.states)
             visits, points = weights.sum(axis=0), features[usable].reshape(len(weights), -1)
             means = weights.T @ points / visits[:, None]
             scatter = np.array(
                 [w @ (points - m) ** 2 for w, m in zip(weights.T, means, strict=True)]
             )
             variances = (scatter / visits[:, None]).clip(self.floor**2)
-            stay = (1 - usable.sum() / visits).clip(0.01, 0.99)  # each ink leaves a state once
+            stay = (1 - counts @ usable / visits).clip(0.01, 0.99)  # an ink leaves a state once
         return means, variances, stay
 
 

@@ -1,6 +1,7 @@
 """Ink made ready for a stroke model: normalised, and resampled along the pen's path."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numba import njit
@@ -84,6 +85,7 @@ class Paths:
         return self.rows.take(self.firsts[:, None] + steps, axis=0).reshape(len(self), -1)
 
 
+@lru_cache(maxsize=256)
 def node_steps(graph: StrokeGraph, fine: int) -> tuple[np.ndarray, np.ndarray]:
     """Each node's stroke, from 0, and how many `fine`-ths of the way along it the node lies."""
     places = [graph.place(node) for node in graph.nodes]

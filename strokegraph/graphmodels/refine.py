@@ -30,12 +30,13 @@ def refine(
     scorer: Scorer,
     paths: Paths,
     targets: np.ndarray,
+    counts: np.ndarray,
     priors: np.ndarray,
     search: Search,
     floor: float,
     rate: float,
 ) -> Scorer:
-    """One update from labelled inks. `priors` are log probabilities; `rate` scales the step."""
+    """One update from inks of weights `counts`. `priors` are logarithms; `rate` scales the step."""
     models, leaders, _ = scorer.shortlist.rank(
         paths, scorer.classes, min(RIVALS, len(scorer.classes))
     )
@@ -48,7 +49,7 @@ def refine(
     logits = SHARPNESS / nodes * scores + priors[scorer.classes[models]]
     wanted = softmax(np.where(right, logits, -np.inf), axis=1)
     actual = softmax(logits - MARGIN * right, axis=1)
-    weights = (wanted - actual).ravel()
+    weights = (counts[:, None] * (wanted - actual)).ravel()
 
     banks = []
     for bank, (pairs, owners, found) in zip(scorer.banks, details, strict=True):
@@ -56,22 +57,33 @@ def refine(
         pairs, owners = pairs[kept], owners[kept]
         inks = paths.take(pairs // models.shape[1])
         evidence = Evidence.of(inks, bank.graph, found.cuts[kept], bank.attributes)
-        gains, losses = (
-            Statistics.of(evidence, owners, len(bank), np.maximum(sign * weights[pairs], 0))
-            for sign in (1, -1)
-        )
-        banks.append(_step(bank, gains, losses, floor, rate))
+        banks.append(_step(bank, evidence, owners, weights[pairs], floor, rate))
     return replace(scorer, banks=banks)
 
 
 def _step(
-    bank: Allographs, gains: Statistics, losses: Statistics, floor: float, rate: float
+    bank: Allographs,
+    evidence: Evidence,
+    owners: np.ndarray,
+    weights: np.ndarray,
+    floor: float,
+    rate: float,
 ) -> Allographs:
-    inertia = (INERTIA * (gains.points.count + losses.points.count) + LEAST_INERTIA) / rate
+    gains, losses = (
+        Statistics.of(bank.graph, evidence, owners, len(bank), np.maximum(sign * weights, 0))
+        for sign in (1, -1)
+    )
+    inertia = (INERTIA * (gains.counts + losses.counts) + LEAST_INERTIA) / rate
     # No direction may lose more than half its variance, which keeps covariances positive.
-    matrix, offset = bank.whitening
-    centre = np.matvec(matrix, losses.points.mean) + offset
-    lost = matrix @ losses.points.scatter @ matrix.mT
-    lost += losses.points.count[:, None, None] * centre[:, :, None] * centre[:, None, :]
-    inertia = np.maximum(inertia, 2 * np.linalg.eigvalsh(lost)[:, -1] + losses.points.count)
+    lost = np.flatnonzero(weights < 0)
+    lost = lost[np.argsort(owners[lost], kind="stable")]
+    residuals = bank.residuals(evidence.points[lost], owners[lost]) * np.sqrt(-weights[lost, None])
+    parts = np.split(residuals, np.searchsorted(owners[lost], np.arange(1, len(bank))))
+    inertia = np.maximum(inertia, 2 * np.array(list(map(_largest_scatter, parts))) + losses.counts)
     return bank.refitted(bank.expected() * inertia + gains + losses * -1, floor)
+
+
+def _largest_scatter(rows: np.ndarray) -> float:
+    """The top eigenvalue of ``rows.T @ rows``, from the smaller of the two Gram matrices."""
+    gram = rows @ rows.T if len(rows) < rows.shape[1] else rows.T @ rows
+    return np.linalg.eigvalsh(gram).max(initial=0)

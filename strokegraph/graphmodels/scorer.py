@@ -12,7 +12,7 @@ from strokegraph.graphmodels.paths import CHANNELS, OUTLINE_POINTS, Paths, node_
 from strokegraph.graphmodels.search import Matcher, Matches, Search
 from strokegraph.graphmodels.shortlist import Shortlist
 from strokegraph.graphmodels.structure import StrokeGraph
-from strokegraph.modelfile import storable
+from strokegraph.modelfile import check_arrays, storable
 
 
 @storable
@@ -34,16 +34,20 @@ class Scorer:
     shifts: np.ndarray
     shortlist: Shortlist
 
-    def __post_init__(self) -> None:
-        # Compiled code does not check its indices, so a damaged file must be caught here.
-        weights, bias = self.shortlist.weights, self.shortlist.bias
-        shapes = (OUTLINE_POINTS * CHANNELS, len(self.classes)), self.classes.shape
-        if (
-            (weights.shape, bias.shape) != shapes
-            or self.classes.min() < 0
-            or not np.isfinite(weights + bias).all()
-        ):
-            raise ValueError("the shortlist does not fit the allographs")
+    def check(self, classes: int) -> None:
+        """Raise a ValueError unless all the arrays fit together, and score so many classes."""
+        for bank in self.banks:
+            bank.check()
+        size, count = OUTLINE_POINTS * CHANNELS, len(self.classes)
+        check_arrays(
+            scales=(self.scales, len(self.banks)),
+            shifts=(self.shifts, len(self.banks)),
+            precision=(self.shortlist.precision, size, size),
+            weights=(self.shortlist.weights, size, count),
+            bias=(self.shortlist.bias, count),
+        )
+        if not np.array_equal(np.unique(self.classes), np.arange(classes)):
+            raise ValueError("the allographs do not fit the classes")
 
     @property
     def graphs(self) -> list[StrokeGraph]:
@@ -99,14 +103,18 @@ class Scorer:
         With a `shortlist`, only that many allographs are searched. A class with none among
         them falls below all that were, by as much as the first guess puts it below them.
         """
+        models, guesses = self.shortlisted(paths, shortlist)
+        scores, _ = self.match(paths, models, search, summed, cuts=False)
+        return _mix(scores, self.classes[models], guesses)
+
+    def shortlisted(self, paths: Paths, shortlist: int | None) -> tuple[np.ndarray, np.ndarray]:
+        """The allographs to search for each ink, and the first guess at each class's score."""
         count = len(self.classes)
         if shortlist is None or shortlist >= count:
             models = np.tile(np.arange(count), (len(paths), 1))
-            guesses = np.zeros((len(paths), self.classes.max() + 1))
-        else:
-            models, _, guesses = self.shortlist.rank(paths, self.classes, shortlist)
-        scores, _ = self.match(paths, models, search, summed, cuts=False)
-        return _mix(scores, self.classes[models], guesses)
+            return models, np.zeros((len(paths), self.classes.max() + 1))
+        models, _, guesses = self.shortlist.rank(paths, self.classes, shortlist)
+        return models, guesses
 
     def stroke_costs(self, paths: Paths, classes: np.ndarray, search: Search) -> np.ndarray:
         """Squared residuals by stroke, under the likeliest allograph of each ink's class."""
@@ -116,20 +124,24 @@ class Scorer:
         for bank, (inks, models, found) in zip(self.banks, details, strict=True):
             evidence = Evidence.of(paths.take(inks), bank.graph, found.cuts, ())
             strokes = np.repeat(node_steps(bank.graph, 1)[0], 2)
-            costs[inks] = bank.residuals(evidence, models) ** 2 @ np.eye(costs.shape[1])[strokes]
+            squares = bank.residuals(evidence.points, models) ** 2
+            costs[inks] = squares @ np.eye(costs.shape[1])[strokes]
         return costs
 
     def levelled(
-        self, paths: Paths, targets: np.ndarray, search: Search, priors: np.ndarray
+        self,
+        paths: Paths,
+        targets: np.ndarray,
+        counts: np.ndarray,
+        search: Search,
+        priors: np.ndarray,
     ) -> "Scorer":
         """With the scales and shifts that make scores from different graphs comparable.
 
         They start where every bank scores its own inks alike per node, and are then fitted so
-        that the classes of `paths` are best told apart.
+        that the classes of `paths` are best told apart, each ink by its weight in `counts`.
         """
         count = len(self.banks)
-        if count == 1:
-            return self
         plain = replace(self, scales=np.ones(count), shifts=np.zeros(count))
         densities = plain.class_scores(paths, search, None)
         bank = np.array([self.bank_of_class(number) for number in range(densities.shape[1])])
@@ -140,7 +152,7 @@ class Scorer:
         per_node = (densities - typical[bank]) / nodes[bank]
         terms = np.concatenate([members * per_node, members * np.ones_like(per_node)])
         start, least = np.repeat([3.0, 0.0], count), np.repeat([0.1, -np.inf], count)
-        weights = fit_weights(terms, targets, start, base=priors, least=least)
+        weights = fit_weights(terms, targets, start, base=priors, least=least, counts=counts)
         slopes, biases = weights[:count] / nodes, weights[count:]
         scales = slopes / slopes.mean()
         return replace(self, scales=scales, shifts=biases / slopes.mean() - scales * typical)

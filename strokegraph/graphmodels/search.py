@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strokegraph.errors import InputError, check_count, check_number
-from strokegraph.graphmodels import kernel
+from strokegraph.graphmodels import families, kernel
 from strokegraph.graphmodels.allographs import Allographs
 from strokegraph.graphmodels.attributes import more_traces
 from strokegraph.graphmodels.paths import Paths, node_steps
@@ -127,8 +127,8 @@ def _grid(search: Search, strokes: int, length: int) -> kernel.Grid:
     step = min(step, length // strokes)  # leave a position for every cut
     positions = np.append(np.arange(0, length, step), length)
     last, cut = len(positions) - 1, np.arange(strokes + 1)
-    longest = last if search.band is None else math.ceil(search.band * last / strokes)
-    stray = last if search.band is None else longest // 2 + 1
+    longest = math.ceil(min(search.band or math.inf, 2 * strokes) * last / strokes)
+    stray = longest // 2 + 1
     even = cut * last // strokes
     lows = np.max([cut, last - (strokes - cut) * longest, even - stray], axis=0)
     highs = np.min([last - (strokes - cut), cut * longest, even + stray], axis=0)
@@ -142,7 +142,7 @@ def _compile(graph: StrokeGraph, fine: int) -> tuple[kernel.Program, np.ndarray]
     moving, settled = [], []
     recalled: list[set[int]] = [set() for _ in range(graph.strokes)]
     for node, name in enumerate(graph.nodes):
-        parents = [graph.nodes.index(parent) for parent in graph.parents(name)]
+        parents = [graph.index(parent) for parent in graph.parents(name)]
         earlier = [p for p in parents if p == 0 or strokes[p] < strokes[node]]
         moving.append([node, *(p for p in parents if p not in earlier)])
         settled.append(earlier)
@@ -177,13 +177,20 @@ def _pack(allographs: Allographs, terms: np.ndarray) -> np.ndarray:
         used = name in allographs.naturals
         return -allographs.naturals[name][0] if used else np.zeros((count, *shape))
 
-    # Scaled so that a squared residual is already the cost.
-    matrix, offset = (part * math.sqrt(0.5) for part in allographs.whitening)
-    blocks = matrix.reshape(count, nodes, 2, nodes, 2).transpose(0, 1, 3, 2, 4)
-    own = [offset.reshape(count, nodes, 2), cost_of("pen", nodes, 1), cost_of("heading", nodes, 2)]
+    offsets, blocks, pairs = np.empty((count, nodes, 2)), [], []
+    stacks = families.stacks(allographs.graph)
+    for stack, (matrix, offset) in zip(stacks, allographs.whitenings, strict=True):
+        members = stack.columns[:, ::2] // 2  # each node's parents, then itself
+        offsets[:, members[:, -1]] = offset
+        by_member = matrix.reshape(count, len(members), 2, -1, 2).swapaxes(2, 3)
+        blocks.append(by_member.reshape(count, -1, 4))
+        pairs += [(family[-1], member) for family in members.tolist() for member in family]
+    place = {pair: at for at, pair in enumerate(pairs)}
+    half = math.sqrt(0.5)  # so that a squared residual is already the cost
+    own = [half * offsets, cost_of("pen", nodes, 1), cost_of("heading", nodes, 2)]
     parts = [
         cost_of("duration", allographs.graph.strokes, 2),
         np.concatenate(own, axis=2),
-        blocks[:, terms[:, 0], terms[:, 1]],
+        half * np.hstack(blocks)[:, [place[node, point] for node, point in terms.tolist()]],
     ]
     return np.ascontiguousarray(np.hstack([part.reshape(count, -1) for part in parts]), np.float32)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
+from strokegraph.errors import check_count
 from strokegraph.graphmodels.paths import Paths
 from strokegraph.modelfile import storable
 from strokegraph.threads import map_ranges
@@ -48,8 +49,9 @@ class Shortlist:
         self, paths: Paths, classes: np.ndarray, size: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each ink's `size` likeliest allographs; then each class's likeliest, with its score."""
+        check_count("shortlist", size, most=len(classes))
         shape = len(paths), int(classes.max()) + 1
-        top = np.empty((len(paths), size), np.int64)
+        top = np.zeros((len(paths), size), np.int64)
         leaders, guesses = np.zeros(shape, np.int64), np.full(shape, -np.inf)
 
         def run(a: int, b: int) -> None:

@@ -123,6 +123,16 @@ class StrokeGraph:
         """Every node, in the order the pen passes them."""
         return tuple(self._places)
 
+    @cached_property
+    def parents_first(self) -> tuple[str, ...]:
+        """Every node after its parents, and else by stroke: its end, its midpoint, its quarters."""
+
+        def rank(node: str) -> tuple[int, int, Fraction]:
+            stroke, along = self._places[node]
+            return stroke, along.denominator, along
+
+        return tuple(nx.lexicographical_topological_sort(self._dag, rank))
+
     @property
     def edges(self) -> list[Edge]:
         """Every ``(parent, child)`` pair."""
@@ -149,20 +159,19 @@ class StrokeGraph:
     def index(self, node: str) -> int:
         """A node's position in `nodes`."""
         self.place(node)
-        return self.nodes.index(node)
+        return self._indices[node]
 
     def parents(self, node: str) -> list[str]:
         """A node's parents, in the order the pen passes them."""
         self.place(node)
-        return sorted(self._dag.predecessors(node), key=self.place)
+        return sorted(self._dag.predecessors(node), key=self.index)
 
     def halved_by(self, node: str) -> list[str]:
         """The two ends of the part of a stroke that an inner point halves."""
         stroke, along = self.place(node)
-        names = {at: name for name, (within, at) in self._places.items() if within == stroke}
-        names[Fraction(0)] = f"EP{stroke - 1}"
         half = Fraction(1, along.denominator)
-        return [names[along - half], names[along + half]]
+        ends = Place(stroke, along - half), Place(stroke, along + half)
+        return [self._names.get(end, f"EP{stroke - 1}") for end in ends]
 
     def independent(
         self, a: str | Iterable[str], b: str | Iterable[str], given: str | Iterable[str] = ()
@@ -210,6 +219,18 @@ class StrokeGraph:
             graph = graph.without_edge(*_as_edge(edge))
         return cls(graph.depths, [*graph.edges, *state["add"]]) if "add" in state else graph
 
+    @cached_property
+    def _indices(self) -> dict[str, int]:
+        return {node: index for index, node in enumerate(self.nodes)}
+
+    @cached_property
+    def _names(self) -> dict[Place, str]:
+        return {place: node for node, place in self._places.items()}
+
+    @cached_property
+    def _identity(self) -> tuple[tuple[int, ...], frozenset[Edge]]:
+        return self.depths, frozenset(self._dag.edges)
+
     def _add_edge(self, parent: str, child: str) -> None:
         edge = f"the edge {parent} -> {child}"
         for node in (parent, child):
@@ -226,10 +247,12 @@ class StrokeGraph:
         return f"there is no node {node!r} among {self.strokes} strokes of depths {self.depths}"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, StrokeGraph) and self.to_state() == other.to_state()
+        return isinstance(other, StrokeGraph) and (
+            self is other or self._identity == other._identity
+        )
 
     def __hash__(self) -> int:
-        return hash((self.depths, frozenset(self._dag.edges)))
+        return hash(self._identity)
 
     def __repr__(self) -> str:
         edges = self._dag.number_of_edges()

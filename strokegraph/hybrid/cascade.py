@@ -1,23 +1,25 @@
 """The cascade of Zawaideh: an MLP picks a group of look-alikes, and an LVQ the letter."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import KW_ONLY
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from strokegraph.calibrated import CalibratedRecognizer
 from strokegraph.data.image_features import GridFeatures
 from strokegraph.data.pictures import Rows, vectors
 from strokegraph.data.splits import held_out
-from strokegraph.errors import InputError, check_count
+from strokegraph.errors import InputError, check_count, warn
 from strokegraph.estimators import estimator
 from strokegraph.neural.mlp import LVQ, MLP
 from strokegraph.progress import track
-from strokegraph.recognizer import Recognizer
+from strokegraph.training_set import TrainingSet
 
 
 @estimator
-class Cascade(Recognizer):
+class Cascade(CalibratedRecognizer):
     """``p(letter) = p(its group) * p(letter | its group)``, from a router and one expert a group.
 
     Args:
@@ -26,11 +28,11 @@ class Cascade(Recognizer):
             clustering the letters that an MLP confuses on held-out writers.
         hidden: The router's hidden layers.
         prototypes: For each letter, in the experts.
-        epochs, random_state: Of every network.
+        epochs: Of every network.
 
     Attributes:
         groups_: The labels in each group.
-        router_, experts_: The MLP and the LVQs.
+        router_, experts_: The MLP and the LVQs. Only their product is calibrated.
     """
 
     transformer: Any = None
@@ -39,28 +41,38 @@ class Cascade(Recognizer):
     hidden: Sequence[int] = (192,)
     prototypes: int = 8
     epochs: int | None = None
-    random_state: int | None = 0
 
     def _batch(self, X: Any) -> Rows:
-        return vectors(self.transformer or GridFeatures(), X)
+        width = len(self.router_.centre_) if hasattr(self, "router_") else None
+        return vectors(self._nested("transformer", self.transformer), X, width)
 
-    def _fit(self, batch: Rows, targets: np.ndarray, groups: np.ndarray) -> None:
+    def _nested(self, name: str, value: Any) -> Any:
+        return GridFeatures() if name == "transformer" and value is None else value
+
+    def _learn(self, data: TrainingSet) -> None:
         given = isinstance(self.groups, list | tuple)
-        group_of = self._given() if given else self._learned(batch, targets, groups)
-        router, experts = self._mlp().fit(batch, group_of[targets], groups), []
+        self._learn_networks(data, self._numbered(self.groups) if given else self._learned(data))
+
+    def _learn_networks(self, data: TrainingSet, group_of_class: np.ndarray) -> None:
+        group_of = group_of_class[data.targets]
+        self.router_, self.experts_ = self._mlp()._learned_part(data.relabelled(group_of)), []
         for group in track(range(group_of.max() + 1), "experts"):
-            rows = np.flatnonzero(group_of[targets] == group)
+            own = data.subset(np.flatnonzero(group_of == group))
             expert = LVQ(
                 prototypes=self.prototypes,
                 epochs=self.epochs,
                 weight_decay=0.2,
                 random_state=self.random_state,
             )
-            experts.append(expert.fit(batch.take(rows), targets[rows], groups[rows]))
-        self.router_, self.experts_ = router, experts
-        self.groups_ = [self.classes_[expert.classes_].tolist() for expert in experts]
+            self.experts_.append(expert._learned_part(own.relabelled(own.targets)))
+        self.groups_ = [self.classes_[expert.classes_].tolist() for expert in self.experts_]
 
-    def _logits(self, batch: Rows) -> np.ndarray:
+    def _trial(self, data: TrainingSet) -> Self:
+        trial = copy(self)
+        trial._learn_networks(data, self._numbered(self.groups_))
+        return trial
+
+    def _scores(self, batch: Rows) -> np.ndarray:
         logits = np.empty((len(batch), len(self.classes_)))
         for group, expert in zip(
             self.router_.predict_log_proba(batch).T, self.experts_, strict=True
@@ -68,13 +80,20 @@ class Cascade(Recognizer):
             logits[:, expert.classes_] = group[:, None] + expert.predict_log_proba(batch)
         return logits
 
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        self._mlp()._check_settings()
+        check_count("prototypes", self.prototypes)
+        if not isinstance(self.groups, list | tuple):
+            check_count("groups", self.groups)
+
     def _mlp(self) -> MLP:
         return MLP(
             hidden=self.hidden, dropout=0.2, epochs=self.epochs, random_state=self.random_state
         )
 
-    def _given(self) -> np.ndarray:
-        lists: Any = self.groups
+    def _numbered(self, lists: Any) -> np.ndarray:
+        """The group of each class, from lists of labels."""
         if not all(isinstance(group, list | tuple | str) and group for group in lists):
             raise InputError("groups must be a number, or lists of labels")
         pairs = sorted(
@@ -86,17 +105,18 @@ class Cascade(Recognizer):
             raise InputError(f"groups must hold every class once, and {label!r} is not held once")
         return np.array([group for _, group in pairs])
 
-    def _learned(self, batch: Rows, targets: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    def _learned(self, data: TrainingSet) -> np.ndarray:
         from sklearn.cluster import SpectralClustering
 
-        check_count("groups", self.groups)
         count: Any = self.groups
+        if 1 < len(self.classes_) < count:
+            warn(f"there are only {len(self.classes_)} classes for {count} groups, so each is one")
         if count == 1 or count >= len(self.classes_):
             return np.arange(len(self.classes_)) % count
-        held = held_out(groups, 0.25, np.random.default_rng(self.random_state), targets)
-        rows, checks = np.flatnonzero(~held), np.flatnonzero(held | ~held.any())
-        chances = self._mlp().fit(batch.take(rows), targets[rows]).predict_proba(batch.take(checks))
-        confusion = np.eye(len(self.classes_))[targets[checks]].T @ chances
+        held = held_out(data.groups, 0.25, np.random.default_rng(self.random_state), data.targets)
+        checks = data.take(np.flatnonzero(held | ~held.any()))
+        mlp = self._mlp()._learned_part(data.subset(np.flatnonzero(~held)))
+        confusion = np.eye(len(self.classes_))[checks.targets].T @ mlp.predict_proba(checks.inputs)
         np.fill_diagonal(confusion, 0)
         clustering = SpectralClustering(
             count, affinity="precomputed", random_state=self.random_state

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from strokegraph.data.ink import InkBatch
+from strokegraph.calibration import Calibration
 from strokegraph.errors import check_number
 from strokegraph.estimators import estimator
 from strokegraph.hybrid.decoder import Topology, greedy
@@ -16,6 +16,7 @@ from strokegraph.hybrid.reader import WordReader
 from strokegraph.neural.losses import ctc
 from strokegraph.neural.trainers import Examples
 from strokegraph.recognizer import Candidate
+from strokegraph.training_set import TrainingSet
 
 
 @estimator
@@ -45,35 +46,50 @@ class CTCRecognizer(WordReader):
 
     _effort = 320_000
 
-    def _fit(self, batch: InkBatch, targets: np.ndarray, groups: np.ndarray) -> None:
-        rng = np.random.default_rng(self.random_state)
+    def _learn(self, data: TrainingSet) -> None:
+        self._check_mode()
+        rng, batch, weights = (
+            np.random.default_rng(self.random_state),
+            data.inputs,
+            data.relative_weights,
+        )
         self._learn_inputs(batch)
-        spellings = self._spellings(targets)
+        spellings = self._spellings(data)
         # Each letter needs a frame, and a doubled letter a blank between.
         needed = np.array([len(s) + sum(a == b for a, b in pairwise(s)) for s in spellings])
         labels = np.zeros((len(batch), max(1, *map(len, spellings))), np.int32)
         for row, spelling in zip(labels, spellings, strict=True):
             row[: len(spelling)] = np.add(spelling, 1)
-        usable = self._long_enough(batch, needed, targets)
-        mask = self._held_out(groups[usable], None, rng)
+        usable = self._long_enough(data, needed)
+        mask = self._held_out(data.groups[usable], None, rng)
         rows, held = usable[~mask], usable[mask]
-        checks = Examples(self._inputs(batch.take(held)), labels[held]) if len(held) else None
+        checks = (
+            Examples(self._inputs(batch.take(held)), labels[held], weights[held])
+            if len(held)
+            else None
+        )
         own = batch.take(rows)
 
         def draw(_: Any) -> Examples:
-            return Examples(self._inputs(self._distorted(own, rng)), labels[rows])
+            return Examples(self._inputs(self._distorted(own, rng)), labels[rows], weights[rows])
 
-        self._train(ctc, draw, checks, self._epochs(len(rows)), rng)
+        self._train(ctc, draw, checks, self._epochs(data.whole * len(rows) // len(data)), rng)
 
     def _network(self, rng: np.random.Generator) -> Any:
         return self._frame_network(len(self.alphabet_) + 1, rng)
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        check_number("letter_bonus", self.letter_bonus, below=10)
 
     def _topology(self, lexicon: bool) -> Topology:
         check_number("letter_bonus", self.letter_bonus, below=10)
         return Topology.ctc(len(self.alphabet_), float(np.exp(self.letter_bonus * lexicon)))
 
-    def _read(self, scores: np.ndarray, tree: Tree | None, top: int) -> list[Candidate]:
-        if self.beam != 1 or tree is not None:
-            return super()._read(scores, tree, top)
+    def _read(
+        self, scores: np.ndarray, tree: Tree | None, top: int, calibration: Calibration | None
+    ) -> list[Candidate]:
+        if self._beam(False) != 1 or tree is not None:
+            return super()._read(scores, tree, top, calibration)
         word = Alphabet(self.alphabet_).write(greedy(scores))
         return [Candidate(word, float(np.exp(scores.max(axis=1).sum())))]

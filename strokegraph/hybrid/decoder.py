@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
+from scipy.special import softmax
 
+from strokegraph.calibration import Calibration
 from strokegraph.hybrid.lexicon import Tree
 
 _NEGLIGIBLE = 1e-100
@@ -46,24 +48,27 @@ def decode(
     beam: int,
     top: int,
     summed: bool = True,
+    calibration: Calibration | None = None,
 ) -> list[tuple[list[int], float, float]]:
     """The `top` likeliest words for log `scores`, ``(frames, outputs)``.
 
-    Each is its spelling, its log probability, and its share among all the words found. A word's
-    probability is that of all its paths if `summed`, or else of its best; it is exact unless the
-    beam, which keeps `beam` prefixes, dropped some. With no `tree`, any spelling is a word.
+    Each is its spelling, its log probability, and its share among all the words found, after any
+    `calibration`. A word's probability is that of all its paths if `summed`, or else of its best;
+    it is exact unless the beam, which keeps `beam` prefixes, dropped some. With no `tree`, any
+    spelling is a word.
     """
     if tree is None:
         tree = Tree.open(1 + len(scores) * beam * len(topology.outputs))
     peaks = scores.max(axis=1, keepdims=True).astype(float)
     chances = np.exp(scores - peaks).clip(1e-30)  # so that some word can always be reached
     nodes, masses, log_scale = _search(chances, topology, tree, beam, summed)
-    order = np.argsort(-masses, kind="stable")[: min(top, np.count_nonzero(masses))]
-    shift = log_scale + peaks.sum()
-    return [
-        (tree.spelling(nodes[k]), float(np.log(masses[k]) + shift), float(masses[k] / masses.sum()))
-        for k in order
-    ]
+    if not masses.any():
+        return []
+    order = np.argsort(-masses, kind="stable")[: np.count_nonzero(masses)]
+    logs = np.log(masses[order]) + log_scale + peaks.sum()
+    shares = softmax(logs) if calibration is None else calibration.probabilities(logs)
+    found = zip(nodes[order[:top]], logs.tolist(), shares.tolist(), strict=False)
+    return [(tree.spelling(node), log, share) for node, log, share in found]
 
 
 def greedy(scores: np.ndarray) -> list[int]:

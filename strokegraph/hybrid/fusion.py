@@ -1,21 +1,28 @@
 """A calibrated combination of any recognisers."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from copy import copy
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self
 
 import numpy as np
+from scipy.special import softmax
 from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
 
-from strokegraph.calibration import fit_weights
+from strokegraph.calibrated import CalibratedRecognizer, without_priors
+from strokegraph.calibration import Calibration, fit_weights
 from strokegraph.catalog import make_model
 from strokegraph.data.dataset import as_inputs
 from strokegraph.data.images import is_image
-from strokegraph.data.splits import held_out
-from strokegraph.errors import InputError, check_count, check_number
+from strokegraph.errors import InputError, check_number
 from strokegraph.estimators import estimator
+from strokegraph.hybrid.spelling import Speller
+from strokegraph.labels import class_numbers
+from strokegraph.modelfile import check_arrays
 from strokegraph.progress import track
-from strokegraph.recognizer import Recognizer, fit_any
+from strokegraph.recognizer import fit_any
+from strokegraph.training_set import TrainingSet
 
 # No member may veto a class: each is surest where it is most wrong.
 _LEAST_PROBABILITY = 1e-4
@@ -38,7 +45,7 @@ class _Samples:
 
 
 @estimator
-class Fusion(Recognizer):
+class Fusion(Speller):
     """A weighted sum of several models' log probabilities.
 
     The weights minimise the log loss on held-out writers, under trial copies of the members
@@ -48,8 +55,7 @@ class Fusion(Recognizer):
         members: Model names, or any classifiers with ``predict_proba``. By default, ``dbn``,
             ``tdnn``, ``lstm`` and ``cnn`` for ink; ``cnn`` and ``morphology-zoning-svm`` for
             images.
-        holdout: The share of the samples, in whole writers, that the weights are learned on.
-        trial_samples: The most samples that the trial copies are trained on, to save time.
+        lexicon: For members that read words; by default, the words in all of their own lexicons.
         random_state: Seed of the split, and of the members that are given by name.
 
     Attributes:
@@ -59,82 +65,131 @@ class Fusion(Recognizer):
 
     members: Sequence[Any] | None = None
     _: KW_ONLY
-    holdout: float = 0.25
-    trial_samples: int = 6000
-    random_state: int | None = 0
+    trial_samples: int | None = 6000
+    lexicon: Sequence[str] | None = None
+
+    _live = ("priors", "lexicon")
 
     @classmethod
     def of_fitted(cls, members: Sequence[Any], weights: Sequence[float]) -> "Fusion":
         """Models that are already fitted to the same classes, with a weight for each."""
-        if not members or any(list(m.classes_) != list(members[0].classes_) for m in members):
+        classes = [list(getattr(member, "classes_", ())) for member in members]
+        if not classes or not classes[0] or any(each != classes[0] for each in classes):
             raise InputError("the members must be fitted models with the same classes")
+        if np.size(weights) != len(members):
+            raise InputError(f"there are {len(members)} members but {np.size(weights)} weights")
+        for weight in np.ravel(weights).tolist():
+            check_number("a weight", weight, least=-1e6, below=1e6)
         fusion = cls([clone(member) for member in members])
         fusion.classes_, fusion.members_ = members[0].classes_, list(members)
-        fusion.weights_ = np.array(weights, float).reshape(len(members))
+        fusion.weights_ = np.array(weights, float).ravel()
+        fusion._note_settings()
         return fusion
+
+    @property
+    def reads_words(self) -> bool:
+        """Whether any member spells its answers, so that the fusion takes a lexicon."""
+        return any(map(_spells, getattr(self, "members_", ())))
 
     def _batch(self, X: Any) -> _Samples:
         return X if isinstance(X, _Samples) else _Samples(as_inputs(X))
 
-    def _fit(self, batch: _Samples, targets: np.ndarray, groups: np.ndarray) -> None:
-        check_number("holdout", self.holdout, below=1)
-        check_count("trial_samples", self.trial_samples)
-        chosen = self.members
-        if chosen is None:
-            chosen = _FOR_IMAGES if is_image(batch.items[0]) else _FOR_INK
-        if not isinstance(chosen, list | tuple) or not chosen:
-            raise InputError(f"members must be a list of models or their names, not {chosen!r}")
-        everything = np.arange(len(batch))
-        members = self._trained(list(map(self._new, chosen)), batch, targets, groups, everything)
-        weights = np.full(len(members), 1 / len(members))
-        trial, held = self._split(targets, groups)
+    def _learn(self, data: TrainingSet) -> None:
+        usual = _FOR_IMAGES if is_image(data.inputs.items[0]) else _FOR_INK
+        members = [self._new(member) for member in self.members or usual]
+        self.members_ = [_trained(member, data) for member in track(members, "members")]
+        self.weights_ = np.full(len(members), 1 / len(members))
+        self._check_mode()
+
+    def _trial(self, data: TrainingSet) -> Self:
+        trial = copy(self)
+        trial.members_ = [
+            member._trial(replace(data, inputs=member._batch(data.inputs.items)))
+            if isinstance(member, CalibratedRecognizer)
+            else _trained(clone(member), data)
+            for member in self.members_
+        ]
+        return trial
+
+    def _trial_scores(self, held: TrainingSet) -> np.ndarray:
+        return self._terms(held.inputs, held.classes, None).swapaxes(0, 1)
+
+    def _calibrate(self, scores: np.ndarray, held: TrainingSet, data: TrainingSet) -> None:
+        self.calibration_ = Calibration.cautious(
+            1.0, None if self.reads_words else data.frequencies
+        )
         if len(held):
-            copies = self._trained(list(map(_trial_copy, members)), batch, targets, groups, trial)
-            terms = _log_probabilities(copies, batch.take(held))
-            weights = fit_weights(terms, targets[held], weights, _STIFFNESS)
-        self.members_, self.weights_ = members, weights
+            terms, counts = scores.swapaxes(0, 1), held.relative_weights
+            self.weights_ = fit_weights(
+                terms, held.targets, self.weights_, _STIFFNESS, counts=counts
+            )
+            scores = np.tensordot(self.weights_, terms, 1)
+            self.calibration_ = self.calibration_.fitted(scores, held.targets, counts)
 
-    def _logits(self, batch: _Samples) -> np.ndarray:
-        return np.tensordot(self.weights_, _log_probabilities(self.members_, batch), 1)
+    def _scores(self, batch: _Samples) -> np.ndarray:
+        self._check_mode()
+        classes, words = self.classes_, self._words()
+        scores = np.tensordot(self.weights_, self._terms(batch, classes, words), 1)
+        return scores if words is None else np.where(np.isin(classes, words), scores, -np.inf)
 
-    def _split(self, targets: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Rows for the trial copies, which have every class, and rows for the weights."""
-        rng = np.random.default_rng(self.random_state)
-        held = held_out(groups, self.holdout, rng, targets)
-        rest = rng.permutation(np.flatnonzero(~held))
-        one_of_each = rest[np.unique(targets[rest], return_index=True)[1]]
-        return np.union1d(rest[: self.trial_samples], one_of_each), np.flatnonzero(held)
+    def _terms(self, batch: _Samples, classes: np.ndarray, words: list[str] | None) -> np.ndarray:
+        """Log probabilities ``(members, samples, classes)``, with `words` as every lexicon."""
+        chances = np.zeros((len(self.members_), len(batch), len(classes)))
+        for own, member in zip(chances, self.members_, strict=True):
+            member = copy(member).set_params(lexicon=words) if _spells(member) else member
+            columns = class_numbers(classes, member.classes_)
+            own[:, columns[columns >= 0]] = member.predict_proba(batch.items)[:, columns >= 0]
+        return np.log(chances + _LEAST_PROBABILITY)
 
-    def _trained(
-        self,
-        models: list[Any],
-        batch: _Samples,
-        targets: np.ndarray,
-        groups: np.ndarray,
-        rows: np.ndarray,
-    ) -> list[Any]:
-        inputs, labels = batch.take(rows).items, self.classes_[targets[rows]]
-        return [fit_any(model, inputs, labels, groups[rows]) for model in track(models, "members")]
+    def _words(self) -> list[str] | None:
+        lists = (member._words() for member in getattr(self, "members_", ()) if _spells(member))
+        sets = [] if self.lexicon is not None else [set(words) for words in lists if words]
+        if sets and not set.intersection(*sets):
+            raise InputError("the members' lexicons have no word in common")
+        return sorted(set.intersection(*sets)) if sets else super()._words()
+
+    def _vocabulary(self) -> np.ndarray:
+        return self.classes_ if (words := self._words()) is None else np.array(words)
+
+    def _frequencies(self) -> np.ndarray:
+        """Without a calibration of its own, the sum holds under its members' priors, weighted."""
+        ours = all(isinstance(member, CalibratedRecognizer) for member in self.members_)
+        if hasattr(self, "calibration_") or not ours:
+            return super()._frequencies()
+        return softmax(self.weights_ @ [member._log_priors() for member in self.members_])
 
     def _new(self, member: Any) -> Any:
         if isinstance(member, str):
-            model = make_model(member)
-            model.set_everywhere("random_state", self.random_state)
-            return model
-        if not hasattr(member, "predict_proba"):
-            raise InputError(f"a member must have predict_proba, and {member!r} has not")
-        return clone(member)
+            member = make_model(member)
+            member.set_everywhere("random_state", self.random_state)
+            return member
+        return without_priors(member, "Fusion")
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        if self.members is None:
+            return
+        if not isinstance(self.members, list | tuple) or not self.members:
+            raise InputError(
+                f"members must be a list of models or their names, not {self.members!r}"
+            )
+        for member in self.members:
+            if isinstance(member, CalibratedRecognizer):
+                member._check_settings()
+            elif not isinstance(member, str) and not hasattr(member, "predict_proba"):
+                raise InputError(f"a member must have predict_proba, and {member!r} has not")
+
+    def _check_fitted(self) -> None:
+        super()._check_fitted()
+        check_arrays(weights_=(self.weights_, len(self.members_)))
 
 
-def _trial_copy(member: Any) -> Any:
-    """An unfitted copy. A network keeps its number of epochs, so fewer samples take less time."""
-    trial = clone(member)
-    if isinstance(member, Recognizer) and hasattr(member, "history_"):
-        trial.set_params(epochs=len(member.history_.loss))
-    return trial
+def _spells(member: Any) -> bool:
+    return isinstance(member, Speller) and member.reads_words
 
 
-def _log_probabilities(members: list[Any], batch: _Samples) -> np.ndarray:
-    return np.log(
-        np.stack([member.predict_proba(batch.items) for member in members]) + _LEAST_PROBABILITY
-    )
+def _trained(member: Any, data: TrainingSet) -> Any:
+    weights = {"sample_weight": data.weights} if data.is_weighted else {}
+    if weights and not has_fit_parameter(member, "sample_weight"):
+        raise InputError(f"the member {member!r} takes no sample_weight")
+    return fit_any(member, data.inputs.items, data.labels, data.groups, **weights)

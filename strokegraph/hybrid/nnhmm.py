@@ -1,26 +1,27 @@
 """The neuro-Markovian hybrid: a network scores the states of left-to-right HMMs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY
 from typing import Any
 
 import numpy as np
 from scipy.special import log_softmax
 
-from strokegraph.calibration import Calibration
-from strokegraph.data.augment import NEW_WRITERS, Augmentation, as_augmentation
+from strokegraph.data.augment import Augmentation
 from strokegraph.data.ink import InkBatch
 from strokegraph.data.words import look_like_words
-from strokegraph.errors import InputError, check_choice, check_count
+from strokegraph.errors import InputError, check_choice, check_count, check_flag, warn
 from strokegraph.estimators import estimator
 from strokegraph.graphmodels.chain import align, chain_scores, transitions
 from strokegraph.hybrid.decoder import Topology
-from strokegraph.hybrid.reader import WORD_DISTORTION, WordReader
+from strokegraph.hybrid.reader import WordReader
+from strokegraph.modelfile import check_arrays
 from strokegraph.neural.batching import Sequences
-from strokegraph.neural.classifier import DISTORTION, ink_sequences
+from strokegraph.neural.classifier import ink_sequences
 from strokegraph.neural.losses import frame_cross_entropy
 from strokegraph.neural.trainers import Examples
 from strokegraph.neural.training import outputs
+from strokegraph.training_set import TrainingSet
 
 _CHUNK = 2048
 
@@ -62,25 +63,30 @@ class NeuralHMM(WordReader):
     learning_rate: float = 0.006
 
     _effort = 160_000
+    _generative = _realigns = True
+    _word_sharpness = (
+        0.3  # every frame sees much of the ink, so the same evidence counts many times
+    )
 
     @property
     def reads_words(self) -> bool:
         """Whether answers are spelled letter by letter."""
         return getattr(self, "words_", bool(self.words))
 
-    def _fit(self, batch: InkBatch, targets: np.ndarray, groups: np.ndarray) -> None:
-        rng = np.random.default_rng(self.random_state)
-        check_choice("paths", self.paths, ["forward", "viterbi"])
-        self.words_ = bool(self.words)
-        if self.words is None:
-            self.words_ = self.lexicon is not None or look_like_words(batch, self.classes_[targets])
+    def _learn(self, data: TrainingSet) -> None:
+        rng, batch, targets = np.random.default_rng(self.random_state), data.inputs, data.targets
+        if not hasattr(self, "words_"):  # a trial keeps its model's choice
+            guess = self.words is None and (
+                self.lexicon is not None or look_like_words(batch, data.labels)
+            )
+            self.words_ = bool(self.words or guess)
+        self._check_mode()
         states = (2 if self.words_ else 4) if self.states is None else self.states
-        check_count("states", states)
-        spellings = self._spellings(targets) if self.words_ else targets[:, None].tolist()
+        spellings = self._spellings(data) if self.words_ else targets[:, None].tolist()
         chains = [
             (states * np.array(s, int)[:, None] + np.arange(states)).ravel() for s in spellings
         ]
-        size = states * len(self.alphabet_ if self.words_ else self.classes_)
+        size = states * len(self.alphabet_ if self.words_ else data.classes)
         self.state_priors_, self.stay_ = (
             np.full(size, 1 / size),
             np.full((size // states, states), 0.5),
@@ -93,29 +99,28 @@ class NeuralHMM(WordReader):
         if not self.words_ and states > self._frame_counts(self._inputs(batch.slice(0, 1)))[0]:
             raise InputError(f"{states} states need more frames than {self.points} points give")
 
-        usable = self._long_enough(batch, np.array([len(chain) for chain in chains]), targets)
-        mask = self._held_out(groups[usable], None if self.words_ else targets[usable], rng)
+        usable = self._long_enough(data, np.array([len(chain) for chain in chains]))
+        mask = self._held_out(data.groups[usable], None if self.words_ else targets[usable], rng)
         rows, held = usable[~mask], usable[mask]
         own, own_chains, started = batch.take(rows), [chains[row] for row in rows], False
+
+        weights = data.relative_weights
 
         def draw(network: Any) -> Examples:
             nonlocal started
             inputs = self._inputs(self._distorted(own, rng))
-            examples = self._aligned(network if started else None, inputs, own_chains)
-            self._count_states(examples.targets, own_chains)
+            path = self._aligned(network if started else None, inputs, own_chains)
+            self._count_states(path, own_chains, weights[rows])
             started = True
-            return examples
+            return Examples(inputs, path, weights[rows])
 
         def checks(network: Any) -> Examples:
-            return self._aligned(
-                network, self._inputs(batch.take(held)), [chains[row] for row in held]
-            )
+            inputs = self._inputs(batch.take(held))
+            path = self._aligned(network, inputs, [chains[row] for row in held])
+            return Examples(inputs, path, weights[held])
 
-        self._train(
-            frame_cross_entropy, draw, checks if len(held) else None, self._epochs(len(rows)), rng
-        )
-        if not self.words_:
-            self._calibrate(batch, targets, held, rng)
+        epochs = self._epochs(data.whole * len(rows) // len(data))
+        self._train(frame_cross_entropy, draw, checks if len(held) else None, epochs, rng)
 
     def _network(self, rng: np.random.Generator) -> Any:
         return self._frame_network(self.stay_.size, rng)
@@ -125,15 +130,11 @@ class NeuralHMM(WordReader):
 
     @property
     def _summed(self) -> bool:
+        check_choice("paths", self.paths, ["forward", "viterbi"])
         return self.paths == "forward"
 
     def _own_inputs(self, batch: InkBatch) -> Sequences:
         return super()._own_inputs(batch) if self.words_ else ink_sequences(batch, self.points)
-
-    def _distorted(self, batch: InkBatch, rng: np.random.Generator) -> InkBatch:
-        automatic = WORD_DISTORTION if self.words_ else DISTORTION
-        distort = automatic if self.augmentation == "auto" else as_augmentation(self.augmentation)
-        return batch if distort is None else distort.apply(batch, rng)
 
     def _frames(self, batch: InkBatch) -> list[np.ndarray]:
         return [scores - np.log(self.state_priors_) for scores in super()._frames(batch)]
@@ -143,19 +144,43 @@ class NeuralHMM(WordReader):
             self.state_priors_, dtype=np.float32
         )
 
-    def _class_scores(self, batch: InkBatch) -> np.ndarray:
+    def _scores(self, batch: InkBatch) -> np.ndarray:
         chains = np.arange(self.stay_.size).reshape(self.stay_.shape)
         emissions = self._emissions(self.network_, self._inputs(batch))
         return chain_scores(emissions, chains, transitions(self.stay_.ravel()), self._summed)
 
-    def _logits(self, batch: InkBatch) -> np.ndarray:
-        if self.words_:
-            return super()._logits(batch)
-        if self.lexicon is not None:
-            raise InputError("this nn-hmm was trained on characters, so it takes no lexicon")
-        return self.calibration_(self._class_scores(batch))
+    def _expected_sharpness(self, lead: float, per_class: float) -> float:
+        return min(8 / lead, 1.0)
 
-    def _aligned(self, network: Any, inputs: Sequences, chains: list[np.ndarray]) -> Examples:
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        check_count("points", self.points, least=2)
+        if self.words is not None:
+            check_flag("words", self.words)
+        if self.states is not None:
+            check_count("states", self.states)
+
+    def _check_mode(self) -> None:
+        super()._check_mode()
+        if not self.reads_words and self.beam is not None:
+            warn("NeuralHMM: beam can have no effect on characters, which are all scored in full")
+
+    def _unused(self) -> Iterator[tuple[str, str]]:
+        yield from super()._unused()
+        if self.words_:
+            yield "points", "on words, which go by spacing"
+        else:
+            yield "spacing", "on characters, which go by points"
+
+    def _check_fitted(self) -> None:
+        super()._check_fitted()
+        chains = len(self.alphabet_ if self.words_ else self.classes_)
+        check_arrays(
+            stay_=(self.stay_, chains, max(self.stay_.shape[-1], 1)),
+            state_priors_=(self.state_priors_, self.stay_.size),
+        )
+
+    def _aligned(self, network: Any, inputs: Sequences, chains: list[np.ndarray]) -> np.ndarray:
         """The state of every frame, by Viterbi, or in equal shares with no network; else -1."""
         counts, moves = self._frame_counts(inputs), transitions(self.stay_.ravel())
         states = np.full((len(inputs), -(-counts.max() // 64) * 64), -1, np.int32)
@@ -168,21 +193,13 @@ class NeuralHMM(WordReader):
                     states[row, :count] = chain[np.arange(count) * len(chain) // count]
                 else:
                     states[row, :count] = chain[align(emissions[row - first, :count], chain, moves)]
-        return Examples(inputs, states)
+        return states
 
-    def _count_states(self, states: np.ndarray, chains: list[np.ndarray]) -> None:
-        frames = np.bincount(states[states >= 0], minlength=self.stay_.size) + 2
-        visits = np.bincount(np.concatenate(chains), minlength=self.stay_.size) + 1
+    def _count_states(
+        self, states: np.ndarray, chains: list[np.ndarray], weights: np.ndarray
+    ) -> None:
+        size, real, lengths = self.stay_.size, states >= 0, list(map(len, chains))
+        frames = np.bincount(states[real], np.repeat(weights, real.sum(axis=1)), size) + 2
+        visits = np.bincount(np.concatenate(chains), np.repeat(weights, lengths), size) + 1
         self.state_priors_ = frames / frames.sum()
         self.stay_ = (1 - visits / frames).clip(0.05, 0.95).reshape(self.stay_.shape)
-
-    def _calibrate(
-        self, batch: InkBatch, targets: np.ndarray, held: np.ndarray, rng: np.random.Generator
-    ) -> None:
-        """Every frame sees much of the ink, so the chain counts the same evidence many times."""
-        rows = (
-            held if len(held) else np.resize(rng.permutation(len(batch)), min(2000, 8 * len(batch)))
-        )
-        inks = batch.take(rows) if len(held) else NEW_WRITERS.apply(batch.take(rows), rng)
-        priors = np.log(np.bincount(targets) / len(targets))
-        self.calibration_ = Calibration.fit(self._class_scores(inks), targets[rows], 0.2, priors)

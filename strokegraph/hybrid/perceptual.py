@@ -1,8 +1,9 @@
 """The perceptual LSTM of Akouaydi et al., for characters and for words."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
+from dataclasses import KW_ONLY, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,16 +12,19 @@ from strokegraph.data.augment import Augmentation
 from strokegraph.data.ink import InkBatch
 from strokegraph.data.preprocess import normalized
 from strokegraph.data.words import look_like_words
-from strokegraph.errors import InputError, check_choice, check_number
-from strokegraph.estimators import estimator
+from strokegraph.errors import InputError, check_choice, check_flag, check_number, warn
+from strokegraph.estimators import estimator, same_setting
 from strokegraph.hybrid.ctc import CTCRecognizer
+from strokegraph.hybrid.spelling import Speller
 from strokegraph.neural.models import LSTM
 from strokegraph.neural.perceptual import PerceptualFeatures
-from strokegraph.recognizer import Candidate, Recognizer
+from strokegraph.neural.training import without_optimizer
+from strokegraph.recognizer import Candidate
+from strokegraph.training_set import TrainingSet
 
 
 @estimator
-class PerceptualLSTM(Recognizer):
+class PerceptualLSTM(Speller):
     """An LSTM over beta-elliptic strokes and their perceptual codes; with CTC, it reads words.
 
     Args:
@@ -28,7 +32,7 @@ class PerceptualLSTM(Recognizer):
         targets: ``"crisp"``, or for characters ``"fuzzy"`` (see `fuzzy_targets`) or ``"smoothed"``.
         softness: The share of a fuzzy or smoothed target that is spread over the classes.
         memory, dropout: As in `LSTM`.
-        trainer, epochs, validation, random_state: As in every network.
+        trainer, epochs, validation: As in every network.
         augmentation: Distortions; ``"auto"`` takes those for characters or for words.
         lexicon, beam: As in `CTCRecognizer`.
 
@@ -48,7 +52,8 @@ class PerceptualLSTM(Recognizer):
     augmentation: Augmentation | Mapping[str, float] | str | None = "auto"
     lexicon: Sequence[str] | None = None
     beam: int | None = None
-    random_state: int | None = 0
+
+    _live = ("priors", "lexicon", "beam")
 
     @property
     def reads_words(self) -> bool:
@@ -64,41 +69,79 @@ class PerceptualLSTM(Recognizer):
         """The `top` most probable readings of each ink, best first."""
         if not self.reads_words:
             return super().candidates(X, top)
-        return self.model_.set_params(lexicon=self.lexicon, beam=self.beam).candidates(X, top)
+        return self._ready()._current().candidates(X, top)
 
     def to_state(self) -> dict[str, Any]:
         """What a model file keeps."""
-        state = super().to_state()
-        state["parameters"]["trainer"] = self.model_.to_state()["parameters"]["trainer"]
-        return state
+        return without_optimizer(super().to_state())
 
-    def _fit(self, batch: InkBatch, targets: np.ndarray, groups: np.ndarray) -> None:
-        check_choice("targets", self.targets, ["crisp", "fuzzy", "smoothed"])
-        check_number("softness", self.softness, below=0.5)
-        labels, words = self.classes_[targets], self.words
+    def _fit_set(self, data: TrainingSet) -> None:
+        """The network inside calibrates itself."""
+        words = self.words
         if words is None:
-            words = self.lexicon is not None or look_like_words(batch, labels)
-        shared = ("memory", "dropout", "trainer", "epochs", "validation", "random_state")
-        settings = {name: getattr(self, name) for name in shared}
+            words = self.lexicon is not None or look_like_words(data.inputs, data.labels)
+        if words and self.targets != "crisp":
+            raise InputError("CTC spells its targets, so words take only targets='crisp'")
+        self.model_ = self._network(bool(words))
+        self._check_mode()
+        if isinstance(self.priors, Mapping):
+            self._log_priors()
+        self.model_._refit(lambda: self._with_targets(data))
+        self._report_unused()
+        self._note_settings()
+
+    def _trial(self, data: TrainingSet) -> Self:
+        trial = copy(self)
+        trial.model_ = self.model_._trial(self._with_targets(data))
+        return trial
+
+    def _network(self, words: bool) -> Any:
+        shared = "memory dropout trainer epochs validation holdout trial_samples random_state"
+        settings = {name: getattr(self, name) for name in shared.split()}
         settings |= {
             "transformer": PerceptualFeatures(words),
             "features": (64,),
             "window": 3,
             "delay": 1,
         }
-        if self.augmentation != "auto":
+        if not same_setting(self.augmentation, "auto"):
             settings["augmentation"] = self.augmentation
-        if words and self.targets != "crisp":
-            raise InputError("CTC spells its targets, so words take only targets='crisp'")
         if words:
-            self.model_: Any = CTCRecognizer(**settings).fit(batch, labels, groups)
-            return
-        soft = fuzzy_targets(batch, targets, self.softness) if self.targets == "fuzzy" else None
-        model = LSTM(smoothing=self.softness * (self.targets == "smoothed"), **settings)
-        self.model_ = model.fit(batch, labels, groups, soft)
+            return CTCRecognizer(**settings)
+        return LSTM(smoothing=self.softness * (self.targets == "smoothed"), **settings)
+
+    def _with_targets(self, data: TrainingSet) -> TrainingSet:
+        if self.targets != "fuzzy":
+            return data
+        soft = fuzzy_targets(data.inputs, data.targets, self.softness).astype(np.float32)
+        return replace(data, notes={"soft_targets": soft})
+
+    def _current(self) -> Any:
+        """The network inside, with the settings that may change after training."""
+        self._check_mode()
+        if self.reads_words:
+            return copy(self.model_).set_params(lexicon=self.lexicon, beam=self.beam)
+        if self.beam is not None:
+            warn("PerceptualLSTM: beam can have no effect on characters")
+        return copy(self.model_).set_params(priors=self.priors)
 
     def _logits(self, batch: InkBatch) -> np.ndarray:
-        return self.model_.predict_log_proba(batch)
+        return self._current().predict_log_proba(batch)
+
+    def _frequencies(self) -> np.ndarray:
+        return self.model_._frequencies()
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        check_choice("targets", self.targets, ["crisp", "fuzzy", "smoothed"])
+        check_number("softness", self.softness, below=0.5)
+        if self.words is not None:
+            check_flag("words", self.words)
+        self._network(words=True).set_params(beam=self.beam)._check_settings()
+
+    def _unused(self) -> Iterator[tuple[str, str]]:
+        if self.targets == "crisp":
+            yield "softness", "with crisp targets"
 
 
 def fuzzy_targets(batch: InkBatch, targets: np.ndarray, softness: float) -> np.ndarray:

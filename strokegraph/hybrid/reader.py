@@ -1,38 +1,36 @@
 """What every recogniser of words shares: a network that scores frames, and the decoding."""
 
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import log_softmax
-from sklearn.utils.validation import check_is_fitted
 
-from strokegraph.data.augment import Augmentation
-from strokegraph.data.dataset import as_text
+from strokegraph.calibration import Calibration
+from strokegraph.data.augment import WORD_DISTORTION, Augmentation
 from strokegraph.data.ink import InkBatch
 from strokegraph.data.words import word_features
-from strokegraph.errors import DataWarning, InputError, check_count
+from strokegraph.errors import InputError, check_count, check_number, listed, warn
 from strokegraph.hybrid.decoder import Topology, decode
 from strokegraph.hybrid.lexicon import Alphabet, Tree
+from strokegraph.hybrid.spelling import Speller
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.models import architecture_of
 from strokegraph.neural.networks import SequenceNetwork
 from strokegraph.neural.sequential import Sequential
 from strokegraph.neural.training import outputs
 from strokegraph.recognizer import Candidate
+from strokegraph.training_set import TrainingSet
 
-WORD_DISTORTION = Augmentation(
-    rotation=0.03, slant=0.25, stretch=0.2, warp=0.015, jiggle=0.006, join=0.05, cut=0.1
-)
-_OPEN_BEAM = 16
+_OPEN_BEAM, _LEXICON_BEAM, _WIDEST_BEAM = 16, 512, 100_000
+_CALIBRATION_CANDIDATES = 64
 _CHUNK = 512
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class WordReader(Sequential):
+class WordReader(Sequential, Speller):
     """A recogniser that spells its answers, so that it can read words it was never shown.
 
     Args:
@@ -41,9 +39,9 @@ class WordReader(Sequential):
         spacing: The distance between points, in standard deviations of the ink's height.
 
     Attributes:
-        classes_: The training words, over which `predict_proba` is defined.
         alphabet_: The letters it can write, as a string.
         skipped_: The training samples, from 0, that were too short for their labels.
+        calibration_, open_calibration_: Of the candidates with a lexicon, and with none.
     """
 
     lexicon: Sequence[str] | None = None
@@ -51,6 +49,10 @@ class WordReader(Sequential):
     spacing: float = 0.4
     augmentation: Augmentation | Mapping[str, float] | None = WORD_DISTORTION
     batch_size: int = 32
+
+    _live = ("priors", "lexicon", "beam", "letter_bonus", "paths")
+    _word_sharpness: ClassVar[float] = 1.0
+    """The factor on the log probabilities of words that usually suits new writers."""
 
     @property
     def reads_words(self) -> bool:
@@ -61,52 +63,118 @@ class WordReader(Sequential):
         """The `top` likeliest words for each ink, with probabilities among all that were found."""
         if not self.reads_words:
             return super().candidates(X, top)
-        check_is_fitted(self)
         check_count("top", top)
-        tree = None if self.lexicon is None else self._tree(self.lexicon)
-        batch = self._batch(X)
-        chunks = (
-            batch.slice(at, min(at + _CHUNK, len(batch))) for at in range(0, len(batch), _CHUNK)
-        )
-        return [self._read(scores, tree, top) for chunk in chunks for scores in self._frames(chunk)]
+        model = self._ready()
+        return list(model._readings(model._batch(X), model._lexicon_tree(), top))
 
     def _logits(self, batch: InkBatch) -> np.ndarray:
-        words = list(map(str, self.classes_))
-        tree, column = self._tree(words), {word: k for k, word in enumerate(words)}
-        chances = np.full((len(batch), len(words)), 1e-30)
-        for row, scores in zip(chances, self._frames(batch), strict=True):
-            for word, chance in self._read(scores, tree, len(words)):
+        self._check_mode()
+        if not self.reads_words:
+            return super()._logits(batch)
+        classes, words = self.classes_.tolist(), self._words()
+        column = {word: k for k, word in enumerate(classes)}
+        chances = np.zeros((len(batch), len(classes)))
+        chances[:, [column[word] for word in words or classes]] = 1e-30
+        readings = self._readings(batch, self._tree(words or classes), len(classes))
+        for row, found in zip(chances, readings, strict=True):
+            for word, chance in found:
                 if word in column:
                     row[column[word]] += chance
-        return np.log(chances)
+        with np.errstate(divide="ignore"):
+            return np.log(chances)
 
-    def _read(self, scores: np.ndarray, tree: Tree | None, top: int) -> list[Candidate]:
-        beam = (_OPEN_BEAM if tree is None else 512) if self.beam is None else self.beam
-        check_count("beam", beam)
-        topology = self._topology(lexicon=tree is not None)
-        found = decode(scores, topology, tree, beam, top, self._summed)
+    def _readings(self, batch: InkBatch, tree: Tree | None, top: int) -> Iterator[list[Candidate]]:
+        self._check_mode()
+        calibration = getattr(self, "open_calibration_" if tree is None else "calibration_", None)
+        return (self._read(scores, tree, top, calibration) for scores in self._each_frames(batch))
+
+    def _each_frames(self, batch: InkBatch) -> Iterator[np.ndarray]:
+        for at in range(0, len(batch), _CHUNK):
+            yield from self._frames(batch.slice(at, min(at + _CHUNK, len(batch))))
+
+    def _read(
+        self, scores: np.ndarray, tree: Tree | None, top: int, calibration: Calibration | None
+    ) -> list[Candidate]:
+        found = self._decode(scores, tree, top, calibration)
+        return [Candidate(word, share) for word, _, share in found] or [Candidate("", 0.0)]
+
+    def _decode(
+        self,
+        scores: np.ndarray,
+        tree: Tree | None,
+        top: int,
+        calibration: Calibration | None = None,
+    ) -> list[tuple[str, float, float]]:
+        """The likeliest words, each with its log score and its probability."""
+        beam, topology = self._beam(tree is not None), self._topology(lexicon=tree is not None)
+        found = decode(scores, topology, tree, beam, top, self._summed, calibration)
         if not found and tree is not None:  # no prefix in the beam was a whole word
-            found = decode(scores, topology, tree, 16 * beam, top, self._summed)
+            found = decode(scores, topology, tree, 16 * beam, top, self._summed, calibration)
         write = Alphabet(self.alphabet_).write
-        return [Candidate(write(spelling), share) for spelling, _, share in found] or [
-            Candidate("", 0.0)
-        ]
+        return [(write(spelling), score, share) for spelling, score, share in found]
 
-    def _tree(self, words: Sequence[str]) -> Tree:
-        if isinstance(words, str):
-            raise InputError("lexicon must be a list of words; read a file with load_lexicon")
+    def _beam(self, lexicon: bool) -> int:
+        if self.beam is None:
+            return _LEXICON_BEAM if lexicon else _OPEN_BEAM
+        check_count("beam", self.beam, most=_WIDEST_BEAM)
+        return self.beam
+
+    @property
+    def _needs_every_class(self) -> bool:
+        return not self.reads_words
+
+    def _trial_scores(self, held: TrainingSet) -> np.ndarray:
+        """``(samples, 2, candidates)``: among the training words, then among all spellings.
+
+        The true word comes first, with minus infinity if it was not found.
+        """
+        if not self.reads_words:
+            return super()._trial_scores(held)
+        trees = self._tree(held.classes.astype(str).tolist()), None
+        table = np.full((len(held), len(trees), 1 + _CALIBRATION_CANDIDATES), -np.inf)
+        samples = zip(table, held.labels.astype(str), self._each_frames(held.inputs), strict=True)
+        for rows, label, scores in samples:
+            for row, tree in zip(rows, trees, strict=True):
+                found = self._decode(scores, tree, _CALIBRATION_CANDIDATES)
+                for place, (word, score, _) in enumerate(found, 1):
+                    row[0 if word == label else place] = score
+        return table
+
+    def _calibrate(self, scores: np.ndarray, held: TrainingSet, data: TrainingSet) -> None:
+        if not self.reads_words:
+            super()._calibrate(scores, held, data)
+            return
+        self.calibration_ = self.open_calibration_ = usual = Calibration.cautious(
+            self._word_sharpness
+        )
+
+        def fitted(table: np.ndarray) -> Calibration:
+            found = np.isfinite(table)
+            rows = found.any(axis=1)
+            return usual.fitted(table[rows], np.where(found[rows, 0], 0, -1), held.weights[rows])
+
+        if len(held):
+            self.calibration_, self.open_calibration_ = map(fitted, scores.swapaxes(0, 1))
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        check_number("spacing", self.spacing, least=1e-6)
+        _ = self._beam(False), self._summed, self._design  # each checks its own
+
+    def _lexicon_tree(self) -> Tree | None:
+        return None if (words := self._words()) is None else self._tree(words)
+
+    def _tree(self, words: list[str]) -> Tree:
         tree, foreign = _spellable(self.alphabet_, tuple(words))
-        if foreign:
-            lacking = "".join(sorted(set("".join(foreign)) - set(self.alphabet_)))
-            message = (
-                f"{len(foreign)} of the lexicon's words, such as {foreign[0]!r}, have letters "
-                f"that the model never learned ({lacking[:40]!r}) and cannot be recognised"
-            )
-            if tree is None:
-                raise InputError(message)
-            warnings.warn(message, DataWarning, stacklevel=3)
+        lacking = "".join(sorted(set("".join(foreign)) - set(self.alphabet_)))
+        message = (
+            f"{len(foreign)} of the lexicon's words, such as {listed(foreign[:1])}, have letters "
+            f"that the model never learned ({lacking[:40]!r}) and cannot be recognised"
+        )
         if tree is None:
-            raise InputError("the lexicon has no words")
+            raise InputError(message)
+        if foreign:
+            warn(message)
         return tree
 
     def _topology(self, lexicon: bool) -> Topology:
@@ -135,34 +203,33 @@ class WordReader(Sequential):
     def _frame_network(self, outputs: int, rng: np.random.Generator) -> Any:
         return SequenceNetwork(self._design, self.width_, None, outputs, rng)
 
-    def _spellings(self, targets: np.ndarray) -> list[list[int]]:
+    def _spellings(self, data: TrainingSet) -> list[list[int]]:
         """Learn the alphabet, and spell each training label."""
-        words = list(map(str, self.classes_))
+        words = list(map(str, data.classes))
         alphabet = Alphabet.of(words)
         self.alphabet_ = alphabet.letters
-        return [alphabet.spell(words[target]) for target in targets]
+        return [alphabet.spell(words[target]) for target in data.targets]
 
-    def _long_enough(self, batch: InkBatch, needed: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    def _long_enough(self, data: TrainingSet, needed: np.ndarray) -> np.ndarray:
         """The rows that have the frames their labels need. The others are reported."""
-        fits = (self._frame_counts(self._inputs(batch)) >= needed) & (needed > 0)
-        self.skipped_ = np.flatnonzero(~fits)
+        fits = (self._frame_counts(self._inputs(data.inputs)) >= needed) & (needed > 0)
+        self.skipped_ = data.rows[~fits]
         if len(self.skipped_):
-            named = ", ".join(
-                f"{k + 1} ({str(self.classes_[targets[k]])!r})" for k in self.skipped_[:5]
-            )
+            pairs = zip(self.skipped_[:5], data.labels[~fits], strict=False)
+            named = ", ".join(f"{row + 1} ({str(label)!r})" for row, label in pairs)
             message = (
                 f"{len(self.skipped_)} of {len(fits)} samples have an empty label, or too little "
                 f"ink for its letters, and are left out of training: sample {named}"
             )
             if not fits.any():
                 raise InputError(message)
-            warnings.warn(message, DataWarning, stacklevel=4)
+            warn(message)
         return np.flatnonzero(fits)
 
 
 @lru_cache(maxsize=4)
 def _spellable(letters: str, words: tuple[str, ...]) -> tuple[Tree | None, list[str]]:
     """The tree of the words that the letters can spell, and the other words."""
-    spellings = {word: Alphabet(letters).spell(word) for word in map(as_text, words) if word}
+    spellings = {word: Alphabet(letters).spell(word) for word in words if word}
     known = [spelling for spelling in spellings.values() if -1 not in spelling]
     return Tree.of(known) if known else None, [w for w, s in spellings.items() if -1 in s]

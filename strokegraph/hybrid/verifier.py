@@ -1,15 +1,15 @@
 """A neural network that checks a stroke model's answer."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
-from sklearn.base import clone
 
-from strokegraph.data.augment import Augmentation, as_augmentation
+from strokegraph.calibrated import without_priors
+from strokegraph.data.augment import DISTORTION, Augmentation, as_augmentation
 from strokegraph.data.features import FEATURES, point_features
 from strokegraph.data.ink import InkBatch
 from strokegraph.data.rendering import PLANES, render
@@ -18,9 +18,10 @@ from strokegraph.errors import InputError, check_choice, check_count, check_numb
 from strokegraph.estimators import estimator
 from strokegraph.graphmodels.dbn import StrokeDBN
 from strokegraph.neural.batching import Sequences
-from strokegraph.neural.classifier import DISTORTION
 from strokegraph.neural.mlp import VectorClassifier
 from strokegraph.progress import track
+from strokegraph.recognizer import fit_any
+from strokegraph.training_set import TrainingSet
 
 _LEAST_LOG_PROBABILITY = -10.0
 _POINTS, _PIXELS = 20, 8
@@ -91,10 +92,10 @@ class Verifier(VectorClassifier):
     batch_size: int = 512
 
     _effort = 380_000
+    _live = ("priors", "reject")
 
     def predict(self, X: Any) -> np.ndarray:
         """The most probable label of each ink, or None where it is rejected."""
-        check_number("reject", self.reject, below=1)
         chances = self.predict_proba(X)
         labels = self.classes_[chances.argmax(axis=1)]
         if self.reject:
@@ -102,31 +103,49 @@ class Verifier(VectorClassifier):
             labels[chances.max(axis=1) < self.reject] = None
         return labels
 
-    def _fit(self, batch: Any, targets: np.ndarray, groups: np.ndarray, soft: Any = None) -> None:
+    def _fit_set(self, data: TrainingSet) -> None:
+        super()._fit_set(self._out_of_fold(data))  # so that the trials share the judges
+
+    def _learn(self, data: TrainingSet) -> None:
+        data = data if isinstance(data.inputs, _OutOfFold) else self._out_of_fold(data)
+        self._standardize(self._vectors(data.inputs))
+        count = len(self.classes_)  # class scores keep a common scale, as they are added back
+        self.centre_[:count], self.spread_[:count] = _LEAST_LOG_PROBABILITY, 4
+        super()._learn(data)
+
+    def _out_of_fold(self, data: TrainingSet) -> TrainingSet:
+        """Fit `dbn_`, and give each ink a copy of it that never saw its writer."""
+        dbn = without_priors(self._nested("dbn", self.dbn), "Verifier")
+        weights = {"sample_weight": data.weights} if data.is_weighted else {}
+        self.dbn_ = fit_any(dbn, data.inputs, data.labels, data.groups, **weights)
+        groups = data.groups if len(set(data.groups)) >= self.folds else np.arange(len(data))
+        folds, judges = assign_folds(groups, data.targets, self.folds, self.random_state), []
+        for fold in track(range(folds.max() + 1), "out-of-fold models"):
+            # A class that lies wholly in one fold stays in, or its scores would be missing.
+            kept = (folds != fold) | ~np.isin(data.targets, data.targets[folds != fold])
+            judges.append(self.dbn_._trial(data.subset(np.flatnonzero(kept))))
+        return replace(data, inputs=_OutOfFold(data.inputs, folds, judges))
+
+    def _scores(self, batch: Any) -> np.ndarray:
+        check_number("reject", self.reject, below=1)
+        return super()._scores(batch)
+
+    def _nested(self, name: str, value: Any) -> Any:
+        if name == "dbn" and value is None:
+            return StrokeDBN(random_state=self.random_state)
+        return super()._nested(name, value)
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
         check_count("folds", self.folds, least=2)
         check_number("reject", self.reject, below=1)
+        if not isinstance(self.evidence, list | tuple | set):
+            raise InputError(f"evidence must be a list of names, not {self.evidence!r}")
         for name in self.evidence:
             check_choice("evidence", name, _EVIDENCE)
         if not isinstance(self.dbn, StrokeDBN | None):
             raise InputError(f"dbn must be a StrokeDBN, not {self.dbn!r}")
-        base = StrokeDBN(random_state=self.random_state) if self.dbn is None else self.dbn
-        if len(np.unique(groups)) < self.folds:
-            groups = np.arange(len(groups))
-        folds, labels = (
-            assign_folds(groups, targets, self.folds, self.random_state),
-            self.classes_[targets],
-        )
-        self.dbn_ = clone(base).fit(batch, labels)
-        judges = []
-        for fold in track(range(folds.max() + 1), "out-of-fold models"):
-            # A class that lies wholly in one fold stays in, or its scores would be missing.
-            rows = np.flatnonzero((folds != fold) | ~np.isin(targets, targets[folds != fold]))
-            judges.append(clone(base).fit(batch.take(rows), labels[rows]))
-        training = _OutOfFold(batch, folds, judges)
-        self._standardize(self._vectors(training))
-        count = len(self.classes_)  # class scores keep a common scale, as they are added back
-        self.centre_[:count], self.spread_[:count] = _LEAST_LOG_PROBABILITY, 4
-        super()._fit(training, targets, groups, soft)
+        self._nested("dbn", self.dbn)._check_settings()
 
     def _network(self, rng: np.random.Generator) -> Any:
         own = sum(size for name, size in _OWN_EVIDENCE.items() if name in self.evidence)

@@ -16,7 +16,7 @@ class Batch(NamedTuple):
         inputs: ``(samples, steps, ...)``, zero past each sample's end.
         mask: ``(samples, steps)``, true up to each sample's end.
         targets: What the loss compares the outputs with.
-        weights: 1 for a sample, and 0 for a row that only fills the batch.
+        weights: Each sample's weight, and 0 for a row that only fills the batch.
     """
 
     inputs: Any
@@ -54,7 +54,11 @@ class Sequences:
         return Sequences(self.values[first:last], self.lengths[start:stop], self.steps)
 
     def batches(
-        self, size: int, targets: np.ndarray | None = None, rng: np.random.Generator | None = None
+        self,
+        size: int,
+        targets: np.ndarray | None = None,
+        rng: np.random.Generator | None = None,
+        weights: np.ndarray | None = None,
     ) -> Iterator[tuple[np.ndarray, Batch]]:
         """Batches of `size`, each with the rows that it holds. With `rng`, in random order."""
         padded = padded_lengths(self.lengths) if self.steps is None else self.lengths
@@ -68,8 +72,9 @@ class Sequences:
             mask = steps < self.lengths[filled, None]
             inputs = self.values.take(firsts[filled, None] + steps, axis=0, mode="clip")
             inputs[~mask] = 0
-            weights = (np.arange(size) < len(rows)).astype(np.float32)
-            yield rows, Batch(inputs, mask, None if targets is None else targets[filled], weights)
+            counts = np.zeros(size, np.float32)
+            counts[: len(rows)] = 1 if weights is None else weights[rows]
+            yield rows, Batch(inputs, mask, None if targets is None else targets[filled], counts)
 
 
 def padded_lengths(lengths: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A convolutional network over character images, or over ink drawn in orientation planes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY
 from itertools import pairwise
 from typing import Any
@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from strokegraph.data.augment import NEW_WRITERS, Augmentation, as_augmentation
+from strokegraph.data.augment import Augmentation, as_augmentation
 from strokegraph.data.dataset import as_inputs
 from strokegraph.data.images import is_image
 from strokegraph.data.ink import InkBatch
@@ -22,6 +22,7 @@ from strokegraph.neural.batching import Sequences
 from strokegraph.neural.classifier import NetworkClassifier
 from strokegraph.neural.layers import Dense, dropout
 from strokegraph.neural.networks import sizes
+from strokegraph.training_set import TrainingSet
 
 SHAPE_DISTORTION = Augmentation(
     rotation=0.1, slant=0.2, stretch=0.2, warp=0.03, jiggle=0.03, join=0.03
@@ -91,11 +92,9 @@ class CNN(NetworkClassifier):
         # Ink's planes already hold the edges that images must first be taught.
         return super()._epochs(4 * samples if self.on_ink_ else samples)
 
-    def _begin_fit(self, X: Any, y: Any, writers: Any) -> tuple[Any, np.ndarray, np.ndarray]:
-        self._forget()
-        batch, targets, groups = super()._begin_fit(X, y, writers)
-        self.on_ink_ = isinstance(batch, InkBatch)
-        return batch, targets, groups
+    def _learn(self, data: TrainingSet) -> None:
+        self.on_ink_ = isinstance(data.inputs, InkBatch)
+        super()._learn(data)
 
     def _batch(self, X: Any) -> InkBatch | Rows:
         check_count("size", self.size, least=4, most=128)
@@ -115,17 +114,21 @@ class CNN(NetworkClassifier):
 
     def _distorted(self, batch: InkBatch | Rows, rng: np.random.Generator) -> Any:
         if isinstance(batch, Rows):
-            check_number("distortion", self.distortion)
             return Rows(distorted(batch.array, self.distortion, rng))
         distort = as_augmentation(self.augmentation)
         return batch if distort is None else distort.apply(batch, rng)
 
-    def _unseen(self, batch: InkBatch | Rows, rng: np.random.Generator) -> Any:
-        return (
-            Rows(distorted(batch.array, 0.7, rng))
-            if isinstance(batch, Rows)
-            else NEW_WRITERS.apply(batch, rng)
-        )
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        check_count("size", self.size, least=4, most=128)
+        check_number("distortion", self.distortion, below=100)
+
+    def _unused(self) -> Iterator[tuple[str, str]]:
+        yield from super()._unused()
+        if self.on_ink_:
+            yield "distortion", "on ink; use augmentation"
+        else:
+            yield "augmentation", "on images; use distortion"
 
     def _network(self, rng: np.random.Generator) -> Any:
         check_count("stem", self.stem)

@@ -1,6 +1,6 @@
 """Networks over one vector a sample: the multilayer perceptron, and LVQ."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +11,13 @@ import numpy as np
 from strokegraph.data.pictures import Rows, vectors
 from strokegraph.errors import check_count
 from strokegraph.estimators import estimator
+from strokegraph.modelfile import check_arrays
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.classifier import NetworkClassifier
 from strokegraph.neural.layers import parameter
 from strokegraph.neural.models import architecture_of
 from strokegraph.neural.networks import SequenceNetwork
+from strokegraph.training_set import TrainingSet
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -46,6 +48,20 @@ class VectorClassifier(NetworkClassifier):
         design = architecture_of(self, features=(), pooling="flatten")
         return SequenceNetwork(design, len(self.centre_), 1, len(self.classes_), rng)
 
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        architecture_of(self)
+
+    def _unused(self) -> Iterator[tuple[str, str]]:
+        yield from super()._unused()
+        if not architecture_of(self).hidden:
+            yield "activation", "with no hidden layers"
+
+    def _check_fitted(self) -> None:
+        super()._check_fitted()
+        width = len(self.centre_)
+        check_arrays(centre_=(self.centre_, width), spread_=(self.spread_, width))
+
 
 @estimator
 class MLP(VectorClassifier):
@@ -58,11 +74,11 @@ class MLP(VectorClassifier):
     transformer: Any = None
 
     def _batch(self, X: Any) -> Rows:
-        return vectors(self.transformer, X)
+        return vectors(self.transformer, X, len(self.centre_) if hasattr(self, "centre_") else None)
 
-    def _fit(self, batch: Rows, targets: np.ndarray, groups: np.ndarray, soft: Any = None) -> None:
-        self._standardize(batch.array)
-        super()._fit(batch, targets, groups, soft)
+    def _learn(self, data: TrainingSet) -> None:
+        self._standardize(data.inputs.array)
+        super()._learn(data)
 
     def _inputs(self, batch: Rows) -> Sequences:
         return self._sequences(batch.array)
@@ -99,6 +115,10 @@ class LVQ(MLP):
         projection = rng.normal(0, len(self.centre_) ** -0.5, (len(self.centre_), self.dimensions))
         prototypes = rng.normal(0, 0.2, (len(self.classes_), self.prototypes, self.dimensions))
         return _Prototypes(parameter(projection), parameter(prototypes))
+
+    def _unused(self) -> Iterator[tuple[str, str]]:
+        yield from super()._unused()
+        yield "hidden activation dropout", "in an LVQ, which has no layers"
 
 
 def sigmoid_mlp(transformer: Any) -> MLP:

@@ -7,10 +7,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from strokegraph.data.augment import Augmentation
+from strokegraph.data.augment import DISTORTION, Augmentation
 from strokegraph.errors import InputError, check_number
 from strokegraph.estimators import estimator
-from strokegraph.neural.classifier import DISTORTION, InkClassifier
+from strokegraph.neural.classifier import InkClassifier
 from strokegraph.neural.layers import parameter
 from strokegraph.neural.networks import Architecture, SequenceNetwork
 
@@ -63,6 +63,12 @@ class TDNN(InkClassifier):
         check_number("initial_range", self.initial_range)
         limit = self.initial_range
         return jax.tree.map(lambda leaf: parameter(rng.uniform(-limit, limit, leaf.shape)), network)
+
+    def _expected_sharpness(self, lead: float, per_class: float) -> float:
+        # Of the networks, this one's lead on its own samples overstates its skill the least.
+        return super()._expected_sharpness(
+            lead / (1.0 if self.loss == "squared" else 1.1), per_class
+        )
 
 
 @estimator

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from strokegraph.errors import InputError, check_choice, check_count, check_number
+from strokegraph.errors import InputError, check_choice, check_count, check_flag, check_number
 from strokegraph.neural.layers import ACTIVATIONS, Dense, TimeDelay, dropout
 from strokegraph.neural.recurrent import Recurrent
 
@@ -50,6 +50,7 @@ class Architecture:
         check_choice("padding", self.padding, ["same", "valid"])
         check_choice("pooling", self.pooling, ["flatten", "mean", "max", "mean-max", None])
         check_choice("activation", self.activation, ACTIVATIONS)
+        check_flag("bidirectional", self.bidirectional)
         check_count("frame", self.frame)
         check_count("kernel", self.kernel)
         check_number("dropout", self.dropout, below=1)

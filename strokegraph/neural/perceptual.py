@@ -15,7 +15,7 @@ from strokegraph.data.ink import InkBatch
 from strokegraph.data.preprocess import normalized
 from strokegraph.data.shapes import BASIC_CODES, SHAPE_STEPS, generate_shapes
 from strokegraph.data.words import by_height
-from strokegraph.errors import check_count
+from strokegraph.errors import check_count, check_flag
 from strokegraph.estimators import Component, estimator
 from strokegraph.modelfile import read_model
 from strokegraph.neural.batching import Sequences
@@ -105,6 +105,7 @@ class PerceptualFeatures(TransformerMixin, Component):
 
     def transform(self, X: Any) -> list[np.ndarray]:
         """An array ``(strokes, 30)`` for each ink."""
+        check_flag("words", self.words)
         batch = normalized(InkBatch.of(X))
         if self.words:
             batch = by_height(batch)
@@ -156,6 +157,7 @@ class TimedPoints(TransformerMixin, Component):
     def transform(self, X: Any) -> np.ndarray:
         """An array ``(inks, points, 3)``, or 9 wide with `codes`."""
         check_count("points", self.points, least=2)
+        check_flag("codes", self.codes)
         batch = replace(normalized(InkBatch.of(X)), times=None)
         at = np.linspace(0, batch.sizes - 1, self.points, axis=1) + batch.offsets[:-1, None]
         index = np.arange(len(batch.points))

@@ -1,14 +1,15 @@
 """What networks over sequences of ink features share."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
-from strokegraph.data.augment import as_augmentation
 from strokegraph.data.ink import InkBatch
-from strokegraph.errors import InputError
+from strokegraph.data.pictures import check_transformer
+from strokegraph.estimators import same_setting
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.training import Trainable
 
@@ -31,10 +32,6 @@ class Sequential(Trainable):
 
     def _learn_inputs(self, batch: InkBatch) -> None:
         """Fit the transformer, and note the shape of the input."""
-        if self.transformer is not None and not hasattr(self.transformer, "transform"):
-            raise InputError(
-                f"transformer must be a scikit-learn transformer, not {self.transformer!r}"
-            )
         self.transformer_ = None
         if self.transformer is not None:
             self.transformer_ = clone(self.transformer).fit(self._given(batch))
@@ -58,5 +55,20 @@ class Sequential(Trainable):
         )
 
     def _distorted(self, batch: InkBatch, rng: np.random.Generator) -> InkBatch:
-        distort = as_augmentation(self.augmentation)
+        distort = self._distortion(self.augmentation)
         return batch if distort is None else distort.apply(batch, rng)
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        check_transformer(self.transformer)
+
+    def _unused(self) -> Iterator[tuple[str, str]]:
+        yield from super()._unused()
+        if self.transformer is not None:
+            yield "points spacing landings", "with a transformer, which gives the features"
+        if same_setting(getattr(self, "features", None), ()):
+            yield "window delay padding", "with no time-delay layers"
+        if same_setting(getattr(self, "memory", None), ()):
+            yield "bidirectional frame kernel", "with no recurrent layers"
+        elif getattr(self, "frame", None) == 1:
+            yield "kernel", "with frame=1"

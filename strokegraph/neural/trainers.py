@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -29,14 +30,19 @@ Epochs = Iterator[tuple[Any, float]]
 
 
 class Examples(NamedTuple):
-    """Inputs, and a row of targets for each."""
+    """Inputs, a row of targets for each, and their weights, which average about 1."""
 
     inputs: Sequences
     targets: np.ndarray
+    weights: np.ndarray | None = None
+
+    def batches(self, size: int, rng: np.random.Generator | None = None) -> Iterator[Batch]:
+        """Batches of `size`; with `rng`, in random order."""
+        return (batch for _, batch in self.inputs.batches(size, self.targets, rng, self.weights))
 
 
 def mean_loss(network: Any, loss: Loss, batch: Batch, key: Array | None = None) -> Array:
-    """The loss of a batch, over its full size so that every sample weighs the same."""
+    """The loss of a batch, over its full size so that a short one weighs less."""
     return (loss(network, batch, key) * batch.weights).mean()
 
 
@@ -56,10 +62,11 @@ def minibatch_epochs(
     rest_leaves, rest_tree = jax.tree.flatten(rest)
     step = _compiled_step(loss, optimizer, tree, rest_tree, tuple(rest_leaves))
     for epoch in range(2**31):
-        inputs, targets = draw(network)
+        examples = draw(network)
+        inputs = examples.inputs
         size = min(batch_size, 2 ** math.ceil(math.log2(len(inputs))))
         count, values = math.ceil(len(inputs) / size), []
-        for number, (_, batch) in enumerate(inputs.batches(size, targets, rng)):
+        for number, batch in enumerate(examples.batches(size, rng)):
             factor = np.float32(rate(epoch + (number + 0.5) / count))
             leaves, value = step(leaves, batch, factor, rng.integers(2**32, dtype=np.uint32))
             values.append(value)
@@ -69,17 +76,18 @@ def minibatch_epochs(
 
 
 def whole_set_epochs(
-    network: Any, loss: Loss, examples: Examples, name: str, step: float
+    network: Any, loss: Loss, draw: Callable[[Any], Examples], name: str, step: float, period: int
 ) -> Epochs:
-    """One of `WHOLE_SET`. Sums run batch by batch, so memory does not grow with the samples."""
+    """One of `WHOLE_SET`, started afresh on new examples after every `period` epochs.
+
+    Sums run batch by batch, so memory does not grow with the samples.
+    """
+    examples = draw(network)
     weights, rest = eqx.partition(network, eqx.is_inexact_array)
     flat, unravel = ravel_pytree(weights)
 
     def rebuilt(point: Any) -> Any:
         return eqx.combine(unravel(jnp.asarray(point, flat.dtype)), rest)
-
-    def batches(size: int) -> Iterator[Batch]:
-        return (batch for _, batch in examples.inputs.batches(size, examples.targets))
 
     @jax.jit
     @jax.value_and_grad
@@ -88,12 +96,12 @@ def whole_set_epochs(
 
     def function(point: np.ndarray) -> tuple[float, np.ndarray]:
         value, gradient = 0.0, np.zeros(len(point))
-        for batch in batches(min(_WHOLE_SET_BATCH, len(examples.inputs))):
+        for batch in examples.batches(min(_WHOLE_SET_BATCH, len(examples.inputs))):
             more, slope = part(point.astype(flat.dtype), batch)
             value, gradient = value + float(more), gradient + np.asarray(slope)
         return value, gradient
 
-    start = np.asarray(flat, float)
+    minimize: Callable[[np.ndarray], minimizers.Steps]
     if name == "lm":
         _check_fits_lm(len(flat), loss)
         size = int(np.clip(_JACOBIAN_NUMBERS // len(flat) // examples.targets.shape[1], 1, 256))
@@ -101,16 +109,20 @@ def whole_set_epochs(
 
         def curvature(point: np.ndarray) -> np.ndarray:
             total = jnp.zeros((len(flat), len(flat)), flat.dtype)
-            for batch in batches(size):
+            for batch in examples.batches(size):
                 total = add(total, point.astype(flat.dtype), batch).block_until_ready()
             return np.asarray(total) / len(examples.inputs)
 
-        steps = minimizers.levenberg_marquardt(function, curvature, start)
+        minimize = partial(minimizers.levenberg_marquardt, function, curvature)
     elif name == "scg":
-        steps = minimizers.scaled_conjugate_gradient(function, start)
+        minimize = partial(minimizers.scaled_conjugate_gradient, function)
     else:
-        steps = minimizers.rprop(function, start, step)
-    return ((rebuilt(point), value) for point, value in steps)
+        minimize = partial(minimizers.rprop, function, step=step)
+    start = np.asarray(flat, float)
+    while True:
+        for point, value in islice(minimize(start), period):
+            yield rebuilt(point), value
+        start, examples = point, draw(rebuilt(point))
 
 
 @lru_cache(maxsize=32)
@@ -123,15 +135,23 @@ def named_optimizer(name: str, weight_decay: float) -> optax.GradientTransformat
             1.0, ns_steps=4, weight_decay=weight_decay, consistent_rms=0.2, beta=0.9
         )
     else:
-        build: Any = getattr(optax, name, None)
-        settings = inspect.signature(build).parameters if inspect.isfunction(build) else {}
-        if "learning_rate" not in settings or name in ("lbfgs", "polyak_sgd"):
-            raise InputError(
-                f"trainer must be gd, rprop, scg, lm, muon, or the name of an optax optimiser "
-                f"such as adamw, not {name!r}"
-            )
-        inner = build(1.0, **({"weight_decay": weight_decay} if "weight_decay" in settings else {}))
+        decay = {"weight_decay": weight_decay} if decays(name) else {}
+        inner = getattr(optax, name)(1.0, **decay)
     return optax.chain(optax.clip_by_global_norm(5.0), inner)
+
+
+def decays(name: str) -> bool:
+    """Whether the trainer of this name takes a weight decay. An unknown name is refused."""
+    if name in ("gd", "muon", *WHOLE_SET):
+        return name not in WHOLE_SET
+    build: Any = getattr(optax, name, None)
+    settings = inspect.signature(build).parameters if inspect.isfunction(build) else {}
+    if "learning_rate" not in settings or name in ("lbfgs", "polyak_sgd"):
+        raise InputError(
+            f"trainer must be gd, rprop, scg, lm, muon, or the name of an optax optimiser "
+            f"such as adamw, not {name!r}"
+        )
+    return "weight_decay" in settings
 
 
 def schedule(name: str, peak: float, epochs: int) -> Callable[[float], float]:

@@ -1,7 +1,7 @@
 """The one training loop, and the settings that every network shares."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -9,17 +9,18 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from strokegraph.calibrated import CalibratedRecognizer
 from strokegraph.data.splits import held_out
-from strokegraph.errors import InputError, check_choice, check_count, check_number
+from strokegraph.errors import InputError, check_choice, check_count, check_number, warn
 from strokegraph.modelfile import storable
 from strokegraph.neural import trainers
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.losses import Loss
 from strokegraph.neural.trainers import Examples
 from strokegraph.progress import track
-from strokegraph.recognizer import Recognizer
 
 _BATCH_SIZES = 1, 16, 128
+_UNSAVED = "an optimiser that was not saved"
 
 
 @storable
@@ -39,13 +40,14 @@ class History:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Trainable(Recognizer):
+class Trainable(CalibratedRecognizer):
     """A recogniser that holds one JAX network.
 
     Args:
         trainer: ``"gd"``, ``"rprop"``, ``"scg"``, ``"lm"``, ``"muon"``, the name of any optax
             optimiser, or an optax optimiser itself, which then sets its own learning rate.
-            Rprop, SCG and LM step once an epoch, on one fixed draw of the data with no dropout.
+            Rprop, SCG and LM step once an epoch, on one fixed draw of the data with no dropout;
+            where targets come from an alignment, it is drawn again now and then.
         epochs: Passes over the data; by default, more for a smaller set.
         batch_size: Samples in each step.
         learning_rate: The peak of the schedule; for Rprop, the first step.
@@ -56,7 +58,6 @@ class Trainable(Recognizer):
         patience: Stop after this many epochs without a better validation loss, or without a
             better training loss if nothing is held out.
         goal: Stop once the training loss is this low.
-        random_state: Seed of the weights, the order, the distortions and the dropout.
 
     Attributes:
         network_: The Equinox module.
@@ -72,24 +73,26 @@ class Trainable(Recognizer):
     validation: float = 0.0
     patience: int | None = None
     goal: float = 0.0
-    random_state: int | None = 0
 
     _effort: ClassVar[int] = 300_000
     """Samples to show the network, by default, for a training set of 10,000."""
+    _realigns: ClassVar[bool] = False
+    """Whether the targets depend on the network."""
 
     def to_state(self) -> dict[str, Any]:
         """What a model file keeps. An optimiser object is code, so only its absence is kept."""
         state = super().to_state()
-        leaves = jax.tree.leaves(eqx.filter(self.network_, eqx.is_array))
-        state["fitted"]["network_"] = [np.asarray(leaf) for leaf in leaves]
-        if not isinstance(self.trainer, str):
-            state["parameters"]["trainer"] = "an optimiser that was not saved"
-        return state
+        if hasattr(self, "network_"):
+            leaves = jax.tree.leaves(eqx.filter(self.network_, eqx.is_array))
+            state["fitted"]["network_"] = [np.asarray(leaf) for leaf in leaves]
+        return without_optimizer(state)
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
         """The model that `to_state` described."""
         model = super().from_state(state)
+        if not state["fitted"]:
+            return model
         blank, rest = eqx.partition(model._network(np.random.default_rng(0)), eqx.is_array)
         leaves, tree = jax.tree.flatten(blank)
         if [leaf.shape for leaf in leaves] != [leaf.shape for leaf in model.network_]:
@@ -105,7 +108,6 @@ class Trainable(Recognizer):
 
     def _epochs(self, samples: int) -> int:
         if self.epochs is not None:
-            check_count("epochs", self.epochs)
             return self.epochs
         return int(np.clip(round(self._effort / math.sqrt(10_000 * samples)), 8, 200))
 
@@ -113,8 +115,10 @@ class Trainable(Recognizer):
         self, groups: np.ndarray, targets: np.ndarray | None, rng: np.random.Generator
     ) -> np.ndarray:
         """A mask of the validation samples. No class is held out whole."""
-        check_number("validation", self.validation, below=1)
-        return held_out(groups, self.validation, rng, targets)
+        held = held_out(groups, self.validation, rng, targets)
+        if self.validation and not held.any():
+            warn("validation can have no effect: there are too few samples to hold any out")
+        return held
 
     def _train(
         self,
@@ -128,7 +132,6 @@ class Trainable(Recognizer):
 
         ``draw(network)`` gives each epoch's examples. `held` may depend on the network likewise.
         """
-        self._check_training()
         network = self._network(rng)
         steps = self._trainer(network, loss, draw, epochs, rng)
         losses: list[float] = []
@@ -162,16 +165,37 @@ class Trainable(Recognizer):
         if not isinstance(self.trainer, str):
             optimizer, rate = self.trainer, trainers.schedule("constant", 1, epochs)
         elif self.trainer in trainers.WHOLE_SET:
+            period = math.isqrt(epochs) if self._realigns else epochs
             return trainers.whole_set_epochs(
-                network, loss, draw(network), self.trainer, self.learning_rate
+                network, loss, draw, self.trainer, self.learning_rate, period
             )
         else:
             optimizer = trainers.named_optimizer(self.trainer, self.weight_decay)
             rate = trainers.schedule(self.schedule, self.learning_rate, epochs)
         return trainers.minibatch_epochs(network, loss, draw, optimizer, rate, self.batch_size, rng)
 
-    def _check_training(self) -> None:
-        if not isinstance(self.trainer, str) and not hasattr(self.trainer, "init"):
+    def _unused(self) -> Iterator[tuple[str, str]]:
+        yield from super()._unused()
+        named = isinstance(self.trainer, str)
+        reason = f"with the trainer {self.trainer}" if named else "with an optimiser of your own"
+        whole_set = named and self.trainer in trainers.WHOLE_SET
+        if self.weight_decay and not (named and trainers.decays(self.trainer)):
+            yield "weight_decay", reason
+        if not named or self.trainer in ("scg", "lm"):
+            yield "learning_rate", reason
+        if whole_set and self.batch_size != 1:  # `tdnn-paper` keeps 1 for its trainer "gd"
+            yield "batch_size", reason
+        if whole_set and getattr(self, "dropout", None):
+            yield "dropout", reason
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        if self.epochs is not None:
+            check_count("epochs", self.epochs)
+        check_number("validation", self.validation, below=1)
+        if isinstance(self.trainer, str):
+            trainers.decays(self.trainer)
+        elif not hasattr(self.trainer, "init"):
             raise InputError(f"trainer must be a name or an optax optimiser, not {self.trainer!r}")
         check_count("batch_size", self.batch_size)
         check_choice("schedule", self.schedule, ["linear", "constant"])
@@ -179,6 +203,15 @@ class Trainable(Recognizer):
             check_number(name, getattr(self, name))
         if self.patience is not None:
             check_count("patience", self.patience)
+
+
+def without_optimizer(state: dict[str, Any]) -> dict[str, Any]:
+    """A model's state, with a mark in place of an optimiser object."""
+    if not isinstance(state["parameters"]["trainer"], str):
+        state["parameters"]["trainer"] = _UNSAVED
+        if not state["fitted"]:
+            warn("a model file holds no code, so set the trainer again before you fit this model")
+    return state
 
 
 def outputs(network: Any, inputs: Sequences) -> np.ndarray:
@@ -203,9 +236,5 @@ _mean_loss = eqx.filter_jit(trainers.mean_loss)
 
 def _loss_on(network: Any, loss: Loss, examples: Examples) -> float:
     size = _BATCH_SIZES[-1]
-    batches = examples.inputs.batches(size, examples.targets)
-    return (
-        sum(float(_mean_loss(network, loss, batch)) for _, batch in batches)
-        * size
-        / len(examples.inputs)
-    )
+    total = sum(float(_mean_loss(network, loss, batch)) for batch in examples.batches(size))
+    return total * size / len(examples.inputs)

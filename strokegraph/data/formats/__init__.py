@@ -88,7 +88,7 @@ def load(
     """
     reading = Reading(open_corpus(path), level, skip_bad, encoding, columns or {})
     data = read_corpus(reading, y_up, str(path))
-    data.skipped = reading.skipped
+    data.skipped, data.source = reading.skipped, str(path)
     _warn("bad samples skipped", reading.skipped)
     _warn("passed over", reading.notes)
     return data

@@ -1,0 +1,252 @@
+"""The one path from a model's scores to probabilities, which every built-in recogniser takes."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from copy import copy
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import clone
+
+from strokegraph.calibration import Calibration, lead
+from strokegraph.data.augment import Augmentation, as_augmentation
+from strokegraph.errors import (
+    DataWarning,
+    InputError,
+    check_choice,
+    check_count,
+    check_number,
+    check_seed,
+    listed,
+    warn,
+)
+from strokegraph.estimators import same_setting
+from strokegraph.labels import by_class
+from strokegraph.progress import track
+from strokegraph.recognizer import Recognizer
+from strokegraph.training_set import TrainingSet
+
+_OWN_SAMPLES = 500
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class CalibratedRecognizer(Recognizer):
+    """A recogniser whose probabilities are fitted to writers that it has not seen.
+
+    The model learns from all the data. A trial copy then learns from a part and scores held-out
+    writers, which shows how sure the model may be. A subclass gives `_learn` and `_scores`.
+
+    Args:
+        priors: The probability of each class before the ink is seen: its ``"frequency"`` in
+            training, ``"uniform"``, or a mapping from labels to weights. It applies at prediction,
+            and may be changed after `fit`.
+        holdout: The share of the samples, in whole writers, that the trial is checked on; a small
+            set is cut into folds instead. With 0 there is no trial, and a cautious default holds.
+        trial_samples: The most samples that a trial learns from; by default a quarter of the data,
+            and at least 2,000.
+        random_state: Seed of every random choice in training.
+
+    Attributes:
+        calibration_: The fitted `sharpness` and `doubt`, and the class `frequencies`.
+    """
+
+    priors: str | Mapping[Any, float] = "frequency"
+    holdout: float = 0.25
+    trial_samples: int | None = None
+    random_state: int | None = 0
+
+    _generative: ClassVar[bool] = False
+    """Whether scores are likelihoods, to which the class frequencies must be added."""
+    _live: ClassVar[tuple[str, ...]] = ("priors",)
+    """The settings that prediction reads anew. A change to any other waits for the next `fit`."""
+
+    def to_state(self) -> dict[str, Any]:
+        """What a model file keeps: the settings that the model was trained with."""
+        return Recognizer.to_state(self._as_fitted())
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> Self:
+        """The model that `to_state` described."""
+        model = super().from_state(state)
+        if model.__sklearn_is_fitted__():
+            model._check_fitted()
+            model._note_settings()
+        return model
+
+    def _learn(self, data: TrainingSet) -> None:
+        """Set the fitted attributes anew, without changing their old values in place."""
+        raise NotImplementedError
+
+    def _scores(self, batch: Any) -> np.ndarray:
+        """A score for each class, ``(samples, classes)``; higher is likelier."""
+        raise NotImplementedError
+
+    def _expected_sharpness(self, lead: float, per_class: float) -> float:
+        """The factor on the scores that usually suits new writers.
+
+        Args:
+            lead: How far a training sample's class typically scores above the others.
+            per_class: The mean number of training samples a class.
+        """
+        return min(7 / lead, 2.0)
+
+    def _unused(self) -> Iterator[tuple[str, str]]:
+        """Settings that have no effect beside the others, separated by spaces, and why."""
+        if not self.holdout:
+            yield "trial_samples", "with holdout=0"
+
+    def _fit_set(self, data: TrainingSet) -> None:
+        if not isinstance(self.priors, str) and not self.reads_words:
+            self._log_priors()  # a mistake should not wait for the end of training
+        self._learn(data)
+        self._report_unused()
+        scores, held = self._held_out_scores(data)
+        self._calibrate(scores, data.take(held), data)
+        self._note_settings()
+
+    def _held_out_scores(self, data: TrainingSet) -> tuple[np.ndarray, np.ndarray]:
+        """Scores of samples by trials that never saw their writers, and those samples' rows."""
+        scores, rows = [], [np.empty(0, int)]
+        holdout = self.holdout if len(data.classes) > 1 else 0
+        trials = data.trials(
+            holdout, self.trial_samples, self.random_state, self._needs_every_class
+        )
+        for train, held in track(trials, "calibration trials"):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DataWarning)  # said already, of the whole set
+                scores.append(self._trial(data.take(train))._trial_scores(data.take(held)))
+            rows.append(held)
+        return np.concatenate(scores or [np.empty((0, len(data.classes)))]), np.concatenate(rows)
+
+    @property
+    def _needs_every_class(self) -> bool:
+        return True
+
+    def _trial(self, data: TrainingSet) -> Self:
+        """A copy that has learned from other data, and keeps this model's calibration."""
+        trial = copy(self)
+        trial._learn(data)
+        return trial
+
+    def _trial_scores(self, held: TrainingSet) -> np.ndarray:
+        return self._chunked(self._scores, held.inputs)
+
+    def _calibrate(self, scores: np.ndarray, held: TrainingSet, data: TrainingSet) -> None:
+        self.calibration_ = self._cautious(data).fitted(scores, held.targets, held.weights)
+
+    def _cautious(self, data: TrainingSet) -> Calibration:
+        """The calibration to expect: the usual one, unless even the training samples belie it."""
+        rng = np.random.default_rng(self.random_state)
+        some = data.take(rng.permutation(len(data))[:_OWN_SAMPLES])
+        scores = self._chunked(self._scores, some.inputs)
+        expected = self._expected_sharpness(lead(scores, some.targets), len(data) / scores.shape[1])
+        usual = Calibration.cautious(expected, data.frequencies, self._generative)
+        return min(
+            usual, usual.fitted(scores, some.targets, some.weights), key=lambda c: c.sharpness
+        )
+
+    def _learned_part(self, data: TrainingSet) -> Self:
+        """Trained with no calibration, as a part of something else."""
+        self._check_settings()
+        self.classes_ = data.classes
+        self._learn(data)
+        return self
+
+    def _logits(self, batch: Any) -> np.ndarray:
+        """Bayes' rule: the training frequencies are divided out, and the priors multiplied in."""
+        scores = self._scores(batch)
+        if hasattr(self, "calibration_"):
+            scores = self.calibration_(scores)
+        if same_setting(self.priors, "frequency"):
+            return scores
+        return scores + self._log_priors() - np.log(self._frequencies())
+
+    def _log_priors(self) -> np.ndarray:
+        count = len(self.classes_)
+        if not isinstance(self.priors, Mapping):
+            self._check_priors()
+            uniform = self.priors == "uniform"
+            return np.log(np.full(count, 1 / count) if uniform else self._frequencies())
+        given = by_class("priors", self.priors, self.classes_)
+        for number, label in enumerate(self.classes_.tolist()):
+            check_number(f"the prior of {label!r}", given.get(number), least=1e-300)
+        logs = np.log([float(given[number]) for number in range(count)])
+        return logs - np.logaddexp.reduce(logs)
+
+    def _frequencies(self) -> np.ndarray:
+        found = self.calibration_.base_rates if hasattr(self, "calibration_") else None
+        if found is None:
+            raise InputError(
+                "priors needs the class frequencies of the training data, which this model was "
+                "saved or built without; fit it again"
+            )
+        return found
+
+    def _check_settings(self) -> None:
+        check_seed("random_state", self.random_state)
+        check_number("holdout", self.holdout, below=1)
+        if self.trial_samples is not None:
+            check_count("trial_samples", self.trial_samples)
+        self._check_priors()
+        self._distortion(getattr(self, "augmentation", None))
+
+    def _check_priors(self) -> None:
+        if not isinstance(self.priors, Mapping):
+            check_choice("priors, if not a mapping,", self.priors, ["frequency", "uniform"])
+
+    def _check_fitted(self) -> None:
+        """Raise a ValueError unless what a file gave as fitted attributes fits together."""
+        if self.classes_.ndim != 1 or not len(self.classes_):
+            raise ValueError("the classes are not a list of labels")
+        if hasattr(self, "calibration_"):
+            self.calibration_.check(len(self.classes_))
+
+    def _report_unused(self) -> None:
+        defaults = {field.name: field.default for field in fields(self)}
+        for names, reason in self._unused():
+            own = (name for name in names.split() if name in defaults)
+            given = [name for name in own if not same_setting(getattr(self, name), defaults[name])]
+            if given:
+                warn(f"{type(self).__name__}: {' and '.join(given)} can have no effect {reason}")
+
+    def _note_settings(self) -> None:
+        """Remember our training settings. Those that a user's subclass adds are its own affair."""
+        ours = next(cls for cls in type(self).__mro__ if cls.__module__.startswith("strokegraph."))
+        names = (field.name for field in fields(ours) if field.name not in self._live)
+        self._trained_with = {name: getattr(self, name) for name in names}
+
+    def _as_fitted(self) -> Self:
+        stale = {
+            name: value
+            for name, value in getattr(self, "_trained_with", {}).items()
+            if not same_setting(getattr(self, name), value)
+        }
+        if not stale:
+            return self
+        self._check_settings()
+        warn(
+            f"{type(self).__name__}: {listed(stale)} changed after training, and has no effect "
+            "until the model is fitted again"
+        )
+        model = copy(self)
+        model.__dict__.update(stale)
+        return model
+
+    def _distortion(self, setting: Any) -> Augmentation | None:
+        """What a value of the setting `augmentation` stands for."""
+        return as_augmentation(setting)
+
+    def _nested(self, name: str, value: Any) -> Any:
+        if name == "augmentation":
+            return self._distortion(value) or Augmentation()
+        return super()._nested(name, value)
+
+
+def without_priors(model: Any, owner: str) -> Any:
+    """An unfitted copy for use inside another model, whose training would undo any priors."""
+    model = clone(model)
+    if isinstance(model, CalibratedRecognizer) and not same_setting(model.priors, "frequency"):
+        warn(f"{type(model).__name__}: priors is not used inside a {owner}; set it on the {owner}")
+        model.priors = "frequency"
+    return model

@@ -1,0 +1,71 @@
+"""The classes of a recogniser that may be held to a lexicon."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from strokegraph.calibrated import CalibratedRecognizer
+from strokegraph.data.augment import DISTORTION, WORD_DISTORTION, Augmentation
+from strokegraph.data.dataset import as_text
+from strokegraph.errors import InputError
+from strokegraph.estimators import same_setting
+
+
+class Speller(CalibratedRecognizer):
+    """A recogniser that may read words, and then takes a `lexicon` before or after `fit`.
+
+    Attributes:
+        classes_: For words, those of training together with the lexicon's. `predict_proba` gives
+            a word outside the lexicon no probability. With no lexicon `predict` may spell any
+            word, and `predict_proba` is as if the training words were the lexicon.
+    """
+
+    lexicon: Any
+
+    @property
+    def classes_(self) -> np.ndarray:
+        """The labels, sorted; the columns of `predict_proba`."""
+        if "classes_" not in vars(self):
+            raise AttributeError(f"this {type(self).__name__} has no classes_ until it is fitted")
+        trained = vars(self)["classes_"]
+        if not self.reads_words:
+            return trained
+        words = self._words()
+        return np.union1d(trained.astype(str), np.array(words or [], str))
+
+    @classes_.setter
+    def classes_(self, classes: np.ndarray) -> None:
+        self.__dict__["classes_"] = classes
+
+    def _words(self) -> list[str] | None:
+        """The lexicon, checked and in Unicode NFC."""
+        if self.lexicon is None:
+            return None
+        if isinstance(self.lexicon, str | bytes) or not isinstance(self.lexicon, Collection):
+            raise InputError("lexicon must be a list of words; read a file with load_lexicon")
+        words = [word for word in map(as_text, self.lexicon) if word]
+        if not words:
+            raise InputError("the lexicon has no words")
+        return words
+
+    def _vocabulary(self) -> np.ndarray | None:
+        if not self.reads_words:
+            return self.classes_
+        return None if (words := self._words()) is None else np.array(words)
+
+    def _distortion(self, setting: Any) -> Augmentation | None:
+        automatic = WORD_DISTORTION if self.reads_words else DISTORTION
+        return automatic if same_setting(setting, "auto") else super()._distortion(setting)
+
+    def _check_mode(self) -> None:
+        """Refuse a lexicon for characters, and priors for words."""
+        name = type(self).__name__
+        if self.reads_words and not same_setting(self.priors, "frequency"):
+            raise InputError(f"this {name} reads words, so it takes a lexicon and no priors")
+        if not self.reads_words and self.lexicon is not None:
+            raise InputError(f"this {name} reads characters, so it takes no lexicon")
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        self._words()
