@@ -11,7 +11,7 @@ import numpy as np
 
 import strokegraph as sg
 from benchmarks.common import CHARACTER_TASKS, keep, kept, load_task, parser, publish, timed
-from strokegraph.comparison.metrics import character_error_rate
+from strokegraph.comparison.metrics import calibration_error, character_error_rate
 from strokegraph.hybrid import load_lexicon
 
 # Each table: its tasks, and its models.
@@ -57,8 +57,9 @@ def measure(data: Path, task: str, name: str, seed: int, keep_in: Path | None) -
         record["free errors"] = _percent(character_error_rate(free, test.labels))
         model.set_params(lexicon=load_lexicon(data / "tasks" / task / "lexicon.txt"))
     answers, chances = zip(*(found[0] for found in model.candidates(test.inputs, 1)), strict=True)
-    record["accuracy"] = _percent(np.mean(np.equal(answers, test.labels)))
-    record["confidence"] = _percent(np.mean(chances))
+    right = np.equal(answers, test.labels)
+    record["accuracy"], record["confidence"] = _percent(right.mean()), _percent(np.mean(chances))
+    record["calibration error"] = round(calibration_error(right, np.array(chances)), 4)
     if model.reads_words:
         record["errors"] = _percent(character_error_rate(answers, test.labels))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

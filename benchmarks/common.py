@@ -1,6 +1,7 @@
 """What the benchmarks share: tasks, timing, and writing tables into the manual."""
 
 import argparse
+import fcntl
 import json
 import os
 import platform
@@ -65,9 +66,11 @@ def hardware() -> str:
 def keep(name: str, key: str, record: dict[str, Any]) -> None:
     """Store one measurement, in place of any earlier one with the same key."""
     RECORDS.mkdir(exist_ok=True)
-    records = {**kept(name), key: {**record, "hardware": hardware()}}
-    lines = (f"{json.dumps(key)}: {json.dumps(records[key])}" for key in sorted(records))
-    write_text(RECORDS / f"{name}.json", "{\n" + ",\n".join(lines) + "\n}\n")
+    with Path(__file__).open() as lock:  # runs may go side by side, a core each
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        records = {**kept(name), key: {**record, "version": sg.__version__, "hardware": hardware()}}
+        lines = (f"{json.dumps(key)}: {json.dumps(records[key])}" for key in sorted(records))
+        write_text(RECORDS / f"{name}.json", "{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def kept(name: str) -> dict[str, dict[str, Any]]:

@@ -12,6 +12,7 @@ from strokegraph.modelfile import storable
 _LOG_SPREAD, _FREEDOM = 0.25, 3.0
 _UNLIKE_ANY, _LIKE_ONE = 0.5, 24.5
 _MOST_DOUBT = 0.3
+_TRUE_CLASS_SHARE = 0.25
 
 
 def fit_weights(
@@ -88,7 +89,9 @@ class Calibration:
     def fitted(self, scores: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> "Calibration":
         """The most probable calibration, given held-out scores and this one as the prior's centre.
 
-        A score may be minus infinity. A target of -1 says only that the best score is wrong.
+        The likelihood is in part that of the true class, and mostly that of the best class being
+        right or wrong, which is what a confidence claims. A score may be minus infinity. A target
+        of -1 says only that the best class is wrong.
         """
         from scipy.optimize import minimize
 
@@ -102,15 +105,18 @@ class Calibration:
 
         def loss(logs: np.ndarray) -> float:
             chances = at(logs).probabilities(scores)
-            truth = np.where(targets < 0, 1 - chances.max(axis=1), chances[rows, targets])
+            best, right = chances.max(axis=1), chances.argmax(axis=1) == targets
+            verdict = np.log(np.where(right, best, 1 - best) + 1e-12)
+            truth = np.where(targets < 0, verdict, np.log(chances[rows, targets] + 1e-12))
             prior = _UNLIKE_ANY * logs[1] + _LIKE_ONE * np.log1p(-np.exp(logs[1]))
             prior -= (_FREEDOM + 1) / 2 * np.log1p((logs[0] / _LOG_SPREAD) ** 2 / _FREEDOM)
-            return -prior - weights @ np.log(truth + 1e-12)
+            return -prior - weights @ (verdict + _TRUE_CLASS_SHARE * (truth - verdict))
 
         # The loss is flat where scores are far too sharp, so the search starts from a grid.
         start = min((np.array([step, np.log(self.doubt)]) for step in range(-8, 9)), key=loss)
         bounds = [(-10, 10), (-12, np.log(_MOST_DOUBT))]
-        return at(minimize(loss, start, method="L-BFGS-B", bounds=bounds).x)
+        options = {"initial_simplex": start + np.array([[0, 0], [0.3, 0], [0, -1]]), "xatol": 1e-3}
+        return at(minimize(loss, start, method="Nelder-Mead", bounds=bounds, options=options).x)
 
     def with_class(self, number: int) -> "Calibration":
         """For likelihoods with one more class, of average frequency, inserted as `number`."""

@@ -1,5 +1,6 @@
 """Progress of long loops: silent in a library call, on standard error when asked for."""
 
+import os
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sized
@@ -42,6 +43,14 @@ def show_progress() -> Iterator[None]:
         _display.reset(token)
 
 
+def tell(message: str) -> None:
+    """Write a line to standard error. If nobody reads it any more, the work goes on."""
+    try:
+        print(message, file=sys.stderr, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
+
+
 def track(steps: Iterable[T], title: str, total: int | None = None) -> Iterator[T]:
     """Yield `steps`, with a bar on a terminal and an occasional line in a log."""
     display = _display.get()
@@ -55,7 +64,7 @@ def track(steps: Iterable[T], title: str, total: int | None = None) -> Iterator[
     try:
         for count, step in enumerate(steps, 1):
             if display.disable and time.monotonic() - logged >= _LOG_SECONDS:
-                print(f"{title}: {count}/{total}", file=sys.stderr, flush=True)
+                tell(f"{title}: {count}/{total}")
                 logged = time.monotonic()
             yield step
             display.advance(task)

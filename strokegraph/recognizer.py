@@ -18,6 +18,8 @@ from strokegraph.training_set import TrainingSet
 
 __all__ = ["Candidate", "Recognizer"]
 
+ONE_CLASS = "there is only one class in training"
+
 
 class Candidate(NamedTuple):
     """One possible reading of a sample."""
@@ -92,7 +94,7 @@ class Recognizer(ClassifierMixin, Component):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """The share of samples that are read correctly. The label 3 matches the class ``"3"``."""
         answers = self.predict(X)
-        right = self._right(answers, as_labels(y, len(answers)))
+        right = self._right(answers, y)
         return float(np.average(right, weights=as_weights(sample_weight, len(answers))))
 
     def save(self, path: PathLike) -> None:
@@ -129,7 +131,7 @@ class Recognizer(ClassifierMixin, Component):
             data = training_set()
             if len(data.classes) == 1:
                 label = data.classes[0].item()
-                warn(f"there is only one class in training, so every answer will be {label!r}")
+                warn(f"{ONE_CLASS}, so every answer will be {label!r}")
             self.classes_ = data.classes
             self._fit_set(data)
         except BaseException:
@@ -155,9 +157,9 @@ class Recognizer(ClassifierMixin, Component):
         parts = np.array_split(np.arange(len(batch)), -(-len(batch) // self._chunk))
         return np.concatenate([score(batch.take(rows)) for rows in parts], dtype=float)
 
-    def _right(self, answers: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    def _right(self, answers: np.ndarray, labels: Any) -> np.ndarray:
         """Which answers match their labels. Labels that no answer could match are reported."""
-        distinct, rows = np.unique(labels, return_inverse=True)
+        distinct, rows = np.unique(as_labels(labels, len(answers)), return_inverse=True)
         known = self._vocabulary()
         if known is not None and len(strays := distinct[class_numbers(known, distinct) < 0]):
             warn(

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so ``--help`` is quick."""
 
+import io
 import sys
 import warnings
 
@@ -7,6 +8,7 @@ import typer
 
 from strokegraph.cli import comparing, datasets, modelling, serving, showing
 from strokegraph.errors import InputError, MissingExtraError
+from strokegraph.progress import tell
 
 __all__ = ["main"]
 
@@ -33,12 +35,12 @@ for command in (
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with status 2 and one message."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # whatever the terminal's encoding
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: print(
-            f"warning: {message}", file=sys.stderr
-        )
+        warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
         try:
             app(arguments, prog_name="strokegraph")
         except (InputError, MissingExtraError) as error:
-            print(f"error: {error}", file=sys.stderr)
+            tell(f"error: {error}")
             sys.exit(2)

@@ -3,7 +3,6 @@
 import hashlib
 import os
 import shutil
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,7 +13,7 @@ from strokegraph.cli.options import AsJson, Lexicon, Reader, Seed, reads_data
 from strokegraph.cli.output import print_json, print_table, printable
 from strokegraph.errors import InputError
 from strokegraph.files import check_writable
-from strokegraph.progress import show_progress
+from strokegraph.progress import show_progress, tell
 
 if TYPE_CHECKING:
     from strokegraph.comparison import Comparison
@@ -35,8 +34,12 @@ def compare(
     folds: Annotated[int, Option(metavar="K", help="Folds by writer, with no test set.")] = 5,
     curve: Annotated[str, Option(metavar="N,N", help="Samples a class, for learning curves.")] = "",
     noise: Annotated[
-        str, Option(metavar="X,X", help="Strengths of tremor, as shares of the ink's size.")
-    ] = "0.01,0.02,0.04",
+        str | None,
+        Option(
+            metavar="X,X",
+            help="Strengths of tremor, as shares of the ink's size; by default 0.01,0.02,0.04.",
+        ),
+    ] = None,
     lexicon: Lexicon = None,
     jobs: Annotated[int, Option(metavar="N", help="Worker processes; -1 is one a core.")] = 1,
     scheduler: Annotated[
@@ -53,33 +56,35 @@ def compare(
     Run an interrupted comparison again, and it resumes. The status is 1 if no model ran.
     """
     from strokegraph import comparison
-    from strokegraph.data import load_digits
+    from strokegraph.data import ImageDataset, load_digits
 
     for path in filter(None, (report, csv)):
         check_writable(path, keep=[data, test, lexicon])
     if data is None and test is not None:
         raise InputError("--test needs DATA to train on")
     sets = load_digits() if data is None else [reader.load_labelled(p) for p in (data, test) if p]
-    folder = checkpoint or _scratch_folder(data, test)
+    noise = "0.01,0.02,0.04" if noise is None and not isinstance(sets[0], ImageDataset) else noise
+    folder = checkpoint or _scratch_folder(data, test, models, folds, curve, noise, lexicon, seed)
     with show_progress():
         found = comparison.compare(
             _items("--models", models, str),
             *sets,
             folds=folds,
             curve=_items("--curve", curve, int),
-            noise=_items("--noise", noise, float),
+            noise=_items("--noise", noise or "", float),
             lexicon=reader.load_lexicon(lexicon),
             seed=seed,
             jobs=jobs,
             scheduler=scheduler,
             checkpoint=folder,
         )
-    _print(found, as_json)
-    if csv is not None:
-        found.to_csv(csv)
-    if report is not None:
-        found.to_html(report)
-        print(f"wrote {report}", file=sys.stderr)
+    try:  # the files come first, as nobody may be reading the table
+        for path, write in ((report, found.to_html), (csv, found.to_csv)):
+            if path is not None:
+                write(path)
+                tell(f"wrote {path}")
+    finally:
+        _print(found, as_json)
     if checkpoint is None and folder is not None:
         shutil.rmtree(folder, ignore_errors=True)
     if all(result.accuracy is None for result in found.results):
@@ -95,7 +100,7 @@ def _scratch_folder(*about: Any) -> Path | None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:
-        print(f"warning: cannot make {folder}, so this run cannot be resumed", file=sys.stderr)
+        tell(f"warning: cannot make {folder}, so this run cannot be resumed")
         return None
     return folder
 
@@ -110,11 +115,11 @@ def _items(option: str, text: str, kind: Callable[[str], Any]) -> list[Any]:
 def _print(found: "Comparison", as_json: bool) -> None:
     for result in found.results:
         if result.error:
-            print(printable(f"warning: {result.name} failed: {result.error}"), file=sys.stderr)
+            tell(printable(f"warning: {result.name} failed: {result.error}"))
     if as_json:
         print_json(found.to_dict())
         return
-    print(found.protocol, end="\n\n")
+    print(printable(found.description), end="\n\n")
     print_table(*found.table())
     for kind, title in (("curve", "samples a class"), ("noise", "tremor")):
         lines = {r.name: getattr(r, kind) for r in found.results if getattr(r, kind)}

@@ -1,7 +1,6 @@
 """Commands about one model."""
 
 import time
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,7 +19,7 @@ from strokegraph.cli.options import (
     reads_data,
 )
 from strokegraph.cli.output import print_fields, print_json, print_table
-from strokegraph.errors import DataWarning, InputError
+from strokegraph.errors import InputError
 from strokegraph.files import check_writable
 from strokegraph.progress import show_progress
 
@@ -78,17 +77,11 @@ def evaluate(
         _load(file, lexicon=reader.load_lexicon(lexicon), beam=beam),
         reader.load_labelled(data),
     )
-    known = recognizer.lexicon if recognizer.reads_words else recognizer.classes_
-    if known is not None and (unknown := sorted(set(samples.classes) - set(map(str, known)))):
-        message = (
-            f"{len(unknown)} labels, such as {unknown[0]!r}, are not among the model's answers"
-        )
-        warnings.warn(f"{message}; their samples count as errors", DataWarning, stacklevel=1)
     recognizer.predict(samples.inputs[:200])  # loads compiled code, which is no part of prediction
     start = time.perf_counter()
-    answers = recognizer.predict(samples.inputs).tolist()
+    answers = recognizer.predict(samples.inputs)
     seconds = time.perf_counter() - start
-    right = sum(a is not None and str(a) == b for a, b in zip(answers, samples.labels, strict=True))
+    right, answers = int(recognizer._right(answers, samples.labels).sum()), answers.tolist()
     fields = {"accuracy": right / len(samples), "samples": len(samples), "seconds": seconds}
     if recognizer.reads_words:
         from strokegraph.comparison.metrics import character_error_rate

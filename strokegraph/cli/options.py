@@ -104,7 +104,14 @@ def load_recognizer(file: Path) -> Any:
     model = load_model(file)
     if not isinstance(model, Recognizer):
         raise InputError(f"{file}: holds a {type(model).__name__}, which is not a recogniser")
+    check_trained(model, file)
     return model
+
+
+def check_trained(model: Any, file: Path) -> None:
+    """Refuse a recogniser that was saved before it was fitted."""
+    if hasattr(model, "predict") and not hasattr(model, "classes_"):
+        raise InputError(f"{file}: holds a {type(model).__name__} that has not been trained")
 
 
 def parse_settings(pairs: list[str] | None) -> dict[str, Any]:

@@ -31,7 +31,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: int 
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for number, title in enumerate(header):
-        table.add_column(title, justify="left" if number < left else "right", overflow="fold")
+        table.add_column(
+            Text(printable(title)), justify="left" if number < left else "right", overflow="fold"
+        )
     for row in rows:
         table.add_row(*(Text(printable(str(cell))) for cell in row))
     Console(width=None if sys.stdout.isatty() else 200).print(table)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from strokegraph.cli.options import AsJson, Reader, reads_data
+from strokegraph.cli.options import AsJson, Reader, check_trained, reads_data
 from strokegraph.cli.output import print_fields
 from strokegraph.errors import InputError
 from strokegraph.files import check_writable
@@ -47,6 +47,7 @@ def show(
             raise InputError(f"{data}: there is no sample {sample}, only {len(inks)}")
         ink = inks[sample - 1]
     subject = _subject(file, reader)
+    check_trained(subject, file)
     if kind in ("strokes", "features") and hasattr(subject, "inputs"):
         subject = subject[sample - 1 :] if sample <= len(subject) else subject[:0]
     save_figure(figure_of(subject, kind, label, ink), output)

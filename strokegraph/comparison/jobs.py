@@ -4,6 +4,7 @@ import pickle
 import tempfile
 import time
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from sklearn.base import clone
 from strokegraph.data import Augmentation, Dataset, Ink
 from strokegraph.errors import DataWarning, InputError
 from strokegraph.modelfile import save_model
-from strokegraph.recognizer import fit_any
+from strokegraph.recognizer import ONE_CLASS, fit_any
 
 TOP = 5
 
@@ -59,6 +60,7 @@ def run_job(job: Job, data: Dataset) -> Outcome:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
+            warnings.filterwarnings("ignore", ONE_CLASS)  # `compare` says it once, for all models
             outcome = _measure(job, data[job.train], data[job.test])
     except Exception as error:
         return failure(error)
@@ -109,13 +111,10 @@ def _chances(model: Any, inputs: list[Any]) -> list[dict[Any, float]]:
 
 def _size(model: Any) -> int | None:
     """Bytes in the model's file; for another library's model, in its pickle."""
-    with tempfile.TemporaryDirectory() as folder:
-        try:
-            save_model(model, Path(folder, "model"))
-            return Path(folder, "model").stat().st_size
-        except InputError:
-            pass
+    with suppress(Exception), tempfile.TemporaryDirectory() as folder:
+        save_model(model, Path(folder, "model"))
+        return Path(folder, "model").stat().st_size
     try:
         return len(pickle.dumps(model))
-    except (AttributeError, TypeError, pickle.PicklingError):
+    except Exception:  # a size is not worth a finished run
         return None

@@ -3,31 +3,49 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.stats import binomtest
+from scipy import stats
+from scipy.special import expit, logit
 
-_DRAWS = 10_000
+FEW_WRITERS = 10
+"""With fewer test writers than this, intervals are wide and a test can find little."""
+_DRAWS = 2**14
+_TAIL = 0.025
 
 
-def accuracy_interval(right: np.ndarray, groups: np.ndarray, seed: int = 0) -> tuple[float, float]:
+def accuracy_interval(right: np.ndarray, groups: np.ndarray) -> tuple[float, float]:
     """A 95% interval for the accuracy on new writers.
 
-    One writer's errors go together, so whole writers are resampled (a cluster bootstrap). The
-    interval is never narrower than Wilson's, which treats samples as independent.
+    One writer's errors go together, so the samples are worth fewer independent ones. As in Korn
+    and Graubard (1998), that number comes from the variance between writers, here by the
+    jackknife, and shrinks by Student's t for their being few; the interval is then Clopper and
+    Pearson's. Most errors come from a few writers, whom a small test set may lack. So the variance
+    is trusted like that of a third as many normal values, and the interval also reaches as far as
+    a t interval on the log odds does.
+
+    With one writer or none known, the samples count as independent.
     """
-    low, high = binomtest(int(right.sum()), len(right)).proportion_ci(method="wilson")
     hits, sizes = _by_group(right, groups), _by_group(np.ones(len(right)), groups)
-    if 1 < len(sizes) < len(right):
-        rng = np.random.default_rng(seed)
-        draws = (rng.integers(len(sizes), size=len(sizes)) for _ in range(_DRAWS // 5))
-        bounds = np.percentile([hits[d].sum() / sizes[d].sum() for d in draws], [2.5, 97.5])
-        low, high = min(low, bounds[0]), max(high, bounds[1])
-    return float(low), float(high)
+    accuracy, writers, count = right.mean(), len(sizes), float(len(right))
+    bounds = []
+    if 1 < writers < len(right):
+        t = stats.t.isf(_TAIL, min(writers - 1, max(4, writers / 3)))
+        rest = (hits.sum() - hits) / (sizes.sum() - sizes)
+        if variance := (writers - 1) * rest.var():
+            count = min(count, accuracy * (1 - accuracy) / variance)
+            reach = t * np.sqrt(variance) / (accuracy * (1 - accuracy))
+            bounds += [*expit(logit(accuracy) + np.array([-reach, reach]))]
+        count *= (stats.norm.isf(_TAIL) / t) ** 2
+    good, bad = count * accuracy, count * (1 - accuracy)
+    bounds.append(stats.beta.ppf(_TAIL, good, bad + 1) if good else 0.0)
+    bounds.append(stats.beta.isf(_TAIL, good + 1, bad) if bad else 1.0)
+    return float(min(bounds)), float(max(bounds))
 
 
 def paired_test(first: np.ndarray, second: np.ndarray, groups: np.ndarray, seed: int = 0) -> float:
     """The two-sided p-value that two models are equally often right on the same samples.
 
-    It swaps the models' results writer by writer. With no writers, that is McNemar's exact test.
+    It swaps the models' results writer by writer: in every way for up to 14 writers, and at random
+    for more. With one writer or none known, it is McNemar's exact test on the samples.
     """
     gaps = first.astype(float) - second
     gaps = _by_group(gaps, groups) if len(np.unique(groups)) > 1 else gaps
@@ -35,10 +53,14 @@ def paired_test(first: np.ndarray, second: np.ndarray, groups: np.ndarray, seed:
     if not len(gaps):
         return 1.0
     if (np.abs(gaps) == 1).all():
-        return float(binomtest(int((gaps > 0).sum()), len(gaps)).pvalue)
-    rng = np.random.default_rng(seed)
-    totals = np.array([gaps @ rng.choice([-1, 1], len(gaps)) for _ in range(_DRAWS)])
-    return float((1 + (np.abs(totals) >= abs(gaps.sum())).sum()) / (1 + _DRAWS))
+        return float(stats.binomtest(int((gaps > 0).sum()), len(gaps)).pvalue)
+    if 2 ** len(gaps) <= _DRAWS:
+        swaps = np.arange(2 ** len(gaps))[:, None] >> np.arange(len(gaps)) & 1
+    else:
+        swaps = np.random.default_rng(seed).integers(2, size=(_DRAWS, len(gaps)), dtype=np.int8)
+        swaps[0] = 0  # the outcome that was seen counts too
+    totals = gaps.sum() - 2 * np.einsum("dw,w->d", swaps, gaps)
+    return float((np.abs(totals) >= abs(gaps.sum())).mean())
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

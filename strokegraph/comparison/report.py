@@ -14,6 +14,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, PercentFormatter, ScalarFormatter
 
+import strokegraph
 from strokegraph.comparison.metrics import rejection_curve
 from strokegraph.comparison.results import Comparison, Result
 from strokegraph.data.drawing import thumbnail
@@ -36,6 +37,8 @@ def render(comparison: Comparison) -> str:
     template = files("strokegraph.comparison").joinpath("report.html").read_text("utf-8")
     return pages.from_string(template).render(
         comparison=comparison,
+        version=strokegraph.__version__,
+        numbers=comparison.numbers or range(1, len(labels) + 1),
         ran=ran,
         charts=_charts(ran, labels),
         confusions=[_confusions(result, labels) for result in ran],

@@ -22,7 +22,7 @@ class Result:
     """One model's measures, over all test samples. Shares run from 0 to 1.
 
     Attributes:
-        low, high: A 95% interval for the accuracy, from resampling writers.
+        low, high: A 95% interval for the accuracy, on new writers.
         character_error_rate: Edits for each letter; only where some label has several letters.
         fit_seconds: For one split, with any compilation.
         latency: Seconds a sample, predicting the test set at once from raw input.
@@ -89,6 +89,9 @@ class Comparison:
         samples: The test samples, in the order of each result's answers.
         protocol: How the data was split.
         warnings: What a reader of the figures should know.
+        sources: Where the ``"data"``, or the ``"training"`` and ``"test"`` sets, were read from.
+        seed: Of the splits, the noise, and the models that were given by name.
+        numbers: The place, from 1, of each of `samples` in the set that it came from.
     """
 
     results: list[Result]
@@ -96,6 +99,15 @@ class Comparison:
     samples: Dataset
     protocol: str
     warnings: list[str]
+    sources: dict[str, str | None] = field(default_factory=dict)
+    seed: int | None = None
+    numbers: list[int] = field(default_factory=list)
+
+    @property
+    def description(self) -> str:
+        """The protocol, the data and the seed, in a line."""
+        sources = (f"{role}: {name or 'given in Python'}" for role, name in self.sources.items())
+        return "; ".join([self.protocol, *sources, f"seed {self.seed}"])
 
     def __getitem__(self, name: str) -> Result:
         return {result.name: result for result in self.results}[name]
@@ -118,6 +130,8 @@ class Comparison:
         keys = [each.name for each in fields(Result) if each.repr]
         return {
             "protocol": self.protocol,
+            "sources": self.sources,
+            "seed": self.seed,
             "samples": len(self.samples),
             "models": [{key: getattr(result, key) for key in keys} for result in self.results],
             "differences": [asdict(each) for each in self.differences],
@@ -134,6 +148,7 @@ class Comparison:
         for row in self.to_dict()["models"]:
             for kind in ("curve", "noise"):
                 row |= {f"{kind} {at}": value for at, value in row.pop(kind).items()}
+            row |= {"seed": self.seed, **self.sources}
             rows.append({k: as_cell(v) if isinstance(v, str) else v for k, v in row.items()})
         text = io.StringIO()
         writer = csv.DictWriter(text, list(dict.fromkeys(key for row in rows for key in row)))
@@ -155,8 +170,8 @@ class Comparison:
 
 
 def summarize(
-    samples: Dataset, jobs: list[Job], outcomes: list[Outcome], protocol: str, notes: list[str]
-) -> Comparison:
+    samples: Dataset, jobs: list[Job], outcomes: list[Outcome]
+) -> tuple[list[Result], list[Difference]]:
     """Pool each model's jobs, whose test rows together are `samples`."""
     labels, groups = np.array(samples.labels), writer_groups(samples.writers, len(samples))
     results = [
@@ -172,7 +187,7 @@ def summarize(
         Difference(a, b, float(right[a].mean() - right[b].mean()), p, corrected)
         for (a, b), p, corrected in zip(pairs, p_values, metrics.holm(p_values), strict=True)
     ]
-    return Comparison(results, differences, samples, protocol, notes)
+    return results, differences
 
 
 def _result(runs: list[tuple[Job, Outcome]], labels: np.ndarray, groups: np.ndarray) -> Result:

@@ -1,5 +1,6 @@
 """Running jobs here, in worker processes or on a Dask cluster, and keeping what is finished."""
 
+import hashlib
 import json
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
@@ -9,11 +10,12 @@ from pathlib import Path
 
 import cloudpickle
 import joblib
+from sklearn.frozen import FrozenEstimator
 
 import strokegraph
 from strokegraph.comparison.jobs import Job, Outcome, failure, run_job
-from strokegraph.data import Dataset
-from strokegraph.errors import InputError, MissingExtraError
+from strokegraph.data import Dataset, Ink
+from strokegraph.errors import InputError, MissingExtraError, warn
 from strokegraph.files import PathLike, write_text
 from strokegraph.progress import track
 
@@ -36,9 +38,18 @@ def run_jobs(
     for _ in track(range(len(waiting)), "comparison jobs"):
         number, outcomes[number] = next(finished)
         if files and outcomes[number].error is None:
-            write_text(files[number], json.dumps(asdict(outcomes[number])))
+            _keep(outcomes[number], files[number])
     next(finished, None)  # lets the workers go
     return [outcomes[number] for number in range(len(jobs))]
+
+
+def _keep(outcome: Outcome, file: Path) -> None:
+    """Write a checkpoint. Losing one, as when another run clears the folder, loses no result."""
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        write_text(file, json.dumps(asdict(outcome)))
+    except (InputError, OSError) as error:
+        warn(f"a finished job could not be kept for resuming: {error}")
 
 
 def _checkpoint_files(jobs: list[Job], data: Dataset, checkpoint: PathLike | None) -> list[Path]:
@@ -51,12 +62,24 @@ def _checkpoint_files(jobs: list[Job], data: Dataset, checkpoint: PathLike | Non
         raise InputError(
             f"{checkpoint}: cannot make the checkpoint folder: {error.strerror}"
         ) from None
-    shared = strokegraph.__version__, data.fingerprints(), data.labels, data.writers
-    digest = joblib.hash(json.dumps(shared))
+    digest = _digest(data)
     keys = (
         joblib.hash((digest, replace(job, name="", model=_identity(job.model)))) for job in jobs
     )
     return [Path(checkpoint, f"{key}.json") for key in keys]
+
+
+def _digest(data: Dataset) -> str:
+    """Of everything in the data that a model could see, and of the package's version."""
+    digest = hashlib.sha256(
+        json.dumps([strokegraph.__version__, data.labels, data.writers]).encode()
+    )
+    for each in data.inputs:
+        for array in (each.points, each.starts, each.times) if isinstance(each, Ink) else (each,):
+            digest.update(
+                b"none" if array is None else repr(array.shape).encode() + array.tobytes()
+            )
+    return digest.hexdigest()
 
 
 def _identity(value: object) -> object:
@@ -65,7 +88,7 @@ def _identity(value: object) -> object:
         return [(key, _identity(item)) for key, item in value.items()]
     if isinstance(value, list | tuple):
         return [_identity(item) for item in value]
-    if not isinstance(value, type):
+    if not isinstance(value, type | FrozenEstimator):  # a frozen model is more than its settings
         if hasattr(value, "get_params"):
             return _identity(type(value)), _identity(value.get_params(deep=False))
         if hasattr(value, "to_state"):

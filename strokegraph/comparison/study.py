@@ -1,22 +1,26 @@
 """Setting up a comparison: the models, the splits they share, and the jobs."""
 
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from strokegraph.catalog import make_model
 from strokegraph.comparison.jobs import Job
+from strokegraph.comparison.metrics import FEW_WRITERS
 from strokegraph.comparison.results import Comparison, summarize
 from strokegraph.comparison.running import run_jobs
-from strokegraph.data import Dataset, folds_by_writer
+from strokegraph.data import Dataset, ImageDataset, folds_by_writer
 from strokegraph.data.splits import Split
-from strokegraph.errors import DataWarning, InputError, check_count, check_number
+from strokegraph.errors import InputError, check_count, check_number, check_seed, listed, warn
 from strokegraph.files import PathLike
 from strokegraph.graphmodels import StrokeGraph, load_graph
 from strokegraph.labels import as_labels
+from strokegraph.recognizer import ONE_CLASS
+
+_FOLDS = 5
 
 
 def compare(
@@ -24,7 +28,7 @@ def compare(
     data: Dataset,
     test: Dataset | None = None,
     *,
-    folds: int = 5,
+    folds: int = _FOLDS,
     curve: Sequence[int] = (),
     noise: Sequence[float] = (),
     lexicon: Sequence[str] | None = None,
@@ -54,36 +58,44 @@ def compare(
         check_number("a level of noise", level)
     if jobs != -1:
         check_count("jobs", jobs)
+    check_seed("seed", seed)
     estimators = _named(models, seed, lexicon)
     for part in [data] if test is None else [data, test]:
         as_labels(part.labels, len(part))
+    notes = list(_unused(estimators, data, test, folds, noise, lexicon))
+    sources = (
+        {"data": data.source} if test is None else {"training": data.source, "test": test.source}
+    )
     if test is None:
-        splits = folds_by_writer(data, folds, seed)
+        splits, first = folds_by_writer(data, folds, seed), 0
     else:
-        splits = [(np.arange(len(data)), len(data) + np.arange(len(test)))]
+        splits, first = [(np.arange(len(data)), len(data) + np.arange(len(test)))], len(data)
         data = data + test
-    notes = _leaks(data, splits, given=test is not None)
+    rows = np.concatenate([held for _, held in splits])
+    notes += _leaks(data, splits, given=test is not None)
+    notes += [*_class_gaps(data, splits), *_writer_gaps(data[rows])]
     for note in notes:
-        warnings.warn(note, DataWarning, stacklevel=2)
+        warn(note)
 
     few = {size: _few_of_each(data, splits[0][0], size, seed) for size in sorted(set(curve))}
     plan = []
     for name, model in estimators.items():
         plan += [Job(name, model, *split, tuple(noise), seed) for split in splits]
-        plan += [Job(name, model, rows, splits[0][1], (), seed, size) for size, rows in few.items()]
+        plan += [Job(name, model, own, splits[0][1], (), seed, size) for size, own in few.items()]
     outcomes = run_jobs(plan, data, jobs, scheduler, checkpoint)
     for job, outcome in zip(plan, outcomes, strict=True):
         for note in (f"{job.name}: {text}" for text in outcome.warnings):
             if note not in notes:
                 notes.append(note)
-                warnings.warn(note, DataWarning, stacklevel=2)
-    tested = data[np.concatenate([rows for _, rows in splits])]
+                warn(note)
     protocol = f"{len(data):,} samples in {folds} folds" + (
         " by writer" if any(data.writers) else ""
     )
     if test is not None:
         protocol = f"{len(data) - len(test):,} training and {len(test):,} test samples"
-    return summarize(tested, plan, outcomes, protocol, notes)
+    tested, numbers = data[rows], (rows - first + 1).tolist()
+    results, differences = summarize(tested, plan, outcomes)
+    return Comparison(results, differences, tested, protocol, notes, sources, seed, numbers)
 
 
 def _named(models: Any, seed: int, lexicon: Sequence[str] | None) -> dict[str, Any]:
@@ -102,13 +114,67 @@ def _named(models: Any, seed: int, lexicon: Sequence[str] | None) -> dict[str, A
             model.set_everywhere("random_state", seed)
         if not all(hasattr(model, method) for method in ("fit", "predict", "get_params")):
             raise InputError(f"{name} is not a model name, a graph or a scikit-learn classifier")
-        if lexicon is not None and "lexicon" in model.get_params():
-            model = type(model)(**{**model.get_params(deep=False), "lexicon": list(lexicon)})
+        if lexicon is not None and _takes_lexicon(model):
+            model = clone(model).set_params(lexicon=list(lexicon))
         title, copy = name, 1
         while title in named:
             title = f"{name} ({(copy := copy + 1)})"
         named[title] = model
     return named
+
+
+def _takes_lexicon(model: Any) -> bool:
+    """Whether a model may read words. A fusion does if one of its members may."""
+    settings = model.get_params(deep=False) if hasattr(model, "get_params") else {}
+    if "members" in settings and "lexicon" in settings:
+        members = settings["members"] or ()
+        return any(_takes_lexicon(make_model(m) if isinstance(m, str) else m) for m in members)
+    return "lexicon" in settings
+
+
+def _unused(
+    models: dict[str, Any],
+    data: Dataset,
+    test: Dataset | None,
+    folds: int,
+    noise: Sequence[float],
+    lexicon: Sequence[str] | None,
+) -> Iterator[str]:
+    """Options that can have no effect here."""
+    if test is not None and folds != _FOLDS:
+        yield "folds is not used, as there is a test set"
+    if len(noise) and isinstance(data, ImageDataset):
+        yield "noise is not used: tremor applies to ink, and this data holds images"
+    if lexicon is not None and (free := [n for n, m in models.items() if not _takes_lexicon(m)]):
+        yield f"the lexicon is not used by {listed(free)}, as only models of words take one"
+
+
+def _class_gaps(data: Dataset, splits: list[Split]) -> Iterator[str]:
+    """What would make an accuracy say little about the models."""
+    labels = np.array(data.labels)
+    if any(len(set(labels[train])) == 1 for train, _ in splits):
+        yield f"{ONE_CLASS}, so there is nothing for the models to tell apart"
+    unseen = np.concatenate([labels[b][~np.isin(labels[b], labels[a])] for a, b in splits])
+    if len(unseen):
+        yield (
+            f"{len(unseen)} test samples have labels that are not in training "
+            f"({listed(np.unique(unseen).tolist(), 5)}); only a model of words could read them"
+        )
+
+
+def _writer_gaps(tested: Dataset) -> Iterator[str]:
+    """What would make the intervals and the tests weak, or too sure."""
+    writers, unknown = len(set(tested.writers) - {None}), tested.writers.count(None)
+    independent = "count as independent, so for new writers the intervals and tests may be too sure"
+    if unknown:
+        yield f"the writers of {unknown:,} test samples are unknown; these {independent}"
+    elif writers == 1:
+        yield f"the test samples are all by one writer, and {independent}"
+    if 1 < writers < FEW_WRITERS:
+        yield (
+            f"there are only {writers} test writers, so the intervals are wide"
+            + (", and no difference can reach p < 0.05" if writers < 6 and not unknown else "")
+        )
 
 
 def _leaks(data: Dataset, splits: list[Split], given: bool) -> list[str]:

@@ -24,7 +24,7 @@ _NOISE = 0.03
 """How far a node may lie from where it is read, as a share of the character's size."""
 _PROGRESS = 0.1
 """The same for how far the pen has come, as a share of the path so far."""
-_TEMPERATURE = 3.0
+_TEMPERATURE = 5.0
 """Nodes are less independent than the graph says, so their evidence is divided by this."""
 
 
@@ -104,20 +104,20 @@ def _given_one_way(
     seen_rest, wanted_rest = (each - shifts @ (best_shift @ each) for each in (seen, wanted))
 
     # The likelihood is scale^freedom * exp(-|scale * seen - wanted|² / 2); the power is a Jacobian.
-    a, b, freedom = seen_rest @ seen_rest, seen_rest @ wanted_rest, len(own) - 2
-    if not a:
+    # Real ink is smoother than the noise, which biases that peak upward. So the quadrature is
+    # centred where the ink spreads as widely as the nodes do.
+    seen_spread, wanted_spread = seen_rest @ seen_rest, wanted_rest @ wanted_rest + 1e-6
+    if seen_spread < 1e-12:
         raise InputError("the ink ends where it began, and the graph has no node between")
-    mode = (b + np.sqrt(b * b + 4 * a * freedom)) / (2 * a)
-    log_spread = (a * mode**2 + freedom) ** -0.5
-    score = freedom * np.log(mode) - ((mode * seen_rest - wanted_rest) ** 2).sum() / 2
+    centre, freedom = np.sqrt(wanted_spread / seen_spread), len(own) - 2
+    log_spread = (wanted_spread + freedom) ** -0.5
+    score = freedom * np.log(centre) - ((centre * seen_rest - wanted_rest) ** 2).sum() / 2
     score += np.log(log_spread) - np.log(root.diagonal()).sum()
     score += np.linalg.slogdet(shift_covariance)[1] / 2
 
     steps, weights = hermegauss(5)
-    scales, weights = (
-        mode * np.exp(log_spread * np.sqrt(_TEMPERATURE) * steps),
-        weights / weights.sum(),
-    )
+    weights /= weights.sum()
+    scales = centre * np.exp(log_spread * np.sqrt(_TEMPERATURE) * steps)
     gaps = wanted - scales[:, None] * seen
     unexplained = everywhere - link.T @ shifts  # how an error in the shift moves each node
     means = (way.mean - gaps @ link - gaps @ best_shift.T @ unexplained.T) / scales[:, None]

@@ -92,11 +92,13 @@ class Training:
         distort, priors = self.augmentation, np.log(data.frequencies)
         size = min(_ROUND_INKS, data.whole * (MOST_COPIES if distort else 1))
         size = -(-size * len(data) // data.whole)
-        for done in track(range(self.refinement), "refinement"):
+        # A trial saves time by smaller rounds or, if it has most of the samples, by fewer.
+        rounds = -(-self.refinement // (4 if len(data) < data.whole < 2 * len(data) else 1))
+        for done in track(range(rounds), "refinement"):
             some = data.take(np.resize(rng.permutation(len(data)), size))
             some = replace(some, inputs=distort.apply(some.inputs, rng)) if distort else some
             paths = Paths.of(some.inputs, self.points, scorer.graphs)
-            rate = 1 - done / self.refinement
+            rate = 1 - done / rounds
             evidence = paths, some.targets, some.relative_weights
             scorer = refine(scorer, *evidence, priors, self.search, self.prior.floor, rate)
         return scorer

@@ -94,7 +94,9 @@ class Workshop:
         if not len(data):
             raise InputError("collect some samples first")
         with self._teaching:
-            model = StrokeDBN(refinement=0, priors="uniform").fit(data.inks, data.labels)
+            model = StrokeDBN(refinement=0, priors="uniform").fit(
+                data.inks, data.labels, data.writers
+            )
             self.models = {TAUGHT: model} | {k: v for k, v in self.models.items() if k != TAUGHT}
         return {"samples": len(data), "classes": len(data.classes), **self.state(request)}
 
