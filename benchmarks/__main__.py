@@ -1,4 +1,4 @@
-"""Regenerate every table and measured figure in the manual. It takes about two hours on 2 cores."""
+"""Regenerate every table and measured figure in the manual. It takes several hours on 2 cores."""
 
 import subprocess
 import sys
@@ -8,8 +8,8 @@ from benchmarks.common import parser
 options = parser(__doc__)
 options.add_argument("--seeds", default="0", help="for the accuracy tables, separated by commas")
 chosen = options.parse_args()
-for name in ("accuracy", "ship", "structure", "perceptual", "papers", "speed", "throughput"):
-    arguments = {"accuracy": [chosen.data, "--seeds", chosen.seeds], "throughput": []}.get(
-        name, [chosen.data]
-    )
+special = {"accuracy": [chosen.data, "--seeds", chosen.seeds], "simulation": [], "throughput": []}
+PARTS = "accuracy few simulation ship structure perceptual papers contest speed throughput"
+for name in PARTS.split():
+    arguments = special.get(name, [chosen.data])
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *arguments], check=True)

@@ -1,16 +1,23 @@
 """Train named models on the tasks, each in a process of its own, and score the test writers."""
 
-import multiprocessing
-import resource
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import strokegraph as sg
-from benchmarks.common import CHARACTER_TASKS, keep, kept, load_task, parser, publish, timed
+from benchmarks.common import (
+    CHARACTER_TASKS,
+    apart,
+    keep,
+    kept,
+    load_task,
+    parser,
+    peak_gigabytes,
+    publish,
+    timed,
+)
 from strokegraph.comparison.metrics import calibration_error, character_error_rate
 from strokegraph.hybrid import load_lexicon
 
@@ -62,8 +69,7 @@ def measure(data: Path, task: str, name: str, seed: int, keep_in: Path | None) -
     record["calibration error"] = round(calibration_error(right, np.array(chances)), 4)
     if model.reads_words:
         record["errors"] = _percent(character_error_rate(answers, test.labels))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    record["gigabytes"] = round(peak * (1 if sys.platform == "darwin" else 1024) / 1e9, 2)
+    record["gigabytes"] = peak_gigabytes()
     if keep_in is not None:
         model.save(keep_in / f"{name}-{task}-{seed}.sgm")
     return record
@@ -83,15 +89,22 @@ def publish_tables() -> None:
     def accuracy(found: list[dict[str, Any]]) -> str:
         values = [run["accuracy"] for run in found]
         spread = f" ± {np.std(values, ddof=1):.2f} ({len(values)})" if len(values) > 1 else ""
-        return f"{np.mean(values):.2f}{spread}"
+        return f"{np.mean(values):.2f}{spread}{earlier(found)}"
+
+    def earlier(found: list[dict[str, Any]]) -> str:
+        return "" if all(run["version"] == sg.__version__ for run in found) else "†"
+
+    def calibration(found: list[dict[str, Any]]) -> str:
+        errors = [run["calibration error"] for run in found if not earlier([run])]
+        return f"{np.mean(errors):.3f}" if errors else ""
 
     def cost(found: list[dict[str, Any]]) -> str:
         run = min(found, key=lambda run: run["seconds"])
         alone = "*" if run["hardware"].endswith(" 1 core") else ""
-        return f"{run['seconds']:.0f} s{alone}, {run['gigabytes']:.1f} GB"
+        return f"{run['seconds']:.0f} s{alone}, {run['gigabytes']:.1f} GB{earlier(found)}"
 
     for table, (tasks, names) in TABLES.items():
-        for suffix, cell in (("", accuracy), (" cost", cost)):
+        for suffix, cell in (("", accuracy), (" calibration", calibration), (" cost", cost)):
             rows = [
                 [
                     f"`{name}`",
@@ -114,7 +127,9 @@ def publish_tables() -> None:
 
 def main() -> None:
     arguments = parser(__doc__)
-    arguments.add_argument("--models", help="only these, separated by commas")
+    arguments.add_argument(
+        "--models", help="only these, separated by commas; '' only writes tables"
+    )
     arguments.add_argument("--tasks", help="only these, separated by commas")
     arguments.add_argument("--seeds", default="0", help="separated by commas")
     arguments.add_argument("--keep", type=Path, help="a folder to save the trained models in")
@@ -125,12 +140,11 @@ def main() -> None:
         for name in names
         for task in tasks
         for seed in options.seeds.split(",")
-        if name in (options.models or name).split(",")
+        if name in (name if options.models is None else options.models).split(",")
         and task in (options.tasks or task).split(",")
     ]
     for task, name, seed in jobs:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            record = pool.submit(measure, options.data, task, name, seed, options.keep).result()
+        record = apart(measure, options.data, task, name, seed, options.keep)
         print(name, task, seed, record, file=sys.stderr, flush=True)
         keep("accuracy", f"{name} {task} {seed}", record)
     publish_tables()

@@ -3,11 +3,15 @@
 import argparse
 import fcntl
 import json
+import multiprocessing
 import os
 import platform
 import re
+import resource
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -55,12 +59,26 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
     return result, min(times)
 
 
+def apart(work: Callable[..., Any], *arguments: Any) -> Any:
+    """`work` in a new process, so that no earlier run's memory or idle threads count against it."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def peak_gigabytes() -> float:
+    """The most memory that this process has held."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return round(peak * (1 if sys.platform == "darwin" else 1024) / 1e9, 2)
+
+
 def hardware() -> str:
     """The processor, and how many of its cores this process may use."""
     info = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    pattern = r"cpu family\s*: (\d+)\nmodel\s*: (\d+)\nmodel name\s*: (.*)"
+    named = re.search(pattern, info.read_text()) if info.exists() else None
+    name = f"{named[3]} (family {named[1]}, model {named[2]})" if named else platform.machine()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return f"{named[1] if named else platform.machine()}, {cores} core{'s' * (cores != 1)}"
+    return f"{name}, {cores} core{'s' * (cores != 1)}"
 
 
 def keep(name: str, key: str, record: dict[str, Any]) -> None:

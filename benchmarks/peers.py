@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
@@ -80,7 +81,10 @@ class Pomegranate:
 
 
 class DTW:
-    """aeon's nearest neighbour under dynamic time warping, on 24 points, within a band of 20%."""
+    """aeon's nearest neighbour under dynamic time warping, on 24 points, within a band of 20%.
+
+    Like `dbn`, it searches a shortlist: the 1,000 inks that are nearest without warping.
+    """
 
     def fit(self, inks: Any, labels: Any) -> Self:
         self.series, self.labels = self._series(inks), np.array(labels)
@@ -89,8 +93,13 @@ class DTW:
     def predict(self, inks: Any) -> np.ndarray:
         from aeon.distances import dtw_pairwise_distance
 
-        distances = dtw_pairwise_distance(self._series(inks), self.series, window=0.2, n_jobs=-1)
-        return self.labels[distances.argmin(axis=1)]
+        answers = []
+        for series in self._series(inks):
+            gaps = ((self.series - series) ** 2).sum(axis=(1, 2))
+            near = np.argpartition(gaps, 1000)[:1000]
+            distances = dtw_pairwise_distance(series[None], self.series[near], window=0.2)
+            answers.append(self.labels[near[distances.argmin()]])
+        return np.array(answers)
 
     def _series(self, inks: Any) -> np.ndarray:
         return np.ascontiguousarray(point_features(inks, 24).mT, float)
@@ -115,23 +124,28 @@ class MiniRocket:
 
 
 class Zinnia:
-    """Debian's ``zinnia-utils``, capped at 4 GB. `prepare` writes its input, which is not timed."""
+    """Debian's ``zinnia-utils``, capped at 4 GB."""
 
     def fit(self, inks: Any, labels: Any) -> Self:
-        self.folder = tempfile.TemporaryDirectory()
-        self._write("train", inks, labels)
-        self._run("zinnia_learn", "train", "model")
+        with tempfile.TemporaryDirectory() as folder:
+            self._write(Path(folder, "train"), inks, labels)
+            self._run(folder, "zinnia_learn", "train", "model")
+            self.model = Path(folder, "model").read_bytes()
         return self
 
-    def prepare(self, inks: Any) -> None:
-        self._write("test", inks, ["?"] * len(inks))
+    def prepared(self, inks: Any) -> Callable[[], str]:
+        """Its process on files that are written beforehand, so that writing them is not timed."""
+        folder = tempfile.TemporaryDirectory()
+        Path(folder.name, "model").write_bytes(self.model)
+        self._write(Path(folder.name, "test"), inks, ["?"] * len(inks))
+        return lambda: self._run(folder.name, "zinnia", "-m", "model", "-n", "1", "test")
 
     def predict(self, inks: Any) -> np.ndarray:
-        lines = self._run("zinnia", "-m", "model", "-n", "1", "test").splitlines()
+        lines = self.prepared(inks)().splitlines()
         return np.array([line.split()[0] for line in lines if not line.startswith("Answer")])
 
-    def _write(self, name: str, inks: Any, labels: Any) -> None:
-        with Path(self.folder.name, name).open("w") as file:
+    def _write(self, path: Path, inks: Any, labels: Any) -> None:
+        with path.open("w") as file:
             for ink, label in zip(inks, labels, strict=True):
                 traces = (
                     np.rint(500 + 900 * trace).astype(int) for trace in normalize(ink).strokes
@@ -142,8 +156,6 @@ class Zinnia:
                     file=file,
                 )
 
-    def _run(self, *command: str) -> str:
+    def _run(self, folder: str, *command: str) -> str:
         capped = ["prlimit", f"--as={4 * 2**30}", *command]
-        return subprocess.run(
-            capped, cwd=self.folder.name, check=True, capture_output=True, text=True
-        ).stdout
+        return subprocess.run(capped, cwd=folder, check=True, capture_output=True, text=True).stdout

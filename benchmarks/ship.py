@@ -1,5 +1,6 @@
 """Rebuild every model that ships with the package, and the figures on their cards."""
 
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,6 @@ import strokegraph as sg
 from benchmarks.common import RESULTS_PAGE, load_task, publish, run_parts
 from strokegraph.graphmodels import LinearGaussian
 from strokegraph.neural.perceptual import BasicCoder
-from strokegraph.shipped import VIEWS
 
 FOLDER = Path(sg.__file__).parent / "shipped"
 TASKS = {
@@ -36,35 +36,46 @@ def rounded(dbn: Any) -> Any:
     return dbn
 
 
-def recognisers(data: Path) -> None:
-    for alphabet, task in TASKS.items():
-        train = load_task(data, task)[0]
-        for view in VIEWS:
-            model: Any = sg.make_model(view)
-            if alphabet == "arabic":  # dots may come before or after the body
-                model.set_params(augmentation=replace(model.augmentation, reorder=0.8))
-            if view == "dbn":  # a pad's user draws any letter as readily as another
-                model.set_params(priors="uniform")
-            model.fit(train.inks, train.labels, train.writers)
-            (rounded(model) if view == "dbn" else model).save(FOLDER / f"{alphabet}-{view}.sgm")
+def trained(data: Path, alphabet: str, view: str) -> Any:
+    train, model = load_task(data, TASKS[alphabet])[0], sg.make_model(view)
+    if alphabet == "arabic":  # dots may come before or after the body
+        model.set_params(augmentation__reorder=0.8)
+    return model.fit(train.inks, train.labels, train.writers)
+
+
+def stroke_models(data: Path) -> None:
+    for alphabet in TASKS:  # a pad's user draws any letter as readily as another
+        model = trained(data, alphabet, "dbn").set_params(priors="uniform")
+        rounded(model).save(FOLDER / f"{alphabet}-dbn.sgm")
+
+
+def networks(data: Path) -> None:
+    for alphabet in TASKS:
+        trained(data, alphabet, "tdnn").save(FOLDER / f"{alphabet}-tdnn.sgm")
 
 
 def cards(data: Path) -> None:
     rows = []
     for alphabet, task in TASKS.items():
         test = load_task(data, task)[1]
-        models = [
-            sg.load_model(name) for name in (*(f"{alphabet}-{view}" for view in VIEWS), alphabet)
-        ]
-        sets = {f"`{alphabet}`": test.inks}
+        dbn, tdnn, both = map(sg.load_model, (f"{alphabet}-dbn", f"{alphabet}-tdnn", alphabet))
+        models = [copy(dbn).set_params(priors="frequency"), tdnn, dbn, both]
+        sets = {f"`{alphabet}`": test}
         if alphabet == "arabic":
-            sets["`arabic`, traces in reverse order"] = [ink.strokes[::-1] for ink in test.inks]
-        for title, inks in sets.items():
-            rows.append(
-                [title, *(f"{100 * model.score(inks, test.labels):.1f}" for model in models)]
-            )
+            backward = sg.Dataset([ink.strokes[::-1] for ink in test.inks], test.labels)
+            sets["`arabic`, traces in reverse order"] = backward
+            if (everyday := data / "tasks/everyday-arabic/test.jsonl.gz").exists():
+                sets["`arabic`, 234 everyday letters by 3 writers"] = sg.load(everyday)
+        for title, own in sets.items():
+            rows.append([title, *(f"{100 * m.score(own.inks, own.labels):.1f}" for m in models)])
     size = sum(file.stat().st_size for file in FOLDER.glob("*.sgm")) / 1e6
-    header = ["accuracy on test writers, %", "`-dbn`", "`-tdnn`", "both"]
+    header = [
+        "accuracy on test writers, %",
+        "`-dbn`, priors by frequency",
+        "`-tdnn`",
+        "`-dbn`",
+        "both",
+    ]
     publish(
         "shipped",
         header,
@@ -79,4 +90,4 @@ def coder(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, coder, recognisers, cards)
+    run_parts(__doc__, coder, stroke_models, networks, cards)

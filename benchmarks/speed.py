@@ -1,11 +1,9 @@
-"""Speed: beside other libraries, from a cold start, in the pad, in a lexicon, and with size."""
+"""Speed: from a cold start, in the pad, in a lexicon, and with the size of data and of graphs."""
 
-import multiprocessing
 import subprocess
 import sys
 import tempfile
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from shutil import which
@@ -14,69 +12,18 @@ from typing import Any
 import numpy as np
 
 import strokegraph as sg
-from benchmarks import peers as others
-from benchmarks.common import RESULTS_PAGE, hardware, load_task, publish, run_parts, timed
+from benchmarks.common import (
+    RESULTS_PAGE,
+    apart,
+    hardware,
+    load_task,
+    peak_gigabytes,
+    publish,
+    run_parts,
+    timed,
+)
 
 COMMAND = [sys.executable, "-m", "strokegraph"]
-OURS = {"dbn": {}, "dbn, shortlist=2": {"shortlist": 2}, "tdnn": {}, "lstm": {}, "convlstm": {}}
-PEERS = {
-    "Zinnia": others.Zinnia,
-    "hmmlearn": others.Hmmlearn,
-    "pomegranate": others.Pomegranate,
-    "RBF SVC": others.SVC,
-    "DTW 1-NN": others.DTW,
-    "MiniRocket": others.MiniRocket,
-}
-
-
-def _measure(data: Path, name: str) -> tuple[float, float, float]:
-    train, test = load_task(data, "unipen-1a")
-    model: Any = PEERS[name]() if name in PEERS else sg.make_model(name.split(",")[0], **OURS[name])
-    _, fitting = timed(partial(model.fit, train.inks, train.labels))
-    if name == "Zinnia":
-        model.prepare(test.inks)
-    model.predict(test.inks[:2] if name == "DTW 1-NN" else test.inks)  # compiles what it needs
-    answers, seconds = timed(
-        partial(model.predict, test.inks), 1 if name in ("DTW 1-NN", "hmmlearn") else 3
-    )
-    return 100 * np.mean(answers == test.labels), 1e6 * seconds / len(test), fitting
-
-
-def peers(data: Path) -> None:
-    found = {}
-    for name in (*OURS, *PEERS):  # a process each, so that no library's idle threads slow the next
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            found[name] = pool.submit(_measure, data, name).result()
-        print(name, found[name], file=sys.stderr, flush=True)
-    rows = [
-        [f"`{n}`" if n in OURS else n, f"{a:.2f}", f"{t:,.1f}", f"{f:.1f}"]
-        for n, (a, t, f) in found.items()
-    ]
-    publish(
-        "peers", ["model", "accuracy, %", "µs a character", "training, s"], rows, f"{hardware()}."
-    )
-    plot_peers(found)
-
-
-def plot_peers(found: dict[str, tuple[float, float, float]]) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(7.5, 4.2), layout="constrained")
-    ax = figure.subplots()
-    for name, (accuracy, latency, _) in found.items():
-        colour = "#1f6fb5" if name in OURS else "#667085"
-        ax.plot(latency, accuracy, "o", color=colour)
-        left = name == "tdnn"
-        place = {
-            "xytext": (-6 if left else 6, -9 if name == "convlstm" else -3),
-            "textcoords": "offset points",
-            "ha": "right" if left else "left",
-        }
-        ax.annotate(name, (latency, accuracy), color=colour, **place)
-    ax.set(xscale="log", xlabel="µs a character, from raw ink", ylabel="accuracy on unipen-1a, %")
-    ax.margins(x=0.15, y=0.08)
-    ax.spines[["top", "right"]].set_visible(False)
-    figure.savefig(RESULTS_PAGE.parent / "figures" / "peers.png", dpi=100)
 
 
 def start(data: Path) -> None:
@@ -197,6 +144,20 @@ def scaling(data: Path) -> None:
     publish("scaling", ["samples", "reading", "training `dbn`", "predicting"], rows, note)
 
 
+def sizes(data: Path) -> None:
+    rows = [apart(_large_graph, *size) for size in ((12, 1), (32, 4), (64, 5))]
+    header = ["strokes", "depth", "nodes", "edges", "training, s", "peak memory, GB"]
+    publish("sizes", header, rows, f"{hardware()}.")
+
+
+def _large_graph(strokes: int, depth: int) -> list[Any]:
+    from strokegraph.graphmodels import StrokeDBN, StrokeGraph
+
+    train, graph = sg.load_digits()[0][:30], StrokeGraph.recursive(strokes, depth)
+    seconds = timed(partial(StrokeDBN(graph).fit, train.inks, train.labels))[1]
+    return [strokes, depth, len(graph.nodes), len(graph.edges), f"{seconds:.1f}", peak_gigabytes()]
+
+
 def _cost(work: Any) -> tuple[Any, str]:
     """The time of one run, and the peak of memory allocated in another."""
     result, seconds = timed(work)
@@ -208,4 +169,4 @@ def _cost(work: Any) -> tuple[Any, str]:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, peers, start, decoding, scaling)
+    run_parts(__doc__, start, decoding, scaling, sizes)

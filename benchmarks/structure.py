@@ -29,7 +29,7 @@ def graphs(data: Path) -> None:
             learn = partial(learn_graph, train.inks, train.labels, train.writers, model=model)
             found[f"learned, {criterion}"] = learn(criterion=criterion)
         for name, graph in found.items():
-            fitted = model.set_params(graph=graph).fit(train.inks, train.labels)
+            fitted = model.set_params(graph=graph).fit(train.inks, train.labels, train.writers)
             accuracy = f"{100 * fitted.score(test.inks, test.labels):.2f}"
             rows.append([f"{strokes}, {depth}, {allographs}", name, graph.parameters, accuracy])
     header = ["strokes, depth, allographs", "graph", "parameters an allograph", "accuracy, %"]
@@ -53,7 +53,7 @@ def adaptation_gain(model: Any, writers: sg.Dataset, shown: int, **settings: flo
 
 def adaptation(data: Path) -> None:
     train, test = load_task(data, "unipen-1c")
-    model, rows = StrokeDBN().fit(train.inks, train.labels), []
+    model, rows = StrokeDBN().fit(train.inks, train.labels, train.writers), []
     for shown in (1, 3):
         count, before, after = adaptation_gain(model, test, shown)
         rows.append(

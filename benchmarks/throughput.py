@@ -1,17 +1,16 @@
 """Training samples a second beside the same networks in PyTorch.
 
 Both sides take AdamW steps on batches of 128 inks of 32 points, with clipping and dropout.
+Ours are compiled by XLA; PyTorch runs eagerly, without ``torch.compile``.
 """
 
 import argparse
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
 
 import strokegraph as sg
-from benchmarks.common import hardware, publish, timed
+from benchmarks.common import apart, hardware, publish, timed
 
 CLASSES, BATCH, STEPS = 10, 128, 30
 INPUTS = np.random.default_rng(0).normal(size=(BATCH * STEPS, 32, 7)).astype(np.float32)
@@ -101,10 +100,10 @@ def measure(side: Any) -> list[float]:
 
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
-    rows = []
-    for title, side in (("strokegraph", ours), ("PyTorch", pytorch)):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            rows.append([title, *(f"{rate:,.0f}" for rate in pool.submit(measure, side).result())])
+    rows = [
+        [title, *(f"{rate:,.0f}" for rate in apart(measure, side))]
+        for title, side in (("strokegraph, compiled", ours), ("PyTorch, eager", pytorch))
+    ]
     publish(
         "throughput", ["samples a second", "`tdnn`", "`lstm`", "`convlstm`"], rows, f"{hardware()}."
     )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from strokegraph.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from strokegraph.calibrated import CalibratedRecognizer
     from strokegraph.catalog import MODELS, make_model
     from strokegraph.comparison import compare
     from strokegraph.data import (
@@ -30,6 +31,7 @@ __all__ = [
     "MODELS",
     "SHIPPED",
     "SVM",
+    "CalibratedRecognizer",
     "Candidate",
     "DataWarning",
     "Dataset",
@@ -54,6 +56,7 @@ __all__ = [
 __getattr__ = lazy_exports(
     __name__,
     {
+        "calibrated": ["CalibratedRecognizer"],
         "catalog": ["MODELS", "make_model"],
         "comparison": ["compare"],
         "data": [

@@ -129,16 +129,24 @@ class Recognizer(ClassifierMixin, Component):
         try:
             self._forget()
             data = training_set()
-            if len(data.classes) == 1:
-                label = data.classes[0].item()
-                warn(f"{ONE_CLASS}, so every answer will be {label!r}")
             self.classes_ = data.classes
+            if not self._is_density:
+                self._report_one_class()
             self._fit_set(data)
         except BaseException:
             self._forget()
             self.__dict__.update(before)
             raise
         return self
+
+    @property
+    def _is_density(self) -> bool:
+        """Whether training only describes each class, which makes sense with just one."""
+        return False
+
+    def _report_one_class(self) -> None:
+        if len(self.classes_) == 1 and not self.reads_words:
+            warn(f"{ONE_CLASS}, so every answer will be {self.classes_[0].item()!r}")
 
     def _ready(self) -> Self:
         """The model to predict with."""
@@ -160,6 +168,7 @@ class Recognizer(ClassifierMixin, Component):
     def _right(self, answers: np.ndarray, labels: Any) -> np.ndarray:
         """Which answers match their labels. Labels that no answer could match are reported."""
         distinct, rows = np.unique(as_labels(labels, len(answers)), return_inverse=True)
+        self._report_one_class()
         known = self._vocabulary()
         if known is not None and len(strays := distinct[class_numbers(known, distinct) < 0]):
             warn(

@@ -3,6 +3,7 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -29,10 +30,37 @@ def dbn(digits):
 
 @pytest.fixture(scope="session")
 def corpora():
-    folder = Path(os.environ.get("STROKEGRAPH_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not folder.is_dir():
+    if "STROKEGRAPH_DATA" not in os.environ:
         pytest.skip("the real corpora are absent; STROKEGRAPH_DATA names their folder")
-    return folder
+    return Path(os.environ["STROKEGRAPH_DATA"])
+
+
+@pytest.fixture
+def panels(monkeypatch):
+    """For each panel of each figure saved: the share of its pixels that its contents colour."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    shares, savefig = [], Figure.savefig
+
+    def pixels(figure):
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        return np.array(canvas.buffer_rgba())[::-1]
+
+    def measured(figure, *arguments, **options):
+        savefig(figure, *arguments, **options)
+        figure.set_layout_engine("none")
+        full = pixels(figure)
+        for ax in figure.axes:
+            for artist in (*ax.lines, *ax.patches, *ax.collections, *ax.images):
+                artist.set_visible(False)
+        changed = (full != pixels(figure)).any(axis=2)
+        for left, bottom, right, top in (ax.bbox.extents.astype(int) for ax in figure.axes):
+            shares.append(changed[bottom:top, left:right].mean())
+
+    monkeypatch.setattr(Figure, "savefig", measured)
+    return shares
 
 
 @pytest.fixture(scope="module")

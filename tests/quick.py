@@ -30,12 +30,22 @@ SETTINGS = {
     },
     "lvq-cascade": {"groups": 2, "hidden": (32,), "epochs": 60},
     "morphology-zoning-mlp": {"epochs": 20},
+    "ctc-lstm": {
+        "features": (24,),
+        "window": 5,
+        "delay": 2,
+        "memory": (16,),
+        "spacing": 0.8,
+        "epochs": 16,
+        "learning_rate": 0.03,
+        "lexicon": list("0123456789"),
+    },
     "fusion": {"members": ("dbn-paper", "svm")},
 }
-# These differ from others only in their features, which have tests of their own.
-SAME_KIND = ("zoning-mlp", "zoning-svm", "morphology-mlp", "morphology-svm")
-CHARACTER_MODELS = [name for name in sg.MODELS if "ctc" not in name and name not in SAME_KIND]
+# These differ from others only in their features or layers, which have tests of their own.
+SAME_KIND = ("zoning-mlp", "zoning-svm", "morphology-mlp", "morphology-svm", "ctc-convlstm")
+DISTINCT_MODELS = [name for name in sg.MODELS if name not in SAME_KIND]
 
 
-def quick_model(name):
-    return sg.make_model(name, **SETTINGS.get(name, {}))
+def quick_model(name, **settings):
+    return sg.make_model(name, **SETTINGS.get(name, {}) | settings)

@@ -1,7 +1,8 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 import strokegraph as sg
@@ -20,6 +21,13 @@ def test_ellipses_are_the_nodes_covariances(dbn):
         assert_allclose(np.linalg.norm(edge @ character.cpds[node].whitener.T, axis=1), 1)
 
 
+def test_an_empty_panel_is_noticed(panels, tmp_path):
+    figure = Figure()
+    figure.subplots(1, 2)[0].plot([0, 1], [0, 1])
+    figure.savefig(tmp_path / "p.png")
+    assert panels[0] > 0.003 > panels[1]
+
+
 @pytest.mark.parametrize(
     "command",
     [
@@ -35,11 +43,12 @@ def test_ellipses_are_the_nodes_covariances(dbn):
         "g.json",
     ],
 )
-def test_show(cli, dbn, digits, tmp_path, monkeypatch, command):
+def test_show(cli, dbn, digits, tmp_path, monkeypatch, panels, command):
     monkeypatch.chdir(tmp_path)
     dbn.save("m")
     dbn.character("1").graph.save("g.json")
     sg.save(sg.Dataset(digits[1].inks[:2], ["$\\bad{$", "<"]), "d.jsonl")
     cli("show", *command.split(), "-o", "p.png")
-    assert imread("p.png").std() > 0.02
+    assert min(panels) > 0.003
+    assert Path("p.png").read_bytes().startswith(b"\x89PNG")
     assert "must be one of" in cli("show", *command.split(), "-o", "p.doc", status=2)

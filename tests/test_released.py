@@ -7,6 +7,7 @@ The files in ``released/`` are never made again. For a new format version, add a
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
@@ -56,14 +57,28 @@ def test_the_current_version_has_its_files():
     assert {path.stem for path in FOLDER.glob(f"v{VERSION}/*.sgm")} >= set(SETTINGS)
 
 
+@pytest.mark.parametrize("name", SETTINGS)
+def test_no_fitted_attribute_is_lost(name):
+    old, new = (sg.load_model(FOLDER / f"v{version}/{name}.sgm") for version in (1, VERSION))
+    assert set(old._fitted()) <= set(new._fitted())
+
+
+def test_priors_in_files_of_version_1():
+    inks = sg.load(FOLDER / "ink.jsonl").inks
+    dbn, tdnn = (sg.load_model(FOLDER / f"v1/{name}.sgm") for name in ("dbn-paper", "tdnn"))
+    assert dbn.covariance_prior == 0
+    even = dbn.set_params(priors="uniform").predict_log_proba(inks)
+    moved = dbn.set_params(priors={"3": 1, "4": 9, "7": 1}).predict_log_proba(inks) - even
+    assert_allclose(moved[:, 1] - moved[:, 0], np.log(9))
+    with pytest.raises(sg.InputError, match="class frequencies"):
+        tdnn.set_params(priors="uniform").predict(inks)
+
+
 def freeze():
     folder = FOLDER / f"v{VERSION}"
     folder.mkdir()
-    train, test = (
-        part[[k for k, label in enumerate(part.labels) if label in "347"][:36]]
-        for part in sg.load_digits()
-    )
-    sg.save(test[:6], FOLDER / "ink.jsonl")
+    train = sg.load_digits()[0]
+    train = train[[k for k, label in enumerate(train.labels) if label in "347"][:36]]
     models = {
         name: sg.make_model(name, **own).fit(train.inks, train.labels)
         for name, own in SETTINGS.items()

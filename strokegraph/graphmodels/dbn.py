@@ -211,14 +211,17 @@ class StrokeDBN(CalibratedRecognizer):
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
         """The model that `to_state` described."""
+        settings = state["parameters"]
+        if "covariance_prior" in settings:
+            return super().from_state(state)
+        # In version 1 a ridge of 0 also dropped this prior, and `add_class` left `priors` alone.
+        settings["covariance_prior"] = cls.covariance_prior if settings.get("ridge", True) else 0.0
         model = super().from_state(state)
-        if "covariance_prior" not in state["parameters"]:  # a file of version 1
-            model.covariance_prior *= bool(model.ridge)
-            priors = model.priors if isinstance(model.priors, Mapping) else model.classes_
-            if len(set(class_numbers(model.classes_, priors)) - {-1}) < len(model.classes_):
-                rates = model._frequencies().tolist()  # `add_class` left the mapping as it was
-                model.priors = dict(zip(model.classes_.tolist(), rates, strict=True))
-            model._note_settings()
+        if state["fitted"] and isinstance(model.priors, Mapping):
+            classes = model.classes_
+            if np.setdiff1d(range(len(classes)), class_numbers(classes, model.priors)).size:
+                rates = model._frequencies().tolist()
+                model.priors = dict(zip(classes.tolist(), rates, strict=True))
         return model
 
     # The matrices are small, and idle BLAS threads would spin against the kernel's.
@@ -241,6 +244,10 @@ class StrokeDBN(CalibratedRecognizer):
         number = self._ready()._class_number(label)
         bank = self.scorer_.banks[self.scorer_.bank_of_class(number)]
         return bank.take(np.flatnonzero(bank.classes == number))
+
+    @property
+    def _is_density(self) -> bool:
+        return not self.refinement
 
     @property
     def _search(self) -> Search:

@@ -251,6 +251,9 @@ class StrokeGraph:
             self is other or self._identity == other._identity
         )
 
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return type(self), (self.depths, self.edges)  # without what has been cached
+
     def __hash__(self) -> int:
         return hash(self._identity)
 

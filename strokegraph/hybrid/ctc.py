@@ -89,7 +89,7 @@ class CTCRecognizer(WordReader):
     def _read(
         self, scores: np.ndarray, tree: Tree | None, top: int, calibration: Calibration | None
     ) -> list[Candidate]:
-        if self._beam(False) != 1 or tree is not None:
+        if self.beam != 1 or tree is not None:
             return super()._read(scores, tree, top, calibration)
         word = Alphabet(self.alphabet_).write(greedy(scores))
         return [Candidate(word, float(np.exp(scores.max(axis=1).sum())))]

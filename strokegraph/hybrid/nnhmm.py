@@ -10,7 +10,7 @@ from scipy.special import log_softmax
 from strokegraph.data.augment import Augmentation
 from strokegraph.data.ink import InkBatch
 from strokegraph.data.words import look_like_words
-from strokegraph.errors import InputError, check_choice, check_count, check_flag, warn
+from strokegraph.errors import InputError, check_choice, check_count, check_flag
 from strokegraph.estimators import estimator
 from strokegraph.graphmodels.chain import align, chain_scores, transitions
 from strokegraph.hybrid.decoder import Topology
@@ -159,11 +159,6 @@ class NeuralHMM(WordReader):
             check_flag("words", self.words)
         if self.states is not None:
             check_count("states", self.states)
-
-    def _check_mode(self) -> None:
-        super()._check_mode()
-        if not self.reads_words and self.beam is not None:
-            warn("NeuralHMM: beam can have no effect on characters, which are all scored in full")
 
     def _unused(self) -> Iterator[tuple[str, str]]:
         yield from super()._unused()

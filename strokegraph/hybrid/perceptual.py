@@ -12,7 +12,7 @@ from strokegraph.data.augment import Augmentation
 from strokegraph.data.ink import InkBatch
 from strokegraph.data.preprocess import normalized
 from strokegraph.data.words import look_like_words
-from strokegraph.errors import InputError, check_choice, check_flag, check_number, warn
+from strokegraph.errors import InputError, check_choice, check_flag, check_number
 from strokegraph.estimators import estimator, same_setting
 from strokegraph.hybrid.ctc import CTCRecognizer
 from strokegraph.hybrid.spelling import Speller
@@ -121,8 +121,6 @@ class PerceptualLSTM(Speller):
         self._check_mode()
         if self.reads_words:
             return copy(self.model_).set_params(lexicon=self.lexicon, beam=self.beam)
-        if self.beam is not None:
-            warn("PerceptualLSTM: beam can have no effect on characters")
         return copy(self.model_).set_params(priors=self.priors)
 
     def _logits(self, batch: InkBatch) -> np.ndarray:
@@ -137,7 +135,7 @@ class PerceptualLSTM(Speller):
         check_number("softness", self.softness, below=0.5)
         if self.words is not None:
             check_flag("words", self.words)
-        self._network(words=True).set_params(beam=self.beam)._check_settings()
+        self._network(words=True)._check_settings()
 
     def _unused(self) -> Iterator[tuple[str, str]]:
         if self.targets == "crisp":

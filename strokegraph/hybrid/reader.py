@@ -24,7 +24,7 @@ from strokegraph.neural.training import outputs
 from strokegraph.recognizer import Candidate
 from strokegraph.training_set import TrainingSet
 
-_OPEN_BEAM, _LEXICON_BEAM, _WIDEST_BEAM = 16, 512, 100_000
+_OPEN_BEAM, _LEXICON_BEAM = 16, 512
 _CALIBRATION_CANDIDATES = 64
 _CHUNK = 512
 
@@ -106,18 +106,13 @@ class WordReader(Sequential, Speller):
         calibration: Calibration | None = None,
     ) -> list[tuple[str, float, float]]:
         """The likeliest words, each with its log score and its probability."""
-        beam, topology = self._beam(tree is not None), self._topology(lexicon=tree is not None)
+        beam = self._beam_setting() or (_OPEN_BEAM if tree is None else _LEXICON_BEAM)
+        topology = self._topology(lexicon=tree is not None)
         found = decode(scores, topology, tree, beam, top, self._summed, calibration)
         if not found and tree is not None:  # no prefix in the beam was a whole word
             found = decode(scores, topology, tree, 16 * beam, top, self._summed, calibration)
         write = Alphabet(self.alphabet_).write
         return [(write(spelling), score, share) for spelling, score, share in found]
-
-    def _beam(self, lexicon: bool) -> int:
-        if self.beam is None:
-            return _LEXICON_BEAM if lexicon else _OPEN_BEAM
-        check_count("beam", self.beam, most=_WIDEST_BEAM)
-        return self.beam
 
     @property
     def _needs_every_class(self) -> bool:
@@ -159,7 +154,7 @@ class WordReader(Sequential, Speller):
     def _check_settings(self) -> None:
         super()._check_settings()
         check_number("spacing", self.spacing, least=1e-6)
-        _ = self._beam(False), self._summed, self._design  # each checks its own
+        _ = self._summed, self._design  # each checks its own
 
     def _lexicon_tree(self) -> Tree | None:
         return None if (words := self._words()) is None else self._tree(words)

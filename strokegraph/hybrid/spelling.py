@@ -8,8 +8,10 @@ import numpy as np
 from strokegraph.calibrated import CalibratedRecognizer
 from strokegraph.data.augment import DISTORTION, WORD_DISTORTION, Augmentation
 from strokegraph.data.dataset import as_text
-from strokegraph.errors import InputError
+from strokegraph.errors import InputError, check_count, warn
 from strokegraph.estimators import same_setting
+
+_WIDEST_BEAM = 100_000
 
 
 class Speller(CalibratedRecognizer):
@@ -65,7 +67,14 @@ class Speller(CalibratedRecognizer):
             raise InputError(f"this {name} reads words, so it takes a lexicon and no priors")
         if not self.reads_words and self.lexicon is not None:
             raise InputError(f"this {name} reads characters, so it takes no lexicon")
+        if self._beam_setting() is not None and not self.reads_words:
+            warn(f"{name}: beam can have no effect on characters, which are all scored in full")
+
+    def _beam_setting(self) -> int | None:
+        if (beam := getattr(self, "beam", None)) is not None:
+            check_count("beam", beam, most=_WIDEST_BEAM)
+        return beam
 
     def _check_settings(self) -> None:
         super()._check_settings()
-        self._words()
+        _ = self._words(), self._beam_setting()  # each checks its own

@@ -1,6 +1,9 @@
 import csv
 import json
 import os
+import shutil
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -55,6 +58,43 @@ def test_leaks_are_reported(data):
     assert "10 test samples are duplicates" in found.warnings[1]
 
 
+@pytest.mark.parametrize(
+    ("writers", "message"),
+    [
+        (None, "writers of 100 test samples are unknown"),
+        (["x"] * 100, "all by one writer"),
+        (list("wxyz") * 25, "only 4 test writers.*no difference can reach"),
+    ],
+)
+def test_few_or_unknown_writers_are_reported(data, writers, message):
+    test = sg.Dataset(data.inks[200:], data.labels[200:], writers)
+    with pytest.warns(sg.DataWarning, match=message):
+        sg.compare(["svm"], data[:200], test)
+
+
+def test_a_sound_comparison_has_no_warning(digits):
+    data = sg.Dataset(digits[1].inks, digits[1].labels, np.arange(300) % 20)
+    assert sg.compare(["svm"], data, folds=2).warnings == []
+
+
+def test_missing_classes_and_unused_options_are_reported(data):
+    ones = data[np.equal(data.labels, "1")]
+    notes = "\n".join(sg.compare(["svm"], ones, data[:9], folds=3, lexicon=["1"]).warnings)
+    unseen = sum(label != "1" for label in data.labels[:9])
+    assert notes.count("only one class") == 1
+    assert f"{unseen} test samples have labels that are not in training" in notes
+    assert "folds is not used" in notes
+    assert "lexicon is not used by 'svm'" in notes
+
+
+def test_the_seed_changes_folds_of_unequal_writers(data):
+    writers = np.repeat(np.arange(12), np.arange(14, 38, 2))
+    unequal = sg.Dataset(data.inks, data.labels, writers)
+    splits = [[test for _, test in folds_by_writer(unequal, 4, seed)] for seed in range(20)]
+    assert len({frozenset(map(tuple, split)) for split in splits}) >= 18
+    assert max(len(test) for split in splits for test in split) < 1.2 * 300 / 4
+
+
 @pytest.mark.parametrize(("act", "jobs"), [(lambda: 1 / 0, 1), (lambda: os._exit(1), 2)])
 def test_a_failing_model_costs_the_others_nothing(data, act, jobs):
     found = sg.compare({"bad": scripted(act), "svm": "svm"}, data, folds=2, jobs=jobs)
@@ -82,6 +122,57 @@ def test_an_interrupted_comparison_resumes(data, tmp_path):
     assert answers(resumed) == answers(sg.compare(["svm"], data, folds=3))
     sg.compare([Counted(C=1)], data, folds=3, checkpoint=tmp_path)
     assert Counted.fits == 7
+
+
+def test_a_checkpoint_is_not_used_once_times_or_places_change(data, tmp_path):
+    Counted.fits, Counted.stop_at = 0, None
+    for tick, shift in [(1, 0), (1, 0), (2, 0), (2, 5)]:
+        inks = [[np.column_stack([ink.points + shift, tick * np.arange(8)])] for ink in data.inks]
+        timed = sg.Dataset(inks, data.labels)
+        sg.compare([Counted()], timed[:60], timed[60:], checkpoint=tmp_path)
+    assert Counted.fits == 3
+
+
+def test_a_run_finishes_when_another_clears_its_folder(data, tmp_path):
+    clearing = scripted(lambda: shutil.rmtree(tmp_path / "jobs"))
+    found = sg.compare({"svm": clearing}, data, folds=3, checkpoint=tmp_path / "jobs")
+    assert answers(found) == answers(sg.compare(["svm"], data, folds=3))
+
+
+def test_a_model_that_cannot_be_saved_keeps_its_result(data, monkeypatch):
+    monkeypatch.setattr(sg.SVM, "to_state", lambda self: 1 / 0)
+    assert sg.compare(["svm"], data, folds=2)["svm"].accuracy > 0.8
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_the_report_survives_an_odd_terminal_or_a_closed_pipe(data, tmp_path, closed):
+    sg.save(data, tmp_path / "é.jsonl")
+    command = "compare é.jsonl --models svm --folds 2 --report r.html --csv r.csv"
+    with subprocess.Popen(
+        [sys.executable, "-m", "strokegraph", *command.split()],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONIOENCODING": "cp932", "XDG_CACHE_HOME": str(tmp_path)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+    ) as process:
+        if closed:
+            process.stdout.close()
+        else:
+            assert b"accuracy" in process.stdout.read()
+    assert closed or process.returncode == 0
+    assert (tmp_path / "r.csv").exists()
+    assert "é.jsonl" in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_the_report_names_the_data_the_seed_and_each_misread_sample(data, tmp_path):
+    labels = [*data.labels[:41], "0" if data.labels[41] != "0" else "1", *data.labels[42:]]
+    sg.save(sg.Dataset(data.inks, labels, data.writers), tmp_path / "d.jsonl")
+    found = sg.compare(["svm"], sg.load(tmp_path / "d.jsonl"), folds=3, seed=7)
+    found.to_html(tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert f"data: {tmp_path / 'd.jsonl'}; seed 7" in page
+    assert f"sample 42, by <bdi>{data.writers[41]}</bdi>" in page
+    assert [data.inks[number - 1] for number in found.numbers] == found.samples.inks
 
 
 def test_a_cluster_that_loses_a_worker_matches_the_serial_run(data, tmp_path):

@@ -1,20 +1,36 @@
 import numpy as np
 import pytest
-from scipy.stats import binomtest
+from scipy.stats import binomtest, permutation_test
 from sklearn.metrics import recall_score
 
+from benchmarks.simulation import POPULATIONS, coverage, false_alarms
 from strokegraph.comparison import metrics
 
 
-def test_intervals_cover_the_truth_when_errors_go_by_writer():
-    rng, groups = np.random.default_rng(0), np.repeat(np.arange(30), 40)
-    covered = np.zeros(2)
-    for _ in range(40):
-        right = rng.random(1200) < rng.beta(4, 1, 30)[groups]
-        for k, each in enumerate([groups, np.arange(1200)]):
-            low, high = metrics.accuracy_interval(right, each)
-            covered[k] += low < 0.8 < high
-    assert covered[0] >= 35 > 30 > covered[1]
+@pytest.mark.parametrize("writers", [2, 3, 14])
+@pytest.mark.parametrize("population", POPULATIONS.values(), ids=list(POPULATIONS))
+def test_intervals_and_tests_hold_with_few_writers(population, writers):
+    assert coverage(population, writers, 600) >= 0.93
+    assert false_alarms(population, writers, 150) <= 0.08
+
+
+def test_intervals_are_no_wider_than_they_need_be():
+    rng = np.random.default_rng(0)
+    right = rng.random(4000) < 0.9
+    exact = binomtest(int(right.sum()), 4000).proportion_ci()
+    assert metrics.accuracy_interval(right, np.arange(4000)) == pytest.approx(exact)
+    assert np.ptp(metrics.accuracy_interval(right, np.arange(4000) % 40)) < 1.5 * np.ptp(exact)
+    low, high = metrics.accuracy_interval(np.ones(90, bool), np.arange(90) % 3)
+    assert 0.7 < low < 0.9 < high == 1
+
+
+@pytest.mark.parametrize("writers", [8, 30])
+def test_the_paired_test_is_scipys_permutation_test(writers):
+    rng, groups = np.random.default_rng(0), np.arange(600) % writers
+    first, second = rng.random((2, 600)) < [[0.85], [0.8]]
+    gaps = np.bincount(groups, 1.0 * first - second)
+    peer = permutation_test([gaps], np.sum, permutation_type="samples", rng=0)
+    assert metrics.paired_test(first, second, groups) == pytest.approx(peer.pvalue, abs=0.015)
 
 
 def test_one_writer_cannot_make_a_difference_significant():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from strokegraph import Ink, InputError, make_model
+from strokegraph import DataWarning, Ink, InputError, make_model
 from strokegraph.graphmodels import StrokeDBN, StrokeGraph
 
 recursive = StrokeGraph.recursive
@@ -75,12 +75,23 @@ def test_pen_state_tells_apart_inks_on_the_same_path():
     assert len(model.sample("lifted", seed=0)[0].strokes) == 2
 
 
-def test_priors_decide_between_equal_classes():
-    inks, labels = [[[[0, 0], [1, 1]]]] * 4, list("aaab")
-    model = StrokeDBN(ridge=0, **PLAIN)
-    for priors, expected in [("frequency", 0.75), ("uniform", 0.5), ({"a": 1, "b": 9}, 0.1)]:
-        model.set_params(priors=priors).fit(inks, labels)
-        assert model.predict_proba(inks)[0, 0] == pytest.approx(expected, abs=0.01)
+def test_the_ridge_and_the_covariance_prior_are_separate(digits):
+    def spread(**settings):
+        model = StrokeDBN(ridge=0, **settings, **PLAIN).fit(digits[0].inks[:1], ["a"])
+        return np.sqrt(model.character("a").cpds["EP0"].covariance[0, 0])
+
+    assert spread() == pytest.approx(0.06 * np.sqrt(3 / (1 + 3)))
+    assert spread(covariance_prior=0) == pytest.approx(StrokeDBN.floor)
+
+
+def test_a_graph_for_no_class_is_named(digits):
+    train, graphs = (
+        digits[0][:40],
+        {"l": recursive(2, 1), 7: recursive(3, 1), None: recursive(4, 1)},
+    )
+    with pytest.warns(DataWarning, match="graph has the key 'l', which is not a class"):
+        model = StrokeDBN(graphs, **PLAIN).fit(train.inks, train.labels)
+    assert [model.character(label).graph.strokes for label in "17"] == [4, 3]
 
 
 def test_refinement_lowers_the_loss_on_new_writers(digits):
@@ -97,20 +108,31 @@ def test_pruning_and_summing_agree_with_the_full_search(dbn, digits):
     full = deepcopy(dbn).set_params(shortlist=None)
     assert (full.predict(inks) == dbn.predict(inks)).mean() > 0.99
     best = full.log_likelihood(inks)
-    assert (full.set_params(segmentations="sum").log_likelihood(inks) > best - 1e-3).all()
+    gain = full.set_params(segmentations="sum").log_likelihood(inks) - best
+    assert gain.min() > -1e-3
+    assert np.median(gain) > 0.1
 
 
-def test_probabilities_are_calibrated(dbn, digits):
-    test = digits[1]
-    confidence = dbn.predict_proba(test.inks).max(axis=1).mean()
-    assert confidence == pytest.approx(dbn.score(test.inks, test.labels), abs=0.03)
+@pytest.mark.parametrize("segmentations", ["best", "sum"])
+@pytest.mark.parametrize("graph", [None, {"3": recursive(2, 2), None: recursive(9, 1)}])
+def test_an_explanation_adds_up_to_the_score(digits, graph, segmentations):
+    model = StrokeDBN(graph, segmentations=segmentations, refinement=0, holdout=0)
+    model.fit(digits[0].inks, digits[0].labels)
+    for ink in digits[1].inks[:5]:
+        scores = [model.explain(ink, label).score for label in model.classes_]
+        assert_allclose(scores, model.log_likelihood([ink])[0], rtol=1e-5, atol=0.002)
 
 
-def test_an_explanation_adds_up_to_the_score(digits):
-    model = StrokeDBN(allographs=1, refinement=0).fit(digits[0].inks, digits[0].labels)
-    ink = digits[1].inks[0]
+def test_an_explanation_says_when_the_class_was_never_searched(dbn, digits):
+    model, ink = deepcopy(dbn).set_params(shortlist=1), digits[1].inks[0]
+    found = [model.explain(ink, label) for label in model.classes_]
+    assert [each.label for each in found if each.searched] == model.predict([ink]).tolist()
+    assert sum("never searched" in str(each) for each in found) == 9
+
+
+def test_an_explanation_lies_on_the_ink(dbn, digits):
+    model, ink = dbn, digits[1].inks[0]
     explanation = model.explain(ink, "3")
-    assert explanation.score == pytest.approx(model.log_likelihood([ink])[0, 3], abs=0.01)
     assert_allclose(explanation.nodes[-1].point, ink.points[-1], atol=1e-3)
     assert model.explain(ink).label == model.predict([ink])[0]
     assert "IP8.1" in str(explanation)

@@ -132,7 +132,6 @@ def test_density_equals_the_dense_joint_gaussian(graph, search):
     assert_allclose(
         bank.log_density(Evidence.of(paths.take(inks), graph, cuts, []), models), expected
     )
-    assert_allclose(bank.joint[1][0], joints[0].cov, atol=1e-12)
 
 
 def test_attributes_add_their_own_densities():

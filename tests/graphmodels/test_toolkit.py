@@ -2,7 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.stats import multivariate_normal
+from scipy.stats import chi2, multivariate_normal
 
 import strokegraph as sg
 from strokegraph.graphmodels import StrokeDBN, StrokeGraph, choose_size, learn_graph
@@ -99,6 +99,29 @@ def test_completion_finds_the_rest_at_any_scale(dbn):
     assert_allclose(
         dbn.complete([whole[:17]], 8, "3").sample(1, seed=0)[0].points[0], whole[0], atol=0.01
     )
+
+
+def test_the_end_of_half_a_digit_lies_in_its_ellipse(dbn, digits):
+    distances, spreads = [], []
+    for ink, label, _ in digits[1][:100]:
+        begun = sg.data.resample(ink, 101)[:51, :2]
+        mean, covariance = dbn.complete([begun], 6, label).marginal("EP12")
+        gap = ink.points[-1] - mean
+        distances.append(gap @ np.linalg.solve(covariance, gap))
+        spreads.append(np.linalg.det(covariance) ** 0.25 / np.ptp(ink.points, axis=0).max())
+    assert np.mean(np.less(distances, chi2.ppf(0.95, 2))) > 0.85
+    assert np.median(spreads) < 0.3  # and not by being vague
+
+
+def test_held_out_writers_are_never_fitted(digits, monkeypatch):
+    train, writers, seen = digits[0][:200], np.arange(200) % 8, []
+    learn = StrokeDBN._learn
+    monkeypatch.setattr(
+        StrokeDBN, "_learn", lambda m, data: (seen.extend(data.rows), learn(m, data))
+    )
+    model = StrokeDBN(StrokeGraph.recursive(3, 0))
+    learn_graph(train.inks, train.labels, writers, model=model, criterion="held-out")
+    assert len(set(writers[seen])) == 6
 
 
 def test_adapting_learns_a_writers_habit_and_leaves_the_original(dbn, digits, tmp_path):

@@ -17,16 +17,19 @@ def test_the_verifier_learns_from_writers_that_its_judges_never_saw(digits, monk
     def writers_in(batch):
         return {writer_of[ink.points.tobytes()] for ink in batch.to_inks()}
 
-    class Watched(StrokeDBN):
-        def fit(self, X, y):
-            seen[id(self)] = writers_in(X)
-            return super().fit(X, y)
+    learn, scores = StrokeDBN._learn, StrokeDBN.predict_log_proba
 
-        def predict_log_proba(self, X):
-            overlaps.append(seen[id(self)] & writers_in(X))
-            return super().predict_log_proba(X)
+    def watched_learn(model, data):
+        seen[id(model)] = writers_in(data.inputs)
+        learn(model, data)
 
-    dbn = Watched(refinement=0, augmentation=None)
+    def watched_scores(model, batch):
+        overlaps.append(seen[id(model)] & writers_in(batch))
+        return scores(model, batch)
+
+    monkeypatch.setattr(StrokeDBN, "_learn", watched_learn)
+    monkeypatch.setattr(StrokeDBN, "predict_log_proba", watched_scores)
+    dbn = StrokeDBN(refinement=0, augmentation=None)
     Verifier(dbn, augmentation=None, hidden=(8,), epochs=1).fit(train.inks, train.labels, writers)
     assert overlaps
     assert not any(overlaps)
@@ -57,10 +60,16 @@ def test_viterbi_scores_lie_below_forward_ones(digits):
         .fit(digits[0].inks, digits[0].labels)
     )
     batch = model._batch(digits[1].inks)
-    summed = model._class_scores(batch)
-    assert (model.set_params(paths="viterbi")._class_scores(batch) < summed).all()
+    summed = model._scores(batch)
+    assert (model.set_params(paths="viterbi")._scores(batch) < summed).all()
     assert model.score(digits[1].inks, digits[1].labels) > 0.8
     assert np.ptp(model.stay_) > 0.1  # realignment has moved the states from equal shares
+
+
+def test_a_whole_set_trainer_realigns_too(digits):
+    train = digits[0][:60]
+    model = quick_model("nn-hmm", trainer="rprop", batch_size=64, dropout=0.0, holdout=0, epochs=9)
+    assert np.ptp(model.set_params(delay=(1, 2)).fit(train.inks, train.labels).stay_) > 0.1
 
 
 def test_fusion_gives_little_weight_to_a_useless_member(digits):

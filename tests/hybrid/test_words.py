@@ -1,4 +1,5 @@
 from collections import defaultdict
+from copy import deepcopy
 from itertools import groupby, product
 
 import equinox as eqx
@@ -9,7 +10,7 @@ from scipy.special import log_softmax, logsumexp
 
 import strokegraph as sg
 from strokegraph.graphmodels.chain import chain_scores, transitions
-from strokegraph.hybrid import load_lexicon
+from strokegraph.hybrid import Fusion, load_lexicon
 from strokegraph.hybrid.decoder import Topology, decode, greedy
 from strokegraph.hybrid.lexicon import Tree
 from strokegraph.neural.batching import Batch
@@ -140,7 +141,8 @@ def test_words_are_read_with_and_without_a_lexicon(reader, cli, tmp_path):
     found = cli("evaluate", *arguments)
     assert found["accuracy"] > 0.9
     assert found["character_error_rate"] < 0.1
-    assert cli("evaluate", *arguments[:2], "--beam", 1, "--json")["accuracy"] <= found["accuracy"]
+    narrow = cli("recognize", *arguments[:2], "--beam", 1, "--json")
+    assert {len(each["candidates"]) for each in narrow} == {1}
     unseen = cli("recognize", *arguments, "--top", 99)[-1]
     assert unseen["label"] == NEW
     assert sum(each["probability"] for each in unseen["candidates"]) == pytest.approx(1)
@@ -154,6 +156,18 @@ def test_a_lexicon_word_with_unknown_letters_is_reported(reader, monkeypatch):
     monkeypatch.setattr(reader, "lexicon", ["x"])
     with pytest.raises(sg.InputError, match="never learned"):
         reader.predict([ink])
+
+
+def test_probabilities_follow_the_lexicon_alone_and_in_a_fusion(reader):
+    rng, lexicon = np.random.default_rng(3), ["بج", "ججب", NEW]
+    inks = [write(word, rng) for word in [*lexicon, *WORDS]]
+    held = deepcopy(reader).set_params(lexicon=lexicon)
+    fusions = Fusion.of_fitted([held, held], [0.5, 0.5]), Fusion.of_fitted([reader], [1])
+    for model in (held, fusions[0], fusions[1].set_params(lexicon=lexicon)):
+        chances, answers = model.predict_proba(inks), model.predict(inks)
+        assert answers[:3].tolist() == lexicon
+        assert answers[:3].tolist() == model.classes_[chances[:3].argmax(axis=1)].tolist()
+        assert_allclose(chances[:, np.isin(model.classes_, lexicon)].sum(axis=1), 1)
 
 
 def test_lexicon_files(tmp_path):
