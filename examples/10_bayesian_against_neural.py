@@ -10,10 +10,10 @@ import matplotlib.pyplot as plt
 import strokegraph as sg
 
 train, test = sg.load_digits()
-models = {
-    "stroke DBN": sg.make_model("dbn", augmentation=None, refinement=0),
+models = {  # only accuracy is compared, so `holdout=0` saves the time of calibration
+    "stroke DBN": sg.make_model("dbn", augmentation=None, refinement=0, holdout=0),
     "TDNN": sg.make_model(
-        "tdnn", augmentation=None, epochs=30, batch_size=16, features=(24, 32, 32, 48)
+        "tdnn", augmentation=None, epochs=30, batch_size=16, features=(24, 32, 32, 48), holdout=0
     ),
 }
 comparison = sg.compare(models, train[:600], test, curve=[1, 3, 10, 30])

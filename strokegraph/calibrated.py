@@ -113,10 +113,13 @@ class CalibratedRecognizer(Recognizer):
             holdout, self.trial_samples, self.random_state, self._needs_every_class
         )
         for train, held in track(trials, "calibration trials"):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DataWarning)  # said already, of the whole set
-                scores.append(self._trial(data.take(train))._trial_scores(data.take(held)))
-            rows.append(held)
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", DataWarning)  # said already, of the whole set
+                    scores.append(self._trial(data.take(train))._trial_scores(data.take(held)))
+                rows.append(held)
+            except InputError as error:  # the model itself is trained, and worth keeping
+                warn(f"a calibration trial failed, so the probabilities are less certain: {error}")
         return np.concatenate(scores or [np.empty((0, len(data.classes)))]), np.concatenate(rows)
 
     @property

@@ -65,6 +65,11 @@ class PerceptualLSTM(Speller):
         """The loss at each epoch."""
         return self.model_.history_
 
+    @property
+    def calibration_(self) -> Any:
+        """That of the network inside."""
+        return self.model_.calibration_
+
     def candidates(self, X: Any, top: int = 3) -> list[list[Candidate]]:
         """The `top` most probable readings of each ink, best first."""
         if not self.reads_words:

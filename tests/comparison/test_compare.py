@@ -42,7 +42,12 @@ def test_folds_equal_scikit_learns_cross_validation(data, tmp_path):
     assert found.results[1].accuracy > 0.5
     found = sg.compare(["svm"], data, folds=3, curve=[1, 10], noise=[0.2])["svm"]
     chances = cross_val_predict(
-        sg.SVM(), data.inks, data.labels, cv=folds_by_writer(data, 3), method="predict_proba"
+        sg.SVM(),
+        data.inks,
+        data.labels,
+        cv=folds_by_writer(data, 3),
+        method="predict_proba",
+        params={"writers": data.writers},
     )
     assert found.accuracy == np.mean(chances.argmax(axis=1).astype(str) == data.labels)
     assert found.log_loss == pytest.approx(log_loss(data.labels, chances))

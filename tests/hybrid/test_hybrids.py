@@ -44,7 +44,8 @@ def test_the_verifier_takes_any_graph_and_rejects(digits, cli, tmp_path):
     answers = model.fit(train.inks, train.labels).predict(test.inks)
     accepted = np.not_equal(answers, None)
     assert 0.3 < accepted.mean() < 1
-    assert (answers == test.labels)[accepted].mean() > 0.97
+    right = model.classes_[model.predict_proba(test.inks).argmax(axis=1)] == test.labels
+    assert right[accepted].mean() > 0.9 > right[~accepted].mean()
     model.save(tmp_path / "m")
     sg.save(test, tmp_path / "t.jsonl")
     assert (

@@ -115,6 +115,7 @@ def write(word, rng):
 def reader(request):
     rng, labels = np.random.default_rng(0), WORDS * 16
     small = {"features": (24, 32), "window": 5, "delay": (1, 2), "memory": (16,), "epochs": 60}
+    small["holdout"] = 0
     model = sg.make_model(
         request.param, batch_size=32, spacing=0.6, dropout=0.0, learning_rate=0.02, **small
     )
