@@ -3,11 +3,12 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from copy import copy
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
 
 from strokegraph.calibration import Calibration, lead
 from strokegraph.data.augment import Augmentation, as_augmentation
@@ -21,10 +22,10 @@ from strokegraph.errors import (
     listed,
     warn,
 )
-from strokegraph.estimators import same_setting
+from strokegraph.estimators import is_ours, same_setting, snapshot
 from strokegraph.labels import by_class
 from strokegraph.progress import track
-from strokegraph.recognizer import Recognizer
+from strokegraph.recognizer import Recognizer, fit_any
 from strokegraph.training_set import TrainingSet
 
 _OWN_SAMPLES = 500
@@ -58,6 +59,9 @@ class CalibratedRecognizer(Recognizer):
 
     _generative: ClassVar[bool] = False
     """Whether scores are likelihoods, to which the class frequencies must be added."""
+    _usual_lead: ClassVar[float] = 7.0
+    _sharpest: ClassVar[float] = 2.0
+    """For `_expected_sharpness`: a training sample's lead in log odds, and the most to take."""
     _live: ClassVar[tuple[str, ...]] = ("priors",)
     """The settings that prediction reads anew. A change to any other waits for the next `fit`."""
 
@@ -82,14 +86,16 @@ class CalibratedRecognizer(Recognizer):
         """A score for each class, ``(samples, classes)``; higher is likelier."""
         raise NotImplementedError
 
-    def _expected_sharpness(self, lead: float, per_class: float) -> float:
-        """The factor on the scores that usually suits new writers.
+    def _expected_sharpness(self, lead: float) -> float:
+        """The factor on the scores that usually suits new writers, with one sample a class.
 
-        Args:
-            lead: How far a training sample's class typically scores above the others.
-            per_class: The mean number of training samples a class.
+        `lead` is how far a training sample's own class typically scores above the others.
         """
-        return min(7 / lead, 2.0)
+        return min(self._usual_lead / lead, self._sharpest)
+
+    def _sharpening(self, data: TrainingSet) -> float:
+        """How much sharper scores may be taken after learning from `data`."""
+        return 1.0
 
     def _unused(self) -> Iterator[tuple[str, str]]:
         """Settings that have no effect beside the others, separated by spaces, and why."""
@@ -116,7 +122,9 @@ class CalibratedRecognizer(Recognizer):
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", DataWarning)  # said already, of the whole set
-                    scores.append(self._trial(data.take(train))._trial_scores(data.take(held)))
+                    part = data.take(train)
+                    found = self._trial(part)._trial_scores(data.take(held))
+                scores.append(found * self._sharpening(part) / self._sharpening(data))
                 rows.append(held)
             except InputError as error:  # the model itself is trained, and worth keeping
                 warn(f"a calibration trial failed, so the probabilities are less certain: {error}")
@@ -143,7 +151,7 @@ class CalibratedRecognizer(Recognizer):
         rng = np.random.default_rng(self.random_state)
         some = data.take(rng.permutation(len(data))[:_OWN_SAMPLES])
         scores = self._chunked(self._scores, some.inputs)
-        expected = self._expected_sharpness(lead(scores, some.targets), len(data) / scores.shape[1])
+        expected = self._expected_sharpness(lead(scores, some.targets)) * self._sharpening(data)
         usual = Calibration.cautious(expected, data.frequencies, self._generative)
         return min(
             usual, usual.fitted(scores, some.targets, some.weights), key=lambda c: c.sharpness
@@ -173,7 +181,9 @@ class CalibratedRecognizer(Recognizer):
             return np.log(np.full(count, 1 / count) if uniform else self._frequencies())
         given = by_class("priors", self.priors, self.classes_)
         for number, label in enumerate(self.classes_.tolist()):
-            check_number(f"the prior of {label!r}", given.get(number), least=1e-300)
+            if number not in given:
+                raise InputError(f"priors must give every class a weight, and lacks {label!r}")
+            check_number(f"the prior of {label!r}", given[number], least=1e-300)
         logs = np.log([float(given[number]) for number in range(count)])
         return logs - np.logaddexp.reduce(logs)
 
@@ -215,9 +225,9 @@ class CalibratedRecognizer(Recognizer):
 
     def _note_settings(self) -> None:
         """Remember our training settings. Those that a user's subclass adds are its own affair."""
-        ours = next(cls for cls in type(self).__mro__ if cls.__module__.startswith("strokegraph."))
+        ours = next(cls for cls in type(self).__mro__ if is_ours(cls))
         names = (field.name for field in fields(ours) if field.name not in self._live)
-        self._trained_with = {name: getattr(self, name) for name in names}
+        self._trained_with = {name: snapshot(getattr(self, name)) for name in names}
 
     def _as_fitted(self) -> Self:
         stale = {
@@ -229,8 +239,8 @@ class CalibratedRecognizer(Recognizer):
             return self
         self._check_settings()
         warn(
-            f"{type(self).__name__}: {listed(stale)} changed after training, and has no effect "
-            "until the model is fitted again"
+            f"{type(self).__name__}: {listed(stale)} changed after training; until the next fit, "
+            "the model predicts and saves as it was trained"
         )
         model = copy(self)
         model.__dict__.update(stale)
@@ -244,6 +254,21 @@ class CalibratedRecognizer(Recognizer):
         if name == "augmentation":
             return self._distortion(value) or Augmentation()
         return super()._nested(name, value)
+
+
+def trained(model: Any, inputs: Any, data: TrainingSet) -> Any:
+    """Any classifier, fitted to `inputs` with the labels, writers and weights of `data`."""
+    weights = {"sample_weight": data.weights} if data.is_weighted else {}
+    if weights and not has_fit_parameter(model, "sample_weight"):
+        raise InputError(f"{model!r} takes no sample_weight")
+    return fit_any(model, inputs, data.labels, data.groups, **weights)
+
+
+def trial_of(model: Any, inputs: Any, data: TrainingSet) -> Any:
+    """A copy of any fitted classifier that has seen only `inputs`, the samples of `data`."""
+    if isinstance(model, CalibratedRecognizer) and is_ours(type(model)):
+        return model._trial(replace(data, inputs=model._batch(inputs)))
+    return trained(clone(model), inputs, data)  # its own `fit` may do more than ours
 
 
 def without_priors(model: Any, owner: str) -> Any:

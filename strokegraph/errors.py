@@ -5,7 +5,10 @@ import warnings
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
 
 __all__ = ["DataWarning", "InputError", "MissingExtraError"]
 
@@ -83,6 +86,16 @@ def check_seed(name: str, value: Any) -> None:
     """Refuse a seed that is neither None nor a whole number that every library takes."""
     if value is not None:
         check_count(name, value, least=0, most=2**32 - 1)
+
+
+def generator(seed: Any) -> "Generator":
+    """NumPy's generator for a seed of any kind that it takes."""
+    from numpy.random import default_rng
+
+    try:
+        return default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number of at least 0, not {seed!r}") from None
 
 
 def check_flag(name: str, value: Any) -> None:

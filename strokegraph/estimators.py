@@ -1,7 +1,7 @@
 """scikit-learn estimators that are declared as dataclasses and that model files can hold."""
 
 from collections import defaultdict
-from copy import deepcopy
+from copy import copy, deepcopy
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, Self, TypeVar, dataclass_transform
 
@@ -33,6 +33,22 @@ def same_setting(a: Any, b: Any) -> bool:
         return same_setting(*(list(each.get_params(deep=False).values()) for each in (a, b)))
     equal = a == b
     return isinstance(equal, bool | np.bool_) and bool(equal)
+
+
+def is_ours(cls: type) -> bool:
+    """Whether a class is the package's own, and not a user's or another library's."""
+    return cls.__module__.startswith("strokegraph.")
+
+
+def snapshot(value: Any) -> Any:
+    """A setting's value, safe from later changes to the lists, mappings and models in it."""
+    if isinstance(value, Component):
+        kept, settings = copy(value), value.get_params(deep=False)
+        kept.__dict__.update({name: snapshot(each) for name, each in settings.items()})
+        return kept
+    if type(value) in (list, tuple):
+        return type(value)(map(snapshot, value))
+    return dict(value) if isinstance(value, dict) else value
 
 
 class Component(BaseEstimator):

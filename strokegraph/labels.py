@@ -37,7 +37,7 @@ def as_labels(labels: Any, count: int) -> np.ndarray:
         array = np.array(labels)
         if array.dtype.kind in "biuf":
             return array
-    return np.array([as_text(label) for label in labels])
+    return np.array([_forms(label)[-1] for label in labels])
 
 
 def as_weights(weights: Any, count: int) -> np.ndarray:
@@ -75,6 +75,7 @@ def by_class(name: str, mapping: Mapping[Any, Any], classes: np.ndarray) -> dict
 
 
 def _forms(label: Any) -> list[Any]:
+    """All that a label may be written as, ending with its plainest text."""
     if not isinstance(label, Real | np.bool_):
         return [] if label is None else [as_text(label)]
     whole = isinstance(label, float | np.floating) and label.is_integer()

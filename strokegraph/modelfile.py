@@ -11,7 +11,8 @@ import io
 import json
 import zipfile
 import zlib
-from collections.abc import Mapping, Set
+from collections import deque
+from collections.abc import Mapping, Set, ValuesView
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -139,7 +140,10 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         return value
     if isinstance(value, Set):
         value = sorted(value, key=str)
-    if isinstance(value, range) or getattr(getattr(value, "dtype", None), "kind", "") == "O":
+    if (
+        isinstance(value, range | deque | ValuesView)
+        or getattr(getattr(value, "dtype", None), "kind", "") == "O"
+    ):
         value = list(value)
     if isinstance(value, np.ndarray):
         name = f"arrays/{len(arrays)}.npy"

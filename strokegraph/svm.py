@@ -91,7 +91,7 @@ class SVM(CalibratedRecognizer):
         if self.gamma is not None:
             check_number("gamma", self.gamma)
         if self.copies is not None:
-            check_count("copies", self.copies, least=0, most=1000)
+            check_count("copies", self.copies, most=1000)
 
     def _unused(self) -> Iterator[tuple[str, str]]:
         yield from super()._unused()
@@ -126,6 +126,7 @@ class ImageSVM(CalibratedRecognizer):
     C: float = 10.0
 
     _chunk = 1024
+    _usual_lead, _sharpest = 5.0, 1.0
 
     def _batch(self, X: Any) -> Rows:
         width = self.vectors_.shape[1] if hasattr(self, "vectors_") else None

@@ -27,6 +27,7 @@ class TrainingSet:
         groups: Each sample's writer, as a number.
         weights: Each sample's weight, above zero.
         rows: Each sample's place in the arguments of `fit`.
+        originals: A number that only copies of one sample share, if `inputs` has ``contents()``.
         notes: Further arrays with a row for each sample, such as given cuts.
         whole: The size of the set that this one stands in for. Models set their passes over the
             data by it, so that a trial on a part trains like the whole, in less time.
@@ -38,6 +39,7 @@ class TrainingSet:
     groups: np.ndarray
     weights: np.ndarray
     rows: np.ndarray
+    originals: np.ndarray
     notes: dict[str, np.ndarray]
     whole: int
 
@@ -51,7 +53,9 @@ class TrainingSet:
         writers = None if writers is None else as_column("writers", writers, count)
         groups, weights = writer_groups(writers, count), as_weights(sample_weight, count)
         notes = {name: note for name, note in notes.items() if note is not None}
-        data = cls(inputs, classes, targets, groups, weights, np.arange(count), notes, count)
+        originals = writer_groups(inputs.contents() if hasattr(inputs, "contents") else None, count)
+        rows = np.arange(count)
+        data = cls(inputs, classes, targets, groups, weights, rows, originals, notes, count)
         if weights.all():
             return data
         data = data.subset(np.flatnonzero(weights))
@@ -91,6 +95,7 @@ class TrainingSet:
             groups=self.groups[rows],
             weights=self.weights[rows],
             rows=self.rows[rows],
+            originals=self.originals[rows],
             notes={name: note[rows] for name, note in self.notes.items()},
         )
 
@@ -122,7 +127,7 @@ class TrainingSet:
 
         There is one pair if the share `holdout` is enough to calibrate on; with less data, a pair
         for each of a few folds. A trial has at most `most` samples, besides those that give it
-        `every_class`; by default a quarter of a large set.
+        `every_class`; by default a quarter of a large set. It is not checked on copies of them.
         """
         rng = np.random.default_rng(seed)
         labels = self.targets if every_class else None
@@ -137,8 +142,10 @@ class TrainingSet:
             rest = rng.permutation(np.flatnonzero(~held))
             one_of_each = rest[np.unique(self.targets[rest], return_index=True)[1]]
             train = np.union1d(rest[:most], one_of_each if every_class else rest[:0])
-            pairs.append((train, np.sort(rng.permutation(np.flatnonzero(held))[:_MOST_HELD_OUT])))
-        return pairs
+            checks = rng.permutation(np.flatnonzero(held))[:_MOST_HELD_OUT]
+            checks = checks[~np.isin(self.originals[checks], self.originals[train])]
+            pairs.append((train, np.sort(checks)))
+        return [(train, checks) for train, checks in pairs if len(checks)]
 
     def _folds(
         self, groups: np.ndarray, labels: np.ndarray | None, seed: int | None

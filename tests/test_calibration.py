@@ -61,6 +61,15 @@ def test_calibration_keeps_writers_apart(model):
     assert model.fit(inks, labels, writers).predict_proba(shapes[160:]).max(axis=1).mean() < 0.62
 
 
+@pytest.mark.parametrize("name", ["dbn", "svm", "zoning-svm"])
+def test_copies_of_a_sample_do_not_make_a_model_sure(name, digits):
+    train, test = digits
+    few = train[[train.labels.index(label) for label in train.classes] * 3]
+    model = quick_model(name).fit(few.inks, few.labels)
+    sure = model.predict_proba(test.inks).max(axis=1).mean()
+    assert sure < model.score(test.inks, test.labels) + 0.15
+
+
 def test_the_trial_leaves_the_model_as_it_would_be_without(digits):
     train, inks = digits[0], digits[1].inks
     with_trial, without = (
@@ -129,7 +138,7 @@ def test_a_uniform_prior_does_not_hand_every_ink_to_a_rare_class(digits):
 
 def test_mistakes_in_priors_are_named(digits):
     train, model = digits[0][:60], sg.SVM(priors={"1": 1})
-    with pytest.raises(sg.InputError, match="the prior of '0'"):
+    with pytest.raises(sg.InputError, match="every class a weight, and lacks '0'"):
         model.fit(train.inks, train.labels)
     with pytest.warns(sg.DataWarning, match="priors has the key 'x'"):
         model.set_params(priors=dict.fromkeys("0123456789x", 1)).fit(train.inks, train.labels)

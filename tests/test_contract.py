@@ -152,12 +152,15 @@ def test_scores_do_not_depend_on_batch_position_or_scale(fitted, inks):
     assert fitted.predict_proba([]).shape == (0, 10)
 
 
+@pytest.mark.filterwarnings("error::strokegraph.DataWarning")
 def test_survives_its_file_a_pickle_and_a_copy(way, fitted, inks, tmp_path):
     fitted.save(tmp_path / "m.sgm")
-    copies = [sg.load_model(tmp_path / "m.sgm"), deepcopy(fitted)]
-    if way != "a user's optimiser":  # which is made of closures
-        copies.append(pickle.loads(pickle.dumps(fitted)))
-        assert same_setting(copies[0], fitted)
+    copies = [
+        sg.load_model(tmp_path / "m.sgm"),
+        deepcopy(fitted),
+        pickle.loads(pickle.dumps(fitted)),
+    ]
+    assert same_setting(copies[0], fitted) or way == "a user's optimiser"
     for copy in copies:
         assert_array_equal(copy.predict_proba(inks), fitted.predict_proba(inks))
 

@@ -121,6 +121,11 @@ def test_weights_decide_between_contradictory_labels(name, digits):
     assert model.score(own.inks, swapped) > 0.9
 
 
+def test_numbers_among_text_labels_are_written_plainly(digits):
+    model = sg.SVM().fit(digits[0].inks[:5], [3, 3.0, "3", 0.5, b"x"])
+    assert model.classes_.tolist() == ["0.5", "3", "x"]
+
+
 @pytest.mark.parametrize(
     ("weights", "message"),
     [([1, -1], "sample 2 has -1"), ([np.nan, 1], "finite"), ([1], "2 samples but 1"), (0, "zero")],

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import optax
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
@@ -82,6 +83,32 @@ def test_a_training_setting_changed_later_is_reported_and_harms_nothing(few, tmp
             model.save(tmp_path / "m")
         assert_array_equal(sg.load_model(tmp_path / "m").predict_proba(few.inks), before)
         assert (model.fit(few.inks, few.labels).predict_proba(few.inks) != before).any()
+
+
+def test_a_transformer_changed_in_place_does_not_reach_a_fitted_model(few):
+    model = quick_model("zoning-svm").fit(few.inks, few.labels)
+    before = model.predict_proba(few.inks)
+    model.transformer.set_params(threshold=0.9)
+    with pytest.warns(sg.DataWarning, match="'transformer' changed after training"):
+        assert_array_equal(model.predict_proba(few.inks), before)
+
+
+def test_members_given_by_name_take_nested_settings():
+    assert sg.make_model("fusion", members__0__allographs=3).members[0].allographs == 3
+
+
+def test_a_seed_may_be_a_generator(dbn):
+    assert dbn.sample("1", seed=np.random.default_rng(4)) == dbn.sample("1", seed=4)
+    with pytest.raises(sg.InputError, match="seed must be"):
+        dbn.sample("1", seed=-1)
+
+
+def test_a_lexicon_may_be_a_column(few):
+    model = sg.load_model(RELEASED / "v2/ctc-lstm.sgm")
+    for lexicon in (pd.DataFrame(["77"]), np.array([[77]])):
+        assert model.set_params(lexicon=lexicon).predict(few.inks[:1]).tolist() == ["77"]
+    with pytest.raises(sg.InputError, match="missing value"):
+        model.set_params(lexicon=["7", None]).predict(few.inks)
 
 
 @pytest.mark.parametrize(

@@ -79,10 +79,10 @@ def compare(
             checkpoint=folder,
         )
     try:  # the files come first, as nobody may be reading the table
-        for path, write in ((report, found.to_html), (csv, found.to_csv)):
-            if path is not None:
-                write(path)
-                tell(f"wrote {path}")
+        for file, write in ((report, found.to_html), (csv, found.to_csv)):
+            if file is not None:
+                write(file)
+                tell(f"wrote {file}")
     finally:
         _print(found, as_json)
     if checkpoint is None and folder is not None:

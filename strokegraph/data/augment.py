@@ -9,7 +9,7 @@ from numba import njit
 
 from strokegraph.data.ink import Ink, InkBatch, spans
 from strokegraph.data.preprocess import boxes
-from strokegraph.errors import InputError, check_number, warn
+from strokegraph.errors import InputError, check_number, generator, warn
 from strokegraph.modelfile import storable
 
 _WAVES = 3.0
@@ -57,7 +57,7 @@ class Augmentation:
 
     def __call__(self, inks: Any, seed: int | np.random.Generator | None = None) -> list[Ink]:
         """One distorted copy of each ink, without its clock."""
-        return self.apply(InkBatch.of(inks), np.random.default_rng(seed)).to_inks()
+        return self.apply(InkBatch.of(inks), generator(seed)).to_inks()
 
     def apply(self, batch: InkBatch, rng: np.random.Generator) -> InkBatch:
         """One distorted copy of a batch."""
@@ -168,7 +168,7 @@ def as_augmentation(setting: Any) -> Augmentation | None:
     """An estimator's setting, which may be a mapping of amounts, as an `Augmentation` or None."""
     if isinstance(setting, Augmentation):
         return setting
-    if isinstance(setting, Mapping | int | None) and not setting:
+    if not setting:
         return None
     names = [field.name for field in fields(Augmentation)]
     if not isinstance(setting, Mapping) or set(setting) - set(names):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from numbers import Real
 from typing import Any, Self
 
@@ -214,6 +215,10 @@ class InkBatch:
             np.concatenate([self.starts, other.starts]),
             np.concatenate([self.offsets, other.offsets[1:] + self.offsets[-1]]),
         )
+
+    def contents(self) -> list[bytes]:
+        """Each ink's points, to tell copies by."""
+        return [self.points[a:b].tobytes() for a, b in pairwise(self.offsets.tolist())]
 
     def to_inks(self) -> list[Ink]:
         """Unpack the batch."""

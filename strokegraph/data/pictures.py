@@ -26,6 +26,10 @@ class Rows:
         """Some of the samples."""
         return Rows(self.array[rows])
 
+    def contents(self) -> list[bytes]:
+        """Each sample's numbers, to tell copies by."""
+        return [row.tobytes() for row in self.array]
+
 
 def vectors(transformer: Any, samples: Any, width: int | None = None) -> Rows:
     """A transformer's features of some samples; with none, the samples are already vectors.

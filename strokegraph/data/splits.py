@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from strokegraph.data.dataset import Dataset, is_missing
-from strokegraph.errors import InputError, check_count, check_number, check_seed
+from strokegraph.errors import InputError, check_count, check_number, generator
 
 Split = tuple[np.ndarray, np.ndarray]
 
@@ -45,16 +45,14 @@ def split_by_writer(
 ) -> tuple[Dataset, Dataset]:
     """A training and a test set that share no writer; `test_size` is a share of the samples."""
     check_number("test_size", test_size, least=1e-9, below=1)
-    check_seed("seed", seed)
     groups = _enough_groups(data.writers, 2)
-    test = held_out(groups, test_size, np.random.default_rng(seed))
+    test = held_out(groups, test_size, generator(seed))
     return data[~test], data[test]
 
 
 def folds_by_writer(data: Dataset, folds: int = 5, seed: int = 0) -> list[Split]:
     """Training and test rows for cross-validation; each writer is tested in exactly one fold."""
     check_count("folds", folds, least=2)
-    check_seed("seed", seed)
     groups = _enough_groups(data.writers, folds)
     fold = assign_folds(groups, np.array(data.labels, dtype=str), folds, seed)
     return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(folds)]
@@ -72,7 +70,7 @@ def assign_folds(
     _, first, groups, sizes = np.unique(
         groups, return_index=True, return_inverse=True, return_counts=True
     )
-    rng, fold = np.random.default_rng(seed), np.empty(len(sizes), int)
+    rng, fold = generator(seed), np.empty(len(sizes), int)
 
     def deal(order: np.ndarray, loads: np.ndarray) -> np.ndarray:
         for group in order:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from strokegraph.data.ink import Ink, as_ink
-from strokegraph.errors import InputError, check_count, check_seed
+from strokegraph.errors import InputError, check_count, generator
 from strokegraph.graphmodels import completion
 from strokegraph.graphmodels.allographs import Allographs
 from strokegraph.graphmodels.cpd import LinearGaussian
@@ -61,8 +61,7 @@ class Shape:
     def sample(self, n: int = 1, seed: int | None = None) -> list[Ink]:
         """Draw `n` inks."""
         check_count("n", n, least=0)
-        check_seed("seed", seed)
-        draws = np.random.default_rng(seed).multivariate_normal(self.mean, self.covariance, n)
+        draws = generator(seed).multivariate_normal(self.mean, self.covariance, n)
         return [join_nodes(points.reshape(-1, 2), self.lifted) for points in draws]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from strokegraph.calibrated import CalibratedRecognizer
 from strokegraph.data.augment import Augmentation, as_augmentation
 from strokegraph.data.ink import Ink, InkBatch, as_ink
-from strokegraph.errors import InputError, check_choice, check_count, check_number, check_seed, warn
+from strokegraph.errors import InputError, check_choice, check_count, check_number, generator, warn
 from strokegraph.estimators import estimator
 from strokegraph.graphmodels import adaptation
 from strokegraph.graphmodels.allographs import Allographs
@@ -134,9 +134,8 @@ class StrokeDBN(CalibratedRecognizer):
     ) -> list[Ink]:
         """Draw `n` new inks of a class. A `spread` below 1 keeps them nearer their means."""
         check_count("n", n, least=0)
-        check_seed("seed", seed)
         check_number("spread", spread)
-        return sample_inks(self._allographs_of(label), n, spread, np.random.default_rng(seed))
+        return sample_inks(self._allographs_of(label), n, spread, generator(seed))
 
     def characters(self, label: Any) -> list[Character]:
         """The allographs of a class as Gaussian networks, numbered as `explain` numbers them."""
@@ -232,13 +231,18 @@ class StrokeDBN(CalibratedRecognizer):
         self.scorer_ = training.refined(training.levelled(scorer, data, rng), data, rng)
         self.points_ = self.points
 
-    def _expected_sharpness(self, lead: float, per_class: float) -> float:
+    def _expected_sharpness(self, lead: float) -> float:
         nodes = float(np.mean([len(graph.nodes) for graph in self.scorer_.graphs]))
         if not self.covariance_prior:
-            return min(7 / lead, 1 / nodes)
+            return min(self._usual_lead / lead, 1 / nodes)
         # With sound variances, the number of nodes is a second guide to the scale of the scores.
         by_lead, by_nodes = 8 / lead, 0.4 / nodes
-        return min(np.sqrt(by_lead * by_nodes), 2 * by_nodes) * np.sqrt(min(per_class, 10))
+        return min(np.sqrt(by_lead * by_nodes), 2 * by_nodes)
+
+    def _sharpening(self, data: TrainingSet) -> float:
+        """A dozen samples a class teach the variances, which until then are too small."""
+        per_class = min(len(np.unique(data.originals)) / len(data.classes), 12)
+        return 3.9 * per_class / (per_class + 2.9) if self.covariance_prior else 1.0
 
     def _allographs_of(self, label: Any) -> Allographs:
         number = self._ready()._class_number(label)
@@ -282,7 +286,11 @@ class StrokeDBN(CalibratedRecognizer):
         return Paths.of(batch, self.points_, self.scorer_.graphs)
 
     def _class_scores(self, batch: InkBatch, shortlist: int | None) -> np.ndarray:
-        return self.scorer_.class_scores(self._paths(batch), self._search, shortlist, self._summed)
+        paths, search = self._paths(batch), self._search
+        strokes = max(graph.strokes for graph in self.scorer_.graphs)
+        if self.points_ is not None and search.step > (most := paths.lengths[0] // strokes):
+            warn(f"step={self.step} leaves too few cuts for {strokes} strokes, so {most} is used")
+        return self.scorer_.class_scores(paths, search, shortlist, self._summed)
 
     def _scores(self, batch: InkBatch) -> np.ndarray:
         return self._class_scores(batch, self._shortlist)
@@ -304,8 +312,6 @@ class StrokeDBN(CalibratedRecognizer):
             yield "tol", "with max_iter=1"
         if self.points is not None and strokes > 1 and self.points - 1 <= strokes:
             warn(f"points={self.points} leaves {strokes} strokes only equal cuts; give it more")
-        elif self.points is not None and self.step > (most := (self.points - 1) // strokes):
-            warn(f"step={self.step} leaves too few cuts for {strokes} strokes, so {most} is used")
 
     def _check_fitted(self) -> None:
         super()._check_fitted()

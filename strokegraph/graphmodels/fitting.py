@@ -17,6 +17,7 @@ from strokegraph.progress import track
 from strokegraph.training_set import MOST_COPIES, TrainingSet
 
 _NEW_WRITERS = Augmentation(rotation=0.11, slant=0.2, stretch=0.2, warp=0.045, jiggle=0.04)
+_LARGE_GRAPH = 250
 _LEVELLING_INKS = 4000
 _ROUND_INKS = 16_000
 _SAMPLES_PER_ALLOGRAPH = 15
@@ -92,8 +93,9 @@ class Training:
         distort, priors = self.augmentation, np.log(data.frequencies)
         size = min(_ROUND_INKS, data.whole * (MOST_COPIES if distort else 1))
         size = -(-size * len(data) // data.whole)
-        # A trial saves time by smaller rounds or, if it has most of the samples, by fewer.
-        rounds = -(-self.refinement // (4 if len(data) < data.whole < 2 * len(data) else 1))
+        # Steps on a large graph are small and slow, so a trial loses little by taking fewer.
+        large = max(len(graph.nodes) for graph in scorer.graphs) > _LARGE_GRAPH
+        rounds = -(-self.refinement // (5 if large and len(data) < data.whole else 1))
         for done in track(range(rounds), "refinement"):
             some = data.take(np.resize(rng.permutation(len(data)), size))
             some = replace(some, inputs=distort.apply(some.inputs, rng)) if distort else some

@@ -49,7 +49,7 @@ class GaussianHMM(CalibratedRecognizer):
         ]
         self.means_, self.variances_, self.stay_ = map(np.concatenate, zip(*fits, strict=True))
 
-    def _expected_sharpness(self, lead: float, per_class: float) -> float:
+    def _expected_sharpness(self, lead: float) -> float:
         return min(8 / lead, 4 / self.points)
 
     def _check_settings(self) -> None:

@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
 import numpy as np
 from scipy.special import softmax
 from sklearn.base import clone
-from sklearn.utils.validation import has_fit_parameter
 
-from strokegraph.calibrated import CalibratedRecognizer, without_priors
+from strokegraph.calibrated import CalibratedRecognizer, trained, trial_of, without_priors
 from strokegraph.calibration import Calibration, fit_weights
 from strokegraph.catalog import make_model
 from strokegraph.data.dataset import as_inputs
@@ -21,7 +20,6 @@ from strokegraph.hybrid.spelling import Speller
 from strokegraph.labels import class_numbers
 from strokegraph.modelfile import check_arrays
 from strokegraph.progress import track
-from strokegraph.recognizer import fit_any
 from strokegraph.training_set import TrainingSet
 
 # No member may veto a class: each is surest where it is most wrong.
@@ -43,6 +41,9 @@ class _Samples:
     def take(self, rows: np.ndarray) -> "_Samples":
         return _Samples([self.items[row] for row in rows])
 
+    def contents(self) -> list[bytes]:
+        return [(each if is_image(each) else each.points).tobytes() for each in self.items]
+
 
 @estimator
 class Fusion(Speller):
@@ -55,7 +56,8 @@ class Fusion(Speller):
         members: Model names, or any classifiers with ``predict_proba``. By default, ``dbn``,
             ``tdnn``, ``lstm`` and ``cnn`` for ink; ``cnn`` and ``morphology-zoning-svm`` for
             images.
-        lexicon: For members that read words; by default, the words in all of their own lexicons.
+        lexicon: For members that read words; by default, the words in all of their own lexicons,
+            or else the training words. A fusion answers with no other.
         random_state: Seed of the split, and of the members that are given by name.
 
     Attributes:
@@ -97,18 +99,15 @@ class Fusion(Speller):
     def _learn(self, data: TrainingSet) -> None:
         usual = _FOR_IMAGES if is_image(data.inputs.items[0]) else _FOR_INK
         members = [self._new(member) for member in self.members or usual]
-        self.members_ = [_trained(member, data) for member in track(members, "members")]
+        self.members_ = [
+            trained(each, data.inputs.items, data) for each in track(members, "members")
+        ]
         self.weights_ = np.full(len(members), 1 / len(members))
         self._check_mode()
 
     def _trial(self, data: TrainingSet) -> Self:
         trial = copy(self)
-        trial.members_ = [
-            member._trial(replace(data, inputs=member._batch(data.inputs.items)))
-            if isinstance(member, CalibratedRecognizer)
-            else _trained(clone(member), data)
-            for member in self.members_
-        ]
+        trial.members_ = [trial_of(member, data.inputs.items, data) for member in self.members_]
         return trial
 
     def _trial_scores(self, held: TrainingSet) -> np.ndarray:
@@ -165,6 +164,11 @@ class Fusion(Speller):
             return member
         return without_priors(member, "Fusion")
 
+    def _nested(self, name: str, value: Any) -> Any:
+        if name != "members" or not isinstance(value, list | tuple | None):
+            return value
+        return [self._new(each) if isinstance(each, str) else each for each in value or _FOR_INK]
+
     def _check_settings(self) -> None:
         super()._check_settings()
         if self.members is None:
@@ -186,10 +190,3 @@ class Fusion(Speller):
 
 def _spells(member: Any) -> bool:
     return isinstance(member, Speller) and member.reads_words
-
-
-def _trained(member: Any, data: TrainingSet) -> Any:
-    weights = {"sample_weight": data.weights} if data.is_weighted else {}
-    if weights and not has_fit_parameter(member, "sample_weight"):
-        raise InputError(f"the member {member!r} takes no sample_weight")
-    return fit_any(member, data.inputs.items, data.labels, data.groups, **weights)

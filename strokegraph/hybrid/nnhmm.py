@@ -64,6 +64,7 @@ class NeuralHMM(WordReader):
 
     _effort = 160_000
     _generative = _realigns = True
+    _usual_lead, _sharpest = 8.0, 1.0
     _word_sharpness = (
         0.3  # every frame sees much of the ink, so the same evidence counts many times
     )
@@ -148,9 +149,6 @@ class NeuralHMM(WordReader):
         chains = np.arange(self.stay_.size).reshape(self.stay_.shape)
         emissions = self._emissions(self.network_, self._inputs(batch))
         return chain_scores(emissions, chains, transitions(self.stay_.ravel()), self._summed)
-
-    def _expected_sharpness(self, lead: float, per_class: float) -> float:
-        return min(8 / lead, 1.0)
 
     def _check_settings(self) -> None:
         super()._check_settings()

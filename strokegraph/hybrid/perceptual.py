@@ -17,14 +17,14 @@ from strokegraph.estimators import estimator, same_setting
 from strokegraph.hybrid.ctc import CTCRecognizer
 from strokegraph.hybrid.spelling import Speller
 from strokegraph.neural.models import LSTM
+from strokegraph.neural.optimizers import TakesOptimizer
 from strokegraph.neural.perceptual import PerceptualFeatures
-from strokegraph.neural.training import without_optimizer
 from strokegraph.recognizer import Candidate
 from strokegraph.training_set import TrainingSet
 
 
 @estimator
-class PerceptualLSTM(Speller):
+class PerceptualLSTM(TakesOptimizer, Speller):
     """An LSTM over beta-elliptic strokes and their perceptual codes; with CTC, it reads words.
 
     Args:
@@ -66,7 +66,7 @@ class PerceptualLSTM(Speller):
         return self.model_.history_
 
     @property
-    def calibration_(self) -> Any:
+    def calibration_(self) -> Any:  # type: ignore[override]
         """That of the network inside."""
         return self.model_.calibration_
 
@@ -75,10 +75,6 @@ class PerceptualLSTM(Speller):
         if not self.reads_words:
             return super().candidates(X, top)
         return self._ready()._current().candidates(X, top)
-
-    def to_state(self) -> dict[str, Any]:
-        """What a model file keeps."""
-        return without_optimizer(super().to_state())
 
     def _fit_set(self, data: TrainingSet) -> None:
         """The network inside calibrates itself."""

@@ -7,9 +7,10 @@ import numpy as np
 
 from strokegraph.calibrated import CalibratedRecognizer
 from strokegraph.data.augment import DISTORTION, WORD_DISTORTION, Augmentation
-from strokegraph.data.dataset import as_text
+from strokegraph.data.dataset import as_text, is_missing
 from strokegraph.errors import InputError, check_count, warn
 from strokegraph.estimators import same_setting
+from strokegraph.labels import as_column
 
 _WIDEST_BEAM = 100_000
 
@@ -19,8 +20,8 @@ class Speller(CalibratedRecognizer):
 
     Attributes:
         classes_: For words, those of training together with the lexicon's. `predict_proba` gives
-            a word outside the lexicon no probability. With no lexicon `predict` may spell any
-            word, and `predict_proba` is as if the training words were the lexicon.
+            a word outside the lexicon no probability. With no lexicon, it is as if the training
+            words were the lexicon, though `predict` may spell others.
     """
 
     lexicon: Any
@@ -46,7 +47,12 @@ class Speller(CalibratedRecognizer):
             return None
         if isinstance(self.lexicon, str | bytes) or not isinstance(self.lexicon, Collection):
             raise InputError("lexicon must be a list of words; read a file with load_lexicon")
-        words = [word for word in map(as_text, self.lexicon) if word]
+        words = list(self.lexicon)
+        if hasattr(self.lexicon, "columns") or not all(isinstance(word, str) for word in words):
+            words = as_column("words in the lexicon", self.lexicon, len(self.lexicon))
+            if any(map(is_missing, words)):
+                raise InputError("the lexicon has a missing value in place of a word")
+        words = [word for word in map(as_text, words) if word]
         if not words:
             raise InputError("the lexicon has no words")
         return words

@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from strokegraph.calibrated import without_priors
+from strokegraph.calibrated import trained, trial_of, without_priors
 from strokegraph.data.augment import DISTORTION, Augmentation, as_augmentation
 from strokegraph.data.features import FEATURES, point_features
 from strokegraph.data.ink import InkBatch
@@ -20,7 +20,6 @@ from strokegraph.graphmodels.dbn import StrokeDBN
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.mlp import VectorClassifier
 from strokegraph.progress import track
-from strokegraph.recognizer import fit_any
 from strokegraph.training_set import TrainingSet
 
 _LEAST_LOG_PROBABILITY = -10.0
@@ -116,14 +115,14 @@ class Verifier(VectorClassifier):
     def _out_of_fold(self, data: TrainingSet) -> TrainingSet:
         """Fit `dbn_`, and give each ink a copy of it that never saw its writer."""
         dbn = without_priors(self._nested("dbn", self.dbn), "Verifier")
-        weights = {"sample_weight": data.weights} if data.is_weighted else {}
-        self.dbn_ = fit_any(dbn, data.inputs, data.labels, data.groups, **weights)
+        self.dbn_ = trained(dbn, data.inputs, data)
         groups = data.groups if len(set(data.groups)) >= self.folds else np.arange(len(data))
         folds, judges = assign_folds(groups, data.targets, self.folds, self.random_state), []
         for fold in track(range(folds.max() + 1), "out-of-fold models"):
             # A class that lies wholly in one fold stays in, or its scores would be missing.
             kept = (folds != fold) | ~np.isin(data.targets, data.targets[folds != fold])
-            judges.append(self.dbn_._trial(data.subset(np.flatnonzero(kept))))
+            rest = data.subset(np.flatnonzero(kept))
+            judges.append(trial_of(self.dbn_, rest.inputs, rest))
         return replace(data, inputs=_OutOfFold(data.inputs, folds, judges))
 
     def _scores(self, batch: Any) -> np.ndarray:

@@ -69,10 +69,10 @@ class NetworkClassifier(Trainable):
     def _scores(self, batch: Any) -> np.ndarray:
         return outputs(self.network_, self._inputs(batch))
 
-    def _expected_sharpness(self, lead: float, per_class: float) -> float:
+    def _expected_sharpness(self, lead: float) -> float:
         if self.loss == "squared":  # outputs lie near 0 and 1
             return min(5 / lead, 10.0)
-        return super()._expected_sharpness(lead, per_class)
+        return super()._expected_sharpness(lead)
 
     def _check_settings(self) -> None:
         super()._check_settings()

@@ -34,6 +34,8 @@ class VectorClassifier(NetworkClassifier):
     activation: str = "relu"
     dropout: float = 0.0
 
+    _usual_lead, _sharpest = 5.0, 1.0
+
     def _standardize(self, rows: np.ndarray) -> None:
         self.centre_ = rows.mean(axis=0, dtype=float).astype(np.float32)
         spread = rows.std(axis=0, dtype=float)

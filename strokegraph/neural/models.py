@@ -56,6 +56,8 @@ class TDNN(InkClassifier):
     landings: bool = True
     augmentation: Augmentation | dict[str, float] | None = MILD_DISTORTION
 
+    _usual_lead = 7.7
+
     def _network(self, rng: np.random.Generator) -> Any:
         network = _classifier(self, rng)
         if self.initial_range is None:
@@ -63,12 +65,6 @@ class TDNN(InkClassifier):
         check_number("initial_range", self.initial_range)
         limit = self.initial_range
         return jax.tree.map(lambda leaf: parameter(rng.uniform(-limit, limit, leaf.shape)), network)
-
-    def _expected_sharpness(self, lead: float, per_class: float) -> float:
-        # Of the networks, this one's lead on its own samples overstates its skill the least.
-        return super()._expected_sharpness(
-            lead / (1.0 if self.loss == "squared" else 1.1), per_class
-        )
 
 
 @estimator

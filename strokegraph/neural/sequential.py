@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from strokegraph.data.ink import InkBatch
 from strokegraph.data.pictures import check_transformer
-from strokegraph.estimators import same_setting
+from strokegraph.estimators import is_ours, same_setting
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.training import Trainable
 
@@ -48,11 +48,7 @@ class Sequential(Trainable):
 
     def _given(self, batch: InkBatch) -> Any:
         """Our transformers take a batch as it is; a user's gets a list of inks."""
-        return (
-            batch
-            if type(self.transformer).__module__.startswith("strokegraph.")
-            else batch.to_inks()
-        )
+        return batch if is_ours(type(self.transformer)) else batch.to_inks()
 
     def _distorted(self, batch: InkBatch, rng: np.random.Generator) -> InkBatch:
         distort = self._distortion(self.augmentation)

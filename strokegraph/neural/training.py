@@ -9,18 +9,17 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from strokegraph.calibrated import CalibratedRecognizer
 from strokegraph.data.splits import held_out
 from strokegraph.errors import InputError, check_choice, check_count, check_number, warn
 from strokegraph.modelfile import storable
 from strokegraph.neural import trainers
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.losses import Loss
+from strokegraph.neural.optimizers import TakesOptimizer
 from strokegraph.neural.trainers import Examples
 from strokegraph.progress import track
 
 _BATCH_SIZES = 1, 16, 128
-_UNSAVED = "an optimiser that was not saved"
 
 
 @storable
@@ -40,7 +39,7 @@ class History:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Trainable(CalibratedRecognizer):
+class Trainable(TakesOptimizer):
     """A recogniser that holds one JAX network.
 
     Args:
@@ -80,12 +79,12 @@ class Trainable(CalibratedRecognizer):
     """Whether the targets depend on the network."""
 
     def to_state(self) -> dict[str, Any]:
-        """What a model file keeps. An optimiser object is code, so only its absence is kept."""
+        """What a model file keeps."""
         state = super().to_state()
         if hasattr(self, "network_"):
             leaves = jax.tree.leaves(eqx.filter(self.network_, eqx.is_array))
             state["fitted"]["network_"] = [np.asarray(leaf) for leaf in leaves]
-        return without_optimizer(state)
+        return state
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> Self:
@@ -203,15 +202,6 @@ class Trainable(CalibratedRecognizer):
             check_number(name, getattr(self, name))
         if self.patience is not None:
             check_count("patience", self.patience)
-
-
-def without_optimizer(state: dict[str, Any]) -> dict[str, Any]:
-    """A model's state, with a mark in place of an optimiser object."""
-    if not isinstance(state["parameters"]["trainer"], str):
-        state["parameters"]["trainer"] = _UNSAVED
-        if not state["fitted"]:
-            warn("a model file holds no code, so set the trainer again before you fit this model")
-    return state
 
 
 def outputs(network: Any, inputs: Sequences) -> np.ndarray:

@@ -169,6 +169,13 @@ def test_the_report_survives_an_odd_terminal_or_a_closed_pipe(data, tmp_path, cl
     assert "é.jsonl" in (tmp_path / "r.html").read_text("utf-8")
 
 
+def test_a_report_can_name_a_file_whose_name_is_not_unicode(data, tmp_path):
+    data = data[:]
+    data.source = os.fsdecode(b"caf\xe9.jsonl")
+    sg.compare(["svm"], data, folds=2).to_html(tmp_path / "r.html")
+    assert "caf\\udce9.jsonl" in (tmp_path / "r.html").read_text("utf-8")
+
+
 def test_the_report_names_the_data_the_seed_and_each_misread_sample(data, tmp_path):
     labels = [*data.labels[:41], "0" if data.labels[41] != "0" else "1", *data.labels[42:]]
     sg.save(sg.Dataset(data.inks, labels, data.writers), tmp_path / "d.jsonl")

@@ -73,6 +73,18 @@ def test_a_whole_set_trainer_realigns_too(digits):
     assert np.ptp(model.set_params(delay=(1, 2)).fit(train.inks, train.labels).stay_) > 0.1
 
 
+def test_fusion_weighs_a_subclass_as_its_own_fit_trains_it(digits):
+    class Flipped(sg.SVM):
+        def fit(self, X, y, writers=None):
+            return super().fit([ink.flipped() for ink in X], y, writers)
+
+        def predict_log_proba(self, X):
+            return super().predict_log_proba([ink.flipped() for ink in X])
+
+    model = Fusion([Flipped(), sg.SVM(points=3)]).fit(digits[0].inks, digits[0].labels)
+    assert model.weights_[0] > model.weights_[1]
+
+
 def test_fusion_gives_little_weight_to_a_useless_member(digits):
     train, test = digits
     guess = DummyClassifier(strategy="stratified", random_state=0)
