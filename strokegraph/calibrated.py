@@ -44,7 +44,7 @@ class CalibratedRecognizer(Recognizer):
             and may be changed after `fit`.
         holdout: The share of the samples, in whole writers, that the trial is checked on; a small
             set is cut into folds instead. With 0 there is no trial, and a cautious default holds.
-        trial_samples: The most samples that a trial learns from; by default a quarter of the data,
+        trial_samples: The most samples that a trial learns from; None is a quarter of the data,
             and at least 2,000.
         random_state: Seed of every random choice in training.
 

@@ -124,6 +124,8 @@ class ImageSVM(CalibratedRecognizer):
     transformer: Any = None
     sigma: float = 0.9
     C: float = 10.0
+    _: KW_ONLY
+    trial_samples: int | None = 20_000  # a small trial would be surer than the model should be
 
     _chunk = 1024
     _usual_lead, _sharpest = 5.0, 1.0

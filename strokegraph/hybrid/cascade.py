@@ -41,6 +41,7 @@ class Cascade(CalibratedRecognizer):
     hidden: Sequence[int] = (192,)
     prototypes: int = 8
     epochs: int | None = None
+    trial_samples: int | None = 20_000  # a small trial would be far weaker than the model
 
     def _batch(self, X: Any) -> Rows:
         width = len(self.router_.centre_) if hasattr(self, "router_") else None
