@@ -113,7 +113,7 @@ class MiniRocket:
         from sklearn.linear_model import RidgeClassifier
         from sklearn.pipeline import make_pipeline
 
-        rocket = MiniRocket(5000, n_jobs=-1, random_state=0)
+        rocket = MiniRocket(5000, random_state=0)
         self.pipeline = make_pipeline(rocket, RidgeClassifier(10)).fit(
             point_features(inks, 32).mT, np.array(labels)
         )

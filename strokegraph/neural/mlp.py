@@ -1,7 +1,7 @@
 """Networks over one vector a sample: the multilayer perceptron, and LVQ."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import equinox as eqx
@@ -74,6 +74,8 @@ class MLP(VectorClassifier):
     """
 
     transformer: Any = None
+    _: KW_ONLY
+    trial_samples: int | None = 20_000  # training is quick, and a large trial is truer
 
     def _batch(self, X: Any) -> Rows:
         return vectors(self.transformer, X, len(self.centre_) if hasattr(self, "centre_") else None)
