@@ -93,10 +93,11 @@ class DTW:
     def predict(self, inks: Any) -> np.ndarray:
         from aeon.distances import dtw_pairwise_distance
 
-        answers = []
-        for series in self._series(inks):
-            gaps = ((self.series - series) ** 2).sum(axis=(1, 2))
-            near = np.argpartition(gaps, 1000)[:1000]
+        flat, answers = self.series.reshape(len(self.series), -1), []
+        queries = self._series(inks)
+        gaps = (flat**2).sum(axis=1) - 2 * queries.reshape(len(queries), -1) @ flat.T
+        for series, row in zip(queries, gaps, strict=True):
+            near = np.argpartition(row, 1000)[:1000]
             distances = dtw_pairwise_distance(series[None], self.series[near], window=0.2)
             answers.append(self.labels[near[distances.argmin()]])
         return np.array(answers)

@@ -48,11 +48,8 @@ class CTCRecognizer(WordReader):
 
     def _learn(self, data: TrainingSet) -> None:
         self._check_mode()
-        rng, batch, weights = (
-            np.random.default_rng(self.random_state),
-            data.inputs,
-            data.relative_weights,
-        )
+        rng = np.random.default_rng(self.random_state)
+        batch, weights = data.inputs, data.relative_weights
         self._learn_inputs(batch)
         spellings = self._spellings(data)
         # Each letter needs a frame, and a doubled letter a blank between.
@@ -63,12 +60,9 @@ class CTCRecognizer(WordReader):
         usable = self._long_enough(data, needed)
         mask = self._held_out(data.groups[usable], None, rng)
         rows, held = usable[~mask], usable[mask]
-        checks = (
-            Examples(self._inputs(batch.take(held)), labels[held], weights[held])
-            if len(held)
-            else None
-        )
-        own = batch.take(rows)
+        own, checks = batch.take(rows), None
+        if len(held):
+            checks = Examples(self._inputs(batch.take(held)), labels[held], weights[held])
 
         def draw(_: Any) -> Examples:
             return Examples(self._inputs(self._distorted(own, rng)), labels[rows], weights[rows])

@@ -65,9 +65,8 @@ class NeuralHMM(WordReader):
     _effort = 160_000
     _generative = _realigns = True
     _usual_lead, _sharpest = 8.0, 1.0
-    _word_sharpness = (
-        0.3  # every frame sees much of the ink, so the same evidence counts many times
-    )
+    # Every frame sees much of the ink, so a chain counts the same evidence many times.
+    _word_sharpness = 0.3
 
     @property
     def reads_words(self) -> bool:
@@ -104,7 +103,6 @@ class NeuralHMM(WordReader):
         mask = self._held_out(data.groups[usable], None if self.words_ else targets[usable], rng)
         rows, held = usable[~mask], usable[mask]
         own, own_chains, started = batch.take(rows), [chains[row] for row in rows], False
-
         weights = data.relative_weights
 
         def draw(network: Any) -> Examples:

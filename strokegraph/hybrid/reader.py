@@ -139,9 +139,8 @@ class WordReader(Sequential, Speller):
         if not self.reads_words:
             super()._calibrate(scores, held, data)
             return
-        self.calibration_ = self.open_calibration_ = usual = Calibration.cautious(
-            self._word_sharpness
-        )
+        usual = Calibration.cautious(self._word_sharpness)
+        self.calibration_ = self.open_calibration_ = usual
 
         def fitted(table: np.ndarray) -> Calibration:
             found = np.isfinite(table)

@@ -1,6 +1,7 @@
 """The classes of a recogniser that may be held to a lexicon."""
 
 from collections.abc import Collection
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ class Speller(CalibratedRecognizer):
             words = as_column("words in the lexicon", self.lexicon, len(self.lexicon))
             if any(map(is_missing, words)):
                 raise InputError("the lexicon has a missing value in place of a word")
-        words = [word for word in map(as_text, words) if word]
+        words = _normalized(tuple(words))
         if not words:
             raise InputError("the lexicon has no words")
         return words
@@ -84,3 +85,8 @@ class Speller(CalibratedRecognizer):
     def _check_settings(self) -> None:
         super()._check_settings()
         _ = self._words(), self._beam_setting()  # each checks its own
+
+
+@lru_cache(maxsize=4)  # a large lexicon is asked for at every prediction
+def _normalized(words: tuple[Any, ...]) -> list[str]:
+    return [word for word in map(as_text, words) if word]

@@ -52,7 +52,7 @@ class TakesOptimizer(CalibratedRecognizer):
 
 
 def _with_trainer(state: dict[str, Any], change: Any) -> dict[str, Any]:
-    state = state | {"trainer": change(state["trainer"])}
+    state = {name: change(value) if name == "trainer" else value for name, value in state.items()}
     if "_trained_with" in state:
         state["_trained_with"] = _with_trainer(state["_trained_with"], change)
     return state

@@ -183,7 +183,7 @@ def test_the_report_names_the_data_the_seed_and_each_misread_sample(data, tmp_pa
     found.to_html(tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text("utf-8")
     assert f"data: {tmp_path / 'd.jsonl'}; seed 7" in page
-    assert f"sample 42, by <bdi>{data.writers[41]}</bdi>" in page
+    assert f"sample 42<br>by <bdi>{data.writers[41]}</bdi>" in page
     assert [data.inks[number - 1] for number in found.numbers] == found.samples.inks
 
 
