@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
+from sklearn.model_selection import ParameterGrid
 
 import strokegraph as sg
 from benchmarks import peers
@@ -39,7 +40,22 @@ class Entry(NamedTuple):
     training: float
 
 
-def trained(data: Path, name: str, distorted: bool) -> tuple[Any, np.ndarray, float]:
+def best_settings(data: Path, name: str) -> dict[str, Any]:
+    """The point of a peer's grid that does best on a quarter of the training writers."""
+    train, validation = sg.split_by_writer(load_task(data, TASK)[0], 0.25)
+
+    def accuracy(settings: dict[str, Any]) -> float:
+        model = PEERS[name](**settings).fit(train.inks, train.labels)
+        found = float(np.mean(model.predict(validation.inks) == validation.labels))
+        print(name, settings, found, file=sys.stderr, flush=True)
+        return found
+
+    return max(ParameterGrid(PEERS[name].GRID), key=accuracy)
+
+
+def trained(
+    data: Path, name: str, distorted: bool, settings: dict[str, Any]
+) -> tuple[Any, np.ndarray, float]:
     """A model, which test inks it reads, and the seconds that it took to train."""
     train, test = load_task(data, TASK)
     if name in OURS:
@@ -48,20 +64,24 @@ def trained(data: Path, name: str, distorted: bool) -> tuple[Any, np.ndarray, fl
     else:
         own = TrainingSet.of(InkBatch.of(train.inks), train.labels)
         own = own.with_copies(DISTORTION if distorted else None, np.random.default_rng(0))
-        model = PEERS[name]()
+        model = PEERS[name](**settings)
         fit = partial(model.fit, own.inputs.to_inks(), own.labels)
     seconds = timed(fit)[1]
     return model, model.predict(test.inks) == test.labels, seconds
 
 
-def measure(data: Path, name: str, distorted: bool, cache: Path | None) -> Entry:
-    model, right, training = joblib.Memory(cache, verbose=0).cache(trained)(data, name, distorted)
+def measure(
+    data: Path, name: str, distorted: bool, settings: dict[str, Any], memory: joblib.Memory
+) -> Entry:
+    model, right, training = memory.cache(trained)(data, name, distorted, settings)
     inks = load_task(data, TASK)[1].inks[: SLOW.get(name)]
     work = model.prepared(inks) if name == "Zinnia" else partial(model.predict, inks)
     return Entry(right, 1e6 * timed(work, 4)[1] / len(inks), training)
 
 
-def publish_table(found: dict[tuple[str, bool], Entry], writers: np.ndarray) -> None:
+def publish_table(
+    found: dict[tuple[str, bool], Entry], chosen: dict[str, dict[str, Any]], writers: np.ndarray
+) -> None:
     rows = []
     for name in (*OURS, *PEERS):
         rows.append([f"`{name}`" if name in OURS else name])
@@ -76,7 +96,12 @@ def publish_table(found: dict[tuple[str, bool], Entry], writers: np.ndarray) -> 
             ]
     columns = ["p", "µs", "training, s"]
     header = ["model", "plain: accuracy, %", *columns, "distorted: accuracy, %", *columns]
-    publish("peers", header, rows, f"{hardware()}.")
+    described = [
+        f"{name}, " + " and ".join(f"{key} {value}" for key, value in settings.items())
+        for name, settings in chosen.items()
+        if settings
+    ]
+    publish("peers", header, rows, f"{hardware()}. Chosen: {'; '.join(described)}.")
 
 
 def plot(found: dict[tuple[str, bool], Entry]) -> None:
@@ -105,11 +130,12 @@ def main() -> None:
     )
     options = arguments.parse_args()
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])  # which every child process inherits
-    found = {}
+    found, memory = {}, joblib.Memory(options.cache, verbose=0)
+    chosen = {name: apart(memory.cache(best_settings), options.data, name) for name in PEERS}
     for key in ((name, distorted) for name in (*OURS, *PEERS) for distorted in (False, True)):
-        found[key] = entry = apart(measure, options.data, *key, options.cache)
+        found[key] = entry = apart(measure, options.data, *key, chosen.get(key[0], {}), memory)
         print(*key, entry.right.mean(), *entry[1:], file=sys.stderr, flush=True)
-    publish_table(found, np.array(load_task(options.data, TASK)[1].writers))
+    publish_table(found, chosen, np.array(load_task(options.data, TASK)[1].writers))
     plot(found)
 
 

@@ -1,23 +1,34 @@
-"""Other libraries' recognisers, behind our interface: raw ink in, labels out."""
+"""Other libraries' recognisers, behind our interface: raw ink in, labels out.
+
+Each has a `GRID` of the settings that the contest chooses among.
+"""
 
 import subprocess
 import tempfile
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from strokegraph.data import normalize, point_features
 
 
+@dataclass
 class SVC:
-    """scikit-learn's RBF SVC on 24 points of 7 features."""
+    """scikit-learn's RBF SVC on 24 points of 7 features; `gamma` multiplies its usual one."""
+
+    C: float
+    gamma: float
+    GRID: ClassVar = {"C": [3, 10, 100], "gamma": [0.5, 1, 2]}
 
     def fit(self, inks: Any, labels: Any) -> Self:
         from sklearn import svm
 
-        self.machine = svm.SVC(C=10).fit(self._rows(inks), labels)
+        rows = self._rows(inks)
+        gamma = self.gamma / (rows.shape[1] * float(rows.var()))
+        self.machine = svm.SVC(C=self.C, gamma=gamma).fit(rows, labels)
         return self
 
     def predict(self, inks: Any) -> np.ndarray:
@@ -27,8 +38,13 @@ class SVC:
         return point_features(inks, 24).reshape(len(inks), -1)
 
 
+@dataclass
 class Hmmlearn:
-    """One left-to-right Gaussian HMM of 12 states for each class, on 32 points; 10 iterations."""
+    """One left-to-right Gaussian HMM for each class, on 32 points; 10 iterations."""
+
+    states: int
+    covariance: str
+    GRID: ClassVar = {"states": [8, 12, 16, 24], "covariance": ["diag", "full"]}
 
     def fit(self, inks: Any, labels: Any) -> Self:
         from hmmlearn.hmm import GaussianHMM
@@ -37,13 +53,19 @@ class Hmmlearn:
         self.models = []
         for label in self.classes:
             own = features[np.equal(labels, label)].astype(float)
-            parts = np.array_split(own, 12, axis=1)
-            model = GaussianHMM(12, "diag", n_iter=10, init_params="", params="tmc")
-            model.startprob_ = np.eye(12)[0]
-            moves = np.eye(12) + np.eye(12, k=1)
+            parts = np.array_split(own, self.states, axis=1)
+            model = GaussianHMM(
+                self.states, self.covariance, n_iter=10, init_params="", params="tmc"
+            )
+            model.startprob_ = np.eye(self.states)[0]
+            moves = np.eye(self.states) + np.eye(self.states, k=1)
             model.transmat_ = moves / moves.sum(axis=1, keepdims=True)
             model.means_ = np.array([part.mean(axis=(0, 1)) for part in parts])
-            model.covars_ = np.array([part.var(axis=(0, 1)) + 0.01 for part in parts])
+            variances = np.array([part.var(axis=(0, 1)) + 0.01 for part in parts])
+            if self.covariance == "full":
+                model.covars_prior = 0.01 * np.eye(7)  # its default would be a singular matrix
+                variances = variances[:, None] * np.eye(7)
+            model.covars_ = variances
             self.models.append(model.fit(own.reshape(-1, 7), [32] * len(own)))
         return self
 
@@ -52,8 +74,12 @@ class Hmmlearn:
         return self.classes[np.argmax(scores, axis=1)]
 
 
+@dataclass
 class Pomegranate:
-    """The same HMMs, trained and scored by pomegranate alone."""
+    """The same HMMs with diagonal covariances, trained and scored by pomegranate alone."""
+
+    states: int
+    GRID: ClassVar = {"states": [8, 12, 16, 24]}
 
     def fit(self, inks: Any, labels: Any) -> Self:
         from strokegraph.graphmodels.hmm import to_pomegranate
@@ -64,11 +90,11 @@ class Pomegranate:
             own = features[np.equal(labels, label)]
             # It applies no floor to variances, and the pen state is constant in most states.
             own = own + np.random.default_rng(0).normal(0, 0.1, own.shape)
-            parts = np.array_split(own, 12, axis=1)
+            parts = np.array_split(own, self.states, axis=1)
             means, variances = (
                 np.array([f(p, axis=(0, 1)) for p in parts]) for f in (np.mean, np.var)
             )
-            model = to_pomegranate(means, variances, np.full(12, 0.6))
+            model = to_pomegranate(means, variances, np.full(self.states, 1 - self.states / 32))
             model.max_iter = 10
             self.models.append(model.fit(own))
         return self
@@ -80,11 +106,15 @@ class Pomegranate:
         ]
 
 
+@dataclass
 class DTW:
-    """aeon's nearest neighbour under dynamic time warping, on 24 points, within a band of 20%.
+    """aeon's nearest neighbour under dynamic time warping, on 24 points, within a band.
 
     Like `dbn`, it searches a shortlist: the 1,000 inks that are nearest without warping.
     """
+
+    window: float
+    GRID: ClassVar = {"window": [0.1, 0.2, 0.5]}
 
     def fit(self, inks: Any, labels: Any) -> Self:
         self.series, self.labels = self._series(inks), np.array(labels)
@@ -98,7 +128,7 @@ class DTW:
         gaps = (flat**2).sum(axis=1) - 2 * queries.reshape(len(queries), -1) @ flat.T
         for series, row in zip(queries, gaps, strict=True):
             near = np.argpartition(row, 1000)[:1000]
-            distances = dtw_pairwise_distance(series[None], self.series[near], window=0.2)
+            distances = dtw_pairwise_distance(series[None], self.series[near], window=self.window)
             answers.append(self.labels[near[distances.argmin()]])
         return np.array(answers)
 
@@ -106,8 +136,12 @@ class DTW:
         return np.ascontiguousarray(point_features(inks, 24).mT, float)
 
 
+@dataclass
 class MiniRocket:
     """aeon's MiniRocket with 5,000 kernels on 32 points, and a ridge classifier."""
+
+    alpha: float
+    GRID: ClassVar = {"alpha": [0.1, 1, 10, 100]}
 
     def fit(self, inks: Any, labels: Any) -> Self:
         from aeon.transformations.collection.convolution_based import MiniRocket
@@ -115,7 +149,7 @@ class MiniRocket:
         from sklearn.pipeline import make_pipeline
 
         rocket = MiniRocket(5000, random_state=0)
-        self.pipeline = make_pipeline(rocket, RidgeClassifier(10)).fit(
+        self.pipeline = make_pipeline(rocket, RidgeClassifier(self.alpha)).fit(
             point_features(inks, 32).mT, np.array(labels)
         )
         return self
@@ -126,6 +160,8 @@ class MiniRocket:
 
 class Zinnia:
     """Debian's ``zinnia-utils``, capped at 4 GB."""
+
+    GRID: ClassVar = {}
 
     def fit(self, inks: Any, labels: Any) -> Self:
         with tempfile.TemporaryDirectory() as folder:
