@@ -115,7 +115,7 @@ def plot(found: dict[tuple[str, bool], Entry]) -> None:
         colour = "#1f6fb5" if name in OURS else "#667085"
         ax.plot(x, y, "o-", color=colour, markerfacecolor="white", linewidth=0.8)
         ax.plot(x[1], y[1], "o", color=colour)
-        ax.annotate(name, (x[1], y[1]), (6, 2), textcoords="offset points", color=colour)
+        ax.annotate(name, (x[1], y[1]), (8, -8), textcoords="offset points", color=colour)
     ax.set(xscale="log", xlabel="µs a character on one core", ylabel=f"accuracy on {TASK}, %")
     ax.set_title("hollow: plain training data; solid: with distorted copies", size=10)
     ax.margins(x=0.15, y=0.08)
