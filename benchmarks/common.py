@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import strokegraph as sg
-from strokegraph.files import write_text
+from strokegraph.core.files import write_text
 
 CHARACTER_TASKS = ["pendigits", "unipen-1a", "unipen-1b", "unipen-1c", "calliar-letters"]
 ARABIC = "ابتثجحخدذرزسشصضطظعغفقكلمنهوي"

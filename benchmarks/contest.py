@@ -14,9 +14,9 @@ import strokegraph as sg
 from benchmarks import peers
 from benchmarks.common import RESULTS_PAGE, apart, hardware, load_task, parser, publish, timed
 from strokegraph.comparison.metrics import paired_test
-from strokegraph.data.ink import InkBatch
-from strokegraph.graphmodels.dbn import DISTORTION
-from strokegraph.training_set import TrainingSet
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.graphmodels.stroke.dbn import DBN_DISTORTION
+from strokegraph.recognizer.training_set import TrainingSet
 
 TASK = "unipen-1a"
 OURS = ("dbn", "svm", "tdnn")
@@ -59,11 +59,11 @@ def trained(
     """A model, which test inks it reads, and the seconds that it took to train."""
     train, test = load_task(data, TASK)
     if name in OURS:
-        model = sg.make_model(name, augmentation=DISTORTION if distorted else None)
+        model = sg.make_model(name, augmentation=DBN_DISTORTION if distorted else None)
         fit = partial(model.fit, train.inks, train.labels, train.writers)
     else:
         own = TrainingSet.of(InkBatch.of(train.inks), train.labels)
-        own = own.with_copies(DISTORTION if distorted else None, np.random.default_rng(0))
+        own = own.with_copies(DBN_DISTORTION if distorted else None, np.random.default_rng(0))
         model = PEERS[name](**settings)
         fit = partial(model.fit, own.inputs.to_inks(), own.labels)
     seconds = timed(fit)[1]

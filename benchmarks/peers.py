@@ -82,7 +82,7 @@ class Pomegranate:
     GRID: ClassVar = {"states": [8, 12, 16, 24]}
 
     def fit(self, inks: Any, labels: Any) -> Self:
-        from strokegraph.graphmodels.hmm import to_pomegranate
+        from strokegraph.graphmodels.temporal.hmm import to_pomegranate
 
         features, self.classes = point_features(inks, 32), np.unique(labels)
         self.models = []

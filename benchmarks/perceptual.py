@@ -10,8 +10,8 @@ import strokegraph as sg
 from benchmarks.common import hardware, load_task, publish, run_parts, timed
 from strokegraph.data import beta_elliptic, resample
 from strokegraph.neural import TimedPoints
+from strokegraph.neural.modules.network import outputs
 from strokegraph.neural.perceptual import labelled_shapes, shipped_coder
-from strokegraph.neural.training import outputs
 
 TREMORS = (0, 0.01, 0.02, 0.04, 0.08)
 EPOCHS = 10

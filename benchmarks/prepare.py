@@ -10,8 +10,8 @@ import numpy as np
 
 import strokegraph as sg
 from benchmarks.common import ARABIC, parser
+from strokegraph.core.files import write_text
 from strokegraph.data import Sample
-from strokegraph.files import write_text
 
 Tasks = Iterator[tuple[str, sg.Dataset, sg.Dataset]]
 

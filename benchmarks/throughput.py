@@ -18,7 +18,9 @@ TARGETS = np.eye(CLASSES, dtype=np.float32)[np.arange(len(INPUTS)) % CLASSES]
 
 
 def ours(design: Any) -> float:
-    from strokegraph.neural import batching, losses, networks, trainers
+    from strokegraph.neural import batching
+    from strokegraph.neural.learning import losses, trainers
+    from strokegraph.neural.modules import sequence as networks
 
     epochs = trainers.minibatch_epochs(
         networks.SequenceNetwork(design, 7, 32, CLASSES, np.random.default_rng(0)),
@@ -93,7 +95,7 @@ def pytorch(design: Any) -> float:
 
 
 def measure(side: Any) -> list[float]:
-    from strokegraph.neural.models import architecture_of
+    from strokegraph.neural.modules.sequence import architecture_of
 
     return [side(architecture_of(sg.make_model(name))) for name in ("tdnn", "lstm", "convlstm")]
 

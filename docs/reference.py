@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 PAGE = Path(__file__).with_name("api.md")
-PACKAGES = ["", ".data", ".graphmodels", ".neural", ".hybrid", ".comparison", ".plots", ".pad"]
+PACKAGES = ["", ".data", ".inference.segmentations", ".graphmodels", ".neural", ".hybrid"]
+PACKAGES += [".comparison", ".plots", ".pad"]
 _PLUMBING = {"to_state", "from_state"}
 
 
@@ -76,10 +77,11 @@ def _signature(item: Any) -> str:
 
 def _prose(docstring: str | None) -> str:
     """A docstring as Markdown: its indented entries become a list."""
-    text = inspect.cleandoc(docstring or "").replace("``", "`")
+    text, _, example = inspect.cleandoc(docstring or "").replace("``", "`").partition("Example:\n")
     text = re.sub(r"\n {8}", " ", text)
     text = re.sub(r"^(Args|Attributes):$", r"\1:\n", text, flags=re.M)
-    return re.sub(r"^ {4}([\w, ]+):", r"- `\1`:", text, flags=re.M)
+    text = re.sub(r"^ {4}([\w, ]+):", r"- `\1`:", text, flags=re.M)
+    return text + (f"```text\n{inspect.cleandoc(chr(10) + example)}\n```" if example else "")
 
 
 if __name__ == "__main__":

@@ -1,13 +1,13 @@
 """The one table from model names to estimators."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, NamedTuple
 
-from strokegraph.errors import InputError, hint
-from strokegraph.lazy import resolve
+from strokegraph.core.errors import InputError, hint
 
 if TYPE_CHECKING:
-    from strokegraph.recognizer import Recognizer
+    from strokegraph.recognizer.base import Recognizer
 
 __all__ = ["MODELS", "ModelInfo", "make_model"]
 
@@ -20,12 +20,12 @@ class ModelInfo(NamedTuple):
     build: Callable[[], "Recognizer"]
 
 
-def _new(path: str, **settings: Any) -> Callable[[], Any]:
+def _new(path: str, **settings: object) -> Callable[[], "Recognizer"]:
     """A builder that imports ``module:callable`` only when it is used."""
-    return lambda: resolve(f"strokegraph.{path}")(**settings)
+    return lambda: resolve_name(f"strokegraph.{path}")(**settings)
 
 
-def _over(features: str, path: str) -> Callable[[], Any]:
+def _over(features: str, path: str) -> Callable[[], "Recognizer"]:
     """A builder of a model over one of the image transformers."""
     return lambda: _new(path, transformer=_new(f"data:{features}")())()
 
@@ -34,12 +34,12 @@ MODELS = {
     "dbn": ModelInfo(
         "ink",
         "Stroke DBN with allographs, pen state and discriminative refinement",
-        _new("graphmodels.dbn:StrokeDBN"),
+        _new("graphmodels.stroke.dbn:StrokeDBN"),
     ),
     "dbn-paper": ModelInfo(
         "ink",
         "Stroke DBN as published: one model a class, depth 3, full search",
-        _new("graphmodels.dbn:published"),
+        _new("graphmodels.stroke.dbn:published"),
     ),
     "svm": ModelInfo("ink", "RBF support vector machine on 24 points", _new("svm:SVM")),
     "tdnn": ModelInfo("ink", "Time-delay neural network of four layers", _new("neural:TDNN")),
@@ -99,7 +99,7 @@ for _name, _title, _features in [
     )
 
 
-def make_model(name: str, **settings: Any) -> "Recognizer":
+def make_model(name: str, **settings: object) -> "Recognizer":
     """A new, unfitted model by name, with `settings` in place of its defaults."""
     if name not in MODELS:
         raise InputError(f"there is no model {name!r}{hint(name, list(MODELS))}")

@@ -2,32 +2,38 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY
-from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 from scipy.special import logsumexp
 
-from strokegraph.calibrated import CalibratedRecognizer
-from strokegraph.data.augment import Augmentation, as_augmentation
-from strokegraph.data.features import FEATURES, point_features
-from strokegraph.data.pictures import Rows, vectors
-from strokegraph.errors import check_count, check_number
-from strokegraph.estimators import estimator
-from strokegraph.modelfile import check_arrays
-from strokegraph.progress import track
-from strokegraph.training_set import TrainingSet
+from strokegraph.core.errors import check_count, check_number
+from strokegraph.core.estimators import estimator
+from strokegraph.core.modelfile import check_arrays
+from strokegraph.core.progress import track
+from strokegraph.core.types import Samples, Transformer
+from strokegraph.data.ink.augment import Augmentation, as_augmentation
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.ink.features import FEATURES, point_features
+from strokegraph.data.vectors import Rows, vectors
+from strokegraph.recognizer.calibrated import CalibratedRecognizer, Unused
+from strokegraph.recognizer.training_set import TrainingSet
 
 __all__ = ["SVM", "ImageSVM"]
 
-# Log odds of a duel at the margin, before calibration.
+# Log odds between two classes at a margin of 1, before calibration.
 _SLOPE = 4.0
 
 
 @estimator
-class SVM(CalibratedRecognizer):
+class SVM(CalibratedRecognizer[InkBatch]):
     """scikit-learn's one-against-one RBF SVC over the 7 features of equidistant points.
 
-    Its duels are coupled into probabilities by the rule of Price, Knerr, Personnaz and Dreyfus.
+    Its pairwise margins become probabilities by the rule of Price, Knerr, Personnaz and Dreyfus.
+
+        margin(x) = Σ_i α_i y_i exp(-gamma |x - x_i|²) + b,   for each two classes
+
+    Source: Cortes and Vapnik, "Support-Vector Networks" (1995).
 
     Args:
         points: How many points describe an ink.
@@ -36,6 +42,14 @@ class SVM(CalibratedRecognizer):
             number of features times their variance.
         augmentation: Distortions that add to the training data, or None.
         copies: How many distorted copies of each ink; by default as many as `dbn` starts from.
+
+    Example:
+        >>> from strokegraph import load_digits
+        >>> from strokegraph import SVM
+        >>> train, test = (part[:400] for part in load_digits())
+        >>> model = SVM(points=12)
+        >>> model.fit(train.inks, train.labels).score(test.inks, test.labels) > 0.9
+        True
     """
 
     points: int = 24
@@ -47,7 +61,7 @@ class SVM(CalibratedRecognizer):
 
     _chunk = 1024
 
-    def _learn(self, data: TrainingSet) -> None:
+    def _learn(self, data: TrainingSet[InkBatch]) -> None:
         from sklearn.svm import SVC
 
         rng = np.random.default_rng(self.random_state)
@@ -58,17 +72,17 @@ class SVM(CalibratedRecognizer):
         if len(self.classes_) == 1:
             return
         machine = SVC(C=self.C, gamma=self.gamma_).fit(features, data.targets, data.weights)
-        sign = -1 if len(self.classes_) == 2 else 1  # scikit-learn flips a lone duel
+        sign = -1 if len(self.classes_) == 2 else 1  # scikit-learn flips the sign of a lone pair
         self.vectors_ = machine.support_vectors_.astype(np.float32)
         self.counts_ = machine.n_support_
         self.coefficients_ = sign * machine.dual_coef_
         self.intercepts_ = sign * machine.intercept_
 
-    def _features(self, batch: Any) -> np.ndarray:
+    def _features(self, batch: InkBatch) -> Float[np.ndarray, "inks features"]:
         return point_features(batch, self.points).reshape(len(batch), -1)
 
-    def _duels(self, batch: Any) -> np.ndarray:
-        """``duels[n, i, j]``: the margin by which class i beats class j."""
+    def _pairwise_margins(self, batch: InkBatch) -> Float[np.ndarray, "inks classes classes"]:
+        """``margins[n, i, j]``: the margin by which class i beats class j."""
         kernel = _kernel(self._features(batch), self.vectors_, self.gamma_)
         count, edges = len(self.classes_), self.counts_.cumsum()[:-1]
         blocks = zip(
@@ -76,14 +90,14 @@ class SVM(CalibratedRecognizer):
         )
         votes = np.stack([part @ coefficients.T for part, coefficients in blocks], axis=1)
         i, j = np.triu_indices(count, 1)
-        duels = np.zeros((len(batch), count, count))
-        duels[:, i, j] = votes[:, i, j - 1] + votes[:, j, i] + self.intercepts_
-        return duels - duels.mT
+        margins = np.zeros((len(batch), count, count))
+        margins[:, i, j] = votes[:, i, j - 1] + votes[:, j, i] + self.intercepts_
+        return margins - margins.mT
 
-    def _scores(self, batch: Any) -> np.ndarray:
+    def _scores(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
         if len(self.classes_) == 1:
             return np.zeros((len(batch), 1))
-        return -logsumexp(-_SLOPE * self._duels(batch), axis=2)
+        return -logsumexp(-_SLOPE * self._pairwise_margins(batch), axis=2)
 
     def _check_settings(self) -> None:
         super()._check_settings()
@@ -93,10 +107,10 @@ class SVM(CalibratedRecognizer):
         if self.copies is not None:
             check_count("copies", self.copies, most=1000)
 
-    def _unused(self) -> Iterator[tuple[str, str]]:
+    def _unused(self) -> Iterator[Unused]:
         yield from super()._unused()
         if as_augmentation(self.augmentation) is None:
-            yield "copies", "with no augmentation"
+            yield Unused("copies", "with no augmentation")
 
     def _check_fitted(self) -> None:
         super()._check_fitted()
@@ -111,17 +125,31 @@ class SVM(CalibratedRecognizer):
 
 
 @estimator
-class ImageSVM(CalibratedRecognizer):
+class ImageSVM(CalibratedRecognizer[Rows]):
     """One RBF machine for each class against all others, as El Kessab et al. have it.
+
+        score_class(x) = Σ_i α_i y_i exp(-|x - x_i|² / (2 sigma²)) + b
+
+    Source: El Kessab et al., "Some Comparative Studies for Cursive Handwritten Tifinagh
+    Characters Recognition Systems".
 
     Args:
         transformer: Turns samples into vectors, and learns nothing.
         sigma: The kernel is ``exp(-distance² / (2 sigma²))``, once the features are scaled by one
             factor to a total variance of 1.
         C: The cost of a margin violation.
+
+    Example:
+        >>> from strokegraph import load_digits
+        >>> from strokegraph import ImageSVM
+        >>> from strokegraph.data import MorphologyZoning
+        >>> train, test = (part[:400] for part in load_digits())
+        >>> model = ImageSVM(MorphologyZoning(), holdout=0)
+        >>> model.fit(train.inks, train.labels).score(test.inks, test.labels) > 0.8
+        True
     """
 
-    transformer: Any = None
+    transformer: Transformer | None = None
     sigma: float = 0.9
     C: float = 10.0
     _: KW_ONLY
@@ -130,11 +158,11 @@ class ImageSVM(CalibratedRecognizer):
     _chunk = 1024
     _usual_lead, _sharpest = 5.0, 1.0
 
-    def _batch(self, X: Any) -> Rows:
+    def _batch(self, X: Samples) -> Rows:
         width = self.vectors_.shape[1] if hasattr(self, "vectors_") else None
         return vectors(self.transformer, X, width)
 
-    def _learn(self, data: TrainingSet) -> None:
+    def _learn(self, data: TrainingSet[Rows]) -> None:
         from joblib import Parallel, delayed
         from sklearn.svm import SVC
 
@@ -148,15 +176,13 @@ class ImageSVM(CalibratedRecognizer):
         )
         machines = Parallel(-1, prefer="threads", return_as="generator")(fits)
         for k, machine in enumerate(track(machines, "machines", count)):
-            coefficients[machine.support_, k], intercepts[k] = (
-                machine.dual_coef_[0],
-                machine.intercept_[0],
-            )
+            coefficients[machine.support_, k] = machine.dual_coef_[0]
+            intercepts[k] = machine.intercept_[0]
         used = coefficients.any(axis=1)
         self.gamma_, self.vectors_ = float(gamma), batch.array[used]
         self.coefficients_, self.intercepts_ = coefficients[used], intercepts
 
-    def _scores(self, batch: Rows) -> np.ndarray:
+    def _scores(self, batch: Rows) -> Float[np.ndarray, "samples classes"]:
         return _SLOPE * (
             _kernel(batch.array, self.vectors_, self.gamma_) @ self.coefficients_ + self.intercepts_
         )
@@ -176,7 +202,11 @@ class ImageSVM(CalibratedRecognizer):
         )
 
 
-def _kernel(rows: np.ndarray, support: np.ndarray, gamma: float) -> np.ndarray:
+def _kernel(
+    rows: Float[np.ndarray, "samples features"],
+    support: Float[np.ndarray, "support features"],
+    gamma: float,
+) -> Float[np.ndarray, "samples support"]:
     rows, support = rows.astype(float), support.astype(float)
     squares = (rows**2).sum(axis=1)[:, None] + (support**2).sum(axis=1)
     return np.exp(gamma * (2 * rows @ support.T - squares))

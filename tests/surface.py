@@ -28,9 +28,7 @@ def modules():
     """Every module that declares an ``__all__``."""
     names = [each.name for each in pkgutil.walk_packages(sg.__path__, "strokegraph.")]
     return [
-        name
-        for name in ("strokegraph", *names)
-        if hasattr(importlib.import_module(name), "__all__")
+        name for name in ("strokegraph", *names) if "__all__" in vars(importlib.import_module(name))
     ]
 
 

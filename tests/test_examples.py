@@ -18,6 +18,7 @@ CLAIMS = {
     "11": "right.mean() > min(dbn, tdnn)",
     "12": "3 <= len(strokes) <= 8",
     "13": "Morphology().transform([six])[0, 0] > 0.01",
+    "14": "posterior.exact and posterior.log_likelihood > best.score + 1",
 }
 
 

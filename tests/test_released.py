@@ -12,8 +12,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import strokegraph as sg
+from strokegraph.core.modelfile import VERSION
 from strokegraph.graphmodels import Discrete, DynamicNetwork, Gaussian
-from strokegraph.modelfile import VERSION
 
 FOLDER = Path(__file__).parent / "released"
 TINY = {"features": (4,), "window": 3, "delay": 2, "epochs": 30}

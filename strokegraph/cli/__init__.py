@@ -7,8 +7,8 @@ import warnings
 import typer
 
 from strokegraph.cli import comparing, datasets, modelling, serving, showing
-from strokegraph.errors import InputError, MissingExtraError
-from strokegraph.progress import tell
+from strokegraph.core.errors import InputError, MissingExtraError
+from strokegraph.core.progress import tell
 
 __all__ = ["main"]
 

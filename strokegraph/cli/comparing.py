@@ -1,22 +1,23 @@
 """The command that compares models."""
 
 import hashlib
-import os
 import shutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from typer import Argument, Exit, Option
 
 from strokegraph.cli.options import AsJson, Lexicon, Reader, Seed, reads_data
 from strokegraph.cli.output import print_json, print_table, printable
-from strokegraph.errors import InputError
-from strokegraph.files import check_writable
-from strokegraph.progress import show_progress, tell
+from strokegraph.core.errors import InputError
+from strokegraph.core.files import check_writable
+from strokegraph.core.progress import show_progress, tell
 
 if TYPE_CHECKING:
     from strokegraph.comparison import Comparison
+
+T = TypeVar("T")
 
 
 @reads_data
@@ -37,7 +38,7 @@ def compare(
         str | None,
         Option(
             metavar="X,X",
-            help="Strengths of tremor, as shares of the ink's size; by default 0.01,0.02,0.04.",
+            help="Strengths of tremor, as fractions of the ink's size; by default 0.01,0.02,0.04.",
         ),
     ] = None,
     lexicon: Lexicon = None,
@@ -91,12 +92,12 @@ def compare(
         raise Exit(1)
 
 
-def _scratch_folder(*about: Any) -> Path | None:
+def _scratch_folder(*about: object) -> Path | None:
     """Where this comparison's finished jobs wait until it is whole; None if nowhere can be made."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    folder = (
-        cache / "strokegraph" / hashlib.sha256(repr((Path.cwd(), about)).encode()).hexdigest()[:16]
-    )
+    from platformdirs import user_cache_path
+
+    name = hashlib.sha256(repr((Path.cwd(), about)).encode()).hexdigest()[:16]
+    folder = user_cache_path("strokegraph") / name
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:
@@ -105,7 +106,7 @@ def _scratch_folder(*about: Any) -> Path | None:
     return folder
 
 
-def _items(option: str, text: str, kind: Callable[[str], Any]) -> list[Any]:
+def _items(option: str, text: str, kind: Callable[[str], T]) -> list[T]:
     try:
         return [kind(item.strip()) for item in text.split(",") if item.strip()]
     except ValueError:

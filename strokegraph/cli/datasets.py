@@ -7,7 +7,7 @@ from typer import Argument
 
 from strokegraph.cli.options import AsJson, Data, Reader, reads_data
 from strokegraph.cli.output import print_fields
-from strokegraph.files import check_writable
+from strokegraph.core.files import check_writable
 
 
 @reads_data

@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -19,9 +19,12 @@ from strokegraph.cli.options import (
     reads_data,
 )
 from strokegraph.cli.output import print_fields, print_json, print_table
-from strokegraph.errors import InputError
-from strokegraph.files import check_writable
-from strokegraph.progress import show_progress
+from strokegraph.core.errors import InputError
+from strokegraph.core.files import check_writable
+from strokegraph.core.progress import show_progress
+
+if TYPE_CHECKING:
+    from strokegraph.recognizer.base import Recognizer
 
 Beam = Annotated[
     int | None, Option(min=1, metavar="N", help="Prefixes kept in decoding words; 1 is greedy.")
@@ -73,10 +76,8 @@ def evaluate(
 
     For words, it gives the character error rate too.
     """
-    recognizer, samples = (
-        _load(file, lexicon=reader.load_lexicon(lexicon), beam=beam),
-        reader.load_labelled(data),
-    )
+    recognizer = _load(file, lexicon=reader.load_lexicon(lexicon), beam=beam)
+    samples = reader.load_labelled(data)
     recognizer.predict(samples.inputs[:200])  # loads compiled code, which is no part of prediction
     start = time.perf_counter()
     answers = recognizer.predict(samples.inputs)
@@ -136,7 +137,7 @@ def models(as_json: AsJson = False) -> None:
         print_table(header, rows, left=3)
 
 
-def _load(file: Path, **decoding: Any) -> Any:
+def _load(file: Path, **decoding: object) -> "Recognizer":
     """A model, with those of the options for decoding words that were given."""
     model = load_recognizer(file)
     for name, value in decoding.items():

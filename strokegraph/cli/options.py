@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from strokegraph.errors import InputError
+from strokegraph.core.errors import InputError
 
 if TYPE_CHECKING:
     from strokegraph.data import Dataset
+    from strokegraph.recognizer.base import Recognizer
 
 Data = Annotated[Path, Argument(metavar="DATA", help="A file, folder or archive of samples.")]
 ModelFile = Annotated[
@@ -96,9 +97,9 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
     return run
 
 
-def load_recognizer(file: Path) -> Any:
+def load_recognizer(file: Path) -> "Recognizer":
     """A model file's recogniser, or a shipped one."""
-    from strokegraph.recognizer import Recognizer
+    from strokegraph.recognizer.base import Recognizer
     from strokegraph.shipped import load_model
 
     model = load_model(file)
@@ -108,13 +109,13 @@ def load_recognizer(file: Path) -> Any:
     return model
 
 
-def check_trained(model: Any, file: Path) -> None:
+def check_trained(model: object, file: Path) -> None:
     """Refuse a recogniser that was saved before it was fitted."""
     if hasattr(model, "predict") and not hasattr(model, "classes_"):
         raise InputError(f"{file}: holds a {type(model).__name__} that has not been trained")
 
 
-def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
+def parse_settings(pairs: list[str] | None) -> dict[str, object]:
     """``KEY=VALUE`` pairs. A value is JSON if it can be, and otherwise text."""
     settings = {}
     for key, text in _pairs("--set", "KEY=VALUE", pairs).items():

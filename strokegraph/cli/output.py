@@ -2,16 +2,15 @@
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 
-def print_json(value: Any) -> None:
+def print_json(value: object) -> None:
     """One JSON value, in ASCII so that any terminal or pipe can carry it."""
     print(json.dumps(value, allow_nan=False))
 
 
-def print_fields(fields: dict[str, Any], as_json: bool) -> None:
+def print_fields(fields: Mapping[str, object], as_json: bool) -> None:
     """Named values, a line each."""
     if as_json:
         print_json(fields)
@@ -22,7 +21,7 @@ def print_fields(fields: dict[str, Any], as_json: bool) -> None:
         print(printable(f"{name:{width}}  {shown}"))
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], left: int = 1) -> None:
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
     """A table whose first `left` columns are text, and the rest numbers."""
     from rich import box
     from rich.console import Console

@@ -1,7 +1,7 @@
 """The command that serves the pad."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -23,9 +23,10 @@ def pad(
 ) -> None:
     """Serve a page for drawing, recognising and collecting."""
     from strokegraph.pad import serve
+    from strokegraph.recognizer.base import Recognizer
     from strokegraph.shipped import ALPHABETS, VIEWS
 
-    models: dict[str, Any] = {}
+    models: dict[str, Recognizer] = {}
     for file in files or map(Path, ALPHABETS):
         if str(file) in ALPHABETS and not file.is_file():
             models |= {f"{file}-{view}": load_recognizer(Path(f"{file}-{view}")) for view in VIEWS}

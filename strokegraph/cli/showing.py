@@ -3,14 +3,14 @@
 import zipfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from strokegraph.cli.options import AsJson, Reader, check_trained, reads_data
 from strokegraph.cli.output import print_fields
-from strokegraph.errors import InputError
-from strokegraph.files import check_writable
+from strokegraph.core.errors import InputError
+from strokegraph.core.files import check_writable
 
 
 @reads_data
@@ -25,7 +25,8 @@ def show(
     kind: Annotated[
         str | None,
         Option(
-            help="Of a model: graph, segmentation, lattice, samples, em, history or unrolled. "
+            help="Of a model: graph, segmentation, lattice, cuts, samples, em, history or "
+            "unrolled. "
             "Of data: samples, strokes or features."
         ),
     ] = None,
@@ -37,6 +38,7 @@ def show(
     as_json: AsJson = False,
 ) -> None:
     """Draw a model, a graph or some data."""
+    from strokegraph.data import Dataset
     from strokegraph.plots.gallery import figure_of, save_figure
 
     check_writable(output, keep=[file, data])
@@ -48,13 +50,13 @@ def show(
         ink = inks[sample - 1]
     subject = _subject(file, reader)
     check_trained(subject, file)
-    if kind in ("strokes", "features") and hasattr(subject, "inputs"):
+    if kind in ("strokes", "features") and isinstance(subject, Dataset):
         subject = subject[sample - 1 :] if sample <= len(subject) else subject[:0]
     save_figure(figure_of(subject, kind, label, ink), output)
     print_fields({"file": str(output)}, as_json)
 
 
-def _subject(file: Path, reader: Reader) -> Any:
+def _subject(file: Path, reader: Reader) -> object:
     from strokegraph.graphmodels import load_graph
     from strokegraph.shipped import load_model
 

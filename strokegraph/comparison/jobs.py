@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from jaxtyping import Int
 from sklearn.base import clone
 
+from strokegraph.core.errors import DataWarning, InputError
+from strokegraph.core.modelfile import save_model
+from strokegraph.core.types import Classifier, Label, Samples
 from strokegraph.data import Augmentation, Dataset, Ink
-from strokegraph.errors import DataWarning, InputError
-from strokegraph.modelfile import save_model
-from strokegraph.recognizer import ONE_CLASS, fit_any
+from strokegraph.recognizer.base import ONE_CLASS, fit_any
 
 TOP = 5
 
@@ -25,9 +27,9 @@ class Job:
     """What to run. `per_class` marks a point of a learning curve."""
 
     name: str
-    model: Any
-    train: np.ndarray
-    test: np.ndarray
+    model: Classifier
+    train: Int[np.ndarray, " train"]
+    test: Int[np.ndarray, " test"]
     noise: tuple[float, ...]
     seed: int
     per_class: int | None = None
@@ -85,11 +87,11 @@ def _measure(job: Job, train: Dataset, test: Dataset) -> Outcome:
     outcome.answers = ["" if answer is None else str(answer) for answer in answers]
     if job.per_class is not None:
         return outcome
-    for label, chances in zip(test.labels, _chances(model, test.inputs), strict=False):
-        best = sorted(chances, key=chances.__getitem__, reverse=True)[:TOP]
+    for label, probabilities in zip(test.labels, _probabilities(model, test.inputs), strict=False):
+        best = sorted(probabilities, key=probabilities.__getitem__, reverse=True)[:TOP]
         outcome.ranks.append(best.index(label) if label in best else TOP)
-        outcome.confidence.append(chances[best[0]])
-        outcome.truth.append(chances.get(label, 0.0))
+        outcome.confidence.append(probabilities[best[0]])
+        outcome.truth.append(probabilities.get(label, 0.0))
     for level in job.noise if isinstance(test.inputs[0], Ink) else ():
         shaken = Augmentation(tremor=level)(test.inputs, job.seed)
         outcome.noisy.append(
@@ -99,7 +101,7 @@ def _measure(job: Job, train: Dataset, test: Dataset) -> Outcome:
     return outcome
 
 
-def _chances(model: Any, inputs: list[Any]) -> list[dict[Any, float]]:
+def _probabilities(model: Any, inputs: Samples) -> list[dict[Label, float]]:
     """The probability of each label for each sample; nothing if the model gives none."""
     if getattr(model, "reads_words", False):
         return [dict(found) for found in model.candidates(inputs, 100)]
@@ -109,7 +111,7 @@ def _chances(model: Any, inputs: list[Any]) -> list[dict[Any, float]]:
     return [dict(zip(labels, row.tolist(), strict=True)) for row in model.predict_proba(inputs)]
 
 
-def _size(model: Any) -> int | None:
+def _size(model: object) -> int | None:
     """Bytes in the model's file; for another library's model, in its pickle."""
     with suppress(Exception), tempfile.TemporaryDirectory() as folder:
         save_model(model, Path(folder, "model"))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from jaxtyping import Bool, Float, Shaped
 from scipy import stats
 from scipy.special import expit, logit
 
@@ -12,7 +13,9 @@ _DRAWS = 2**14
 _TAIL = 0.025
 
 
-def accuracy_interval(right: np.ndarray, groups: np.ndarray) -> tuple[float, float]:
+def accuracy_interval(
+    right: Bool[np.ndarray, " samples"], groups: Shaped[np.ndarray, " samples"]
+) -> tuple[float, float]:
     """A 95% interval for the accuracy on new writers.
 
     One writer's errors go together, so the samples are worth fewer independent ones. As in Korn
@@ -41,7 +44,12 @@ def accuracy_interval(right: np.ndarray, groups: np.ndarray) -> tuple[float, flo
     return float(min(bounds)), float(max(bounds))
 
 
-def paired_test(first: np.ndarray, second: np.ndarray, groups: np.ndarray, seed: int = 0) -> float:
+def paired_test(
+    first: Bool[np.ndarray, " samples"],
+    second: Bool[np.ndarray, " samples"],
+    groups: Shaped[np.ndarray, " samples"],
+    seed: int = 0,
+) -> float:
     """The two-sided p-value that two models are equally often right on the same samples.
 
     It swaps the models' results writer by writer: in every way for up to 14 writers, and at random
@@ -70,19 +78,25 @@ def holm(p_values: Sequence[float]) -> list[float]:
     return np.maximum.accumulate(scaled).clip(max=1)[np.argsort(order)].tolist()
 
 
-def macro_recall(right: np.ndarray, labels: np.ndarray) -> float:
+def macro_recall(
+    right: Bool[np.ndarray, " samples"], labels: Shaped[np.ndarray, " samples"]
+) -> float:
     """The mean over classes of each one's accuracy."""
     return float((_by_group(right, labels) / _by_group(np.ones(len(right)), labels)).mean())
 
 
-def calibration_error(right: np.ndarray, confidence: np.ndarray, bins: int = 15) -> float:
+def calibration_error(
+    right: Bool[np.ndarray, " samples"], confidence: Float[np.ndarray, " samples"], bins: int = 15
+) -> float:
     """The mean gap between confidence and accuracy, over equal bins of confidence."""
     which = np.minimum(confidence * bins, bins - 1).astype(int)
     return float(np.abs(_by_group(right - confidence, which)).sum() / len(right))
 
 
-def rejection_curve(right: np.ndarray, confidence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Shares of samples rejected, least confident first, and the error among the rest."""
+def rejection_curve(
+    right: Bool[np.ndarray, " samples"], confidence: Float[np.ndarray, " samples"]
+) -> tuple[Float[np.ndarray, " samples"], Float[np.ndarray, " samples"]]:
+    """Fractions of samples rejected, least confident first, and the error among the rest."""
     kept = np.arange(1, len(right) + 1)
     errors = (~right[np.argsort(-confidence, kind="stable")]).cumsum() / kept
     return 1 - kept[::-1] / len(right), errors[::-1]
@@ -103,5 +117,7 @@ def edit_distance(a: str, b: str) -> int:
     return row[-1]
 
 
-def _by_group(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+def _by_group(
+    values: Shaped[np.ndarray, " samples"], groups: Shaped[np.ndarray, " samples"]
+) -> Float[np.ndarray, " groups"]:
     return np.bincount(np.unique(groups, return_inverse=True)[1], values)

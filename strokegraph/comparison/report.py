@@ -3,21 +3,24 @@
 import io
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
-from typing import Any
+from typing import Any, Protocol
 
 import jinja2
 import matplotlib
 import numpy as np
+from jaxtyping import Shaped, UInt8
 from markupsafe import Markup
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, PercentFormatter, ScalarFormatter
 
 import strokegraph
+from strokegraph.comparison.measures import Difference, Result
 from strokegraph.comparison.metrics import rejection_curve
-from strokegraph.comparison.results import Comparison, Result
-from strokegraph.data.drawing import thumbnail
+from strokegraph.data.dataset import Dataset
+from strokegraph.data.ink.traces import Ink
+from strokegraph.data.thumbnails import image_svg, traces_svg
 
 _MOST_MATRIX_LABELS = 40
 _MOST_MISREAD = 120
@@ -25,7 +28,22 @@ _MOST_MISREAD = 120
 Line = tuple[Sequence[float] | np.ndarray, Sequence[float] | np.ndarray]
 
 
-def render(comparison: Comparison) -> str:
+class Findings(Protocol):
+    """What the report shows of a `Comparison`."""
+
+    results: list[Result]
+    differences: list[Difference]
+    samples: Dataset
+    numbers: list[int]
+    warnings: list[str]
+
+    @property
+    def description(self) -> str: ...
+
+    def table(self) -> tuple[list[str], list[list[str]]]: ...
+
+
+def render(comparison: Findings) -> str:
     """The report's text."""
     ran = [result for result in comparison.results if result.accuracy is not None]
     labels = np.array(comparison.samples.labels)
@@ -43,11 +61,15 @@ def render(comparison: Comparison) -> str:
         charts=_charts(ran, labels),
         confusions=[_confusions(result, labels) for result in ran],
         misread=len(misread),
-        cards=[(row, Markup(thumbnail(comparison.samples.inputs[row]))) for row in shown.tolist()],
+        cards=[(row, _thumbnail(comparison.samples.inputs[row])) for row in shown.tolist()],
     )
 
 
-def _confusions(result: Result, labels: np.ndarray) -> dict[str, Any]:
+def _thumbnail(sample: Ink | UInt8[np.ndarray, "height width"]) -> Markup:
+    return Markup(traces_svg(sample.strokes) if isinstance(sample, Ink) else image_svg(sample))
+
+
+def _confusions(result: Result, labels: Shaped[np.ndarray, " samples"]) -> dict[str, object]:
     counts = Counter(zip(labels.tolist(), result.answers, strict=True))
     seen = sorted({label for pair in counts for label in pair})
     return {
@@ -58,9 +80,10 @@ def _confusions(result: Result, labels: np.ndarray) -> dict[str, Any]:
     }
 
 
-def _charts(results: list[Result], labels: np.ndarray) -> list[Markup]:
-    def line(points: dict[Any, float]) -> Line:
-        return sorted(points), [points[x] for x in sorted(points)]
+def _charts(results: list[Result], labels: Shaped[np.ndarray, " samples"]) -> list[Markup]:
+    def line(points: Mapping[int, float] | Mapping[float, float]) -> Line:
+        pairs = sorted(points.items())
+        return [x for x, _ in pairs], [y for _, y in pairs]
 
     def rejections(result: Result) -> Line:
         if not result.confidence:
@@ -83,7 +106,7 @@ def _charts(results: list[Result], labels: np.ndarray) -> list[Markup]:
             "accuracy",
             [line(r.curve) for r in results],
         ),
-        ("Accuracy under noise", "tremor, as a share of the ink's size", "accuracy", noisy),
+        ("Accuracy under noise", "tremor, as a fraction of the ink's size", "accuracy", noisy),
     ]
     names = [result.name for result in results]
     return [_chart(*chart, names) for chart in charts if any(len(x) for x, _ in chart[3])]

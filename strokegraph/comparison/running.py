@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 import cloudpickle
@@ -14,10 +14,10 @@ from sklearn.frozen import FrozenEstimator
 
 import strokegraph
 from strokegraph.comparison.jobs import Job, Outcome, failure, run_job
+from strokegraph.core.errors import InputError, MissingExtraError, warn
+from strokegraph.core.files import PathLike, write_text
+from strokegraph.core.progress import track
 from strokegraph.data import Dataset, Ink
-from strokegraph.errors import InputError, MissingExtraError, warn
-from strokegraph.files import PathLike, write_text
-from strokegraph.progress import track
 
 Finished = Iterator[tuple[int, Outcome]]
 
@@ -63,9 +63,8 @@ def _checkpoint_files(jobs: list[Job], data: Dataset, checkpoint: PathLike | Non
             f"{checkpoint}: cannot make the checkpoint folder: {error.strerror}"
         ) from None
     digest = _digest(data)
-    keys = (
-        joblib.hash((digest, replace(job, name="", model=_identity(job.model)))) for job in jobs
-    )
+    about = (vars(job) | {"name": "", "model": _identity(job.model)} for job in jobs)
+    keys = (joblib.hash((digest, each)) for each in about)
     return [Path(checkpoint, f"{key}.json") for key in keys]
 
 

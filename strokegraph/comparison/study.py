@@ -1,30 +1,35 @@
-"""Setting up a comparison: the models, the splits they share, and the jobs."""
+"""Setting up a comparison: the models, the splits they all get, and the jobs."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from jaxtyping import Int
 from sklearn.base import clone
 
 from strokegraph.catalog import make_model
 from strokegraph.comparison.jobs import Job
+from strokegraph.comparison.measures import summarize
 from strokegraph.comparison.metrics import FEW_WRITERS
-from strokegraph.comparison.results import Comparison, summarize
+from strokegraph.comparison.results import Comparison
 from strokegraph.comparison.running import run_jobs
+from strokegraph.core.errors import InputError, check_count, check_number, check_seed, listed, warn
+from strokegraph.core.files import PathLike
+from strokegraph.core.labels import as_labels
+from strokegraph.core.types import Classifier, Label
 from strokegraph.data import Dataset, ImageDataset, folds_by_writer
 from strokegraph.data.splits import Split
-from strokegraph.errors import InputError, check_count, check_number, check_seed, listed, warn
-from strokegraph.files import PathLike
 from strokegraph.graphmodels import StrokeGraph, load_graph
-from strokegraph.labels import as_labels
-from strokegraph.recognizer import ONE_CLASS
+from strokegraph.recognizer.base import ONE_CLASS
 
 _FOLDS = 5
 
+Entrant: TypeAlias = str | Path | StrokeGraph | Mapping[Label, StrokeGraph] | Classifier
+
 
 def compare(
-    models: Sequence[Any] | Mapping[str, Any],
+    models: Sequence[Entrant] | Mapping[str, Entrant],
     data: Dataset,
     test: Dataset | None = None,
     *,
@@ -45,7 +50,7 @@ def compare(
         data: What to train on.
         test: What to test on. With none, `data` is cut into `folds` by writer.
         curve: Numbers of training samples a class, for learning curves on the first split.
-        noise: Strengths of tremor to test under, as shares of the ink's size.
+        noise: Strengths of tremor to test under, as fractions of the ink's size.
         lexicon: The words that recognisers of words may answer with.
         seed: Seed of the splits, the noise, and the models given by name or graph.
         jobs: Worker processes; -1 is one for each core. Times are truest with 1.
@@ -69,7 +74,7 @@ def compare(
     if test is None:
         splits, first = folds_by_writer(data, folds, seed), 0
     else:
-        splits, first = [(np.arange(len(data)), len(data) + np.arange(len(test)))], len(data)
+        splits, first = [Split(np.arange(len(data)), len(data) + np.arange(len(test)))], len(data)
         data = data + test
     rows = np.concatenate([held for _, held in splits])
     notes += _leaks(data, splits, given=test is not None)
@@ -77,11 +82,11 @@ def compare(
     for note in notes:
         warn(note)
 
-    few = {size: _few_of_each(data, splits[0][0], size, seed) for size in sorted(set(curve))}
+    few = {size: _few_of_each(data, splits[0].train, size, seed) for size in sorted(set(curve))}
     plan = []
     for name, model in estimators.items():
         plan += [Job(name, model, *split, tuple(noise), seed) for split in splits]
-        plan += [Job(name, model, own, splits[0][1], (), seed, size) for size, own in few.items()]
+        plan += [Job(name, model, own, splits[0].test, (), seed, size) for size, own in few.items()]
     outcomes = run_jobs(plan, data, jobs, scheduler, checkpoint)
     for job, outcome in zip(plan, outcomes, strict=True):
         for note in (f"{job.name}: {text}" for text in outcome.warnings):
@@ -98,14 +103,14 @@ def compare(
     return Comparison(results, differences, tested, protocol, notes, sources, seed, numbers)
 
 
-def _named(models: Any, seed: int, lexicon: Sequence[str] | None) -> dict[str, Any]:
+def _named(models: Any, seed: int, lexicon: Sequence[str] | None) -> dict[str, Classifier]:
     if isinstance(models, str) or not len(models):
         raise InputError("give a list of the models to compare")
     if isinstance(models, Mapping):
         pairs = list(models.items())
     else:
         pairs = [(str(m) if isinstance(m, str | Path) else type(m).__name__, m) for m in models]
-    named: dict[str, Any] = {}
+    named: dict[str, Classifier] = {}
     for name, model in pairs:
         if isinstance(model, Path) or (isinstance(model, str) and model.lower().endswith(".json")):
             model = load_graph(model)
@@ -123,7 +128,7 @@ def _named(models: Any, seed: int, lexicon: Sequence[str] | None) -> dict[str, A
     return named
 
 
-def _takes_lexicon(model: Any) -> bool:
+def _takes_lexicon(model: object) -> bool:
     """Whether a model may read words. A fusion does if one of its members may."""
     settings = model.get_params(deep=False) if hasattr(model, "get_params") else {}
     if "members" in settings and "lexicon" in settings:
@@ -133,7 +138,7 @@ def _takes_lexicon(model: Any) -> bool:
 
 
 def _unused(
-    models: dict[str, Any],
+    models: dict[str, Classifier],
     data: Dataset,
     test: Dataset | None,
     folds: int,
@@ -196,7 +201,9 @@ def _leaks(data: Dataset, splits: list[Split], given: bool) -> list[str]:
     return notes
 
 
-def _few_of_each(data: Dataset, rows: np.ndarray, size: int, seed: int) -> np.ndarray:
+def _few_of_each(
+    data: Dataset, rows: Int[np.ndarray, " rows"], size: int, seed: int
+) -> Int[np.ndarray, " chosen"]:
     """Up to `size` of the rows for each class; a smaller choice lies within a larger."""
     rows = np.random.default_rng(seed).permutation(rows)
     labels = np.array(data.labels)[rows]

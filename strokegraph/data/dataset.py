@@ -1,17 +1,19 @@
 """A data set: inks or images, with their labels and writers."""
 
 import hashlib
-import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, overload
 
 import numpy as np
+from jaxtyping import UInt8
 
-from strokegraph.data.images import as_images, is_image
-from strokegraph.data.ink import Ink, as_inks
-from strokegraph.data.table import frame_groups, strokes_of
-from strokegraph.errors import InputError
+from strokegraph.core.errors import InputError
+from strokegraph.core.labels import as_text, is_missing
+from strokegraph.core.types import Frame, Labels
+from strokegraph.data.images.grey import ImageLike, as_images
+from strokegraph.data.ink.table import frame_groups, strokes_of
+from strokegraph.data.ink.traces import Ink, InkLike, as_inks
 
 
 class Sample(NamedTuple):
@@ -25,7 +27,7 @@ class Sample(NamedTuple):
 class ImageSample(NamedTuple):
     """One image, with its label and writer where known."""
 
-    image: np.ndarray
+    image: UInt8[np.ndarray, "height width"]
     label: str | None = None
     writer: str | None = None
 
@@ -40,17 +42,23 @@ class Dataset:
         inputs: What a model takes: the inks, or an `ImageDataset`'s images.
         skipped: The place and the fault of each bad sample that `load` was told to skip.
         source: Where it was read from, for reports; None if that is unknown.
+
+    Example:
+        >>> from strokegraph import Dataset
+        >>> data = Dataset([[[0, 0], [0, 1]], [[0, 0], [1, 0]]], labels="|-", writers=["a", "b"])
+        >>> data[1].label, data[:1]
+        ('-', <Dataset: 1 samples, 1 classes, 1 writers>)
     """
 
     source: str | None = None
     skipped: Sequence[str] = ()
-    _sample: Any = Sample
+    _sample: type = Sample
 
     def __init__(
         self,
-        inks: Iterable[Any],
-        labels: Iterable[Any] | None = None,
-        writers: Iterable[Any] | None = None,
+        inks: Iterable[InkLike] | Frame,
+        labels: Labels | None = None,
+        writers: Labels | None = None,
     ) -> None:
         self._fill(as_inks(inks), labels, writers)
 
@@ -64,7 +72,7 @@ class Dataset:
         return kinds.pop()(*zip(*samples, strict=True)) if samples else Dataset([])
 
     @staticmethod
-    def from_frame(frame: Any, columns: Mapping[str, str] | None = None) -> "Dataset":
+    def from_frame(frame: Frame, columns: Mapping[str, str] | None = None) -> "Dataset":
         """Ink from a data frame with a row for each point, in the columns that a CSV file has."""
         groups = frame_groups(frame, columns)
         return Dataset.from_samples(Sample(Ink(strokes_of(g)), g.label, g.writer) for g in groups)
@@ -100,7 +108,7 @@ class Dataset:
         )
         return [hashlib.blake2b(content, digest_size=12).hexdigest() for content in contents]
 
-    def _fill(self, inputs: list[Any], labels: Any, writers: Any) -> None:
+    def _fill(self, inputs: list[Any], labels: Labels | None, writers: Labels | None) -> None:
         self.inputs = inputs
         self.labels = _texts("labels", labels, len(inputs))
         self.writers = _texts("writers", writers, len(inputs))
@@ -111,13 +119,19 @@ class Dataset:
     def __iter__(self) -> Iterator[Any]:
         return map(self._sample, self.inputs, self.labels, self.writers)
 
-    def __getitem__(self, rows: Any) -> Any:
+    @overload
+    def __getitem__(self, rows: int) -> Sample: ...
+
+    @overload
+    def __getitem__(self, rows: slice | Sequence[int] | np.ndarray) -> Self: ...
+
+    def __getitem__(self, rows: int | slice | Sequence[int] | np.ndarray) -> Sample | Self:
         columns = self.inputs, self.labels, self.writers
         if isinstance(rows, int | np.integer):
             return self._sample(*(column[rows] for column in columns))
-        part, rows = copy(self), np.arange(len(self))[rows].tolist()
+        part, chosen = copy(self), np.arange(len(self))[rows].tolist()
         part.inputs, part.labels, part.writers = (
-            [column[row] for row in rows] for column in columns
+            [column[row] for row in chosen] for column in columns
         )
         part.source = self.source and f"part of {self.source.removeprefix('part of ')}"
         return part
@@ -137,14 +151,14 @@ class ImageDataset(Dataset):
 
     def __init__(
         self,
-        images: Iterable[Any],
-        labels: Iterable[Any] | None = None,
-        writers: Iterable[Any] | None = None,
+        images: Iterable[ImageLike],
+        labels: Labels | None = None,
+        writers: Labels | None = None,
     ) -> None:
         self._fill(as_images(images), labels, writers)
 
     @property
-    def images(self) -> list[np.ndarray]:
+    def images(self) -> list[UInt8[np.ndarray, "_ _"]]:
         """The images."""
         return self.inputs
 
@@ -154,29 +168,7 @@ class ImageDataset(Dataset):
         raise InputError("this data holds images, but ink is needed here")
 
 
-def as_inputs(samples: Any) -> list[Any]:
-    """A checked list of images, if the first sample is one, and otherwise of inks."""
-    if isinstance(samples, Iterator) or (isinstance(samples, np.ndarray) and samples.ndim > 2):
-        samples = list(samples)
-    images = isinstance(samples, list | tuple) and bool(samples) and is_image(samples[0])
-    return as_images(samples) if images else as_inks(samples)
-
-
-def as_text(value: Any) -> str:
-    """A label or a writer as text in Unicode NFC."""
-    text = value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
-    return unicodedata.normalize("NFC", text)
-
-
-def is_missing(value: Any) -> bool:
-    """Whether a label or a writer is None, NaN, masked, or one of pandas' marks of a gap."""
-    try:
-        return value is None or value is np.ma.masked or bool(value != value)
-    except TypeError:  # pandas' NA is neither true nor false
-        return True
-
-
-def _texts(name: str, values: Iterable[Any] | None, count: int) -> list[str | None]:
+def _texts(name: str, values: Labels | None, count: int) -> list[str | None]:
     if values is None:
         return [None] * count
     texts = [None if is_missing(value) else as_text(value) or None for value in values]

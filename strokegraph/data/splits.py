@@ -1,41 +1,52 @@
 """Splits that keep each writer on one side."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Int, Shaped
 
-from strokegraph.data.dataset import Dataset, is_missing
-from strokegraph.errors import InputError, check_count, check_number, generator
-
-Split = tuple[np.ndarray, np.ndarray]
+from strokegraph.core.errors import InputError, check_count, check_number, generator
+from strokegraph.core.labels import is_missing
+from strokegraph.core.types import Label, Labels
+from strokegraph.data.dataset import Dataset
 
 _DEALS = 8
 
 
-def writer_groups(writers: Sequence[Any] | np.ndarray | None, count: int) -> np.ndarray:
+class Split(NamedTuple):
+    """The rows to train on, and the rows to test on."""
+
+    train: Int[np.ndarray, " train"]
+    test: Int[np.ndarray, " test"]
+
+
+def writer_groups(writers: Labels | None, count: int) -> Int[np.ndarray, " samples"]:
     """A group number for each sample. A sample with no writer is a group of its own."""
     if writers is None:
         return np.arange(count)
-    numbers: dict[Any, int] = {}
+    numbers: dict[Hashable, int] = {}
     keys = ((row,) if is_missing(writer) else writer for row, writer in enumerate(writers))
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=int)
 
 
 def held_out(
-    groups: np.ndarray, share: float, rng: np.random.Generator, labels: np.ndarray | None = None
-) -> np.ndarray:
-    """A mask of whole groups that covers about `share` of the samples, and never all of them.
+    groups: Int[np.ndarray, " samples"],
+    fraction: float,
+    rng: np.random.Generator,
+    labels: Shaped[np.ndarray, " samples"] | None = None,
+) -> Bool[np.ndarray, " samples"]:
+    """A mask of whole groups that covers about a `fraction` of the samples, and never all.
 
     With only one group, single samples are held out. With `labels`, a class that would be held
     out whole is not held out at all.
     """
-    if not share or len(groups) < 2:
+    if not fraction or len(groups) < 2:
         return np.zeros(len(groups), bool)
     groups = np.arange(len(groups)) if (groups == groups[0]).all() else groups
     _, groups, sizes = np.unique(groups, return_inverse=True, return_counts=True)
     order = rng.permutation(len(sizes))
-    taken = np.abs(sizes[order].cumsum()[:-1] - share * len(groups)).argmin() + 1
+    taken = np.abs(sizes[order].cumsum()[:-1] - fraction * len(groups)).argmin() + 1
     held = np.isin(groups, order[:taken])
     return held if labels is None else held & np.isin(labels, labels[~held])
 
@@ -43,7 +54,7 @@ def held_out(
 def split_by_writer(
     data: Dataset, test_size: float = 0.2, seed: int = 0
 ) -> tuple[Dataset, Dataset]:
-    """A training and a test set that share no writer; `test_size` is a share of the samples."""
+    """A training and a test set with no writer in common; `test_size` counts samples, 0 to 1."""
     check_number("test_size", test_size, least=1e-9, below=1)
     groups = _enough_groups(data.writers, 2)
     test = held_out(groups, test_size, generator(seed))
@@ -55,24 +66,30 @@ def folds_by_writer(data: Dataset, folds: int = 5, seed: int = 0) -> list[Split]
     check_count("folds", folds, least=2)
     groups = _enough_groups(data.writers, folds)
     fold = assign_folds(groups, np.array(data.labels, dtype=str), folds, seed)
-    return [(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(folds)]
+    return [Split(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(folds)]
 
 
 def assign_folds(
-    groups: np.ndarray, labels: np.ndarray, folds: int, seed: int | None
-) -> np.ndarray:
+    groups: Int[np.ndarray, " samples"],
+    labels: Shaped[np.ndarray, " samples"],
+    folds: int,
+    seed: int | None,
+) -> Int[np.ndarray, " samples"]:
     """A fold for each sample: groups stay whole and folds near equal in size.
 
     Groups are dealt in random order, each to the smallest fold so far, and the most even of a few
     such deals is kept. Groups of one sample come last, class by class, which stratifies data with
-    no writers.
+    no writers. scikit-learn's ``GroupKFold`` evens out either the samples or, given a seed, only
+    the number of groups; its ``StratifiedGroupKFold`` uses the seed just to break ties.
     """
     _, first, groups, sizes = np.unique(
         groups, return_index=True, return_inverse=True, return_counts=True
     )
     rng, fold = generator(seed), np.empty(len(sizes), int)
 
-    def deal(order: np.ndarray, loads: np.ndarray) -> np.ndarray:
+    def deal(
+        order: Int[np.ndarray, " groups"], loads: Float[np.ndarray, " folds"]
+    ) -> Float[np.ndarray, " folds"]:
         for group in order:
             fold[group] = loads.argmin()
             loads[fold[group]] += sizes[group]
@@ -86,7 +103,7 @@ def assign_folds(
     return fold[groups]
 
 
-def _enough_groups(writers: Sequence[Any], needed: int) -> np.ndarray:
+def _enough_groups(writers: Sequence[Label], needed: int) -> Int[np.ndarray, " samples"]:
     groups = writer_groups(writers, len(writers))
     found = len(set(groups))
     if found < needed:

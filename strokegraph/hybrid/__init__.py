@@ -1,37 +1,9 @@
 """Models that join networks with graphical models, lexicons and each other."""
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from strokegraph.lazy import lazy_exports
+from strokegraph.aliases import with_submodules
 
-if TYPE_CHECKING:
-    from strokegraph.hybrid.cascade import Cascade
-    from strokegraph.hybrid.ctc import CTCRecognizer
-    from strokegraph.hybrid.fusion import Fusion
-    from strokegraph.hybrid.lexicon import load_lexicon
-    from strokegraph.hybrid.nnhmm import NeuralHMM
-    from strokegraph.hybrid.perceptual import PerceptualLSTM
-    from strokegraph.hybrid.verifier import Verifier
-
-__all__ = [
-    "CTCRecognizer",
-    "Cascade",
-    "Fusion",
-    "NeuralHMM",
-    "PerceptualLSTM",
-    "Verifier",
-    "load_lexicon",
-]
-
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "cascade": ["Cascade"],
-        "ctc": ["CTCRecognizer"],
-        "fusion": ["Fusion"],
-        "lexicon": ["load_lexicon"],
-        "nnhmm": ["NeuralHMM"],
-        "perceptual": ["PerceptualLSTM"],
-        "verifier": ["Verifier"],
-    },
-)
+# The names are listed in __init__.pyi, and each is imported on first use.
+_exports, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__ = with_submodules(__name__, _exports)

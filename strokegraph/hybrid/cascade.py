@@ -3,24 +3,29 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import KW_ONLY
-from typing import Any, Self
+from typing import Self, cast
 
 import numpy as np
+from jaxtyping import Float, Int
 
-from strokegraph.calibrated import CalibratedRecognizer
-from strokegraph.data.image_features import GridFeatures
-from strokegraph.data.pictures import Rows, vectors
+from strokegraph.core.errors import InputError, check_count, warn
+from strokegraph.core.estimators import estimator
+from strokegraph.core.progress import track
+from strokegraph.core.types import Label, Samples, Transformer
+from strokegraph.data.images.features import GridFeatures
 from strokegraph.data.splits import held_out
-from strokegraph.errors import InputError, check_count, warn
-from strokegraph.estimators import estimator
+from strokegraph.data.vectors import Rows, vectors
 from strokegraph.neural.mlp import LVQ, MLP
-from strokegraph.progress import track
-from strokegraph.training_set import TrainingSet
+from strokegraph.recognizer.calibrated import CalibratedRecognizer
+from strokegraph.recognizer.training_set import TrainingSet
 
 
 @estimator
-class Cascade(CalibratedRecognizer):
+class Cascade(CalibratedRecognizer[Rows]):
     """``p(letter) = p(its group) * p(letter | its group)``, from a router and one expert a group.
+
+    Source: Zawaideh, "Arabic Hand Written Character Recognition Using Modified Multi-Neural
+    Network".
 
     Args:
         transformer: The features; by default, `GridFeatures`.
@@ -33,28 +38,40 @@ class Cascade(CalibratedRecognizer):
     Attributes:
         groups_: The labels in each group.
         router_, experts_: The MLP and the LVQs. Only their product is calibrated.
+
+    Example:
+        >>> from strokegraph import load_digits
+        >>> from strokegraph.hybrid import Cascade
+        >>> train, test = (part[:400] for part in load_digits())
+        >>> model = Cascade(groups=["01234", "56789"], hidden=(32,), epochs=30, holdout=0)
+        >>> model.fit(train.inks, train.labels).score(test.inks, test.labels) > 0.7
+        True
     """
 
-    transformer: Any = None
+    transformer: Transformer | None = None
     _: KW_ONLY
-    groups: int | Sequence[Sequence[Any]] = 4
+    groups: int | Sequence[Sequence[Label]] = 4
     hidden: Sequence[int] = (192,)
     prototypes: int = 8
     epochs: int | None = None
     trial_samples: int | None = 20_000  # a small trial would be far weaker than the model
 
-    def _batch(self, X: Any) -> Rows:
+    def _batch(self, X: Samples) -> Rows:
         width = len(self.router_.centre_) if hasattr(self, "router_") else None
-        return vectors(self._nested("transformer", self.transformer), X, width)
+        return vectors(GridFeatures() if self.transformer is None else self.transformer, X, width)
 
-    def _nested(self, name: str, value: Any) -> Any:
+    def _nested(self, name: str, value: object) -> object:
         return GridFeatures() if name == "transformer" and value is None else value
 
-    def _learn(self, data: TrainingSet) -> None:
-        given = isinstance(self.groups, list | tuple)
-        self._learn_networks(data, self._numbered(self.groups) if given else self._learned(data))
+    def _learn(self, data: TrainingSet[Rows]) -> None:
+        if isinstance(self.groups, list | tuple):
+            self._learn_networks(data, self._numbered(self.groups))
+        else:
+            self._learn_networks(data, self._learned(data, cast(int, self.groups)))
 
-    def _learn_networks(self, data: TrainingSet, group_of_class: np.ndarray) -> None:
+    def _learn_networks(
+        self, data: TrainingSet[Rows], group_of_class: Int[np.ndarray, " classes"]
+    ) -> None:
         group_of = group_of_class[data.targets]
         self.router_, self.experts_ = self._mlp()._learned_part(data.relabelled(group_of)), []
         for group in track(range(group_of.max() + 1), "experts"):
@@ -68,12 +85,12 @@ class Cascade(CalibratedRecognizer):
             self.experts_.append(expert._learned_part(own.relabelled(own.targets)))
         self.groups_ = [self.classes_[expert.classes_].tolist() for expert in self.experts_]
 
-    def _trial(self, data: TrainingSet) -> Self:
+    def _trial(self, data: TrainingSet[Rows]) -> Self:
         trial = copy(self)
         trial._learn_networks(data, self._numbered(self.groups_))
         return trial
 
-    def _scores(self, batch: Rows) -> np.ndarray:
+    def _scores(self, batch: Rows) -> Float[np.ndarray, "samples classes"]:
         logits = np.empty((len(batch), len(self.classes_)))
         for group, expert in zip(
             self.router_.predict_log_proba(batch).T, self.experts_, strict=True
@@ -93,7 +110,7 @@ class Cascade(CalibratedRecognizer):
             hidden=self.hidden, dropout=0.2, epochs=self.epochs, random_state=self.random_state
         )
 
-    def _numbered(self, lists: Any) -> np.ndarray:
+    def _numbered(self, lists: Sequence[Sequence[Label]]) -> Int[np.ndarray, " classes"]:
         """The group of each class, from lists of labels."""
         if not all(isinstance(group, list | tuple | str) and group for group in lists):
             raise InputError("groups must be a number, or lists of labels")
@@ -106,10 +123,9 @@ class Cascade(CalibratedRecognizer):
             raise InputError(f"groups must hold every class once, and {label!r} is not held once")
         return np.array([group for _, group in pairs])
 
-    def _learned(self, data: TrainingSet) -> np.ndarray:
+    def _learned(self, data: TrainingSet[Rows], count: int) -> Int[np.ndarray, " classes"]:
         from sklearn.cluster import SpectralClustering
 
-        count: Any = self.groups
         if 1 < len(self.classes_) < count:
             warn(f"there are only {len(self.classes_)} classes for {count} groups, so each is one")
         if count == 1 or count >= len(self.classes_):

@@ -3,20 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
-from strokegraph.calibration import Calibration
-from strokegraph.errors import check_number
-from strokegraph.estimators import estimator
-from strokegraph.hybrid.decoder import Topology, greedy
-from strokegraph.hybrid.lexicon import Alphabet, Tree
+from strokegraph.core.errors import check_number
+from strokegraph.core.estimators import estimator
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.hybrid.lexicon import Alphabet
 from strokegraph.hybrid.reader import WordReader
-from strokegraph.neural.losses import ctc
-from strokegraph.neural.trainers import Examples
-from strokegraph.recognizer import Candidate
-from strokegraph.training_set import TrainingSet
+from strokegraph.inference.beam_search import Topology, ctc_topology, greedy
+from strokegraph.inference.prefix_tree import PrefixTree
+from strokegraph.neural.learning.losses import ctc
+from strokegraph.neural.learning.trainers import Examples, always
+from strokegraph.neural.modules.network import Network
+from strokegraph.recognizer.base import Candidate
+from strokegraph.recognizer.training_set import TrainingSet
 
 
 @estimator
@@ -25,12 +27,30 @@ class CTCRecognizer(WordReader):
 
     With ``beam=1`` and no lexicon, decoding is greedy.
 
+        p(word | ink) = Σ_paths Π_t p(path[t] | ink, t)
+
+    The paths are those that spell the word once repeats are merged and blanks dropped.
+
+    Source: Graves et al., "A Novel Connectionist System for Unconstrained Handwriting Recognition"
+    (2009).
+
     Args:
         features, window, delay: The time-delay layers, as in `TDNN`.
         memory, dropout: The bidirectional recurrent layers, as in `LSTM`.
         frame, kernel: Above 1, they make those layers convolutional, as in `ConvLSTM`.
         letter_bonus: Added to a word's log probability for each letter, when there is a lexicon.
             A network in doubt says blank, which would favour the shortest words.
+
+    Example:
+        >>> from strokegraph.hybrid import CTCRecognizer
+        >>> def write(word):  # n is a peak, and u a trough
+        ...     ys = [y for letter in word for y in (0, {"n": -2, "u": 2}[letter])] + [0]
+        ...     return [list(enumerate(ys))]
+        >>> words = ["nu", "un", "nnu", "unn", "nuu", "uun", "nun", "unu"] * 8
+        >>> model = CTCRecognizer(features=(16, 16, 16), memory=(), batch_size=8, holdout=0)
+        >>> model = model.set_params(epochs=20).fit(list(map(write, words)), words)
+        >>> model.set_params(lexicon=["nunu", "unun"]).predict([write("unun")]).tolist()
+        ['unun']
     """
 
     _: KW_ONLY
@@ -45,8 +65,9 @@ class CTCRecognizer(WordReader):
     learning_rate: float = 0.006
 
     _effort = 320_000
+    _live = (*WordReader._live, "letter_bonus")
 
-    def _learn(self, data: TrainingSet) -> None:
+    def _learn(self, data: TrainingSet[InkBatch]) -> None:
         self._check_mode()
         rng = np.random.default_rng(self.random_state)
         batch, weights = data.inputs, data.relative_weights
@@ -60,16 +81,17 @@ class CTCRecognizer(WordReader):
         usable = self._long_enough(data, needed)
         mask = self._held_out(data.groups[usable], None, rng)
         rows, held = usable[~mask], usable[mask]
-        own, checks = batch.take(rows), None
+        own, validation = batch.take(rows), None
         if len(held):
-            checks = Examples(self._inputs(batch.take(held)), labels[held], weights[held])
+            inputs = self._inputs(batch.take(held))
+            validation = always(Examples(inputs, labels[held], weights[held]))
 
-        def draw(_: Any) -> Examples:
-            return Examples(self._inputs(self._distorted(own, rng)), labels[rows], weights[rows])
+        def draw(_: Network) -> Examples:
+            return Examples(self._epoch_inputs(own, rng), labels[rows], weights[rows])
 
-        self._train(ctc, draw, checks, self._epochs(data.whole * len(rows) // len(data)), rng)
+        self._train(ctc, draw, validation, self._epochs(data.whole * len(rows) // len(data)), rng)
 
-    def _network(self, rng: np.random.Generator) -> Any:
+    def _network(self, rng: np.random.Generator) -> Network:
         return self._frame_network(len(self.alphabet_) + 1, rng)
 
     def _check_settings(self) -> None:
@@ -78,12 +100,12 @@ class CTCRecognizer(WordReader):
 
     def _topology(self, lexicon: bool) -> Topology:
         check_number("letter_bonus", self.letter_bonus, below=10)
-        return Topology.ctc(len(self.alphabet_), float(np.exp(self.letter_bonus * lexicon)))
+        return ctc_topology(len(self.alphabet_), float(np.exp(self.letter_bonus * lexicon)))
 
     def _read(
-        self, scores: np.ndarray, tree: Tree | None, top: int, calibration: Calibration | None
+        self, scores: Float[np.ndarray, "frames outputs"], tree: PrefixTree | None, top: int
     ) -> list[Candidate]:
         if self.beam != 1 or tree is not None:
-            return super()._read(scores, tree, top, calibration)
+            return super()._read(scores, tree, top)
         word = Alphabet(self.alphabet_).write(greedy(scores))
         return [Candidate(word, float(np.exp(scores.max(axis=1).sum())))]

@@ -3,28 +3,35 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeGuard
 
 import numpy as np
+from jaxtyping import Float, Int, Shaped
 from scipy.special import softmax
 from sklearn.base import clone
 
-from strokegraph.calibrated import CalibratedRecognizer, trained, trial_of, without_priors
-from strokegraph.calibration import Calibration, fit_weights
 from strokegraph.catalog import make_model
-from strokegraph.data.dataset import as_inputs
-from strokegraph.data.images import is_image
-from strokegraph.errors import InputError, check_number
-from strokegraph.estimators import estimator
+from strokegraph.core.calibration import Calibration, fit_weights
+from strokegraph.core.errors import InputError, check_number
+from strokegraph.core.estimators import estimator
+from strokegraph.core.labels import class_numbers
+from strokegraph.core.modelfile import check_arrays
+from strokegraph.core.progress import track
+from strokegraph.core.types import Classifier, Samples
+from strokegraph.data.images.grey import as_inputs
+from strokegraph.data.modality import is_image
 from strokegraph.hybrid.spelling import Speller
-from strokegraph.labels import class_numbers
-from strokegraph.modelfile import check_arrays
-from strokegraph.progress import track
-from strokegraph.training_set import TrainingSet
+from strokegraph.recognizer.calibrated import (
+    CalibratedRecognizer,
+    trained,
+    trial_of,
+    without_priors,
+)
+from strokegraph.recognizer.training_set import TrainingSet
 
 # No member may veto a class: each is surest where it is most wrong.
 _LEAST_PROBABILITY = 1e-4
-_STIFFNESS = 50.0
+_REGULARIZATION = 50.0
 _FOR_INK = ("dbn", "tdnn", "lstm", "cnn")
 _FOR_IMAGES = ("cnn", "morphology-zoning-svm")
 
@@ -38,7 +45,7 @@ class _Samples:
     def __len__(self) -> int:
         return len(self.items)
 
-    def take(self, rows: np.ndarray) -> "_Samples":
+    def take(self, rows: Int[np.ndarray, " rows"]) -> "_Samples":
         return _Samples([self.items[row] for row in rows])
 
     def contents(self) -> list[bytes]:
@@ -46,11 +53,15 @@ class _Samples:
 
 
 @estimator
-class Fusion(Speller):
+class Fusion(Speller[_Samples]):
     """A weighted sum of several models' log probabilities.
 
     The weights minimise the log loss on held-out writers, under trial copies of the members
     that never saw those writers. The members themselves are trained on all the data.
+
+        p(class | sample) ∝ Π_m p_m(class | sample)^weight_m,   a logarithmic opinion pool
+
+    Source: Genest and Zidek, "Combining Probability Distributions" (1986).
 
     Args:
         members: Model names, or any classifiers with ``predict_proba``. By default, ``dbn``,
@@ -63,9 +74,17 @@ class Fusion(Speller):
     Attributes:
         members_: The fitted members.
         weights_: The weight of each.
+
+    Example:
+        >>> from strokegraph import load_digits
+        >>> from strokegraph.hybrid import Fusion
+        >>> train, test = (part[:200] for part in load_digits())
+        >>> model = Fusion(["svm", "dbn-paper"])
+        >>> model.fit(train.inks, train.labels).score(test.inks, test.labels) > 0.85
+        True
     """
 
-    members: Sequence[Any] | None = None
+    members: Sequence[str | Classifier] | None = None
     _: KW_ONLY
     trial_samples: int | None = 6000
     lexicon: Sequence[str] | None = None
@@ -73,7 +92,7 @@ class Fusion(Speller):
     _live = ("priors", "lexicon")
 
     @classmethod
-    def of_fitted(cls, members: Sequence[Any], weights: Sequence[float]) -> "Fusion":
+    def of_fitted(cls, members: Sequence[Classifier], weights: Sequence[float]) -> "Fusion":
         """Models that are already fitted to the same classes, with a weight for each."""
         classes = [list(getattr(member, "classes_", ())) for member in members]
         if not classes or not classes[0] or any(each != classes[0] for each in classes):
@@ -93,10 +112,10 @@ class Fusion(Speller):
         """Whether any member spells its answers, so that the fusion takes a lexicon."""
         return any(map(_spells, getattr(self, "members_", ())))
 
-    def _batch(self, X: Any) -> _Samples:
+    def _batch(self, X: Samples) -> _Samples:
         return X if isinstance(X, _Samples) else _Samples(as_inputs(X))
 
-    def _learn(self, data: TrainingSet) -> None:
+    def _learn(self, data: TrainingSet[_Samples]) -> None:
         usual = _FOR_IMAGES if is_image(data.inputs.items[0]) else _FOR_INK
         members = [self._new(member) for member in self.members or usual]
         self.members_ = [
@@ -105,40 +124,49 @@ class Fusion(Speller):
         self.weights_ = np.full(len(members), 1 / len(members))
         self._check_mode()
 
-    def _trial(self, data: TrainingSet) -> Self:
+    def _trial(self, data: TrainingSet[_Samples]) -> Self:
         trial = copy(self)
         trial.members_ = [trial_of(member, data.inputs.items, data) for member in self.members_]
         return trial
 
-    def _trial_scores(self, held: TrainingSet) -> np.ndarray:
+    def _trial_scores(
+        self, held: TrainingSet[_Samples]
+    ) -> Float[np.ndarray, "held members classes"]:
         return self._terms(held.inputs, held.classes, None).swapaxes(0, 1)
 
-    def _calibrate(self, scores: np.ndarray, held: TrainingSet, data: TrainingSet) -> None:
+    def _calibrate(
+        self,
+        scores: Float[np.ndarray, " held *scores"],
+        held: TrainingSet[_Samples],
+        data: TrainingSet[_Samples],
+    ) -> None:
         self.calibration_ = Calibration.cautious(
             1.0, None if self.reads_words else data.frequencies
         )
         if len(held):
             terms, counts = scores.swapaxes(0, 1), held.relative_weights
             self.weights_ = fit_weights(
-                terms, held.targets, self.weights_, _STIFFNESS, counts=counts
+                terms, held.targets, self.weights_, _REGULARIZATION, sample_weight=counts
             )
             scores = np.tensordot(self.weights_, terms, 1)
             self.calibration_ = self.calibration_.fitted(scores, held.targets, counts)
 
-    def _scores(self, batch: _Samples) -> np.ndarray:
+    def _scores(self, batch: _Samples) -> Float[np.ndarray, "samples classes"]:
         self._check_mode()
         classes, words = self.classes_, self._words()
         scores = np.tensordot(self.weights_, self._terms(batch, classes, words), 1)
         return scores if words is None else np.where(np.isin(classes, words), scores, -np.inf)
 
-    def _terms(self, batch: _Samples, classes: np.ndarray, words: list[str] | None) -> np.ndarray:
-        """Log probabilities ``(members, samples, classes)``, with `words` as every lexicon."""
-        chances = np.zeros((len(self.members_), len(batch), len(classes)))
-        for own, member in zip(chances, self.members_, strict=True):
+    def _terms(
+        self, batch: _Samples, classes: Shaped[np.ndarray, " classes"], words: list[str] | None
+    ) -> Float[np.ndarray, "members samples classes"]:
+        """Each member's log probabilities, with `words` as every lexicon."""
+        probabilities = np.zeros((len(self.members_), len(batch), len(classes)))
+        for own, member in zip(probabilities, self.members_, strict=True):
             member = copy(member).set_params(lexicon=words) if _spells(member) else member
             columns = class_numbers(classes, member.classes_)
             own[:, columns[columns >= 0]] = member.predict_proba(batch.items)[:, columns >= 0]
-        return np.log(chances + _LEAST_PROBABILITY)
+        return np.log(probabilities + _LEAST_PROBABILITY)
 
     def _words(self) -> list[str] | None:
         lists = (member._words() for member in getattr(self, "members_", ()) if _spells(member))
@@ -147,24 +175,27 @@ class Fusion(Speller):
             raise InputError("the members' lexicons have no word in common")
         return sorted(set.intersection(*sets)) if sets else super()._words()
 
-    def _vocabulary(self) -> np.ndarray:
+    def _submodels(self) -> list[Classifier]:
+        return self.members_
+
+    def _vocabulary(self) -> Shaped[np.ndarray, " answers"]:
         return self.classes_ if (words := self._words()) is None else np.array(words)
 
-    def _frequencies(self) -> np.ndarray:
+    def _frequencies(self) -> Float[np.ndarray, " classes"]:
         """Without a calibration of its own, the sum holds under its members' priors, weighted."""
-        ours = all(isinstance(member, CalibratedRecognizer) for member in self.members_)
-        if hasattr(self, "calibration_") or not ours:
+        ours = [member for member in self.members_ if isinstance(member, CalibratedRecognizer)]
+        if hasattr(self, "calibration_") or len(ours) < len(self.members_):
             return super()._frequencies()
-        return softmax(self.weights_ @ [member._log_priors() for member in self.members_])
+        return softmax(self.weights_ @ [member._log_priors() for member in ours])
 
-    def _new(self, member: Any) -> Any:
+    def _new(self, member: str | Classifier) -> Classifier:
         if isinstance(member, str):
             member = make_model(member)
             member.set_everywhere("random_state", self.random_state)
             return member
         return without_priors(member, "Fusion")
 
-    def _nested(self, name: str, value: Any) -> Any:
+    def _nested(self, name: str, value: object) -> object:
         if name != "members" or not isinstance(value, list | tuple | None):
             return value
         return [self._new(each) if isinstance(each, str) else each for each in value or _FOR_INK]
@@ -188,5 +219,5 @@ class Fusion(Speller):
         check_arrays(weights_=(self.weights_, len(self.members_)))
 
 
-def _spells(member: Any) -> bool:
+def _spells(member: object) -> TypeGuard[Speller]:
     return isinstance(member, Speller) and member.reads_words

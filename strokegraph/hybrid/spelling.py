@@ -1,22 +1,21 @@
 """The classes of a recogniser that may be held to a lexicon."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from jaxtyping import Shaped
 
-from strokegraph.calibrated import CalibratedRecognizer
-from strokegraph.data.augment import DISTORTION, WORD_DISTORTION, Augmentation
-from strokegraph.data.dataset import as_text, is_missing
-from strokegraph.errors import InputError, check_count, warn
-from strokegraph.estimators import same_setting
-from strokegraph.labels import as_column
+from strokegraph.core.errors import InputError, check_count, warn
+from strokegraph.core.estimators import same_setting
+from strokegraph.core.labels import as_column, as_text, is_missing
+from strokegraph.core.types import BatchT, Label
+from strokegraph.recognizer.calibrated import CalibratedRecognizer
 
 _WIDEST_BEAM = 100_000
 
 
-class Speller(CalibratedRecognizer):
+class Speller(CalibratedRecognizer[BatchT]):
     """A recogniser that may read words, and then takes a `lexicon` before or after `fit`.
 
     Attributes:
@@ -25,7 +24,7 @@ class Speller(CalibratedRecognizer):
             words were the lexicon, though `predict` may spell others.
     """
 
-    lexicon: Any
+    lexicon: Sequence[str] | None
 
     @property
     def classes_(self) -> np.ndarray:
@@ -58,18 +57,14 @@ class Speller(CalibratedRecognizer):
             raise InputError("the lexicon has no words")
         return words
 
-    def _vocabulary(self) -> np.ndarray | None:
+    def _vocabulary(self) -> Shaped[np.ndarray, " answers"] | None:
         if not self.reads_words:
             return self.classes_
         return None if (words := self._words()) is None else np.array(words)
 
-    def _distortion(self, setting: Any) -> Augmentation | None:
-        automatic = WORD_DISTORTION if self.reads_words else DISTORTION
-        return automatic if same_setting(setting, "auto") else super()._distortion(setting)
-
     def _check_mode(self) -> None:
         """Refuse a lexicon for characters, and priors for words."""
-        name = type(self).__name__
+        name = self._title
         if self.reads_words and not same_setting(self.priors, "frequency"):
             raise InputError(f"this {name} reads words, so it takes a lexicon and no priors")
         if not self.reads_words and self.lexicon is not None:
@@ -88,5 +83,5 @@ class Speller(CalibratedRecognizer):
 
 
 @lru_cache(maxsize=4)  # a large lexicon is asked for at every prediction
-def _normalized(words: tuple[Any, ...]) -> list[str]:
+def _normalized(words: tuple[Label, ...]) -> list[str]:
     return [word for word in map(as_text, words) if word]

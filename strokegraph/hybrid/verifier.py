@@ -2,25 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import cast
 
 import equinox as eqx
 import jax
 import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float, Int, Shaped
 
-from strokegraph.calibrated import trained, trial_of, without_priors
-from strokegraph.data.augment import DISTORTION, Augmentation, as_augmentation
-from strokegraph.data.features import FEATURES, point_features
-from strokegraph.data.ink import InkBatch
-from strokegraph.data.rendering import PLANES, render
+from strokegraph.core.errors import InputError, check_choice, check_count, check_number
+from strokegraph.core.estimators import estimator
+from strokegraph.core.progress import track
+from strokegraph.core.types import Samples
+from strokegraph.data.images.rendering import PLANES, render
+from strokegraph.data.ink.augment import DISTORTION, Augmentation
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.ink.features import FEATURES, point_features
 from strokegraph.data.splits import assign_folds
-from strokegraph.errors import InputError, check_choice, check_count, check_number
-from strokegraph.estimators import estimator
-from strokegraph.graphmodels.dbn import StrokeDBN
+from strokegraph.graphmodels.stroke.dbn import StrokeDBN
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.mlp import VectorClassifier
-from strokegraph.progress import track
-from strokegraph.training_set import TrainingSet
+from strokegraph.neural.modules.network import Key, Network
+from strokegraph.recognizer.calibrated import trained, trial_of, without_priors
+from strokegraph.recognizer.training_set import TrainingSet
 
 _LEAST_LOG_PROBABILITY = -10.0
 _POINTS, _PIXELS = 20, 8
@@ -33,27 +37,29 @@ class _OutOfFold:
     """Training inks, each with the number of the stroke model that never saw it."""
 
     inks: InkBatch
-    folds: np.ndarray
-    judges: list[StrokeDBN]
+    folds: Int[np.ndarray, " inks"]
+    models: list[StrokeDBN]
 
     def __len__(self) -> int:
         return len(self.folds)
 
-    def take(self, rows: np.ndarray) -> "_OutOfFold":
-        return _OutOfFold(self.inks.take(rows), self.folds[rows], self.judges)
+    def take(self, rows: Int[np.ndarray, " rows"]) -> "_OutOfFold":
+        return _OutOfFold(self.inks.take(rows), self.folds[rows], self.models)
 
 
 class _Correction(eqx.Module):
     """Adds an MLP's output to the class scores, which are the first of its inputs.
 
     In training, the first `hidden` inputs are withheld from the MLP for half of the samples, so
-    that it learns to judge from the rest and does not merely echo the stroke model.
+    that it learns to decide from the rest and does not merely echo the stroke model.
     """
 
-    mlp: Any
+    mlp: Network
     hidden: int = eqx.field(static=True)
 
-    def __call__(self, x: jax.Array, mask: jax.Array, key: jax.Array | None) -> jax.Array:
+    def __call__(
+        self, x: Float[Array, "samples 1 features"], mask: Bool[Array, "samples 1"], key: Key
+    ) -> Float[Array, "samples classes"]:
         seen = x
         if key is not None:
             coin, key = jax.random.split(key)
@@ -64,8 +70,13 @@ class _Correction(eqx.Module):
 
 
 @estimator
-class Verifier(VectorClassifier):
+class Verifier(VectorClassifier[InkBatch | _OutOfFold]):
     """An MLP over a stroke DBN's class scores, trained on scores from writers it has not seen.
+
+        scores = s / 4 + MLP(s, evidence),   s = max(log p(class | ink) of the stroke model, -10)
+
+    Source: Tlemsani and Benyettou, "On Line Isolated Characters Recognition Using Dynamic
+    Bayesian Networks".
 
     Args:
         dbn: The stroke model, over any graph; by default, ``StrokeDBN()``.
@@ -78,6 +89,15 @@ class Verifier(VectorClassifier):
 
     Attributes:
         dbn_: The stroke model, fitted to all the data.
+
+    Example:
+        >>> from strokegraph import load_digits
+        >>> from strokegraph.graphmodels import StrokeDBN
+        >>> from strokegraph.hybrid import Verifier
+        >>> train, test = (part[:400] for part in load_digits())
+        >>> model = Verifier(StrokeDBN(refinement=0), hidden=(16,), epochs=3, holdout=0)
+        >>> model.fit(train.inks, train.labels).score(test.inks, test.labels) > 0.8
+        True
     """
 
     dbn: StrokeDBN | None = None
@@ -93,17 +113,17 @@ class Verifier(VectorClassifier):
     _effort = 380_000
     _live = ("priors", "reject")
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Samples) -> Shaped[np.ndarray, " inks"]:
         """The most probable label of each ink, or None where it is rejected."""
-        chances = self.predict_proba(X)
-        labels = self.classes_[chances.argmax(axis=1)]
+        probabilities = self.predict_proba(X)
+        labels = self.classes_[probabilities.argmax(axis=1)]
         if self.reject:
             labels = labels.astype(object)
-            labels[chances.max(axis=1) < self.reject] = None
+            labels[probabilities.max(axis=1) < self.reject] = None
         return labels
 
     def _fit_set(self, data: TrainingSet) -> None:
-        super()._fit_set(self._out_of_fold(data))  # so that the trials share the judges
+        super()._fit_set(self._out_of_fold(data))  # so that the trials use the same folds
 
     def _learn(self, data: TrainingSet) -> None:
         data = data if isinstance(data.inputs, _OutOfFold) else self._out_of_fold(data)
@@ -114,25 +134,27 @@ class Verifier(VectorClassifier):
 
     def _out_of_fold(self, data: TrainingSet) -> TrainingSet:
         """Fit `dbn_`, and give each ink a copy of it that never saw its writer."""
-        dbn = without_priors(self._nested("dbn", self.dbn), "Verifier")
+        dbn = without_priors(self._stroke_model(), "Verifier")
         self.dbn_ = trained(dbn, data.inputs, data)
         groups = data.groups if len(set(data.groups)) >= self.folds else np.arange(len(data))
-        folds, judges = assign_folds(groups, data.targets, self.folds, self.random_state), []
+        folds, models = assign_folds(groups, data.targets, self.folds, self.random_state), []
         for fold in track(range(folds.max() + 1), "out-of-fold models"):
             # A class that lies wholly in one fold stays in, or its scores would be missing.
             kept = (folds != fold) | ~np.isin(data.targets, data.targets[folds != fold])
             rest = data.subset(np.flatnonzero(kept))
-            judges.append(trial_of(self.dbn_, rest.inputs, rest))
-        return replace(data, inputs=_OutOfFold(data.inputs, folds, judges))
+            models.append(trial_of(self.dbn_, rest.inputs, rest))
+        return replace(data, inputs=_OutOfFold(data.inputs, folds, models))
 
-    def _scores(self, batch: Any) -> np.ndarray:
+    def _scores(self, batch: InkBatch | _OutOfFold) -> Float[np.ndarray, "inks classes"]:
         check_number("reject", self.reject, below=1)
         return super()._scores(batch)
 
-    def _nested(self, name: str, value: Any) -> Any:
-        if name == "dbn" and value is None:
-            return StrokeDBN(random_state=self.random_state)
-        return super()._nested(name, value)
+    def _nested(self, name: str, value: object) -> object:
+        unset = name == "dbn" and value is None
+        return StrokeDBN(random_state=self.random_state) if unset else super()._nested(name, value)
+
+    def _stroke_model(self) -> StrokeDBN:
+        return cast(StrokeDBN, self._nested("dbn", self.dbn))
 
     def _check_settings(self) -> None:
         super()._check_settings()
@@ -144,32 +166,31 @@ class Verifier(VectorClassifier):
             check_choice("evidence", name, _EVIDENCE)
         if not isinstance(self.dbn, StrokeDBN | None):
             raise InputError(f"dbn must be a StrokeDBN, not {self.dbn!r}")
-        self._nested("dbn", self.dbn)._check_settings()
+        self._stroke_model()._check_settings()
 
-    def _network(self, rng: np.random.Generator) -> Any:
+    def _network(self, rng: np.random.Generator) -> Network:
         own = sum(size for name, size in _OWN_EVIDENCE.items() if name in self.evidence)
         return _Correction(super()._network(rng), len(self.centre_) - own if own else 0)
 
-    def _inputs(self, batch: Any) -> Sequences:
+    def _inputs(self, batch: InkBatch | _OutOfFold) -> Sequences:
         return self._sequences(self._vectors(batch))
 
-    def _distorted(self, batch: Any, rng: np.random.Generator) -> Any:
-        distort = as_augmentation(self.augmentation)
-        return (
-            _OutOfFold(distort.apply(batch.inks, rng), batch.folds, batch.judges)
-            if distort
-            else batch
-        )
+    def _epoch_inputs(self, batch: InkBatch | _OutOfFold, rng: np.random.Generator) -> Sequences:
+        folded = cast(_OutOfFold, batch)
+        return self._inputs(replace(folded, inks=self._distorted(folded.inks, rng)))
 
-    def _vectors(self, batch: InkBatch | _OutOfFold) -> np.ndarray:
+    def _submodels(self) -> list[StrokeDBN]:
+        return [self.dbn_]
+
+    def _vectors(self, batch: InkBatch | _OutOfFold) -> Float[np.ndarray, "inks features"]:
         if isinstance(batch, InkBatch):
-            return self._judged(self.dbn_, batch)
-        rows = [np.flatnonzero(batch.folds == fold) for fold in range(len(batch.judges))]
-        pairs = zip(batch.judges, rows, strict=True)
-        parts = [self._judged(judge, batch.inks.take(own)) for judge, own in pairs if len(own)]
+            return self._evidence(self.dbn_, batch)
+        rows = [np.flatnonzero(batch.folds == fold) for fold in range(len(batch.models))]
+        pairs = zip(batch.models, rows, strict=True)
+        parts = [self._evidence(model, batch.inks.take(own)) for model, own in pairs if len(own)]
         return np.concatenate(parts)[np.argsort(np.concatenate(rows))]
 
-    def _judged(self, dbn: StrokeDBN, batch: InkBatch) -> np.ndarray:
+    def _evidence(self, dbn: StrokeDBN, batch: InkBatch) -> Float[np.ndarray, "inks features"]:
         scores = dbn.predict_log_proba(batch)
         parts = [scores.clip(_LEAST_LOG_PROBABILITY)]
         if "strokes" in self.evidence:

@@ -2,27 +2,29 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jax import Array
+from jaxtyping import Bool, Float, Int, Shaped
 
 _SHORTEST = 16
 
 
-class Batch(NamedTuple):
-    """Padded samples.
+class Minibatch(NamedTuple):
+    """Padded samples, as a compiled step sees them.
 
     Attributes:
-        inputs: ``(samples, steps, ...)``, zero past each sample's end.
-        mask: ``(samples, steps)``, true up to each sample's end.
+        inputs: Zero past each sample's end.
+        mask: True up to each sample's end.
         targets: What the loss compares the outputs with.
         weights: Each sample's weight, and 0 for a row that only fills the batch.
     """
 
-    inputs: Any
-    mask: Any
-    targets: Any
-    weights: Any
+    inputs: Float[Array, "samples steps *features"]
+    mask: Bool[Array, "samples steps"]
+    targets: Shaped[Array, " samples *targets"]
+    weights: Float[Array, " samples"]
 
 
 @dataclass(frozen=True)
@@ -30,18 +32,18 @@ class Sequences:
     """Many sequences, joined. An image is a sequence of rows, and a vector is one of one step.
 
     Attributes:
-        values: ``(total steps, ...)``.
+        values: Every step of each in turn.
         lengths: Steps in each sequence.
         steps: The length they all have by construction, which then needs no padding.
     """
 
-    values: np.ndarray
-    lengths: np.ndarray
+    values: Float[np.ndarray, " steps *features"]
+    lengths: Int[np.ndarray, " samples"]
     steps: int | None = None
 
     @classmethod
-    def stacked(cls, array: np.ndarray) -> "Sequences":
-        """The equally long sequences of ``(samples, steps, ...)``."""
+    def stacked(cls, array: Float[np.ndarray, "samples steps *features"]) -> "Sequences":
+        """Equally long sequences."""
         steps = array.shape[1]
         return cls(array.reshape(-1, *array.shape[2:]), np.full(len(array), steps), steps)
 
@@ -56,10 +58,10 @@ class Sequences:
     def batches(
         self,
         size: int,
-        targets: np.ndarray | None = None,
+        targets: Shaped[np.ndarray, " samples *targets"] | None = None,
         rng: np.random.Generator | None = None,
-        weights: np.ndarray | None = None,
-    ) -> Iterator[tuple[np.ndarray, Batch]]:
+        weights: Float[np.ndarray, " samples"] | None = None,
+    ) -> Iterator[tuple[Int[np.ndarray, " rows"], Minibatch]]:
         """Batches of `size`, each with the rows that it holds. With `rng`, in random order."""
         padded = padded_lengths(self.lengths) if self.steps is None else self.lengths
         order = np.arange(len(self)) if rng is None else rng.permutation(len(self))
@@ -74,10 +76,11 @@ class Sequences:
             inputs[~mask] = 0
             counts = np.zeros(size, np.float32)
             counts[: len(rows)] = 1 if weights is None else weights[rows]
-            yield rows, Batch(inputs, mask, None if targets is None else targets[filled], counts)
+            wanted = None if targets is None else targets[filled]
+            yield rows, Minibatch._make((inputs, mask, wanted, counts))
 
 
-def padded_lengths(lengths: np.ndarray) -> np.ndarray:
+def padded_lengths(lengths: Int[np.ndarray, " samples"]) -> Int[np.ndarray, " samples"]:
     """Each length rounded up to 16, 32, 48, 64, 96, 128, 192, ..."""
     power = 2 ** np.ceil(np.log2(np.maximum(lengths, _SHORTEST))).astype(int)
     return np.where((power > 2 * _SHORTEST) & (4 * lengths <= 3 * power), power * 3 // 4, power)

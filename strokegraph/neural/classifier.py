@@ -1,31 +1,37 @@
 """Networks that give one score a class."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
-from strokegraph.data.augment import DISTORTION, Augmentation
-from strokegraph.data.features import landings, path_features, spaced_counts
-from strokegraph.data.ink import MAX_POINTS
-from strokegraph.data.preprocess import normalized
-from strokegraph.errors import InputError, check_choice, check_count, check_flag, check_number
+from strokegraph.core.errors import InputError, check_choice, check_count, check_flag, check_number
+from strokegraph.core.types import BatchT, Labels, Samples
+from strokegraph.data.ink.augment import DISTORTION, Augmentation
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.ink.features import landings, path_features, spaced_counts
+from strokegraph.data.ink.preprocess import normalized
+from strokegraph.data.ink.traces import MAX_POINTS
+from strokegraph.neural.base import NetworkRecognizer
 from strokegraph.neural.batching import Sequences
-from strokegraph.neural.losses import LOSSES
-from strokegraph.neural.sequential import Sequential
-from strokegraph.neural.trainers import Examples
-from strokegraph.neural.training import Trainable, outputs
-from strokegraph.training_set import TrainingSet
+from strokegraph.neural.learning.losses import LOSSES
+from strokegraph.neural.learning.trainers import Examples, always
+from strokegraph.neural.modules.network import Network, outputs
+from strokegraph.neural.sequential import SequenceRecognizer
+from strokegraph.recognizer.calibrated import Unused
+from strokegraph.recognizer.training_set import TrainingSet
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class NetworkClassifier(Trainable):
+class NetworkClassifier(NetworkRecognizer[BatchT]):
     """A network trained on class targets. A subclass gives `_network` and `_inputs`.
 
     Args:
         loss: ``"cross-entropy"`` or ``"squared"``.
-        smoothing: The share of each target that is spread evenly over all classes.
+        smoothing: The fraction of each target that is spread evenly over all classes.
     """
 
     loss: str = "cross-entropy"
@@ -33,40 +39,42 @@ class NetworkClassifier(Trainable):
 
     def fit(
         self,
-        X: Any,
-        y: Iterable[Any],
-        writers: Any = None,
-        soft_targets: Any = None,
+        X: Samples,
+        y: Labels,
+        writers: Labels | None = None,
+        soft_targets: ArrayLike | None = None,
         *,
-        sample_weight: Any = None,
+        sample_weight: ArrayLike | None = None,
     ) -> Self:
         """Learn from samples `X` and labels `y`, as `Recognizer.fit` does.
 
         `soft_targets` may give each sample's membership of every class, in sorted label order.
         """
 
-        def training_set() -> TrainingSet:
+        def training_set() -> TrainingSet[BatchT]:
             batch = self._batch(X)
             soft = None if soft_targets is None else _memberships(soft_targets, len(batch))
             return TrainingSet.of(batch, y, writers, sample_weight, soft_targets=soft)
 
         return self._refit(training_set)
 
-    def _learn(self, data: TrainingSet) -> None:
+    def _learn(self, data: TrainingSet[BatchT]) -> None:
         rng = np.random.default_rng(self.random_state)
         mask = self._held_out(data.groups, data.targets, rng)
-        own, held, checks = data.take(np.flatnonzero(~mask)), data.take(np.flatnonzero(mask)), None
-        if len(held):
-            checks = Examples(self._inputs(held.inputs), self._wanted(held), held.relative_weights)
+        own, held = data.take(np.flatnonzero(~mask)), data.take(np.flatnonzero(mask))
         wanted, weights = self._wanted(own), own.relative_weights
 
-        def draw(_: Any) -> Examples:
-            return Examples(self._inputs(self._distorted(own.inputs, rng)), wanted, weights)
+        def draw(_: Network) -> Examples:
+            return Examples(self._epoch_inputs(own.inputs, rng), wanted, weights)
 
+        validation = None
+        if len(held):
+            inputs = self._inputs(held.inputs)
+            validation = always(Examples(inputs, self._wanted(held), held.relative_weights))
         epochs = self._epochs(data.whole * len(own) // len(data))
-        self._train(LOSSES[self.loss], draw, checks, epochs, rng)
+        self._train(LOSSES[self.loss], draw, validation, epochs, rng)
 
-    def _scores(self, batch: Any) -> np.ndarray:
+    def _scores(self, batch: BatchT) -> Float[np.ndarray, "samples classes"]:
         return outputs(self.network_, self._inputs(batch))
 
     def _expected_sharpness(self, lead: float) -> float:
@@ -79,15 +87,15 @@ class NetworkClassifier(Trainable):
         check_choice("loss", self.loss, LOSSES)
         check_number("smoothing", self.smoothing, below=1)
 
-    def _inputs(self, batch: Any) -> Sequences:
+    def _inputs(self, batch: BatchT) -> Sequences:
         raise NotImplementedError
 
-    def _distorted(self, batch: Any, rng: np.random.Generator) -> Any:
+    def _epoch_inputs(self, batch: BatchT, rng: np.random.Generator) -> Sequences:
         """The samples as one epoch of training sees them."""
-        return batch
+        return self._inputs(batch)
 
-    def _wanted(self, data: TrainingSet) -> np.ndarray:
-        """The target of every output, ``(samples, classes)``."""
+    def _wanted(self, data: TrainingSet[BatchT]) -> Float[np.ndarray, "samples classes"]:
+        """The target of every output."""
         count = len(data.classes)
         soft = data.notes.get("soft_targets", data.targets[:, None] == np.arange(count))
         if soft.shape[1] != count:
@@ -96,7 +104,7 @@ class NetworkClassifier(Trainable):
         return (1 - self.smoothing) * soft + self.smoothing / count
 
 
-def _memberships(soft_targets: Any, count: int) -> np.ndarray:
+def _memberships(soft_targets: ArrayLike, count: int) -> Float[np.ndarray, "samples classes"]:
     try:
         soft = np.asarray(soft_targets, np.float32)
     except (TypeError, ValueError):
@@ -110,12 +118,12 @@ def _memberships(soft_targets: Any, count: int) -> np.ndarray:
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class InkClassifier(Sequential, NetworkClassifier):
+class InkClassifier(SequenceRecognizer, NetworkClassifier[InkBatch]):
     """A network over the 7 features of equidistant points.
 
     Args:
         points: How many points describe an ink.
-        spacing: If given, points lie this far apart, as a share of the ink's size, so that a
+        spacing: If given, points lie this far apart, as a fraction of the ink's size, so that a
             longer path gives a longer sequence.
         landings: Add an eighth feature that marks where the pen comes down, and so counts dots.
     """
@@ -123,13 +131,13 @@ class InkClassifier(Sequential, NetworkClassifier):
     points: int = 32
     spacing: float | None = None
     landings: bool = False
-    augmentation: Augmentation | dict[str, float] | None = DISTORTION
+    augmentation: Augmentation | Mapping[str, float] | None = DISTORTION
 
-    def _learn(self, data: TrainingSet) -> None:
+    def _learn(self, data: TrainingSet[InkBatch]) -> None:
         self._learn_inputs(data.inputs)
         super()._learn(data)
 
-    def _own_inputs(self, batch: Any) -> Sequences:
+    def _own_inputs(self, batch: InkBatch) -> Sequences:
         return ink_sequences(batch, self.points, self.spacing, self.landings)
 
     def _check_settings(self) -> None:
@@ -139,14 +147,14 @@ class InkClassifier(Sequential, NetworkClassifier):
         if self.spacing is not None:
             check_number("spacing", self.spacing, least=1e-6)
 
-    def _unused(self) -> Iterator[tuple[str, str]]:
+    def _unused(self) -> Iterator[Unused]:
         yield from super()._unused()
         if self.spacing is not None and self.transformer is None:
-            yield "points", "with a spacing"
+            yield Unused("points", "with a spacing")
 
 
 def ink_sequences(
-    batch: Any, points: int, spacing: float | None = None, marked: bool = False
+    batch: InkBatch, points: int, spacing: float | None = None, marked: bool = False
 ) -> Sequences:
     """The 7 features of `points` points of each character, or of points `spacing` apart."""
     check_count("points", points, least=2, most=MAX_POINTS)

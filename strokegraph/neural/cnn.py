@@ -3,26 +3,30 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY
 from itertools import pairwise
-from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float
 
-from strokegraph.data.augment import Augmentation, as_augmentation
-from strokegraph.data.dataset import as_inputs
-from strokegraph.data.images import is_image
-from strokegraph.data.ink import InkBatch
-from strokegraph.data.pictures import Rows, distorted, pictures
-from strokegraph.data.rendering import PLANES, render
-from strokegraph.errors import InputError, check_count, check_number
-from strokegraph.estimators import estimator
+from strokegraph.core.errors import InputError, check_count, check_number
+from strokegraph.core.estimators import estimator
+from strokegraph.core.types import Samples
+from strokegraph.data.images.grey import as_inputs
+from strokegraph.data.images.rendering import PLANES, render
+from strokegraph.data.images.squares import pictures, warped
+from strokegraph.data.ink.augment import Augmentation
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.modality import is_image
+from strokegraph.data.vectors import Rows
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.classifier import NetworkClassifier
-from strokegraph.neural.layers import Dense, dropout
-from strokegraph.neural.networks import sizes
-from strokegraph.training_set import TrainingSet
+from strokegraph.neural.modules.layers import Dense, dropout
+from strokegraph.neural.modules.network import Key, Network, dropout_keys
+from strokegraph.neural.modules.sequence import sizes
+from strokegraph.recognizer.calibrated import Unused
+from strokegraph.recognizer.training_set import TrainingSet
 
 SHAPE_DISTORTION = Augmentation(
     rotation=0.1, slant=0.2, stretch=0.2, warp=0.03, jiggle=0.03, join=0.03
@@ -38,7 +42,12 @@ class ConvolutionalNetwork(eqx.Module):
     plan: tuple[tuple[int, int], ...] = eqx.field(static=True)
     rate: float = eqx.field(static=True)
 
-    def __call__(self, x: Array, mask: Array, key: Array | None) -> Array:
+    def __call__(
+        self,
+        x: Float[Array, "samples rows columns planes"],
+        mask: Bool[Array, "samples rows"],
+        key: Key,
+    ) -> Float[Array, "samples classes"]:
         for layer, (window, stride) in zip(self.convolutions, self.plan, strict=True):
             # Kernels are kept as matrices, which is what Muon works on.
             kernel = layer.weight.reshape(window, window, x.shape[-1], -1)
@@ -47,19 +56,21 @@ class ConvolutionalNetwork(eqx.Module):
             )
             x = jax.nn.relu(x + layer.bias)
         x = x.reshape(len(x), -1)
-        keys: Any = (
-            [None] * len(self.dense) if key is None else jax.random.split(key, len(self.dense))
-        )
+        keys = dropout_keys(key, len(self.dense))
         for layer, own in zip(self.dense[:-1], keys, strict=False):
             x = jax.nn.relu(layer(dropout(x, self.rate, own)))
         return self.dense[-1](dropout(x, self.rate, keys[-1]))
 
 
 @estimator
-class CNN(NetworkClassifier):
+class CNN(NetworkClassifier[InkBatch | Rows]):
     """A convolutional network that takes images or ink.
 
     Trained on ink, it sees orientation planes, and nothing of stroke order or direction.
+
+        output[i, j] = relu(Σ_(u, v) W_uv input[i * stride + u, j * stride + v] + b)
+
+    Source: the usual convolutional network, with strides in place of pooling.
 
     Args:
         size: The side of the first layer's output. Ink is drawn at this size, and images are
@@ -73,6 +84,14 @@ class CNN(NetworkClassifier):
 
     Attributes:
         on_ink_: Whether it was trained on ink.
+
+    Example:
+        >>> from strokegraph import load_digits
+        >>> from strokegraph.neural import CNN
+        >>> train, test = (part[:400] for part in load_digits())
+        >>> model = CNN(size=8, features=(24,), hidden=(), batch_size=32, epochs=12, holdout=0)
+        >>> model.fit(train.inks, train.labels).score(test.inks, test.labels) > 0.7
+        True
     """
 
     _: KW_ONLY
@@ -92,11 +111,11 @@ class CNN(NetworkClassifier):
         # Ink's planes already hold the edges that images must first be taught.
         return super()._epochs(4 * samples if self.on_ink_ else samples)
 
-    def _learn(self, data: TrainingSet) -> None:
+    def _learn(self, data: TrainingSet[InkBatch | Rows]) -> None:
         self.on_ink_ = isinstance(data.inputs, InkBatch)
         super()._learn(data)
 
-    def _batch(self, X: Any) -> InkBatch | Rows:
+    def _batch(self, X: Samples) -> InkBatch | Rows:
         check_count("size", self.size, least=4, most=128)
         samples = X if isinstance(X, InkBatch) else as_inputs(X)
         images = isinstance(samples, list) and bool(samples) and is_image(samples[0])
@@ -112,25 +131,24 @@ class CNN(NetworkClassifier):
         planes = render(batch, self.size)
         return Sequences.stacked(np.multiply(np.minimum(planes, 1.5, out=planes), 3, out=planes))
 
-    def _distorted(self, batch: InkBatch | Rows, rng: np.random.Generator) -> Any:
+    def _epoch_inputs(self, batch: InkBatch | Rows, rng: np.random.Generator) -> Sequences:
         if isinstance(batch, Rows):
-            return Rows(distorted(batch.array, self.distortion, rng))
-        distort = as_augmentation(self.augmentation)
-        return batch if distort is None else distort.apply(batch, rng)
+            return self._inputs(Rows(warped(batch.array, self.distortion, rng)))
+        return self._inputs(self._distorted(batch, rng))
 
     def _check_settings(self) -> None:
         super()._check_settings()
         check_count("size", self.size, least=4, most=128)
         check_number("distortion", self.distortion, below=100)
 
-    def _unused(self) -> Iterator[tuple[str, str]]:
+    def _unused(self) -> Iterator[Unused]:
         yield from super()._unused()
         if self.on_ink_:
-            yield "distortion", "on ink; use augmentation"
+            yield Unused("distortion", "on ink; use augmentation")
         else:
-            yield "augmentation", "on images; use distortion"
+            yield Unused("augmentation", "on images; use distortion")
 
-    def _network(self, rng: np.random.Generator) -> Any:
+    def _network(self, rng: np.random.Generator) -> Network:
         check_count("stem", self.stem)
         check_number("dropout", self.dropout, below=1)
         usual = _INK_LAYERS if self.on_ink_ else _IMAGE_LAYERS

@@ -1,33 +1,33 @@
 """The neural recognisers of characters."""
 
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, fields, replace
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, replace
 
 import jax
 import numpy as np
+from jax import Array
 
-from strokegraph.data.augment import DISTORTION, Augmentation
-from strokegraph.errors import InputError, check_number
-from strokegraph.estimators import estimator
+from strokegraph.core.errors import InputError, check_number
+from strokegraph.core.estimators import estimator
+from strokegraph.data.ink.augment import DISTORTION, Augmentation
 from strokegraph.neural.classifier import InkClassifier
-from strokegraph.neural.layers import parameter
-from strokegraph.neural.networks import Architecture, SequenceNetwork
+from strokegraph.neural.modules.layers import parameter
+from strokegraph.neural.modules.network import Network
+from strokegraph.neural.modules.sequence import SequenceNetwork, architecture_of
 
 MILD_DISTORTION = replace(
     DISTORTION, rotation=0.06, slant=0.12, stretch=0.15, warp=0.02, join=0.02, cut=0.02
 )
 
 
-def architecture_of(model: Any, **fixed: Any) -> Architecture:
-    """The architecture that a model's settings of the same names describe."""
-    names = [field.name for field in fields(Architecture) if hasattr(model, field.name)]
-    return Architecture(**{name: getattr(model, name) for name in names} | fixed)
-
-
 @estimator
 class TDNN(InkClassifier):
     """A time-delay neural network: convolutions along the pen's path, then an MLP.
+
+        output[t] = activation(Σ_(k < window) W_k input[t * delay + k] + b),   in each layer
+
+    Source: Belbachir and Tlemsani, "Temporal Neural System Applied to Arabic Online Characters
+    Recognition".
 
     Args:
         features: The number of features in each time-delay layer.
@@ -38,9 +38,17 @@ class TDNN(InkClassifier):
             ``"mean-max"`` over time.
         hidden: The size of each hidden layer of the MLP.
         activation: ``"relu"``, ``"gelu"``, ``"sigmoid"`` or ``"tanh"``.
-        dropout: The share of features dropped before each layer of the MLP.
+        dropout: The fraction of features dropped before each layer of the MLP.
         initial_range: Draw all weights evenly from plus to minus this; by default, they are
             scaled to each layer.
+
+    Example:
+        >>> from strokegraph import load_digits
+        >>> from strokegraph.neural import TDNN
+        >>> train, test = (part[:400] for part in load_digits())
+        >>> model = TDNN(features=(24,), delay=2, hidden=(), batch_size=32, epochs=20, holdout=0)
+        >>> model.fit(train.inks, train.labels).score(test.inks, test.labels) > 0.7
+        True
     """
 
     _: KW_ONLY
@@ -54,11 +62,11 @@ class TDNN(InkClassifier):
     dropout: float = 0.1
     initial_range: float | None = None
     landings: bool = True
-    augmentation: Augmentation | dict[str, float] | None = MILD_DISTORTION
+    augmentation: Augmentation | Mapping[str, float] | None = MILD_DISTORTION
 
     _usual_lead = 7.7
 
-    def _network(self, rng: np.random.Generator) -> Any:
+    def _network(self, rng: np.random.Generator) -> Network:
         network = _classifier(self, rng)
         if self.initial_range is None:
             return network
@@ -71,12 +79,26 @@ class TDNN(InkClassifier):
 class LSTM(InkClassifier):
     """Stacked long short-term memory along the pen's path.
 
+        input, forget, cell, output = W [x[t], h[t-1]] + b
+        c[t] = σ(forget) c[t-1] + σ(input) tanh(cell),     h[t] = σ(output) tanh(c[t])
+
+    Source: Graves et al., "A Novel Connectionist System for Unconstrained Handwriting Recognition"
+    (2009).
+
     Args:
-        memory: The size of each recurrent layer, in each direction.
+        memory: The hidden size of each LSTM layer, in each direction.
         bidirectional: Whether each layer also reads the ink backwards.
         features, window, delay: Time-delay layers before the recurrent ones, as in `TDNN`.
         pooling, hidden: As in `TDNN`.
-        dropout: The share of features dropped between layers.
+        dropout: The fraction of features dropped between layers.
+
+    Example:
+        >>> from strokegraph import load_digits
+        >>> from strokegraph.neural import LSTM
+        >>> train, test = (part[:400] for part in load_digits())
+        >>> model = LSTM(memory=(16,), features=(16,), batch_size=32, epochs=20, holdout=0)
+        >>> model.fit(train.inks, train.labels).score(test.inks, test.labels) > 0.7
+        True
     """
 
     _: KW_ONLY
@@ -91,7 +113,7 @@ class LSTM(InkClassifier):
 
     _effort = 200_000
 
-    def _network(self, rng: np.random.Generator) -> Any:
+    def _network(self, rng: np.random.Generator) -> Network:
         return _classifier(self, rng)
 
 
@@ -99,9 +121,22 @@ class LSTM(InkClassifier):
 class ConvLSTM(LSTM):
     """An LSTM that reads a frame of steps at a time, with convolutions inside its gates.
 
+        input, forget, cell, output = W ∗ x[t] + U ∗ h[t-1] + b,   where ∗ runs along the frame
+
+    Source: Akouaydi et al., "Neural Architecture based on Fuzzy Perceptual Representation for
+    Online Multilingual Handwriting Recognition", after Shi et al. (2015).
+
     Args:
         frame: Steps in a frame. The state has a place for each.
         kernel: The width of the gates' convolutions along the frame.
+
+    Example:
+        >>> from strokegraph import load_digits
+        >>> from strokegraph.neural import ConvLSTM
+        >>> train, test = (part[:400] for part in load_digits())
+        >>> model = ConvLSTM(memory=(16,), features=(16,), batch_size=32, epochs=20, holdout=0)
+        >>> model.fit(train.inks, train.labels).score(test.inks, test.labels) > 0.7
+        True
     """
 
     _: KW_ONLY
@@ -115,16 +150,36 @@ class ConvLSTM(LSTM):
 class NeuralRecognizer(InkClassifier):
     """A network of your own, trained, saved and compared like the built-in ones.
 
+        p(class | ink) = softmax(network(features of the ink)),   before calibration
+
+    Source: the network is yours; the features are those of `TDNN`.
+
     Args:
         network: An Equinox module class, built as ``network(features, classes, key)`` and called
             as ``module(x, mask, key)``. `x` is ``(samples, points, features)``, `mask` marks the
             real points, and `key` is None outside training. It returns ``(samples, classes)``.
             To save the model, mark the class ``@strokegraph.storable``.
+
+    Example:
+        >>> import equinox as eqx
+        >>> import jax
+        >>> class Linear(eqx.Module):
+        ...     layer: eqx.nn.Linear
+        ...     def __init__(self, features, classes, key):
+        ...         self.layer = eqx.nn.Linear(32 * features, classes, key=key)
+        ...     def __call__(self, x, mask, key):
+        ...         return jax.vmap(self.layer)(x.reshape(len(x), -1))
+        >>> from strokegraph import load_digits
+        >>> from strokegraph.neural import NeuralRecognizer
+        >>> train, test = (part[:400] for part in load_digits())
+        >>> model = NeuralRecognizer(Linear, trainer="adam", epochs=20, holdout=0)
+        >>> model.fit(train.inks, train.labels).score(test.inks, test.labels) > 0.7
+        True
     """
 
-    network: Any = None
+    network: Callable[[int, int, Array], Network] | None = None
 
-    def _network(self, rng: np.random.Generator) -> Any:
+    def _network(self, rng: np.random.Generator) -> Network:
         if not callable(self.network):
             raise InputError(f"network must be an Equinox module class, not {self.network!r}")
         network = self.network(self.width_, len(self.classes_), jax.random.key(rng.integers(2**31)))

@@ -1,28 +1,31 @@
 """Perceptual features of ink, as transformers that any sequence model can take."""
 
-from dataclasses import KW_ONLY, replace
+from dataclasses import KW_ONLY, fields, replace
 from functools import cache
 from importlib.resources import as_file, files
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from jaxtyping import Float, Int
 from scipy.special import softmax
 from sklearn.base import TransformerMixin
 
-from strokegraph.data import beta
-from strokegraph.data.beta import AMPLITUDE, STARTS, T0, T1, THETA, X0, Y0, A, B, P, Q
-from strokegraph.data.ink import InkBatch
-from strokegraph.data.preprocess import normalized
-from strokegraph.data.shapes import BASIC_CODES, SHAPE_STEPS, generate_shapes
-from strokegraph.data.words import by_height
-from strokegraph.errors import check_count, check_flag
-from strokegraph.estimators import Component, estimator
-from strokegraph.modelfile import read_model
+from strokegraph.core.errors import check_count, check_flag
+from strokegraph.core.estimators import Component, estimator
+from strokegraph.core.modelfile import read_model
+from strokegraph.core.types import Labels, State
+from strokegraph.data.ink import beta
+from strokegraph.data.ink.batch import InkBatch, Inks
+from strokegraph.data.ink.beta import AMPLITUDE, STARTS, T0, T1, THETA, X0, Y0, A, B, P, Q
+from strokegraph.data.ink.preprocess import normalized
+from strokegraph.data.ink.shapes import BASIC_CODES, SHAPE_STEPS, generate_shapes
+from strokegraph.data.ink.words import by_height
 from strokegraph.neural.batching import Sequences
-from strokegraph.neural.losses import frame_cross_entropy
-from strokegraph.neural.networks import Architecture, SequenceNetwork
-from strokegraph.neural.trainers import Examples
-from strokegraph.neural.training import Trainable, outputs
+from strokegraph.neural.learning.loop import Loop
+from strokegraph.neural.learning.losses import frame_cross_entropy
+from strokegraph.neural.learning.trainers import Examples, always
+from strokegraph.neural.modules.network import Network, outputs, weights_of, with_weights
+from strokegraph.neural.modules.sequence import Architecture, SequenceNetwork
 
 _CODER_INPUTS = 9
 _WORD_HEIGHTS = 3.0
@@ -30,28 +33,44 @@ _WORD_HEIGHTS = 3.0
 
 
 @estimator
-class BasicCoder(Trainable):
+class BasicCoder(Component):
     """The LSTM that groups elementary codes into the 9 basic ones, taught on generated shapes."""
 
     _: KW_ONLY
     size: int = 24
     shapes: int = 20_000
-    epochs: int | None = 10
+    epochs: int = 10
+    random_state: int = 0
 
     def teach(self) -> Self:
         """Train on newly generated shapes."""
-        self.classes_ = np.array(BASIC_CODES)
-        examples = labelled_shapes(self.shapes, self.random_state or 0)
+        draw = always(labelled_shapes(self.shapes, self.random_state))
         rng = np.random.default_rng(self.random_state)
-        self._train(frame_cross_entropy, lambda _: examples, None, self._epochs(self.shapes), rng)
+        loop = Loop("muon", 128, learning_rate=0.01, schedule="linear", weight_decay=0.05)
+        trained = loop.run(self._network(rng), frame_cross_entropy, draw, None, self.epochs, rng)
+        self.network_ = trained.network
         return self
 
-    def memberships(self, table: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    def to_state(self) -> State:
+        """What a model file keeps."""
+        return {**super().to_state(), "fitted": {"network_": weights_of(self.network_)}}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        """The coder that `to_state` described. Older files hold a recogniser's settings too."""
+        coder = cls(**{field.name: state["parameters"][field.name] for field in fields(cls)})
+        blank = coder._network(np.random.default_rng(0))
+        coder.network_ = with_weights(blank, state["fitted"]["network_"])
+        return coder
+
+    def memberships(
+        self, table: Float[np.ndarray, "strokes 11"], counts: Int[np.ndarray, " inks"]
+    ) -> Float[np.ndarray, "strokes 9"]:
         """The probability of each basic code for each row of a stroke table."""
         scores = outputs(self.network_, Sequences(_coder_inputs(table), counts))
         return softmax(scores[np.arange(scores.shape[1]) < counts[:, None]], axis=1)
 
-    def _network(self, rng: np.random.Generator) -> Any:
+    def _network(self, rng: np.random.Generator) -> Network:
         design = Architecture(features=(self.size,), memory=(self.size,), pooling=None)
         return SequenceNetwork(design, _CODER_INPUTS, None, len(BASIC_CODES), rng)
 
@@ -98,13 +117,13 @@ class PerceptualFeatures(TransformerMixin, Component):
         *("duration", "peak time", "flatness", "amplitude"),
     )
 
-    def fit(self, X: Any = None, y: Any = None) -> Self:
+    def fit(self, X: Inks | None = None, y: Labels | None = None) -> Self:
         """Take the shipped coder; nothing is learned from `X`."""
         self.coder_ = shipped_coder()
         return self
 
-    def transform(self, X: Any) -> list[np.ndarray]:
-        """An array ``(strokes, 30)`` for each ink."""
+    def transform(self, X: Inks) -> list[Float[np.ndarray, "_ 30"]]:
+        """An array for each ink."""
         check_flag("words", self.words)
         batch = normalized(InkBatch.of(X))
         if self.words:
@@ -113,7 +132,7 @@ class PerceptualFeatures(TransformerMixin, Component):
         table, counts = beta.stroke_table(batch, self.cutoff, self.tolerance)
         firsts = counts.cumsum() - counts
 
-        def relative(values: np.ndarray) -> np.ndarray:
+        def relative(values: Float[np.ndarray, " strokes"]) -> Float[np.ndarray, " strokes"]:
             means = np.repeat(np.add.reduceat(values, firsts) / counts, counts)
             return np.log(0.1 + values / (means + 1e-300))
 
@@ -150,12 +169,12 @@ class TimedPoints(TransformerMixin, Component):
     points: int = 32
     codes: bool = False
 
-    def fit(self, X: Any = None, y: Any = None) -> Self:
+    def fit(self, X: Inks | None = None, y: Labels | None = None) -> Self:
         """There is nothing to learn."""
         return self
 
-    def transform(self, X: Any) -> np.ndarray:
-        """An array ``(inks, points, 3)``, or 9 wide with `codes`."""
+    def transform(self, X: Inks) -> Float[np.ndarray, "inks points features"]:
+        """There are 3 features, or 9 with `codes`."""
         check_count("points", self.points, least=2)
         check_flag("codes", self.codes)
         batch = replace(normalized(InkBatch.of(X)), times=None)
@@ -174,7 +193,7 @@ class TimedPoints(TransformerMixin, Component):
         return np.dstack(columns).astype(np.float32)
 
 
-def _coder_inputs(table: np.ndarray) -> np.ndarray:
+def _coder_inputs(table: Float[np.ndarray, "strokes 11"]) -> Float[np.ndarray, "strokes 9"]:
     """The elementary codes, with the direction, size and bulge that they leave out."""
     theta, size = table[:, THETA], np.hypot(table[:, A], table[:, B])
     drawn = np.minimum(size / 0.02, 1)[:, None]  # a dot has no direction

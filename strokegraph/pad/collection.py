@@ -6,10 +6,8 @@ import warnings
 from collections import Counter
 from pathlib import Path
 
-from strokegraph.data import Dataset, Sample
-from strokegraph.data.formats import jsonl
-from strokegraph.errors import DataWarning, InputError
-from strokegraph.files import (
+from strokegraph.core.errors import DataWarning, InputError
+from strokegraph.core.files import (
     PathLike,
     atomic_write,
     check_writable,
@@ -17,6 +15,8 @@ from strokegraph.files import (
     detect_encoding,
     read_bytes,
 )
+from strokegraph.data import Dataset, Sample
+from strokegraph.data.formats import jsonl
 
 
 class Collection:

@@ -3,9 +3,8 @@
 import json
 import socket
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 import uvicorn
 from starlette.applications import Starlette
@@ -16,16 +15,19 @@ from starlette.responses import JSONResponse
 from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
-from strokegraph.errors import InputError
-from strokegraph.files import PathLike
+from strokegraph.core.errors import InputError
+from strokegraph.core.files import PathLike
 from strokegraph.pad.collection import Collection
 from strokegraph.pad.guard import Guard
 from strokegraph.pad.workshop import Workshop
+from strokegraph.recognizer.base import Recognizer
 
 _ACTIONS = ("state", "recognize", "samples", "progress", "collect", "undo", "teach")
 
 
-def create_app(models: Mapping[str, Any], collect: PathLike, host: str = "127.0.0.1") -> Starlette:
+def create_app(
+    models: Mapping[str, Recognizer], collect: PathLike, host: str = "127.0.0.1"
+) -> Starlette:
     """The pad as an ASGI application over fitted `models`, adding samples to the file `collect`."""
     workshop = Workshop(models, Collection(collect))
     routes = [
@@ -37,7 +39,7 @@ def create_app(models: Mapping[str, Any], collect: PathLike, host: str = "127.0.
 
 
 def serve(
-    models: Mapping[str, Any], collect: PathLike, host: str = "127.0.0.1", port: int = 8000
+    models: Mapping[str, Recognizer], collect: PathLike, host: str = "127.0.0.1", port: int = 8000
 ) -> None:
     """Serve the pad until interrupted. Port 0 takes any free one; the address is printed."""
     app = create_app(models, collect, host)
@@ -53,7 +55,9 @@ def serve(
     uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listener])
 
 
-def _endpoint(action: Callable[[Any], Any]) -> Callable[[Request], Any]:
+def _endpoint(
+    action: Callable[[dict[str, object]], object],
+) -> Callable[[Request], Awaitable[JSONResponse]]:
     async def endpoint(request: Request) -> JSONResponse:
         try:
             body = json.loads(await request.body())

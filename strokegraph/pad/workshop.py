@@ -2,16 +2,18 @@
 
 import string
 import threading
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from strokegraph.core.errors import InputError
+from strokegraph.core.labels import as_text
 from strokegraph.data import Dataset, Ink, Sample
-from strokegraph.data.dataset import as_text
-from strokegraph.errors import InputError
 from strokegraph.graphmodels import Explanation, StrokeDBN
 from strokegraph.pad.collection import Collection
+from strokegraph.recognizer.base import Recognizer, find_model
 
 ALPHABETS = {
     "digits": list(string.digits),
@@ -24,36 +26,42 @@ TAUGHT = "taught"
 _LONGEST_TEXT = 200
 _SURPRISING, _WORST = 2.0, 3
 
+Request: TypeAlias = Mapping[str, object]
+
 
 class Workshop:
     """The loaded models, and the collection."""
 
-    def __init__(self, models: Mapping[str, Any], collection: Collection) -> None:
+    def __init__(self, models: Mapping[str, Recognizer], collection: Collection) -> None:
         self.models, self.collection = dict(models), collection
         self._teaching = threading.Lock()
         self.recognize(
             {"strokes": [[[0, 0], [1, 1]]]}
         )  # so that the first real ink waits for nothing
 
-    def state(self, request: Any) -> Any:
+    def state(self, request: Request) -> dict[str, object]:
         """The models and the alphabets."""
         models = [
             {
                 "name": name,
-                "labels": list(map(str, dbn.classes_)) if (dbn := _stroke_model(model)) else None,
+                "labels": list(map(str, dbn.classes_))
+                if (dbn := find_model(model, StrokeDBN))
+                else None,
             }
             for name, model in self.models.items()
         ]
         return {"models": models, "alphabets": ALPHABETS, "file": self.collection.path.name}
 
-    def recognize(self, request: Any) -> Any:
+    def recognize(self, request: Request) -> object:
         """Each model's candidates, and the view of the stroke model named, or that fits best."""
-        ink, models = Ink(request.get("strokes")), self.models
+        ink, models = _ink(request), self.models
         answers = [
             {"model": name, "candidates": [[str(a), p] for a, p in model.candidates([ink], 3)[0]]}
             for name, model in models.items()
         ]
-        able = {name: dbn for name, model in models.items() if (dbn := _stroke_model(model))}
+        able = {
+            name: dbn for name, model in models.items() if (dbn := find_model(model, StrokeDBN))
+        }
         able = {
             name: dbn for name, dbn in able.items() if request.get("explain") in (None, "", name)
         }
@@ -64,31 +72,31 @@ class Workshop:
             "explanation": best and {"model": best, **_described(found[best])},
         }
 
-    def samples(self, request: Any) -> Any:
+    def samples(self, request: Request) -> object:
         """New inks of a class."""
-        dbn = _stroke_model(self.models.get(_text(request, "model")))
+        dbn = find_model(self.models.get(_text(request, "model")), StrokeDBN)
         if dbn is None:
             raise InputError("that is not a loaded stroke model")
         label = _text(request, "label")
         label = {str(each): each for each in dbn.classes_.tolist()}.get(label, label)
         return [ink.to_list() for ink in dbn.sample(label, 6, spread=0.6)]
 
-    def progress(self, request: Any) -> Any:
+    def progress(self, request: Request) -> object:
         """A writer's count of each label, as pairs."""
         return list(self.collection.counts(_text(request, "writer")).items())
 
-    def collect(self, request: Any) -> Any:
+    def collect(self, request: Request) -> object:
         """Keep a sample; the answer is the acknowledgement."""
-        ink = Ink(request.get("strokes"))
+        ink = _ink(request)
         self.collection.add(Sample(ink, _text(request, "label"), _text(request, "writer")))
         return self.progress(request)
 
-    def undo(self, request: Any) -> Any:
+    def undo(self, request: Request) -> object:
         """Take back a writer's last sample."""
         self.collection.undo(_text(request, "writer"))
         return self.progress(request)
 
-    def teach(self, request: Any) -> Any:
+    def teach(self, request: Request) -> object:
         """Train a stroke model on everything collected."""
         data = Dataset.from_samples(each for each in self.collection.samples() if each.label)
         if not len(data):
@@ -101,12 +109,11 @@ class Workshop:
         return {"samples": len(data), "classes": len(data.classes), **self.state(request)}
 
 
-def _stroke_model(model: Any) -> StrokeDBN | None:
-    found = getattr(model, "dbn_", model)
-    return found if isinstance(found, StrokeDBN) else None
+def _ink(request: Request) -> Ink:
+    return Ink(cast(Iterable[ArrayLike], request.get("strokes")))  # which checks it
 
 
-def _text(request: Any, key: str) -> str:
+def _text(request: Request, key: str) -> str:
     value = request.get(key)
     if not isinstance(value, str) or not value.strip() or len(value) > _LONGEST_TEXT:
         raise InputError(f"give a {key} of 1 to {_LONGEST_TEXT} characters")
@@ -115,7 +122,7 @@ def _text(request: Any, key: str) -> str:
     return as_text(value.strip())
 
 
-def _described(explanation: Explanation) -> dict[str, Any]:
+def _described(explanation: Explanation) -> dict[str, object]:
     ranked = sorted(explanation.nodes, key=lambda node: -node.surprise)
     worst = {node.name for node in ranked[:_WORST] if node.surprise > _SURPRISING} or {
         ranked[0].name

@@ -1,5 +1,6 @@
 """Pictures. Each function draws on a matplotlib ``ax``, or the current one, and returns it."""
 
+from strokegraph.plots.cuts import plot_cut_marginals, plot_cuts
 from strokegraph.plots.images import plot_features, plot_images
 from strokegraph.plots.ink import plot_ink, plot_inks, plot_samples
 from strokegraph.plots.learning import plot_convergence, plot_history
@@ -12,6 +13,8 @@ __all__ = [
     "plot_character",
     "plot_codes",
     "plot_convergence",
+    "plot_cut_marginals",
+    "plot_cuts",
     "plot_features",
     "plot_graph",
     "plot_history",

@@ -1,13 +1,16 @@
 """Whole figures of a model, a graph or a data set, as ``strokegraph show`` draws them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from strokegraph import plots
+from strokegraph.core.errors import InputError, check_choice
+from strokegraph.core.files import PathLike, atomic_write
 from strokegraph.data import (
     Binarizer,
     Dataset,
@@ -17,15 +20,19 @@ from strokegraph.data import (
     MorphologyZoning,
     Zoning,
 )
-from strokegraph.errors import InputError, check_choice
-from strokegraph.files import PathLike, atomic_write
+from strokegraph.data.ink.traces import Ink
 from strokegraph.graphmodels import DynamicNetwork, StrokeDBN, StrokeGraph
+from strokegraph.graphmodels.stroke.explanation import Explanation
+from strokegraph.plots.learning import HasHistory
 from strokegraph.plots.style import plain_text
+from strokegraph.recognizer.base import find_model, models_in
 
 _MOST_PANELS = 60
 
+T = TypeVar("T")
 
-def figure_of(subject: Any, kind: str | None, label: str | None, ink: Any) -> Figure:
+
+def figure_of(subject: object, kind: str | None, label: str | None, ink: Ink | None) -> Figure:
     """One kind of picture, by default the first that suits the subject."""
     choices = _pictures(subject, label, ink)
     if not choices:
@@ -44,7 +51,9 @@ def save_figure(figure: Figure, path: PathLike) -> None:
         figure.savefig(file, format=suffix, dpi=130)
 
 
-def _pictures(subject: Any, label: str | None, ink: Any) -> dict[str, Callable[[], Figure]]:
+def _pictures(
+    subject: object, label: str | None, ink: Ink | None
+) -> dict[str, Callable[[], Figure]]:
     if isinstance(subject, Dataset):
         return _data_pictures(subject, label)
     if isinstance(subject, StrokeGraph | dict):
@@ -54,12 +63,12 @@ def _pictures(subject: Any, label: str | None, ink: Any) -> dict[str, Callable[[
     pictures: dict[str, Callable[[], Figure]] = {}
     if isinstance(subject, DynamicNetwork):
         pictures["unrolled"] = lambda: _one(lambda ax: plots.plot_unrolled(subject, ax=ax))
-    members = [subject, getattr(subject, "dbn_", None), *getattr(subject, "members_", [])]
-    if dbn := next((each for each in members if isinstance(each, StrokeDBN)), None):
+    if dbn := find_model(subject, StrokeDBN):
         pictures |= _stroke_pictures(dbn, label, ink)
-    if fitted := next((each for each in members if getattr(each, "convergence_", None)), None):
+    fitted = subject if isinstance(subject, DynamicNetwork) else dbn
+    if fitted and fitted.convergence_:
         pictures["em"] = lambda: _one(lambda ax: plots.plot_convergence(fitted, ax))
-    if trained := next((each for each in members if hasattr(each, "history_")), None):
+    if trained := next((each for each in models_in(subject) if isinstance(each, HasHistory)), None):
         pictures["history"] = lambda: _one(lambda ax: plots.plot_history(trained, ax))
     return pictures
 
@@ -70,7 +79,9 @@ def _data_pictures(data: Dataset, label: str | None) -> dict[str, Callable[[], F
         raise InputError(
             "there is no such sample" + (f" with the label {label!r}" if label else "")
         )
-    grid: Any = plots.plot_images if isinstance(data, ImageDataset) else plots.plot_inks
+    grid: Callable[..., Axes] = (
+        plots.plot_images if isinstance(data, ImageDataset) else plots.plot_inks
+    )
     views = {"speed": plots.plot_speed, "arcs": plots.plot_arcs, "codes": plots.plot_codes}
     features = {
         kind.__name__: kind()
@@ -86,7 +97,7 @@ def _data_pictures(data: Dataset, label: str | None) -> dict[str, Callable[[], F
 
 
 def _stroke_pictures(
-    model: StrokeDBN, text: str | None, ink: Any
+    model: StrokeDBN, text: str | None, ink: Ink | None
 ) -> dict[str, Callable[[], Figure]]:
     label = {str(each): each for each in model.classes_.tolist()}.get(text or "", text)
     labels = model.classes_.tolist()[:_MOST_PANELS] if label is None else [label]
@@ -100,15 +111,27 @@ def _stroke_pictures(
         }
         return _panels(ways, plots.plot_character)
 
-    def explained(plot: Callable[..., Any]) -> Figure:
+    def given_ink() -> Ink:
         if ink is None:
             raise InputError("this picture needs an ink: give --data")
-        return _one(lambda ax: plot(model.explain(ink, label), ax))
+        return ink
+
+    def explained(plot: Callable[[Explanation, Axes], Axes]) -> Figure:
+        return _one(lambda ax: plot(model.explain(given_ink(), label), ax))
+
+    def cuts() -> Figure:
+        posterior = model.cut_posterior(given_ink(), label)
+        figure = Figure(figsize=(10, 4.5), layout="constrained")
+        left, right = figure.subplots(1, 2)
+        plots.plot_cuts(posterior, left)
+        plots.plot_cut_marginals(posterior, right)
+        return figure
 
     pictures = {
         "graph": characters,
         "segmentation": lambda: explained(plots.plot_segmentation),
         "lattice": lambda: explained(plots.plot_lattice),
+        "cuts": cuts,
         "samples": lambda: _one(
             lambda ax: plots.plot_samples(model, labels, ax=ax), 7, 0.8 * len(labels) + 0.4
         ),
@@ -116,15 +139,15 @@ def _stroke_pictures(
     return pictures if ink is None else {"segmentation": pictures["segmentation"], **pictures}
 
 
-def _one(draw: Callable[[Any], Any], width: float = 6, height: float = 4.5) -> Figure:
+def _one(draw: Callable[[Axes], object], width: float = 6, height: float = 4.5) -> Figure:
     figure = Figure(figsize=(width, height), layout="constrained")
     draw(figure.subplots())
     return figure
 
 
 def _panels(
-    items: dict[Any, Any],
-    plot: Callable[..., Any],
+    items: Mapping[str, T],
+    plot: Callable[[T, Axes], Axes],
     size: tuple[float, float] = (2.4, 2.8),
     most: int = 7,
 ) -> Figure:

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
+from strokegraph.core.types import Label
 from strokegraph.data import Binarizer, GridFeatures, Morphology, MorphologyZoning, Zoning
-from strokegraph.data.image_features import REGIONS, regions
-from strokegraph.data.pictures import pictures
+from strokegraph.data.images.features import REGIONS, regions
+from strokegraph.data.images.grey import ImageLike
+from strokegraph.data.images.squares import pictures
+from strokegraph.data.ink.traces import InkLike
 from strokegraph.plots.style import END, INK, axes, page, plain_text
 
 _REGION_COLOURS = [
@@ -28,7 +31,7 @@ _REGION_COLOURS = [
 
 
 def plot_images(
-    images: Sequence[Any], labels: Sequence[Any] | None = None, ax: Axes | None = None
+    images: Sequence[ImageLike], labels: Sequence[Label] | None = None, ax: Axes | None = None
 ) -> Axes:
     """Many images in a grid, as the models see them, under their labels."""
     ax, columns = page(ax), math.ceil(math.sqrt(2 * len(images)))
@@ -41,7 +44,9 @@ def plot_images(
     return ax
 
 
-def plot_features(transformer: Binarizer, image: Any, ax: Axes | None = None) -> Axes:
+def plot_features(
+    transformer: Binarizer, image: ImageLike | InkLike, ax: Axes | None = None
+) -> Axes:
     """What one of the image transformers measures in an image, or in ink."""
     ax, marks = axes(ax), transformer.binarize([image])
     rows, columns = marks.shape[1:]
@@ -100,7 +105,7 @@ def plot_features(transformer: Binarizer, image: Any, ax: Axes | None = None) ->
     return ax
 
 
-def _cells(ax: Axes, values: np.ndarray, rows: int, columns: int) -> None:
+def _cells(ax: Axes, values: Float[np.ndarray, "rows columns"], rows: int, columns: int) -> None:
     height, width = rows / values.shape[0], columns / values.shape[1]
     ax.hlines(np.arange(0, rows, height), 0, columns, END, linewidth=0.7)
     ax.vlines(np.arange(0, columns, width), 0, rows, END, linewidth=0.7)

@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
+from strokegraph.core.types import Label
 from strokegraph.data import normalize
-from strokegraph.data.ink import as_ink
+from strokegraph.data.ink.traces import InkLike, as_ink
+from strokegraph.graphmodels.stroke.dbn import StrokeDBN
 from strokegraph.plots.style import INK, page, plain_text
 
 _CELL = 1.45
 
 
 def plot_ink(
-    ink: Any, ax: Axes | None = None, color: Any = INK, starts: bool = True, **line: Any
+    ink: InkLike, ax: Axes | None = None, color: ColorType = INK, starts: bool = True, **line: Any
 ) -> Axes:
     """An ink's traces, with a dot where each starts. `line` goes to ``ax.plot``."""
     ax = page(ax)
@@ -28,8 +31,8 @@ def plot_ink(
 
 
 def plot_inks(
-    inks: Sequence[Any],
-    labels: Sequence[Any] | None = None,
+    inks: Sequence[InkLike],
+    labels: Sequence[Label] | None = None,
     ax: Axes | None = None,
     columns: int | None = None,
 ) -> Axes:
@@ -44,8 +47,8 @@ def plot_inks(
 
 
 def plot_samples(
-    model: Any,
-    labels: Sequence[Any] | None = None,
+    model: StrokeDBN,
+    labels: Sequence[Label] | None = None,
     n: int = 8,
     ax: Axes | None = None,
     seed: int = 0,

@@ -1,21 +1,39 @@
 """Pictures of training."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from strokegraph.core.errors import InputError
+from strokegraph.graphmodels.stroke.dbn import StrokeDBN
+from strokegraph.graphmodels.temporal.network import DynamicNetwork
 from strokegraph.plots.style import axes
 
+if TYPE_CHECKING:
+    from strokegraph.neural import History
 
-def plot_convergence(model: Any, ax: Axes | None = None, **line: Any) -> Axes:
+
+@runtime_checkable
+class HasHistory(Protocol):
+    """A fitted model with a network in it."""
+
+    @property
+    def history_(self) -> "History": ...
+
+
+def plot_convergence(
+    model: StrokeDBN | DynamicNetwork, ax: Axes | None = None, **line: object
+) -> Axes:
     """The objective of EM at each iteration, for a stroke model or a dynamic network."""
+    if model.convergence_ is None:
+        raise InputError("the network has no record of EM until it is fitted")
     return _curve(
         ax, model.convergence_.objective, "EM iteration", "log likelihood", {"marker": ".", **line}
     )
 
 
-def plot_history(model: Any, ax: Axes | None = None, **line: Any) -> Axes:
+def plot_history(model: HasHistory, ax: Axes | None = None, **line: object) -> Axes:
     """A network's loss at each epoch; dashed, its loss on held-out writers."""
     ax = _curve(ax, model.history_.loss, "epoch", "loss", line)
     if model.history_.validation:

@@ -1,24 +1,20 @@
 """Pictures of the beta-elliptic model."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
 from strokegraph.data import BASIC_CODES, beta_elliptic
-from strokegraph.data.beta import CODES
-from strokegraph.data.ink import as_ink
+from strokegraph.data.ink.beta import CODES
+from strokegraph.data.ink.traces import InkLike, as_ink
 from strokegraph.plots.ink import plot_ink
 from strokegraph.plots.style import FAINT, INK, axes
 
 
-def plot_speed(ink: Any, ax: Axes | None = None) -> Axes:
+def plot_speed(ink: InkLike, ax: Axes | None = None) -> Axes:
     """The pen's measured speed, and the beta profile of each stroke."""
     ax, ink = axes(ax), as_ink(ink)
-    strokes, clock = (
-        beta_elliptic(ink),
-        np.arange(len(ink.points)) if ink.times is None else ink.times,
-    )
+    strokes = beta_elliptic(ink)
+    clock = np.arange(len(ink.points)) if ink.times is None else ink.times
     gaps = np.where(ink.starts[1:] | (np.diff(clock) <= 0), np.nan, np.diff(clock))
     speeds = np.linalg.norm(np.diff(ink.points, axis=0), axis=1) / gaps
     ax.plot(clock[:-1] + gaps / 2, speeds, ".-", color=INK, linewidth=0.8, markersize=3)
@@ -29,7 +25,7 @@ def plot_speed(ink: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_arcs(ink: Any, ax: Axes | None = None) -> Axes:
+def plot_arcs(ink: InkLike, ax: Axes | None = None) -> Axes:
     """Each stroke's elliptic arc over the ink, with its control points M1, M2, M3 and H."""
     ax, strokes = plot_ink(ink, ax, (INK, 0.2), starts=False, linewidth=6), beta_elliptic(ink)
     arcs = [
@@ -45,7 +41,7 @@ def plot_arcs(ink: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_codes(ink: Any, ax: Axes | None = None) -> Axes:
+def plot_codes(ink: InkLike, ax: Axes | None = None) -> Axes:
     """Each stroke's membership of the 4 elementary codes and of the 9 basic ones."""
     from strokegraph.neural import PerceptualFeatures
 

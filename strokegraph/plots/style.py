@@ -1,12 +1,15 @@
 """Colours and small parts that the pictures share."""
 
+from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse, FancyArrowPatch
+from matplotlib.typing import ColorType
 
 INK, END, INNER, FAINT = "#1c2330", "#1f6fb5", "#e07b20", "#9aa5b5"
 _FALLBACK_FONTS = ["Noto Sans Arabic", "Noto Sans Tifinagh", "Ebrima", "Noto Sans CJK JP"]
@@ -40,7 +43,13 @@ def plain_text() -> dict[str, Any]:
     }
 
 
-def ellipse(ax: Axes, mean: np.ndarray, covariance: np.ndarray, colour: Any, sigmas: float) -> None:
+def ellipse(
+    ax: Axes,
+    mean: Float[np.ndarray, "2"],
+    covariance: Float[np.ndarray, "2 2"],
+    colour: str,
+    sigmas: float,
+) -> None:
     """The contour of a 2-D Gaussian at `sigmas` standard deviations."""
     variances, directions = np.linalg.eigh(covariance)
     width, height = 2 * sigmas * np.sqrt(variances.clip(0))
@@ -49,7 +58,14 @@ def ellipse(ax: Axes, mean: np.ndarray, covariance: np.ndarray, colour: Any, sig
     ax.add_patch(Ellipse(tuple(mean), width, height, angle=angle, linewidth=0.8, **colours))
 
 
-def arrow(ax: Axes, start: Any, end: Any, colour: Any, bend: float, gap: float = 4) -> None:
+def arrow(
+    ax: Axes,
+    start: Iterable[float],
+    end: Iterable[float],
+    colour: ColorType,
+    bend: float,
+    gap: float = 4,
+) -> None:
     """An edge of a graph, which stops `gap` points short of each end."""
     look: dict[str, Any] = {
         "arrowstyle": "-|>",
@@ -57,11 +73,9 @@ def arrow(ax: Axes, start: Any, end: Any, colour: Any, bend: float, gap: float =
         "linewidth": 0.8,
         "color": colour,
     }
-    curve = f"arc3,rad={bend}"
+    (x0, y0), (x1, y1), curve = start, end, f"arc3,rad={bend}"
     ax.add_artist(
-        FancyArrowPatch(
-            tuple(start), tuple(end), connectionstyle=curve, shrinkA=gap, shrinkB=gap, **look
-        )
+        FancyArrowPatch((x0, y0), (x1, y1), connectionstyle=curve, shrinkA=gap, shrinkB=gap, **look)
     )
 
 

@@ -4,9 +4,9 @@ from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Any
 
-from strokegraph.errors import InputError
-from strokegraph.files import PathLike
-from strokegraph.modelfile import read_model
+from strokegraph.core.errors import InputError
+from strokegraph.core.files import PathLike
+from strokegraph.core.modelfile import read_model
 
 __all__ = ["SHIPPED", "load_model"]
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from sklearn.dummy import DummyClassifier
@@ -8,7 +10,7 @@ from strokegraph.hybrid import Fusion, Verifier
 from tests.quick import quick_model
 
 
-def test_the_verifier_learns_from_writers_that_its_judges_never_saw(digits, monkeypatch):
+def test_the_verifier_learns_from_out_of_fold_scores(digits, monkeypatch):
     train = digits[0]
     writers = np.arange(len(train)) % 6
     writer_of = {ink.points.tobytes(): w for ink, w in zip(train.inks, writers, strict=True)}
@@ -61,10 +63,10 @@ def test_viterbi_scores_lie_below_forward_ones(digits):
         .fit(digits[0].inks, digits[0].labels)
     )
     batch = model._batch(digits[1].inks)
-    summed = model._scores(batch)
-    assert (model.set_params(paths="viterbi")._scores(batch) < summed).all()
+    summed = model._current()._scores(batch)
+    assert (model.set_params(paths="viterbi")._current()._scores(batch) < summed).all()
     assert model.score(digits[1].inks, digits[1].labels) > 0.8
-    assert np.ptp(model.stay_) > 0.1  # realignment has moved the states from equal shares
+    assert np.ptp(model.stay_) > 0.1  # realignment has moved the states from equal parts
 
 
 def test_a_whole_set_trainer_realigns_too(digits):
@@ -96,3 +98,10 @@ def test_fusion_gives_little_weight_to_a_useless_member(digits):
     )
     with pytest.raises(sg.InputError, match="predict_proba"):
         Fusion([object()]).fit(train.inks, train.labels)
+
+
+@pytest.mark.parametrize("name", ["nn-hmm", "perceptual-lstm"])
+def test_candidates_of_characters_follow_predict_log_proba(name, digits):
+    model = sg.load_model(Path(__file__).parents[1] / f"released/v1/{name}.sgm")
+    model.predict_log_proba = lambda inks: np.log(np.tile([0.1, 0.2, 0.7], (len(inks), 1)))
+    assert model.candidates(digits[1].inks[:1], 1) == [[("7", pytest.approx(0.7))]]

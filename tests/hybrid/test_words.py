@@ -1,92 +1,12 @@
-from collections import defaultdict
 from copy import deepcopy
-from itertools import groupby, product
+from itertools import product
 
-import equinox as eqx
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import log_softmax, logsumexp
 
 import strokegraph as sg
-from strokegraph.graphmodels.chain import chain_scores, transitions
 from strokegraph.hybrid import Fusion, load_lexicon
-from strokegraph.hybrid.decoder import Topology, decode, greedy
-from strokegraph.hybrid.lexicon import Tree
-from strokegraph.neural.batching import Batch
-from strokegraph.neural.losses import ctc
-
-
-def frames(seed, count=5, outputs=3):
-    return log_softmax(2 * np.random.default_rng(seed).normal(size=(count, outputs)), axis=1)
-
-
-def enumerate_ctc(scores):
-    paths = defaultdict(list)
-    for path in product(range(scores.shape[1]), repeat=len(scores)):
-        word = tuple(output - 1 for output, _ in groupby(path) if output)
-        paths[word].append(scores[np.arange(len(scores)), path].sum())
-    return {word: logsumexp(values) for word, values in paths.items()}
-
-
-def decoded(*arguments, **options):
-    return {
-        tuple(word): score for word, score, _ in decode(*arguments, beam=500, top=500, **options)
-    }
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_decoder_equals_enumeration(seed):
-    scores = frames(seed)
-    expected = enumerate_ctc(scores)
-    assert decoded(scores, Topology.ctc(2), None) == pytest.approx(expected)
-    words = [(0,), (0, 0), (0, 1), (1, 0, 1), (0, 0, 0, 0)]  # the last cannot fit
-    assert decoded(scores, Topology.ctc(2), Tree.of(words)) == pytest.approx(
-        {w: expected[w] for w in words[:4]}
-    )
-
-
-def test_the_bonus_counts_letters():
-    expected = {
-        word: score + len(word) * np.log(3) for word, score in enumerate_ctc(frames(0)).items()
-    }
-    assert decoded(frames(0), Topology.ctc(2, 3.0), None) == pytest.approx(expected)
-
-
-@pytest.mark.parametrize("summed", [True, False])
-def test_chained_letters_equal_the_whole_words_hmm(summed):
-    scores, stay = frames(0, 8, 4), np.array([[0.3, 0.6], [0.5, 0.8]])
-    words = [(0,), (1, 1), (1, 0), (1, 0, 0)]
-    chains = [np.array([[2 * letter + place for letter in w for place in (0, 1)]]) for w in words]
-    expected = [
-        chain_scores(scores[None], c, transitions(stay.ravel()), summed)[0, 0] for c in chains
-    ]
-    found = decoded(scores, Topology.hmm(stay), Tree.of(words), summed=summed)
-    assert found == pytest.approx(dict(zip(words, expected, strict=True)))
-
-
-def test_a_narrow_beam_survives_ties_and_greedy_merges_repeats():
-    assert len(decode(np.zeros((6, 4)), Topology.ctc(3), None, beam=2, top=9)) == 2
-    assert greedy(np.eye(3)[[1, 1, 0, 1, 2, 2, 0]]) == [0, 0, 1]
-
-
-class Identity(eqx.Module):
-    def __call__(self, x, mask, key):
-        return x
-
-    def output_mask(self, mask):
-        return mask
-
-
-def test_the_loss_equals_enumeration_and_ignores_what_cannot_fit():
-    scores = np.stack([frames(0), frames(1), frames(2), 100 * np.eye(3)[[1, 0, 0, 0, 0]]])
-    mask = np.arange(5) < np.array([[5], [3], [2], [5]])
-    targets = np.array([[1, 2, 1], [2, 2, 0], [1, 1, 0], [1, 0, 0]])
-    expected = [-enumerate_ctc(scores[0])[0, 1, 0], -enumerate_ctc(scores[1, :3])[1, 1], 0, 0]
-    losses = eqx.filter_jit(ctc)(Identity(), Batch(scores, mask, targets, None), None)
-    assert_allclose(losses, expected, atol=1e-4)
-    assert (losses >= 0).all()
-
 
 # A small script, written from right to left: two letters, a combining mark and a space.
 SHAPES = {

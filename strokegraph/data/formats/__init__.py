@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from strokegraph.data.dataset import Dataset, ImageDataset, Sample
+from strokegraph.core.errors import DataWarning, InputError
+from strokegraph.core.files import PathLike, atomic_write, decode
+from strokegraph.data.dataset import Dataset, ImageDataset, ImageSample, Sample
 from strokegraph.data.formats import delimited, inkml, jsonl, markup, pixels, small, svg, unipen
 from strokegraph.data.formats.corpus import open_archive, open_corpus
 from strokegraph.data.formats.reading import Reading
-from strokegraph.errors import DataWarning, InputError
-from strokegraph.files import PathLike, atomic_write, decode
 
 __all__ = ["load", "save"]
 
@@ -22,7 +22,7 @@ class _Format(NamedTuple):
     """A text format. A file that none recognises goes to the one that owns its suffix."""
 
     name: str
-    recognises: Callable[[str], Any]
+    recognises: Callable[[str], object]
     read: Callable[[str, Reading], Iterator[Sample]]
     y_up: bool = False
     suffixes: tuple[str, ...] = ()
@@ -111,7 +111,7 @@ def read_corpus(reading: Reading, y_up: bool | None, title: str) -> Dataset:
         if 2 * len(inks) < len(samples) - len(inks):
             raise InputError(f"{title}: holds both images and ink; read them apart")
         reading.notes.append(f"{len(samples) - len(inks)} images beside the ink")
-        samples = inks
+        return Dataset.from_samples(inks)
     return Dataset.from_samples(samples)
 
 
@@ -124,12 +124,15 @@ def save(data: Dataset, path: PathLike) -> None:
             ".npz, for images" if images else f"{', '.join(_WRITERS)}, or one of those and .gz"
         )
         raise InputError(f"{path}: the name must end in {allowed}")
-    content = pixels.write_arrays(data) if images else "".join(_WRITERS[suffix](data)).encode()
+    if isinstance(data, ImageDataset):
+        content = pixels.write_arrays(data)
+    else:
+        content = "".join(_WRITERS[suffix](data)).encode()
     with atomic_write(path) as file:
         file.write(gzip.compress(content, 6, mtime=0) if name.endswith(".gz") else content)
 
 
-def _read_all(reading: Reading, y_up: bool | None) -> Iterator[Any]:
+def _read_all(reading: Reading, y_up: bool | None) -> Iterator[Sample | ImageSample]:
     formats = _formats(reading.columns)
     for name in reading.corpus.names:
         with reading.sample(name):
@@ -138,7 +141,7 @@ def _read_all(reading: Reading, y_up: bool | None) -> Iterator[Any]:
 
 def _read_file(
     name: str, reading: Reading, formats: list[_Format], y_up: bool | None
-) -> Iterator[Any]:
+) -> Iterator[Sample | ImageSample]:
     content = reading.corpus.fetch(name) or b""
     if not content and reading.corpus.single:
         raise InputError("the file is empty")

@@ -15,8 +15,8 @@ from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from strokegraph.errors import InputError
-from strokegraph.files import PathLike, read_bytes
+from strokegraph.core.errors import InputError
+from strokegraph.core.files import PathLike, read_bytes
 
 MAX_UNPACKED = 2**30
 DAMAGED = (
@@ -29,7 +29,7 @@ DAMAGED = (
     zipfile.BadZipFile,
     zlib.error,
 )
-_COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
+_COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ": lzma.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
@@ -171,7 +171,7 @@ def _unpack(content: bytes, place: str) -> dict[str, bytes] | None:
     return members
 
 
-def _read_within(stream: IO[bytes], room: int, place: str) -> bytes:
+def _read_within(stream: IO[bytes] | io.BufferedIOBase, room: int, place: str) -> bytes:
     chunks = []
     while chunk := stream.read(2**24):
         room -= len(chunk)

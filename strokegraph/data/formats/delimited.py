@@ -6,13 +6,13 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 
-from strokegraph.data import table
+from strokegraph.core.errors import InputError
+from strokegraph.core.files import decode
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats.reading import Reading, folder_label, number_text
-from strokegraph.data.ink import Ink
+from strokegraph.data.ink import table
+from strokegraph.data.ink.traces import Ink
 from strokegraph.data.spreadsheet import as_cell, from_cell
-from strokegraph.errors import InputError
-from strokegraph.files import decode
 
 _DELIMITERS = ",;\t| "
 _TITLE_ROWS = 30

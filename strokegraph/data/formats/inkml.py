@@ -2,17 +2,17 @@
 
 import posixpath
 from collections.abc import Iterator
-from typing import Any
+from typing import TypeAlias
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from strokegraph.core.errors import InputError, check_choice
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats import markup
 from strokegraph.data.formats.inkml_trace import Channels, parse_trace
 from strokegraph.data.formats.reading import Reading, number_text, numbers
-from strokegraph.data.ink import Ink, check_points
-from strokegraph.errors import InputError, check_choice
+from strokegraph.data.ink.traces import Ink, check_points
 
 MAX_REFERENCES = 100_000
 
@@ -20,6 +20,8 @@ _PARTS = ("trace", "traceGroup", "traceView")
 _WHOLE, _SYMBOLS = ("ink", "whole", "expression"), ("symbol", "character", "group")
 _OFFICE_KINDS = {"word": "inkWord", "line": "line", "paragraph": "paragraph"}
 _MILLISECONDS = {"s": 1000.0, "us": 0.001}
+
+_Tree: TypeAlias = "Element | list[_Tree]"
 
 
 def read(name: str, reading: Reading) -> Iterator[Sample]:
@@ -116,7 +118,7 @@ class _Document:
             strokes.append(points)
         return Ink(strokes)
 
-    def _tree(self, element: Element, depth: int) -> Any:
+    def _tree(self, element: Element, depth: int) -> _Tree:
         """A trace, or nested lists of traces."""
         self._budget -= 1
         if depth > markup.MAX_NESTING or self._budget < 0:
@@ -135,7 +137,7 @@ class _Document:
             self._tree(target, depth + 1), *(_indices(element, end) for end in ("from", "to"))
         )
 
-    def _between(self, tree: Any, first: list[int], last: list[int]) -> Any:
+    def _between(self, tree: _Tree, first: list[int], last: list[int]) -> _Tree:
         """The part of a tree between two paths of indices, which count from 1; ends included."""
         if not first and not last:
             return tree
@@ -238,7 +240,7 @@ def _indices(view: Element, end: str) -> list[int]:
     return list(map(int, parts))
 
 
-def _flat(tree: Any) -> Iterator[Element]:
+def _flat(tree: _Tree) -> Iterator[Element]:
     if isinstance(tree, list):
         for branch in tree:
             yield from _flat(branch)

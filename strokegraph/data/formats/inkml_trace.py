@@ -4,9 +4,10 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
-from strokegraph.data.ink import check_points
-from strokegraph.errors import InputError
+from strokegraph.core.errors import InputError
+from strokegraph.data.ink.traces import check_points
 
 _VALUE = re.compile(
     r"""\s*(?:([!'"])\s*)?([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|#[0-9A-Fa-f]{1,16})|[TF*?])"""
@@ -22,7 +23,7 @@ class Channels(NamedTuple):
     regular: int = 2
 
 
-def parse_trace(text: str, channels: Channels) -> np.ndarray:
+def parse_trace(text: str, channels: Channels) -> Float[np.ndarray, "points values"]:
     """Rows of ``(x, y)``, or ``(x, y, t)`` if the format has a time that every point gives."""
     if "X" not in channels.names or "Y" not in channels.names:
         raise InputError(f"the trace format must have X and Y, not {', '.join(channels.names)}")

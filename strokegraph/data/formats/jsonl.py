@@ -3,12 +3,11 @@
 import json
 import re
 from collections.abc import Iterator
-from typing import Any
 
+from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats.reading import Reading
-from strokegraph.data.ink import Ink
-from strokegraph.errors import InputError
+from strokegraph.data.ink.traces import Ink
 
 
 def recognises(head: str) -> bool:
@@ -48,7 +47,7 @@ def _short(value: float) -> float:
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
-def _parse(line: str) -> Any:
+def _parse(line: str) -> object:
     try:
         return json.loads(line)
     except json.JSONDecodeError as error:
@@ -59,7 +58,7 @@ def _parse(line: str) -> Any:
         raise InputError("the JSON is nested too deeply or holds too long a number") from None
 
 
-def _sample(record: Any) -> Sample:
+def _sample(record: object) -> Sample:
     if isinstance(record, dict) and "drawing" in record and "strokes" not in record:
         try:  # Quick Draw keeps each stroke as [xs, ys] or [xs, ys, times]
             strokes = [list(zip(*stroke, strict=True)) for stroke in record["drawing"]]
@@ -71,7 +70,7 @@ def _sample(record: Any) -> Sample:
     return Sample(Ink(record["strokes"]), _text(record, "label"), _text(record, "writer"))
 
 
-def _text(record: dict[str, Any], key: str) -> str | None:
+def _text(record: dict[str, object], key: str) -> str | None:
     value = record.get(key)
     if value is None:
         return None

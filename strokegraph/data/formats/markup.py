@@ -1,13 +1,12 @@
 """Reading XML safely, and writing text into it."""
 
 import re
-from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 from xml.sax.saxutils import escape
 
+from strokegraph.core.errors import InputError
+from strokegraph.core.files import decode
 from strokegraph.data.formats.reading import Reading
-from strokegraph.errors import InputError
-from strokegraph.files import decode
 
 MAX_NESTING = 64
 
@@ -40,7 +39,7 @@ def parse(name: str, reading: Reading) -> Element:
         raise InputError("the XML declares entities, which are refused") from None
     except (ParseError, ValueError) as error:
         raise InputError(f"the XML is not well formed: {error}") from None
-    level: list[Any] = [root]
+    level: list[Element] = [root]
     for _ in range(MAX_NESTING):
         for element in level:
             element.tag = element.tag.rpartition("}")[2]

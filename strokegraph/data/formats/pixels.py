@@ -2,16 +2,15 @@
 
 import io
 import warnings
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from strokegraph.data.dataset import ImageSample
+from strokegraph.core.errors import InputError
+from strokegraph.data.dataset import ImageDataset, ImageSample
 from strokegraph.data.formats.corpus import DAMAGED, check_unpacked
 from strokegraph.data.formats.reading import Reading, folder_label
-from strokegraph.data.images import as_image, as_images, is_blank, report_blanks
-from strokegraph.errors import InputError
+from strokegraph.data.images.grey import as_image, as_images, is_blank, report_blanks
 
 _MARKS = (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*")
 _SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff")
@@ -67,7 +66,7 @@ def read_arrays(name: str, reading: Reading) -> Iterator[ImageSample]:
         raise InputError(
             f"{place}: expected an array 'images' of the shape (samples, height, width)"
         )
-    columns: list[Any] = []
+    columns: list[Iterable[str]] = []
     for key, values in zip(("labels", "writers"), texts, strict=True):
         if values is not None and values.size != len(images):
             raise InputError(f"{place}: there are {len(images)} images but {values.size} {key}")
@@ -79,7 +78,7 @@ def read_arrays(name: str, reading: Reading) -> Iterator[ImageSample]:
     yield from map(ImageSample, checked, *columns)
 
 
-def write_arrays(data: Any) -> bytes:
+def write_arrays(data: ImageDataset) -> bytes:
     """A data set of equally large images as an archive."""
     if len({image.shape for image in data.images}) > 1:
         raise InputError("an .npz file needs images of one size, and these differ")

@@ -7,9 +7,9 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
+from strokegraph.core.errors import InputError
+from strokegraph.core.files import decode
 from strokegraph.data.formats.corpus import Corpus
-from strokegraph.errors import InputError
-from strokegraph.files import decode
 
 
 @dataclass

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from pathlib import PurePosixPath
 
+from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Sample
 from strokegraph.data.formats import markup
 from strokegraph.data.formats.reading import Reading, folder_label, numbers
-from strokegraph.data.ink import Ink, check_points
-from strokegraph.errors import InputError
+from strokegraph.data.ink.traces import Ink, check_points
 
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
 _CHARACTER = re.compile(r"\(\s*character\b")

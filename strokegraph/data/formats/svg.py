@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 
+from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats import markup
 from strokegraph.data.formats.reading import Reading, number_text, numbers
-from strokegraph.data.ink import Ink
-from strokegraph.errors import InputError
+from strokegraph.data.ink.traces import Ink
 
 _CELL, _BOX = 120, 84
 

@@ -10,12 +10,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
+from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats.corpus import leaves_tree
 from strokegraph.data.formats.reading import Reading, number_text
-from strokegraph.data.ink import Ink, check_points
-from strokegraph.errors import InputError
+from strokegraph.data.ink.traces import Ink, check_points
 
 MAX_INCLUDE_DEPTH = 16
 MAX_INCLUDES = 10_000
@@ -249,7 +250,7 @@ def _ink(delineation: str, components: list[_Component], document: _Document) ->
     return Ink(traces)
 
 
-def _points(component: _Component) -> np.ndarray:
+def _points(component: _Component) -> Float[np.ndarray, "points values"]:
     channels = component.channels
     if "X" not in channels or "Y" not in channels:
         raise InputError(f".COORD must name X and Y, not {' '.join(channels)!r}")

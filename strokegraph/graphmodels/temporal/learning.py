@@ -2,19 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
-from strokegraph.graphmodels.cpd import LinearGaussian, Moments, Prior
-from strokegraph.graphmodels.temporal.inference import Posterior
+from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments, Prior
+from strokegraph.graphmodels.temporal.posterior import Posterior
 from strokegraph.graphmodels.temporal.slices import Cpds, Layout
 from strokegraph.graphmodels.temporal.template import Parent
 
 _TOO_FEW = 1e-8
 
 
-def spreads(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def spreads(
+    vectors: Float[np.ndarray, "steps size"],
+) -> tuple[Float[np.ndarray, " size"], Float[np.ndarray, " size"]]:
     """The mean and standard deviation of each column; 0 and 1 where nothing shows them."""
     known = np.ma.masked_invalid(vectors)
     spread = np.ma.filled(known.std(axis=0), 0)
@@ -22,8 +24,12 @@ def spreads(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def first_guess(
-    layout: Layout, name: str, slice_: int, vectors: np.ndarray, rng: np.random.Generator
-) -> Any:
+    layout: Layout,
+    name: str,
+    slice_: int,
+    vectors: Float[np.ndarray, "steps size"],
+    rng: np.random.Generator,
+) -> Float[np.ndarray, "*parents states"] | LinearGaussian:
     """A random CPD on the scale of the data, which breaks the symmetry of hidden variables."""
     template = layout.template
     shape, _ = template.shapes(name, slice_)
@@ -70,19 +76,22 @@ class Expectations:
     def add(self, posterior: Posterior) -> None:
         """Take in one sequence."""
         posterior.check_possible()
-        self.counts[0, 0] += posterior.smoothed[0][0]
-        self.counts[1] += posterior.smoothed[1]
+        self.counts[0, 0] += posterior.smoothed.probabilities[0]
+        self.counts[1] += posterior.smoothed.transition_counts
         for slice_, state, moments in posterior.moments():
             self.moments[slice_, int(state)] += moments
 
-    def maximize(self, old: Cpds, fixed: Collection[str], floors: np.ndarray) -> Cpds:
+    def maximize(
+        self, old: Cpds, fixed: Collection[str], floors: Float[np.ndarray, " size"]
+    ) -> Cpds:
         """The most likely CPDs. A case that the data never shows keeps its old parameters."""
         template, new = self.layout.template, (dict(old[0]), dict(old[1]))
         for name in (name for name in template.variables if name not in fixed):
             for slices in [(0, 1)] if template.is_tied(name) else [(0,), (1,)]:
                 before = old[slices[0]][name]
+                cpd: np.ndarray | LinearGaussian
                 if name in template.discretes:
-                    cpd: Any = self._table(name, slices, before)
+                    cpd = self._table(name, slices, before)
                 else:
                     cpd = self._gaussian(
                         name, slices, before, floors[self.layout.columns[name]].min()
@@ -91,7 +100,9 @@ class Expectations:
                     new[slice_][name] = cpd
         return new
 
-    def _table(self, name: str, slices: tuple[int, ...], old: np.ndarray) -> np.ndarray:
+    def _table(
+        self, name: str, slices: tuple[int, ...], old: Float[np.ndarray, "*parents states"]
+    ) -> Float[np.ndarray, "*parents states"]:
         family = [*self.layout.template.parents(name, slices[0]), Parent(name, 0)]
         pairs, counts = self.counts[list(slices)].sum(axis=0), np.zeros(old.shape)
         np.add.at(
@@ -118,11 +129,9 @@ class Expectations:
                 fit = LinearGaussian.estimate(
                     moments.select(family), old.bias.shape[-1], Prior(floor=floor)
                 )
-                new.weights[case], new.bias[case], new.covariance[case] = (
-                    fit.weights,
-                    fit.bias,
-                    fit.covariance,
-                )
+                new.weights[case] = fit.weights
+                new.bias[case] = fit.bias
+                new.covariance[case] = fit.covariance
         return new
 
     def _nothing(self) -> Moments:

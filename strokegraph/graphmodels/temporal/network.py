@@ -1,23 +1,24 @@
 """A dynamic Bayesian network: an initial and a transition network, unrolled over time."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, Self
 
 import networkx as nx
 import numpy as np
+from jaxtyping import Float, Shaped
+from numpy.typing import ArrayLike
 
-from strokegraph.errors import InputError, check_count, check_number
-from strokegraph.files import PathLike
-from strokegraph.graphmodels.cpd import LinearGaussian
-from strokegraph.graphmodels.em import Convergence
-from strokegraph.graphmodels.temporal.inference import Belief, Posterior, infer
+from strokegraph.core.errors import InputError, check_count, check_number
+from strokegraph.core.files import PathLike
+from strokegraph.core.modelfile import save_model, storable
+from strokegraph.core.progress import track
+from strokegraph.core.types import State
+from strokegraph.graphmodels.convergence import Convergence
+from strokegraph.graphmodels.distributions.gaussian import LinearGaussian
 from strokegraph.graphmodels.temporal.learning import Expectations, first_guess, spreads
-from strokegraph.graphmodels.temporal.slices import Cpds, Layout, Slices
+from strokegraph.graphmodels.temporal.posterior import Belief, Posterior, infer
+from strokegraph.graphmodels.temporal.slices import Cpds, Layout, Slices, Steps
 from strokegraph.graphmodels.temporal.template import Edges, Parent, Template, Variable
-from strokegraph.modelfile import save_model, storable
-from strokegraph.progress import track
-
-Steps = Mapping[str, Any]
 
 
 @storable
@@ -27,6 +28,10 @@ class DynamicNetwork:
     A sequence maps names to arrays with a row for each step. NaN or None is a missing value,
     a variable left out is missing throughout, and values given for a hidden one are not used.
 
+        p(sequence) = Π_t Π_v p(v[t] | its parents at the steps t and t - 1)
+
+    Source: Murphy, "Dynamic Bayesian Networks: Representation, Inference and Learning" (2002).
+
     Args:
         variables: `Gaussian` and `Discrete` variables.
         edges: ``(parent, child)`` pairs within a step.
@@ -35,6 +40,16 @@ class DynamicNetwork:
 
     Attributes:
         convergence_: The record of the last `fit`.
+
+    Example:
+        >>> from strokegraph.graphmodels import Discrete, DynamicNetwork
+        >>> variables = [Discrete("rain", hidden=True), Discrete("umbrella")]
+        >>> world = DynamicNetwork(variables, [("rain", "umbrella")], temporal=[("rain", "rain")])
+        >>> world = world.set_cpd("rain", [0.5, 0.5], initial=True)
+        >>> world = world.set_cpd("rain", [[0.7, 0.3], [0.3, 0.7]])
+        >>> world = world.set_cpd("umbrella", [[0.8, 0.2], [0.1, 0.9]])
+        >>> world.filter({"umbrella": [1, 1]}).probability["rain"][:, 1].round(3)
+        array([0.818, 0.883])
     """
 
     def __init__(
@@ -66,7 +81,7 @@ class DynamicNetwork:
             raise InputError(f"{name!r} has no CPD{which} yet; call set_cpd or fit")
         return self._cpds[not initial][name]
 
-    def set_cpd(self, name: str, cpd: Any, initial: bool = False) -> Self:
+    def set_cpd(self, name: str, cpd: ArrayLike | LinearGaussian, initial: bool = False) -> Self:
         """Set a variable's distribution in the transition network, or in the `initial` one.
 
         A discrete variable takes a table, with an axis for each parent and the last for itself.
@@ -100,22 +115,23 @@ class DynamicNetwork:
         check_count("steps", steps)
         return self._infer(sequence).forecast(steps)
 
-    def sample(self, steps: int, seed: int | None = None) -> dict[str, np.ndarray]:
+    def sample(
+        self, steps: int, seed: int | None = None
+    ) -> dict[str, Shaped[np.ndarray, "steps ..."]]:
         """Draw one sequence of every variable, hidden ones too."""
         check_count("steps", steps)
         slices, layout, rng = self._slices(), self._layout, np.random.default_rng(seed)
-        tables, roots = (
-            np.vstack([slices.moves, slices.start]).cumsum(axis=1),
-            np.linalg.cholesky(slices.noise),
-        )
+        tables = np.vstack([slices.transitions, slices.initial]).cumsum(axis=1)
+        roots = np.linalg.cholesky(slices.noise_covariances)
         states, vectors = np.full(steps, -1), np.zeros((steps, layout.size))
-        for t, (chance, noise) in enumerate(
+        for t, (uniform, noise) in enumerate(
             zip(rng.random(steps), rng.normal(size=(steps, layout.size)), strict=True)
         ):
             table = tables[states[t - 1]]
-            states[t] = table.searchsorted(chance * table[-1], "right")
+            states[t] = table.searchsorted(uniform * table[-1], "right")
             at = min(t, 1), states[t]
-            vectors[t] = slices.gain[at] @ vectors[t - 1] + slices.bias[at] + roots[at] @ noise
+            mean = slices.transition_matrices[at] @ vectors[t - 1] + slices.biases[at]
+            vectors[t] = mean + roots[at] @ noise
         return {
             name: vectors[:, layout.columns[name]]
             if name in layout.columns
@@ -140,7 +156,7 @@ class DynamicNetwork:
             sequences: A list of sequences, of any lengths.
             fixed: Variables whose CPDs are to stay as they were set.
             max_iter, tol: EM stops when the log likelihood rises by less than `tol` a step.
-            floor: Least standard deviation of a Gaussian, as a share of its spread in the data.
+            floor: Least standard deviation of a Gaussian, as a fraction of its spread in the data.
             restarts: How many random guesses to try; the most likely result is kept.
         """
         check_count("max_iter", max_iter)
@@ -151,17 +167,15 @@ class DynamicNetwork:
         for name in fixed:
             self.cpd(name), self.cpd(name, initial=True)
         data = [self._layout.encode(sequence) for sequence in sequences]
-        vectors, rng = np.vstack([v for v, _ in data]), np.random.default_rng(seed)
+        vectors, rng = np.vstack([each.vectors for each in data]), np.random.default_rng(seed)
         complete = all(len(cpds) == len(self._template.variables) for cpds in self._cpds)
         floors, runs = floor * spreads(vectors)[1], []
         for _ in range(1 if complete else restarts):
             cpds, objective, converged = self._guessed(vectors, rng), [], False
             for _ in track(range(max_iter), "EM"):
-                slices, expected, total = (
-                    Slices(self._layout, cpds),
-                    Expectations(self._layout),
-                    0.0,
-                )
+                slices = Slices(self._layout, cpds)
+                expected = Expectations(self._layout)
+                total = 0.0
                 for encoded in data:
                     expected.add(posterior := infer(slices, *encoded))
                     total += posterior.log_likelihood
@@ -189,20 +203,20 @@ class DynamicNetwork:
         """Write a file that `strokegraph.load_model` reads."""
         save_model(self, path)
 
-    def to_state(self) -> dict[str, Any]:
+    def to_state(self) -> State:
         """What a model file keeps."""
         t = self._template
         structure = [list(t.variables.values()), t.edges, t.temporal, t.initial]
         return {"structure": structure, "cpds": self._cpds, "convergence": self.convergence_}
 
     @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Self:
+    def from_state(cls, state: State) -> Self:
         """The network that `to_state` described."""
         network = cls(*state["structure"])
         network._cpds, network.convergence_ = state["cpds"], state["convergence"]
         return network
 
-    def _guessed(self, vectors: np.ndarray, rng: np.random.Generator) -> Cpds:
+    def _guessed(self, vectors: Float[np.ndarray, "steps size"], rng: np.random.Generator) -> Cpds:
         cpds = dict(self._cpds[0]), dict(self._cpds[1])
         for name in self._template.variables:
             if name not in cpds[1]:
@@ -223,7 +237,9 @@ class DynamicNetwork:
         return infer(self._slices(), *self._layout.encode(sequence))
 
 
-def _checked_table(name: str, table: Any, shape: tuple[int, ...]) -> np.ndarray:
+def _checked_table(
+    name: str, table: object, shape: tuple[int, ...]
+) -> Float[np.ndarray, "*parents states"]:
     table = _shaped(f"the table of {name!r}", table, shape)
     if (table < 0).any() or not np.allclose(table.sum(axis=-1), 1):
         raise InputError(
@@ -233,7 +249,7 @@ def _checked_table(name: str, table: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _checked_gaussian(
-    name: str, cpd: Any, shape: tuple[int, ...], size: int, width: int
+    name: str, cpd: object, shape: tuple[int, ...], size: int, width: int
 ) -> LinearGaussian:
     if not isinstance(cpd, LinearGaussian):
         raise InputError(f"{name!r} is Gaussian, so its CPD must be a LinearGaussian")
@@ -248,7 +264,7 @@ def _checked_gaussian(
     return checked
 
 
-def _shaped(what: str, values: Any, shape: tuple[int, ...]) -> np.ndarray:
+def _shaped(what: str, values: object, shape: tuple[int, ...]) -> Float[np.ndarray, "..."]:
     try:
         array = np.broadcast_to(np.asarray(values, float), shape).copy()
     except (TypeError, ValueError):

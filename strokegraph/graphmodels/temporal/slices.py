@@ -2,16 +2,28 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
 
-from strokegraph.errors import InputError
-from strokegraph.graphmodels.temporal.template import Parent, Template
+from strokegraph.core.errors import InputError
+from strokegraph.graphmodels.temporal.template import Gaussian, Parent, Template, Variable
 
 MAX_STATES = 1024
 
+Steps = Mapping[str, Any]
+"""A sequence: for each variable, an array-like with a row for each step."""
 Cpds = tuple[dict[str, Any], dict[str, Any]]
+"""Each variable's table or `LinearGaussian`, in the initial and in the transition network."""
+
+
+class Encoded(NamedTuple):
+    """One sequence: its Gaussian vectors, with NaN where missing, and discrete values, with -1."""
+
+    vectors: Float[np.ndarray, "steps size"]
+    discrete: dict[str, Int[np.ndarray, " steps"]]
 
 
 class Layout:
@@ -46,20 +58,20 @@ class Layout:
             )
         )
 
-    def pair_columns(self, parents: list[Parent]) -> np.ndarray:
+    def pair_columns(self, parents: list[Parent]) -> Int[np.ndarray, " columns"]:
         """Where Gaussian parents lie in the last step's vector followed by this step's."""
         parts = [self.columns[name] + (0 if lag else self.size) for name, lag in parents]
         return np.concatenate([np.empty(0, int), *parts])
 
-    def pair_index(self, parents: list[Parent]) -> tuple[np.ndarray, ...]:
+    def pair_index(self, parents: list[Parent]) -> tuple[Int[np.ndarray, "#states #states"], ...]:
         """The values of discrete variables, on axes (last joint state, this joint state)."""
         own = [self.values[Parent(name, 0)] for name, _ in parents]
         return tuple(
             v[:, None] if lag else v[None, :] for v, (_, lag) in zip(own, parents, strict=True)
         )
 
-    def encode(self, sequence: Mapping[str, Any]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """The Gaussian vectors ``(steps, size)`` with NaN, and the discrete values with -1."""
+    def encode(self, sequence: Steps) -> Encoded:
+        """A user's sequence, checked."""
         template, arrays = self.template, {}
         if not hasattr(sequence, "keys") or not list(sequence.keys()):
             raise InputError("a sequence maps the names of variables to their values at each step")
@@ -76,22 +88,26 @@ class Layout:
         vectors = np.full((steps, self.size), np.nan)
         for name in set(arrays) & set(self.columns):
             vectors[:, self.columns[name]] = arrays[name]
-        return vectors, {name: arrays.get(name, np.full(steps, -1)) for name in template.discretes}
+        discrete = {name: arrays.get(name, np.full(steps, -1)) for name in template.discretes}
+        return Encoded(vectors, discrete)
 
 
 class Slices:
-    """``state ~ start or moves[last state]``, and ``vector = gain @ last vector + bias + noise``.
+    """``state ~ initial or transitions[last state]``, and ``vector = A @ last vector + b + noise``.
 
-    `gain`, `bias` and `noise`, a covariance, have the leading axes (slice, joint state).
+    The `transition_matrices` A, the `biases` b and the `noise_covariances` have the leading axes
+    (slice, joint state).
     """
 
     def __init__(self, layout: Layout, cpds: Cpds) -> None:
         self.layout = layout
-        self.start, self.moves = self._chain(cpds, 0)[0], self._chain(cpds, 1)
+        self.initial, self.transitions = self._chain(cpds, 0)[0], self._chain(cpds, 1)
         systems = [self._system(cpds, slice_) for slice_ in (0, 1)]
-        self.gain, self.bias, self.noise = map(np.stack, zip(*systems, strict=True))
+        self.transition_matrices, self.biases, self.noise_covariances = map(
+            np.stack, zip(*systems, strict=True)
+        )
 
-    def _chain(self, cpds: Cpds, slice_: int) -> np.ndarray:
+    def _chain(self, cpds: Cpds, slice_: int) -> Float[np.ndarray, "states states"]:
         layout, template = self.layout, self.layout.template
         table = np.ones((layout.states, layout.states))
         for name in template.discretes:
@@ -103,7 +119,13 @@ class Slices:
                 table *= remembered == (layout.pair_index([part])[0] if slice_ else 0)
         return table
 
-    def _system(self, cpds: Cpds, slice_: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _system(
+        self, cpds: Cpds, slice_: int
+    ) -> tuple[
+        Float[np.ndarray, "states size size"],
+        Float[np.ndarray, "states size"],
+        Float[np.ndarray, "states size size"],
+    ]:
         layout, size = self.layout, self.layout.size
         weights = np.zeros((layout.states, size, 2 * size))
         bias, noise = np.zeros((layout.states, size)), np.zeros((layout.states, size, size))
@@ -116,8 +138,10 @@ class Slices:
         return solved @ weights[..., :size], np.matvec(solved, bias), solved @ noise @ solved.mT
 
 
-def _values(variable: Any, given: Any) -> np.ndarray:
-    name, size = variable.name, getattr(variable, "size", 1)
+def _values(
+    variable: Variable, given: ArrayLike
+) -> Float[np.ndarray, "steps size"] | Int[np.ndarray, " steps"]:
+    name, size = variable.name, variable.size if isinstance(variable, Gaussian) else 1
     try:
         values = np.array(given, float)
     except (TypeError, ValueError):
@@ -126,7 +150,7 @@ def _values(variable: Any, given: Any) -> np.ndarray:
         raise InputError(f"{name!r} must have the shape (steps, {size}), not {values.shape}")
     if np.isinf(values).any():
         raise InputError(f"{name!r} is infinite at step {np.argwhere(np.isinf(values))[0, 0]}")
-    if not hasattr(variable, "states"):
+    if isinstance(variable, Gaussian):
         return values.reshape(-1, size)
     states = np.nan_to_num(values.ravel(), nan=-1)
     if (bad := ~np.isin(states, np.arange(-1, variable.states))).any():

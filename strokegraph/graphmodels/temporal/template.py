@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 
-from strokegraph.errors import InputError, check_count
-from strokegraph.modelfile import storable
+from strokegraph.core.errors import InputError, check_count
+from strokegraph.core.modelfile import storable
 
 
 @storable
@@ -68,7 +68,7 @@ class Template:
         ]
         """The discrete variables that choose a Gaussian's parameters."""
         self.carriers = [n for n in self.gaussians if any(p == n for p, _ in self.temporal)]
-        """The Gaussian variables that the next step depends on."""
+        """The Gaussian variables that the next step depends on: the forward interface."""
         hidden = [
             [n for n in names if self.variables[n].hidden]
             for names in (self.switches, self.carriers)

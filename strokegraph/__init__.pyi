@@ -1,0 +1,38 @@
+from .catalog import MODELS, make_model
+from .comparison import compare
+from .core.errors import DataWarning, InputError, MissingExtraError
+from .core.estimators import estimator
+from .core.modelfile import storable
+from .core.progress import show_progress
+from .data import Dataset, ImageDataset, Ink, load, load_digits, save, split_by_writer
+from .recognizer import CalibratedRecognizer, Candidate, Recognizer
+from .shipped import SHIPPED, load_model
+from .svm import SVM, ImageSVM
+
+__version__: str
+
+__all__ = [
+    "MODELS",
+    "SHIPPED",
+    "SVM",
+    "CalibratedRecognizer",
+    "Candidate",
+    "DataWarning",
+    "Dataset",
+    "ImageDataset",
+    "ImageSVM",
+    "Ink",
+    "InputError",
+    "MissingExtraError",
+    "Recognizer",
+    "compare",
+    "estimator",
+    "load",
+    "load_digits",
+    "load_model",
+    "make_model",
+    "save",
+    "show_progress",
+    "split_by_writer",
+    "storable",
+]

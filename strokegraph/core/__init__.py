@@ -1,0 +1,1 @@
+"""What everything else stands on: errors, files, model files, estimators and calibration."""

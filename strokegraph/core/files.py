@@ -1,0 +1,108 @@
+"""Decoding text as people save it, and writing files without ever leaving half of one."""
+
+import codecs
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from strokegraph.core.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32 first: its little-endian mark starts with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def detect_encoding(data: bytes) -> str:
+    """The Unicode encoding that a byte-order mark or zero bytes reveal, otherwise UTF-8."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if len(data) >= 4 and data[:4].count(0) == 2:
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return "utf-8"
+
+
+def decode(
+    data: bytes,
+    name: str,
+    encoding: str | None = None,
+    errors: str = "strict",
+    newlines: bool = True,
+) -> str:
+    """Bytes as text, with ``\\n`` line ends if `newlines`. A code page is never guessed."""
+    detected = detect_encoding(data)
+    encoding = encoding if encoding and detected == "utf-8" else detected
+    try:
+        text = data.decode(encoding, errors)
+    except LookupError:
+        raise InputError(f"{name}: there is no encoding called {encoding!r}") from None
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{name}, line {line}: byte 0x{error.object[error.start]:02x} is not "
+            f"{error.encoding} text; save the file as UTF-8, "
+            "or name its code page, as in --encoding cp1252"
+        ) from None
+    text = text.rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if newlines else text
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """A file's content, or an `InputError` that says why it cannot be read."""
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
+def read_text(path: PathLike, encoding: str | None = None) -> str:
+    """A text file's content, in `encoding` or whichever Unicode encoding it was saved in."""
+    return decode(read_bytes(path), str(path), encoding)
+
+
+def check_writable(path: PathLike, keep: Iterable[Path | None] = ()) -> None:
+    """Refuse an output path before any long work is spent on it. It may not be one of `keep`."""
+    path = Path(path)
+    if path.is_dir():
+        raise InputError(f"{path}: cannot write, as it is a folder")
+    if path.exists() and any(each and each.exists() and path.samefile(each) for each in keep):
+        raise InputError(f"{path}: will not overwrite a file that this command reads")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: cannot write, as the folder {path.parent} does not exist")
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
+    """A file that replaces `path` only once it is complete and on disk."""
+    check_writable(path)
+    target = Path(path).resolve()
+    draft = target.with_name(f".strokegraph-{secrets.token_hex(6)}.tmp")
+    try:
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror or error}") from None
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic_write(path) as file:
+        file.write(text.encode(errors="backslashreplace"))  # a file's name may be any bytes

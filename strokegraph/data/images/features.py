@@ -1,0 +1,206 @@
+"""The published features of character images, as scikit-learn transformers.
+
+Each takes raw images, or ink, which it draws first. None learns anything in `fit`.
+"""
+
+from typing import Self
+
+import numpy as np
+from jaxtyping import Bool, Float, Int, Shaped
+from scipy.ndimage import uniform_filter
+from sklearn.base import TransformerMixin
+
+from strokegraph.core.errors import InputError, check_count, check_flag, check_number
+from strokegraph.core.estimators import Component, estimator
+from strokegraph.core.types import Labels, Samples
+from strokegraph.data.images.squares import pictures
+
+REGIONS = (
+    "closed",
+    "open N",
+    "open S",
+    "open E",
+    "open W",
+    "open NE",
+    "open NW",
+    "open SE",
+    "open SW",
+)
+_CHUNK = 1024
+
+
+@estimator
+class Binarizer(TransformerMixin, Component):
+    """Centre and scale the ink, threshold it, and clean it with a median filter.
+
+    Args:
+        shape: Rows and columns of the result.
+        keep_aspect: Keep the ink's proportions, rather than stretch it to fill `shape`.
+        threshold: How dark, from 0 to 1, a pixel must be to count as ink.
+        median: The width of the median filter; 1 turns it off.
+    """
+
+    shape: tuple[int, int] = (48, 48)
+    keep_aspect: bool = True
+    threshold: float = 0.3
+    median: int = 3
+
+    def fit(self, X: Samples | None = None, y: Labels | None = None) -> Self:
+        """There is nothing to learn."""
+        return self
+
+    def transform(self, X: Samples) -> Shaped[np.ndarray, " samples *features"]:
+        """One result for each sample."""
+        marks = self.binarize(X)
+        parts = np.array_split(marks, max(1, len(marks) // _CHUNK))
+        return np.concatenate([self._measure(part) for part in parts])
+
+    def binarize(self, X: Samples) -> Bool[np.ndarray, "samples rows columns"]:
+        """``(samples, rows, columns)``, true on the ink."""
+        if np.shape(self.shape) != (2,):
+            raise InputError(f"shape must be [rows, columns], not {self.shape!r}")
+        for side in self.shape:
+            check_count("a side of shape", side, least=8, most=1024)
+        check_number("threshold", self.threshold, below=1)
+        check_count("median", self.median, most=max(self.shape))
+        check_flag("keep_aspect", self.keep_aspect)
+        marks = pictures(X, (self.shape[0], self.shape[1]), self.keep_aspect) > self.threshold
+        # The median of a binary window is its majority.
+        return uniform_filter(255 * marks.view(np.uint8), (1, self.median, self.median)) > 127
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return True
+
+    def _measure(
+        self, marks: Bool[np.ndarray, "samples rows columns"]
+    ) -> Shaped[np.ndarray, " samples *features"]:
+        return marks
+
+
+@estimator
+class Zoning(Binarizer):
+    """The fraction of ink in each of `zones` × `zones` rectangles."""
+
+    zones: int = 3
+
+    def _measure(
+        self, marks: Bool[np.ndarray, "samples rows columns"]
+    ) -> Float[np.ndarray, "samples zones"]:
+        check_count("zones", self.zones, most=min(self.shape))
+        rows, columns = np.indices(self.shape) * self.zones // np.reshape(self.shape, (2, 1, 1))
+        return _band_means(marks, (rows * self.zones + columns)[None])
+
+
+@estimator
+class Morphology(Binarizer):
+    """The fraction of the image in each of the 9 `REGIONS` of paper that ink surrounds."""
+
+    def _measure(
+        self, marks: Bool[np.ndarray, "samples rows columns"]
+    ) -> Float[np.ndarray, "samples 9"]:
+        return regions(marks).mean(axis=(2, 3), dtype=np.float32)
+
+
+@estimator
+class MorphologyZoning(Binarizer):
+    """The 9 `REGIONS` and the ink, in horizontal, vertical, diagonal and anti-diagonal bands.
+
+    Each feature is the square root of a fraction of a band, so that small regions count too.
+    """
+
+    bands: int = 5
+
+    def band_maps(self) -> Int[np.ndarray, "4 rows columns"]:
+        """The band that each pixel lies in, for each of the four directions."""
+        check_count("bands", self.bands, most=min(self.shape))
+        y, x = (np.indices(self.shape) + 0.5) / np.reshape(self.shape, (2, 1, 1))
+        return (np.stack([y, x, (x - y + 1) / 2, (x + y) / 2]) * self.bands).astype(int)
+
+    def _measure(
+        self, marks: Bool[np.ndarray, "samples rows columns"]
+    ) -> Float[np.ndarray, "samples features"]:
+        maps = np.concatenate([regions(marks), marks[:, None]], axis=1)
+        fractions = _band_means(maps.reshape(-1, *self.shape), self.band_maps())
+        return np.sqrt(fractions).reshape(len(marks), maps.shape[1] * fractions.shape[1])
+
+
+@estimator
+class GridFeatures(Binarizer):
+    """Five statistics of each 8 × 8 cell, after Zawaideh: 120 for the usual 48 × 32 image.
+
+    They are the ratio of ink to paper, the span of the ink over the cell's diagonal, the mean, the
+    ink's vertical variance over its horizontal, and the variance. The two ratios are given as
+    ``log(1 + ratio)`` and ``ratio / (1 + ratio)``, which bounds them. `anti_diagonal` adds a
+    sixth: the mean along the cell's anti-diagonal.
+    """
+
+    shape: tuple[int, int] = (48, 32)
+    keep_aspect: bool = False
+    anti_diagonal: bool = False
+
+    def _measure(
+        self, marks: Bool[np.ndarray, "samples rows columns"]
+    ) -> Float[np.ndarray, "samples features"]:
+        (rows, columns), count = self.shape, len(marks)
+        check_flag("anti_diagonal", self.anti_diagonal)
+        if rows % 8 or columns % 8:
+            raise InputError(f"the sides of shape must be multiples of 8, not {self.shape!r}")
+        cells = marks.reshape(count, rows // 8, 8, columns // 8, 8).swapaxes(2, 3).reshape(-1, 8, 8)
+        ink, at = cells.sum(axis=(1, 2)), np.arange(8)
+        spans, variances = [], []
+        for profile in (cells.sum(axis=2), cells.sum(axis=1)):
+            spans.append(
+                np.where(profile, at, 0).max(axis=1) - np.where(profile, at, 8).min(axis=1) + 1
+            )
+            middle = profile @ at / ink.clip(1)
+            variances.append(
+                (profile * (at - middle[:, None]) ** 2).sum(axis=1) / ink.clip(1) + 1 / 12
+            )
+        mean = ink / 64
+        span = np.hypot(*spans) / np.hypot(8, 8) * (ink > 0)
+        found = [
+            np.log1p(ink / (65 - ink)),
+            span,
+            mean,
+            variances[0] / sum(variances),
+            mean * (1 - mean),
+        ]
+        found += [cells[:, at, at[::-1]].mean(axis=1)] * bool(self.anti_diagonal)
+        return (
+            np.column_stack(found)
+            .astype(np.float32)
+            .reshape(count, rows * columns // 64 * len(found))
+        )
+
+
+def regions(
+    marks: Bool[np.ndarray, "images rows columns"],
+) -> Bool[np.ndarray, "images 9 rows columns"]:
+    """``(images, 9, rows, columns)``: paper by the directions in which it meets no ink."""
+
+    def dilated(axis: int, backward: bool) -> Bool[np.ndarray, "images rows columns"]:
+        spread = np.logical_or.accumulate(np.flip(marks, axis) if backward else marks, axis)
+        return np.flip(spread, axis) if backward else spread
+
+    walls = {
+        "N": dilated(1, False),
+        "S": dilated(1, True),
+        "E": dilated(2, True),
+        "W": dilated(2, False),
+    }
+    open_sides = sum(~wall * np.uint8(2**k) for k, wall in enumerate(walls.values()))
+    codes = [sum(2**k for k, side in enumerate(walls) if side in name) for name in REGIONS]
+    return np.stack([(open_sides == code) & ~marks for code in codes], axis=1)
+
+
+def _band_means(
+    maps: Bool[np.ndarray, "maps rows columns"],
+    partitions: Int[np.ndarray, "partitions rows columns"],
+) -> Float[np.ndarray, "maps parts"]:
+    """The mean of each map over each part of each partition of its pixels."""
+    parts = np.hstack(
+        [np.eye(each.max() + 1, dtype=np.float32)[each.ravel()] for each in partitions]
+    )
+    return maps.reshape(len(maps), len(parts)).astype(np.float32) @ (
+        parts / parts.sum(axis=0).clip(1)
+    )

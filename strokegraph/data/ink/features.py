@@ -1,0 +1,81 @@
+"""The seven features of each point along the pen's path."""
+
+import numpy as np
+from jaxtyping import Float, Int, Real
+from numba import njit
+
+from strokegraph.core.errors import check_count, check_number
+from strokegraph.data.ink.batch import InkBatch, Inks
+from strokegraph.data.ink.preprocess import normalized, resampled
+from strokegraph.data.ink.traces import MAX_POINTS
+
+FEATURES = ("x", "y", "cos direction", "sin direction", "cos curvature", "sin curvature", "lifted")
+MAX_STEPS = 4096
+
+
+def point_features(inks: Inks, points: int = 17) -> Float[np.ndarray, "inks points 7"]:
+    """The 7 `FEATURES` at equidistant points of normalised ink.
+
+    Direction is that of the chord between a point's neighbours, and curvature is the angle
+    between their directions. ``lifted`` is 0 with the pen down and 1 with it up.
+    """
+    check_count("points", points, least=2, most=MAX_POINTS)
+    batch = normalized(InkBatch.of(inks))
+    return path_features(batch, np.full(len(batch), points)).reshape(-1, points, len(FEATURES))
+
+
+def spaced_counts(batch: InkBatch, spacing: float) -> Int[np.ndarray, " inks"]:
+    """How many points lie `spacing` apart along each ink, from 2 to `MAX_STEPS`."""
+    check_number("spacing", spacing, least=1e-6)
+    lengths = np.add.reduceat(_steps(batch), batch.offsets[:-1])
+    return np.rint(lengths / spacing + 1).clip(2, MAX_STEPS).astype(int)
+
+
+def path_features(
+    batch: InkBatch, counts: Int[np.ndarray, " inks"]
+) -> Float[np.ndarray, "points 7"]:
+    """`FEATURES` at ``counts[i]`` points of ink ``i``, joined. The ink is taken as it is scaled."""
+    return _features(resampled(batch, counts), np.append(0, counts.cumsum()))
+
+
+def landings(batch: InkBatch, counts: Int[np.ndarray, " inks"]) -> Real[np.ndarray, " points"]:
+    """How often the pen comes down again near each of ``counts[i]`` points of ink ``i``, joined.
+
+    A dot has no length, so nothing else along the path shows how many there are.
+    """
+    along, (firsts, lasts) = _steps(batch).cumsum(), (batch.offsets[:-1], batch.offsets[1:] - 1)
+    later = np.setdiff1d(np.flatnonzero(batch.starts), firsts, assume_unique=True)
+    ink = np.searchsorted(lasts, later)
+    fraction = (along[later] - along[firsts][ink]) / (along[lasts] - along[firsts])[ink].clip(1e-9)
+    at = fraction * (counts[ink] - 1)
+    before = np.minimum(at.astype(int), counts[ink] - 2)
+    rows, after = (counts.cumsum() - counts)[ink] + before, at - before
+    return np.bincount(np.append(rows, rows + 1), np.append(1 - after, after), counts.sum())
+
+
+def _steps(batch: InkBatch) -> Float[np.ndarray, " points"]:
+    """The distance to each point from the one before it in its ink."""
+    steps = np.hypot(*np.diff(batch.points, axis=0, prepend=batch.points[:1]).T)
+    steps[batch.offsets[:-1]] = 0
+    return steps
+
+
+@njit(cache=True, nogil=True)
+def _features(
+    path: Float[np.ndarray, "points 3"], offsets: Int[np.ndarray, " _offsets"]
+) -> Float[np.ndarray, "points 7"]:
+    out = np.empty((len(path), 7), np.float32)
+    for ink in range(len(offsets) - 1):
+        first, last = offsets[ink], offsets[ink + 1] - 1
+        for p in range(first, last + 1):
+            a, b = max(p - 1, first), min(p + 1, last)
+            dx, dy = path[b, 0] - path[a, 0], path[b, 1] - path[a, 1]
+            # The small term fades the direction out where the pen stands still or turns back.
+            scale = 1 / np.sqrt(dx * dx + dy * dy + 1e-12)
+            out[p, 0], out[p, 1], out[p, 6] = path[p, 0], path[p, 1], path[p, 2]
+            out[p, 2], out[p, 3] = dx * scale, dy * scale
+        for p in range(first, last + 1):
+            a, b = max(p - 1, first), min(p + 1, last)
+            out[p, 4] = out[a, 2] * out[b, 2] + out[a, 3] * out[b, 3]
+            out[p, 5] = out[a, 2] * out[b, 3] - out[a, 3] * out[b, 2]
+    return out

@@ -1,0 +1,134 @@
+"""Normalising, smoothing and resampling ink."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from numba import njit
+
+from strokegraph.core.errors import check_count
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.ink.traces import Ink, InkLike, as_ink
+
+
+class Boxes(NamedTuple):
+    """The centre of each ink's bounding box, and half its longer side (0.5 for a dot)."""
+
+    centres: Float[np.ndarray, "inks 2"]
+    radii: Float[np.ndarray, " inks"]
+
+
+def normalize(ink: InkLike) -> Ink:
+    """Centre the ink and scale its longer side to 1, keeping its proportions."""
+    ink = as_ink(ink)
+    return ink.moved_to(normalized(InkBatch.of([ink])).points)
+
+
+def smooth(ink: InkLike, passes: int = 1) -> Ink:
+    """Average each point with its neighbours, 1:2:1. The ends of every trace stay put."""
+    check_count("passes", passes, least=0)
+    ink = as_ink(ink)
+    points = ink.points.copy()
+    inner = np.flatnonzero(~ink.starts[:-1] & ~ink.starts[1:])
+    for _ in range(passes):
+        points[inner] = points[inner - 1] / 4 + points[inner] / 2 + points[inner + 1] / 4
+    return ink.moved_to(points)
+
+
+def resample(ink: InkLike, points: int) -> Float[np.ndarray, "points 3"]:
+    """Rows of ``(x, y, lifted)`` at equal distances along the pen's path.
+
+    Pen lifts are bridged by straight lines. ``lifted`` is the fraction of the path around a point
+    that was travelled with the pen up.
+    """
+    check_count("points", points, least=2)
+    return resampled(InkBatch.of([ink]), np.array([points]))
+
+
+def boxes(batch: InkBatch) -> Boxes:
+    """Where each ink lies, and how large it is."""
+    return Boxes(*_boxes(batch.points, batch.offsets))
+
+
+def normalized(batch: InkBatch) -> InkBatch:
+    """`normalize` for a whole batch."""
+    return replace(batch, points=_normalized(batch.points, batch.offsets))
+
+
+def resampled(batch: InkBatch, counts: Int[np.ndarray, " inks"]) -> Float[np.ndarray, "rows 3"]:
+    """`resample` for a whole batch: ``counts[i]`` rows for ink ``i``, joined."""
+    return _resampled(batch.points, batch.starts, batch.offsets, np.append(0, counts.cumsum()))
+
+
+@njit(cache=True, nogil=True)
+def _boxes(
+    points: Float[np.ndarray, "points 2"], offsets: Int[np.ndarray, " _offsets"]
+) -> tuple[Float[np.ndarray, "inks 2"], Float[np.ndarray, " inks"]]:
+    centres, radii = np.empty((len(offsets) - 1, 2)), np.zeros(len(offsets) - 1)
+    for ink in range(len(radii)):
+        for axis in range(2):
+            low = high = points[offsets[ink], axis]
+            for point in range(offsets[ink], offsets[ink + 1]):
+                low, high = min(low, points[point, axis]), max(high, points[point, axis])
+            # Halve first, so that the largest floats do not overflow.
+            centres[ink, axis] = low / 2 + high / 2
+            radii[ink] = max(radii[ink], high / 2 - low / 2)
+        if radii[ink] == 0:
+            radii[ink] = 0.5
+    return centres, radii
+
+
+@njit(cache=True, nogil=True)
+def _normalized(
+    points: Float[np.ndarray, "points 2"], offsets: Int[np.ndarray, " _offsets"]
+) -> Float[np.ndarray, "points 2"]:
+    centres, radii = _boxes(points, offsets)
+    out = np.empty_like(points)
+    for ink in range(len(radii)):
+        for point in range(offsets[ink], offsets[ink + 1]):
+            for axis in range(2):
+                out[point, axis] = (points[point, axis] - centres[ink, axis]) / radii[ink] / 2
+    return out
+
+
+@njit(cache=True, nogil=True)
+def _resampled(
+    points: Float[np.ndarray, "points 2"],
+    starts: Bool[np.ndarray, " points"],
+    offsets: Int[np.ndarray, " offsets"],
+    out_offsets: Int[np.ndarray, " offsets"],
+) -> Float[np.ndarray, "rows 3"]:
+    out = np.zeros((out_offsets[-1], 3))
+    # Distance from the start of the ink to each point: in all, and with the pen up.
+    along, aloft = np.zeros(len(points)), np.zeros(len(points))
+    for ink in range(len(offsets) - 1):
+        first, last = offsets[ink], offsets[ink + 1] - 1
+        rows = out[out_offsets[ink] : out_offsets[ink + 1]]
+        for p in range(first + 1, last + 1):
+            dx, dy = points[p, 0] - points[p - 1, 0], points[p, 1] - points[p - 1, 1]
+            step = np.sqrt(dx * dx + dy * dy)
+            along[p] = along[p - 1] + step
+            aloft[p] = aloft[p - 1] + (step if starts[p] else 0.0)
+        if along[last] == 0:
+            for row in rows:
+                row[0], row[1] = points[first, 0], points[first, 1]
+            continue
+        # Walk in half steps: even ones give a point, odd ones close its fraction of the path.
+        halves = 2 * (len(rows) - 1)
+        half, p, aloft_before = along[last] / halves, first + 1, 0.0
+        for k in range(halves + 1):
+            while p < last and along[p] < k * half:
+                p += 1
+            back = max(along[p] - k * half, 0.0)
+            if k % 2:
+                aloft_now = aloft[p] - (back if starts[p] else 0.0)
+                rows[k // 2, 2] = (aloft_now - aloft_before) / (half if k == 1 else 2 * half)
+                aloft_before = aloft_now
+            else:
+                fraction = back / (along[p] - along[p - 1]) if back else 0.0
+                for axis in range(2):
+                    here, before = points[p, axis], points[p - 1, axis]
+                    rows[k // 2, axis] = here + fraction * (before - here)
+        rows[-1, 2] = (aloft[last] - aloft_before) / half
+    return out

@@ -1,0 +1,167 @@
+"""Ink: the pen-down traces of one character or word."""
+
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+from jaxtyping import Bool, Float, Shaped
+from numpy.typing import ArrayLike
+
+from strokegraph.core.errors import InputError, each_sample
+from strokegraph.core.types import Frame
+from strokegraph.data.ink.table import frame_groups, is_frame, strokes_of
+from strokegraph.data.modality import is_image
+from strokegraph.data.thumbnails import traces_svg
+
+MAX_POINTS = 1_000_000
+
+
+class Ink:
+    """An immutable sequence of pen-down traces. y grows downward.
+
+    A *trace* is what this class, and the file formats, call a stroke. Elsewhere a stroke is one of
+    a model's nearly straight pieces.
+
+    Args:
+        strokes: One sequence of ``(x, y)`` or ``(x, y, milliseconds)`` points for each trace.
+            Traces with no points are passed over.
+
+    Attributes:
+        points: Every ``(x, y)``, trace after trace.
+        starts: True at the first point of each trace.
+        times: Milliseconds at each point (NaN where unknown), or None for ink with no clock.
+
+    Example:
+        >>> from strokegraph import Ink
+        >>> Ink([[[1, 0], [1, 4]], [[0, 1], [2, 1]]])  # a t
+        <Ink: 2 strokes, 4 points>
+    """
+
+    __slots__ = ("points", "starts", "times")
+
+    def __init__(self, strokes: Iterable[ArrayLike]) -> None:
+        if isinstance(strokes, str | bytes | dict) or not isinstance(strokes, Iterable):
+            raise InputError(f"ink must be a list of strokes, not {type(strokes).__name__}")
+        traces = [_trace(stroke, number) for number, stroke in enumerate(strokes, 1)]
+        traces = [trace for trace in traces if len(trace)]
+        if not traces:
+            raise InputError("the ink is empty: it has no points")
+        check_points(sum(map(len, traces)))
+        self.points: Float[np.ndarray, "points 2"] = np.concatenate(
+            [trace[:, :2] for trace in traces]
+        )
+        self.starts: Bool[np.ndarray, " points"] = np.zeros(len(self.points), bool)
+        self.starts[np.cumsum([0, *map(len, traces[:-1])])] = True
+        self.times: Float[np.ndarray, " points"] | None = None
+        if any(trace.shape[1] == 3 for trace in traces):
+            clocks = [t[:, 2] if t.shape[1] == 3 else np.full(len(t), np.nan) for t in traces]
+            self.times = np.concatenate(clocks)
+            self.times.flags.writeable = False
+        self.points.flags.writeable = self.starts.flags.writeable = False
+
+    @property
+    def strokes(self) -> list[Float[np.ndarray, "_ 2"]]:
+        """The ``(x, y)`` points of each trace."""
+        return self._split(self.points)
+
+    def moved_to(self, points: Shaped[np.ndarray, "points 2"]) -> "Ink":
+        """The same traces and times, with new coordinates for every point."""
+        return Ink(self._with_times(points))
+
+    def flipped(self) -> "Ink":
+        """The ink with its y axis reversed."""
+        flipped = object.__new__(Ink)  # nothing needs checking again
+        flipped.points = self.points * (1, -1) + 0.0
+        flipped.starts = self.starts
+        flipped.times = self.times
+        flipped.points.flags.writeable = False
+        return flipped
+
+    def to_list(self) -> list[list[list[float]]]:
+        """Nested lists of strokes, points and values, as JSON Lines stores them."""
+        return [trace.tolist() for trace in self._with_times(self.points)]
+
+    def _split(
+        self, rows: Shaped[np.ndarray, "points values"]
+    ) -> list[Shaped[np.ndarray, "_ values"]]:
+        return np.split(rows, np.flatnonzero(self.starts)[1:])
+
+    def _with_times(
+        self, points: Shaped[np.ndarray, "points 2"]
+    ) -> list[Shaped[np.ndarray, "_ _"]]:
+        if self.times is None:
+            return self._split(points)
+        traces = self._split(np.column_stack([points, self.times]))
+        return [trace[:, :2] if np.isnan(trace[0, 2]) else trace for trace in traces]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Ink) and self.to_list() == other.to_list()
+
+    def __hash__(self) -> int:
+        return hash((self.points + 0.0).tobytes())
+
+    def _repr_svg_(self) -> str:
+        return traces_svg(self.strokes)
+
+    def __repr__(self) -> str:
+        return f"<Ink: {self.starts.sum()} strokes, {len(self.points)} points>"
+
+
+InkLike: TypeAlias = Ink | Iterable[ArrayLike] | Frame
+"""What `as_ink` takes."""
+
+
+def check_points(count: int) -> None:
+    """Refuse an ink of more points than any handwriting has."""
+    if count > MAX_POINTS:
+        raise InputError(f"the ink has more than the limit of {MAX_POINTS:,} points")
+
+
+def _trace(stroke: ArrayLike, number: int) -> Shaped[np.ndarray, "points ..."]:
+    shape_error = f"stroke {number} must be a list of [x, y] or of [x, y, time] numbers"
+    try:
+        trace = np.asarray(stroke)
+    except ValueError:
+        raise InputError(shape_error) from None
+    if trace.ndim and not len(trace):
+        return trace
+    if trace.dtype.kind not in "iuf" or trace.ndim != 2 or trace.shape[1] not in (2, 3):
+        raise InputError(shape_error)
+    if not np.isfinite(trace).all():
+        point = np.isfinite(trace).all(axis=1).argmin()
+        raise InputError(
+            f"stroke {number}, point {point + 1} is not finite: {trace[point].tolist()}"
+        )
+    return trace.astype(float, copy=False)
+
+
+def as_ink(ink: Any) -> Ink:
+    """An `Ink` from an `Ink`, a list of strokes, one stroke's points, or a data frame of them."""
+    if isinstance(ink, Ink):
+        return ink
+    if is_image(ink):
+        raise InputError(
+            "this is an image, but ink is needed here; for images, use a model such as cnn"
+        )
+    if is_frame(ink):
+        groups = list(frame_groups(ink))
+        if len(groups) != 1:
+            raise InputError(f"the data frame holds {len(groups)} samples; use Dataset.from_frame")
+        return Ink(strokes_of(groups[0]))
+    first = ink[0] if isinstance(ink, list | tuple | np.ndarray) and len(ink) else ()
+    one_stroke = (
+        isinstance(first, list | tuple | np.ndarray) and len(first) and isinstance(first[0], Real)
+    )
+    return Ink([ink] if one_stroke else ink)
+
+
+def as_inks(inks: object) -> list[Ink]:
+    """A list of `Ink`; an error names the sample at fault."""
+    if is_frame(inks):
+        return [Ink(strokes_of(group)) for group in frame_groups(inks)]
+    if isinstance(inks, Ink | str | bytes) or not isinstance(inks, Iterable):
+        raise InputError(
+            f"expected a sequence of inks, such as data.inks or [ink], not {type(inks).__name__}"
+        )
+    return each_sample(as_ink, inks)

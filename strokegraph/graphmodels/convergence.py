@@ -1,0 +1,19 @@
+"""The record that every use of EM keeps."""
+
+from dataclasses import dataclass
+
+from strokegraph.core.modelfile import storable
+
+
+@storable
+@dataclass(frozen=True)
+class Convergence:
+    """How EM went.
+
+    Attributes:
+        objective: The log likelihood plus the log prior, per sample, at each iteration.
+        converged: Whether it stopped because it no longer rose by the tolerance.
+    """
+
+    objective: list[float]
+    converged: bool

@@ -1,0 +1,1 @@
+"""The distributions that graphical models are built from."""

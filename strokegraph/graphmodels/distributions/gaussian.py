@@ -1,0 +1,211 @@
+"""Linear-Gaussian conditional distributions, and the statistics they are estimated from.
+
+Arrays may have leading axes, so that one object holds the same node of many models.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from jaxtyping import Float, Int, Real
+from numpy.typing import ArrayLike
+
+from strokegraph.core.modelfile import storable
+
+Scalars: TypeAlias = Float[np.ndarray, "..."] | np.floating
+"""A number for each model; with no leading axes, NumPy gives a bare one."""
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Sufficient statistics of a Gaussian: a count, a mean, and the scatter about that mean.
+
+    They add, so data can be summed in pieces. The scatter is kept centred, which stays accurate
+    far from the origin (Chan, Golub and LeVeque).
+    """
+
+    count: Float[np.ndarray, "..."]
+    mean: Float[np.ndarray, "... size"]
+    scatter: Float[np.ndarray, "... size size"]
+
+    @classmethod
+    def of(
+        cls,
+        rows: Real[np.ndarray, "samples size"],
+        weights: Real[np.ndarray, " samples"] | None = None,
+    ) -> "Moments":
+        """The statistics of `rows`."""
+        weights = np.ones(len(rows)) if weights is None else weights
+        count = weights.sum()
+        mean = weights @ rows / (count or 1)
+        centred = rows - mean
+        return cls(np.asarray(count), mean, (centred.T * weights) @ centred)
+
+    @property
+    def covariance(self) -> Float[np.ndarray, "*models size size"]:
+        """The maximum-likelihood covariance."""
+        return self.scatter / self.count[..., None, None]
+
+    def select(self, columns: Int[np.ndarray, " chosen"] | list[int]) -> "Moments":
+        """The statistics of some of the variables."""
+        return Moments(
+            self.count, self.mean[..., columns], self.scatter[..., columns, :][..., columns]
+        )
+
+    def __add__(self, other: "Moments") -> "Moments":
+        count = self.count + other.count
+        fraction = other.count / np.where(count == 0, 1, count)
+        gap = other.mean - self.mean
+        between = (self.count * fraction)[..., None, None] * gap[..., :, None] * gap[..., None, :]
+        mean = self.mean + fraction[..., None] * gap
+        return Moments(np.asarray(count), mean, self.scatter + other.scatter + between)
+
+    def __mul__(self, factor: ArrayLike) -> "Moments":
+        """Every sample weighted by `factor`, which may be negative."""
+        factor = np.asarray(factor)
+        count = np.asarray(self.count * factor)
+        return Moments(count, self.mean, self.scatter * factor[..., None, None])
+
+
+class Whitening(NamedTuple):
+    """``matrix @ [parents, child] + offset`` is a CPD's residual in standard deviations."""
+
+    matrix: Float[np.ndarray, "*models child family"]
+    offset: Float[np.ndarray, "*models child"]
+
+
+@storable
+@dataclass(frozen=True)
+class LinearGaussian:
+    """``child | parents ~ Normal(weights @ parents + bias, covariance)``.
+
+    Fitting it is linear regression.
+
+    Source: Murphy, "Dynamic Bayesian Networks: Representation, Inference and Learning" (2002).
+
+    Attributes:
+        weights: ``(child size, total size of the parents)``.
+        bias: ``(child size,)``.
+        covariance: ``(child size, child size)``.
+
+    Example:
+        >>> import numpy as np
+        >>> from strokegraph.graphmodels import LinearGaussian
+        >>> parents = np.random.default_rng(0).normal(size=(1000, 1))
+        >>> child = LinearGaussian([[2]], [1], [[0.01]]).sample(parents, np.random.default_rng(1))
+        >>> fitted = LinearGaussian.fit(child, parents)
+        >>> fitted.weights.round(1), fitted.bias.round(1)
+        (array([[2.]]), array([1.]))
+    """
+
+    weights: Float[np.ndarray, "..."]
+    bias: Float[np.ndarray, "..."]
+    covariance: Float[np.ndarray, "..."]
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, np.asarray(value, float))
+
+    @classmethod
+    def fit(
+        cls,
+        child: Real[np.ndarray, "samples child"],
+        parents: Real[np.ndarray, "samples parents"],
+        prior: "Prior | None" = None,
+    ) -> "LinearGaussian":
+        """Regress `child`, ``(samples, size)``, on `parents`, ``(samples, total size)``."""
+        return cls.estimate(Moments.of(np.hstack([parents, child])), child.shape[1], prior)
+
+    @classmethod
+    def estimate(
+        cls,
+        moments: Moments,
+        size: int,
+        prior: "Prior | None" = None,
+        guess: Float[np.ndarray, "... child parents"] | float = 0.0,
+    ) -> "LinearGaussian":
+        """The CPD of the last `size` variables given the others.
+
+        It maximises the log likelihood less `Prior.penalty`, with weights drawn toward `guess`.
+        """
+        prior = prior or Prior()
+        split = moments.mean.shape[-1] - size
+        guess = guess + np.zeros((size, split))
+        inputs = moments.scatter[..., :split, :split] + prior.ridge * np.eye(split)
+        cross = moments.scatter[..., split:, :split] + prior.ridge * guess
+        # A trace of extra ridge settles parents that are constant, or copies of each other.
+        jitter = 1e-12 * np.diagonal(inputs, axis1=-2, axis2=-1) + 1e-24
+        weights = np.linalg.solve(inputs + jitter[..., None] * np.eye(split), cross.mT).mT
+        residual = moments.scatter[..., split:, split:] - weights @ cross.mT
+        residual += prior.ridge * guess @ guess.mT + prior.strength * prior.spread**2 * np.eye(size)
+        variances, axes = np.linalg.eigh(
+            residual / (moments.count + prior.strength)[..., None, None]
+        )
+        covariance = (axes * np.maximum(variances, prior.floor**2)[..., None, :]) @ axes.mT
+        bias = moments.mean[..., split:] - np.matvec(weights, moments.mean[..., :split])
+        return cls(weights, bias, covariance)
+
+    @property
+    def whitener(self) -> Float[np.ndarray, "*models child child"]:
+        """The matrix that turns a residual into independent standard normal values."""
+        return np.linalg.inv(np.linalg.cholesky(self.covariance))
+
+    @property
+    def whitening(self) -> Whitening:
+        """The map from a node and its parents to its standardised residual."""
+        whitener = self.whitener
+        matrix = np.concatenate([-whitener @ self.weights, whitener], axis=-1)
+        return Whitening(matrix, -np.matvec(whitener, self.bias))
+
+    @property
+    def log_normalizer(self) -> Scalars:
+        """Minus the log density at the mean."""
+        return np.linalg.slogdet(2 * np.pi * self.covariance)[1] / 2
+
+    def mean(self, parents: ArrayLike) -> Float[np.ndarray, "... child"]:
+        """The child's expected value."""
+        return np.matvec(self.weights, parents) + self.bias
+
+    def log_density(self, child: ArrayLike, parents: ArrayLike) -> Scalars:
+        """``log p(child | parents)``."""
+        white = np.matvec(self.whitener, child - self.mean(parents))
+        return -(white**2).sum(axis=-1) / 2 - self.log_normalizer
+
+    def sample(
+        self, parents: ArrayLike, rng: np.random.Generator
+    ) -> Float[np.ndarray, "... child"]:
+        """Draw the child."""
+        mean = self.mean(parents)
+        return mean + np.matvec(np.linalg.cholesky(self.covariance), rng.normal(size=mean.shape))
+
+    def __getitem__(
+        self, index: int | slice | np.ndarray | tuple[int | slice | np.ndarray, ...]
+    ) -> "LinearGaussian":
+        """Index the leading axes."""
+        return LinearGaussian(self.weights[index], self.bias[index], self.covariance[index])
+
+
+@dataclass(frozen=True)
+class Prior:
+    """What keeps a CPD sensible on little data. The default leaves it to the data.
+
+    Attributes:
+        ridge: The precision of the weights about a guess, as in ridge regression.
+        floor: Least standard deviation in any direction.
+        spread: The standard deviation expected before seeing data.
+        strength: How many samples that expectation is worth.
+    """
+
+    ridge: float = 0.0
+    floor: float = 1e-6
+    spread: float = 1.0
+    strength: float = 0.0
+
+    def penalty(
+        self, cpd: LinearGaussian, guess: Float[np.ndarray, "... child parents"] | float = 0.0
+    ) -> Scalars:
+        """Minus the log of the conjugate prior, measured from its peak."""
+        whitener = cpd.whitener
+        ridge = ((whitener @ (cpd.weights - guess)) ** 2).sum(axis=(-2, -1))
+        ratios = self.spread**2 / np.linalg.eigvalsh(cpd.covariance)
+        return (self.ridge * ridge + self.strength * (ratios - np.log(ratios) - 1).sum(-1)) / 2

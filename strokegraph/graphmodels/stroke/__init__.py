@@ -1,0 +1,1 @@
+"""The stroke DBN: its structure, its parameters, and what can be asked of it."""

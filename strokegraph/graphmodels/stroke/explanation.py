@@ -1,0 +1,147 @@
+"""Why a stroke model gives an ink the score it does."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy.special import logsumexp
+
+from strokegraph.core.types import Label
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.ink.preprocess import boxes
+from strokegraph.data.ink.traces import Ink
+from strokegraph.graphmodels.stroke.allographs import Evidence
+from strokegraph.graphmodels.stroke.families import columns
+from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.search.grid import Search
+from strokegraph.graphmodels.stroke.search.scorer import Scorer
+from strokegraph.graphmodels.stroke.structure import StrokeGraph
+
+
+class NodeFit(NamedTuple):
+    """One node against the ink, in the ink's own coordinates.
+
+    Attributes:
+        name: The node.
+        point: Where it fell on the ink.
+        mean, covariance: Where its parents expected it.
+        log_density: Its term of the score.
+        surprise: The Mahalanobis distance from `mean` to `point`, in standard deviations.
+    """
+
+    name: str
+    point: Float[np.ndarray, "2"]
+    mean: Float[np.ndarray, "2"]
+    covariance: Float[np.ndarray, "2 2"]
+    log_density: float
+    surprise: float
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """An ink's best segmentation under one class. ``print`` it for a table.
+
+    Attributes:
+        ink: The ink.
+        label, probability: The class, and its probability.
+        graph, allograph: The class's graph, and which of its allographs fits best.
+        cuts: Where the strokes meet, ends included, as fractions of the pen's path.
+        nodes: The fit of each node.
+        terms: The other terms of the score: the allograph's prior, each attribute, and where
+            they apply, what ``"other cuts"`` and ``"other allographs"`` add, and the correction
+            for ``"graph size"``.
+        path: The resampled ink, as rows of ``(x, y, lifted)``.
+        lattice: The search's least cost of each cut at each position.
+        searched: False if prediction's shortlist held no allograph of the class, so that its
+            probability comes from the first guess and not from this score.
+    """
+
+    ink: Ink
+    label: Label
+    probability: float
+    graph: StrokeGraph
+    allograph: int
+    cuts: Float[np.ndarray, " cuts"]
+    nodes: list[NodeFit]
+    terms: dict[str, float]
+    path: Float[np.ndarray, "rows 3"]
+    lattice: Float[np.ndarray, "cuts positions"]
+    searched: bool = True
+
+    @property
+    def score(self) -> float:
+        """The sum of all the terms, which is the model's ``log_likelihood`` of the class."""
+        return sum(node.log_density for node in self.nodes) + sum(self.terms.values())
+
+    def __repr__(self) -> str:
+        lines = [
+            f"{self.label!r}: probability {self.probability:.3f}, allograph {self.allograph}, "
+            f"score {self.score:.2f}",
+            "cuts at " + ", ".join(f"{cut:.0%}" for cut in self.cuts),
+            f"{'':16}{'log density':>12}{'surprise':>10}",
+            *(f"{n.name:16}{n.log_density:12.2f}{n.surprise:10.2f}" for n in self.nodes),
+            *(f"{name:16}{value:12.2f}" for name, value in self.terms.items()),
+        ]
+        if not self.searched:
+            lines.insert(1, "the shortlist never searched this class; its probability is a guess")
+        return "\n".join(lines)
+
+
+def explain(
+    ink: Ink,
+    paths: Paths,
+    scorer: Scorer,
+    search: Search,
+    summed: bool,
+    shortlist: int | None,
+    number: int,
+    label: Label,
+    probability: float,
+) -> Explanation:
+    """Explain `ink`, prepared as `paths`, under the class `number`."""
+    at = scorer.graph_of_class(number)
+    matcher = scorer.matchers[at]
+    allographs, graph = matcher.allographs, matcher.allographs.graph
+    (component,), cuts, (best,) = matcher.best(paths, np.array([number]), search)
+    evidence = Evidence.of(paths, graph, cuts, allographs.attributes)
+    (centre,), (radius,) = boxes(InkBatch.of([ink]))
+    size = 2 * radius
+
+    nodes = []
+    for name in graph.nodes:
+        cpd = allographs.cpds[name][component]
+        point = evidence.points[0, columns(graph, [name])]
+        parents = evidence.points[0, columns(graph, graph.parents(name))]
+        mean = cpd.mean(parents)
+        place = centre + size * point, centre + size * mean, size**2 * cpd.covariance
+        distance = float(np.linalg.norm(cpd.whitener @ (point - mean)))
+        nodes.append(NodeFit(name, *place, float(cpd.log_density(point, parents)), distance))
+    terms = {"allograph": float(np.log(allographs.shares[component]))}
+    for name, (natural, normalizer) in allographs.naturals.items():
+        terms[name] = float(
+            (natural[component] * evidence.attributes[name][0]).sum() - normalizer[component].sum()
+        )
+    own = np.flatnonzero(allographs.classes == number)
+    densities = matcher.match(paths, np.zeros_like(own), own, search, summed).scores
+    density = densities[own == component][0]
+    scores = scorer.scales[at] * densities + scorer.shifts[at]
+    if summed:
+        terms["other cuts"] = float(density - best)
+    if len(scorer.graphs) > 1:
+        terms["graph size"] = float(scores[own == component][0] - density)
+    if len(own) > 1:
+        terms["other allographs"] = float(logsumexp(scores) - scores[own == component][0])
+    return Explanation(
+        ink=ink,
+        label=label,
+        probability=probability,
+        graph=graph,
+        allograph=int((allographs.classes[:component] == number).sum()),
+        cuts=cuts[0] / paths.lengths[0],
+        nodes=nodes,
+        terms=terms,
+        path=paths.on_page(0, ink),
+        lattice=matcher.lattice(paths, component, search),
+        searched=number in scorer.classes[scorer.shortlisted(paths, shortlist)[0]],
+    )

@@ -1,0 +1,1 @@
+"""Learning a stroke model's parameters and edges."""

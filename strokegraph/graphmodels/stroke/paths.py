@@ -1,0 +1,130 @@
+"""Ink made ready for a stroke model: normalised, and resampled along the pen's path."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Float32, Int
+from numba import njit
+
+from strokegraph.core.threads import map_ranges
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.ink.preprocess import boxes, normalized, resampled
+from strokegraph.data.ink.traces import Ink
+from strokegraph.graphmodels.stroke.structure import StrokeGraph
+
+X, Y, LIFTED, COS, SIN = range(5)
+CHANNELS = 5
+OUTLINE_POINTS = 17
+OWN_POINTS = 24, 128
+"""Bounds on the cut positions of an ink that keeps its own number of points."""
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Equidistant points along many inks.
+
+    A cut may fall on every `fine`-th row. The rows between let the inner points of any stroke
+    fall exactly on a row too.
+
+    Attributes:
+        rows: ``(x, y, lifted, cos, sin)`` for all the inks, joined.
+        firsts: The first row of each ink.
+        lengths: The position of each ink's last cut; its first is at 0.
+        traces: The number of pen-down traces in each ink.
+        fine: Rows from one cut position to the next.
+    """
+
+    rows: Float32[np.ndarray, "rows 5"]
+    firsts: Int[np.ndarray, " inks"]
+    lengths: Int[np.ndarray, " inks"]
+    traces: Int[np.ndarray, " inks"]
+    fine: int
+
+    @classmethod
+    def of(cls, batch: InkBatch, points: int | None, graphs: list[StrokeGraph]) -> "Paths":
+        """Give each ink `points` cut positions, or as many as it has points if that is None."""
+        counts = batch.sizes.clip(*OWN_POINTS) if points is None else points
+        strokes = max(graph.strokes for graph in graphs)
+        lengths = np.maximum(np.broadcast_to(counts, len(batch)) - 1, strokes)
+        fine = 2 ** max(max(graph.depths) for graph in graphs)
+        sizes = lengths * fine + 1
+        offsets = np.append(0, sizes.cumsum())
+        rows = np.empty((offsets[-1], CHANNELS), np.float32)
+
+        def fill(start: int, stop: int) -> None:
+            for first in range(start, stop, 256):  # pieces that stay in the cache
+                last = min(first + 256, stop)
+                path = resampled(normalized(batch.slice(first, last)), sizes[first:last])
+                _add_headings(path, sizes[first:last], fine, rows[offsets[first] : offsets[last]])
+
+        map_ranges(fill, len(batch), least=256)
+        return cls(rows, offsets[:-1], lengths, batch.trace_counts, fine)
+
+    def __len__(self) -> int:
+        return len(self.firsts)
+
+    def take(self, inks: Int[np.ndarray, " chosen"]) -> "Paths":
+        """Some of the inks, over the same rows."""
+        return Paths(self.rows, self.firsts[inks], self.lengths[inks], self.traces[inks], self.fine)
+
+    def whole(self, ink: int) -> Float32[np.ndarray, "rows 5"]:
+        """Every row of one ink."""
+        return self.rows[self.firsts[ink] :][: self.lengths[ink] * self.fine + 1]
+
+    def on_page(self, number: int, ink: Ink) -> Float[np.ndarray, "rows 3"]:
+        """The rows of one ink as ``(x, y, lifted)``, in the coordinates that `ink` came in."""
+        (centre,), (radius,) = boxes(InkBatch.of([ink]))
+        return self.whole(number)[:, :3] * [2 * radius, 2 * radius, 1] + [*centre, 0]
+
+    def at_nodes(
+        self, graph: StrokeGraph, cuts: Int[np.ndarray, "inks cuts"]
+    ) -> Float32[np.ndarray, "inks nodes 5"]:
+        """The rows on which the nodes fall, given each ink's cuts."""
+        strokes, steps = node_steps(graph, self.fine)
+        starts, ends = cuts[:, strokes], cuts[:, strokes + 1]
+        index = self.firsts[:, None] + starts * self.fine + steps * (ends - starts)
+        return self.rows.take(index, axis=0)
+
+    def outline(self) -> Float32[np.ndarray, "inks outline"]:
+        """Each ink as one flat vector of evenly spread rows, for clustering and first guesses."""
+        steps = (
+            np.arange(OUTLINE_POINTS) * (self.lengths * self.fine)[:, None] // (OUTLINE_POINTS - 1)
+        )
+        return self.rows.take(self.firsts[:, None] + steps, axis=0).reshape(len(self), -1)
+
+
+class NodeSteps(NamedTuple):
+    """Each node's stroke, from 0, and how many rows along a stroke of length 1 it lies."""
+
+    strokes: Int[np.ndarray, " nodes"]
+    steps: Int[np.ndarray, " nodes"]
+
+
+@lru_cache(maxsize=256)
+def node_steps(graph: StrokeGraph, fine: int) -> NodeSteps:
+    """Where a graph's nodes lie, with `fine` rows from one cut position to the next."""
+    places = [graph.place(node) for node in graph.nodes]
+    steps = [along.numerator * fine // along.denominator for _, along in places]
+    return NodeSteps(np.array([stroke - 1 for stroke, _ in places]), np.array(steps))
+
+
+@njit(cache=True, nogil=True)
+def _add_headings(
+    path: Float[np.ndarray, "rows 3"],
+    sizes: Int[np.ndarray, " inks"],
+    fine: int,
+    rows: Float32[np.ndarray, "rows 5"],
+) -> None:
+    """Copy `path` to `rows`, with the direction of a chord about one cut position long."""
+    first, reach = 0, max(fine // 2, 1)
+    for size in sizes:
+        last = first + size - 1
+        for p in range(first, last + 1):
+            a, b = max(p - reach, first), min(p + reach, last)
+            dx, dy = path[b, X] - path[a, X], path[b, Y] - path[a, Y]
+            scale = 1 / np.sqrt(dx * dx + dy * dy + 1e-12)
+            rows[p, X], rows[p, Y], rows[p, LIFTED] = path[p, X], path[p, Y], path[p, LIFTED]
+            rows[p, COS], rows[p, SIN] = dx * scale, dy * scale
+        first += size

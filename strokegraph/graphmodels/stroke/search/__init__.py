@@ -1,0 +1,1 @@
+"""Scoring ink under allographs, by a search over its segmentations."""

@@ -1,0 +1,327 @@
+"""The structure of a character model: which points depend on which."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import networkx as nx
+
+from strokegraph.core.errors import InputError, check_choice, check_count
+from strokegraph.core.files import PathLike, read_text, write_text
+from strokegraph.core.labels import as_text
+from strokegraph.core.modelfile import storable
+from strokegraph.core.types import State
+
+MAX_STROKES = 64
+MAX_DEPTH = 5
+
+Edge = tuple[str, str]
+
+
+class Place(NamedTuple):
+    """Where a node lies: in which stroke, counted from 1, and how far along it."""
+
+    stroke: int
+    along: Fraction
+
+
+@storable
+class StrokeGraph:
+    """An immutable directed acyclic graph over the points of a character.
+
+    Stroke ``i`` runs from the end point ``EP{i-1}`` to ``EP{i}``. ``IP{i}.1`` is its midpoint,
+    and ``IP{i}.{2j}`` and ``IP{i}.{2j+1}`` halve the parts before and after ``IP{i}.{j}``.
+    An edge may join any two points, provided that no parent lies in a later stroke than its
+    child and that no cycle forms.
+
+        p(points) = Π_v p(x_v | parents(x_v))
+
+    Source: Tlemsani and Benyettou, "On Line Isolated Characters Recognition Using Dynamic
+    Bayesian Networks", after Cho and Kim.
+
+    Args:
+        depths: How many times each stroke is halved.
+        edges: ``(parent, child)`` pairs.
+
+    Example:
+        >>> from strokegraph.graphmodels import StrokeGraph
+        >>> graph = StrokeGraph.recursive(strokes=2, depth=1)
+        >>> graph.nodes
+        ('EP0', 'IP1.1', 'EP1', 'IP2.1', 'EP2')
+        >>> graph.with_edge("EP0", "IP2.1").parents("IP2.1")
+        ['EP0', 'EP1', 'EP2']
+        >>> graph.independent("IP1.1", "IP2.1", given=["EP0", "EP1"])
+        True
+    """
+
+    def __init__(self, depths: Sequence[int], edges: Iterable[Sequence[str]] = ()) -> None:
+        check_count("the number of strokes", len(depths), most=MAX_STROKES)
+        for depth in depths:
+            check_count("depth", depth, least=0, most=MAX_DEPTH)
+        self.depths = tuple(map(int, depths))
+        self._places = _places(self.depths)
+        self._dag: nx.DiGraph = nx.DiGraph()
+        self._dag.add_nodes_from(self._places)
+        for edge in edges:
+            self._add_edge(*_as_edge(edge))
+        nx.freeze(self._dag)
+
+    @classmethod
+    def recursive(
+        cls, strokes: int = 4, depth: int | Sequence[int] = 3, order: int | None = None
+    ) -> "StrokeGraph":
+        """The graph of Cho and Kim: each midpoint depends on the ends of the part it halves.
+
+        Args:
+            strokes: The number of model strokes.
+            depth: How many times a stroke is halved; one number, or one for each stroke.
+            order: How many earlier end points each end point depends on; by default, all.
+        """
+        check_count("strokes", strokes, most=MAX_STROKES)
+        if order is not None:
+            check_count("order", order, least=0)
+        depths = list(depth) if isinstance(depth, list | tuple) else [cast(int, depth)] * strokes
+        if len(depths) != strokes:
+            raise InputError(f"there are {strokes} strokes but {len(depths)} depths")
+        bare = cls(depths)
+        edges = []
+        for node, (stroke, along) in bare._places.items():
+            if along == 1:
+                earliest = 0 if order is None else max(0, stroke - order)
+                edges += [(f"EP{earlier}", node) for earlier in range(earliest, stroke)]
+            elif along:
+                edges += [(end, node) for end in bare.halved_by(node)]
+        return cls(bare.depths, edges)
+
+    @classmethod
+    def from_networkx(cls, graph: nx.DiGraph) -> "StrokeGraph":
+        """The structure of a networkx graph or a pgmpy model whose nodes are named like ours.
+
+        Nodes such as ``EP1_x`` and ``EP1_y`` are merged. The names give the strokes and depths.
+        """
+        if not isinstance(graph, nx.DiGraph):
+            raise InputError(f"expected a directed graph, not {type(graph).__name__}")
+        names, depths = {}, {1: 0}
+        for node in graph:
+            match = re.fullmatch(r"(EP(\d{1,2})|IP(\d{1,2})\.(\d{1,2}))(?:_[xy])?", str(node))
+            if match is None:
+                raise InputError(f"the node {node!r} is not named like EP2 or IP2.1")
+            names[node], stroke = match[1], int(match[2] or match[3])
+            depths[stroke] = max(depths.get(stroke, 0), int(match[4] or 0).bit_length())
+        edges = [(names[a], names[b]) for a, b in graph.edges() if names[a] != names[b] or a == b]
+        return cls([depths.get(stroke, 0) for stroke in range(1, max(depths) + 1)], edges)
+
+    @classmethod
+    def from_pgmpy(cls, model: nx.DiGraph) -> "StrokeGraph":
+        """The structure of a pgmpy ``DAG`` or Bayesian network; see `from_networkx`."""
+        return cls.from_networkx(model)
+
+    @property
+    def parameters(self) -> int:
+        """The free numbers in the Gaussians of one allograph: 5 a node and 4 an edge."""
+        return 5 * len(self.nodes) + 4 * self._dag.number_of_edges()
+
+    @property
+    def strokes(self) -> int:
+        """The number of model strokes."""
+        return len(self.depths)
+
+    @property
+    def dag(self) -> nx.DiGraph:
+        """The graph itself, frozen."""
+        return self._dag
+
+    @cached_property
+    def nodes(self) -> tuple[str, ...]:
+        """Every node, in the order the pen passes them."""
+        return tuple(self._places)
+
+    @cached_property
+    def parents_first(self) -> tuple[str, ...]:
+        """Every node after its parents, and else by stroke: its end, its midpoint, its quarters."""
+
+        def rank(node: str) -> tuple[int, int, Fraction]:
+            stroke, along = self._places[node]
+            return stroke, along.denominator, along
+
+        return tuple(nx.lexicographical_topological_sort(self._dag, rank))
+
+    @property
+    def edges(self) -> list[Edge]:
+        """Every ``(parent, child)`` pair."""
+        return [(parent, node) for node in self.nodes for parent in self.parents(node)]
+
+    @property
+    def is_first_order(self) -> bool:
+        """Whether each stroke depends on the past only through its first point.
+
+        The segmentation search and the sum over segmentations are exact just for these graphs.
+        """
+        return all(
+            self._places[parent].stroke == (stroke := self._places[child].stroke)
+            or parent == f"EP{stroke - 1}"
+            for parent, child in self._dag.edges
+        )
+
+    def place(self, node: str) -> Place:
+        """Where a node lies. ``EP0`` counts as the start of stroke 1."""
+        if node not in self._places:
+            raise InputError(self._unknown(node))
+        return self._places[node]
+
+    def index(self, node: str) -> int:
+        """A node's position in `nodes`."""
+        self.place(node)
+        return self._indices[node]
+
+    def parents(self, node: str) -> list[str]:
+        """A node's parents, in the order the pen passes them."""
+        self.place(node)
+        return sorted(self._dag.predecessors(node), key=self.index)
+
+    def halved_by(self, node: str) -> list[str]:
+        """The two ends of the part of a stroke that an inner point halves."""
+        stroke, along = self.place(node)
+        half = Fraction(1, along.denominator)
+        ends = Place(stroke, along - half), Place(stroke, along + half)
+        return [self._names.get(end, f"EP{stroke - 1}") for end in ends]
+
+    def independent(
+        self, a: str | Iterable[str], b: str | Iterable[str], given: str | Iterable[str] = ()
+    ) -> bool:
+        """Whether the graph makes nodes `a` and `b` independent once `given` are known."""
+        sets = [{nodes} if isinstance(nodes, str) else set(nodes) for nodes in (a, b, given)]
+        for node in set.union(*sets):
+            self.place(node)
+        if sum(map(len, sets)) > len(set.union(*sets)):
+            raise InputError("the three sets of nodes must not overlap")
+        return nx.is_d_separator(self._dag, *sets)
+
+    def with_edge(self, parent: str, child: str) -> "StrokeGraph":
+        """A copy with one more edge."""
+        return StrokeGraph(self.depths, [*self.edges, (parent, child)])
+
+    def without_edge(self, parent: str, child: str) -> "StrokeGraph":
+        """A copy with one edge fewer."""
+        if not self._dag.has_edge(parent, child):
+            raise InputError(f"cannot remove the edge {parent} -> {child}: it is not in the graph")
+        return StrokeGraph(self.depths, [edge for edge in self.edges if edge != (parent, child)])
+
+    def save(self, path: PathLike) -> None:
+        """Write the JSON file that `load_graph` and ``--graph`` read."""
+        write_text(path, json.dumps(self.to_state()) + "\n")
+
+    def to_state(self) -> State:
+        """The graph as a JSON object."""
+        edges = [list(edge) for edge in self.edges]
+        return {"strokes": self.strokes, "depth": list(self.depths), "edges": edges}
+
+    @classmethod
+    def from_state(cls, state: object) -> "StrokeGraph":
+        """The graph that a JSON object describes; see `load_graph`."""
+        if not isinstance(state, dict) or "strokes" not in state:
+            raise InputError('a graph must be an object with "strokes"')
+        for key, value in state.items():
+            check_choice("a key", key, ["strokes", "depth", "order", "edges", "add", "remove"])
+            if key in ("edges", "add", "remove") and not isinstance(value, list):
+                raise InputError(f'"{key}" must be a list of [parent, child] pairs')
+        graph = cls.recursive(state["strokes"], state.get("depth", 3), state.get("order"))
+        if "edges" in state:
+            graph = cls(graph.depths, state["edges"])
+        for edge in state.get("remove", []):
+            graph = graph.without_edge(*_as_edge(edge))
+        return cls(graph.depths, [*graph.edges, *state["add"]]) if "add" in state else graph
+
+    @cached_property
+    def _indices(self) -> dict[str, int]:
+        return {node: index for index, node in enumerate(self.nodes)}
+
+    @cached_property
+    def _names(self) -> dict[Place, str]:
+        return {place: node for node, place in self._places.items()}
+
+    @cached_property
+    def _identity(self) -> tuple[tuple[int, ...], frozenset[Edge]]:
+        return self.depths, frozenset(self._dag.edges)
+
+    def _add_edge(self, parent: str, child: str) -> None:
+        edge = f"the edge {parent} -> {child}"
+        for node in (parent, child):
+            if node not in self._places:
+                raise InputError(f"{edge} is invalid: {self._unknown(node)}")
+        if child == "EP0" or self._places[parent].stroke > self._places[child].stroke:
+            raise InputError(f"{edge} goes against writing order: {child} is written first")
+        if nx.has_path(self._dag, child, parent):
+            cycle = " -> ".join([parent, *nx.shortest_path(self._dag, child, parent)])
+            raise InputError(f"{edge} makes a cycle: {cycle}")
+        self._dag.add_edge(parent, child)
+
+    def _unknown(self, node: str) -> str:
+        return f"there is no node {node!r} among {self.strokes} strokes of depths {self.depths}"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, StrokeGraph) and (
+            self is other or self._identity == other._identity
+        )
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (self.depths, self.edges)  # without what has been cached
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __repr__(self) -> str:
+        edges = self._dag.number_of_edges()
+        return f"<StrokeGraph: {self.strokes} strokes, {len(self.nodes)} nodes, {edges} edges>"
+
+
+def load_graph(
+    path: PathLike, encoding: str | None = None
+) -> StrokeGraph | Mapping[str | None, StrokeGraph]:
+    """Read a graph, or a graph for each class, from a JSON file.
+
+    A graph is ``{"strokes": 4, "depth": 2}``, the recursive one, with any of ``"order"``,
+    ``"add"`` and ``"remove"``, or with all its ``"edges"``. Graphs by class are ``{"classes":
+    {label: graph}, "default": graph}``, and the default comes back under the key None.
+    """
+    text = read_text(path, encoding)
+    try:
+        state = json.loads(text)
+        if not isinstance(state, dict) or "classes" not in state:
+            return StrokeGraph.from_state(state)
+        if set(state) - {"classes", "default"} or not isinstance(state["classes"], dict):
+            raise InputError('expected "classes", an object of graphs, and perhaps a "default"')
+        states: dict[str | None, object] = {as_text(k): v for k, v in state["classes"].items()}
+        if "default" in state:
+            states[None] = state["default"]
+        return {label: _class_graph(label, each) for label, each in states.items()}
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not JSON ({error.msg})") from None
+    except (InputError, RecursionError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _class_graph(label: str | None, state: object) -> StrokeGraph:
+    try:
+        return StrokeGraph.from_state(state)
+    except InputError as error:
+        raise InputError(f"{'default' if label is None else f'class {label!r}'}: {error}") from None
+
+
+def _as_edge(edge: object) -> Edge:
+    if not isinstance(edge, list | tuple) or [isinstance(end, str) for end in edge] != [True] * 2:
+        raise InputError(f"an edge must be a pair of node names, not {edge!r}")
+    return edge[0], edge[1]
+
+
+def _places(depths: tuple[int, ...]) -> dict[str, Place]:
+    places = {"EP0": Place(1, Fraction(0))}
+    for stroke, depth in enumerate(depths, 1):
+        places[f"EP{stroke}"] = Place(stroke, Fraction(1))
+        for number in range(1, 2**depth):
+            parts = 2 ** number.bit_length()
+            places[f"IP{stroke}.{number}"] = Place(stroke, Fraction(2 * number - parts + 1, parts))
+    return dict(sorted(places.items(), key=lambda item: item[1]))

@@ -1,0 +1,17 @@
+from .cascade import Cascade
+from .ctc import CTCRecognizer
+from .fusion import Fusion
+from .lexicon import load_lexicon
+from .nnhmm import NeuralHMM
+from .perceptual import PerceptualLSTM
+from .verifier import Verifier
+
+__all__ = [
+    "CTCRecognizer",
+    "Cascade",
+    "Fusion",
+    "NeuralHMM",
+    "PerceptualLSTM",
+    "Verifier",
+    "load_lexicon",
+]

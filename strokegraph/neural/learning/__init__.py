@@ -1,0 +1,1 @@
+"""Training any network: batches, losses, trainers and the one loop."""

@@ -1,0 +1,98 @@
+"""Minimisers that see the whole training set at each step.
+
+Each takes a function from a point to its value and gradient, and yields ``(point, value)`` for
+ever. They know nothing of networks.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from jaxtyping import Float
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+
+Function = Callable[[np.ndarray], tuple[float, np.ndarray]]
+Steps = Iterator[tuple[np.ndarray, float]]
+
+
+def rprop(function: Function, point: Float[np.ndarray, " weights"], step: float = 0.01) -> Steps:
+    """Resilient backpropagation (Riedmiller and Braun): only the gradient's signs matter.
+
+    Each weight's step grows by 1.2 while its sign holds, and halves when it flips.
+    """
+    steps, (value, gradient), before = np.full_like(point, step), function(point), 0 * point
+    while True:
+        agreement = np.sign(gradient * before)
+        steps = np.clip(steps * np.choose(agreement.astype(int) + 1, [0.5, 1, 1.2]), 1e-9, 50)
+        before = np.where(agreement < 0, 0, gradient)
+        point = point - np.sign(before) * steps
+        value, gradient = function(point)
+        yield point, value
+
+
+def scaled_conjugate_gradient(
+    function: Function, point: Float[np.ndarray, " weights"], probe: float = 1e-3
+) -> Steps:
+    """Møller's conjugate gradient, in which a damped estimate of curvature replaces line search.
+
+    The curvature along the direction comes from a second gradient a distance `probe` away.
+    """
+    value, gradient = function(point)
+    direction, damping, successes, curvature = -gradient, 1e-6, 0, None
+    while True:
+        length = direction @ direction
+        if length < 1e-30:
+            yield point, value
+            continue
+        if curvature is None:
+            nudge = probe / np.sqrt(length)
+            curvature = direction @ (function(point + nudge * direction)[1] - gradient) / nudge
+        if curvature + damping * length <= 0:
+            damping = 1e-6 - 2 * curvature / length
+        bend, slope = curvature + damping * length, -direction @ gradient
+        trial = point + slope / bend * direction
+        trial_value, trial_gradient = function(trial)
+        comparison = np.nan_to_num(2 * bend * (value - trial_value) / max(slope**2, 1e-300), nan=-1)
+        if comparison >= 0:
+            successes += 1
+            carry = (
+                trial_gradient @ (trial_gradient - gradient) / slope
+                if successes % len(point)
+                else 0
+            )
+            point, value, gradient, curvature = trial, trial_value, trial_gradient, None
+            direction = carry * direction - gradient
+            if direction @ gradient >= 0:
+                direction = -gradient
+        if comparison >= 0.75:
+            damping /= 4
+        elif comparison < 0.25:
+            damping = min(damping + bend * (1 - max(comparison, -100)) / length, 1e30)
+        yield point, value
+
+
+def levenberg_marquardt(
+    function: Function,
+    curvature: Callable[[np.ndarray], np.ndarray],
+    point: Float[np.ndarray, " weights"],
+) -> Steps:
+    """Solve ``(JᵀJ + μI) step = -gradient``, raising μ tenfold until the step helps.
+
+    `curvature` gives ``JᵀJ`` at a point.
+    """
+    (value, gradient), damping = function(point), 1e-3
+    while True:
+        matrix = curvature(point) if damping < 1e10 else np.empty(0)
+        while damping < 1e10:
+            damped = np.array(matrix, float, order="F")
+            damped[np.diag_indices(len(point))] += damping
+            try:
+                trial = point - cho_solve(cho_factor(damped, overwrite_a=True), gradient)
+                trial_value, trial_gradient = function(trial)
+            except LinAlgError:  # rounding left the matrix indefinite
+                trial_value = np.inf
+            if trial_value < value:
+                point, value, gradient = trial, trial_value, trial_gradient
+                damping = max(damping / 10, 1e-12)
+                break
+            damping *= 10
+        yield point, value

@@ -1,0 +1,233 @@
+"""Trainers: each yields the network after every epoch, with its training loss."""
+
+import inspect
+import math
+from collections.abc import Callable, Hashable, Iterator
+from functools import lru_cache, partial
+from itertools import islice
+from typing import NamedTuple, TypeAlias
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+from jax.flatten_util import ravel_pytree
+from jax.tree_util import PyTreeDef
+from jaxtyping import Float, Shaped
+
+from strokegraph.core.errors import InputError
+from strokegraph.neural.batching import Minibatch, Sequences
+from strokegraph.neural.learning import minimizers
+from strokegraph.neural.learning.losses import CURVATURE_ROWS, Loss
+from strokegraph.neural.modules.network import Key, Network
+
+WHOLE_SET = ("rprop", "scg", "lm")
+LM_MOST_WEIGHTS = 8000
+_WHOLE_SET_BATCH = 512
+_JACOBIAN_NUMBERS = 2**23
+_WARM_UP = 0.05
+
+Trainer: TypeAlias = str | optax.GradientTransformation
+Epochs: TypeAlias = Iterator[tuple[Network, float]]
+
+
+class Examples(NamedTuple):
+    """Inputs, a row of targets for each, and their weights, which average about 1."""
+
+    inputs: Sequences
+    targets: Shaped[np.ndarray, " samples *targets"]
+    weights: Float[np.ndarray, " samples"] | None = None
+
+    def batches(self, size: int, rng: np.random.Generator | None = None) -> Iterator[Minibatch]:
+        """Batches of `size`; with `rng`, in random order."""
+        return (batch for _, batch in self.inputs.batches(size, self.targets, rng, self.weights))
+
+
+Draw: TypeAlias = Callable[[Network], Examples]
+"""Gives an epoch's examples, which may depend on the network so far."""
+
+
+def always(examples: Examples) -> Draw:
+    """The same examples at every epoch."""
+    return lambda _: examples
+
+
+def mean_loss(network: Network, loss: Loss, batch: Minibatch, key: Key = None) -> Float[Array, ""]:
+    """The loss of a batch, over its full size so that a short one weighs less."""
+    return (loss(network, batch, key) * batch.weights).mean()
+
+
+def minibatch_epochs(
+    network: Network,
+    loss: Loss,
+    draw: Draw,
+    optimizer: optax.GradientTransformation,
+    rate: Callable[[float], float],
+    batch_size: int,
+    rng: np.random.Generator,
+) -> Epochs:
+    """An optax optimiser on fresh examples each epoch; ``rate(epochs done)`` scales its updates."""
+    weights, rest = eqx.partition(network, eqx.is_inexact_array)
+    # The compiled step takes flat lists: walking a module at every call would cost more than it.
+    leaves, tree = jax.tree.flatten((weights, jax.jit(optimizer.init)(weights)))
+    rest_leaves, rest_tree = jax.tree.flatten(rest)
+    step = _compiled_step(loss, optimizer, tree, rest_tree, tuple(rest_leaves))
+    for epoch in range(2**31):
+        examples = draw(network)
+        inputs = examples.inputs
+        size = min(batch_size, 2 ** math.ceil(math.log2(len(inputs))))
+        count, values = math.ceil(len(inputs) / size), []
+        for number, batch in enumerate(examples.batches(size, rng)):
+            factor = np.float32(rate(epoch + (number + 0.5) / count))
+            leaves, value = step(leaves, batch, factor, rng.integers(2**32, dtype=np.uint32))
+            values.append(value)
+        total = float(np.sum(jax.device_get(values))) * size / len(inputs)
+        network = eqx.combine(jax.tree.unflatten(tree, leaves)[0], rest)
+        yield network, total
+
+
+def whole_set_epochs(
+    network: Network, loss: Loss, draw: Draw, name: str, step: float, period: int
+) -> Epochs:
+    """One of `WHOLE_SET`, started afresh on new examples after every `period` epochs.
+
+    Sums run batch by batch, so memory does not grow with the samples.
+    """
+    examples = draw(network)
+    weights, rest = eqx.partition(network, eqx.is_inexact_array)
+    flat, unravel = ravel_pytree(weights)
+
+    def rebuilt(point: Array | np.ndarray) -> Network:
+        return eqx.combine(unravel(jnp.asarray(point, flat.dtype)), rest)
+
+    @jax.jit
+    @jax.value_and_grad
+    def part(point: Array, batch: Minibatch) -> Array:
+        return mean_loss(rebuilt(point), loss, batch) * len(batch.weights) / len(examples.inputs)
+
+    def function(
+        point: Float[np.ndarray, " weights"],
+    ) -> tuple[float, Float[np.ndarray, " weights"]]:
+        value, gradient = 0.0, np.zeros(len(point))
+        for batch in examples.batches(min(_WHOLE_SET_BATCH, len(examples.inputs))):
+            more, slope = part(point.astype(flat.dtype), batch)
+            value, gradient = value + float(more), gradient + np.asarray(slope)
+        return value, gradient
+
+    minimize: Callable[[np.ndarray], minimizers.Steps]
+    if name == "lm":
+        _check_fits_lm(len(flat), loss)
+        size = int(np.clip(_JACOBIAN_NUMBERS // len(flat) // examples.targets.shape[1], 1, 256))
+        add = jax.jit(partial(_add_curvature, rebuilt, CURVATURE_ROWS[loss]), donate_argnums=0)
+
+        def curvature(point: Float[np.ndarray, " weights"]) -> Float[np.ndarray, "weights weights"]:
+            total = jnp.zeros((len(flat), len(flat)), flat.dtype)
+            for batch in examples.batches(size):
+                total = add(total, point.astype(flat.dtype), batch).block_until_ready()
+            return np.asarray(total) / len(examples.inputs)
+
+        minimize = partial(minimizers.levenberg_marquardt, function, curvature)
+    elif name == "scg":
+        minimize = partial(minimizers.scaled_conjugate_gradient, function)
+    else:
+        minimize = partial(minimizers.rprop, function, step=step)
+    start = np.asarray(flat, float)
+    while True:
+        for point, value in islice(minimize(start), period):
+            yield rebuilt(point), value
+        start, examples = point, draw(rebuilt(point))
+
+
+@lru_cache(maxsize=32)
+def named_optimizer(name: str, weight_decay: float) -> optax.GradientTransformation:
+    """An optimiser with a learning rate of 1. It is cached, and so is the step compiled for it."""
+    if name == "gd":
+        return optax.chain(optax.add_decayed_weights(weight_decay), optax.sgd(1.0))
+    if name == "muon":
+        inner = optax.contrib.muon(
+            1.0, ns_steps=4, weight_decay=weight_decay, consistent_rms=0.2, beta=0.9
+        )
+    else:
+        decay = {"weight_decay": weight_decay} if decays(name) else {}
+        inner = getattr(optax, name)(1.0, **decay)
+    return optax.chain(optax.clip_by_global_norm(5.0), inner)
+
+
+def decays(name: str) -> bool:
+    """Whether the trainer of this name takes a weight decay. An unknown name is refused."""
+    if name in ("gd", "muon", *WHOLE_SET):
+        return name not in WHOLE_SET
+    build = getattr(optax, name, None)
+    settings = inspect.signature(build).parameters if inspect.isfunction(build) else {}
+    if "learning_rate" not in settings or name in ("lbfgs", "polyak_sgd"):
+        raise InputError(
+            f"trainer must be gd, rprop, scg, lm, muon, or the name of an optax optimiser "
+            f"such as adamw, not {name!r}"
+        )
+    return "weight_decay" in settings
+
+
+def schedule(name: str, peak: float, epochs: int) -> Callable[[float], float]:
+    """``"constant"``, or ``"linear"``: a short rise to `peak`, then a straight fall to zero."""
+    if name == "constant":
+        return lambda done: peak
+    return lambda done: peak * min(done / epochs / _WARM_UP, (1 - done / epochs) / (1 - _WARM_UP))
+
+
+@lru_cache(maxsize=32)
+def _compiled_step(
+    loss: Loss,
+    optimizer: optax.GradientTransformation,
+    tree: PyTreeDef,
+    rest_tree: PyTreeDef,
+    rest_leaves: tuple[Hashable, ...],
+) -> Callable[..., tuple[list[Array], Array]]:
+    rest = jax.tree.unflatten(rest_tree, rest_leaves)
+    optimizer = optax.with_extra_args_support(optimizer)
+
+    @jax.jit
+    def step(
+        leaves: list[Array], batch: Minibatch, factor: Array, seed: Array
+    ) -> tuple[list, Array]:
+        weights, state = jax.tree.unflatten(tree, leaves)
+
+        def of(weights: Network) -> Array:
+            key = jax.random.key(seed, impl="unsafe_rbg")  # ample for dropout, and quick to compile
+            return mean_loss(eqx.combine(weights, rest), loss, batch, key)
+
+        value, gradient = jax.value_and_grad(of)(weights)
+        updates, state = optimizer.update(
+            gradient, state, weights, value=value, grad=gradient, value_fn=of
+        )
+        weights = jax.tree.map(lambda weight, update: weight + factor * update, weights, updates)
+        return jax.tree.leaves((weights, state)), value
+
+    return step
+
+
+def _add_curvature(
+    rebuilt: Callable[[Array], Network],
+    rows: Callable[[Array], Array],
+    total: Float[Array, "weights weights"],
+    point: Float[Array, " weights"],
+    batch: Minibatch,
+) -> Float[Array, "weights weights"]:
+    def of_one(point: Array, inputs: Array, mask: Array) -> Array:
+        return rows(rebuilt(point)(inputs[None], mask[None], None)[0])
+
+    jacobians = jax.vmap(jax.jacrev(of_one), (None, 0, 0))(point, batch.inputs, batch.mask)
+    flat = (jacobians * batch.weights[:, None, None]).reshape(-1, len(point))
+    return total + flat.T @ flat
+
+
+def _check_fits_lm(weights: int, loss: Loss) -> None:
+    if loss not in CURVATURE_ROWS:
+        raise InputError("Levenberg-Marquardt needs a loss on class scores; use another trainer")
+    if weights > LM_MOST_WEIGHTS:
+        raise InputError(
+            f"Levenberg-Marquardt factors a weights × weights matrix, which for {weights:,} "
+            f"weights takes {8 * weights**2 / 1e9:.1f} GB; use at most {LM_MOST_WEIGHTS:,} "
+            "weights, or the trainer scg or rprop"
+        )

@@ -1,0 +1,8 @@
+"""The scikit-learn estimator that every model is."""
+
+from strokegraph.aliases import old_names
+from strokegraph.recognizer.base import Candidate, Recognizer
+from strokegraph.recognizer.calibrated import CalibratedRecognizer
+
+__all__ = ["CalibratedRecognizer", "Candidate", "Recognizer"]
+__getattr__ = old_names(__name__)

@@ -1,0 +1,318 @@
+"""The one path from a model's scores to probabilities, which every built-in recogniser takes."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from copy import copy
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+
+import numpy as np
+from jaxtyping import Float, Int
+from sklearn.base import clone
+from sklearn.utils.validation import has_fit_parameter
+
+from strokegraph.core.calibration import Calibration, lead
+from strokegraph.core.errors import (
+    DataWarning,
+    InputError,
+    check_choice,
+    check_count,
+    check_number,
+    check_seed,
+    listed,
+    warn,
+)
+from strokegraph.core.estimators import is_ours, same_setting, snapshot
+from strokegraph.core.labels import by_class
+from strokegraph.core.progress import track
+from strokegraph.core.types import BatchT, Classifier, Samples, State
+from strokegraph.data.ink.augment import Augmentation, as_augmentation
+from strokegraph.recognizer.base import Recognizer, fit_any
+from strokegraph.recognizer.training_set import TrainingSet
+
+_OWN_SAMPLES = 500
+
+C = TypeVar("C", bound=Classifier)
+
+
+class Unused(NamedTuple):
+    """Settings, separated by spaces, that have no effect beside the others; and why."""
+
+    names: str
+    reason: str
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class CalibratedRecognizer(Recognizer[BatchT]):
+    """A recogniser whose probabilities are fitted to writers that it has not seen.
+
+    The model learns from all the data. A trial copy then learns from a part and scores held-out
+    writers, which shows how sure the model may be. A subclass gives `_learn` and `_scores`.
+
+        p(class) ∝ ((1 - doubt) softmax(sharpness * scores) + doubt * frequency) prior / frequency
+
+    Where the scores are likelihoods, the log frequency is added inside the softmax.
+
+    Source: temperature scaling; Guo et al., "On Calibration of Modern Neural Networks" (2017).
+
+    Args:
+        priors: The probability of each class before the ink is seen: its ``"frequency"`` in
+            training, ``"uniform"``, or a mapping from labels to weights. It applies at prediction,
+            and may be changed after `fit`.
+        holdout: The fraction of the samples, in whole writers, that the trial is checked on; a
+            small set is cut into folds. With 0 there is no trial, and a cautious default holds.
+        trial_samples: The most samples that a trial learns from; None is a quarter of the data,
+            and at least 2,000.
+        random_state: Seed of every random choice in training.
+
+    Attributes:
+        calibration_: The fitted `sharpness` and `doubt`, and the class `frequencies`.
+
+    Example:
+        >>> from strokegraph import SVM, load_digits
+        >>> train, test = (part[:400] for part in load_digits())
+        >>> model = SVM().fit(train.inks, train.labels)
+        >>> before = model.predict_proba(test.inks)[:, 0].mean()
+        >>> model.priors = dict.fromkeys("0123456789", 1) | {"0": 50}
+        >>> bool(model.predict_proba(test.inks)[:, 0].mean() > before)
+        True
+    """
+
+    priors: str | Mapping[Any, float] = "frequency"
+    holdout: float = 0.25
+    trial_samples: int | None = None
+    random_state: int | None = 0
+
+    _generative: ClassVar[bool] = False
+    """Whether scores are likelihoods, to which the class frequencies must be added."""
+    _usual_lead: ClassVar[float] = 7.0
+    _sharpest: ClassVar[float] = 2.0
+    """For `_expected_sharpness`: a training sample's lead in log odds, and the most to take."""
+    _live: ClassVar[tuple[str, ...]] = ("priors",)
+    """The settings that prediction reads anew. A change to any other waits for the next `fit`."""
+
+    def to_state(self) -> State:
+        """What a model file keeps: the settings that the model was trained with."""
+        return Recognizer.to_state(self._as_fitted())
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        """The model that `to_state` described."""
+        model = super().from_state(state)
+        if model.__sklearn_is_fitted__():
+            model._check_fitted()
+            model._note_settings()
+        return model
+
+    @property
+    def _title(self) -> str:
+        """What messages call the model."""
+        return type(self).__name__
+
+    def _learn(self, data: TrainingSet[BatchT]) -> None:
+        """Set the fitted attributes anew, without changing their old values in place."""
+        raise NotImplementedError
+
+    def _scores(self, batch: BatchT) -> Float[np.ndarray, "samples classes"]:
+        """A score for each class; higher is likelier."""
+        raise NotImplementedError
+
+    def _expected_sharpness(self, lead: float) -> float:
+        """The factor on the scores that usually suits new writers, with one sample a class.
+
+        `lead` is how far a training sample's own class typically scores above the others.
+        """
+        return min(self._usual_lead / lead, self._sharpest)
+
+    def _sharpening(self, data: TrainingSet[BatchT]) -> float:
+        """How much sharper scores may be taken after learning from `data`."""
+        return 1.0
+
+    def _unused(self) -> Iterator[Unused]:
+        """The settings to report if they are not at their defaults."""
+        if not self.holdout:
+            yield Unused("trial_samples", "with holdout=0")
+
+    def _fit_set(self, data: TrainingSet[BatchT]) -> None:
+        if not isinstance(self.priors, str) and not self.reads_words:
+            self._log_priors()  # a mistake should not wait for the end of training
+        self._learn(data)
+        self._report_unused()
+        scores, held = self._held_out_scores(data)
+        self._calibrate(scores, data.take(held), data)
+        self._note_settings()
+
+    def _held_out_scores(
+        self, data: TrainingSet[BatchT]
+    ) -> tuple[Float[np.ndarray, " held *scores"], Int[np.ndarray, " held"]]:
+        """Scores of samples by trials that never saw their writers, and those samples' rows."""
+        scores, rows = [], [np.empty(0, int)]
+        holdout = self.holdout if len(data.classes) > 1 else 0
+        trials = data.trials(
+            holdout, self.trial_samples, self.random_state, self._needs_every_class
+        )
+        for train, held in track(trials, "calibration trials"):
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore", DataWarning)  # said already, of the whole set
+                    part = data.take(train)
+                    found = self._trial(part)._trial_scores(data.take(held))
+                scores.append(found * self._sharpening(part) / self._sharpening(data))
+                rows.append(held)
+            except InputError as error:  # the model itself is trained, and worth keeping
+                warn(f"a calibration trial failed, so the probabilities are less certain: {error}")
+        return np.concatenate(scores or [np.empty((0, len(data.classes)))]), np.concatenate(rows)
+
+    @property
+    def _needs_every_class(self) -> bool:
+        return True
+
+    def _trial(self, data: TrainingSet[BatchT]) -> Self:
+        """A copy that has learned from other data, and keeps this model's calibration."""
+        trial = copy(self)
+        trial._learn(data)
+        return trial
+
+    def _trial_scores(self, held: TrainingSet[BatchT]) -> Float[np.ndarray, " held *scores"]:
+        return self._chunked(self._scores, held.inputs)
+
+    def _calibrate(
+        self,
+        scores: Float[np.ndarray, " held *scores"],
+        held: TrainingSet[BatchT],
+        data: TrainingSet[BatchT],
+    ) -> None:
+        self.calibration_ = self._cautious(data).fitted(scores, held.targets, held.weights)
+
+    def _cautious(self, data: TrainingSet[BatchT]) -> Calibration:
+        """The calibration to expect: the usual one, unless even the training samples belie it."""
+        rng = np.random.default_rng(self.random_state)
+        some = data.take(rng.permutation(len(data))[:_OWN_SAMPLES])
+        scores = self._chunked(self._scores, some.inputs)
+        expected = self._expected_sharpness(lead(scores, some.targets)) * self._sharpening(data)
+        usual = Calibration.cautious(expected, data.frequencies, self._generative)
+        return min(
+            usual, usual.fitted(scores, some.targets, some.weights), key=lambda c: c.sharpness
+        )
+
+    def _learned_part(self, data: TrainingSet[BatchT]) -> Self:
+        """Trained with no calibration, as a part of something else."""
+        self._check_settings()
+        self.classes_ = data.classes
+        self._learn(data)
+        return self
+
+    def _logits(self, batch: BatchT) -> Float[np.ndarray, "samples classes"]:
+        """Bayes' rule: the training frequencies are divided out, and the priors multiplied in."""
+        scores = self._scores(batch)
+        if hasattr(self, "calibration_"):
+            scores = self.calibration_(scores)
+        if same_setting(self.priors, "frequency"):
+            return scores
+        return scores + self._log_priors() - np.log(self._frequencies())
+
+    def _log_priors(self) -> Float[np.ndarray, " classes"]:
+        count = len(self.classes_)
+        if not isinstance(self.priors, Mapping):
+            self._check_priors()
+            uniform = self.priors == "uniform"
+            return np.log(np.full(count, 1 / count) if uniform else self._frequencies())
+        given = by_class("priors", self.priors, self.classes_)
+        for number, label in enumerate(self.classes_.tolist()):
+            if number not in given:
+                raise InputError(f"priors must give every class a weight, and lacks {label!r}")
+            check_number(f"the prior of {label!r}", given[number], least=1e-300)
+        logs = np.log([float(given[number]) for number in range(count)])
+        return logs - np.logaddexp.reduce(logs)
+
+    def _frequencies(self) -> Float[np.ndarray, " classes"]:
+        found = self.calibration_.base_rates if hasattr(self, "calibration_") else None
+        if found is None:
+            raise InputError(
+                "priors needs the class frequencies of the training data, which this model was "
+                "saved or built without; fit it again"
+            )
+        return found
+
+    def _check_settings(self) -> None:
+        check_seed("random_state", self.random_state)
+        check_number("holdout", self.holdout, below=1)
+        if self.trial_samples is not None:
+            check_count("trial_samples", self.trial_samples)
+        self._check_priors()
+        self._distortion(getattr(self, "augmentation", None))
+
+    def _check_priors(self) -> None:
+        if not isinstance(self.priors, Mapping):
+            check_choice("priors, if not a mapping,", self.priors, ["frequency", "uniform"])
+
+    def _check_fitted(self) -> None:
+        """Raise a ValueError unless what a file gave as fitted attributes fits together."""
+        if self.classes_.ndim != 1 or not len(self.classes_):
+            raise ValueError("the classes are not a list of labels")
+        if hasattr(self, "calibration_"):
+            self.calibration_.check(len(self.classes_))
+
+    def _report_unused(self) -> None:
+        defaults = {field.name: field.default for field in fields(self)}
+        for names, reason in self._unused():
+            own = (name for name in names.split() if name in defaults)
+            given = [name for name in own if not same_setting(getattr(self, name), defaults[name])]
+            if given:
+                warn(f"{self._title}: {' and '.join(given)} can have no effect {reason}")
+
+    def _note_settings(self) -> None:
+        """Remember our training settings. Those that a user's subclass adds are its own affair."""
+        ours = next(cls for cls in type(self).__mro__ if is_ours(cls))
+        names = (field.name for field in fields(ours) if field.name not in self._live)
+        self._trained_with = {name: snapshot(getattr(self, name)) for name in names}
+
+    def _as_fitted(self) -> Self:
+        stale = {
+            name: value
+            for name, value in getattr(self, "_trained_with", {}).items()
+            if not same_setting(getattr(self, name), value)
+        }
+        if not stale:
+            return self
+        self._check_settings()
+        warn(
+            f"{type(self).__name__}: {listed(stale)} changed after training; until the next fit, "
+            "the model predicts and saves as it was trained"
+        )
+        model = copy(self)
+        model.__dict__.update(stale)
+        return model
+
+    def _distortion(self, setting: object) -> Augmentation | None:
+        """What a value of the setting `augmentation` stands for."""
+        return as_augmentation(setting)
+
+    def _nested(self, name: str, value: object) -> object:
+        if name == "augmentation":
+            return self._distortion(value) or Augmentation()
+        return super()._nested(name, value)
+
+
+def trained(model: C, inputs: Samples, data: TrainingSet[BatchT]) -> C:
+    """Any classifier, fitted to `inputs` with the labels, writers and weights of `data`."""
+    weights = {"sample_weight": data.weights} if data.is_weighted else {}
+    if weights and not has_fit_parameter(model, "sample_weight"):
+        raise InputError(f"{model!r} takes no sample_weight")
+    return fit_any(model, inputs, data.labels, data.groups, **weights)
+
+
+def trial_of(model: C, inputs: Samples, data: TrainingSet[BatchT]) -> C:
+    """A copy of any fitted classifier that has seen only `inputs`, the samples of `data`."""
+    if isinstance(model, CalibratedRecognizer) and is_ours(type(model)):
+        return model._trial(replace(data, inputs=model._batch(inputs)))
+    return trained(clone(model), inputs, data)  # its own `fit` may do more than ours
+
+
+def without_priors(model: C, owner: str) -> C:
+    """An unfitted copy for use inside another model, whose training would undo any priors."""
+    model = clone(model)
+    if isinstance(model, CalibratedRecognizer) and not same_setting(model.priors, "frequency"):
+        warn(f"{type(model).__name__}: priors is not used inside a {owner}; set it on the {owner}")
+        model.priors = "frequency"
+    return model

@@ -1,0 +1,47 @@
+import io
+import json
+import zipfile
+
+import numpy as np
+import pytest
+
+import strokegraph as sg
+from strokegraph.core.files import atomic_write
+
+
+def zipped(path, model, version=1, **members):
+    description = {"format": "strokegraph model", "version": version, "model": model}
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("model.json", json.dumps(description))
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
+def test_unreadable_files_say_why(dbn, tmp_path):
+    path = tmp_path / "m.sgm"
+    dbn.save(path)
+    for content, message in [(path.read_bytes()[:-100], "truncated"), (b"hello", "not a model")]:
+        path.write_bytes(content)
+        with pytest.raises(sg.InputError, match=message):
+            sg.load_model(path)
+    with pytest.raises(sg.InputError, match="version 99, newer"):
+        sg.load_model(zipped(path, None, version=99))
+
+
+def test_loading_runs_no_code(tmp_path):
+    with pytest.raises(sg.InputError, match="does not know"):
+        sg.load_model(zipped(tmp_path / "m", {"type": "builtins.print", "state": {}}))
+    pickled = io.BytesIO()
+    np.save(pickled, np.array([print], dtype=object))
+    with pytest.raises(sg.InputError, match="allow_pickle=False"):
+        sg.load_model(zipped(tmp_path / "m", {"array": "a"}, a=pickled.getvalue()))
+
+
+@pytest.mark.parametrize("failure", [KeyboardInterrupt, OSError])
+def test_a_failed_write_leaves_the_old_file(tmp_path, failure):
+    (tmp_path / "m").write_text("old")
+    with pytest.raises((KeyboardInterrupt, sg.InputError)), atomic_write(tmp_path / "m") as file:
+        file.write(b"new")
+        raise failure
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("m", "old")]

@@ -1,0 +1,55 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+
+import strokegraph as sg
+from strokegraph import plots
+
+
+def test_ellipses_are_the_nodes_covariances(dbn):
+    character = dbn.character("2")
+    ax = plots.plot_character(character, Figure().subplots())
+    shapes = [patch for patch in ax.patches if hasattr(patch, "height")]
+    for node, ellipse in zip(character.graph.nodes, shapes, strict=True):
+        edge = (
+            ellipse.get_patch_transform().transform([[1, 0], [0.6, 0.8]])
+            - character.joint.marginal(node)[0]
+        )
+        assert_allclose(np.linalg.norm(edge @ character.cpds[node].whitener.T, axis=1), 1)
+
+
+def test_an_empty_panel_is_noticed(panels, tmp_path):
+    figure = Figure()
+    figure.subplots(1, 2)[0].plot([0, 1], [0, 1])
+    figure.savefig(tmp_path / "p.png")
+    assert panels[0] > 0.003 > panels[1]
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "m --label 2",
+        "m --data d.jsonl --sample 2",
+        "m --kind lattice --data d.jsonl",
+        "m --kind cuts --data d.jsonl --label 2",
+        "m --kind samples",
+        "m --kind em",
+        "d.jsonl",
+        "d.jsonl --kind strokes",
+        "d.jsonl --kind features --sample 2",
+        "digits",
+        "g.json",
+    ],
+)
+def test_show(cli, dbn, digits, tmp_path, monkeypatch, panels, command):
+    monkeypatch.chdir(tmp_path)
+    dbn.save("m")
+    dbn.character("1").graph.save("g.json")
+    sg.save(sg.Dataset(digits[1].inks[:2], ["$\\bad{$", "<"]), "d.jsonl")
+    cli("show", *command.split(), "-o", "p.png")
+    assert min(panels) > 0.003
+    assert Path("p.png").read_bytes().startswith(b"\x89PNG")
+    assert "must be one of" in cli("show", *command.split(), "-o", "p.doc", status=2)
