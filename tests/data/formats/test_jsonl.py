@@ -29,7 +29,7 @@ def test_unicode_encodings_and_line_ends(tmp_path, encoding):
         (b'{"label": "a"}', '"strokes"'),
         (b'{"label": [], "strokes": [[[0, 0]]]}', '"label" must be text'),
         (LINE.encode("cp1252"), "line 1: byte 0xe9"),
-        (gzip.compress(LINE.encode())[:-9], "damaged"),
+        (gzip.compress(LINE.encode(), mtime=0)[:-9], "damaged"),
         (b"", "the file is empty"),
         (b"hello", "found no ink"),
     ],
