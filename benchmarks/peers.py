@@ -11,8 +11,12 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numba import njit
 
 from strokegraph.data import normalize, point_features
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.graphmodels.parts.runs import runs_of
+from strokegraph.graphmodels.parts.search.outlines import outlines_of
 
 
 @dataclass
@@ -156,6 +160,57 @@ class MiniRocket:
 
     def predict(self, inks: Any) -> np.ndarray:
         return self.pipeline.predict(point_features(inks, 32).mT)
+
+
+@dataclass
+class PointCloud:
+    """The $P matcher of Vatavu, Anthony and Wobbrock (2012), compiled: greedy matches of clouds.
+
+    Among many templates it searches only `shortlist`, chosen as `parts` chooses its own.
+    """
+
+    points: int
+    shortlist: int = 64
+    GRID: ClassVar = {"points": [32, 64, 96]}
+
+    def fit(self, inks: Any, labels: Any) -> Self:
+        self.clouds, self.labels = np.array(list(map(self._cloud, inks))), np.array(labels)
+        self.outlines = outlines_of(runs_of(InkBatch.of(inks)))
+        return self
+
+    def predict(self, inks: Any) -> np.ndarray:
+        answers = []
+        for ink, outline in zip(inks, outlines_of(runs_of(InkBatch.of(inks))), strict=True):
+            near, cloud = np.argsort(self.outlines @ -outline)[: self.shortlist], self._cloud(ink)
+            gaps = [_cloud_distance(cloud, self.clouds[k]) for k in near]
+            answers.append(self.labels[near[np.argmin(gaps)]])
+        return np.array(answers)
+
+    def _cloud(self, ink: Any) -> np.ndarray:
+        ink = normalize(ink)
+        steps = np.linalg.norm(np.diff(ink.points, axis=0, prepend=0), axis=1)
+        along = np.where(ink.starts, 0, steps).cumsum()
+        at = np.linspace(0, along[-1], self.points)
+        cloud = np.column_stack([np.interp(at, along, axis) for axis in ink.points.T])
+        return cloud - cloud.mean(axis=0)
+
+
+@njit(fastmath=True)
+def _cloud_distance(a: np.ndarray, b: np.ndarray) -> float:
+    count, least = len(a), np.inf
+    gaps = np.sqrt((a[:, :1] - b[:, 0]) ** 2 + (a[:, 1:] - b[:, 1]) ** 2)
+    for table in (gaps, gaps.T.copy()):
+        for start in range(0, count, int(count**0.5)):
+            taken, total = np.zeros(count), 0.0
+            for k in range(count):
+                row, best, gap = (start + k) % count, 0, np.inf
+                for column in range(count):
+                    if table[row, column] + taken[column] < gap:
+                        best, gap = column, table[row, column]
+                taken[best] = 1e9
+                total += (1 - k / count) * gap
+            least = min(least, total)
+    return least
 
 
 class Zinnia:

@@ -9,7 +9,9 @@ import numpy as np
 
 import strokegraph as sg
 from benchmarks.common import RESULTS_PAGE, load_task, publish, run_parts
-from strokegraph.graphmodels import LinearGaussian
+from strokegraph.core.modelfile import save_model
+from strokegraph.data import Augmentation
+from strokegraph.graphmodels import LinearGaussian, learn_prior
 from strokegraph.neural.perceptual import BasicCoder
 
 FOLDER = Path(sg.__file__).parent / "shipped"
@@ -89,5 +91,13 @@ def coder(data: Path) -> None:
     BasicCoder().teach().save(FOLDER / "basic-codes.sgm")
 
 
+def parts_prior(data: Path) -> None:
+    background = sg.load(data / "few-shot/omniglot/background.jsonl.gz")
+    inks = Augmentation(join=0.1)(background.inks, seed=0)  # its drawers seldom join traces
+    alphabets = [label.partition("/")[0] for label in background.labels]
+    prior = learn_prior(inks, background.labels, background.writers, alphabets)
+    save_model(prior, FOLDER / "parts-prior.sgm")
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, coder, stroke_models, networks, cards)
+    run_parts(__doc__, coder, parts_prior, stroke_models, networks, cards)

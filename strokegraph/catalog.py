@@ -41,6 +41,11 @@ MODELS = {
         "Stroke DBN as published: one model a class, depth 3, full search",
         _new("graphmodels.stroke.dbn:published"),
     ),
+    "parts": ModelInfo(
+        "ink",
+        "Graphs of parts: from one sample a class, in any stroke order",
+        _new("graphmodels:PartsModel"),
+    ),
     "svm": ModelInfo("ink", "RBF support vector machine on 24 points", _new("svm:SVM")),
     "tdnn": ModelInfo("ink", "Time-delay neural network of four layers", _new("neural:TDNN")),
     "tdnn-paper": ModelInfo(

@@ -2,9 +2,9 @@
 
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
-from typer import Option
+from typer import Argument, Option
 
 from strokegraph.catalog import MODELS, make_model
 from strokegraph.cli.options import (
@@ -24,6 +24,8 @@ from strokegraph.core.files import check_writable
 from strokegraph.core.progress import show_progress
 
 if TYPE_CHECKING:
+    from strokegraph.data import Dataset
+    from strokegraph.graphmodels import PartGraph, PartsModel
     from strokegraph.recognizer.base import Recognizer
 
 Beam = Annotated[
@@ -33,33 +35,40 @@ Beam = Annotated[
 
 @reads_data
 def train(
-    data: Data,
     reader: Reader,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Where to save it.")],
+    data: Annotated[
+        Path | None,
+        Argument(metavar="DATA", help="The samples; parts with a --graph needs none."),
+    ] = None,
     model: Annotated[str, Option(metavar="NAME", help="One of 'strokegraph models'.")] = "dbn",
     seed: Seed = 0,
     settings: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting; may be repeated.")
     ] = None,
-    graph: Annotated[Path | None, Option(metavar="FILE", help="A stroke graph, as JSON.")] = None,
+    graph: Annotated[
+        Path | None, Option(metavar="FILE", help="A stroke graph, or graphs of parts, as JSON.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Train a model and save it."""
     check_writable(output, keep=[data, graph])
     recognizer = make_model(model, **parse_settings(settings))
     recognizer.set_everywhere("random_state", seed, unless=parse_settings(settings))
-    if graph is not None:
-        from strokegraph.graphmodels import load_graph
-
-        if not recognizer.set_everywhere("graph", load_graph(graph, reader.encoding)):
-            raise InputError(f"--graph needs a stroke model, and {model} is not one")
-    samples = reader.load_labelled(data)
+    drawn = _use_graph(recognizer, model, graph, reader.encoding) if graph else {}
+    if data is None and not drawn:
+        raise InputError("train needs DATA, unless it is given --model parts and a --graph")
+    samples = reader.load_labelled(data) if data else None
     start = time.perf_counter()
     with show_progress():
-        recognizer.fit(samples.inputs, samples.labels, writers=samples.writers)
+        if samples is not None:
+            recognizer.fit(samples.inputs, samples.labels, writers=samples.writers)
+        if drawn:
+            recognizer = _with_drawn(cast("PartsModel", recognizer), drawn, samples)
     seconds = time.perf_counter() - start
     recognizer.save(output)
-    fields = {"model": model, "samples": len(samples), "classes": len(samples.classes)}
+    classes = len(recognizer.classes_ if drawn or samples is None else samples.classes)
+    fields = {"model": model, "samples": len(samples or ()), "classes": classes}
     print_fields({**fields, "seconds": seconds, "file": str(output)}, as_json)
 
 
@@ -135,6 +144,33 @@ def models(as_json: AsJson = False) -> None:
         print_json([dict(zip(header, row, strict=True)) for row in rows])
     else:
         print_table(header, rows, left=3)
+
+
+def _use_graph(
+    recognizer: "Recognizer", name: str, file: Path, encoding: str | None
+) -> dict[str, list["PartGraph"]]:
+    """Set a stroke model's graph; or, for a model of parts, give the characters that are drawn."""
+    from strokegraph.graphmodels import PartsModel, load_graph, load_parts
+    from strokegraph.graphmodels.parts.files import holds_parts
+
+    if isinstance(recognizer, PartsModel):
+        return load_parts(file, encoding)
+    if holds_parts(file, encoding):
+        raise InputError(f"{file}: holds graphs of parts, which need --model parts")
+    if not recognizer.set_everywhere("graph", load_graph(file, encoding)):
+        raise InputError(f"--graph needs a stroke model, and {name} is not one")
+    return {}
+
+
+def _with_drawn(
+    model: "PartsModel", drawn: dict[str, list["PartGraph"]], samples: "Dataset | None"
+) -> "PartsModel":
+    """The model with some classes as they are drawn, sharpened by any samples of them."""
+    if samples is None:
+        return model.from_graphs(drawn, **model.get_params(deep=False))
+    model = model.with_graphs(drawn)
+    own = samples[[row for row, label in enumerate(samples.labels) if label in drawn]]
+    return model.sharpen(own.inputs, own.labels) if len(own) else model
 
 
 def _load(file: Path, **decoding: object) -> "Recognizer":

@@ -15,9 +15,7 @@ from strokegraph.core.files import check_writable
 
 @reads_data
 def show(
-    file: Annotated[
-        Path, Argument(metavar="FILE", help="A model, a stroke graph (.json) or data.")
-    ],
+    file: Annotated[Path, Argument(metavar="FILE", help="A model, a graph file (.json) or data.")],
     reader: Reader,
     output: Annotated[
         Path, Option("--output", "-o", metavar="PICTURE", help="A .png, .svg, .pdf or .jpg file.")
@@ -25,14 +23,13 @@ def show(
     kind: Annotated[
         str | None,
         Option(
-            help="Of a model: graph, segmentation, lattice, cuts, samples, em, history or "
-            "unrolled. "
-            "Of data: samples, strokes or features."
+            help="Of a model: graph, segmentation, lattice, cuts, assignment, samples, em, history "
+            "or unrolled. Of data: samples, strokes or features."
         ),
     ] = None,
     label: Annotated[str | None, Option(help="Show only this class.")] = None,
     data: Annotated[
-        Path | None, Option("--data", metavar="DATA", help="Holds the ink to segment.")
+        Path | None, Option("--data", metavar="DATA", help="Holds the ink to explain.")
     ] = None,
     sample: Annotated[int, Option(min=1, metavar="N", help="Which sample of the data.")] = 1,
     as_json: AsJson = False,
@@ -57,10 +54,13 @@ def show(
 
 
 def _subject(file: Path, reader: Reader) -> object:
-    from strokegraph.graphmodels import load_graph
+    from strokegraph.graphmodels import PartsModel, load_graph, load_parts
+    from strokegraph.graphmodels.parts.files import holds_parts
     from strokegraph.shipped import load_model
 
     if file.suffix.lower() == ".json":
+        if holds_parts(file, reader.encoding):
+            return PartsModel.from_graphs(load_parts(file, reader.encoding))
         return load_graph(file, reader.encoding)
     is_model = file.suffix.lower() == ".sgm" or not file.exists()
     with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(file) as archive:

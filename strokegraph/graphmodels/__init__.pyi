@@ -1,5 +1,11 @@
 from .convergence import Convergence
 from .distributions.gaussian import LinearGaussian, Prior
+from .parts.explanation import PartFit, PartsExplanation
+from .parts.files import load_parts, save_parts
+from .parts.graph import PartGraph, Relation
+from .parts.learning.tuning import learn_prior
+from .parts.model import PartsModel
+from .parts.prior import PartsPrior
 from .stroke.character import Character, Shape
 from .stroke.cuts import CutPosterior
 from .stroke.dbn import StrokeDBN
@@ -23,12 +29,21 @@ __all__ = [
     "GaussianHMM",
     "LinearGaussian",
     "NodeFit",
+    "PartFit",
+    "PartGraph",
+    "PartsExplanation",
+    "PartsModel",
+    "PartsPrior",
     "Prior",
+    "Relation",
     "Shape",
     "Size",
     "StrokeDBN",
     "StrokeGraph",
     "choose_size",
     "learn_graph",
+    "learn_prior",
     "load_graph",
+    "load_parts",
+    "save_parts",
 ]

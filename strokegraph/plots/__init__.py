@@ -5,11 +5,13 @@ from strokegraph.plots.images import plot_features, plot_images
 from strokegraph.plots.ink import plot_ink, plot_inks, plot_samples
 from strokegraph.plots.learning import plot_convergence, plot_history
 from strokegraph.plots.networks import plot_graph, plot_unrolled
+from strokegraph.plots.parts import plot_assignment, plot_parts
 from strokegraph.plots.perceptual import plot_arcs, plot_codes, plot_speed
 from strokegraph.plots.strokes import plot_character, plot_lattice, plot_segmentation, plot_shape
 
 __all__ = [
     "plot_arcs",
+    "plot_assignment",
     "plot_character",
     "plot_codes",
     "plot_convergence",
@@ -22,6 +24,7 @@ __all__ = [
     "plot_ink",
     "plot_inks",
     "plot_lattice",
+    "plot_parts",
     "plot_samples",
     "plot_segmentation",
     "plot_shape",

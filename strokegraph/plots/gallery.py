@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from strokegraph import plots
 from strokegraph.core.errors import InputError, check_choice
 from strokegraph.core.files import PathLike, atomic_write
+from strokegraph.core.types import Label
 from strokegraph.data import (
     Binarizer,
     Dataset,
@@ -21,7 +22,7 @@ from strokegraph.data import (
     Zoning,
 )
 from strokegraph.data.ink.traces import Ink
-from strokegraph.graphmodels import DynamicNetwork, StrokeDBN, StrokeGraph
+from strokegraph.graphmodels import DynamicNetwork, PartsModel, StrokeDBN, StrokeGraph
 from strokegraph.graphmodels.stroke.explanation import Explanation
 from strokegraph.plots.learning import HasHistory
 from strokegraph.plots.style import plain_text
@@ -65,6 +66,8 @@ def _pictures(
         pictures["unrolled"] = lambda: _one(lambda ax: plots.plot_unrolled(subject, ax=ax))
     if dbn := find_model(subject, StrokeDBN):
         pictures |= _stroke_pictures(dbn, label, ink)
+    elif parts := find_model(subject, PartsModel):
+        pictures |= _parts_pictures(parts, label, ink)
     fitted = subject if isinstance(subject, DynamicNetwork) else dbn
     if fitted and fitted.convergence_:
         pictures["em"] = lambda: _one(lambda ax: plots.plot_convergence(fitted, ax))
@@ -99,28 +102,25 @@ def _data_pictures(data: Dataset, label: str | None) -> dict[str, Callable[[], F
 def _stroke_pictures(
     model: StrokeDBN, text: str | None, ink: Ink | None
 ) -> dict[str, Callable[[], Figure]]:
-    label = {str(each): each for each in model.classes_.tolist()}.get(text or "", text)
+    label = _label_of(model, text)
     labels = model.classes_.tolist()[:_MOST_PANELS] if label is None else [label]
 
     def characters() -> Figure:
         if label is None:
-            return _panels({each: model.character(each) for each in labels}, plots.plot_character)
+            return _panels(
+                {str(each): model.character(each) for each in labels}, plots.plot_character
+            )
         ways = {
             f"{label}, allograph {k}: {c.share:.0%}": c
             for k, c in enumerate(model.characters(label))
         }
         return _panels(ways, plots.plot_character)
 
-    def given_ink() -> Ink:
-        if ink is None:
-            raise InputError("this picture needs an ink: give --data")
-        return ink
-
     def explained(plot: Callable[[Explanation, Axes], Axes]) -> Figure:
-        return _one(lambda ax: plot(model.explain(given_ink(), label), ax))
+        return _one(lambda ax: plot(model.explain(_given(ink), label), ax))
 
     def cuts() -> Figure:
-        posterior = model.cut_posterior(given_ink(), label)
+        posterior = model.cut_posterior(_given(ink), label)
         figure = Figure(figsize=(10, 4.5), layout="constrained")
         left, right = figure.subplots(1, 2)
         plots.plot_cuts(posterior, left)
@@ -132,11 +132,46 @@ def _stroke_pictures(
         "segmentation": lambda: explained(plots.plot_segmentation),
         "lattice": lambda: explained(plots.plot_lattice),
         "cuts": cuts,
-        "samples": lambda: _one(
-            lambda ax: plots.plot_samples(model, labels, ax=ax), 7, 0.8 * len(labels) + 0.4
-        ),
+        "samples": lambda: _samples(model, labels),
     }
     return pictures if ink is None else {"segmentation": pictures["segmentation"], **pictures}
+
+
+def _parts_pictures(
+    model: PartsModel, text: str | None, ink: Ink | None
+) -> dict[str, Callable[[], Figure]]:
+    label = _label_of(model, text)
+    labels = model.classes_.tolist()[:_MOST_PANELS] if label is None else [label]
+
+    def graphs() -> Figure:
+        if label is None:
+            return _panels({str(each): model.graphs(each)[0] for each in labels}, plots.plot_parts)
+        ways = enumerate(model.graphs(label)[:_MOST_PANELS])
+        return _panels({f"{label}, allograph {k}": graph for k, graph in ways}, plots.plot_parts)
+
+    def assignment() -> Figure:
+        return _one(lambda ax: plots.plot_assignment(model.explain(_given(ink), label), ax))
+
+    pictures = {
+        "graph": graphs,
+        "assignment": assignment,
+        "samples": lambda: _samples(model, labels),
+    }
+    return pictures if ink is None else {"assignment": assignment, **pictures}
+
+
+def _label_of(model: StrokeDBN | PartsModel, text: str | None) -> Label:
+    return {str(each): each for each in model.classes_.tolist()}.get(text or "", text)
+
+
+def _given(ink: Ink | None) -> Ink:
+    if ink is None:
+        raise InputError("this picture needs an ink: give --data")
+    return ink
+
+
+def _samples(model: StrokeDBN | PartsModel, labels: list[Label]) -> Figure:
+    return _one(lambda ax: plots.plot_samples(model, labels, ax=ax), 7, 0.8 * len(labels) + 0.4)
 
 
 def _one(draw: Callable[[Axes], object], width: float = 6, height: float = 4.5) -> Figure:

@@ -11,6 +11,7 @@ from matplotlib.typing import ColorType
 from strokegraph.core.types import Label
 from strokegraph.data import normalize
 from strokegraph.data.ink.traces import InkLike, as_ink
+from strokegraph.graphmodels.parts.model import PartsModel
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
 from strokegraph.plots.style import INK, page, plain_text
 
@@ -47,14 +48,14 @@ def plot_inks(
 
 
 def plot_samples(
-    model: StrokeDBN,
+    model: StrokeDBN | PartsModel,
     labels: Sequence[Label] | None = None,
     n: int = 8,
     ax: Axes | None = None,
     seed: int = 0,
     spread: float = 0.7,
 ) -> Axes:
-    """`n` new inks of each class of a stroke model, a row for each class."""
+    """`n` new inks of each class of a model that can `sample`, a row for each class."""
     labels = model.classes_.tolist() if labels is None else labels
     inks = [
         ink for k, label in enumerate(labels) for ink in model.sample(label, n, seed + k, spread)

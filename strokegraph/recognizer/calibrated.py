@@ -23,9 +23,9 @@ from strokegraph.core.errors import (
     warn,
 )
 from strokegraph.core.estimators import is_ours, same_setting, snapshot
-from strokegraph.core.labels import by_class
+from strokegraph.core.labels import as_labels, by_class, class_numbers
 from strokegraph.core.progress import track
-from strokegraph.core.types import BatchT, Classifier, Samples, State
+from strokegraph.core.types import BatchT, Classifier, Label, Samples, State
 from strokegraph.data.ink.augment import Augmentation, as_augmentation
 from strokegraph.recognizer.base import Recognizer, fit_any
 from strokegraph.recognizer.training_set import TrainingSet
@@ -201,6 +201,21 @@ class CalibratedRecognizer(Recognizer[BatchT]):
         self.classes_ = data.classes
         self._learn(data)
         return self
+
+    def _with_class(self, label: Label) -> Self:
+        """A copy with a class of average prior added, whose scores are yet to come."""
+        if class_numbers(self.classes_, as_labels([label], 1))[0] >= 0:
+            raise InputError(f"the model already has the class {label!r}; use adapt")
+        classes = np.unique(as_labels([*self.classes_.tolist(), label], len(self.classes_) + 1))
+        if (classes.dtype.kind == "U") != (self.classes_.dtype.kind == "U"):
+            raise InputError(f"the model's labels are numbers, and {label!r} is not")
+        model = copy(self)
+        model.classes_ = classes
+        number = model._class_number(label)
+        model.calibration_ = self.calibration_.with_class(number)
+        if isinstance(self.priors, Mapping) and number not in class_numbers(classes, self.priors):
+            model.priors = {**self.priors, label: float(np.mean(list(self.priors.values())))}
+        return model
 
     def _logits(self, batch: BatchT) -> Float[np.ndarray, "samples classes"]:
         """Bayes' rule: the training frequencies are divided out, and the priors multiplied in."""

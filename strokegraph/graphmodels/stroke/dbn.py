@@ -18,7 +18,7 @@ from strokegraph.core.errors import (
     warn,
 )
 from strokegraph.core.estimators import estimator
-from strokegraph.core.labels import as_labels, by_class, class_numbers
+from strokegraph.core.labels import by_class, class_numbers
 from strokegraph.core.threads import one_native_thread
 from strokegraph.core.types import Label, Labels, Samples, State
 from strokegraph.data.ink.augment import Augmentation, as_augmentation
@@ -237,15 +237,9 @@ class StrokeDBN(CalibratedRecognizer[InkBatch]):
         """
         fitted, batch = self._ready(), InkBatch.of(X)
         data = TrainingSet.of(batch, [label] * len(batch))
-        if class_numbers(self.classes_, data.classes)[0] >= 0:
-            raise InputError(f"the model already has the class {label!r}; use adapt")
-        classes = np.unique(as_labels([*self.classes_.tolist(), label], len(self.classes_) + 1))
-        if (classes.dtype.kind == "U") != (self.classes_.dtype.kind == "U"):
-            raise InputError(f"the model's labels are numbers, and {label!r} is not")
-        model, old = copy(self), self.scorer_
-        model.classes_ = classes
+        model, old = self._with_class(label), self.scorer_
         number = model._class_number(label)
-        graph = fitted._graphs(classes)[number]
+        graph = fitted._graphs(model.classes_)[number]
         if graph not in old.graphs:
             raise InputError(
                 f"the graph of {label!r} is new, so its scores need a refit to compare"
@@ -254,9 +248,6 @@ class StrokeDBN(CalibratedRecognizer[InkBatch]):
         rng = np.random.default_rng(self.random_state)
         new, _ = training.generative(data, [graph], rng, old.shortlist.precision)
         model.scorer_ = adaptation.with_class(old, number, new)
-        model.calibration_ = self.calibration_.with_class(number)
-        if isinstance(self.priors, Mapping) and number not in class_numbers(classes, self.priors):
-            model.priors = {**self.priors, label: float(np.mean(list(self.priors.values())))}
         return model
 
     @classmethod

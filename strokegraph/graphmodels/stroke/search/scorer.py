@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from numba import njit
 
 from strokegraph.core.calibration import fit_weights
 from strokegraph.core.modelfile import check_arrays, storable
+from strokegraph.graphmodels.mixtures import class_mixtures
 from strokegraph.graphmodels.stroke.allographs import Allographs, Evidence
 from strokegraph.graphmodels.stroke.paths import CHANNELS, OUTLINE_POINTS, Paths, node_steps
 from strokegraph.graphmodels.stroke.search.grid import Search
@@ -126,7 +126,7 @@ class Scorer:
         """
         components, guesses = self.shortlisted(paths, shortlist)
         scores = self.match(paths, components, search, summed, cuts=False).scores
-        return _class_mixtures(scores, self.classes[components], guesses)
+        return class_mixtures(scores, self.classes[components], guesses)
 
     def shortlisted(
         self, paths: Paths, shortlist: int | None
@@ -183,22 +183,3 @@ class Scorer:
         slopes, biases = weights[:count] / nodes, weights[count:]
         scales = slopes / slopes.mean()
         return replace(self, scales=scales, shifts=biases / slopes.mean() - scales * typical)
-
-
-@njit(cache=True, nogil=True)
-def _class_mixtures(
-    scores: Float[np.ndarray, "inks allographs"],
-    classes: Int[np.ndarray, "inks allographs"],
-    guesses: Float[np.ndarray, "inks classes"],
-) -> Float[np.ndarray, "inks classes"]:
-    mixed = np.full(guesses.shape, -np.inf)
-    for ink, row in enumerate(mixed):
-        worst, least_guess = np.inf, np.inf
-        for k, each in enumerate(classes[ink]):
-            high, low = max(row[each], scores[ink, k]), min(row[each], scores[ink, k])
-            row[each] = high + np.log1p(np.exp(low - high)) if low > high - 20 else high
-            worst, least_guess = min(worst, scores[ink, k]), min(least_guess, guesses[ink, each])
-        for each in range(len(row)):
-            if row[each] == -np.inf:
-                row[each] = worst + guesses[ink, each] - least_guess
-    return mixed

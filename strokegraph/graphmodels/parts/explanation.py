@@ -1,0 +1,177 @@
+"""Which trace wrote which part, and what a writing tutor would remark on."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise, starmap
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from strokegraph.core.errors import check_choice
+from strokegraph.core.types import Label
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.ink.traces import Ink
+from strokegraph.graphmodels.parts.prior import OUTLINE, TERMS, PartsPrior
+from strokegraph.graphmodels.parts.runs import resampled
+from strokegraph.graphmodels.parts.search.matching import match
+from strokegraph.graphmodels.parts.search.outlines import outlines_of
+from strokegraph.graphmodels.parts.search.scorer import PartsScorer
+from strokegraph.graphmodels.parts.search.walk import WALKED, States, Walk, states_of
+
+_WRITTEN = 0.3
+"""A part was written if the pen passed this fraction of its nodes."""
+_SOME_NODES = 3
+"""A trace that only brushes a long part, by fewer nodes, did not help to write it."""
+
+
+class PartFit(NamedTuple):
+    """One part against the ink.
+
+    Attributes:
+        name: The part.
+        points: Its nodes as they were fitted, in the ink's own coordinates.
+        traces: The traces, from 0, that wrote it; several if the pen was lifted within it.
+        coverage: The fraction of its nodes that the pen passed.
+        reversed: Whether most of it was written backwards.
+        optional: Whether it may be left out.
+    """
+
+    name: str
+    points: Float[np.ndarray, "nodes 2"]
+    traces: tuple[int, ...]
+    coverage: float
+    reversed: bool
+    optional: bool
+
+
+@dataclass(frozen=True, eq=False)
+class PartsExplanation:
+    """How one allograph accounts for an ink. ``print`` it for a table.
+
+    Attributes:
+        ink: The ink.
+        label, probability, allograph: The class, its probability, and its allograph that fits best.
+        parts: The fit of each part, in their usual order.
+        order: The parts that were written, in the order that they were.
+        costs: What the ``"deformation"``, and each of the prior's terms, adds to the energy.
+    """
+
+    ink: Ink
+    label: Label
+    probability: float
+    allograph: int
+    parts: list[PartFit]
+    order: list[str]
+    costs: dict[str, float]
+
+    @property
+    def energy(self) -> float:
+        """The sum of the costs; lower is a better fit."""
+        return sum(self.costs.values())
+
+    @property
+    def missing(self) -> list[str]:
+        """The parts with no ink, unless they are optional."""
+        return [part.name for part in self.parts if not (part.traces or part.optional)]
+
+    @property
+    def extra(self) -> list[int]:
+        """The traces, from 0, that wrote no part."""
+        used = {trace for part in self.parts for trace in part.traces}
+        return [trace for trace in range(len(self.ink.strokes)) if trace not in used]
+
+    @property
+    def joined(self) -> list[str]:
+        """The parts that share a trace with another."""
+        uses = Counter(trace for part in self.parts for trace in part.traces)
+        return [part.name for part in self.parts if any(uses[each] > 1 for each in part.traces)]
+
+    @property
+    def broken(self) -> list[str]:
+        """The parts that took several traces."""
+        return [part.name for part in self.parts if len(part.traces) > 1]
+
+    @property
+    def reversed(self) -> list[str]:
+        """The parts that were written backwards."""
+        return [part.name for part in self.parts if part.reversed]
+
+    @property
+    def out_of_order(self) -> list[str]:
+        """The fewest parts that would have to move for the order to be the usual one."""
+        rank = {part.name: k for k, part in enumerate(self.parts)}
+        longest: list[list[str]] = []  # the longest run in order that ends on each part so far
+        for name in self.order:
+            before = [run for run in longest if rank[run[-1]] < rank[name]]
+            longest.append([*max(before, key=len, default=[]), name])
+        kept = max(longest, key=len, default=[])
+        return [name for name in self.order if name not in kept]
+
+    def remarks(self, name: str) -> list[str]:
+        """What was unusual about a part, in words."""
+        check_choice("the part", name, [part.name for part in self.parts])
+        kinds = ("missing", "reversed", "out of order", "joined", "broken")
+        return [kind for kind in kinds if name in getattr(self, kind.replace(" ", "_"))]
+
+    def __repr__(self) -> str:
+        lines = [f"{self.label!r}: probability {self.probability:.3f}, energy {self.energy:.1f}"]
+        width = max(len(part.name) for part in self.parts)
+        for part in self.parts:
+            notes = [f"trace {trace}" for trace in part.traces] + self.remarks(part.name)
+            lines.append(f"part {part.name:{width}}  {', '.join(notes) or 'left out'}")
+        return "\n".join(lines + [f"trace {trace} is extra" for trace in self.extra])
+
+
+def explain(
+    ink: Ink, scorer: PartsScorer, number: int, prior: PartsPrior, label: Label, probability: float
+) -> PartsExplanation:
+    """Fit the best allograph of the class `number`, and read off who wrote what."""
+    runs, centre, scale = resampled(InkBatch.of([ink]))[0]
+    row = scorer.best_of_class(runs, number, prior)
+    (template, *_, names), weights = scorer[row], prior.weights + scorer.emphasis[row]
+    found = match(runs, template, weights)
+    when, backwards = _first_passes(found.walk, states_of(template))
+    traces = np.searchsorted(runs.bounds, when, "right") - 1
+    points, parts, begun = centre + scale * found.nodes[:, :2], [], {}
+    for name, optional, own in zip(
+        names, template.optional.tolist(), starmap(slice, pairwise(template.bounds)), strict=True
+    ):
+        passed, wrote = when[own] >= 0, _writers(traces[own])
+        reverse = bool(wrote and backwards[own][passed].mean() > 0.5)
+        parts.append(PartFit(name, points[own], wrote, float(passed.mean()), reverse, optional))
+        if wrote:
+            begun[name] = when[own][np.isin(traces[own], wrote)].min()
+    found.counts[OUTLINE] = len(runs.points) * (1 - scorer.outlines[row] @ outlines_of([runs])[0])
+    costs = dict(zip(TERMS, (weights * found.counts).tolist(), strict=True))
+    return PartsExplanation(
+        ink,
+        label,
+        probability,
+        allograph=int(np.count_nonzero(scorer.classes[:row] == number)),
+        parts=parts,
+        order=sorted(begun, key=begun.__getitem__),
+        costs={"deformation": found.deformation} | {k: v for k, v in costs.items() if v > 0},
+    )
+
+
+def _writers(traces: Int[np.ndarray, " nodes"]) -> tuple[int, ...]:
+    """The traces that wrote a part, from the one that first passed each of its nodes, or -1."""
+    numbers, counts = np.unique(traces[traces >= 0], return_counts=True)
+    enough = _WRITTEN * len(traces)
+    if counts.sum() < enough:
+        return ()
+    return tuple(numbers[counts >= min(enough, _SOME_NODES, counts.max())].tolist())
+
+
+def _first_passes(
+    walk: Walk, states: States
+) -> tuple[Int[np.ndarray, " nodes"], Bool[np.ndarray, " nodes"]]:
+    """The point of ink that first passed each node, or -1; and whether it did so backwards."""
+    count = len(states.nodes) // 2
+    when, backwards = np.full(count, -1), np.zeros(count, bool)
+    for t, (state, move) in reversed(list(enumerate(zip(*walk, strict=True)))):
+        first = walk.states[t - 1] + 1 if move == WALKED else max(state, 0)
+        passed = states.nodes[first : max(state + 1, 0)]
+        when[passed], backwards[passed] = t, state >= count
+    return when, backwards

@@ -1,0 +1,1 @@
+"""Learning allographs from samples, and the prior from many classes."""

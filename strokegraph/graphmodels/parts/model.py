@@ -1,0 +1,264 @@
+"""Graphs of parts as a recogniser."""
+
+from collections.abc import Iterable, Mapping
+from copy import copy
+from dataclasses import KW_ONLY, replace
+from typing import Self
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from strokegraph.core.calibration import Calibration
+from strokegraph.core.errors import InputError, check_count, check_number, generator, listed
+from strokegraph.core.estimators import estimator, same_setting
+from strokegraph.core.labels import as_labels, class_numbers
+from strokegraph.core.progress import track
+from strokegraph.core.types import Label, Labels
+from strokegraph.data.ink.batch import InkBatch, Inks
+from strokegraph.data.ink.traces import Ink, InkLike, as_ink
+from strokegraph.graphmodels.parts.explanation import PartsExplanation, explain
+from strokegraph.graphmodels.parts.graph import (
+    Drawn,
+    K,
+    PartGraph,
+    as_template,
+    graph_of,
+    listed_graphs,
+)
+from strokegraph.graphmodels.parts.learning.allographs import allographs_of, sharpened
+from strokegraph.graphmodels.parts.learning.tuning import Episodes, tuned
+from strokegraph.graphmodels.parts.learning.twins import with_twins_marked
+from strokegraph.graphmodels.parts.prior import PartsPrior
+from strokegraph.graphmodels.parts.runs import Runs, runs_of
+from strokegraph.graphmodels.parts.search.deformation import deformation_cpds
+from strokegraph.graphmodels.parts.search.scorer import Allograph, PartsScorer
+from strokegraph.recognizer.calibrated import CalibratedRecognizer
+from strokegraph.recognizer.training_set import TrainingSet
+
+_TUNING_EPISODES, _TUNING_REGULARIZATION = 300, 3.0
+
+
+@estimator
+class PartsModel(CalibratedRecognizer[InkBatch]):
+    """Each class is a mixture of graphs of parts, which may be written in any order and direction.
+
+        p(ink, walk, u, graph) ∝ Normal(u) Π_t Normal(x_t; node[walk_t] + B u) exp(-events)
+
+    The walk says which node wrote each point ``x_t``, and the latents ``u`` deform the graph. The
+    events, such as a reversed or a missing part, each have a cost. The model learns from one
+    sample a class, or from none: see `from_graphs`.
+
+    Source: our own, after the deformable splines of Revow, Williams and Hinton.
+
+    Args:
+        variation: How characters vary in general; by default, ``PartsPrior.shipped()``.
+        allographs: The most ways of writing a class.
+        shortlist: Search only this many allographs, those of the nearest outlines. ``"auto"``
+            takes 64; among thousands, as few as 3 if the ink is intricate and its outline is
+            clear. None searches all.
+        tuning: Rounds of fitting `variation` to the classes that have two samples or more.
+        contrast: The further cost of an event that is all that parts two classes, such as a
+            missing dot or a reversed swipe.
+
+    Attributes:
+        variation_: The prior, as it was tuned.
+
+    Example:
+        >>> from strokegraph.graphmodels import PartsModel
+        >>> plus, tee = [[(0, 1), (2, 1)], [(1, 0), (1, 2)]], [[(0, 0), (2, 0)], [(1, 0), (1, 2)]]
+        >>> model = PartsModel().fit([plus, tee], ["+", "T"])
+        >>> explanation = model.explain([[(5, 9), (5, 0)], [(1, 5), (9, 4)]])
+        >>> explanation.label, explanation.order, explanation.reversed
+        ('+', ['2', '1'], ['2'])
+    """
+
+    variation: PartsPrior | None = None
+    _: KW_ONLY
+    allographs: int = 32
+    shortlist: int | str | None = "auto"
+    tuning: int = 3
+    contrast: float = 10.0
+
+    _generative = True
+    _chunk = 256
+    _live = ("priors", "shortlist")
+
+    @classmethod
+    def from_graphs(cls, graphs: Drawn[K], **settings: object) -> Self:
+        """A model with no data: each label's graph, or its list of equally likely graphs."""
+        model = cls().set_params(**settings)
+        model._check_settings()
+        model.classes_ = np.sort(_labels_of(graphs))
+        model.variation_ = model.variation or PartsPrior.shipped()
+        model.calibration_ = Calibration.cautious(1.0, np.full(len(graphs), 1 / len(graphs)), True)
+        model.scorer_ = model._joined(None, model._drawn(graphs))
+        model._note_settings()
+        return model
+
+    def graphs(self, label: Label) -> list[PartGraph]:
+        """The allographs of a class, numbered as `explain` numbers them."""
+        return [graph_of(each.template, each.names) for each in self._allographs_of(label)]
+
+    def with_graphs(self, graphs: Drawn[K]) -> Self:
+        """A copy in which these classes, old or new, are written in just these ways."""
+        fitted, labels, model = self._ready(), _labels_of(graphs), copy(self)
+        for label in labels[class_numbers(self.classes_, labels) < 0].tolist():
+            model = model._with_class(label)
+        old = self._renumbered(model).without(class_numbers(model.classes_, labels))
+        model.scorer_ = fitted._joined(old, model._drawn(graphs))
+        return model
+
+    def add_class(self, X: Inks, label: Label) -> Self:
+        """A copy of the model with one more class, learned from `X`."""
+        fitted, batch, model = self._ready(), InkBatch.of(X), self._with_class(label)
+        if not len(batch):
+            raise InputError(f"the class {label!r} needs at least one sample")
+        new = fitted._learned(runs_of(batch), np.full(len(batch), model._class_number(label)))
+        model.scorer_ = fitted._joined(self._renumbered(model), new)
+        return model
+
+    def adapt(self, X: Inks, y: Labels, share: float = 0.5) -> Self:
+        """A copy of the model that also knows one writer's ways, from a few labelled inks.
+
+        `share` is the mixture weight of the writer's own allographs in each class shown.
+        """
+        check_number("share", share, least=1e-6, below=1)
+        fitted, batch, model, old = self._ready(), InkBatch.of(X), copy(self), self.scorer_
+        numbers = self._class_numbers(y, len(batch))
+        kept = np.where(np.isin(old.classes, numbers), 1 - share, 1) * old.mixture_weights
+        new = (
+            each._replace(mixture_weight=share * each.mixture_weight)
+            for each in fitted._learned(runs_of(batch), numbers)
+        )
+        model.scorer_ = fitted._joined(replace(old, mixture_weights=kept.clip(1e-300)), new)
+        return model
+
+    def sharpen(self, X: Inks, y: Labels) -> Self:
+        """A copy whose graphs have moved toward the inks that each explains best.
+
+        Their parts, names and relations stay, so this is how drawn graphs learn from data.
+        """
+        fitted, batch, model, old = self._ready(), InkBatch.of(X), copy(self), self.scorer_
+        numbers, prior = self._class_numbers(y, len(batch)), self.variation_
+        inks = runs_of(batch)
+        owners = np.array(list(map(old.best_of_class, inks, numbers.tolist(), [prior] * len(inks))))
+        new = []
+        for row in np.flatnonzero(np.isin(old.classes, numbers)).tolist():
+            own, allograph = [inks[k] for k in np.flatnonzero(owners == row)], old[row]
+            template = sharpened(allograph.template, own, np.ones(len(own)), prior.weights)
+            new.append(allograph._replace(template=template))
+        model.scorer_ = fitted._joined(old.without(numbers), new)
+        return model
+
+    def explain(self, ink: InkLike, label: Label = None) -> PartsExplanation:
+        """How a class, by default the predicted one, accounts for an ink."""
+        ink = as_ink(ink)
+        probabilities = self.predict_proba([ink])[0]
+        number = int(probabilities.argmax()) if label is None else self._class_number(label)
+        answer = self.classes_[number].item(), float(probabilities[number])
+        return explain(ink, self.scorer_, number, self.variation_, *answer)
+
+    def sample(
+        self, label: Label, n: int = 1, seed: int | None = None, spread: float = 1.0
+    ) -> list[Ink]:
+        """Draw `n` new inks of a class, in its usual order. A `spread` of 0 gives the means.
+
+        An optional part is written half of the time. The noise of single points is left out.
+        """
+        check_count("n", n, least=0)
+        check_number("spread", spread)
+        own, rng, inks = self._allographs_of(label), generator(seed), []
+        weights = np.array([each.mixture_weight for each in own])
+        for template, *_ in (own[k] for k in rng.choice(len(own), n, p=weights / weights.sum())):
+            latents, nodes = deformation_cpds(template, self.variation_.weights)
+            moves = spread * nodes.mean(latents.sample(np.empty((2, 0)), rng))
+            parts = np.split(template.nodes[:, :2] + moves.T, template.bounds[1:-1])
+            left_out = template.optional & (rng.random(len(parts)) < 0.5)
+            inks.append(Ink(part for part, out in zip(parts, left_out, strict=True) if not out))
+        return inks
+
+    def _learn(self, data: TrainingSet[InkBatch]) -> None:
+        inks, rng = runs_of(data.inputs), np.random.default_rng(self.random_state)
+        draw = Episodes(inks, data, np.zeros(len(data), int), self.allographs, rng)
+        start = self.variation or PartsPrior.shipped()
+        self.variation_ = tuned(start, draw, self.tuning, _TUNING_EPISODES, _TUNING_REGULARIZATION)
+        self.scorer_ = self._joined(None, self._learned(inks, data.targets, data.weights))
+
+    def _learned(
+        self,
+        inks: list[Runs],
+        targets: Int[np.ndarray, " inks"],
+        counts: Float[np.ndarray, " inks"] | None = None,
+    ) -> Iterable[Allograph]:
+        order, weights = np.argsort(targets, kind="stable"), self.variation_.weights
+        members = np.split(order, np.flatnonzero(np.diff(targets[order])) + 1)
+        counts = np.ones(len(inks)) if counts is None else counts
+        rng = np.random.default_rng(self.random_state)
+        for rows in track(members, "classes"):
+            own, number = [inks[row] for row in rows], int(targets[rows[0]])
+            yield from allographs_of(number, own, counts[rows], self.allographs, weights, rng)
+
+    def _drawn(self, graphs: Drawn[K]) -> Iterable[Allograph]:
+        for label, given in graphs.items():
+            own, number = listed_graphs(label, given), self._class_number(label)
+            yield from (Allograph(as_template(g), number, 1 / len(own), list(g.parts)) for g in own)
+
+    def _joined(self, old: PartsScorer | None, new: Iterable[Allograph]) -> PartsScorer:
+        added = PartsScorer.of(new)
+        both = old + added if old else added
+        return with_twins_marked(
+            both, len(both) - len(added), self.variation_.weights, self.contrast
+        )
+
+    def _renumbered(self, model: Self) -> PartsScorer:
+        """This model's allographs, numbered by the classes of a model that has more."""
+        numbers = np.searchsorted(model.classes_, self.classes_)
+        return replace(self.scorer_, classes=numbers[self.scorer_.classes])
+
+    def _allographs_of(self, label: Label) -> list[Allograph]:
+        number = self._ready()._class_number(label)
+        return [self.scorer_[k] for k in np.flatnonzero(self.scorer_.classes == number).tolist()]
+
+    def _scores(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
+        self._check_shortlist()
+        return self.scorer_.class_scores(runs_of(batch), self.variation_, self.shortlist)
+
+    def _cautious(self, data: TrainingSet[InkBatch]) -> Calibration:
+        """The prior's own sharpness was fitted to new writers, and is in the scores."""
+        return Calibration.cautious(1.0, data.frequencies, generative=True)
+
+    @property
+    def _is_density(self) -> bool:
+        return True
+
+    def _nested(self, name: str, value: object) -> object:
+        unset = name == "variation" and value is None
+        return PartsPrior.shipped() if unset else super()._nested(name, value)
+
+    def _check_shortlist(self) -> None:
+        if self.shortlist is not None and not same_setting(self.shortlist, "auto"):
+            check_count("shortlist, if not 'auto',", self.shortlist)
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        if not isinstance(self.variation, PartsPrior | None):
+            raise InputError(f"variation must be a PartsPrior, not {self.variation!r}")
+        check_count("allographs", self.allographs)
+        check_count("tuning", self.tuning, least=0)
+        check_number("contrast", self.contrast, below=1e3)
+        self._check_shortlist()
+
+    def _check_fitted(self) -> None:
+        super()._check_fitted()
+        self.scorer_.check(len(self.classes_))
+        if not isinstance(self.variation_, PartsPrior):
+            raise ValueError("the prior is not one")
+
+
+def _labels_of(graphs: object) -> np.ndarray:
+    if not isinstance(graphs, Mapping) or not graphs:
+        raise InputError("graphs must map at least one label to its PartGraph")
+    labels = as_labels(list(graphs), len(graphs))
+    if len(np.unique(labels)) < len(labels):
+        raise InputError(f"two of the labels {listed(graphs)} are the same")
+    return labels

@@ -1,0 +1,1 @@
+"""Fitting templates to ink, in compiled code."""

@@ -1,0 +1,195 @@
+"""Class scores from many templates."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Float32, Int
+from numba import njit
+
+from strokegraph.core.modelfile import check_arrays, storable
+from strokegraph.core.threads import map_ranges
+from strokegraph.graphmodels.mixtures import class_mixtures
+from strokegraph.graphmodels.parts.prior import OUTLINE, TERMS, PartsPrior, log_density
+from strokegraph.graphmodels.parts.runs import Runs
+from strokegraph.graphmodels.parts.search.matching import cost
+from strokegraph.graphmodels.parts.search.outlines import outlines, outlines_of
+from strokegraph.graphmodels.parts.templates import Template, Templates
+
+_USUAL, _MANY = 64, 2000
+"""The automatic shortlist's size, unless there are so many allographs."""
+_BUDGET, _FEWEST = 16_000, 3
+"""Then it takes the budget divided by the square of the ink's points."""
+_CLOSE, _MOST_CLOSE = 0.035, 16
+"""It also takes the outlines that are this close to the best, up to so many."""
+_GUESS_SCALE = 60.0
+"""Log odds for each unit of similarity, for the classes that were not searched."""
+
+
+class Allograph(NamedTuple):
+    """One way of writing a class. With no `names`, its parts are numbered."""
+
+    template: Template
+    class_number: int
+    mixture_weight: float
+    names: Sequence[str] = ()
+
+
+@storable
+@dataclass(frozen=True)
+class PartsScorer:
+    """Every `Allograph` of a model, field by field.
+
+    Attributes:
+        emphasis: What each adds to the prior's weights, to be told from its twins.
+    """
+
+    templates: Templates
+    classes: Int[np.ndarray, " allographs"]
+    mixture_weights: Float[np.ndarray, " allographs"]
+    names: list[list[str]]
+    emphasis: Float32[np.ndarray, "allographs terms"]
+
+    @classmethod
+    def of(cls, allographs: Iterable[Allograph]) -> "PartsScorer":
+        """Pack some allographs."""
+        templates, classes, weights, names = zip(*allographs, strict=True)
+        emphasis = np.zeros((len(classes), len(TERMS)), np.float32)
+        arrays = np.array(classes, np.int64), np.array(weights, float)
+        return cls(Templates.of(templates), *arrays, list(map(list, names)), emphasis)
+
+    def __len__(self) -> int:
+        return len(self.classes)
+
+    def __getitem__(self, row: int) -> Allograph:
+        template = self.templates[row]
+        names = self.names[row] or [str(number) for number in range(1, len(template.bounds))]
+        return Allograph(template, int(self.classes[row]), float(self.mixture_weights[row]), names)
+
+    def __add__(self, other: "PartsScorer") -> "PartsScorer":
+        return PartsScorer(
+            self.templates + other.templates,
+            np.append(self.classes, other.classes),
+            np.append(self.mixture_weights, other.mixture_weights),
+            self.names + other.names,
+            np.vstack([self.emphasis, other.emphasis]),
+        )
+
+    def without(self, classes: Int[np.ndarray, " chosen"]) -> "PartsScorer":
+        """The allographs of all but some classes."""
+        rows = np.flatnonzero(~np.isin(self.classes, classes))
+        return PartsScorer(
+            self.templates.take(rows),
+            self.classes[rows],
+            self.mixture_weights[rows],
+            [self.names[row] for row in rows],
+            self.emphasis[rows],
+        )
+
+    @cached_property
+    def outlines(self) -> Float32[np.ndarray, "allographs outline"]:
+        """The outline of each mean character."""
+        return outlines(self.templates.nodes, self.templates.firsts[:, 0].copy())
+
+    def best_of_class(self, ink: Runs, class_number: int, prior: PartsPrior) -> int:
+        """The row of the allograph that most probably wrote an ink of a class."""
+        rows = np.flatnonzero(self.classes == class_number)
+        similarities = self.outlines[rows] @ outlines_of([ink])[0]
+        return int(rows[self._scores(ink, rows, similarities, prior).argmax()])
+
+    def class_scores(
+        self, inks: list[Runs], prior: PartsPrior, shortlist: int | str | None
+    ) -> Float[np.ndarray, "inks classes"]:
+        """The log of each class's mixture over its shortlisted allographs."""
+        similarities = outlines_of(inks) @ self.outlines.T
+        scores = np.empty((len(inks), self.classes.max() + 1))
+
+        def run(start: int, stop: int) -> None:
+            for k in range(start, stop):
+                rows = _shortlisted(similarities[k], len(inks[k].points), shortlist)
+                found = self._scores(inks[k], rows, similarities[k, rows], prior)
+                guesses = _guesses(similarities[k], self.classes, scores.shape[1])
+                scores[k] = class_mixtures(found[None], self.classes[rows][None], guesses[None])
+
+        map_ranges(run, len(inks), least=8)
+        return scores
+
+    def check(self, classes: int) -> None:
+        """Raise a ValueError unless the arrays fit together, and score so many classes."""
+        self.templates.check()
+        count, parts = len(self.templates), np.diff(self.templates.firsts[:, 1])
+        check_arrays(
+            classes=(self.classes, count),
+            mixture_weights=(self.mixture_weights, count),
+            emphasis=(self.emphasis, count, len(TERMS)),
+        )
+        if not (
+            (self.classes.dtype, self.emphasis.dtype) == (np.int64, np.float32)
+            and np.array_equal(np.unique(self.classes), np.arange(classes))
+            and self.mixture_weights.min() > 0
+            and 0 <= self.emphasis.min() <= self.emphasis.max() < 1e4
+            and all(len(own) in (0, n) for own, n in zip(self.names, parts, strict=True))
+        ):
+            raise ValueError("the allographs do not fit together")
+
+    def _scores(
+        self,
+        ink: Runs,
+        rows: Int[np.ndarray, " rows"],
+        similarities: Float32[np.ndarray, " rows"],
+        prior: PartsPrior,
+    ) -> Float[np.ndarray, " rows"]:
+        weights, points = prior.weights + self.emphasis[rows], len(ink.points)
+        energies = _costs(ink, rows, weights, *vars(self.templates).values())
+        energies += weights[:, OUTLINE] * points * (1 - similarities)
+        return np.log(self.mixture_weights[rows]) + log_density(energies, points, prior.sharpness)
+
+
+def _shortlisted(
+    similarities: Float32[np.ndarray, " allographs"], points: int, shortlist: int | str | None
+) -> Int[np.ndarray, " rows"]:
+    count = len(similarities)
+    if isinstance(shortlist, str):
+        close = min(int(np.count_nonzero(similarities > similarities.max() - _CLOSE)), _MOST_CLOSE)
+        frugal = min(max(_BUDGET // points**2, close, _FEWEST), _USUAL)
+        shortlist = _USUAL if count < _MANY else frugal
+    if shortlist is None or shortlist >= count:
+        return np.arange(count)
+    return np.argpartition(similarities, -shortlist)[-shortlist:]
+
+
+@njit(cache=True, nogil=True)
+def _costs(
+    ink: Runs,
+    rows: Int[np.ndarray, " rows"],
+    weights: Float32[np.ndarray, "rows terms"],
+    nodes: Float32[np.ndarray, "nodes 4"],
+    sizes: Int[np.ndarray, " parts"],
+    optional: Bool[np.ndarray, " parts"],
+    ties: Int[np.ndarray, "ties 3"],
+    samples: Float[np.ndarray, " templates"],
+    firsts: Int[np.ndarray, "templates+1 3"],
+) -> Float[np.ndarray, " rows"]:
+    costs = np.empty(len(rows))
+    for k, row in enumerate(rows):
+        (node, part, tie), (node_end, part_end, tie_end) = firsts[row], firsts[row + 1]
+        bounds = np.zeros(part_end - part + 1, np.int64)
+        for p in range(part_end - part):
+            bounds[p + 1] = bounds[p] + sizes[part + p]
+        own = nodes[node:node_end], bounds, optional[part:part_end], ties[tie:tie_end]
+        costs[k] = cost(ink, Template(*own, samples[row]), weights[k])
+    return costs
+
+
+@njit(cache=True, nogil=True)
+def _guesses(
+    similarities: Float32[np.ndarray, " allographs"],
+    classes: Int[np.ndarray, " allographs"],
+    count: int,
+) -> Float[np.ndarray, " count"]:
+    guesses = np.zeros(count)
+    for allograph, own in enumerate(classes):
+        guesses[own] = max(guesses[own], _GUESS_SCALE * similarities[allograph])
+    return guesses

@@ -1,0 +1,316 @@
+"""The pen's walk over a template: which node wrote each point of ink, by Viterbi.
+
+A state is a node and a direction. The states are every part forwards and then every part
+backwards, so that moving on is always to the next state. At each point the pen moves on by up to
+three nodes, jumps to any state, or leaves the parts: for clutter, or for a ligature, which must
+reach a part again before the pen lifts.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Float32, Int
+from numba import njit
+
+from strokegraph.graphmodels.parts.prior import (
+    CLUTTER,
+    CORNER,
+    EXTRA,
+    JOIN,
+    LEAP,
+    LIFT,
+    LIGATURE,
+    MIDWAY,
+    PACE,
+    REORDER,
+    REVERSE,
+    STRAY,
+)
+from strokegraph.graphmodels.parts.runs import X, Y
+from strokegraph.graphmodels.parts.templates import Template
+
+WALKED, NEXT_PART, JUMPED = range(3)
+"""How the pen came to a point."""
+IN_CLUTTER, IN_LIGATURE = -1, -2
+"""The states of ink that no node wrote."""
+LONGEST_STEP = 3
+_INSIDE = 3
+"""So many nodes from its end, a place is wholly inside its part."""
+_NEVER = np.float32(1e9)
+_WIDTH = 16  # states are padded to whole SIMD registers
+
+
+class States(NamedTuple):
+    """What the walk needs to know of each state.
+
+    Attributes:
+        nodes, parts: Where it lies.
+        passed, remaining: How many of its part's nodes come before it, and after.
+        corners: How much of a corner or a junction it is, from 0 to 1.
+    """
+
+    nodes: Int[np.ndarray, " states"]
+    parts: Int[np.ndarray, " states"]
+    passed: Int[np.ndarray, " states"]
+    remaining: Int[np.ndarray, " states"]
+    corners: Float32[np.ndarray, " states"]
+
+
+class Walk(NamedTuple):
+    """The state at each point of ink, and how the pen came to it."""
+
+    states: Int[np.ndarray, " points"]
+    moves: Int[np.ndarray, " points"]
+
+
+class Pen(NamedTuple):
+    """For each point: whether a trace begins there, and what a ligature pays for turning there."""
+
+    lifts: Bool[np.ndarray, " points"]
+    turns: Float32[np.ndarray, " points"]
+
+
+class _Costs(NamedTuple):
+    """Of entering each state, of leaving it, and of reaching it by each length of step."""
+
+    enter: Float32[np.ndarray, " padded"]
+    leave: Float32[np.ndarray, " padded"]
+    steps: Float32[np.ndarray, "4 padded"]
+
+
+class _Tables(NamedTuple):
+    """Least costs of the first ``t`` points, in row ``t``.
+
+    Attributes:
+        inside: Ending in each state; the first `LONGEST_STEP` columns are padding.
+        left, clutter, ligature: Having left whichever part it was; and ending in no part.
+        ready: Having left the part before each part; only in the rows where a trace begins.
+    """
+
+    inside: Float32[np.ndarray, "rows columns"]
+    left: Float32[np.ndarray, " rows"]
+    clutter: Float32[np.ndarray, " rows"]
+    ligature: Float32[np.ndarray, " rows"]
+    ready: Float32[np.ndarray, "rows parts"]
+
+
+@njit(cache=True, nogil=True)
+def states_of(template: Template) -> States:
+    """The states of a template."""
+    count, bounds = len(template.nodes), template.bounds
+    nodes, parts, passed, remaining = np.empty((4, 2 * count), np.int64)
+    corners = np.zeros(count, np.float32)
+    for part in range(len(bounds) - 1):
+        first, last = bounds[part], bounds[part + 1] - 1
+        for node in range(first, last + 1):
+            nodes[node], nodes[count + node] = node, first + last - node
+            for state in (node, count + node):
+                parts[state], passed[state], remaining[state] = part, node - first, last - node
+            if first < node < last:
+                corners[node] = _turn(
+                    template.nodes, max(node - 2, first), node, min(node + 2, last)
+                )
+    for tie in template.ties:
+        if tie[2] == 0:
+            corners[tie[1]] = 1
+    return States(nodes, parts, passed, remaining, corners[nodes])
+
+
+@njit(cache=True, nogil=True)
+def padded(states: States) -> int:
+    """The columns that a table of emission costs must have; no walk reaches the spare ones."""
+    return -(-len(states.nodes) // _WIDTH) * _WIDTH
+
+
+@njit(cache=True, nogil=True)
+def best_walk(
+    emissions: Float32[np.ndarray, "points padded"],
+    pen: Pen,
+    states: States,
+    weights: Float32[np.ndarray, " terms"],
+) -> Walk:
+    """The walk of least cost: `emissions` and turns, plus `weights` times its `count_events`."""
+    rows, width = len(emissions) + 1, emissions.shape[1]
+    tables = _Tables(
+        np.empty((rows, LONGEST_STEP + width), np.float32),
+        np.empty(rows, np.float32),
+        np.empty(rows, np.float32),
+        np.empty(rows, np.float32),
+        np.empty((rows, states.parts[-1] + 2), np.float32),
+    )
+    costs = _costs(states, weights, width)
+    _forward(emissions, pen, states, weights, costs, tables, costs.enter.copy())
+    return _backtrack(pen, states, weights, costs, tables)
+
+
+@njit(cache=True, nogil=True)
+def count_events(
+    walk: Walk,
+    pen: Pen,
+    states: States,
+    counts: Float[np.ndarray, " terms"],
+) -> None:
+    """Add to `counts` how often each event from `PACE` to `STRAY` happens, but for `BACKWARDS`."""
+    lifts = pen.lifts
+    for t, state in enumerate(walk.states):
+        if state == IN_LIGATURE:
+            counts[LIGATURE] += 1
+            counts[LEAP] += walk.states[t - 1] >= 0
+            continue
+        if state == IN_CLUTTER:
+            counts[CLUTTER] += 1
+            counts[EXTRA] += lifts[t]
+            counts[STRAY] += not lifts[t] and walk.states[t - 1] >= 0
+            continue
+        inside = 0.0
+        if walk.moves[t] == WALKED:
+            counts[PACE] += abs(state - walk.states[t - 1] - 1)
+            counts[LIFT] += lifts[t]
+        else:
+            inside += _depth(states.passed[state])
+            counts[REVERSE] += 2 * state >= len(states.nodes)
+            counts[REORDER if lifts[t] else JOIN] += walk.moves[t] == JUMPED
+        if t + 1 == len(lifts) or walk.moves[t + 1] != WALKED:
+            inside += _depth(states.remaining[state])
+        counts[MIDWAY] += inside * (1 - states.corners[state])
+        counts[CORNER] += inside * states.corners[state]
+
+
+@njit(nogil=True)
+def _costs(states: States, weights: Float32[np.ndarray, " terms"], width: int) -> _Costs:
+    enter, leave = np.full((2, width), _NEVER)
+    steps = np.full((LONGEST_STEP + 1, width), _NEVER)
+    for state, corner in enumerate(states.corners):
+        inside = weights[MIDWAY] * (1 - corner) + weights[CORNER] * corner
+        backwards = 2 * state >= len(states.nodes)
+        enter[state] = inside * _depth(states.passed[state]) + backwards * weights[REVERSE]
+        leave[state] = inside * _depth(states.remaining[state])
+        for step in range(min(states.passed[state], LONGEST_STEP) + 1):
+            steps[step, state] = abs(step - 1) * weights[PACE]
+    return _Costs(enter, leave, steps)
+
+
+@njit(nogil=True, fastmath=True, _nrt=False)  # type: ignore[call-overload]
+def _forward(
+    emissions: Float32[np.ndarray, "points padded"],
+    pen: Pen,
+    states: States,
+    weights: Float32[np.ndarray, " terms"],
+    costs: _Costs,
+    tables: _Tables,
+    entering: Float32[np.ndarray, " padded"],
+) -> None:
+    (inside, left, clutter, ligature, ready), (lifts, turns) = tables, pen
+    inside[0], inside[:, :LONGEST_STEP] = _NEVER, _NEVER
+    left[0], clutter[0], ligature[:] = 0, _NEVER, _NEVER
+    for t in range(len(emissions)):
+        free, before, now = min(left[t], clutter[t]), inside[t], inside[t + 1]
+        if lifts[t]:
+            ready[t], ready[t, 0] = _NEVER, _NEVER if t else 0
+            for s, part in enumerate(states.parts):
+                leaving = before[LONGEST_STEP + s] + costs.leave[s]
+                ready[t, part + 1] = min(ready[t, part + 1], leaving)
+            for s, part in enumerate(states.parts):
+                entering[s] = costs.enter[s] + min(ready[t, part], free + weights[REORDER])
+            enter, jump, lift = entering, np.float32(0), weights[LIFT]
+            clutter[t + 1] = free + weights[EXTRA] + weights[CLUTTER]
+        else:
+            enter, jump, lift = costs.enter, min(free, ligature[t]) + weights[JOIN], np.float32(0)
+            leaping = min(ligature[t] + turns[t], left[t] + weights[LEAP])
+            ligature[t + 1] = leaping + weights[LIGATURE]
+            clutter[t + 1] = min(clutter[t], left[t] + weights[STRAY]) + weights[CLUTTER]
+        left[t + 1] = _advance(
+            before, now, emissions[t], costs.steps, lift, enter, jump, costs.leave
+        )
+
+
+@njit(nogil=True, fastmath=True, _nrt=False)  # type: ignore[call-overload]
+def _advance(
+    before: Float32[np.ndarray, " columns"],
+    now: Float32[np.ndarray, " columns"],
+    emitted: Float32[np.ndarray, " padded"],
+    steps: Float32[np.ndarray, "4 padded"],
+    lift: float,
+    enter: Float32[np.ndarray, " padded"],
+    jump: float,
+    leave: Float32[np.ndarray, " padded"],
+) -> np.float32:
+    """Fill in the next row of costs, and return the least cost of leaving it.
+
+    Floats that are not negative sort as their bits do, and an integer minimum is vectorised.
+    """
+    least = np.int32(2**31 - 1)
+    for s in range(len(emitted)):
+        near = min(before[s + 3] + steps[0, s], before[s + 2] + steps[1, s])
+        far = min(before[s + 1] + steps[2, s], before[s] + steps[3, s])
+        now[s + 3] = cost = emitted[s] + min(lift + min(near, far), jump + enter[s])
+        least = min(least, np.float32(cost + leave[s]).view(np.int32))
+    return np.int32(least).view(np.float32)
+
+
+@njit(nogil=True)
+def _backtrack(
+    pen: Pen,
+    states: States,
+    weights: Float32[np.ndarray, " terms"],
+    costs: _Costs,
+    tables: _Tables,
+) -> Walk:
+    """Make each of the forward pass's choices again, but only along the best walk."""
+    (inside, left, clutter, ligature, ready), (lifts, turns) = tables, pen
+    path, moves = np.empty(len(lifts), np.int64), np.full(len(lifts), JUMPED)
+    state = IN_CLUTTER if clutter[-1] < left[-1] else _best_exit(inside[-1], states, costs, -1)
+    for t in range(len(lifts) - 1, -1, -1):
+        path[t], part = state, -1
+        if state == IN_LIGATURE:
+            outside = ligature[t] + turns[t] < left[t] + weights[LEAP]
+        elif state == IN_CLUTTER:
+            outside = clutter[t] < left[t] + (0 if lifts[t] else weights[STRAY])
+        else:
+            walked, step = _NEVER * 2, 0
+            for length in range(LONGEST_STEP + 1):
+                cost = inside[t, LONGEST_STEP + state - length] + costs.steps[length, state]
+                if cost < walked:
+                    walked, step = cost, length
+            off = clutter[t] if lifts[t] else min(clutter[t], ligature[t])
+            outside, jump = (
+                off < left[t],
+                min(left[t], off) + weights[REORDER if lifts[t] else JOIN],
+            )
+            if lifts[t] and ready[t, states.parts[state]] <= jump:
+                jump, part = ready[t, states.parts[state]], states.parts[state] - 1
+                moves[t], outside = NEXT_PART, False
+            if walked + lifts[t] * weights[LIFT] <= jump + costs.enter[state]:
+                moves[t], state = WALKED, state - step
+                continue
+            state = IN_CLUTTER if off == clutter[t] else IN_LIGATURE
+        if not outside:
+            state = _best_exit(inside[t], states, costs, part)
+    return Walk(path, moves)
+
+
+@njit(inline="always")
+def _best_exit(
+    row: Float32[np.ndarray, " columns"], states: States, costs: _Costs, part: int
+) -> int:
+    """The best state to leave from: in one part, or with -1 in any."""
+    best, least = 0, np.inf
+    for state in range(len(states.parts)):
+        cost = row[LONGEST_STEP + state] + costs.leave[state]
+        if cost < least and (part < 0 or states.parts[state] == part):
+            best, least = state, cost
+    return best
+
+
+@njit(inline="always")
+def _depth(nodes: int) -> float:
+    return min(nodes, _INSIDE) / _INSIDE
+
+
+@njit(inline="always")
+def _turn(nodes: Float32[np.ndarray, "nodes 4"], before: int, at: int, after: int) -> float:
+    """0 on a straight line, rising to 1 at a right angle."""
+    ax, ay = nodes[at, X] - nodes[before, X], nodes[at, Y] - nodes[before, Y]
+    bx, by = nodes[after, X] - nodes[at, X], nodes[after, Y] - nodes[at, Y]
+    cosine = (ax * bx + ay * by) / np.sqrt((ax * ax + ay * ay) * (bx * bx + by * by) + 1e-9)
+    return min(max(1 - cosine, 0.0), 1.0)

@@ -1,0 +1,98 @@
+"""Pictures of graphs of parts."""
+
+import numpy as np
+from jaxtyping import Float
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.typing import ColorType
+
+from strokegraph.graphmodels.parts.explanation import PartsExplanation
+from strokegraph.graphmodels.parts.graph import PartGraph, as_template
+from strokegraph.plots.style import INK, page, plain_text
+
+_WRONG = "#c62828"
+_LABEL = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
+
+
+def plot_parts(graph: PartGraph, ax: Axes | None = None, names: bool = True) -> Axes:
+    """A graph's parts as runs of nodes, with an arrowhead at each end; optional ones are pale.
+
+    Rings and a line mark each attachment, and a dotted line each relative placing.
+    """
+    ax, template = page(ax), as_template(graph)
+    for number, (name, nodes) in enumerate(zip(graph.parts, template.runs.split(), strict=True)):
+        colour = to_rgba(_colour(number), 0.35 if name in graph.optional else 1)
+        ax.plot(*nodes.T, ".-", color=colour, linewidth=1.5, markersize=5)
+        _mark_end(ax, nodes, colour)
+        if names:
+            _label(ax, name, nodes[0], _colour(number))
+    for a, b, kind in template.ties:
+        style = {"color": INK, "linewidth": 0.8, "markersize": 7, "markerfacecolor": "none"}
+        ax.plot(*template.nodes[[a, b], :2].T, ":" if kind else "o-", **style)  # type: ignore[arg-type]
+    _frame(ax)
+    return ax
+
+
+def plot_assignment(explanation: PartsExplanation, ax: Axes | None = None) -> Axes:
+    """Which ink wrote which part. The fitted parts are broad, and the pen's traces thin.
+
+    Missing parts are dashed and extra traces red; each part's name carries any remarks.
+    """
+    ax = page(ax)
+    for number, part in enumerate(explanation.parts):
+        colour, remarks = _colour(number), explanation.remarks(part.name)
+        if part.traces:
+            ax.plot(
+                *np.repeat(part.points, 2, 0).T, color=to_rgba(colour, 0.3), **_broad(part.points)
+            )
+        elif not part.optional:
+            ax.plot(*part.points.T, "--" if len(part.points) > 1 else "x", color=colour)
+        if part.traces or not part.optional:
+            text = ": ".join(filter(None, [part.name, ", ".join(remarks)]))
+            _label(ax, text, part.points[len(part.points) // 3], colour)
+    for number, trace in enumerate(explanation.ink.strokes):
+        own = [k for k, part in enumerate(explanation.parts) if number in part.traces]
+        colour = _WRONG if not own else _colour(own[0]) if len(own) == 1 else INK
+        ax.plot(*trace.T, color=colour, linewidth=1.5)
+        _mark_end(ax, trace, colour)
+        if not own:
+            _label(ax, "extra", trace[0], _WRONG)
+    _frame(ax)
+    ax.set_title(f"as {explanation.label}: {explanation.probability:.0%}", **plain_text())
+    return ax
+
+
+def _broad(points: Float[np.ndarray, "points 2"]) -> dict:
+    if len(points) == 1:
+        return {"marker": "o", "markersize": 13, "markeredgewidth": 0, "markevery": [0]}
+    return {"linewidth": 9, "solid_capstyle": "round", "solid_joinstyle": "round"}
+
+
+def _mark_end(ax: Axes, points: Float[np.ndarray, "points 2"], colour: ColorType) -> None:
+    """An arrowhead where the pen stops, or a dot if it never moved."""
+    reach = np.linalg.norm(points - points[-1], axis=1)
+    if not reach.any():
+        ax.plot(*points[-1], "o", color=colour, markersize=6)
+        return
+    dx, dy = points[-1] - points[np.flatnonzero(reach > 0.1 * reach.max())[-1]]
+    head = np.array([1, -1 + 0.7j, -1 - 0.7j, 1]) * complex(dx, -dy)  # the page's y runs down
+    marker = np.column_stack([head.real, head.imag])
+    ax.plot(*points[-1], marker=marker, color=colour, markersize=10, markeredgewidth=0)
+
+
+def _label(ax: Axes, text: str, at: Float[np.ndarray, "2"], colour: ColorType) -> None:
+    look = {"textcoords": "offset points", "size": 8, "bbox": _LABEL, **plain_text()}
+    ax.annotate(text, tuple(at), (6, 6), color=colour, **look)
+
+
+def _frame(ax: Axes) -> None:
+    """Square limits, so that a straight line has room too."""
+    box = ax.dataLim
+    (x, y), reach = box.get_points().mean(axis=0), 0.62 * max(box.width, box.height) or 1
+    ax.set(xlim=(x - reach, x + reach), ylim=(y + reach, y - reach))
+
+
+def _colour(part: int) -> ColorType:
+    """Distinct colours; red is kept for extra ink, and grey is too faint."""
+    return colormaps["tab10"]((0, 1, 2, 4, 5, 6, 8, 9)[part % 8])
