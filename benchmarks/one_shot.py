@@ -95,10 +95,11 @@ class Tegaki(Zinnia):
     """Zinnia with Debian's ``tegaki-zinnia-japanese``, which learns nothing from our data."""
 
     def fit(self, inks: Any, labels: Any) -> "Tegaki":
-        self.model = TEGAKI.read_bytes()
+        self.model, self.labels = TEGAKI.read_bytes(), {}
         return self
 
 
+@cache
 def point_cloud(data: Path) -> Callable[[], PointCloud]:
     """With the number of points that reads the validation kanji best."""
     builders = [partial(PointCloud, points) for points in PointCloud.GRID["points"]]

@@ -219,8 +219,10 @@ class Zinnia:
     GRID: ClassVar = {}
 
     def fit(self, inks: Any, labels: Any) -> Self:
+        classes, numbers = np.unique(labels, return_inverse=True)  # it cuts long labels short
+        self.labels = {str(number): label for number, label in enumerate(classes)}
         with tempfile.TemporaryDirectory() as folder:
-            self._write(Path(folder, "train"), inks, labels)
+            self._write(Path(folder, "train"), inks, numbers)
             self._run(folder, "zinnia_learn", "train", "model")
             self.model = Path(folder, "model").read_bytes()
         return self
@@ -234,7 +236,8 @@ class Zinnia:
 
     def predict(self, inks: Any) -> np.ndarray:
         lines = self.prepared(inks)().splitlines()
-        return np.array([line.split()[0] for line in lines if not line.startswith("Answer")])
+        answers = (line.split()[0] for line in lines if not line.startswith("Answer"))
+        return np.array([self.labels.get(answer, answer) for answer in answers])
 
     def _write(self, path: Path, inks: Any, labels: Any) -> None:
         with path.open("w") as file:

@@ -32,7 +32,8 @@ class PartsPrior:
         backwards: The fraction of all the ink that runs backwards.
         midway, corner: Beginning or ending inside a part; the same at a corner or a junction.
         join, lift: Going to another part with the pen down; lifting it within a part.
-        leap, ligature: Leaving a straight trail on the way there; and each point of that.
+        leap, ligature: Leaving a straight trail on the way there; and each point of that. Both are
+            divided by the ink's points, since intricate characters are joined more freely.
         clutter: Each other point that no part explains.
         extra, stray: Such ink at the start of a trace, and after ink that was explained.
         missing, uncovered: A part with no ink; a node that was not passed, by its gap to the ink.
@@ -58,8 +59,8 @@ class PartsPrior:
     corner: float = 0.5
     join: float = 1.5
     lift: float = 1.0
-    leap: float = 1.0
-    ligature: float = 1.5
+    leap: float = 75.0
+    ligature: float = 75.0
     clutter: float = 2.5
     extra: float = 2.0
     stray: float = 1.0

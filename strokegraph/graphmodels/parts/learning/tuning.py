@@ -18,7 +18,7 @@ from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.graphmodels.parts.prior import OUTLINE, PartsPrior, log_density
 from strokegraph.graphmodels.parts.runs import Runs, runs_of
 from strokegraph.graphmodels.parts.search.matching import gradient
-from strokegraph.graphmodels.parts.search.outlines import outlines_of
+from strokegraph.graphmodels.parts.search.outlines import expected, outlines_of
 from strokegraph.graphmodels.parts.templates import Template, template_of
 from strokegraph.recognizer.training_set import TrainingSet
 
@@ -96,6 +96,7 @@ class Episodes:
             rng,
         )
         sizes, self.outlines = np.bincount(data.targets), outlines_of(inks)
+        self.expected = expected(self.outlines)
         self.members = np.split(np.argsort(data.targets, kind="stable"), sizes.cumsum()[:-1])
         self.classes = [np.unique(data.targets[alphabets == k]) for k in np.unique(alphabets)]
         rivalled = np.array([len(each) > 1 for each in self.classes])
@@ -106,7 +107,7 @@ class Episodes:
         template, episodes = cache(lambda row: template_of(self.inks[row])), []
         for row in self.rng.permutation(self.askable)[:count]:
             drawn = self._training_rows(row)
-            similarities = self.outlines[drawn] @ self.outlines[row]
+            similarities = self.expected[drawn] @ self.outlines[row]
             right, order = (
                 self.data.targets[drawn] == self.data.targets[row],
                 np.argsort(-similarities),

@@ -15,7 +15,7 @@ from strokegraph.graphmodels.parts.search.scorer import PartsScorer
 from strokegraph.graphmodels.parts.templates import Template
 
 _EVENTS = [REORDER, BACKWARDS, MISSING, REWRITTEN]
-_RIVALS, _LEAST_SIMILARITY = 3, 0.7
+_RIVALS, _LEAST_SIMILARITY = 3, 0.8
 _MOST_PARTS = 6
 """Among more parts, any two characters have much the same shape."""
 _ALIKE, _FADE = np.array([1.3, 1.7, 1.4, 1.4]), 0.5

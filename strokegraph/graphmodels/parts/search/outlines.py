@@ -10,6 +10,7 @@ from strokegraph.graphmodels.parts.runs import COS, SIN, Runs, X, Y
 
 _ORIENTATIONS, _GRID, _REACH, _BLUR = 4, 9, 1.8, 0.27
 _SIZE = _ORIENTATIONS * _GRID**2
+_CLUTTER, _CLUTTER_SPREAD = 0.25, 1.2
 
 
 def outlines_of(inks: Sequence[Runs]) -> Float32[np.ndarray, "inks outline"]:
@@ -18,11 +19,23 @@ def outlines_of(inks: Sequence[Runs]) -> Float32[np.ndarray, "inks outline"]:
     return outlines(np.concatenate(points), np.cumsum([0, *map(len, points)]))
 
 
+def expected(means: Float32[np.ndarray, "inks outline"]) -> Float32[np.ndarray, "inks outline"]:
+    """The outlines of ink written from these, a quarter of which may lie anywhere near the middle.
+
+    Otherwise a ligature would make any ink look like the densest character.
+    """
+    bump = np.exp(
+        -0.5 * (np.linspace(-_REACH, _REACH, _GRID, dtype=np.float32) / _CLUTTER_SPREAD) ** 2
+    )
+    clutter = np.tile(np.outer(bump, bump).ravel(), _ORIENTATIONS)
+    return np.sqrt((1 - _CLUTTER) * means**2 + _CLUTTER * clutter / clutter.sum())
+
+
 @njit(cache=True, nogil=True, fastmath=True)
 def outlines(
     points: Float32[np.ndarray, "points 4"], offsets: Int[np.ndarray, " offsets"]
 ) -> Float32[np.ndarray, "inks outline"]:
-    """The same, for the points between each offset and the next."""
+    """The outline of the points between each offset and the next."""
     found = np.zeros((len(offsets) - 1, _SIZE), np.float32)
     centres = np.linspace(-_REACH, _REACH, _GRID).astype(np.float32)
     bumps = np.empty((2, _GRID), np.float32)

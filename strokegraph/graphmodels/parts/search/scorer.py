@@ -15,15 +15,15 @@ from strokegraph.graphmodels.mixtures import class_mixtures
 from strokegraph.graphmodels.parts.prior import OUTLINE, TERMS, PartsPrior, log_density
 from strokegraph.graphmodels.parts.runs import Runs
 from strokegraph.graphmodels.parts.search.matching import cost
-from strokegraph.graphmodels.parts.search.outlines import outlines, outlines_of
+from strokegraph.graphmodels.parts.search.outlines import expected, outlines, outlines_of
 from strokegraph.graphmodels.parts.templates import Template, Templates
 
 _USUAL, _MANY = 64, 2000
 """The automatic shortlist's size, unless there are so many allographs."""
 _BUDGET, _FEWEST = 16_000, 3
 """Then it takes the budget divided by the square of the ink's points."""
-_CLOSE, _MOST_CLOSE = 0.035, 16
-"""It also takes the outlines that are this close to the best, up to so many."""
+_CLOSE = 0.02
+"""It also takes the outlines that are this close to the best."""
 _GUESS_SCALE = 60.0
 """Log odds for each unit of similarity, for the classes that were not searched."""
 
@@ -90,8 +90,8 @@ class PartsScorer:
 
     @cached_property
     def outlines(self) -> Float32[np.ndarray, "allographs outline"]:
-        """The outline of each mean character."""
-        return outlines(self.templates.nodes, self.templates.firsts[:, 0].copy())
+        """The outline to expect of each allograph's ink."""
+        return expected(outlines(self.templates.nodes, self.templates.firsts[:, 0].copy()))
 
     def best_of_class(self, ink: Runs, class_number: int, prior: PartsPrior) -> int:
         """The row of the allograph that most probably wrote an ink of a class."""
@@ -152,7 +152,7 @@ def _shortlisted(
 ) -> Int[np.ndarray, " rows"]:
     count = len(similarities)
     if isinstance(shortlist, str):
-        close = min(int(np.count_nonzero(similarities > similarities.max() - _CLOSE)), _MOST_CLOSE)
+        close = int(np.count_nonzero(similarities > similarities.max() - _CLOSE))
         frugal = min(max(_BUDGET // points**2, close, _FEWEST), _USUAL)
         shortlist = _USUAL if count < _MANY else frugal
     if shortlist is None or shortlist >= count:

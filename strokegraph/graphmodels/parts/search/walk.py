@@ -154,8 +154,8 @@ def count_events(
     lifts = pen.lifts
     for t, state in enumerate(walk.states):
         if state == IN_LIGATURE:
-            counts[LIGATURE] += 1
-            counts[LEAP] += walk.states[t - 1] >= 0
+            counts[LIGATURE] += 1 / len(lifts)
+            counts[LEAP] += (walk.states[t - 1] >= 0) / len(lifts)
             continue
         if state == IN_CLUTTER:
             counts[CLUTTER] += 1
@@ -203,6 +203,7 @@ def _forward(
     (inside, left, clutter, ligature, ready), (lifts, turns) = tables, pen
     inside[0], inside[:, :LONGEST_STEP] = _NEVER, _NEVER
     left[0], clutter[0], ligature[:] = 0, _NEVER, _NEVER
+    leap, trail = weights[LEAP] / len(lifts), weights[LIGATURE] / len(lifts)
     for t in range(len(emissions)):
         free, before, now = min(left[t], clutter[t]), inside[t], inside[t + 1]
         if lifts[t]:
@@ -216,8 +217,7 @@ def _forward(
             clutter[t + 1] = free + weights[EXTRA] + weights[CLUTTER]
         else:
             enter, jump, lift = costs.enter, min(free, ligature[t]) + weights[JOIN], np.float32(0)
-            leaping = min(ligature[t] + turns[t], left[t] + weights[LEAP])
-            ligature[t + 1] = leaping + weights[LIGATURE]
+            ligature[t + 1] = min(ligature[t] + turns[t], left[t] + leap) + trail
             clutter[t + 1] = min(clutter[t], left[t] + weights[STRAY]) + weights[CLUTTER]
         left[t + 1] = _advance(
             before, now, emissions[t], costs.steps, lift, enter, jump, costs.leave
@@ -263,7 +263,7 @@ def _backtrack(
     for t in range(len(lifts) - 1, -1, -1):
         path[t], part = state, -1
         if state == IN_LIGATURE:
-            outside = ligature[t] + turns[t] < left[t] + weights[LEAP]
+            outside = ligature[t] + turns[t] < left[t] + weights[LEAP] / len(lifts)
         elif state == IN_CLUTTER:
             outside = clutter[t] < left[t] + (0 if lifts[t] else weights[STRAY])
         else:
