@@ -5,6 +5,7 @@ import strokegraph as sg
 BRIEF = {"epochs": 16, "batch_size": 32, "points": 16}
 SETTINGS = {
     "dbn": {"refinement": 2},
+    "parts": {"allographs": 6, "shortlist": 12, "tuning": 1},
     "tdnn": {"features": (16, 24), "delay": 2, "hidden": (), **BRIEF},
     "tdnn-paper": {"epochs": 40},
     "lstm": {"memory": (16,), "features": (16,), **BRIEF},

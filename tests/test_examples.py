@@ -19,6 +19,8 @@ CLAIMS = {
     "12": "3 <= len(strokes) <= 8",
     "13": "Morphology().transform([six])[0, 0] > 0.01",
     "14": "posterior.exact and posterior.log_likelihood > best.score + 1",
+    "15": "(explanation.missing, explanation.reversed, explanation.extra)"
+    " == (['middle'], ['top'], [2])",
 }
 
 

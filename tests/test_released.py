@@ -21,6 +21,7 @@ STROKES = {"allographs": 2, "refinement": 1}
 SETTINGS = {
     "dbn": STROKES,
     "dbn-paper": {},
+    "parts": {"allographs": 2},
     "hmm": {"states": 4},
     "svm": {"points": 6},
     "tdnn": TINY | {"hidden": (4,)},
@@ -57,7 +58,7 @@ def test_the_current_version_has_its_files():
     assert {path.stem for path in FOLDER.glob(f"v{VERSION}/*.sgm")} >= set(SETTINGS)
 
 
-@pytest.mark.parametrize("name", SETTINGS)
+@pytest.mark.parametrize("name", [path.stem for path in sorted(FOLDER.glob("v1/*.sgm"))])
 def test_no_fitted_attribute_is_lost(name):
     old, new = (sg.load_model(FOLDER / f"v{version}/{name}.sgm") for version in (1, VERSION))
     assert set(old._fitted()) <= set(new._fitted())

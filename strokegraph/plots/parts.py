@@ -5,10 +5,12 @@ from jaxtyping import Float
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
+from matplotlib.patches import Patch
 from matplotlib.typing import ColorType
 
 from strokegraph.graphmodels.parts.explanation import PartsExplanation
 from strokegraph.graphmodels.parts.graph import PartGraph, as_template
+from strokegraph.graphmodels.parts.runs import proportions
 from strokegraph.plots.style import INK, page, plain_text
 
 _WRONG = "#c62828"
@@ -21,15 +23,17 @@ def plot_parts(graph: PartGraph, ax: Axes | None = None, names: bool = True) -> 
     Rings and a line mark each attachment, and a dotted line each relative placing.
     """
     ax, template = page(ax), as_template(graph)
-    for number, (name, nodes) in enumerate(zip(graph.parts, template.runs.split(), strict=True)):
+    points = template.nodes[:, :2] * proportions(template.runs)
+    parts = np.split(points, template.bounds[1:-1])
+    for number, (name, nodes) in enumerate(zip(graph.parts, parts, strict=True)):
         colour = to_rgba(_colour(number), 0.35 if name in graph.optional else 1)
         ax.plot(*nodes.T, ".-", color=colour, linewidth=1.5, markersize=5)
         _mark_end(ax, nodes, colour)
         if names:
-            _label(ax, name, nodes[0], _colour(number))
+            _label(ax, name, nodes[len(nodes) // 2], _colour(number))
     for a, b, kind in template.ties:
-        style = {"color": INK, "linewidth": 0.8, "markersize": 7, "markerfacecolor": "none"}
-        ax.plot(*template.nodes[[a, b], :2].T, ":" if kind else "o-", **style)  # type: ignore[arg-type]
+        line = ":" if kind else "o-"
+        ax.plot(*points[[a, b]].T, line, color=INK, linewidth=0.8, markersize=7, fillstyle="none")
     _frame(ax)
     return ax
 
@@ -37,9 +41,9 @@ def plot_parts(graph: PartGraph, ax: Axes | None = None, names: bool = True) -> 
 def plot_assignment(explanation: PartsExplanation, ax: Axes | None = None) -> Axes:
     """Which ink wrote which part. The fitted parts are broad, and the pen's traces thin.
 
-    Missing parts are dashed and extra traces red; each part's name carries any remarks.
+    Missing parts are dashed and extra traces red. A legend has the remarks.
     """
-    ax = page(ax)
+    ax, notes = page(ax), []
     for number, part in enumerate(explanation.parts):
         colour, remarks = _colour(number), explanation.remarks(part.name)
         if part.traces:
@@ -49,8 +53,9 @@ def plot_assignment(explanation: PartsExplanation, ax: Axes | None = None) -> Ax
         elif not part.optional:
             ax.plot(*part.points.T, "--" if len(part.points) > 1 else "x", color=colour)
         if part.traces or not part.optional:
-            text = ": ".join(filter(None, [part.name, ", ".join(remarks)]))
-            _label(ax, text, part.points[len(part.points) // 3], colour)
+            _label(ax, part.name, part.points[len(part.points) // 3], colour)
+        if remarks:
+            notes.append(Patch(color=colour, label=f"part {part.name}: {', '.join(remarks)}"))
     for number, trace in enumerate(explanation.ink.strokes):
         own = [k for k, part in enumerate(explanation.parts) if number in part.traces]
         colour = _WRONG if not own else _colour(own[0]) if len(own) == 1 else INK
@@ -59,6 +64,10 @@ def plot_assignment(explanation: PartsExplanation, ax: Axes | None = None) -> Ax
         if not own:
             _label(ax, "extra", trace[0], _WRONG)
     _frame(ax)
+    if notes:
+        look = {"bbox_to_anchor": (0.5, 0), "ncols": 1 + (len(notes) > 6), "frameon": False}
+        for text in ax.legend(handles=notes, loc="upper center", **look).get_texts():
+            text.set(size=8, **plain_text())
     ax.set_title(f"as {explanation.label}: {explanation.probability:.0%}", **plain_text())
     return ax
 

@@ -16,10 +16,10 @@ from sklearn.exceptions import NotFittedError
 
 import strokegraph as sg
 from strokegraph.core.estimators import same_setting
-from strokegraph.graphmodels import StrokeDBN, StrokeGraph
+from strokegraph.graphmodels import PartGraph, PartsModel, StrokeDBN, StrokeGraph
 from strokegraph.hybrid import Fusion, Verifier
 from strokegraph.neural import NeuralRecognizer, TimedPoints
-from tests.quick import BRIEF, DISTINCT_MODELS, quick_model
+from tests.quick import BRIEF, DISTINCT_MODELS, SETTINGS, quick_model
 
 AWKWARD = {
     "dot": [[[3, 3]]],
@@ -89,6 +89,13 @@ DERIVED = {
     ),
     "a class added": with_nines_added,
     "a fusion of fitted models": of_fitted,
+    "graphs of parts": lambda d: PartsModel.from_graphs(
+        {
+            label: [PartGraph.from_ink(ink) for ink in d[np.equal(d.labels, label)].inks[:8]]
+            for label in DIGITS
+        },
+        **SETTINGS["parts"],
+    ),
 }
 
 

@@ -13,11 +13,11 @@ from strokegraph.core.types import Label
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.traces import Ink
 from strokegraph.graphmodels.parts.prior import OUTLINE, TERMS, PartsPrior
-from strokegraph.graphmodels.parts.runs import resampled
-from strokegraph.graphmodels.parts.search.matching import match
+from strokegraph.graphmodels.parts.runs import SPACING, Runs, resampled
+from strokegraph.graphmodels.parts.search.matching import Match, match
 from strokegraph.graphmodels.parts.search.outlines import outlines_of
 from strokegraph.graphmodels.parts.search.scorer import PartsScorer
-from strokegraph.graphmodels.parts.search.walk import WALKED, States, Walk, states_of
+from strokegraph.graphmodels.parts.search.walk import WALKED, States, states_of
 
 _WRITTEN = 0.3
 """A part was written if the pen passed this fraction of its nodes."""
@@ -131,7 +131,7 @@ def explain(
     row = scorer.best_of_class(runs, number, prior)
     (template, *_, names), weights = scorer[row], prior.weights + scorer.emphasis[row]
     found = match(runs, template, weights)
-    when, backwards = _first_passes(found.walk, states_of(template))
+    when, backwards = _writing(runs, found, states_of(template))
     traces = np.searchsorted(runs.bounds, when, "right") - 1
     points, parts, begun = centre + scale * found.nodes[:, :2], [], {}
     for name, optional, own in zip(
@@ -156,7 +156,7 @@ def explain(
 
 
 def _writers(traces: Int[np.ndarray, " nodes"]) -> tuple[int, ...]:
-    """The traces that wrote a part, from the one that first passed each of its nodes, or -1."""
+    """The traces that wrote a part, from the one that wrote each of its nodes, or -1."""
     numbers, counts = np.unique(traces[traces >= 0], return_counts=True)
     enough = _WRITTEN * len(traces)
     if counts.sum() < enough:
@@ -164,14 +164,25 @@ def _writers(traces: Int[np.ndarray, " nodes"]) -> tuple[int, ...]:
     return tuple(numbers[counts >= min(enough, _SOME_NODES, counts.max())].tolist())
 
 
-def _first_passes(
-    walk: Walk, states: States
+def _writing(
+    ink: Runs, found: Match, states: States
 ) -> tuple[Int[np.ndarray, " nodes"], Bool[np.ndarray, " nodes"]]:
-    """The point of ink that first passed each node, or -1; and whether it did so backwards."""
-    count = len(states.nodes) // 2
-    when, backwards = np.full(count, -1), np.zeros(count, bool)
-    for t, (state, move) in reversed(list(enumerate(zip(*walk, strict=True)))):
-        first = walk.states[t - 1] + 1 if move == WALKED else max(state, 0)
-        passed = states.nodes[first : max(state + 1, 0)]
-        when[passed], backwards[passed] = t, state >= count
-    return when, backwards
+    """The point of ink that wrote each node, or -1; and whether it did so backwards.
+
+    The pen may run over a part on its way to another. So the trace that follows a part most
+    closely has the first claim on its nodes, each at its nearest pass.
+    """
+    count, (path, moves) = len(found.nodes), found.walk
+    nearest: dict[tuple[int, int], tuple[float, int]] = {}
+    for t in np.flatnonzero(path >= 0).tolist():
+        trace = int(np.searchsorted(ink.bounds, t, "right"))
+        for node in states.nodes[path[t - 1] + 1 if moves[t] == WALKED else path[t] : path[t] + 1]:
+            passing = np.hypot(*(ink.points[t] - found.nodes[node])[:2]), t
+            nearest[trace, node] = min(nearest.get((trace, node), passing), passing)
+    claims = np.zeros((len(ink.bounds), count))
+    for (trace, node), (gap, _) in nearest.items():
+        claims[trace, states.parts[node]] += 1 / (1 + gap / SPACING)
+    when = np.full(count, -1)
+    for trace, node in sorted(nearest, key=lambda k: (claims[k[0], states.parts[k[1]]], -k[0])):
+        when[node] = nearest[trace, node][1]
+    return when, (when >= 0) & (path[when] >= count)

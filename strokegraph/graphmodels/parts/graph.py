@@ -14,7 +14,7 @@ from strokegraph.core.modelfile import storable
 from strokegraph.core.types import State
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink
-from strokegraph.graphmodels.parts.runs import runs_of
+from strokegraph.graphmodels.parts.runs import proportions, runs_of
 from strokegraph.graphmodels.parts.templates import KINDS, Template, template_of
 
 K = TypeVar("K", bound=Hashable)
@@ -217,7 +217,9 @@ def graph_of(template: Template, names: Sequence[str] | None = None) -> PartGrap
         at = (nodes - bounds[parts]) / np.maximum(np.diff(bounds)[parts] - 1, 1)
         relations.append(Relation(names[a], names[b], KINDS[kind], tuple(at.tolist())))
     optional = [name for name, may in zip(names, template.optional, strict=True) if may]
-    return PartGraph(dict(zip(names, template.runs.split(), strict=True)), relations, optional)
+    stretch = proportions(template.runs)
+    points = ((run * stretch).round(4) for run in template.runs.split())
+    return PartGraph(dict(zip(names, points, strict=True)), relations, optional)
 
 
 def _points(name: object, given: ArrayLike) -> Float[np.ndarray, "points 2"]:

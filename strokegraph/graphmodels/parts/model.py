@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from copy import copy
 from dataclasses import KW_ONLY, replace
+from functools import cache
 from typing import Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from strokegraph.core.types import Label, Labels
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink
 from strokegraph.graphmodels.parts.explanation import PartsExplanation, explain
+from strokegraph.graphmodels.parts.generation import Writer
 from strokegraph.graphmodels.parts.graph import (
     Drawn,
     K,
@@ -30,7 +32,6 @@ from strokegraph.graphmodels.parts.learning.tuning import Episodes, tuned
 from strokegraph.graphmodels.parts.learning.twins import with_twins_marked
 from strokegraph.graphmodels.parts.prior import PartsPrior
 from strokegraph.graphmodels.parts.runs import Runs, runs_of
-from strokegraph.graphmodels.parts.search.deformation import deformation_cpds
 from strokegraph.graphmodels.parts.search.scorer import Allograph, PartsScorer
 from strokegraph.recognizer.calibrated import CalibratedRecognizer
 from strokegraph.recognizer.training_set import TrainingSet
@@ -167,15 +168,10 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
         """
         check_count("n", n, least=0)
         check_number("spread", spread)
-        own, rng, inks = self._allographs_of(label), generator(seed), []
+        own, rng = self._allographs_of(label), generator(seed)
         weights = np.array([each.mixture_weight for each in own])
-        for template, *_ in (own[k] for k in rng.choice(len(own), n, p=weights / weights.sum())):
-            latents, nodes = deformation_cpds(template, self.variation_.weights)
-            moves = spread * nodes.mean(latents.sample(np.empty((2, 0)), rng))
-            parts = np.split(template.nodes[:, :2] + moves.T, template.bounds[1:-1])
-            left_out = template.optional & (rng.random(len(parts)) < 0.5)
-            inks.append(Ink(part for part, out in zip(parts, left_out, strict=True) if not out))
-        return inks
+        writer = cache(lambda k: Writer(own[k].template, self.variation_))
+        return [writer(k)(rng, spread) for k in rng.choice(len(own), n, p=weights / weights.sum())]
 
     def _learn(self, data: TrainingSet[InkBatch]) -> None:
         inks, rng = runs_of(data.inputs), np.random.default_rng(self.random_state)

@@ -17,6 +17,8 @@ MOST_STEPS = 100
 """A longer ink has a wider spacing."""
 _ASPECT = 0.25
 """How far each axis is scaled by its own spread, and not by that of both."""
+_BOX, _DEVIATIONS_A_SIDE = 0.25, 3.5
+"""How far the centre and the spread are those of the bounding box, which no ligature moves."""
 _LEAST_MASS = 0.15
 """In finding the centre, a short trace counts as this fraction of the ink's size."""
 
@@ -61,6 +63,15 @@ def resampled(batch: InkBatch) -> list[Resampled]:
     return found
 
 
+def proportions(runs: Runs) -> Float[np.ndarray, "2"]:
+    """The factors on x and y that undo the unequal scaling of the axes, as a fixed point."""
+    stretch = np.ones(2)
+    for _ in range(6):
+        scale = resampled(InkBatch.of([[run * stretch for run in runs.split()]]))[0].scale
+        stretch = scale / scale.mean()
+    return stretch
+
+
 @njit(cache=True, nogil=True)
 def set_headings(
     points: Float32[np.ndarray, "points 4"], bounds: Int[np.ndarray, " bounds"]
@@ -79,7 +90,7 @@ def set_headings(
 def _moments(
     points: Float[np.ndarray, "points 2"], bounds: Int[np.ndarray, " bounds"]
 ) -> tuple[Float[np.ndarray, "2"], Float[np.ndarray, "2"]]:
-    """The mean of the pen-down ink, and the scale of each axis."""
+    """The centre of the pen-down ink, and the scale of each axis."""
     mass, mean, square = 0.0, np.zeros(2), np.zeros(2)
     for trace in range(len(bounds) - 1):
         first, last, short_by = bounds[trace], bounds[trace + 1] - 1, _LEAST_MASS
@@ -97,7 +108,17 @@ def _moments(
                 mean[axis] += short_by * middle
                 square[axis] += short_by * middle**2
     variance = np.maximum(square / mass - (mean / mass) ** 2, 0)
-    return mean / mass, np.sqrt((1 - _ASPECT) * variance.mean() + _ASPECT * variance + 1e-6)
+    centre, sides = mean / mass, np.empty(2)
+    for axis in range(2):
+        low, high = points[:, axis].min(), points[:, axis].max()
+        centre[axis] += _BOX * ((low + high) / 2 - centre[axis])
+        sides[axis] = (high - low) / _DEVIATIONS_A_SIDE
+    return centre, _scales(variance) ** (1 - _BOX) * _scales(sides**2) ** _BOX
+
+
+@njit(nogil=True)
+def _scales(variance: Float[np.ndarray, "2"]) -> Float[np.ndarray, "2"]:
+    return np.sqrt((1 - _ASPECT) * variance.mean() + _ASPECT * variance + 1e-6)
 
 
 @njit(cache=True, nogil=True)

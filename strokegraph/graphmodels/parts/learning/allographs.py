@@ -3,12 +3,16 @@
 import numpy as np
 from jaxtyping import Float, Float32
 
+from strokegraph.graphmodels.parts.prior import REORDER, REVERSE
 from strokegraph.graphmodels.parts.runs import Runs, set_headings
 from strokegraph.graphmodels.parts.search.matching import cost, match
 from strokegraph.graphmodels.parts.search.scorer import Allograph
 from strokegraph.graphmodels.parts.templates import Template, template_of
 
 _CANDIDATES, _MOST_SAMPLES = 64, 128
+_ROUNDS = 4
+_UNUSUAL = 2.0
+"""Added to the costs of order and direction, so that the chosen samples have the usual ones."""
 
 
 def allographs_of(
@@ -33,7 +37,9 @@ def allographs_of(
     rows = rng.permutation(len(inks))[: max(_MOST_SAMPLES, most)]
     inks, counts = [inks[row] for row in rows], counts[rows]
     candidates = list(map(template_of, inks[: max(_CANDIDATES, most)]))
-    costs = np.array([[cost(ink, each, weights) for ink in inks] for each in candidates])
+    strict = weights.copy()
+    strict[[REORDER, REVERSE]] += _UNUSUAL
+    costs = np.array([[cost(ink, each, strict) for ink in inks] for each in candidates])
     chosen: list[int] = []
     for _ in range(most):
         totals = np.minimum(costs, costs[chosen].min(axis=0, initial=np.inf)) @ counts
@@ -56,11 +62,12 @@ def sharpened(
     counts: Float[np.ndarray, " inks"],
     weights: Float32[np.ndarray, " terms"],
 ) -> Template:
-    """A template moved to the mean of itself and its deformations to further inks."""
-    nodes = template.samples * template.nodes
-    for ink, count in zip(inks, counts, strict=True):
-        nodes = nodes + count * match(ink, template, weights).nodes
-    samples = template.samples + float(counts.sum())
-    nodes = (nodes / samples).astype(np.float32)
-    set_headings(nodes, template.bounds)
-    return template._replace(nodes=nodes, samples=samples)
+    """A template moved, by EM, to the mean of itself and its deformations to further inks."""
+    moved = template._replace(samples=template.samples + float(counts.sum()))
+    for _ in range(_ROUNDS if inks else 0):
+        total = template.samples * template.nodes
+        for ink, count in zip(inks, counts, strict=True):
+            total = total + count * match(ink, moved, weights).nodes
+        moved = moved._replace(nodes=(total / moved.samples).astype(np.float32))
+        set_headings(moved.nodes, moved.bounds)
+    return moved

@@ -22,7 +22,7 @@ _USUAL, _MANY = 64, 2000
 """The automatic shortlist's size, unless there are so many allographs."""
 _BUDGET, _FEWEST = 16_000, 3
 """Then it takes the budget divided by the square of the ink's points."""
-_CLOSE = 0.02
+_CLOSE = 0.022
 """It also takes the outlines that are this close to the best."""
 _GUESS_SCALE = 60.0
 """Log odds for each unit of similarity, for the classes that were not searched."""
@@ -130,6 +130,7 @@ class PartsScorer:
             and np.array_equal(np.unique(self.classes), np.arange(classes))
             and self.mixture_weights.min() > 0
             and 0 <= self.emphasis.min() <= self.emphasis.max() < 1e4
+            and len(self.names) == count
             and all(len(own) in (0, n) for own, n in zip(self.names, parts, strict=True))
         ):
             raise ValueError("the allographs do not fit together")
