@@ -24,7 +24,7 @@ clumsy = [[(7, 1), (4, 0), (1, 1)], [(1, 0), (0.6, 5), (0, 10), (6, 9.4)], [(8, 
 explanation = model.explain(clumsy, "E")
 print(explanation)
 
-_, panels = plt.subplots(1, 4, figsize=(14, 3.8), width_ratios=[1, 1, 1, 1.4], layout="constrained")
+_, panels = plt.subplots(1, 4, figsize=(13, 4.6), width_ratios=[1, 1, 1, 1.4], layout="constrained")
 plot_parts(e, panels[0]).set_title("E, as drawn")
 plot_parts(tha, panels[1]).set_title("tha, as drawn")
 plot_assignment(explanation, panels[2])
