@@ -9,7 +9,6 @@ import numpy as np
 
 import strokegraph as sg
 from benchmarks.common import RESULTS_PAGE, load_task, publish, run_parts
-from strokegraph.core.modelfile import save_model
 from strokegraph.data import Augmentation
 from strokegraph.graphmodels import LinearGaussian, learn_prior
 from strokegraph.neural.perceptual import BasicCoder
@@ -96,7 +95,7 @@ def parts_prior(data: Path) -> None:
     inks = Augmentation(join=0.1)(background.inks, seed=0)  # its drawers seldom join traces
     alphabets = [label.partition("/")[0] for label in background.labels]
     prior = learn_prior(inks, background.labels, background.writers, alphabets)
-    save_model(prior, FOLDER / "parts-prior.sgm")
+    prior.save(FOLDER / "parts-prior.sgm")
 
 
 if __name__ == "__main__":

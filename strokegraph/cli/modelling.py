@@ -151,12 +151,9 @@ def _use_graph(
 ) -> dict[str, list["PartGraph"]]:
     """Set a stroke model's graph; or, for a model of parts, give the characters that are drawn."""
     from strokegraph.graphmodels import PartsModel, load_graph, load_parts
-    from strokegraph.graphmodels.parts.files import holds_parts
 
     if isinstance(recognizer, PartsModel):
         return load_parts(file, encoding)
-    if holds_parts(file, encoding):
-        raise InputError(f"{file}: holds graphs of parts, which need --model parts")
     if not recognizer.set_everywhere("graph", load_graph(file, encoding)):
         raise InputError(f"--graph needs a stroke model, and {name} is not one")
     return {}

@@ -10,7 +10,6 @@ from matplotlib.typing import ColorType
 
 from strokegraph.graphmodels.parts.explanation import PartsExplanation
 from strokegraph.graphmodels.parts.graph import PartGraph, as_template
-from strokegraph.graphmodels.parts.runs import proportions
 from strokegraph.plots.style import INK, page, plain_text
 
 _WRONG = "#c62828"
@@ -23,14 +22,16 @@ def plot_parts(graph: PartGraph, ax: Axes | None = None, names: bool = True) -> 
     Rings and a line mark each attachment, and a dotted line each relative placing.
     """
     ax, template = page(ax), as_template(graph)
-    points = template.nodes[:, :2] * proportions(template.runs)
-    parts = np.split(points, template.bounds[1:-1])
+    parts = template.runs.in_proportion()
+    points = np.concatenate(parts)
     for number, (name, nodes) in enumerate(zip(graph.parts, parts, strict=True)):
         colour = to_rgba(_colour(number), 0.35 if name in graph.optional else 1)
         ax.plot(*nodes.T, ".-", color=colour, linewidth=1.5, markersize=5)
         _mark_end(ax, nodes, colour)
         if names:
-            _label(ax, name, nodes[len(nodes) // 2], _colour(number))
+            _label(
+                ax, name, nodes[len(nodes) // 2], _colour(number), left=nodes[:, 0].max() < -0.05
+            )
     for a, b, kind in template.ties:
         line = ":" if kind else "o-"
         ax.plot(*points[[a, b]].T, line, color=INK, linewidth=0.8, markersize=7, fillstyle="none")
@@ -90,9 +91,18 @@ def _mark_end(ax: Axes, points: Float[np.ndarray, "points 2"], colour: ColorType
     ax.plot(*points[-1], marker=marker, color=colour, markersize=10, markeredgewidth=0)
 
 
-def _label(ax: Axes, text: str, at: Float[np.ndarray, "2"], colour: ColorType) -> None:
+def _label(
+    ax: Axes, text: str, at: Float[np.ndarray, "2"], colour: ColorType, left: bool = False
+) -> None:
     look = {"textcoords": "offset points", "size": 8, "bbox": _LABEL, **plain_text()}
-    ax.annotate(text, tuple(at), (6, 6), color=colour, **look)
+    ax.annotate(
+        text,
+        tuple(at),
+        (-6 if left else 6, 6),
+        ha="right" if left else "left",
+        color=colour,
+        **look,
+    )
 
 
 def _frame(ax: Axes) -> None:

@@ -6,21 +6,24 @@ from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float, Float32, Int
 
 from strokegraph.core.errors import check_choice
 from strokegraph.core.types import Label
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.traces import Ink
-from strokegraph.graphmodels.parts.prior import OUTLINE, TERMS, PartsPrior
-from strokegraph.graphmodels.parts.runs import SPACING, Runs, resampled
+from strokegraph.graphmodels.parts.prior import MISSING, OUTLINE, TERMS
+from strokegraph.graphmodels.parts.runs import SPACING, Runs, runs_of
 from strokegraph.graphmodels.parts.search.matching import Match, match
-from strokegraph.graphmodels.parts.search.outlines import outlines_of
-from strokegraph.graphmodels.parts.search.scorer import PartsScorer
+from strokegraph.graphmodels.parts.search.outlines import expected, outlines_of
+from strokegraph.graphmodels.parts.search.scorer import Allograph
 from strokegraph.graphmodels.parts.search.walk import WALKED, States, states_of
+from strokegraph.graphmodels.parts.templates import Template
 
 _WRITTEN = 0.3
 """A part was written if the pen passed this fraction of its nodes."""
+_DOUBT = 2.0
+"""How much better a fit must be without some required parts."""
 _SOME_NODES = 3
 """A trace that only brushes a long part, by fewer nodes, did not help to write it."""
 
@@ -51,7 +54,7 @@ class PartsExplanation:
 
     Attributes:
         ink: The ink.
-        label, probability, allograph: The class, its probability, and its allograph that fits best.
+        label, probability, allograph: The class, its probability, and which of its graphs this is.
         parts: The fit of each part, in their usual order.
         order: The parts that were written, in the order that they were.
         costs: What the ``"deformation"``, and each of the prior's terms, adds to the energy.
@@ -123,36 +126,75 @@ class PartsExplanation:
         return "\n".join(lines + [f"trace {trace} is extra" for trace in self.extra])
 
 
+class _Fit(NamedTuple):
+    """Some of a template's parts, matched to an ink."""
+
+    kept: Bool[np.ndarray, " parts"]
+    template: Template
+    found: Match
+    costs: dict[str, float]
+
+
 def explain(
-    ink: Ink, scorer: PartsScorer, number: int, prior: PartsPrior, label: Label, probability: float
+    ink: Ink,
+    allograph: Allograph,
+    weights: Float32[np.ndarray, " terms"],
+    label: Label,
+    probability: float,
+    number: int,
 ) -> PartsExplanation:
-    """Fit the best allograph of the class `number`, and read off who wrote what."""
-    runs, centre, scale = resampled(InkBatch.of([ink]))[0]
-    row = scorer.best_of_class(runs, number, prior)
-    (template, *_, names), weights = scorer[row], prior.weights + scorer.emphasis[row]
-    found = match(runs, template, weights)
+    """Fit an allograph, whose `number` is within its class, and read off who wrote what."""
+    (runs,), whole = runs_of(InkBatch.of([ink])), allograph.template
+    kept, template, found, costs = _best_fit(runs, whole, weights)
     when, backwards = _writing(runs, found, states_of(template))
     traces = np.searchsorted(runs.bounds, when, "right") - 1
-    points, parts, begun = centre + scale * found.nodes[:, :2], [], {}
-    for name, optional, own in zip(
-        names, template.optional.tolist(), starmap(slice, pairwise(template.bounds)), strict=True
+    (centre, scale), (own_centre, own_scale) = runs.frame, template.frame
+    nodes, parts, begun = starmap(slice, pairwise(template.bounds)), [], {}
+    for k, (name, drawn) in enumerate(
+        zip(allograph.names, whole.runs.in_proportion(), strict=True)
     ):
+        optional = bool(whole.optional[k])
+        if not kept[k]:
+            points = centre + scale * (drawn - own_centre) / own_scale
+            parts.append(PartFit(name, points, (), 0.0, False, optional))
+            continue
+        own = next(nodes)
         passed, wrote = when[own] >= 0, _writers(traces[own])
         reverse = bool(wrote and backwards[own][passed].mean() > 0.5)
-        parts.append(PartFit(name, points[own], wrote, float(passed.mean()), reverse, optional))
+        points = centre + scale * found.nodes[own, :2]
+        parts.append(PartFit(name, points, wrote, float(passed.mean()), reverse, optional))
         if wrote:
             begun[name] = when[own][np.isin(traces[own], wrote)].min()
-    found.counts[OUTLINE] = len(runs.points) * (1 - scorer.outlines[row] @ outlines_of([runs])[0])
-    costs = dict(zip(TERMS, (weights * found.counts).tolist(), strict=True))
-    return PartsExplanation(
-        ink,
-        label,
-        probability,
-        allograph=int(np.count_nonzero(scorer.classes[:row] == number)),
-        parts=parts,
-        order=sorted(begun, key=begun.__getitem__),
-        costs={"deformation": found.deformation} | {k: v for k, v in costs.items() if v > 0},
-    )
+    order = sorted(begun, key=begun.__getitem__)
+    return PartsExplanation(ink, label, probability, number, parts, order, costs)
+
+
+def _best_fit(ink: Runs, whole: Template, weights: Float32[np.ndarray, " terms"]) -> _Fit:
+    """Ink is centred and scaled by what is there, so what is absent must be left out beforehand.
+
+    Each choice of optional parts is tried. If that has more parts than the ink has traces, so is
+    leaving out any one part, and stopping early.
+    """
+    outline = outlines_of([ink])[0]
+
+    def fit(kept: Bool[np.ndarray, " parts"]) -> _Fit:
+        template = whole.restricted(kept)
+        found = match(ink, template, weights)
+        similarity = expected(outlines_of([template.runs]))[0] @ outline
+        found.counts[OUTLINE] = len(ink.points) * (1 - similarity)
+        found.counts[MISSING] += np.count_nonzero(~kept & ~whole.optional)
+        costs = zip(TERMS, (weights * found.counts).tolist(), strict=True)
+        positive = {term: cost for term, cost in costs if cost > 0}
+        return _Fit(kept, template, found, {"deformation": found.deformation} | positive)
+
+    def energy(each: _Fit) -> float:
+        return sum(each.costs.values()) + _DOUBT * (~each.kept & ~whole.optional).any()
+
+    best, traces = min(map(fit, whole.choices()), key=energy), len(ink.bounds) - 1
+    parts, numbers = np.flatnonzero(best.kept), np.arange(len(best.kept))
+    singles = [numbers != part for part in parts] if len(parts) > traces else []
+    prefixes = [numbers < part for part in parts[traces:-1]]
+    return min([best, *(fit(best.kept & kept) for kept in singles + prefixes)], key=energy)
 
 
 def _writers(traces: Int[np.ndarray, " nodes"]) -> tuple[int, ...]:

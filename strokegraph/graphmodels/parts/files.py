@@ -38,7 +38,7 @@ def holds_parts(path: PathLike, encoding: str | None = None) -> bool:
     """Whether a graph file is of this kind, and not a stroke graph."""
     text = read_text(path, encoding)
     try:
-        return "characters" in json.loads(text)
+        return bool({"characters", "parts"} & set(json.loads(text)))
     except (RecursionError, TypeError, ValueError):
         return False
 

@@ -1,6 +1,9 @@
 """A character as a graph of parts, to write by hand and to edit."""
 
+from collections import Counter
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from itertools import compress
+from numbers import Real
 from types import MappingProxyType
 from typing import NamedTuple, TypeAlias, TypeVar, cast
 
@@ -14,8 +17,14 @@ from strokegraph.core.modelfile import storable
 from strokegraph.core.types import State
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink
-from strokegraph.graphmodels.parts.runs import proportions, runs_of
-from strokegraph.graphmodels.parts.templates import KINDS, Template, template_of
+from strokegraph.graphmodels.parts.runs import runs_of
+from strokegraph.graphmodels.parts.templates import (
+    KINDS,
+    MOST_OPTIONAL,
+    Template,
+    nodes_at,
+    template_of,
+)
 
 K = TypeVar("K", bound=Hashable)
 
@@ -42,7 +51,7 @@ class PartGraph:
         parts: The points of each part, in its usual direction and in any units; y grows downward.
             A part of one point is a dot.
         relations: `Relation`s, or tuples such as ``("bar", "stem")``.
-        optional: The parts that may be left out at no cost.
+        optional: The parts that may be left out; at most six.
 
     Example:
         >>> from strokegraph.graphmodels import PartGraph
@@ -65,6 +74,10 @@ class PartGraph:
         self.optional = frozenset(map(self._known, optional))
         if self.optional == set(parts):
             raise InputError(f"every part is optional ({listed(parts)}), so one must be required")
+        if len(self.optional) > MOST_OPTIONAL:
+            raise InputError(f"at most {MOST_OPTIONAL} parts may be optional: {listed(optional)}")
+        if isinstance(relations, str | Mapping) or not isinstance(relations, Iterable):
+            raise InputError(f"relations must be a list of (part, to) pairs, not {relations!r}")
         self.relations = tuple(map(self._relation, relations))
 
     @classmethod
@@ -91,6 +104,8 @@ class PartGraph:
     @classmethod
     def from_networkx(cls, graph: nx.Graph) -> "PartGraph":
         """The character that a graph like those of `to_networkx` describes."""
+        if not isinstance(graph, nx.Graph):
+            raise InputError(f"expected a networkx graph, not {graph!r}")
         for name, own in graph.nodes(data=True):
             for key in own:
                 check_choice(f"an attribute of the part {name!r}", key, ["points", "optional"])
@@ -106,12 +121,17 @@ class PartGraph:
             [name for name, optional in graph.nodes(data="optional") if optional],
         )
 
-    def with_part(self, name: str, points: ArrayLike, optional: bool = False) -> "PartGraph":
+    def with_part(self, name: str, points: ArrayLike, optional: bool | None = None) -> "PartGraph":
         """A copy with a new last part, or with an old one redrawn."""
-        others = self.optional - {name}
-        return PartGraph(
-            {**self.parts, name: points}, self.relations, others | {name} if optional else others
-        )
+        names = self.optional | {name} if optional else self.optional - {name}
+        parts = {**self.parts, name: points}
+        return PartGraph(parts, self.relations, self.optional if optional is None else names)
+
+    def in_order(self, names: Sequence[str]) -> "PartGraph":
+        """A copy whose parts are usually written in another order."""
+        if sorted(map(self._known, names)) != sorted(self.parts):
+            raise InputError(f"the order must name each of {listed(self.parts)} once")
+        return PartGraph({name: self.parts[name] for name in names}, self.relations, self.optional)
 
     def without_part(self, name: str) -> "PartGraph":
         """A copy without a part and its relations."""
@@ -123,8 +143,19 @@ class PartGraph:
     def with_relation(
         self, part: str, to: str, kind: str = "attached", at: tuple[float, float] | None = None
     ) -> "PartGraph":
-        """A copy with one more `Relation`."""
-        return PartGraph(self.parts, [*self.relations, (part, to, kind, at)], self.optional)
+        """A copy with a `Relation`, in place of any that joins the same places."""
+        new = self._relation((part, to, kind, at))
+        same = {(part, to, new.at), (to, part, new.at and new.at[::-1])}
+        others = [each for each in self.relations if (each.part, each.to, each.at) not in same]
+        return PartGraph(self.parts, [*others, new], self.optional)
+
+    def without_relation(self, part: str, to: str) -> "PartGraph":
+        """A copy with no relation between two parts."""
+        pair = {self._known(part), self._known(to)}
+        others = [each for each in self.relations if {each.part, each.to} != pair]
+        if len(others) == len(self.relations):
+            raise InputError(f"there is no relation of {part!r} to {to!r}")
+        return PartGraph(self.parts, others, self.optional)
 
     def to_state(self) -> State:
         """The graph as a JSON object."""
@@ -141,8 +172,6 @@ class PartGraph:
             raise InputError('a graph of parts must be an object with "parts"')
         for key in state:
             check_choice("a key", key, ["parts", "relations", "optional"])
-        if not isinstance(state.get("relations", []), list):
-            raise InputError('"relations" must be a list of [part, to] pairs')
         return cls(**state)
 
     def _known(self, name: object) -> str:
@@ -160,17 +189,20 @@ class PartGraph:
             if part == to:
                 raise InputError(f"{title} needs its two places, such as at=(0, 1) for a loop")
             return Relation(part, to, kind)
-        pair = isinstance(at, list | tuple) and len(at) == 2
-        if not pair or not all(isinstance(each, int | float) and 0 <= each <= 1 for each in at):
+        pair = np.array(at, object).shape == (2,)
+        if not pair or not all(isinstance(each, Real) and 0 <= each <= 1 for each in at):
             raise InputError(f"{title} must be at two fractions from 0 to 1, not {at!r}")
         return Relation(part, to, kind, (float(at[0]), float(at[1])))
 
+    def _key(self) -> Hashable:
+        parts = tuple((name, *points.ravel().tolist()) for name, points in self.parts.items())
+        return parts, frozenset(Counter(self.relations).items()), self.optional
+
     def __eq__(self, other: object) -> bool:
-        same = isinstance(other, PartGraph) and self.to_state() == other.to_state()
-        return same and list(self.parts) == list(cast(PartGraph, other).parts)
+        return isinstance(other, PartGraph) and self._key() == other._key()
 
     def __hash__(self) -> int:
-        return hash((tuple(self.parts), self.relations))
+        return hash(self._key())
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return type(self), (dict(self.parts), self.relations, self.optional)
@@ -196,29 +228,28 @@ def as_template(graph: PartGraph) -> Template:
     runs, names = runs_of(InkBatch.of([graph.ink]))[0], list(graph.parts)
     points, ties = runs.split(), []
     for part, to, kind, at in graph.relations:
-        a, b = names.index(part), names.index(to)
+        a, b = parts = np.array([names.index(part), names.index(to)])
         if at is None:
             gaps = np.linalg.norm(points[a][:, None] - points[b], axis=2)
-            places = np.unravel_index(gaps.argmin(), gaps.shape)
+            nodes = runs.bounds[parts] + np.unravel_index(gaps.argmin(), gaps.shape)
         else:
-            places = tuple(np.rint(np.multiply(at, [len(points[a]) - 1, len(points[b]) - 1])))
-        ties.append([runs.bounds[a] + places[0], runs.bounds[b] + places[1], KINDS.index(kind)])
+            nodes = nodes_at(runs, parts, np.array(at))
+        ties.append([*nodes, KINDS.index(kind)])
     optional = np.array([name in graph.optional for name in names])
     return Template(*runs, optional, np.array(ties, np.int64).reshape(-1, 3), 1.0)
 
 
 def graph_of(template: Template, names: Sequence[str] | None = None) -> PartGraph:
     """A template as a graph; its parts are numbered from 1 unless they have `names`."""
-    bounds = template.bounds
-    names = names or [str(number) for number in range(1, len(bounds))]
-    relations = []
-    for *nodes, kind in template.ties:
-        a, b = parts = np.searchsorted(bounds, nodes, "right") - 1
-        at = (nodes - bounds[parts]) / np.maximum(np.diff(bounds)[parts] - 1, 1)
-        relations.append(Relation(names[a], names[b], KINDS[kind], tuple(at.tolist())))
-    optional = [name for name, may in zip(names, template.optional, strict=True) if may]
-    stretch = proportions(template.runs)
-    points = ((run * stretch).round(4) for run in template.runs.split())
+    names = names or [str(number) for number in range(1, len(template.bounds))]
+    parts, fractions = template.places()
+    relations = [
+        Relation(names[a], names[b], KINDS[kind], tuple(at.round(4).tolist()))
+        for (a, b), at, kind in zip(parts, fractions, template.ties[:, 2], strict=True)
+    ]
+    digits = min(4 - int(np.log10(template.frame[1].max())), 15)
+    points = (run.round(digits) for run in template.runs.placed())
+    optional = list(compress(names, template.optional))
     return PartGraph(dict(zip(names, points, strict=True)), relations, optional)
 
 

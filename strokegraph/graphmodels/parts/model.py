@@ -12,6 +12,7 @@ from jaxtyping import Float, Int
 from strokegraph.core.calibration import Calibration
 from strokegraph.core.errors import InputError, check_count, check_number, generator, listed
 from strokegraph.core.estimators import estimator, same_setting
+from strokegraph.core.files import PathLike
 from strokegraph.core.labels import as_labels, class_numbers
 from strokegraph.core.progress import track
 from strokegraph.core.types import Label, Labels
@@ -30,7 +31,7 @@ from strokegraph.graphmodels.parts.graph import (
 from strokegraph.graphmodels.parts.learning.allographs import allographs_of, sharpened
 from strokegraph.graphmodels.parts.learning.tuning import Episodes, tuned
 from strokegraph.graphmodels.parts.learning.twins import with_twins_marked
-from strokegraph.graphmodels.parts.prior import PartsPrior
+from strokegraph.graphmodels.parts.prior import PartsPrior, as_prior
 from strokegraph.graphmodels.parts.runs import Runs, runs_of
 from strokegraph.graphmodels.parts.search.scorer import Allograph, PartsScorer
 from strokegraph.recognizer.calibrated import CalibratedRecognizer
@@ -52,8 +53,9 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
     Source: our own, after the deformable splines of Revow, Williams and Hinton.
 
     Args:
-        variation: How characters vary in general; by default, ``PartsPrior.shipped()``.
-        allographs: The most ways of writing a class.
+        variation: How characters vary in general: a `PartsPrior` or its file; by default,
+            ``PartsPrior.shipped()``.
+        allographs: The most ways of writing a class that `fit`, or one `adapt`, learns.
         shortlist: Search only this many allographs, those of the nearest outlines. ``"auto"``
             takes 64; among thousands, as few as 3 if the ink is intricate and its outline is
             clear. None searches all.
@@ -73,7 +75,7 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
         ('+', ['2', '1'], ['2'])
     """
 
-    variation: PartsPrior | None = None
+    variation: PartsPrior | PathLike | None = None
     _: KW_ONLY
     allographs: int = 32
     shortlist: int | str | None = "auto"
@@ -90,14 +92,17 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
         model = cls().set_params(**settings)
         model._check_settings()
         model.classes_ = np.sort(_labels_of(graphs))
-        model.variation_ = model.variation or PartsPrior.shipped()
+        model.variation_ = as_prior(model.variation)
         model.calibration_ = Calibration.cautious(1.0, np.full(len(graphs), 1 / len(graphs)), True)
-        model.scorer_ = model._joined(None, model._drawn(graphs))
+        model.scorer_ = model._marked(PartsScorer.of(model._drawn(graphs)))
         model._note_settings()
         return model
 
     def graphs(self, label: Label) -> list[PartGraph]:
-        """The allographs of a class, numbered as `explain` numbers them."""
+        """The allographs of a class, oldest first.
+
+        Each is in the coordinates that it was drawn in, or those of the sample that it came from.
+        """
         return [graph_of(each.template, each.names) for each in self._allographs_of(label)]
 
     def with_graphs(self, graphs: Drawn[K]) -> Self:
@@ -106,7 +111,7 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
         for label in labels[class_numbers(self.classes_, labels) < 0].tolist():
             model = model._with_class(label)
         old = self._renumbered(model).without(class_numbers(model.classes_, labels))
-        model.scorer_ = fitted._joined(old, model._drawn(graphs))
+        model.scorer_ = fitted._marked(old + PartsScorer.of(model._drawn(graphs)))
         return model
 
     def add_class(self, X: Inks, label: Label) -> Self:
@@ -115,7 +120,9 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
         if not len(batch):
             raise InputError(f"the class {label!r} needs at least one sample")
         new = fitted._learned(runs_of(batch), np.full(len(batch), model._class_number(label)))
-        model.scorer_ = fitted._joined(self._renumbered(model), new)
+        model.scorer_ = fitted._marked(
+            self._renumbered(model) + PartsScorer.of(new), len(self.scorer_)
+        )
         return model
 
     def adapt(self, X: Inks, y: Labels, share: float = 0.5) -> Self:
@@ -131,7 +138,8 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
             each._replace(mixture_weight=share * each.mixture_weight)
             for each in fitted._learned(runs_of(batch), numbers)
         )
-        model.scorer_ = fitted._joined(replace(old, mixture_weights=kept.clip(1e-300)), new)
+        both = replace(old, mixture_weights=kept.clip(1e-300)) + PartsScorer.of(new)
+        model.scorer_ = fitted._marked(both, len(old))
         return model
 
     def sharpen(self, X: Inks, y: Labels) -> Self:
@@ -148,16 +156,24 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
             own, allograph = [inks[k] for k in np.flatnonzero(owners == row)], old[row]
             template = sharpened(allograph.template, own, np.ones(len(own)), prior.weights)
             new.append(allograph._replace(template=template))
-        model.scorer_ = fitted._joined(old.without(numbers), new)
+        model.scorer_ = fitted._marked(old.without(numbers) + PartsScorer.of(new))
         return model
 
-    def explain(self, ink: InkLike, label: Label = None) -> PartsExplanation:
-        """How a class, by default the predicted one, accounts for an ink."""
+    def explain(
+        self, ink: InkLike, label: Label = None, allograph: int | None = None
+    ) -> PartsExplanation:
+        """How a class accounts for an ink: by default the predicted one, by its best graph."""
         ink = as_ink(ink)
-        probabilities = self.predict_proba([ink])[0]
+        probabilities, scorer = self.predict_proba([ink])[0], self.scorer_
         number = int(probabilities.argmax()) if label is None else self._class_number(label)
-        answer = self.classes_[number].item(), float(probabilities[number])
-        return explain(ink, self.scorer_, number, self.variation_, *answer)
+        rows = np.flatnonzero(scorer.classes == number).tolist()
+        if allograph is None:
+            (runs,) = runs_of(InkBatch.of([ink]))
+            allograph = rows.index(scorer.best_of_class(runs, number, self.variation_))
+        check_count("allograph", allograph, least=0, most=len(rows) - 1)
+        weights = self.variation_.weights + scorer.emphasis[rows[allograph]]
+        answer = self.classes_[number].item(), float(probabilities[number]), allograph
+        return explain(ink, scorer[rows[allograph]], weights, *answer)
 
     def sample(
         self, label: Label, n: int = 1, seed: int | None = None, spread: float = 1.0
@@ -176,9 +192,9 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
     def _learn(self, data: TrainingSet[InkBatch]) -> None:
         inks, rng = runs_of(data.inputs), np.random.default_rng(self.random_state)
         draw = Episodes(inks, data, np.zeros(len(data), int), self.allographs, rng)
-        start = self.variation or PartsPrior.shipped()
+        start = as_prior(self.variation)
         self.variation_ = tuned(start, draw, self.tuning, _TUNING_EPISODES, _TUNING_REGULARIZATION)
-        self.scorer_ = self._joined(None, self._learned(inks, data.targets, data.weights))
+        self.scorer_ = self._marked(PartsScorer.of(self._learned(inks, data.targets, data.weights)))
 
     def _learned(
         self,
@@ -199,12 +215,8 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
             own, number = listed_graphs(label, given), self._class_number(label)
             yield from (Allograph(as_template(g), number, 1 / len(own), list(g.parts)) for g in own)
 
-    def _joined(self, old: PartsScorer | None, new: Iterable[Allograph]) -> PartsScorer:
-        added = PartsScorer.of(new)
-        both = old + added if old else added
-        return with_twins_marked(
-            both, len(both) - len(added), self.variation_.weights, self.contrast
-        )
+    def _marked(self, scorer: PartsScorer, first: int = 0) -> PartsScorer:
+        return with_twins_marked(scorer, first, self.variation_.weights, self.contrast)
 
     def _renumbered(self, model: Self) -> PartsScorer:
         """This model's allographs, numbered by the classes of a model that has more."""
@@ -228,8 +240,7 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
         return True
 
     def _nested(self, name: str, value: object) -> object:
-        unset = name == "variation" and value is None
-        return PartsPrior.shipped() if unset else super()._nested(name, value)
+        return as_prior(value) if name == "variation" else super()._nested(name, value)
 
     def _check_shortlist(self) -> None:
         if self.shortlist is not None and not same_setting(self.shortlist, "auto"):
@@ -237,8 +248,7 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
 
     def _check_settings(self) -> None:
         super()._check_settings()
-        if not isinstance(self.variation, PartsPrior | None):
-            raise InputError(f"variation must be a PartsPrior, not {self.variation!r}")
+        as_prior(self.variation)
         check_count("allographs", self.allographs)
         check_count("tuning", self.tuning, least=0)
         check_number("contrast", self.contrast, below=1e3)

@@ -1,5 +1,6 @@
 """How characters vary in general: the weights of every factor in the model."""
 
+import os
 from dataclasses import dataclass, fields
 from functools import cache
 from importlib.resources import as_file, files
@@ -8,8 +9,9 @@ import numpy as np
 from jaxtyping import Float, Float32
 from numpy.typing import ArrayLike
 
-from strokegraph.core.errors import check_number
-from strokegraph.core.modelfile import read_model, storable
+from strokegraph.core.errors import InputError, check_number
+from strokegraph.core.files import PathLike
+from strokegraph.core.modelfile import read_model, save_model, storable
 
 
 @storable
@@ -82,6 +84,10 @@ class PartsPrior:
         with as_file(files("strokegraph") / "shipped" / "parts-prior.sgm") as path:
             return read_model(path)
 
+    def save(self, path: PathLike) -> None:
+        """Write the prior to a file, for `strokegraph.load_model` or the setting ``variation``."""
+        save_model(self, path)
+
     @property
     def weights(self) -> Float32[np.ndarray, " terms"]:
         """All but the sharpness, in the order of `TERMS`."""
@@ -96,6 +102,16 @@ PACE, REORDER, REVERSE, BACKWARDS, MIDWAY, CORNER, JOIN, LIFT, LEAP, LIGATURE = 
 CLUTTER, EXTRA, STRAY, MISSING, UNCOVERED, RETRACED, REWRITTEN, OUTLINE = range(19, len(TERMS))
 
 _PRIOR_POINTS = 4
+
+
+def as_prior(setting: object) -> PartsPrior:
+    """What a value of the setting ``variation`` stands for."""
+    if setting is None:
+        return PartsPrior.shipped()
+    prior = read_model(setting) if isinstance(setting, str | os.PathLike) else setting
+    if not isinstance(prior, PartsPrior):
+        raise InputError(f"variation must be a PartsPrior or the file of one, not {setting!r}")
+    return prior
 
 
 def log_density(

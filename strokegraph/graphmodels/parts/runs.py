@@ -29,47 +29,36 @@ class Runs(NamedTuple):
     Attributes:
         points: ``(x, y, cos, sin)`` of every run in turn.
         bounds: Run ``k`` is ``points[bounds[k]:bounds[k + 1]]``.
+        frame: A centre and a scale: ``centre + scale * (x, y)`` is in the ink's own coordinates.
     """
 
     points: Float32[np.ndarray, "points 4"]
     bounds: Int[np.ndarray, " bounds"]
+    frame: Float[np.ndarray, "2 2"]
 
     def split(self) -> list[Float32[np.ndarray, "_ 2"]]:
         """The ``(x, y)`` of each run."""
         return np.split(self.points[:, :2], self.bounds[1:-1])
 
+    def placed(self) -> list[Float[np.ndarray, "_ 2"]]:
+        """The same, in the ink's own coordinates."""
+        return [self.frame[0] + self.frame[1] * run for run in self.split()]
 
-class Resampled(NamedTuple):
-    """An ink's runs. ``centre + scale * (x, y)`` is a place in the ink's own coordinates."""
-
-    runs: Runs
-    centre: Float[np.ndarray, "2"]
-    scale: Float[np.ndarray, "2"]
+    def in_proportion(self) -> list[Float[np.ndarray, "_ 2"]]:
+        """The same, still centred and scaled, but by one factor for both axes."""
+        return [self.frame[1] / self.frame[1].max() * run for run in self.split()]
 
 
 def runs_of(batch: InkBatch) -> list[Runs]:
     """Centre, scale and resample each ink."""
-    return [each.runs for each in resampled(batch)]
-
-
-def resampled(batch: InkBatch) -> list[Resampled]:
-    """The same, with the way back to each ink's own coordinates."""
     found, unit = [], normalized(batch)
     for (a, b), middle, radius in zip(pairwise(batch.offsets), *boxes(batch), strict=True):
         bounds = np.append(np.flatnonzero(batch.starts[a:b]), b - a)
         centre, scale = _moments(unit.points[a:b], bounds)
-        runs = Runs(*_equally_spaced((unit.points[a:b] - centre) / scale, bounds))
-        found.append(Resampled(runs, middle + radius * (2 * centre), radius * (2 * scale)))
+        frame = max(radius, 1e-300) * (2 * np.array([centre, scale]))
+        frame[0] += middle
+        found.append(Runs(*_equally_spaced((unit.points[a:b] - centre) / scale, bounds), frame))
     return found
-
-
-def proportions(runs: Runs) -> Float[np.ndarray, "2"]:
-    """The factors on x and y that undo the unequal scaling of the axes, as a fixed point."""
-    stretch = np.ones(2)
-    for _ in range(6):
-        scale = resampled(InkBatch.of([[run * stretch for run in runs.split()]]))[0].scale
-        stretch = scale / scale.mean()
-    return stretch
 
 
 @njit(cache=True, nogil=True)

@@ -290,6 +290,8 @@ def load_graph(
     text = read_text(path, encoding)
     try:
         state = json.loads(text)
+        if isinstance(state, dict) and "characters" in state:
+            raise InputError("graphs of parts are no stroke graph; train them with --model parts")
         if not isinstance(state, dict) or "classes" not in state:
             return StrokeGraph.from_state(state)
         if set(state) - {"classes", "default"} or not isinstance(state["classes"], dict):

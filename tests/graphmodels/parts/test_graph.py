@@ -31,6 +31,10 @@ pytestmark = pytest.mark.xdist_group("parts")
         (lambda: T.with_relation("bar", "stem", "above"), "kind of the relation of 'bar'"),
         (lambda: T.with_relation("bar", "stem", at=(0, 2)), "'bar' to 'stem' must be at"),
         (lambda: T.with_relation("bar", "bar"), "'bar' to 'bar' needs its two places"),
+        (lambda: PartGraph(T.parts, None), "relations must be a list"),
+        (lambda: PartGraph(dict.fromkeys("abcdefgh", STEM), optional=[*"abcdefg"]), "at most 6"),
+        (lambda: T.in_order(["bar"]), "each of 'stem', 'bar' once"),
+        (lambda: E.without_relation("top", "low"), "no relation of 'top' to 'low'"),
         (lambda: T.without_part("foot"), "no part 'foot'"),
         (lambda: PartGraph.from_networkx(nx.DiGraph([("a", "b")])), "part 'a'"),
         (lambda: PartGraph.from_networkx(nx.DiGraph([("a", "b", {"knd": 1})])), "'a' to 'b'"),
@@ -46,12 +50,21 @@ def test_edits_make_copies():
     assert list(edited.parts) == ["stem", "top", "mid"]
     assert edited.relations == (Relation("top", "stem"), Relation("mid", "stem"))
     assert (edited.optional, E.optional, len(E.parts)) == ({"top"}, set(), 4)
+    assert edited.with_part("top", BAR).optional == {"top"}
+    loose = T.with_relation("stem", "bar", "relative", None)
+    assert loose.relations == (Relation("stem", "bar", "relative"),)
+    assert (
+        loose.without_relation("bar", "stem") == PartGraph(T.parts) != T.in_order(["bar", "stem"])
+    )
     with pytest.raises(ValueError, match="read-only"):
         E.parts["top"][0] = 1
 
 
 def test_a_graph_survives_networkx_a_pickle_and_its_file(tmp_path):
-    graph = T.with_part("dot", [(1, -2)], True).with_relation("dot", "stem", "relative", (0, 0))
+    graph = T.with_part("dot", [(1, -2)], True).with_relation(
+        "dot", "stem", "relative", np.zeros(2)
+    )
+    graph = PartGraph(graph.parts, graph.relations[::-1], graph.optional)
     assert PartGraph.from_networkx(graph.to_networkx()) == graph != T
     assert pickle.loads(pickle.dumps(graph)) == graph
     save_parts({"t": [T, graph], "ث": ARABIC["ث"]}, tmp_path / "g.json")
@@ -63,6 +76,8 @@ def test_an_ink_is_tied_where_its_traces_meet():
     (arm, dot), near = graph.relations[-2:], pytest.approx
     assert arm == ("2", "1", "attached", near((0, 0.5), abs=0.06))
     assert dot == ("3", "2", "relative", (0, 1))
+    (crossing,) = PartGraph.from_ink([STEM, BAR]).relations
+    assert crossing == ("1", "2", "attached", near((1 / 3, 0.5), abs=0.06))
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,12 @@ def cost_by_the_manual(path, emissions, pen, sizes, w):
 def test_the_best_walk_is_the_best_of_all_assignments(sizes):
     count, rng, met = sum(sizes), np.random.default_rng(len(sizes)), np.zeros(len(TERMS))
     nodes = np.outer(np.arange(count), [1, 0, 0, 0]).astype(np.float32)  # straight: no corners
-    parts = np.cumsum([0, *sizes]), np.zeros(len(sizes), bool), np.empty((0, 3), int)
+    parts = (
+        np.cumsum([0, *sizes]),
+        np.ones((2, 2)),
+        np.zeros(len(sizes), bool),
+        np.empty((0, 3), int),
+    )
     states = walks.states_of(Template(nodes, *parts, 1.0))
     places = [
         (part, node, way)

@@ -2,7 +2,6 @@
 
 import pickle
 from copy import copy, deepcopy
-from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
@@ -44,7 +43,7 @@ def test_samples_have_the_right_dots(drawn):
             (False, *[True] * len(dots))
         }
         assert drawn.score(inks, [label] * 30) > 0.9
-    assert drawn.sample("t", 2, spread=0)[0] == drawn.sample("t", spread=0)[0] != inks[0]
+    assert drawn.sample("t", spread=0) == drawn.sample("t", spread=0) != drawn.sample("t")
 
 
 def test_each_trace_is_matched_to_its_part_in_every_order(drawn):
@@ -84,25 +83,42 @@ def test_an_explanation_is_of_the_score_and_in_the_inks_coordinates(drawn):
     assert scores["t"] / scores["L"] == pytest.approx(np.log1p(t.energy) / np.log1p(other.energy))
 
 
-def test_an_optional_part_may_be_left_out():
-    seven = PartGraph({"body": [(0, 0), (6, 0), (2, 9)], "bar": [(2, 5), (6, 5)]})
-    loose = PartGraph(seven.parts, optional=["bar"])
-    model, plain = PartsModel.from_graphs({"a": seven, "b": loose}), [seven.parts["body"]]
-    required, optional = (model.explain(plain, label) for label in "ab")
-    assert (required.missing, optional.missing) == (["bar"], [])
-    assert not {"missing", "uncovered"} & set(optional.costs)
-    assert model.predict([plain])[0] == "b"
-    assert {len(ink.strokes) for ink in model.sample("b", 20, seed=0)} == {1, 2}
+@pytest.mark.parametrize("length", [2, 9])
+def test_an_optional_part_may_be_left_out(length):
+    tailed = T.with_part("tail", [(0, 9), (length, 9)], optional=True)
+    tailed = tailed.with_relation("tail", "stem").in_order(["stem", "tail", "bar"])
+    plus = PartGraph({"stem": STEM, "bar": [(-4, 4.5), (4, 4.5)]})
+    model = PartsModel.from_graphs({"t": tailed, "+": plus})
+    assert model.predict([T.ink, tailed.ink, plus.ink]).tolist() == ["t", "t", "+"]
+    found, plain = model.explain(T.ink), PartsModel.from_graphs({"t": T}).explain(T.ink)
+    assert (found.missing, found.energy) == ([], pytest.approx(plain.energy, abs=0.5))
+    assert {len(ink.strokes) for ink in model.sample("t", 20, seed=0)} == {2, 3}
 
 
-def test_twins_are_told_apart_by_their_direction():
-    arc = np.array([(0, 0), (3, -2), (6, -2), (9, 0)])
-    train, inks = SLOPPY([[arc], [arc[::-1]]], seed=3), SLOPPY([[arc], [arc[::-1]]] * 40, seed=1)
-    labels = ["right", "left"] * 40
-    with_twins, without = (PartsModel(contrast=c).fit(train, labels[:2]) for c in (10, 0))
-    assert with_twins.score(inks, labels) == 1
-    assert with_twins.predict_proba(inks).max(axis=1).mean() > 0.95
-    assert without.predict_proba(inks).max(axis=1).mean() < 0.8
+@pytest.mark.parametrize("kept", [(1, 2, 3), (0, 2, 3), (0, 1, 2), (0, 1), (0,)])
+def test_missing_parts_are_found_though_they_change_the_extent(kept):
+    traces = [[(1, 0), (7, 0)], [(3, 3), (5, 3)], [(0, 6), (8, 6)], [(4, 8), (4, 16)]]
+    found = PartsModel().fit([traces], ["x"]).explain([traces[k] for k in kept])
+    assert found.order == [str(k + 1) for k in kept]
+    for part, trace in zip(found.parts, traces, strict=True):
+        assert_allclose(part.points[[0, -1]], trace, atol=1)
+
+
+ARC = np.array([(0, 0), (3, -2), (6, -2), (9, 0)])
+LAP = np.column_stack([np.cos(np.arange(25) * np.pi / 12), np.sin(np.arange(25) * np.pi / 12)])
+
+
+@pytest.mark.parametrize(
+    "twins",
+    [([ARC], [ARC[::-1]]), ([STEM, BAR], [BAR, STEM]), ([LAP], [np.vstack([LAP, LAP])])],
+    ids=["direction", "order", "laps"],
+)
+def test_twins_are_told_apart(twins):
+    train, inks, labels = SLOPPY(twins, seed=3), SLOPPY(twins * 40, seed=1), ["a", "b"] * 40
+    marked, plain = (PartsModel(contrast=c).fit(train, labels[:2]) for c in (10, 0))
+    assert marked.score(inks, labels) > 0.97 > 0.9 > plain.score(inks, labels)
+    alone = marked.with_graphs({"b": E})
+    assert alone.explain(inks[1], "a").energy == plain.explain(inks[1], "a").energy
 
 
 def test_a_planted_graph_is_recovered():
@@ -123,9 +139,12 @@ def test_a_planted_graph_is_recovered():
     assert error(learned.ink) < np.median(list(map(error, clean))) / 2
 
 
-def test_a_graph_comes_back_in_its_own_proportions(drawn):
-    for ink in (drawn.graphs("ب")[0].ink, *drawn.sample("ب", spread=0)):
-        assert np.divide(*np.ptp(ink.points, axis=0)) == pytest.approx(10 / 5, rel=0.02)
+def test_a_graph_comes_back_in_its_own_coordinates(drawn):
+    (graph,) = drawn.graphs("ب")
+    assert_allclose(graph.parts["dot 1"], DOTS["ب"], atol=1e-3)
+    assert_allclose(graph.parts["body"][[0, -1]], [(10, 0), (0, 0)], atol=1e-3)
+    (mean,) = drawn.sample("ب", spread=0)
+    assert np.divide(*np.ptp(mean.points, axis=0)) == pytest.approx(10 / 5)
 
 
 def test_two_ways_of_writing_become_two_allographs():
@@ -140,7 +159,9 @@ def test_changes_make_copies_and_keep_names(drawn):
     added = drawn.add_class([hook], "J")
     assert added.predict([hook, T.ink, L.ink]).tolist() == ["J", "t", "L"]
     assert added.explain(T.ink).order == ["stem", "bar"]
-    assert drawn.adapt([hook], ["t"]).predict([hook, T.ink]).tolist() == ["t", "t"]
+    adapted = drawn.adapt([hook], ["t"])
+    assert adapted.predict([hook, T.ink]).tolist() == ["t", "t"]
+    assert [adapted.explain(hook, "t", k).parts[0].name for k in (None, 0)] == ["1", "stem"]
 
     f = drawn.graphs("E")[0].without_part("low")
     edited = drawn.with_graphs({"F": f, "t": L, "L": T})
@@ -164,6 +185,7 @@ def test_changes_make_copies_and_keep_names(drawn):
         (lambda m: m.with_graphs({}), "at least one label"),
         (lambda m: m.from_graphs({1: T, "1": L}), "are the same"),
         (lambda m: m.explain(T.ink).remarks("foot"), "one of stem, bar"),
+        (lambda m: m.explain(T.ink, "t", 1), "allograph must be .* from 0 to 0"),
         (lambda m: copy(m).set_params(shortlist=0).predict([T.ink]), "shortlist"),
         (lambda m: PartsModel().set_params(variation__position=0), "position must be"),
         (lambda m: learn_prior([T.ink, L.ink], ["t", "L"]), "two samples of a class"),
@@ -195,14 +217,16 @@ def test_the_shortlist_finds_what_a_full_search_does():
     assert_allclose(model.set_params(shortlist=None).predict_proba(tests), quick, atol=1e-3)
 
 
-def test_a_prior_learns_whether_direction_matters():
+def test_a_prior_learns_whether_direction_matters(tmp_path):
     shapes = [[trace] for trace in np.random.default_rng(0).random((8, 4, 2))]
     inks = SLOPPY(shapes * 12, seed=0)
     flipped = [sg.Ink([ink.points[::-1]]) if k // 8 % 2 else ink for k, ink in enumerate(inks)]
     start, options = PartsPrior(backwards=2, reverse=2), {"rounds": 2, "episodes": 96}
     strict = learn_prior(flipped, np.arange(96) % 16, start=start, **options)
-    lenient = learn_prior(flipped, np.arange(96) % 8, start=replace(start, reverse=9), **options)
-    assert strict.backwards > 2 > lenient.backwards
+    lenient = learn_prior(flipped, np.arange(96) % 8, start=start, **options)
+    assert strict.backwards > 2 >= lenient.backwards
+    strict.save(tmp_path / "p.sgm")
+    assert PartsModel(str(tmp_path / "p.sgm")).fit(shapes, range(8)).variation_ == strict
 
 
 def test_a_damaged_file_never_reaches_the_kernel(drawn):

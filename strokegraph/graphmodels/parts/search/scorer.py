@@ -37,6 +37,21 @@ class Allograph(NamedTuple):
     names: Sequence[str] = ()
 
 
+class Variants(NamedTuple):
+    """What is searched: each allograph with each choice among its optional parts.
+
+    Attributes:
+        owners, classes, log_weights: The allograph of each, its class, and its log probability.
+        outlines: The outline to expect of its ink.
+    """
+
+    templates: Templates
+    owners: Int[np.ndarray, " variants"]
+    classes: Int[np.ndarray, " variants"]
+    log_weights: Float[np.ndarray, " variants"]
+    outlines: Float32[np.ndarray, "variants outline"]
+
+
 @storable
 @dataclass(frozen=True)
 class PartsScorer:
@@ -89,29 +104,39 @@ class PartsScorer:
         )
 
     @cached_property
-    def outlines(self) -> Float32[np.ndarray, "allographs outline"]:
-        """The outline to expect of each allograph's ink."""
-        return expected(outlines(self.templates.nodes, self.templates.firsts[:, 0].copy()))
+    def variants(self) -> Variants:
+        """The templates to search."""
+        templates = self.templates
+        counts = 2 ** np.add.reduceat(templates.optional, templates.firsts[:-1, 1])
+        if counts.max() > 1:
+            whole = (templates[row] for row in range(len(self)))
+            templates = Templates.of([t.restricted(kept) for t in whole for kept in t.choices()])
+        owners = np.repeat(np.arange(len(self)), counts)
+        looks = expected(outlines(templates.nodes, templates.firsts[:, 0].copy()))
+        log_weights = np.log(self.mixture_weights / counts)[owners]
+        return Variants(templates, owners, self.classes[owners], log_weights, looks)
 
     def best_of_class(self, ink: Runs, class_number: int, prior: PartsPrior) -> int:
         """The row of the allograph that most probably wrote an ink of a class."""
-        rows = np.flatnonzero(self.classes == class_number)
-        similarities = self.outlines[rows] @ outlines_of([ink])[0]
-        return int(rows[self._scores(ink, rows, similarities, prior).argmax()])
+        rows = np.flatnonzero(self.variants.classes == class_number)
+        similarities = self.variants.outlines[rows] @ outlines_of([ink])[0]
+        return int(
+            self.variants.owners[rows][self._scores(ink, rows, similarities, prior).argmax()]
+        )
 
     def class_scores(
         self, inks: list[Runs], prior: PartsPrior, shortlist: int | str | None
     ) -> Float[np.ndarray, "inks classes"]:
         """The log of each class's mixture over its shortlisted allographs."""
-        similarities = outlines_of(inks) @ self.outlines.T
+        similarities, classes = outlines_of(inks) @ self.variants.outlines.T, self.variants.classes
         scores = np.empty((len(inks), self.classes.max() + 1))
 
         def run(start: int, stop: int) -> None:
             for k in range(start, stop):
                 rows = _shortlisted(similarities[k], len(inks[k].points), shortlist)
                 found = self._scores(inks[k], rows, similarities[k, rows], prior)
-                guesses = _guesses(similarities[k], self.classes, scores.shape[1])
-                scores[k] = class_mixtures(found[None], self.classes[rows][None], guesses[None])
+                guesses = _guesses(similarities[k], classes, scores.shape[1])
+                scores[k] = class_mixtures(found[None], classes[rows][None], guesses[None])
 
         map_ranges(run, len(inks), least=8)
         return scores
@@ -142,10 +167,11 @@ class PartsScorer:
         similarities: Float32[np.ndarray, " rows"],
         prior: PartsPrior,
     ) -> Float[np.ndarray, " rows"]:
-        weights, points = prior.weights + self.emphasis[rows], len(ink.points)
-        energies = _costs(ink, rows, weights, *vars(self.templates).values())
+        templates, owners, _, log_weights, _ = self.variants
+        weights, points = prior.weights + self.emphasis[owners[rows]], len(ink.points)
+        energies = _costs(ink, rows, weights, *vars(templates).values())
         energies += weights[:, OUTLINE] * points * (1 - similarities)
-        return np.log(self.mixture_weights[rows]) + log_density(energies, points, prior.sharpness)
+        return log_weights[rows] + log_density(energies, points, prior.sharpness)
 
 
 def _shortlisted(
@@ -168,6 +194,7 @@ def _costs(
     weights: Float32[np.ndarray, "rows terms"],
     nodes: Float32[np.ndarray, "nodes 4"],
     sizes: Int[np.ndarray, " parts"],
+    frames: Float[np.ndarray, "templates 2 2"],
     optional: Bool[np.ndarray, " parts"],
     ties: Int[np.ndarray, "ties 3"],
     samples: Float[np.ndarray, " templates"],
@@ -179,7 +206,7 @@ def _costs(
         bounds = np.zeros(part_end - part + 1, np.int64)
         for p in range(part_end - part):
             bounds[p + 1] = bounds[p] + sizes[part + p]
-        own = nodes[node:node_end], bounds, optional[part:part_end], ties[tie:tie_end]
+        own = nodes[node:node_end], bounds, frames[row], optional[part:part_end], ties[tie:tie_end]
         costs[k] = cost(ink, Template(*own, samples[row]), weights[k])
     return costs
 

@@ -112,7 +112,7 @@ def states_of(template: Template) -> States:
                 )
     for tie in template.ties:
         if tie[2] == 0:
-            corners[tie[1]] = 1
+            corners[tie[0]] = corners[tie[1]] = 1
     return States(nodes, parts, passed, remaining, corners[nodes])
 
 
