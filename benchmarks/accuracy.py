@@ -28,6 +28,7 @@ TABLES = {
         [
             "dbn",
             "dbn-paper",
+            "parts",
             "svm",
             "tdnn",
             "tdnn-paper",

@@ -73,7 +73,7 @@ class CharactersOrWords(TakesOptimizer[InkBatch], Speller[InkBatch]):
         model.classes_ = data.classes
         model._fit_set(self._prepared(data))
         self._keep(model)
-        self._report_unused()
+        self._report_unused(*self._unused())
         self._note_settings()
 
     def _trial(self, data: TrainingSet[InkBatch]) -> Self:

@@ -137,7 +137,7 @@ class CalibratedRecognizer(Recognizer[BatchT]):
         if not isinstance(self.priors, str) and not self.reads_words:
             self._log_priors()  # a mistake should not wait for the end of training
         self._learn(data)
-        self._report_unused()
+        self._report_unused(*self._unused())
         scores, held = self._held_out_scores(data)
         self._calibrate(scores, data.take(held), data)
         self._note_settings()
@@ -268,9 +268,9 @@ class CalibratedRecognizer(Recognizer[BatchT]):
         if hasattr(self, "calibration_"):
             self.calibration_.check(len(self.classes_))
 
-    def _report_unused(self) -> None:
+    def _report_unused(self, *unused: Unused) -> None:
         defaults = {field.name: field.default for field in fields(self)}
-        for names, reason in self._unused():
+        for names, reason in unused:
             own = (name for name in names.split() if name in defaults)
             given = [name for name in own if not same_setting(getattr(self, name), defaults[name])]
             if given:

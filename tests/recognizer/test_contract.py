@@ -19,7 +19,7 @@ from strokegraph.core.estimators import same_setting
 from strokegraph.graphmodels import PartGraph, PartsModel, StrokeDBN, StrokeGraph
 from strokegraph.hybrid import Fusion, Verifier
 from strokegraph.neural import NeuralRecognizer, TimedPoints
-from tests.quick import BRIEF, DISTINCT_MODELS, SETTINGS, quick_model
+from tests.quick import BRIEF, DISTINCT_MODELS, quick_model
 
 AWKWARD = {
     "dot": [[[3, 3]]],
@@ -94,7 +94,8 @@ DERIVED = {
             label: [PartGraph.from_ink(ink) for ink in d[np.equal(d.labels, label)].inks[:8]]
             for label in DIGITS
         },
-        **SETTINGS["parts"],
+        allographs=6,
+        shortlist=12,
     ),
 }
 

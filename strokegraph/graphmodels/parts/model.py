@@ -34,7 +34,7 @@ from strokegraph.graphmodels.parts.learning.twins import with_twins_marked
 from strokegraph.graphmodels.parts.prior import PartsPrior, as_prior
 from strokegraph.graphmodels.parts.runs import Runs, runs_of
 from strokegraph.graphmodels.parts.search.scorer import Allograph, PartsScorer
-from strokegraph.recognizer.calibrated import CalibratedRecognizer
+from strokegraph.recognizer.calibrated import CalibratedRecognizer, Unused
 from strokegraph.recognizer.training_set import TrainingSet
 
 _TUNING_EPISODES, _TUNING_REGULARIZATION = 300, 3.0
@@ -95,6 +95,7 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
         model.variation_ = as_prior(model.variation)
         model.calibration_ = Calibration.cautious(1.0, np.full(len(graphs), 1 / len(graphs)), True)
         model.scorer_ = model._marked(PartsScorer.of(model._drawn(graphs)))
+        model._report_unused(Unused("tuning holdout trial_samples", "with no samples"))
         model._note_settings()
         return model
 
@@ -120,9 +121,8 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
         if not len(batch):
             raise InputError(f"the class {label!r} needs at least one sample")
         new = fitted._learned(runs_of(batch), np.full(len(batch), model._class_number(label)))
-        model.scorer_ = fitted._marked(
-            self._renumbered(model) + PartsScorer.of(new), len(self.scorer_)
-        )
+        old = self._renumbered(model)
+        model.scorer_ = fitted._marked(old + PartsScorer.of(new), len(old))
         return model
 
     def adapt(self, X: Inks, y: Labels, share: float = 0.5) -> Self:
@@ -150,7 +150,8 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
         fitted, batch, model, old = self._ready(), InkBatch.of(X), copy(self), self.scorer_
         numbers, prior = self._class_numbers(y, len(batch)), self.variation_
         inks = runs_of(batch)
-        owners = np.array(list(map(old.best_of_class, inks, numbers.tolist(), [prior] * len(inks))))
+        pairs = zip(inks, numbers.tolist(), strict=True)
+        owners = np.array([old.best_of_class(ink, number, prior) for ink, number in pairs])
         new = []
         for row in np.flatnonzero(np.isin(old.classes, numbers)).tolist():
             own, allograph = [inks[k] for k in np.flatnonzero(owners == row)], old[row]
@@ -192,6 +193,8 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
     def _learn(self, data: TrainingSet[InkBatch]) -> None:
         inks, rng = runs_of(data.inputs), np.random.default_rng(self.random_state)
         draw = Episodes(inks, data, np.zeros(len(data), int), self.allographs, rng)
+        if self.tuning and not len(draw.askable):
+            self._report_unused(Unused("tuning", "without two samples of one of several classes"))
         start = as_prior(self.variation)
         self.variation_ = tuned(start, draw, self.tuning, _TUNING_EPISODES, _TUNING_REGULARIZATION)
         self.scorer_ = self._marked(PartsScorer.of(self._learned(inks, data.targets, data.weights)))

@@ -102,6 +102,8 @@ PACE, REORDER, REVERSE, BACKWARDS, MIDWAY, CORNER, JOIN, LIFT, LEAP, LIGATURE = 
 CLUTTER, EXTRA, STRAY, MISSING, UNCOVERED, RETRACED, REWRITTEN, OUTLINE = range(19, len(TERMS))
 
 _PRIOR_POINTS = 4
+_GOOD_FIT = 0.75
+"""The usual energy a point, under the right class."""
 
 
 def as_prior(setting: object) -> PartsPrior:
@@ -123,3 +125,12 @@ def log_density(
     class well says little about which it is.
     """
     return -sharpness * np.add(points, _PRIOR_POINTS) * np.log1p(energies)
+
+
+def tempering(best: float, points: int, sharpness: float) -> float:
+    """The factor on an ink's scores, given the best `log_density` among them.
+
+    It is below 1 if even that fits poorly, as when a class is written in a way not yet seen.
+    """
+    energy = np.exp(-best / (sharpness * (points + _PRIOR_POINTS)))
+    return min(_GOOD_FIT * points / energy, 1.0) ** 1.5

@@ -196,6 +196,24 @@ def test_bad_input_is_refused(drawn, use, message):
         use(drawn)
 
 
+def test_one_sample_a_class_is_about_as_sure_as_it_is_right(corpora):
+    data = sg.load(corpora / "tasks/unipen-1a/train.jsonl.gz")
+    data, gaps = data[np.random.default_rng(0).permutation(len(data))], []
+    for part in (data[k : k + 300] for k in range(0, 1500, 300)):
+        one_each, rest = part[list(map(part.labels.index, part.classes))], data[-200:]
+        model = PartsModel().fit(one_each.inks, one_each.labels)
+        confidence = model.predict_proba(rest.inks).max(axis=1).mean()
+        gaps.append(confidence - model.score(rest.inks, rest.labels))
+    assert abs(np.mean(gaps)) < 0.06
+
+
+def test_tuning_with_nothing_to_tune_on_is_reported():
+    with pytest.warns(sg.DataWarning, match="tuning can have no effect with no samples"):
+        PartsModel.from_graphs({"t": T}, tuning=9)
+    with pytest.warns(sg.DataWarning, match="tuning can have no effect without two samples"):
+        PartsModel(tuning=9).fit([T.ink, L.ink], ["t", "L"])
+
+
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_dot_a_line_and_a_scribble_are_learned_and_read():
     scribble = list(np.random.default_rng(0).normal(size=(100, 30, 2)).cumsum(axis=1))

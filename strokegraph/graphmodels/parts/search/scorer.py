@@ -12,7 +12,7 @@ from numba import njit
 from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.core.threads import map_ranges
 from strokegraph.graphmodels.mixtures import class_mixtures
-from strokegraph.graphmodels.parts.prior import OUTLINE, TERMS, PartsPrior, log_density
+from strokegraph.graphmodels.parts.prior import OUTLINE, TERMS, PartsPrior, log_density, tempering
 from strokegraph.graphmodels.parts.runs import Runs
 from strokegraph.graphmodels.parts.search.matching import cost
 from strokegraph.graphmodels.parts.search.outlines import expected, outlines, outlines_of
@@ -127,7 +127,7 @@ class PartsScorer:
     def class_scores(
         self, inks: list[Runs], prior: PartsPrior, shortlist: int | str | None
     ) -> Float[np.ndarray, "inks classes"]:
-        """The log of each class's mixture over its shortlisted allographs."""
+        """The log of each class's mixture over its shortlisted allographs, tempered."""
         similarities, classes = outlines_of(inks) @ self.variants.outlines.T, self.variants.classes
         scores = np.empty((len(inks), self.classes.max() + 1))
 
@@ -137,6 +137,7 @@ class PartsScorer:
                 found = self._scores(inks[k], rows, similarities[k, rows], prior)
                 guesses = _guesses(similarities[k], classes, scores.shape[1])
                 scores[k] = class_mixtures(found[None], classes[rows][None], guesses[None])
+                scores[k] *= tempering(found.max(), len(inks[k].points), prior.sharpness)
 
         map_ranges(run, len(inks), least=8)
         return scores

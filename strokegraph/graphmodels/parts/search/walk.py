@@ -273,10 +273,8 @@ def _backtrack(
                 if cost < walked:
                     walked, step = cost, length
             off = clutter[t] if lifts[t] else min(clutter[t], ligature[t])
-            outside, jump = (
-                off < left[t],
-                min(left[t], off) + weights[REORDER if lifts[t] else JOIN],
-            )
+            outside = off < left[t]
+            jump = min(left[t], off) + weights[REORDER if lifts[t] else JOIN]
             if lifts[t] and ready[t, states.parts[state]] <= jump:
                 jump, part = ready[t, states.parts[state]], states.parts[state] - 1
                 moves[t], outside = NEXT_PART, False
