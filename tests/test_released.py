@@ -58,7 +58,9 @@ def test_the_current_version_has_its_files():
     assert {path.stem for path in FOLDER.glob(f"v{VERSION}/*.sgm")} >= set(SETTINGS)
 
 
-@pytest.mark.parametrize("name", [path.stem for path in sorted(FOLDER.glob("v1/*.sgm"))])
+@pytest.mark.parametrize(
+    "name", [name for name in SETTINGS if (FOLDER / f"v1/{name}.sgm").exists()]
+)
 def test_no_fitted_attribute_is_lost(name):
     old, new = (sg.load_model(FOLDER / f"v{version}/{name}.sgm") for version in (1, VERSION))
     assert set(old._fitted()) <= set(new._fitted())

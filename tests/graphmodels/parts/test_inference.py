@@ -132,14 +132,15 @@ def test_a_relation_holds_its_gap():
 
 
 def test_the_gradient_agrees_with_finite_differences():
-    """Nearly: it leaves out that the deformation turns the headings."""
+    """It ignores that the deformation turns headings and narrows gaps, so those are off."""
     template = as_template(E.with_part("dot", [(9, 4)]).with_relation("dot", "mid", "relative"))
     ink = distorted(E.with_part("mid", E.parts["mid"][::-1]))
-    slopes = gradient(ink, template, WEIGHTS)[1]
-    for term, step in enumerate(np.diag(0.01 * WEIGHTS)[:OUTLINE]):
-        rise = cost(ink, template, WEIGHTS + step) - cost(ink, template, WEIGHTS - step)
-        assert rise == pytest.approx(2 * slopes @ step, rel=0.1, abs=5e-4), TERMS[term]
-    assert np.count_nonzero(slopes) >= 13
+    weights = PartsPrior(heading=0, uncovered=0).weights
+    slopes = gradient(ink, template, weights)[1]
+    for term, step in enumerate(np.diag(0.02 * weights)[:OUTLINE]):
+        rise = cost(ink, template, weights + step) - cost(ink, template, weights - step)
+        assert rise == pytest.approx(2 * slopes @ step, rel=0.01, abs=2e-5), TERMS[term]
+    assert np.count_nonzero(slopes * weights) >= 12
 
 
 def test_neatness_is_integrated_out():
