@@ -241,7 +241,7 @@ def as_template(graph: PartGraph) -> Template:
 
 def graph_of(template: Template, names: Sequence[str] | None = None) -> PartGraph:
     """A template as a graph; its parts are numbered from 1 unless they have `names`."""
-    names = names or [str(number) for number in range(1, len(template.bounds))]
+    names = names or template.numbered()
     parts, fractions = template.places()
     relations = [
         Relation(names[a], names[b], KINDS[kind], tuple(at.round(4).tolist()))

@@ -43,6 +43,10 @@ class Template(NamedTuple):
         """The mean character."""
         return Runs(self.nodes, self.bounds, self.frame)
 
+    def numbered(self) -> list[str]:
+        """The names of parts that were given none: their numbers, from 1."""
+        return [str(number) for number in range(1, len(self.bounds))]
+
     def places(self) -> tuple[Int[np.ndarray, "ties 2"], Float[np.ndarray, "ties 2"]]:
         """The two parts of each tie, and its two places as fractions along them."""
         parts = np.searchsorted(self.bounds, self.ties[:, :2], "right") - 1

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -88,19 +88,23 @@ class Episodes:
         shots: int,
         rng: np.random.Generator,
     ) -> None:
-        self.inks, self.data, self.alphabets, self.shots, self.rng = (
-            inks,
-            data,
-            alphabets,
-            shots,
-            rng,
-        )
-        sizes, self.outlines = np.bincount(data.targets), outlines_of(inks)
-        self.expected = expected(self.outlines)
+        self.inks, self.data, self.alphabets = inks, data, alphabets
+        self.shots, self.rng = shots, rng
+        sizes = np.bincount(data.targets)
         self.members = np.split(np.argsort(data.targets, kind="stable"), sizes.cumsum()[:-1])
         self.classes = [np.unique(data.targets[alphabets == k]) for k in np.unique(alphabets)]
         rivalled = np.array([len(each) > 1 for each in self.classes])
         self.askable = np.flatnonzero((sizes[data.targets] > 1) & rivalled[alphabets])
+
+    @cached_property
+    def outlines(self) -> Float32[np.ndarray, "inks outline"]:
+        """Each ink's outline."""
+        return outlines_of(self.inks)
+
+    @cached_property
+    def expected(self) -> Float32[np.ndarray, "inks outline"]:
+        """The outline to expect of each ink's template."""
+        return expected(self.outlines)
 
     def __call__(self, count: int) -> list[Episode]:
         """Up to `count` tests, each of a different ink."""
@@ -108,10 +112,8 @@ class Episodes:
         for row in self.rng.permutation(self.askable)[:count]:
             drawn = self._training_rows(row)
             similarities = self.expected[drawn] @ self.outlines[row]
-            right, order = (
-                self.data.targets[drawn] == self.data.targets[row],
-                np.argsort(-similarities),
-            )
+            right = self.data.targets[drawn] == self.data.targets[row]
+            order = np.argsort(-similarities)
             kept = np.union1d(order[:_SHORTLIST], order[right[order]][:1])
             templates = list(map(template, drawn[kept]))
             episodes.append(Episode(self.inks[row], templates, similarities[kept], right[kept]))

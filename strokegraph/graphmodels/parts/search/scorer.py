@@ -80,7 +80,7 @@ class PartsScorer:
 
     def __getitem__(self, row: int) -> Allograph:
         template = self.templates[row]
-        names = self.names[row] or [str(number) for number in range(1, len(template.bounds))]
+        names = self.names[row] or template.numbered()
         return Allograph(template, int(self.classes[row]), float(self.mixture_weights[row]), names)
 
     def __add__(self, other: "PartsScorer") -> "PartsScorer":
