@@ -153,7 +153,7 @@ def _improved(
     right = np.array([np.pad(e.right, (0, energies.shape[1] - len(e.right))) for e in episodes])
     old = np.append(prior.weights, prior.sharpness)
     anchor = np.log((np.append(centre.weights, centre.sharpness) + 1e-9) / (old + 1e-9))
-    damping, unit = _DAMPING * len(episodes), log_density(np.e - 1, points, 1.0)
+    damping, unit = _DAMPING * len(episodes), log_density(np.expm1(1.0), points, 1.0)
 
     def loss(logs: Float[np.ndarray, " logs"]) -> tuple[float, Float[np.ndarray, " logs"]]:
         new = old * np.exp(logs)
