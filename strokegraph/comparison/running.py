@@ -74,7 +74,11 @@ def _digest(data: Dataset) -> str:
         json.dumps([strokegraph.__version__, data.labels, data.writers]).encode()
     )
     for each in data.inputs:
-        for array in (each.points, each.starts, each.times) if isinstance(each, Ink) else (each,):
+        arrays = [each]
+        if isinstance(each, Ink):
+            arrays = [each.points, each.starts, each.times, *each.channels.values()]
+            digest.update("\n".join(each.channels).encode())
+        for array in arrays:
             digest.update(
                 b"none" if array is None else repr(array.shape).encode() + array.tobytes()
             )

@@ -9,8 +9,10 @@ from itertools import islice
 from strokegraph.core.errors import InputError
 from strokegraph.core.files import decode
 from strokegraph.data.dataset import Dataset, Sample
-from strokegraph.data.formats.reading import Reading, folder_label, number_text
+from strokegraph.data.formats.reading import Reading, folder_label
+from strokegraph.data.formats.writing import channel_names, number_text, trace_columns
 from strokegraph.data.ink import table
+from strokegraph.data.ink.channels import RESERVED
 from strokegraph.data.ink.traces import Ink
 from strokegraph.data.spreadsheet import as_cell, from_cell
 
@@ -70,31 +72,33 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
     for group in groups:
         with reading.sample(name, group.rows[0][0], "sample from row"):
             label = group.label if "label" in found else folder_label(name)
-            yield Sample(Ink(table.strokes_of(group, number)), label, group.writer)
+            yield Sample(Ink(*table.traces_of(group, number)), label, group.writer)
 
 
 def write(data: Dataset, delimiter: str = ",") -> Iterator[str]:
     """A header, then a row for each point. The byte-order mark tells spreadsheets it is UTF-8."""
     text = io.StringIO()
     rows = csv.writer(text, delimiter=delimiter)
-    rows.writerow(["sample", "stroke", "x", "y", "time", "label", "writer"])
+    names = channel_names(data)
+    titles = [name if name == "pressure" else table.CHANNEL + name for name in names]
+    rows.writerow(["sample", "stroke", "x", "y", "time", "label", "writer", *titles])
     for sample, (ink, label, writer) in enumerate(data, 1):
         texts = as_cell(label or ""), as_cell(writer or "")
-        for stroke, trace in enumerate(ink.to_list(), 1):
-            rows.writerows(
-                [sample, stroke, *[*map(number_text, point), ""][:3], *texts] for point in trace
-            )
+        for stroke, columns in enumerate(trace_columns(ink), 1):
+            blank = [None] * len(columns["x"])
+            for point in zip(
+                *(columns.get(name, blank) for name in (*RESERVED, *names)), strict=True
+            ):
+                cells = ["" if value is None else number_text(value) for value in point]
+                rows.writerow([sample, stroke, *cells[:3], *texts, *cells[3:]])
     yield "\ufeff" + text.getvalue()
 
 
 def _number_reader(groups: list[table.Group], delimiter: str) -> Callable[[str], float]:
     """How this file writes numbers: its cells must leave no doubt which mark is the decimal one."""
-    cells = {
-        row.get(role, "")
-        for group in groups
-        for _, row in group.rows
-        for role in ("x", "y", "time")
-    }
+    pairs = {pair for group in groups for _, row in group.rows for pair in row.items()}
+    cells = {cell for role, cell in pairs if role in RESERVED and ("." in cell or "," in cell)}
+    cells = cells or {cell for role, cell in pairs if role.startswith(table.CHANNEL)}
     marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
     # 1,234 may be a thousand or about one; 1,25 can only be the latter.
     certain = {mark: any(not _GROUPED.fullmatch(cell) for cell in marked[mark]) for mark in ".,"}

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from typing import TypeAlias
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
 from strokegraph.core.errors import InputError, check_choice
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats import markup
-from strokegraph.data.formats.inkml_trace import Channels, parse_trace
-from strokegraph.data.formats.reading import Reading, number_text, numbers
+from strokegraph.data.formats.inkml_trace import NAMES, TraceFormat, parse_trace
+from strokegraph.data.formats.reading import Reading, numbers
+from strokegraph.data.formats.writing import channel_names, number_text, trace_columns
+from strokegraph.data.ink.channels import Trace, gathered
 from strokegraph.data.ink.traces import Ink, check_points
 
 MAX_REFERENCES = 100_000
@@ -48,24 +48,36 @@ def write(data: Dataset) -> Iterator[str]:
     """One group for each sample."""
     yield '<?xml version="1.0" encoding="UTF-8"?>\n'
     yield '<ink xmlns="http://www.w3.org/2003/InkML">\n<definitions>\n'
-    space = '<channel name="X" type="decimal"/><channel name="Y" type="decimal"/>'
-    for width, channels in (
-        (2, space),
-        (3, space + '<channel name="T" type="decimal" units="ms"/>'),
-    ):
-        yield f'<context xml:id="c{width}"><traceFormat>{channels}</traceFormat></context>\n'
+    for name in channel_names(data):
+        if name.upper() in NAMES:
+            raise InputError(f"InkML gives {name!r} its own meaning; rename that channel")
+    inks = [trace_columns(ink) for ink in data.inks]
+    formats = dict.fromkeys(tuple(columns) for traces in inks for columns in traces)
+    contexts = {names: f"c{number}" for number, names in enumerate(formats, 1)}
+    for names, context in contexts.items():
+        channels = "".join(map(_channel, names))
+        yield f'<context xml:id="{context}"><traceFormat>{channels}</traceFormat></context>\n'
     yield "</definitions>\n"
-    for ink, label, writer in data:
+    for traces, (_, label, writer) in zip(inks, data, strict=True):
         yield '<traceGroup>\n<annotation type="kind">sample</annotation>\n'
         for kind, text in (("truth", label), ("writer", writer)):
             if text is not None:
                 yield f'<annotation type="{kind}" xml:space="preserve">'
                 yield f"{markup.quoted(text)}</annotation>\n"
-        for trace in ink.to_list():
-            points = ", ".join(" ".join(map(number_text, point)) for point in trace)
-            yield f'<trace contextRef="#c{len(trace[0])}">{points}</trace>\n'
+        for columns in traces:
+            points = ", ".join(
+                " ".join("?" if value is None else number_text(value) for value in point)
+                for point in zip(*columns.values(), strict=True)
+            )
+            yield f'<trace contextRef="#{contexts[tuple(columns)]}">{points}</trace>\n'
         yield "</traceGroup>\n"
     yield "</ink>\n"
+
+
+def _channel(name: str) -> str:
+    title = next((title for title, ours in NAMES.items() if ours == name), name)
+    units = ' units="ms"' if name == "time" else ""
+    return f'<channel name="{markup.quoted(title)}" type="decimal"{units}/>'
 
 
 class _Document:
@@ -78,8 +90,8 @@ class _Document:
             root.iter(), key=lambda element: (element.tag in _PARTS, element.tag == "trace")
         )
         self.named = {element.get("id"): element for element in elements}
-        self.channels: dict[Element, Channels] = {}
-        self._assign(root, Channels())
+        self.channels: dict[Element, TraceFormat] = {}
+        self._assign(root, TraceFormat())
         self._budget = 0
 
     def traces(self, element: Element) -> list[Element]:
@@ -95,28 +107,28 @@ class _Document:
 
     def ink(self, traces: list[Element]) -> Ink:
         """The pen-down points of some traces."""
-        strokes: list[np.ndarray] = []
+        strokes: list[Trace] = []
         total = 0
         for number, trace in enumerate(traces, 1):
             if trace.get("type") == "penUp":
                 continue
             try:
-                points = parse_trace(trace.text or "", self.channels[trace])
-                if points.shape[1] == 3:
-                    points[:, 2] += numbers([trace.get("timeOffset", "0")], "a timeOffset")
+                stroke = parse_trace(trace.text or "", self.channels[trace])
+                if stroke.points.shape[1] == 3:
+                    stroke.points[:, 2] += numbers([trace.get("timeOffset", "0")], "a timeOffset")
             except InputError as error:
                 raise InputError(f"trace {trace.get('id', number)}: {error}") from None
             for cut in trace.get("cuts", "").split():
-                points = points[slice(*map(int, cut.split(":")))]
-            check_points(total := total + len(points))
+                stroke = stroke.part(slice(*map(int, cut.split(":"))))
+            check_points(total := total + len(stroke.points))
             if (
                 trace.get("continuation") in ("middle", "end")
                 and strokes
-                and strokes[-1].shape[1] == points.shape[1]
+                and strokes[-1].points.shape[1] == stroke.points.shape[1]
             ):
-                points = np.vstack([strokes.pop(), points])
-            strokes.append(points)
-        return Ink(strokes)
+                stroke = strokes.pop().continued(stroke)
+            strokes.append(stroke)
+        return Ink([stroke.points for stroke in strokes], gathered(strokes))
 
     def _tree(self, element: Element, depth: int) -> _Tree:
         """A trace, or nested lists of traces."""
@@ -154,7 +166,7 @@ class _Document:
         part.text, self.channels[part] = tree.text, self.channels[tree]
         return part
 
-    def _assign(self, parent: Element, current: Channels) -> None:
+    def _assign(self, parent: Element, current: TraceFormat) -> None:
         """Give each trace its format: its own context's, its group's, or the last one declared."""
         for element in parent:
             if element.tag in ("context", "traceFormat", "inkSource", "captureDevice"):
@@ -164,24 +176,24 @@ class _Document:
             context = self._find(reference)
             if reference and context is None and "Default" not in reference:
                 raise InputError(f"the context {reference!r} is not defined in this file")
-            own = Channels() if reference else current
+            own = TraceFormat() if reference else current
             own = own if context is None else self._format(context, 0) or own
             self.channels[element] = own
             self._assign(element, own)
 
-    def _format(self, element: Element, depth: int) -> Channels | None:
+    def _format(self, element: Element, depth: int) -> TraceFormat | None:
         if depth > 8:
             raise InputError("contexts refer to each other in a cycle")
         if element.tag in ("traceFormat", "captureDevice"):
             found = [*element.iter("channel"), *element.iter("channelDef")]
-            names = tuple(channel.get("name", "").upper() for channel in found)
+            names = tuple(channel.get("name", "").strip() for channel in found)
             factors = tuple(
                 _MILLISECONDS.get(c.get("units", ""), 1.0)
                 * (-1 if c.get("orientation") == "-ve" else 1)
                 for c in found
             )
             optional = len(element.findall("intermittentChannels/channel"))
-            return Channels(names, factors, len(found) - optional) if found else None
+            return TraceFormat(names, factors, len(found) - optional) if found else None
         for kind in ("traceFormat", "inkSource", "context"):
             for source in (element.find(kind), self._find(element.get(f"{kind}Ref"))):
                 if source is not None and (channels := self._format(source, depth + 1)):

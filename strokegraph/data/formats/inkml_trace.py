@@ -4,47 +4,49 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from strokegraph.core.errors import InputError
+from strokegraph.data.ink.channels import Trace
 from strokegraph.data.ink.traces import check_points
 
 _VALUE = re.compile(
     r"""\s*(?:([!'"])\s*)?([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|#[0-9A-Fa-f]{1,16})|[TF*?])"""
 )
+NAMES = {"X": "x", "Y": "y", "T": "time", "F": "pressure"}
+"""What InkML's channels are called here; the others keep their names."""
 _WORDS = {"T": 1.0, "F": 0.0, "?": np.nan}
 
 
-class Channels(NamedTuple):
-    """A trace format: each channel's name and factor, and how many every point must have."""
+class TraceFormat(NamedTuple):
+    """Each channel's name and factor, and how many every point must have."""
 
     names: tuple[str, ...] = ("X", "Y")
     factors: tuple[float, ...] = (1.0, 1.0)
     regular: int = 2
 
 
-def parse_trace(text: str, channels: Channels) -> Float[np.ndarray, "points values"]:
-    """Rows of ``(x, y)``, or ``(x, y, t)`` if the format has a time that every point gives."""
-    if "X" not in channels.names or "Y" not in channels.names:
+def parse_trace(text: str, channels: TraceFormat) -> Trace:
+    """The points of a trace, with every channel that they give."""
+    names = [NAMES.get(name.upper(), name) for name in channels.names]
+    if "x" not in names or "y" not in names:
         raise InputError(f"the trace format must have X and Y, not {', '.join(channels.names)}")
     check_points(text.count(","))
     rows = [
         _values(point, number) for number, point in enumerate(text.split(","), 1) if point.strip()
     ]
-    wanted = [channels.names.index(name) for name in "XYT" if name in channels.names]
     # Some producers give all points more or fewer values than declared; uneven points are damage.
     most = len(channels.names) if len(channels.names) > channels.regular else None
     for number, row in enumerate(rows, 1):
         even = len(row) == len(rows[0]) if most is None else channels.regular <= len(row) <= most
-        if not even or len(row) <= max(wanted[:2]):
+        if not even or len(row) <= max(map(names.index, "xy")):
             raise InputError(
                 f"point {number} has {len(row)} values, for {', '.join(channels.names)}"
             )
-    table = np.array(
-        [_decoded([row[k] if k < len(row) else ("", "*") for row in rows]) for k in wanted]
-    )
-    table = table.T * [channels.factors[k] for k in wanted]
-    return table[:, :2] if np.isnan(table[:, 2:]).any() else table
+    columns = {}
+    for k in (names.index(name) for name in dict.fromkeys(names) if name):
+        values = _decoded([row[k] if k < len(row) else ("", "*") for row in rows])
+        columns[names[k]] = np.array(values, float) * channels.factors[k]
+    return Trace.of(columns)
 
 
 def _values(point: str, number: int) -> list[tuple[str, str]]:

@@ -33,7 +33,16 @@ def write(data: Dataset) -> Iterator[str]:
     """The lines of a file."""
     for ink, label, writer in data:
         strokes = [[list(map(_short, point)) for point in trace] for trace in ink.to_list()]
-        record = {"label": label, "writer": writer, "strokes": strokes}
+        channels = {
+            name: [[value and _short(value) for value in trace] for trace in traces]
+            for name, traces in ink.channels_by_trace().items()
+        }
+        record = {
+            "label": label,
+            "writer": writer,
+            "strokes": strokes,
+            "channels": channels or None,
+        }
         known = {key: value for key, value in record.items() if value is not None}
         yield json.dumps(known, ensure_ascii=False, separators=(",", ":")) + "\n"
 
@@ -67,7 +76,8 @@ def _sample(record: object) -> Sample:
         return Sample(Ink(strokes), _text(record, "word"))
     if not isinstance(record, dict) or "strokes" not in record:
         raise InputError('expected an object with "strokes"')
-    return Sample(Ink(record["strokes"]), _text(record, "label"), _text(record, "writer"))
+    ink = Ink(record["strokes"], record.get("channels"))
+    return Sample(ink, _text(record, "label"), _text(record, "writer"))
 
 
 def _text(record: dict[str, object], key: str) -> str | None:

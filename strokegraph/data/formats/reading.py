@@ -1,11 +1,9 @@
-"""What every format's reader is given, and what its writer needs."""
+"""What every format's reader is given."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
-
-import numpy as np
 
 from strokegraph.core.errors import InputError
 from strokegraph.core.files import decode
@@ -57,12 +55,6 @@ class Reading:
 def folder_label(name: str) -> str | None:
     """The label of a file that holds none: the name of its folder within the corpus."""
     return PurePosixPath(name).parent.name or None
-
-
-def number_text(value: float) -> str:
-    """The shortest decimal, with no exponent, that reads back as `value`."""
-    text = repr(value)
-    return np.format_float_positional(value, trim="-") if "e" in text else text.removesuffix(".0")
 
 
 def numbers(fields: list[str], what: str) -> list[float]:

@@ -80,15 +80,17 @@ def read_plain(name: str, reading: Reading) -> Iterator[Sample]:
 def read_gesture(name: str, reading: Reading) -> Iterator[Sample]:
     """A ``Gesture`` of the $1 family. Its name, less the number of the repetition, is the label."""
     root = markup.parse(name, reading)
+    traces = [list(part.iter("Point")) for part in root.findall("Stroke") or [root]]
     strokes = [
         [
             numbers([p.get(key, "") for key in "XYT" if key != "T" or "T" in p.attrib], "X and Y")
-            for p in part.iter("Point")
+            for p in trace
         ]
-        for part in root.findall("Stroke") or [root]
+        for trace in traces
     ]
+    pressure = [numbers([p.get("Pressure") or "nan" for p in each], "pressures") for each in traces]
     label = re.sub(r"(?<=.)(~\d+|[-_]?\d\d)$", "", root.get("Name", ""))
-    yield Sample(Ink(strokes), label, root.get("Subject"))
+    yield Sample(Ink(strokes, {"pressure": pressure}), label, root.get("Subject"))
 
 
 def is_zinnia(head: str) -> bool:

@@ -1,12 +1,14 @@
 """SVG: a sheet of samples to look at, which keeps their points and so can be read back."""
 
+import json
 import math
 from collections.abc import Iterator
 
 from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats import markup
-from strokegraph.data.formats.reading import Reading, number_text, numbers
+from strokegraph.data.formats.reading import Reading, numbers
+from strokegraph.data.formats.writing import number_text
 from strokegraph.data.ink.traces import Ink
 
 _CELL, _BOX = 120, 84
@@ -23,7 +25,8 @@ def write(data: Dataset) -> Iterator[str]:
         x, y = _CELL * (number % columns + 0.5), _CELL * (number // columns + 0.56)
         low, high = ink.points.min(axis=0) / 2, ink.points.max(axis=0) / 2
         unit = float((high - low).max() or 1) / _BOX * 2 or 1.0
-        texts = {"label": label, "writer": writer}
+        channels = json.dumps(ink.channels_by_trace()) if ink.channels else None
+        texts = {"label": label, "writer": writer, "channels": channels}
         known = "".join(
             f' data-{key}="{markup.quoted(text)}"' for key, text in texts.items() if text
         )
@@ -56,4 +59,8 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
                 if times and len(times) != len(points):
                     raise InputError(f"a path has {len(points)} points but {len(times)} times")
                 strokes.append([[*point, *times[k : k + 1]] for k, point in enumerate(points)])
-            yield Sample(Ink(strokes), group.get("data-label"), group.get("data-writer"))
+            try:
+                channels = json.loads(group.get("data-channels", "{}"))
+            except (RecursionError, ValueError):
+                raise InputError("data-channels is not JSON") from None
+            yield Sample(Ink(strokes, channels), group.get("data-label"), group.get("data-writer"))

@@ -10,12 +10,13 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
 
 from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats.corpus import leaves_tree
-from strokegraph.data.formats.reading import Reading, number_text
+from strokegraph.data.formats.reading import Reading
+from strokegraph.data.formats.writing import channel_names, number_text, trace_columns
+from strokegraph.data.ink.channels import Trace, gathered
 from strokegraph.data.ink.traces import Ink, check_points
 
 MAX_INCLUDE_DEPTH = 16
@@ -27,6 +28,8 @@ _SIGNATURE = re.compile(
 )
 _SEGMENT = re.compile(r'\s*(\S+)\s+([^\s"]+(?:(?<=,)\s*[^\s"]+)*)[^"]*+(?:"(.*)")?\s*', re.S)
 _RANGE = re.compile(r"(\d{1,9})(?::(\d{1,9}))?(?:-(\d{1,9})(?::(\d{1,9}))?)?")
+_NAMES = {"X": "x", "Y": "y", "T": "time", "P": "pressure"}
+"""What UNIPEN's coordinates are called here; the others keep their names."""
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
 _ESCAPED = str.maketrans({"\\": "\\\\", '"': '\\"', **{v: f"\\{k}" for k, v in _ESCAPES.items()}})
 
@@ -96,20 +99,26 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
 def write(data: Dataset) -> Iterator[str]:
     """The lines of a file, with y flipped to grow upward."""
     yield ".VERSION 1.0\n.HIERARCHY CHARACTER\n"
-    count, width, last_writer = 0, 0, None
+    for name in channel_names(data):
+        if name.upper() in _NAMES or name.split() != [name]:
+            raise InputError(f"UNIPEN cannot call a channel {name!r}; rename it")
+    titles = {ours: title for title, ours in _NAMES.items()}
+    count, last_writer = 0, None
+    names: list[str] = []
     for ink, label, writer in data:
         if writer != last_writer:
             yield f'.WRITER_ID "{writer.translate(_ESCAPED)}"\n' if writer else ".WRITER_ID\n"
-        traces, last_writer = ink.flipped().to_list(), writer
+        traces, last_writer = trace_columns(ink.flipped()), writer
         quoted = f' "{label.translate(_ESCAPED)}"' if label else ""
         yield f".SEGMENT CHARACTER {count}-{count + len(traces) - 1} ?{quoted}\n"
         count += len(traces)
-        for trace in traces:
-            if len(trace[0]) != width:
-                width = len(trace[0])
-                yield f".COORD {' '.join('XYT'[:width])}\n"
+        for columns in traces:
+            if list(columns) != names:
+                names = list(columns)
+                yield f".COORD {' '.join(titles.get(name, name) for name in names)}\n"
             yield ".PEN_DOWN\n"
-            yield from (" ".join(map(number_text, point)) + "\n" for point in trace)
+            for point in zip(*columns.values(), strict=True):
+                yield " ".join("nan" if v is None else number_text(v) for v in point) + "\n"
             yield ".PEN_UP\n"
 
 
@@ -168,7 +177,7 @@ def _parse(name: str, reading: Reading) -> _Document:
         elif keyword == "START_SET":  # components are numbered afresh
             document.components = []
         elif keyword == "COORD":
-            channels = text.upper().split()
+            channels = text.split()
         elif keyword == "HIERARCHY":
             document.hierarchy = text.upper().split()
         elif keyword == "DATA_SOURCE":
@@ -238,21 +247,23 @@ def _ink(delineation: str, components: list[_Component], document: _Document) ->
             raise InputError(f"the delineation {delineation!r} runs backwards")
         for number in range(first, last + 1):
             if components[number].down:
-                points = _points(components[number])
+                trace = _trace(components[number])
+                size = len(trace.points)
                 low, high = (start or 0) if number == first else 0, stop if number == last else None
-                if max(low, high or 0) >= len(points):
+                if max(low, high or 0) >= size:
                     raise InputError(
                         f"the segment needs point {max(low, high or 0)} of component {number}, "
-                        f"which has only {len(points)}"
+                        f"which has only {size}"
                     )
-                check_points(total := total + len(points))
-                traces.append(points[low : None if high is None else high + 1])
-    return Ink(traces)
+                check_points(total := total + size)
+                traces.append(trace.part(slice(low, None if high is None else high + 1)))
+    return Ink([trace.points for trace in traces], gathered(traces))
 
 
-def _points(component: _Component) -> Float[np.ndarray, "points values"]:
+def _trace(component: _Component) -> Trace:
     channels = component.channels
-    if "X" not in channels or "Y" not in channels:
+    names = [_NAMES.get(name.upper(), name) for name in channels]
+    if "x" not in names or "y" not in names:
         raise InputError(f".COORD must name X and Y, not {' '.join(channels)!r}")
     rows = []
     for part in component.parts:
@@ -267,4 +278,5 @@ def _points(component: _Component) -> Float[np.ndarray, "points values"]:
                         f"line {part.line + offset} of {part.file} should hold the numbers "
                         f"{' '.join(channels)}, not {line.strip()[:40]!r}"
                     ) from None
-    return np.array(rows)[:, [channels.index(name) for name in "XYT" if name in channels]]
+    table = np.array(rows)
+    return Trace.of({name: table[:, names.index(name)] for name in names})

@@ -128,7 +128,10 @@ class Augmentation:
         starts[(sizes.cumsum() - sizes)[rng.random(len(sizes)) >= self.join]] = True
         starts[batch.offsets[:-1]] = True
         # The clock still ticks forward, whichever way the points now run.
-        return replace(batch, points=batch.points[index], starts=starts)
+        channels = {name: values[index] for name, values in batch.channels.items()}
+        return replace(
+            batch, points=batch.points.take(index, axis=0), starts=starts, channels=channels
+        )
 
 
 @njit(cache=True, nogil=True)

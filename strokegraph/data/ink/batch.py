@@ -1,7 +1,7 @@
 """Many inks in flat arrays."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Self, TypeAlias
 
@@ -16,29 +16,41 @@ from strokegraph.data.ink.traces import Ink, InkLike, as_inks
 class InkBatch:
     """Many inks in flat arrays, for whole-array and compiled code.
 
-    Ink ``i`` is ``points[offsets[i]:offsets[i + 1]]``; `starts` and `times` are as in `Ink`.
+    Ink ``i`` is ``points[offsets[i]:offsets[i + 1]]``; the other fields are as in `Ink`.
     """
 
     points: Float[np.ndarray, "points 2"]
     starts: Bool[np.ndarray, " points"]
     offsets: Int[np.ndarray, " _offsets"]
     times: Float[np.ndarray, " points"] | None = None
+    channels: dict[str, Float[np.ndarray, " points"]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, inks: Samples) -> Self:
         """Pack a sequence of inks; a batch is returned as it is."""
         if isinstance(inks, cls):
             return inks
-        inks, times = as_inks(inks), None
-        if any(ink.times is not None for ink in inks):
-            times = np.concatenate(
-                [np.full(len(i.points), np.nan) if i.times is None else i.times for i in inks]
+        inks = as_inks(inks)
+        return cls._joined(inks, np.cumsum([0, *(len(ink.starts) for ink in inks)]))
+
+    @classmethod
+    def _joined(
+        cls, parts: Sequence["Ink | InkBatch"], offsets: Int[np.ndarray, " _offsets"]
+    ) -> Self:
+        def padded(values: list[np.ndarray | None]) -> Float[np.ndarray, " points"]:
+            pairs = zip(values, parts, strict=True)
+            return np.concatenate(
+                [np.full(len(p.starts), np.nan) if v is None else v for v, p in pairs]
             )
+
+        timed = any(part.times is not None for part in parts)
+        names = dict.fromkeys(name for part in parts for name in part.channels)
         return cls(
-            np.concatenate([np.empty((0, 2)), *(ink.points for ink in inks)]),
-            np.concatenate([np.empty(0, bool), *(ink.starts for ink in inks)]),
-            np.cumsum([0, *(len(ink.starts) for ink in inks)]),
-            times,
+            np.concatenate([np.empty((0, 2)), *(part.points for part in parts)]),
+            np.concatenate([np.empty(0, bool), *(part.starts for part in parts)]),
+            offsets,
+            padded([part.times for part in parts]) if timed else None,
+            {name: padded([part.channels.get(name) for part in parts]) for name in names},
         )
 
     def __len__(self) -> int:
@@ -58,7 +70,9 @@ class InkBatch:
         self, index: Int[np.ndarray, " points"] | slice, offsets: Int[np.ndarray, " _offsets"]
     ) -> "InkBatch":
         times = None if self.times is None else self.times[index]
-        return InkBatch(self.points[index], self.starts[index], offsets, times)
+        channels = {name: values[index] for name, values in self.channels.items()}
+        points = self.points[index] if isinstance(index, slice) else self.points.take(index, axis=0)
+        return InkBatch(points, self.starts[index], offsets, times, channels)
 
     def take(self, rows: Int[np.ndarray, " rows"]) -> "InkBatch":
         """The inks at `rows`, which may repeat."""
@@ -73,11 +87,9 @@ class InkBatch:
         return self._part(np.s_[first:last], offsets)
 
     def __add__(self, other: "InkBatch") -> "InkBatch":
-        """Both batches' inks, without their clocks."""
-        return InkBatch(
-            np.concatenate([self.points, other.points]),
-            np.concatenate([self.starts, other.starts]),
-            np.concatenate([self.offsets, other.offsets[1:] + self.offsets[-1]]),
+        """Both batches' inks."""
+        return self._joined(
+            [self, other], np.append(self.offsets, other.offsets[1:] + self.offsets[-1])
         )
 
     def contents(self) -> list[bytes]:
@@ -85,11 +97,13 @@ class InkBatch:
         return [self.points[a:b].tobytes() for a, b in pairwise(self.offsets.tolist())]
 
     def to_inks(self) -> list[Ink]:
-        """Unpack the batch."""
-        return [
-            Ink(np.split(self.points[a:b], np.flatnonzero(self.starts[a:b])[1:]))
-            for a, b in zip(self.offsets[:-1], self.offsets[1:], strict=True)
-        ]
+        """Unpack the batch, without its clock."""
+        inks = []
+        for a, b in pairwise(self.offsets.tolist()):
+            lifts = np.flatnonzero(self.starts[a:b])[1:]
+            channels = {name: np.split(each[a:b], lifts) for name, each in self.channels.items()}
+            inks.append(Ink(np.split(self.points[a:b], lifts), channels))
+        return inks
 
 
 Inks: TypeAlias = Iterable[InkLike] | Frame | InkBatch

@@ -4,9 +4,9 @@ import re
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeGuard
+from typing import NamedTuple, TypeGuard
 
-from strokegraph.core.errors import DataWarning, InputError, check_choice
+from strokegraph.core.errors import DataWarning, InputError, check_choice, warn
 from strokegraph.core.types import Frame
 
 ALIASES = {
@@ -19,7 +19,10 @@ ALIASES = {
     "time": ("time", "t", "timestamp", "timems", "ms"),
     "label": ("label", "class", "character", "char", "symbol"),
     "writer": ("writer", "writerid", "subject", "user", "author"),
+    "pressure": ("pressure", "force"),
 }
+CHANNEL = "channel:"
+"""What the title, or the role, of a column starts with if it is a further channel of the ink."""
 _PEN = dict.fromkeys(["1", "down", "true", "yes"], True) | dict.fromkeys(
     ["0", "up", "false", "no"], False
 )
@@ -36,19 +39,35 @@ class Group:
     rows: list[tuple[int, Row]] = field(default_factory=list)
 
 
+class Traces(NamedTuple):
+    """A sample's pen-down points and their channels: the arguments of `Ink`."""
+
+    strokes: list[list[list[float]]]
+    channels: dict[str, list[list[float | None]]]
+
+
 def find_columns(header: Sequence[Hashable], named: Mapping[str, str]) -> dict[str, int]:
     """The column of each role, whatever its case, spaces or unit in brackets."""
     plain = [_plain(title) for title in header]
     found = {}
-    for role in named:
-        check_choice("the role of a column", role, ALIASES)
+    for role in (role for role in named if not role.startswith(CHANNEL)):
+        check_choice(f"the role of a column, if not {CHANNEL}NAME,", role, ALIASES)
     taken = {_plain(title) for title in named.values()}
-    for role, aliases in ALIASES.items():
+    for role, aliases in (dict.fromkeys(named, ()) | ALIASES).items():
         titles = [_plain(named[role])] if role in named else [a for a in aliases if a not in taken]
         if title := next((title for title in titles if title in plain), None):
             if plain.count(title) > 1:
                 raise InputError(f"there are two columns called {title!r}")
             found[role] = plain.index(title)
+    for at, title in enumerate(map(str, header)):
+        if (
+            title.startswith(CHANNEL)
+            and at not in found.values()
+            and found.setdefault(title, at) != at
+        ):
+            raise InputError(f"there are two columns called {title!r}")
+    if "pressure" in found:
+        found.setdefault(f"{CHANNEL}pressure", found.pop("pressure"))
     return found
 
 
@@ -57,7 +76,7 @@ def check_columns(header: Sequence[Hashable], named: Mapping[str, str]) -> dict[
     found = find_columns(header, named)
     titles = ", ".join(map(str, header))[:200]
     for role in ("x", "y", *named):
-        if role not in found:
+        if role not in found and f"{CHANNEL}{role}" not in found:
             raise InputError(
                 f"there is no column {named.get(role, role)!r} among {titles}; "
                 f"name it with --column {role}=TITLE, or with columns= in Python"
@@ -99,9 +118,10 @@ def group_rows(rows: Iterable[tuple[int, Row]]) -> Iterator[Group]:
     return (group for key, group in groups.items() if len(key) > 1)
 
 
-def strokes_of(group: Group, number: Callable[[str], float] = float) -> list[list[list[float]]]:
-    """A sample's pen-down points. `number` reads a cell as a float."""
-    strokes: list[list[list[float]]] = []
+def traces_of(group: Group, number: Callable[[str], float] = float) -> Traces:
+    """A sample's traces. `number` reads a cell as a float."""
+    roles = [role for role in group.rows[0][1] if role.startswith(CHANNEL)]
+    strokes, channels = found = Traces([], {role.removeprefix(CHANNEL): [] for role in roles})
     current, lifted = None, True
     for line, row in group.rows:
         role = "pen"
@@ -121,10 +141,14 @@ def strokes_of(group: Group, number: Callable[[str], float] = float) -> list[lis
         stroke = row.get("stroke") or current
         if down and (lifted or stroke != current):
             strokes.append([])
+            for traces in channels.values():
+                traces.append([])
         if down:
             strokes[-1].append(point)
+            for traces, role in zip(channels.values(), roles, strict=True):
+                traces[-1].append(_measurement(role, row[role], number))
         current, lifted = stroke, not down
-    return strokes
+    return found
 
 
 def is_frame(value: object) -> TypeGuard[Frame]:
@@ -139,6 +163,15 @@ def frame_groups(frame: Frame, columns: Mapping[str, str] | None = None) -> Iter
     cells = [[_cell(value) for value in frame[header[at]].to_list()] for at in found.values()]
     rows = (dict(zip(found, values, strict=True)) for values in zip(*cells, strict=True))
     return group_rows(enumerate(rows, 1))
+
+
+def _measurement(role: str, cell: str, number: Callable[[str], float]) -> float | None:
+    """A channel's value. The ink is whole without it, so an unreadable one is only reported."""
+    try:
+        return number(cell) if cell else None
+    except (InputError, ValueError):
+        warn(f"{role.removeprefix(CHANNEL)} has cells that are not numbers; they count as unknown")
+        return None
 
 
 def _cell(value: object) -> str:

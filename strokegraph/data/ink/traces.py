@@ -1,6 +1,6 @@
 """Ink: the pen-down traces of one character or word."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from strokegraph.core.errors import InputError, each_sample
 from strokegraph.core.types import Frame
-from strokegraph.data.ink.table import frame_groups, is_frame, strokes_of
+from strokegraph.data.ink.channels import Channels, joined
+from strokegraph.data.ink.table import frame_groups, is_frame, traces_of
 from strokegraph.data.modality import is_image
 from strokegraph.data.thumbnails import traces_svg
 
@@ -26,24 +27,30 @@ class Ink:
     Args:
         strokes: One sequence of ``(x, y)`` or ``(x, y, milliseconds)`` points for each trace.
             Traces with no points are passed over.
+        channels: What else was measured, such as ``"pressure"``: under each name, a list for each
+            trace with a number for each point, or None where it is unknown.
 
     Attributes:
         points: Every ``(x, y)``, trace after trace.
         starts: True at the first point of each trace.
         times: Milliseconds at each point (NaN where unknown), or None for ink with no clock.
+        channels: Each further measurement at every point (NaN where unknown), by name.
 
     Example:
         >>> from strokegraph import Ink
         >>> Ink([[[1, 0], [1, 4]], [[0, 1], [2, 1]]])  # a t
         <Ink: 2 strokes, 4 points>
+        >>> Ink([[[1, 0], [1, 4]]], {"pressure": [[0.9, 0.4]]}).channels
+        {'pressure': array([0.9, 0.4])}
     """
 
-    __slots__ = ("points", "starts", "times")
+    __slots__ = ("channels", "points", "starts", "times")
 
-    def __init__(self, strokes: Iterable[ArrayLike]) -> None:
+    def __init__(self, strokes: Iterable[ArrayLike], channels: Channels | None = None) -> None:
         if isinstance(strokes, str | bytes | dict) or not isinstance(strokes, Iterable):
             raise InputError(f"ink must be a list of strokes, not {type(strokes).__name__}")
         traces = [_trace(stroke, number) for number, stroke in enumerate(strokes, 1)]
+        self.channels = {} if channels is None else joined(channels, list(map(len, traces)))
         traces = [trace for trace in traces if len(trace)]
         if not traces:
             raise InputError("the ink is empty: it has no points")
@@ -66,8 +73,8 @@ class Ink:
         return self._split(self.points)
 
     def moved_to(self, points: Shaped[np.ndarray, "points 2"]) -> "Ink":
-        """The same traces and times, with new coordinates for every point."""
-        return Ink(self._with_times(points))
+        """The same traces, times and channels, with new coordinates for every point."""
+        return Ink(self._with_times(points), self.channels_by_trace())
 
     def flipped(self) -> "Ink":
         """The ink with its y axis reversed."""
@@ -75,6 +82,7 @@ class Ink:
         flipped.points = self.points * (1, -1) + 0.0
         flipped.starts = self.starts
         flipped.times = self.times
+        flipped.channels = dict(self.channels)
         flipped.points.flags.writeable = False
         return flipped
 
@@ -82,9 +90,16 @@ class Ink:
         """Nested lists of strokes, points and values, as JSON Lines stores them."""
         return [trace.tolist() for trace in self._with_times(self.points)]
 
+    def channels_by_trace(self) -> dict[str, list[list[float | None]]]:
+        """The channels as the constructor takes them, and as JSON Lines stores them."""
+        return {
+            name: [np.where(np.isnan(t), np.array(None), t).tolist() for t in self._split(values)]
+            for name, values in self.channels.items()
+        }
+
     def _split(
-        self, rows: Shaped[np.ndarray, "points values"]
-    ) -> list[Shaped[np.ndarray, "_ values"]]:
+        self, rows: Shaped[np.ndarray, " points *values"]
+    ) -> list[Shaped[np.ndarray, " _ *values"]]:
         return np.split(rows, np.flatnonzero(self.starts)[1:])
 
     def _with_times(
@@ -96,7 +111,15 @@ class Ink:
         return [trace[:, :2] if np.isnan(trace[0, 2]) else trace for trace in traces]
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Ink) and self.to_list() == other.to_list()
+        return (
+            isinstance(other, Ink)
+            and self.to_list() == other.to_list()
+            and self.channels_by_trace() == other.channels_by_trace()
+        )
+
+    def __setstate__(self, state: tuple[None, Mapping[str, object]]) -> None:
+        for name, value in {"channels": {}, **state[1]}.items():  # 0.1.0 had no channels
+            setattr(self, name, value)
 
     def __hash__(self) -> int:
         return hash((self.points + 0.0).tobytes())
@@ -105,7 +128,8 @@ class Ink:
         return traces_svg(self.strokes)
 
     def __repr__(self) -> str:
-        return f"<Ink: {self.starts.sum()} strokes, {len(self.points)} points>"
+        channels = "".join(f", {name}" for name in self.channels)
+        return f"<Ink: {self.starts.sum()} strokes, {len(self.points)} points{channels}>"
 
 
 InkLike: TypeAlias = Ink | Iterable[ArrayLike] | Frame
@@ -148,7 +172,7 @@ def as_ink(ink: Any) -> Ink:
         groups = list(frame_groups(ink))
         if len(groups) != 1:
             raise InputError(f"the data frame holds {len(groups)} samples; use Dataset.from_frame")
-        return Ink(strokes_of(groups[0]))
+        return Ink(*traces_of(groups[0]))
     first = ink[0] if isinstance(ink, list | tuple | np.ndarray) and len(ink) else ()
     one_stroke = (
         isinstance(first, list | tuple | np.ndarray) and len(first) and isinstance(first[0], Real)
@@ -159,7 +183,7 @@ def as_ink(ink: Any) -> Ink:
 def as_inks(inks: object) -> list[Ink]:
     """A list of `Ink`; an error names the sample at fault."""
     if is_frame(inks):
-        return [Ink(strokes_of(group)) for group in frame_groups(inks)]
+        return [Ink(*traces_of(group)) for group in frame_groups(inks)]
     if isinstance(inks, Ink | str | bytes) or not isinstance(inks, Iterable):
         raise InputError(
             f"expected a sequence of inks, such as data.inks or [ink], not {type(inks).__name__}"

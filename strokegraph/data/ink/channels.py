@@ -1,0 +1,87 @@
+"""Channels: what a pen measures at each point besides its place and the time."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
+
+from strokegraph.core.errors import InputError
+
+Channels: TypeAlias = Mapping[str, Iterable[ArrayLike | Sequence[float | None] | None]]
+"""Under each name, the values along each trace; None stands for a value, or a trace, unknown."""
+
+RESERVED = ("x", "y", "time")
+
+
+class Trace(NamedTuple):
+    """One trace as a file has it: rows of ``(x, y)`` or ``(x, y, time)``, and further channels."""
+
+    points: Float[np.ndarray, "points values"]
+    channels: dict[str, Float[np.ndarray, " points"]]
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Float[np.ndarray, " points"]]) -> "Trace":
+        """From columns by name. A clock counts only if it has every point."""
+        timed = "time" in columns and not np.isnan(columns["time"]).any()
+        points = np.column_stack([columns[name] for name in RESERVED[: 2 + timed]])
+        return cls(points, {k: v for k, v in columns.items() if k not in RESERVED})
+
+    def part(self, points: slice) -> "Trace":
+        """Some of the points."""
+        return Trace(self.points[points], {k: v[points] for k, v in self.channels.items()})
+
+    def continued(self, other: "Trace") -> "Trace":
+        """This trace and then another, with no lift between them."""
+        sizes = [len(self.points), len(other.points)]
+        return Trace(np.vstack([self.points, other.points]), joined(gathered([self, other]), sizes))
+
+
+def gathered(traces: Sequence[Trace]) -> Channels:
+    """The channels of some traces, as `Ink` takes them."""
+    names = dict.fromkeys(name for trace in traces for name in trace.channels)
+    return {name: [trace.channels.get(name) for trace in traces] for name in names}
+
+
+def joined(channels: Channels, sizes: list[int]) -> dict[str, Float[np.ndarray, " points"]]:
+    """Each channel over all the points of traces of these sizes; one never known is left out."""
+    if not isinstance(channels, Mapping):
+        raise InputError(f"channels must map names to values, not be a {type(channels).__name__}")
+    found = {}
+    for name, traces in channels.items():
+        if not isinstance(name, str) or not name.isprintable() or name.strip() != name or not name:
+            raise InputError(f"a channel's name must be text with no outer spaces, not {name!r}")
+        if name in RESERVED:
+            raise InputError(f"{name!r} is a value of each point, so no channel can have that name")
+        listed = list(traces) if isinstance(traces, Iterable) else []
+        if len(listed) != len(sizes):
+            raise InputError(
+                f"the channel {name!r} must have a list for each of {len(sizes)} strokes"
+            )
+        parts = [_values(name, *each) for each in zip(listed, sizes, strict=True)]
+        values = np.concatenate([np.empty(0), *parts])
+        if not np.isnan(values).all():
+            values.flags.writeable = False
+            found[name] = values
+    return found
+
+
+def _values(name: str, trace: object, size: int) -> Float[np.ndarray, " points"]:
+    if trace is None:
+        return np.full(size, np.nan)
+    try:
+        given = (
+            [np.nan if v is None else v for v in trace]
+            if isinstance(trace, list | tuple)
+            else trace
+        )
+        values = np.asarray(given)
+    except ValueError:
+        values = np.empty((0, 0))
+    if values.shape != (size,) or values.dtype.kind not in "biuf" or np.isinf(values).any():
+        raise InputError(
+            f"the channel {name!r} must have a finite number, or none, for each of a stroke's "
+            f"{size} points"
+        )
+    return values.astype(float)
