@@ -15,7 +15,7 @@ from benchmarks import peers
 from benchmarks.common import RESULTS_PAGE, apart, hardware, load_task, parser, publish, timed
 from strokegraph.comparison.metrics import paired_test
 from strokegraph.data.ink.batch import InkBatch
-from strokegraph.graphmodels.stroke.dbn import DBN_DISTORTION
+from strokegraph.graphmodels.stroke.settings import DBN_DISTORTION
 from strokegraph.recognizer.training_set import TrainingSet
 
 TASK = "unipen-1a"

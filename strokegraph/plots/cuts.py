@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.typing import ColorType
 
-from strokegraph.graphmodels.stroke.cuts import CutPosterior
+from strokegraph.graphmodels.stroke.queries.cuts import CutPosterior
 from strokegraph.plots.ink import plot_ink
 from strokegraph.plots.style import FAINT, INK, axes, plain_text
 

@@ -23,7 +23,7 @@ from strokegraph.data import (
 )
 from strokegraph.data.ink.traces import Ink
 from strokegraph.graphmodels import DynamicNetwork, PartsModel, StrokeDBN, StrokeGraph
-from strokegraph.graphmodels.stroke.explanation import Explanation
+from strokegraph.graphmodels.stroke.queries.explanation import Explanation
 from strokegraph.plots.learning import HasHistory
 from strokegraph.plots.style import plain_text
 from strokegraph.recognizer.base import find_model, models_in

@@ -1,6 +1,7 @@
 """Pictures of stroke models."""
 
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 from matplotlib import colormaps
@@ -8,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 
-from strokegraph.graphmodels import Character, Explanation, Shape
+from strokegraph.graphmodels import Character, Explanation, LinearGaussian, Shape
 from strokegraph.plots.ink import plot_ink
 from strokegraph.plots.style import FAINT, INK, arrow, axes, ellipse, node_colour, page, plain_text
 
@@ -17,11 +18,10 @@ def plot_character(
     character: Character, ax: Axes | None = None, sigmas: float = 1.0, names: bool = False
 ) -> Axes:
     """The graph over the mean character. An ellipse is a node's spread given its parents."""
-    graph = character.graph
-    at = dict(zip(graph.nodes, character.joint.mean.reshape(-1, 2), strict=True))
-    ax = plot_ink(
-        character.joint.ink, ax, (INK, 0.22), starts=False, linewidth=5, solid_capstyle="round"
-    )
+    graph, gaussian = character.graph, character.gaussian
+    joint = gaussian.joint
+    at = dict(zip(graph.nodes, joint.mean.reshape(-1, 2), strict=True))
+    ax = plot_ink(joint.ink, ax, (INK, 0.22), starts=False, linewidth=5, solid_capstyle="round")
     for parent, child in graph.edges:
         arrow(
             ax,
@@ -31,7 +31,13 @@ def plot_character(
             0.25 if child.startswith("EP") else -0.35,
         )
     for node, point in at.items():
-        ellipse(ax, point, character.cpds[node].covariance, node_colour(node), sigmas)
+        ellipse(
+            ax,
+            point,
+            cast(LinearGaussian, gaussian.cpds[node]).covariance,
+            node_colour(node),
+            sigmas,
+        )
         ax.plot(
             *point, "o", color=node_colour(node), markersize=6 if node.startswith("EP") else 3.5
         )

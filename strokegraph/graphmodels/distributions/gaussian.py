@@ -3,6 +3,7 @@
 Arrays may have leading axes, so that one object holds the same node of many models.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -138,12 +139,16 @@ class LinearGaussian:
         weights = np.linalg.solve(inputs + jitter[..., None] * np.eye(split), cross.mT).mT
         residual = moments.scatter[..., split:, split:] - weights @ cross.mT
         residual += prior.ridge * guess @ guess.mT + prior.strength * prior.spread**2 * np.eye(size)
-        variances, axes = np.linalg.eigh(
-            residual / (moments.count + prior.strength)[..., None, None]
-        )
-        covariance = (axes * np.maximum(variances, prior.floor**2)[..., None, :]) @ axes.mT
+        count = (moments.count + prior.strength)[..., None, None]
+        covariance = floored(residual / count, prior.floor)
         bias = moments.mean[..., split:] - np.matvec(weights, moments.mean[..., :split])
         return cls(weights, bias, covariance)
+
+    @classmethod
+    def stack(cls, cpds: "Sequence[LinearGaussian]", axis: int = 0) -> "LinearGaussian":
+        """CPDs of one shape, along a new leading axis."""
+        parts = zip(*(vars(cpd).values() for cpd in cpds), strict=True)
+        return cls(*(np.stack(arrays, axis) for arrays in parts))
 
     @property
     def whitener(self) -> Float[np.ndarray, "*models child child"]:
@@ -183,6 +188,14 @@ class LinearGaussian:
     ) -> "LinearGaussian":
         """Index the leading axes."""
         return LinearGaussian(self.weights[index], self.bias[index], self.covariance[index])
+
+
+def floored(
+    covariance: Float[np.ndarray, "*models size size"], floor: float
+) -> Float[np.ndarray, "*models size size"]:
+    """The nearest covariance whose standard deviation is at least `floor` in every direction."""
+    variances, axes = np.linalg.eigh(covariance)
+    return (axes * np.maximum(variances, floor**2)[..., None, :]) @ axes.mT
 
 
 @dataclass(frozen=True)

@@ -1,96 +1,32 @@
-"""The parameters of all the allographs on one graph, and how they are estimated."""
+"""The parameters of all the allographs on one graph."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy.sparse import csr_array
 
+from strokegraph.core.errors import InputError
 from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.core.types import State
+from strokegraph.graphmodels.distributions.cpd import CPD
 from strokegraph.graphmodels.distributions.exponential import Natural
-from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments, Prior, Whitening
+from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Prior, Whitening
+from strokegraph.graphmodels.distributions.regressions import Regressions
+from strokegraph.graphmodels.distributions.stacking import CPDList, check_stacked, member, stack
 from strokegraph.graphmodels.stroke import families
-from strokegraph.graphmodels.stroke.attributes import ATTRIBUTES
-from strokegraph.graphmodels.stroke.paths import Paths, node_steps
+from strokegraph.graphmodels.stroke.attributes import (
+    ATTRIBUTES,
+    Attribute,
+    as_attributes,
+    strokes_of,
+)
+from strokegraph.graphmodels.stroke.evidence import Evidence, Statistics
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 
-
-@dataclass(frozen=True)
-class Evidence:
-    """What segmented inks show an allograph.
-
-    Attributes:
-        points: The x and y of each node in turn.
-        attributes: The statistic of each attribute.
-    """
-
-    points: Float[np.ndarray, "inks coordinates"]
-    attributes: dict[str, Float[np.ndarray, "inks _ _"]]
-
-    @classmethod
-    def of(
-        cls,
-        paths: Paths,
-        graph: StrokeGraph,
-        cuts: Int[np.ndarray, "inks cuts"],
-        attributes: Iterable[str],
-    ) -> "Evidence":
-        """Read each ink at the nodes that its cuts place."""
-        rows = paths.at_nodes(graph, cuts)
-        points = rows[..., :2].astype(float).reshape(len(rows), 2 * len(graph.nodes))
-        return cls(
-            points, {name: ATTRIBUTES[name].statistic(paths, rows, cuts) for name in attributes}
-        )
-
-
-@dataclass(frozen=True)
-class Statistics:
-    """Additive sufficient statistics, with a leading axis over allographs.
-
-    Attributes:
-        families: The moments of each node with its parents, as `families.stacks` groups them.
-        sums: The total of each attribute's statistic.
-    """
-
-    families: list[Moments]
-    sums: dict[str, Float[np.ndarray, "allographs _ _"]]
-
-    @classmethod
-    def of(
-        cls,
-        graph: StrokeGraph,
-        evidence: Evidence,
-        owners: Int[np.ndarray, " inks"],
-        count: int,
-        weights: Float[np.ndarray, " inks"] | None = None,
-    ) -> "Statistics":
-        """Sum evidence into `count` allographs; ``owners[i]`` is the one that ink ``i`` goes to."""
-        weights = np.ones(len(owners)) if weights is None else weights
-        totals = csr_array((weights, (owners, np.arange(len(owners)))), (count, len(owners)))
-        counts = totals.sum(axis=1)
-        means = totals @ evidence.points / np.where(counts == 0, 1, counts)[:, None]
-        centred = (evidence.points - means[owners]) * np.sqrt(weights)[:, None]
-        sums = {
-            name: (totals @ _flat(values)).reshape(count, *values.shape[1:])
-            for name, values in evidence.attributes.items()
-        }
-        return cls(families.observed_moments(graph, centred, owners, counts, means), sums)
-
-    @property
-    def counts(self) -> Float[np.ndarray, " allographs"]:
-        """The weight of the inks that each allograph has."""
-        return self.families[0].count[:, 0]
-
-    def __add__(self, other: "Statistics") -> "Statistics":
-        sums = {name: total + other.sums[name] for name, total in self.sums.items()}
-        return Statistics([a + b for a, b in zip(self.families, other.families, strict=True)], sums)
-
-    def __mul__(self, factor: Float[np.ndarray, " allographs"] | float) -> "Statistics":
-        sums = {name: (total.T * factor).T for name, total in self.sums.items()}
-        return Statistics([each * np.reshape(factor, (-1, 1)) for each in self.families], sums)
+_IMPOSSIBLE = -1e4
+"""The log density that stands for zero, so that even an impossible ink has a best class."""
 
 
 @storable
@@ -102,8 +38,11 @@ class Allographs:
         graph: The structure they share.
         classes: The class that each belongs to.
         shares: The mixture weights: the probability of each within its class.
-        cpds: The distribution of each node given its parents.
-        attributes: The mean statistic of each attribute in use.
+        cpds: The linear-Gaussian distribution of each node given its parents.
+        attributes: The mean statistic of each attribute in use, by name.
+        observed: Those attributes; by default, the ones that we ship under these names.
+        non_gaussian: The CPDs of the nodes that have another family. For those nodes, `cpds` is
+            only an approximation, which says where and how widely they are expected.
     """
 
     graph: StrokeGraph
@@ -111,27 +50,36 @@ class Allographs:
     shares: Float[np.ndarray, " allographs"]
     cpds: dict[str, LinearGaussian]
     attributes: dict[str, Float[np.ndarray, "allographs _ _"]]
+    observed: tuple[Attribute, ...] = ()
+    non_gaussian: dict[str, Regressions | CPDList] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.observed:
+            object.__setattr__(self, "observed", tuple(ATTRIBUTES[k] for k in self.attributes))
 
     @classmethod
     def estimate(
         cls,
         graph: StrokeGraph,
         classes: Int[np.ndarray, " allographs"],
+        observed: tuple[Attribute, ...],
         statistics: Statistics,
         prior: Prior,
     ) -> "Allographs":
-        """The parameters that maximise the log likelihood less `penalty`: EM's M step."""
+        """The Gaussians and attributes that maximise the log likelihood less `penalty`."""
         cpds: dict[str, LinearGaussian] = {}
-        for stack, moments in zip(families.stacks(graph), statistics.families, strict=True):
-            fitted = LinearGaussian.estimate(moments, 2, prior, stack.guess)
-            cpds |= {node: fitted[:, k] for k, node in enumerate(stack.nodes)}
+        for each, moments in zip(families.stacks(graph), statistics.families, strict=True):
+            fitted = LinearGaussian.estimate(moments, 2, prior, each.guess)
+            cpds |= {node: fitted[:, k] for k, node in enumerate(each.nodes)}
         cpds, counts = {node: cpds[node] for node in graph.nodes}, statistics.counts
         means = (statistics * (1 / counts)).sums
-        return cls(graph, classes, counts / np.bincount(classes, counts)[classes], cpds, means)
+        shares = counts / np.bincount(classes, counts)[classes]
+        return cls(graph, classes, shares, cpds, means, observed)
 
     def __setstate__(self, state: State) -> None:
         """Unpickle the fields alone: an earlier release cached other things beside them."""
-        self.__dict__.update({field.name: state[field.name] for field in fields(self)})
+        kept = {each.name: state[each.name] for each in fields(self) if each.name in state}
+        self.__dict__.update(vars(Allographs(**kept)))
 
     def __len__(self) -> int:
         return len(self.classes)
@@ -146,29 +94,67 @@ class Allographs:
         }
         attributes = {name: both(a, other.attributes[name]) for name, a in self.attributes.items()}
         classes, shares = both(self.classes, other.classes), both(self.shares, other.shares)
-        return Allographs(self.graph, classes, shares, cpds, attributes)
+        return Allographs(self.graph, classes, shares, cpds, attributes, self.observed).with_cpds(
+            {
+                node: [each.cpd(node, k) for each in (self, other) for k in range(len(each))]
+                for node in self.non_gaussian | other.non_gaussian
+            }
+        )
 
     def take(self, components: Int[np.ndarray, " chosen"]) -> "Allographs":
         """Some of the allographs."""
         cpds = {node: cpd[components] for node, cpd in self.cpds.items()}
         attributes = {name: means[components] for name, means in self.attributes.items()}
-        return Allographs(
-            self.graph, self.classes[components], self.shares[components], cpds, attributes
+        classes, shares = self.classes[components], self.shares[components]
+        return Allographs(self.graph, classes, shares, cpds, attributes, self.observed).with_cpds(
+            {node: [self.cpd(node, k) for k in components] for node in self.non_gaussian}
         )
 
-    def refitted(self, statistics: Statistics, floor: float) -> "Allographs":
-        """The fit to statistics that include `expected` ones, and so need no prior."""
-        moved = Allographs.estimate(self.graph, self.classes, statistics, Prior(floor=floor))
-        return replace(moved, shares=self.shares)
+    def cpd(self, node: str, component: int) -> CPD:
+        """One node's CPD in one allograph, of whatever family."""
+        return member(self.non_gaussian.get(node) or self.cpds[node], component)
+
+    def with_cpds(self, cpds: Mapping[str, Sequence[CPD]]) -> "Allographs":
+        """With these CPDs, one for each allograph, at some of the nodes."""
+        gaussian = dict(self.cpds)
+        others = {node: each for node, each in self.non_gaussian.items() if node not in cpds}
+        for node, each in cpds.items():
+            if isinstance(stacked := stack(each), LinearGaussian):
+                gaussian[node] = stacked
+            else:
+                others[node] = stacked
+        return replace(self, cpds=gaussian, non_gaussian=others)
+
+    def observing(self, names: Sequence[str]) -> "Allographs":
+        """With only some of the attributes. They are leaves, so this marginalises the others."""
+        observed = tuple(each for each in self.observed if each.name in names)
+        means = {each.name: self.attributes[each.name] for each in observed}
+        return replace(self, attributes=means, observed=observed)
 
     def penalty(self, prior: Prior) -> float:
-        """Minus the log prior of all the parameters."""
-        pairs = zip(self._stacked, families.stacks(self.graph), strict=True)
-        return sum(float(prior.penalty(cpds, stack.guess).sum()) for cpds, stack in pairs)
+        """Minus the log prior of the parameters, as far as they are those of regressions."""
+        total = 0.0
+        for each, cpds in zip(families.stacks(self.graph), self._stacked, strict=True):
+            by_node = np.sum(prior.penalty(cpds, each.guess), axis=0)
+            for node, guess, gaussian in zip(each.nodes, each.guess, by_node, strict=True):
+                other = self.non_gaussian.get(node)
+                if isinstance(other, Regressions):
+                    total += prior.penalty(other.components, guess).sum()
+                elif other is None:
+                    total += gaussian
+        return float(total)
 
     def expected(self) -> Statistics:
         """The statistics of one average sample from each allograph."""
         return Statistics(families.expected_moments(self.graph, self.cpds), self.attributes)
+
+    def expected_points(self) -> Float[np.ndarray, "allographs coordinates"]:
+        """The mean shape of each allograph."""
+        points = np.empty((len(self), 2 * len(self.graph.nodes)))
+        for node in self.graph.parents_first:
+            parents, own = np.split(families.family_of(self.graph, node)[0], [-2])
+            points[:, own] = self.cpds[node].mean(points[:, parents])
+        return points
 
     def check(self) -> None:
         """Raise a ValueError unless the arrays fit the graph and each other."""
@@ -178,16 +164,24 @@ class Allographs:
             raise ValueError("the allographs' classes or mixture weights are out of range")
         if set(self.cpds) != set(graph.nodes):
             raise ValueError("the CPDs are not those of the graph's nodes")
-        for node, cpd in self.cpds.items():
-            check_arrays(
-                weights=(cpd.weights, count, 2, 2 * len(graph.parents(node))),
-                bias=(cpd.bias, count, 2),
-                covariance=(cpd.covariance, count, 2, 2),
-            )
-            np.linalg.cholesky(cpd.covariance)
-        for name, means in self.attributes.items():
-            attribute = ATTRIBUTES[name]
-            check_arrays(**{name: (means, count, len(attribute.strokes(graph)), attribute.size)})
+        for node, cpd in [*self.cpds.items(), *self.non_gaussian.items()]:
+            try:
+                check_stacked(cpd, count, 2, 2 * len(graph.parents(node)))
+            except ValueError as error:
+                raise ValueError(f"the CPD of {node} is invalid: {error}") from None
+        if [each.name for each in as_attributes(self.observed)] != list(self.attributes):
+            raise ValueError("the attributes are not those that have parameters")
+        for each, means in zip(self.observed, self.attributes.values(), strict=True):
+            shape = count, len(strokes_of(each, graph)), means.shape[-1]
+            check_arrays(**{each.name: (means, *shape)})
+
+    def checked(self) -> "Allographs":
+        """The same allographs, if `check` passes; for those that a user's code helped to make."""
+        try:
+            self.check()
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        return self
 
     @cached_property
     def whitenings(self) -> list[Whitening]:
@@ -195,57 +189,86 @@ class Allographs:
         return [cpds.whitening for cpds in self._stacked]
 
     @cached_property
-    def _stacked(self) -> list[LinearGaussian]:
-        return families.stacked(self.graph, self.cpds)
-
-    @cached_property
     def naturals(self) -> dict[str, Natural]:
         """The distribution of each attribute."""
-        return {name: ATTRIBUTES[name].family(means) for name, means in self.attributes.items()}
+        found = {}
+        for each, means in zip(self.observed, self.attributes.values(), strict=True):
+            parameters, normalizer = map(np.asarray, each.distribution.natural(means))
+            fits = parameters.shape == means.shape and normalizer.shape == means.shape[:-1]
+            if not fits or not np.isfinite(parameters.sum() + normalizer.sum()):
+                raise InputError(
+                    f"the distribution of {each.name!r} must give finite parameters in the shape "
+                    "of the statistic, and one log normaliser for each set of them"
+                )
+            found[each.name] = Natural(parameters, normalizer)
+        return found
 
     @cached_property
     def baseline(self) -> Float[np.ndarray, " allographs"]:
-        """The part of each allograph's log density that no ink changes."""
-        nodes = sum(cpds.log_normalizer.sum(axis=1) for cpds in self._stacked)
+        """The log of the mixture weight, less the normalisers of the Gaussians and attributes."""
+        gaussian = [node not in self.non_gaussian for node in self.graph.nodes]
         attributes = sum(normalizer.sum(axis=1) for _, normalizer in self.naturals.values())
-        return np.log(self.shares) - nodes - attributes
+        return np.log(self.shares) - self._normalizers[:, gaussian].sum(axis=1) - attributes
 
     def residuals(
         self, points: Float[np.ndarray, "inks coordinates"], components: Int[np.ndarray, " inks"]
     ) -> Float[np.ndarray, "inks coordinates"]:
         """Each coordinate of ``points[i]`` against ``components[i]``, in standard deviations."""
         residuals = np.empty_like(points)
-        for stack, whitening in zip(families.stacks(self.graph), self.whitenings, strict=True):
-            families.whiten(points, components, stack.columns, *whitening, residuals)
+        for each, whitening in zip(families.stacks(self.graph), self.whitenings, strict=True):
+            families.whiten(points, components, each.columns, *whitening, residuals)
         return residuals
+
+    def node_log_density(
+        self,
+        node: str,
+        component: int,
+        child: Float[np.ndarray, "samples 2"],
+        parents: Float[np.ndarray, "samples parents"],
+    ) -> Float[np.ndarray, " samples"]:
+        """``log p(child | parents)`` at one node of one allograph."""
+        cpd = self.cpd(node, component)
+        found = np.asarray(cpd.log_density(child, parents), float)
+        if found.shape != (len(child),) or not (found < np.inf).all():
+            raise InputError(
+                f"{type(cpd).__name__}.log_density must give one number for each row, and no NaN "
+                f"or +inf; at {node}, for {len(child)} rows, it gives "
+                + np.array2string(found, threshold=4)
+            )
+        return np.maximum(found, _IMPOSSIBLE)
 
     def log_density(
         self, evidence: Evidence, components: Int[np.ndarray, " inks"]
     ) -> Float[np.ndarray, " inks"]:
         """``log p(evidence[i], components[i] | its class)`` for each ink ``i``."""
-        squares = (self.residuals(evidence.points, components) ** 2).sum(axis=1)
-        total = self.baseline[components] - squares / 2
+        graph, points = self.graph, evidence.points
+        residuals, total = self.residuals(points, components), self.baseline[components]
+        for node in self.non_gaussian:
+            parents, own = np.split(families.family_of(graph, node)[0], [-2])
+            residuals[:, own] = 0
+            for component, rows in by_component(components):
+                family = points[rows[:, None], own], points[rows[:, None], parents]
+                total[rows] += self.node_log_density(node, component, *family)
         for name, (natural, _) in self.naturals.items():
             total += np.einsum("ijk,ijk->i", evidence.attributes[name], natural[components])
-        return total
+        return total - np.vecdot(residuals, residuals) / 2
 
-    def stroke_log_densities(
-        self, evidence: Evidence, component: int
-    ) -> Float[np.ndarray, "inks strokes"]:
-        """`log_density` under one allograph, by stroke. What no stroke owns goes to the first."""
-        points, components = evidence.points, np.full(len(evidence.points), component)
-        squares = (self.residuals(points, components) ** 2).reshape(len(points), -1, 2).sum(axis=2)
-        normalizers = np.empty(len(self.graph.nodes))
-        for stack, cpds in zip(families.stacks(self.graph), self._stacked, strict=True):
-            normalizers[stack.members[:, -1]] = cpds[component].log_normalizer
-        by_stroke = np.eye(self.graph.strokes)
-        total = (-squares / 2 - normalizers) @ by_stroke[node_steps(self.graph, 1).strokes]
-        for name, means in self.attributes.items():
-            attribute = ATTRIBUTES[name]
-            terms = attribute.family(means[component]).log_density(evidence.attributes[name])
-            total += terms @ by_stroke[attribute.strokes(self.graph)]
-        return total + np.log(self.shares[component]) * by_stroke[0]
+    @cached_property
+    def _stacked(self) -> list[LinearGaussian]:
+        return families.stacked(self.graph, self.cpds)
+
+    @cached_property
+    def _normalizers(self) -> Float[np.ndarray, "allographs nodes"]:
+        normalizers = np.empty((len(self), len(self.graph.nodes)))
+        for each, cpds in zip(families.stacks(self.graph), self._stacked, strict=True):
+            normalizers[:, each.members[:, -1]] = cpds.log_normalizer
+        return normalizers
 
 
-def _flat(values: Float[np.ndarray, "inks places size"]) -> Float[np.ndarray, "inks places*size"]:
-    return values.reshape(len(values), values.shape[1] * values.shape[2])
+def by_component(
+    components: Int[np.ndarray, " items"],
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Each allograph that occurs, with the places where it does."""
+    order = np.argsort(components, kind="stable")
+    distinct, firsts = np.unique(components[order], return_index=True)
+    return zip(distinct.tolist(), np.split(order, firsts[1:]), strict=False)

@@ -2,89 +2,55 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import KW_ONLY, replace
-from typing import Any, Self
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
-from jaxtyping import Float, Shaped
+from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from strokegraph.core.errors import (
-    InputError,
-    check_choice,
-    check_count,
-    check_number,
-    generator,
-    warn,
-)
+from strokegraph.core.errors import InputError, check_count, check_number, generator, listed, warn
 from strokegraph.core.estimators import estimator
-from strokegraph.core.labels import by_class, class_numbers
+from strokegraph.core.labels import as_labels, class_numbers
 from strokegraph.core.threads import one_native_thread
 from strokegraph.core.types import Label, Labels, Samples, State
-from strokegraph.data.ink.augment import Augmentation, as_augmentation
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink
-from strokegraph.graphmodels.distributions.gaussian import Prior
+from strokegraph.graphmodels.convergence import Convergence
+from strokegraph.graphmodels.distributions.stacking import CPDList
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.attributes import ATTRIBUTES
-from strokegraph.graphmodels.stroke.character import Character, Shape, complete
-from strokegraph.graphmodels.stroke.cuts import CutPosterior
-from strokegraph.graphmodels.stroke.explanation import Explanation, explain
-from strokegraph.graphmodels.stroke.generation import sample_inks
-from strokegraph.graphmodels.stroke.learning import adaptation
+from strokegraph.graphmodels.stroke.learning import adaptation, assembly
 from strokegraph.graphmodels.stroke.learning.initialization import Cuts, as_cuts
-from strokegraph.graphmodels.stroke.learning.stages import Training
 from strokegraph.graphmodels.stroke.paths import Paths
-from strokegraph.graphmodels.stroke.search.grid import Search
+from strokegraph.graphmodels.stroke.queries.character import Character, complete
+from strokegraph.graphmodels.stroke.queries.cuts import CutPosterior
+from strokegraph.graphmodels.stroke.queries.explanation import Explanation, explain
+from strokegraph.graphmodels.stroke.queries.generation import sample_inks
+from strokegraph.graphmodels.stroke.queries.shape import Shape
+from strokegraph.graphmodels.stroke.search import plain
+from strokegraph.graphmodels.stroke.search.grid import segments_of
 from strokegraph.graphmodels.stroke.search.matcher import Matcher
-from strokegraph.graphmodels.stroke.search.potentials import log_potentials
+from strokegraph.graphmodels.stroke.settings import StrokeSettings
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
-from strokegraph.recognizer.calibrated import CalibratedRecognizer, Unused
+from strokegraph.recognizer.calibrated import Unused
 from strokegraph.recognizer.training_set import MOST_COPIES, TrainingSet
-
-_TYPICAL_SPREAD = 0.06
-DBN_DISTORTION = Augmentation(
-    rotation=0.1, slant=0.2, stretch=0.2, warp=0.03, jiggle=0.02, reorder=0.15, reverse=0.05
-)
 
 
 @estimator
-class StrokeDBN(CalibratedRecognizer[InkBatch]):
+class StrokeDBN(StrokeSettings):
     """Each class is a mixture of linear-Gaussian networks over the points of its strokes.
 
         p(ink | class) = Σ_a weight_a max_cuts Π_v Normal(x_v; W_av parents(x_v) + b_av, Σ_av)
 
     Here ``a`` is an allograph, and ``x_v`` is the point of the ink on which the cuts place the node
-    ``v``. Each attribute adds a factor. The maximum is exact for first-order graphs, and
-    approximate for others, such as the default.
+    ``v``. Each attribute adds a factor, and another family may replace the normal. The maximum is
+    exact for first-order graphs, and approximate for others, such as the default.
 
     Source: Tlemsani and Benyettou, "On Line Isolated Characters Recognition Using Dynamic
     Bayesian Networks", after Cho and Kim.
 
-    Args:
-        graph: A `StrokeGraph`, or a mapping from labels to graphs in which the key None stands
-            for all other classes. By default, ``StrokeGraph.recursive(12, 1, order=3)``.
-        allographs: The most ways of writing a class; a class with few samples gets fewer.
-        points: Positions along the ink at which a cut may fall. None keeps each ink's own
-            number of points, from 24 to 128.
-        attributes: What is observed besides positions: ``"pen"`` state and ``"heading"`` at each
-            node, ``"duration"`` of each stroke, and the number of ``"traces"``.
-        segmentations: Score an ink by its ``"best"`` segmentation, or by the ``"sum"`` of all.
-        step: Try cuts only at every `step`-th position (static step).
-        percent: Try cuts only every `percent` of the positions (dynamic step).
-        band: The longest stroke, in average stroke lengths; it also bounds how far cuts stray
-            from equal ones. None tries every segmentation.
-        shortlist: Search only this many allographs, chosen by a quick guess; None searches all.
-        ridge: Shrinkage of the regression weights toward the geometric guess.
-        covariance_prior: Shrinkage of each covariance toward a typical one, in samples.
-        floor: Least standard deviation of a node, as a fraction of the ink's size.
-        max_iter: The most EM iterations.
-        tol: EM stops when its objective rises by less than this for each sample.
-        augmentation: Distortions that add to the training data, or None.
-        refinement: Rounds of discriminative training after EM; 0 leaves the model generative.
-
     Attributes:
-        convergence_: The record of EM.
+        convergence_: The record of EM; None in a model that was made from characters.
 
     Example:
         >>> from strokegraph import load_digits
@@ -96,24 +62,6 @@ class StrokeDBN(CalibratedRecognizer[InkBatch]):
         >>> model.explain(model.sample("7", seed=0, spread=0.3)[0]).label
         '7'
     """
-
-    graph: StrokeGraph | Mapping[Any, StrokeGraph] | None = None
-    _: KW_ONLY
-    allographs: int = 16
-    points: int | None = 37
-    attributes: Sequence[str] = tuple(ATTRIBUTES)
-    segmentations: str = "best"
-    step: int = 1
-    percent: float | None = None
-    band: float | None = 2.0
-    shortlist: int | None = 16
-    ridge: float = 0.05
-    covariance_prior: float = 3.0
-    floor: float = 0.012
-    max_iter: int = 4
-    tol: float = 0.05
-    augmentation: Augmentation | dict[str, float] | None = DBN_DISTORTION
-    refinement: int = 20
 
     _generative = True
     _live = ("priors", "segmentations", "step", "percent", "band", "shortlist")
@@ -135,6 +83,59 @@ class StrokeDBN(CalibratedRecognizer[InkBatch]):
         batch = InkBatch.of(X)
         given = as_cuts(cuts, len(batch))
         return self._refit(lambda: TrainingSet.of(batch, y, writers, sample_weight, cuts=given))
+
+    @classmethod
+    @one_native_thread()
+    def from_characters(cls, characters: Sequence[Character], **settings: object) -> Self:
+        """A recogniser with no data: each character is an allograph of the class of its label.
+
+        The classes are equally likely. Inks drawn from them stand in for data, to make the
+        shortlist and a cautious calibration.
+        """
+        characters = assembly.as_characters(characters)
+        if given := settings.keys() & {"graph", "attributes"}:
+            raise InputError(f"the characters give the {min(given)}, so it is no setting here")
+        labels = as_labels([each.label for each in characters], len(characters))
+        classes, numbers = np.unique(labels, return_inverse=True)
+        banks = assembly.banks_of(characters, numbers)
+        graphs = {classes[k].item(): each.graph for each in banks for k in each.classes}
+        model = cls(graphs if len(banks) > 1 else banks[0].graph, attributes=banks[0].observed)
+        model.set_params(**settings)._check_settings()
+        rng = np.random.default_rng(model.random_state)
+        scorer, inks, targets = assembly.assembled(banks, model.points, rng)
+        data = TrainingSet.of(
+            inks, classes[targets], sample_weight=1 / np.bincount(targets)[targets]
+        )
+        model.classes_, model.points_, model.convergence_ = classes, model.points, None
+        model.scorer_ = model._training(classes).normalized(scorer, data, rng)
+        model.calibration_ = model._cautious(data)
+        model._report_unused(Unused("refinement holdout trial_samples", "with no samples"))
+        model._note_settings()
+        return model
+
+    @one_native_thread()
+    def with_characters(self, characters: Sequence[Character]) -> Self:
+        """A copy of the model in which the classes of these characters have just these allographs.
+
+        A class may be new. The other classes do not change.
+        """
+        fitted, model, characters = self._ready(), copy(self), assembly.as_characters(characters)
+        for label in (each.label for each in characters):
+            if class_numbers(model.classes_, [label])[0] < 0:
+                model = model._with_class(label)
+                model.scorer_ = adaptation.with_room(model.scorer_, model._class_number(label))
+        numbers = np.array([model._class_number(each.label) for each in characters])
+        graphs, rng = fitted._graphs(model.classes_), np.random.default_rng(self.random_state)
+        for each, number in zip(characters, numbers, strict=True):
+            if each.graph != graphs[number] or each.graph not in self.scorer_.graphs:
+                raise InputError(
+                    f"the character {each.label!r} must have the graph that the model has for its "
+                    "class; for other graphs, use StrokeDBN.from_characters"
+                )
+        for new in assembly.banks_of(characters, numbers):
+            assembly.check_alike(new, self.scorer_.banks[0], model.classes_[new.classes[0]].item())
+            model.scorer_ = assembly.replaced(model.scorer_, new, self.points_, rng)
+        return model
 
     def log_likelihood(self, X: Inks) -> Float[np.ndarray, "inks classes"]:
         """``log p(ink | class)`` of the normalised ink's nodes, with no shortlist.
@@ -169,7 +170,8 @@ class StrokeDBN(CalibratedRecognizer[InkBatch]):
             allograph = int(best.components[0])
         check_count("allograph", allograph, least=0, most=len(own) - 1)
         points = paths.on_page(0, ink)[:: paths.fine, :2]
-        potentials = log_potentials(own, allograph, paths, self._search)
+        segments = segments_of(self._search, own.graph.strokes, int(paths.lengths[0]))
+        potentials = segments.dense(plain.search(own, allograph, paths, segments).potentials[0])
         return CutPosterior(ink, label, own.graph, allograph, points, potentials)
 
     def stroke_costs(self, X: Inks, labels: Labels) -> Float[np.ndarray, "inks strokes"]:
@@ -184,13 +186,16 @@ class StrokeDBN(CalibratedRecognizer[InkBatch]):
     def sample(
         self, label: Label, n: int = 1, seed: int | None = None, spread: float = 1.0
     ) -> list[Ink]:
-        """Draw `n` new inks of a class. A `spread` below 1 keeps them nearer their means."""
+        """Draw `n` new inks of a class. A `spread` below 1 keeps them nearer their means.
+
+        An attribute beyond the usual four is drawn too, and becomes a channel of its name.
+        """
         check_count("n", n, least=0)
         check_number("spread", spread)
         return sample_inks(self._allographs_of(label), n, spread, generator(seed))
 
     def characters(self, label: Label) -> list[Character]:
-        """The allographs of a class as Gaussian networks, numbered as `explain` numbers them."""
+        """The allographs of a class as Bayesian networks, numbered as `explain` numbers them."""
         own = self._allographs_of(label)
         return [Character(label, own, number) for number in range(len(own))]
 
@@ -215,18 +220,20 @@ class StrokeDBN(CalibratedRecognizer[InkBatch]):
             share: The mixture weight of the writer's own allographs in each class shown.
         """
         self._ready()._check_settings()
+        training = self._as_fitted()._training(self.classes_)
         check_number("inertia", inertia, least=1e-3)
         check_number("share", share, least=1e-6, below=1)
         batch = InkBatch.of(X)
         numbers = self._class_numbers(y, len(batch))
-        variants = adaptation.SAME_WRITER if self._training.augmentation else None
+        variants = adaptation.SAME_WRITER if training.augmentation else None
         rng = np.random.default_rng(self.random_state)
         data = TrainingSet.of(batch, numbers).with_copies(variants, rng, MOST_COPIES)
         inertia *= len(data) / len(batch)
         model, paths = copy(self), self._paths(data.inputs)
         model.scorer_ = adaptation.adapted(
-            self.scorer_, paths, data.labels, self._search, inertia, share, self.floor
+            self.scorer_, paths, data.labels, self._search, inertia, share, training.maximizer
         )
+        self._report_unmoved("adapt")
         return model
 
     @one_native_thread()
@@ -244,7 +251,11 @@ class StrokeDBN(CalibratedRecognizer[InkBatch]):
             raise InputError(
                 f"the graph of {label!r} is new, so its scores need a refit to compare"
             )
-        training = replace(self._training, points=self.points_, attributes=tuple(fitted.attributes))
+        training = fitted._training(self.classes_)
+        tied = training.maximizer.beside(old.banks[old.graphs.index(graph)], ["classes"])
+        training = replace(
+            training, points=self.points_, maximizer=replace(tied, classes=data.classes)
+        )
         rng = np.random.default_rng(self.random_state)
         new, _ = training.generative(data, [graph], rng, old.shortlist.precision)
         model.scorer_ = adaptation.with_class(old, number, new)
@@ -269,8 +280,9 @@ class StrokeDBN(CalibratedRecognizer[InkBatch]):
     # The matrices are small, and idle BLAS threads would spin against the kernel's.
     @one_native_thread()
     def _learn(self, data: TrainingSet[InkBatch]) -> None:
-        rng, training = np.random.default_rng(self.random_state), self._training
-        scorer, self.convergence_ = training.generative(data, self._graphs(data.classes), rng)
+        rng, training = np.random.default_rng(self.random_state), self._training(data.classes)
+        scorer, convergence = training.generative(data, self._graphs(data.classes), rng)
+        self.convergence_: Convergence | None = convergence
         self.scorer_ = training.refined(training.normalized(scorer, data, rng), data, rng)
         self.points_ = self.points
 
@@ -296,35 +308,6 @@ class StrokeDBN(CalibratedRecognizer[InkBatch]):
     def _is_density(self) -> bool:
         return not self.refinement
 
-    @property
-    def _search(self) -> Search:
-        return Search(self.step, self.percent, self.band)
-
-    @property
-    def _summed(self) -> bool:
-        check_choice("segmentations", self.segmentations, ["best", "sum"])
-        return self.segmentations == "sum"
-
-    @property
-    def _shortlist(self) -> int | None:
-        if self.shortlist is not None:
-            check_count("shortlist", self.shortlist)
-        return self.shortlist
-
-    @property
-    def _training(self) -> Training:
-        return Training(
-            self.allographs,
-            self.points,
-            tuple(self.attributes),
-            self._search,
-            Prior(self.ridge, self.floor, _TYPICAL_SPREAD, self.covariance_prior),
-            self.max_iter,
-            self.tol,
-            as_augmentation(self.augmentation),
-            self.refinement,
-        )
-
     def _paths(self, batch: InkBatch) -> Paths:
         return Paths.of(batch, self.points_, self.scorer_.graphs)
 
@@ -340,21 +323,19 @@ class StrokeDBN(CalibratedRecognizer[InkBatch]):
     def _scores(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
         return self._class_scores(batch, self._shortlist)
 
-    def _graphs(self, classes: Shaped[np.ndarray, " classes"]) -> list[StrokeGraph]:
-        """The graph of each class."""
-        if not isinstance(self.graph, Mapping):
-            return [self.graph or default_graph()] * len(classes)
-        own = by_class("graph", {k: v for k, v in self.graph.items() if k is not None}, classes)
-        for number, label in enumerate(classes.tolist()):
-            if number not in own and None not in self.graph:
-                raise InputError(f"there is no graph for the class {label!r}, and no default")
-        return [own.get(number) or self.graph[None] for number in range(len(classes))]
+    def _report_unmoved(self, action: str) -> None:
+        others = [each for bank in self.scorer_.banks for each in bank.non_gaussian.items()]
+        if nodes := dict.fromkeys(node for node, cpds in others if isinstance(cpds, CPDList)):
+            warn(f"{action} moves only regressions, so it leaves the CPDs of {listed(nodes, 4)}")
 
     def _unused(self) -> Iterator[Unused]:
         yield from super()._unused()
         strokes = max(graph.strokes for graph in self.scorer_.graphs)
         if self.max_iter == 1:
             yield Unused("tol", "with max_iter=1")
+        if self.refinement:
+            self._report_unmoved("refinement")
+        self._report_idle_constraints()
         if self.points is not None and strokes > 1 and self.points - 1 <= strokes:
             warn(f"points={self.points} leaves {strokes} strokes only equal cuts; give it more")
 
@@ -363,40 +344,6 @@ class StrokeDBN(CalibratedRecognizer[InkBatch]):
         self.scorer_.check(len(self.classes_))
         if self.points_ is not None:
             check_count("points", self.points_, least=2, most=1024)
-
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        if self.graph is not None:
-            for graph in self.graph.values() if isinstance(self.graph, Mapping) else [self.graph]:
-                if not isinstance(graph, StrokeGraph):
-                    raise InputError(
-                        f"graph must be a StrokeGraph or a mapping of them, not {graph!r}"
-                    )
-        check_count("allographs", self.allographs)
-        check_count("max_iter", self.max_iter)
-        check_count("refinement", self.refinement, least=0)
-        check_number("ridge", self.ridge)
-        check_number("covariance_prior", self.covariance_prior)
-        check_number("floor", self.floor, least=1e-4)
-        check_number("tol", self.tol)
-        if self.points is not None:
-            check_count("points", self.points, least=2, most=1024)
-        if not isinstance(self.attributes, list | tuple):
-            raise InputError(f"attributes must be a list of names, not {self.attributes!r}")
-        for name in self.attributes:
-            check_choice("an attribute", name, ATTRIBUTES)
-        _ = self._training, self._summed, self._shortlist  # each checks its own
-
-
-def default_graph() -> StrokeGraph:
-    """The graph of a model that is given none."""
-    return StrokeGraph.recursive(12, 1, order=3)
-
-
-def training_of(model: StrokeDBN) -> Training:
-    """A model's settings, checked, as the stages of training take them."""
-    model._check_settings()
-    return model._training
 
 
 def published() -> StrokeDBN:

@@ -16,12 +16,13 @@ from strokegraph.core.types import Labels, Seed
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.splits import held_out
 from strokegraph.graphmodels.distributions.gaussian import Moments, Prior
-from strokegraph.graphmodels.stroke.allographs import Evidence
-from strokegraph.graphmodels.stroke.dbn import StrokeDBN, default_graph, training_of
+from strokegraph.graphmodels.stroke.dbn import StrokeDBN
+from strokegraph.graphmodels.stroke.evidence import Evidence
 from strokegraph.graphmodels.stroke.learning import edges
 from strokegraph.graphmodels.stroke.learning.initialization import Cuts, as_cuts, given_cuts
 from strokegraph.graphmodels.stroke.learning.stages import Training
 from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.settings import default_graph, training_of
 from strokegraph.graphmodels.stroke.structure import Edge, StrokeGraph
 from strokegraph.recognizer.training_set import TrainingSet
 
@@ -79,7 +80,9 @@ def learn_graph(
     if both := banned & set(fixed.edges):
         raise InputError("the edge {} -> {} is both required and forbidden".format(*min(both)))
 
-    training = training_of(model)
+    training = training_of(model, data.classes)
+    if training.maximizer.families(start) or training.maximizer.constraints:
+        raise InputError("learn_graph needs Gaussian CPDs with no constraints")
     held = _held_out(data, model.random_state) & (criterion == "held-out")
     if criterion == "held-out" and not held.any():
         raise InputError("the criterion held-out needs more samples, or writers, of some class")
@@ -110,7 +113,7 @@ def choose_size(
     """
     model = model or StrokeDBN(refinement=0)
     data = TrainingSet.of(InkBatch.of(inks), labels, writers)
-    training_of(model)  # which checks its settings
+    training_of(model, data.classes)  # which checks its settings
     held = _held_out(data, model.random_state)
     if len(data.classes) < 2 or not held.any():
         raise InputError("choosing a size needs two classes or more, and samples to hold out")
@@ -142,7 +145,7 @@ def _segmented(
     owners, cuts, _ = matcher.best(paths, data.targets, training.search)
     for row, fractions in given_cuts(data, [graph.strokes] * len(graphs)).items():
         cuts[row] = np.rint(fractions * paths.lengths[row])
-    points, count = Evidence.of(paths, graph, cuts, ()).points, len(matcher.allographs)
+    points, count = Evidence.of(paths, graph, cuts).points, len(matcher.allographs)
     return (
         edges.joint_moments(points[~held], owners[~held], count),
         edges.joint_moments(points[held], owners[held], count),

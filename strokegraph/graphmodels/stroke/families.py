@@ -3,6 +3,7 @@
 A family is a node with its parents. Families of equal size are stacked, and handled at once.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 from numba import njit
+from scipy.sparse import csc_array
 
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
@@ -47,22 +49,22 @@ def stacks(graph: StrokeGraph) -> list[Stack]:
     for node in graph.nodes:
         by_size[len(graph.parents(node))].append(node)
     return [
-        Stack(
-            tuple(nodes),
-            np.array([columns(graph, [*graph.parents(node), node]) for node in nodes]),
-            np.array([_geometric_weights(graph, node) for node in nodes]),
-        )
+        Stack(tuple(nodes), *map(np.array, zip(*(family_of(graph, n) for n in nodes), strict=True)))
         for nodes in by_size.values()
     ]
 
 
+@lru_cache(maxsize=4096)
+def family_of(
+    graph: StrokeGraph, node: str
+) -> tuple[Int[np.ndarray, " family"], Float[np.ndarray, "2 family-2"]]:
+    """One node's row of `Stack.columns` and of `Stack.guess`."""
+    return columns(graph, [*graph.parents(node), node]), _geometric_weights(graph, node)
+
+
 def stacked(graph: StrokeGraph, cpds: Mapping[str, LinearGaussian]) -> list[LinearGaussian]:
     """The CPDs of each stack, with leading axes ``(allographs, nodes)``."""
-    parts = ([vars(cpds[node]).values() for node in stack.nodes] for stack in stacks(graph))
-    return [
-        LinearGaussian(*(np.stack(arrays, axis=1) for arrays in zip(*each, strict=True)))
-        for each in parts
-    ]
+    return [LinearGaussian.stack([cpds[n] for n in stack.nodes], 1) for stack in stacks(graph)]
 
 
 def observed_moments(
@@ -80,6 +82,50 @@ def observed_moments(
         scatter += np.tril(scatter, -1).mT
         found.append(Moments(count[:, None], mean[:, stack.columns], scatter))
     return found
+
+
+def grouped_moments(
+    rows: Float[np.ndarray, "items size"],
+    owners: Int[np.ndarray, " items"],
+    count: int,
+    weights: Float[np.ndarray, " items"],
+) -> Moments:
+    """The moments of the rows that each of `count` allographs owns."""
+    counts, means, centred = centred_by_owner(rows, owners, count, weights)
+    scatter = np.zeros((count, 1, rows.shape[1], rows.shape[1]))
+    _add_outer_products(centred, owners, np.arange(rows.shape[1])[None], scatter)
+    return Moments(counts, means, (scatter + np.tril(scatter, -1).mT)[:, 0])
+
+
+def centred_by_owner(
+    rows: Float[np.ndarray, "items size"],
+    owners: Int[np.ndarray, " items"],
+    count: int,
+    weights: Float[np.ndarray, " items"],
+) -> tuple[
+    Float[np.ndarray, " allographs"],
+    Float[np.ndarray, "allographs size"],
+    Float[np.ndarray, "items size"],
+]:
+    """Each owner's weight and mean; and each row less that mean, times the root of its weight."""
+    counts = np.bincount(owners, weights, count).astype(float)
+    means = (
+        summed_by_owner(rows, owners, count, weights) / np.where(counts == 0, 1, counts)[:, None]
+    )
+    return counts, means, (rows - means.take(owners, axis=0)) * np.sqrt(weights)[:, None]
+
+
+def summed_by_owner(
+    rows: Float[np.ndarray, " items *values"],
+    owners: Int[np.ndarray, " items"],
+    count: int,
+    weights: Float[np.ndarray, " items"],
+) -> Float[np.ndarray, " allographs *values"]:
+    """The weighted total of each owner's rows."""
+    totals = csc_array((weights, owners, np.arange(len(owners) + 1)), (count, len(owners)))
+    return (totals @ rows.reshape(len(rows), math.prod(rows.shape[1:]))).reshape(
+        count, *rows.shape[1:]
+    )
 
 
 def expected_moments(graph: StrokeGraph, cpds: Mapping[str, LinearGaussian]) -> list[Moments]:

@@ -10,6 +10,7 @@ from numba import njit
 
 from strokegraph.core.threads import map_ranges
 from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.ink.measurements import Measurements
 from strokegraph.data.ink.preprocess import boxes, normalized, resampled
 from strokegraph.data.ink.traces import Ink
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
@@ -34,6 +35,7 @@ class Paths:
         lengths: The position of each ink's last cut; its first is at 0.
         traces: The number of pen-down traces in each ink.
         fine: Rows from one cut position to the next.
+        measurements, numbers: The time and the channels, and each ink's number among those.
     """
 
     rows: Float32[np.ndarray, "rows 5"]
@@ -41,6 +43,8 @@ class Paths:
     lengths: Int[np.ndarray, " inks"]
     traces: Int[np.ndarray, " inks"]
     fine: int
+    measurements: Measurements
+    numbers: Int[np.ndarray, " inks"]
 
     @classmethod
     def of(cls, batch: InkBatch, points: int | None, graphs: list[StrokeGraph]) -> "Paths":
@@ -60,14 +64,23 @@ class Paths:
                 _add_headings(path, sizes[first:last], fine, rows[offsets[first] : offsets[last]])
 
         map_ranges(fill, len(batch), least=256)
-        return cls(rows, offsets[:-1], lengths, batch.trace_counts, fine)
+        return cls(
+            rows,
+            offsets[:-1],
+            lengths,
+            batch.trace_counts,
+            fine,
+            Measurements(batch),
+            np.arange(len(batch)),
+        )
 
     def __len__(self) -> int:
         return len(self.firsts)
 
     def take(self, inks: Int[np.ndarray, " chosen"]) -> "Paths":
         """Some of the inks, over the same rows."""
-        return Paths(self.rows, self.firsts[inks], self.lengths[inks], self.traces[inks], self.fine)
+        own = self.firsts[inks], self.lengths[inks], self.traces[inks]
+        return Paths(self.rows, *own, self.fine, self.measurements, self.numbers[inks])
 
     def whole(self, ink: int) -> Float32[np.ndarray, "rows 5"]:
         """Every row of one ink."""
@@ -77,15 +90,6 @@ class Paths:
         """The rows of one ink as ``(x, y, lifted)``, in the coordinates that `ink` came in."""
         (centre,), (radius,) = boxes(InkBatch.of([ink]))
         return self.whole(number)[:, :3] * [2 * radius, 2 * radius, 1] + [*centre, 0]
-
-    def at_nodes(
-        self, graph: StrokeGraph, cuts: Int[np.ndarray, "inks cuts"]
-    ) -> Float32[np.ndarray, "inks nodes 5"]:
-        """The rows on which the nodes fall, given each ink's cuts."""
-        strokes, steps = node_steps(graph, self.fine)
-        starts, ends = cuts[:, strokes], cuts[:, strokes + 1]
-        index = self.firsts[:, None] + starts * self.fine + steps * (ends - starts)
-        return self.rows.take(index, axis=0)
 
     def outline(self) -> Float32[np.ndarray, "inks outline"]:
         """Each ink as one flat vector of evenly spread rows, for clustering and first guesses."""

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from fnmatch import fnmatchcase
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple, cast
@@ -160,11 +161,20 @@ class StrokeGraph:
 
         The segmentation search and the sum over segmentations are exact just for these graphs.
         """
+        return all(map(self.is_local, self.nodes))
+
+    def is_local(self, node: str) -> bool:
+        """Whether a node's parents all lie within its own stroke, both ends included."""
+        stroke = self.place(node).stroke
         return all(
-            self._places[parent].stroke == (stroke := self._places[child].stroke)
-            or parent == f"EP{stroke - 1}"
-            for parent, child in self._dag.edges
+            self._places[parent].stroke == stroke or parent == f"EP{stroke - 1}"
+            for parent in self._dag.predecessors(node)
         )
+
+    def matching(self, patterns: str | Iterable[str]) -> list[str]:
+        """The nodes that some names or shell patterns match, as ``"IP*"`` does the inner points."""
+        patterns = [patterns] if isinstance(patterns, str) else list(patterns)
+        return [node for node in self.nodes if any(fnmatchcase(node, each) for each in patterns)]
 
     def place(self, node: str) -> Place:
         """Where a node lies. ``EP0`` counts as the start of stroke 1."""

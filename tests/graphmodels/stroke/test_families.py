@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from strokegraph.graphmodels import StrokeDBN, StrokeGraph
 from strokegraph.graphmodels.stroke import families
-from strokegraph.graphmodels.stroke.allographs import Evidence, Statistics
+from strokegraph.graphmodels.stroke.evidence import Evidence, Statistics
 from tests.graphmodels.stroke.by_hand import dense_gaussian, random_allographs
 
 

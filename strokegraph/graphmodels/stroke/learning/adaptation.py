@@ -6,7 +6,10 @@ import numpy as np
 from jaxtyping import Int
 
 from strokegraph.data.ink.augment import Augmentation
-from strokegraph.graphmodels.stroke.allographs import Allographs, Evidence, Statistics
+from strokegraph.graphmodels.stroke.allographs import Allographs
+from strokegraph.graphmodels.stroke.evidence import Evidence, Statistics
+from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
+from strokegraph.graphmodels.stroke.learning.moving import moved_regressions
 from strokegraph.graphmodels.stroke.paths import Paths
 from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.graphmodels.stroke.search.matcher import Matcher
@@ -25,7 +28,7 @@ def adapted(
     search: Search,
     inertia: float,
     mixture_weight: float,
-    floor: float,
+    maximizer: Maximizer,
 ) -> Scorer:
     """With copies of the allographs that a writer uses, moved toward that writer's ink.
 
@@ -37,24 +40,44 @@ def adapted(
         if not len(rows):
             continue
         own, classes, copies = paths.take(rows), targets[rows], allographs
+        tied = maximizer.beside(allographs, ["allographs", "classes"])
         for _ in range(_ROUNDS):
             owners, cuts, _ = Matcher(copies).best(own, classes, search)
             used, owners = np.unique(owners, return_inverse=True)
             allographs = allographs.take(used)
-            evidence = Evidence.of(own, allographs.graph, cuts, allographs.attributes)
-            seen = Statistics.of(allographs.graph, evidence, owners, len(used))
-            counts = seen.counts
-            copies = allographs.refitted(_posterior(allographs.expected(), seen, inertia), floor)
-            copies = replace(
-                copies, shares=counts / np.bincount(copies.classes, counts)[copies.classes]
-            )
+            evidence = Evidence.of(own, allographs.graph, cuts, allographs.observed)
+            copies = _moved(allographs, evidence, owners, inertia, tied)
         old = scorer.banks[number]
         kept = np.where(np.isin(old.classes, classes), 1 - mixture_weight, 1)
         old = replace(old, shares=old.shares * kept)
         new = replace(copies, shares=copies.shares * mixture_weight)
         shortlist = Shortlist.fit(own, owners, scorer.shortlist.precision)
-        scorer = _extended(scorer, number, old, new, shortlist)
+        scorer = extended(scorer, number, old, new, shortlist)
     return scorer
+
+
+def _moved(
+    old: Allographs,
+    evidence: Evidence,
+    owners: Int[np.ndarray, " inks"],
+    inertia: float,
+    maximizer: Maximizer,
+) -> Allographs:
+    seen, expected = Statistics.of(old.graph, evidence, owners, len(old)), old.expected()
+    new, counts = maximizer.refitted(old, _posterior(expected, seen, inertia)), seen.counts
+    samples = evidence.points, owners, np.ones(len(owners))
+    quick, slow = (
+        moved_regressions(old, expected, *samples, np.full(len(old), each), maximizer.prior.floor)
+        for each in (inertia, _COVARIANCE_INERTIA * inertia)
+    )
+    moved = {
+        node: replace(
+            cpd, components=replace(cpd.components, covariance=slow[node].components.covariance)
+        )
+        for node, cpd in quick.items()
+    }
+    shares = counts / np.bincount(old.classes, counts)[old.classes]
+    return replace(new, shares=shares, non_gaussian=old.non_gaussian | moved)
 
 
 def _posterior(prior: Statistics, seen: Statistics, inertia: float) -> Statistics:
@@ -70,13 +93,19 @@ def _posterior(prior: Statistics, seen: Statistics, inertia: float) -> Statistic
 
 def with_class(scorer: Scorer, number: int, new: Scorer) -> Scorer:
     """With the only class of `new`, on a graph already in use, inserted as the class `number`."""
-    banks = [replace(b, classes=b.classes + (b.classes >= number)) for b in scorer.banks]
+    scorer = with_room(scorer, number)
     (added,), at = new.banks, scorer.graphs.index(new.graphs[0])
     added = replace(added, classes=added.classes + number)
-    return _extended(replace(scorer, banks=banks), at, banks[at], added, new.shortlist)
+    return extended(scorer, at, scorer.banks[at], added, new.shortlist)
 
 
-def _extended(
+def with_room(scorer: Scorer, number: int) -> Scorer:
+    """With the classes from `number` on moved up by one."""
+    banks = [replace(b, classes=b.classes + (b.classes >= number)) for b in scorer.banks]
+    return replace(scorer, banks=banks)
+
+
+def extended(
     scorer: Scorer, number: int, old: Allographs, new: Allographs, guess: Shortlist
 ) -> Scorer:
     """With graph `number`'s allographs as `old` followed by `new`, which `guess` ranks."""

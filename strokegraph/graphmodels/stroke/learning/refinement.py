@@ -11,13 +11,18 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import softmax
 
-from strokegraph.graphmodels.stroke.allographs import Allographs, Evidence, Statistics
+from strokegraph.graphmodels.stroke.allographs import Allographs
+from strokegraph.graphmodels.stroke.evidence import Evidence, Statistics
+from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
+from strokegraph.graphmodels.stroke.learning.moving import moved_regressions
 from strokegraph.graphmodels.stroke.paths import Paths
 from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.graphmodels.stroke.search.scorer import Scorer
 
-N_BEST = 16
-"""Allographs that compete for each ink."""
+OWN, RIVALS = 2, 4
+"""Allographs that compete for an ink: of its own class, and of others."""
+SAFE_LEAD = 10.0
+"""An ink whose class leads by this much in the shortlist has nothing to teach, and is skipped."""
 INVERSE_TEMPERATURE = 2.5
 """Factor on the score per node. Soft posteriors let near misses teach too."""
 MARGIN = 1.0
@@ -34,16 +39,13 @@ def refine(
     sample_weight: Float[np.ndarray, " inks"],
     log_priors: Float[np.ndarray, " classes"],
     search: Search,
-    floor: float,
+    maximizer: Maximizer,
     rate: float,
 ) -> Scorer:
     """One update from inks of weights `sample_weight`. `rate` scales the step."""
-    components, leaders, _ = scorer.shortlist.rank(
-        paths, scorer.classes, min(N_BEST, len(scorer.classes))
-    )
-    absent = np.flatnonzero((scorer.classes[components] != targets[:, None]).all(axis=1))
-    components[absent, -1] = leaders[absent, targets[absent]]
-    right = scorer.classes[components] == targets[:, None]
+    contested, components = _contests(scorer, paths, targets)
+    paths, sample_weight = paths.take(contested), sample_weight[contested]
+    right = scorer.classes[components] == targets[contested, None]
 
     scores, by_graph = scorer.match(paths, components, search)
     nodes = np.mean([len(graph.nodes) for graph in scorer.graphs])
@@ -57,9 +59,26 @@ def refine(
         kept = np.abs(weights[pairs]) > _NEGLIGIBLE
         pairs, owners = pairs[kept], owners[kept]
         inks = paths.take(pairs // components.shape[1])
-        evidence = Evidence.of(inks, allographs.graph, cuts[kept], allographs.attributes)
-        refined.append(_step(allographs, evidence, owners, weights[pairs], floor, rate))
+        evidence = Evidence.of(inks, allographs.graph, cuts[kept], allographs.observed)
+        refined.append(_step(allographs, evidence, owners, weights[pairs], maximizer, rate))
     return replace(scorer, banks=refined)
+
+
+def _contests(
+    scorer: Scorer, paths: Paths, targets: Int[np.ndarray, " inks"]
+) -> tuple[Int[np.ndarray, " contested"], Int[np.ndarray, "contested allographs"]]:
+    """The inks that could be mistaken, and for each the likeliest allographs on either side."""
+    guesses, own = scorer.shortlist.guesses(paths), scorer.classes == targets[:, None]
+    lead = guesses.max(axis=1, where=own, initial=-np.inf) - guesses.max(
+        axis=1, where=~own, initial=-np.inf
+    )
+    contested = np.flatnonzero(lead < SAFE_LEAD)
+    guesses, own, chosen = guesses[contested], own[contested], []
+    for wanted in [own] * OWN + [~own] * RIVALS:
+        # Where one side runs out of allographs, the other's take the place.
+        chosen.append((guesses - np.float32(1e6) * ~wanted).argmax(axis=1))
+        guesses[np.arange(len(guesses)), chosen[-1]] = -np.inf
+    return contested, np.column_stack(chosen[: len(scorer.classes)])
 
 
 def _step(
@@ -67,7 +86,7 @@ def _step(
     evidence: Evidence,
     owners: Int[np.ndarray, " pairs"],
     weights: Float[np.ndarray, " pairs"],
-    floor: float,
+    maximizer: Maximizer,
     rate: float,
 ) -> Allographs:
     numerator, denominator = (
@@ -82,7 +101,11 @@ def _step(
     parts = np.split(residuals, np.searchsorted(owners[lost], np.arange(1, len(old))))
     least = 2 * np.array(list(map(_largest_scatter, parts))) + denominator.counts
     smoothing = np.maximum(smoothing, least)
-    return old.refitted(old.expected() * smoothing + numerator + denominator * -1, floor)
+    expected = old.expected()
+    new = maximizer.refitted(old, expected * smoothing + numerator + denominator * -1)
+    samples = evidence.points, owners, weights
+    moved = moved_regressions(old, expected, *samples, smoothing, maximizer.prior.floor)
+    return replace(new, non_gaussian=old.non_gaussian | moved)
 
 
 def _largest_scatter(rows: Float[np.ndarray, "rows coordinates"]) -> float:

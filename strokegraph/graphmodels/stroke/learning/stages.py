@@ -9,9 +9,9 @@ from strokegraph.core.progress import track
 from strokegraph.data.ink.augment import Augmentation
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.convergence import Convergence
-from strokegraph.graphmodels.distributions.gaussian import Prior
 from strokegraph.graphmodels.stroke.learning import em
 from strokegraph.graphmodels.stroke.learning.initialization import cluster, first_cuts, given_cuts
+from strokegraph.graphmodels.stroke.learning.maximization import Assignment, Maximizer
 from strokegraph.graphmodels.stroke.learning.refinement import refine
 from strokegraph.graphmodels.stroke.paths import Paths
 from strokegraph.graphmodels.stroke.search.grid import Search
@@ -33,9 +33,9 @@ class Training:
 
     allographs: int
     points: int | None
-    attributes: tuple[str, ...]
     search: Search
-    prior: Prior
+    maximizer: Maximizer
+    soft: bool
     max_iter: int
     tol: float
     augmentation: Augmentation | None
@@ -58,7 +58,7 @@ class Training:
         given = given_cuts(data, [graph.strokes for graph in graphs])
         data = data.with_copies(self.augmentation, rng)
         paths, weights = Paths.of(data.inputs, self.points, graphs), data.relative_weights
-        alignments, order = [], []
+        alignments = []
         for graph in dict.fromkeys(graphs):
             rows = np.flatnonzero(np.array([each == graph for each in graphs])[data.targets])
             own, classes = paths.take(rows), data.targets[rows]
@@ -66,20 +66,16 @@ class Training:
                 own, classes, graph.strokes, [given.get(r) for r in rows.tolist()]
             )
             owners = cluster(own, classes, counts, known, int(rng.integers(2**31)))
-            alignment = em.Alignment(
-                graph, own, classes, weights[rows], owners, first, self.attributes, self.prior
+            start = Assignment(
+                np.flatnonzero(known), owners[known], first[known], weights[rows][known]
             )
-            alignment.maximize(np.flatnonzero(known))
-            alignments.append(alignment)
-            order.append(rows)
-        convergence = em.run_em(alignments, self.search, self.max_iter, self.tol)
+            alignments.append(
+                em.Alignment(graph, own, classes, weights[rows], self.maximizer, start)
+            )
+        convergence = em.run_em(alignments, self.search, self.soft, self.max_iter, self.tol)
 
         by_graph = [each.allographs for each in alignments]
-        firsts = np.cumsum([0, *map(len, by_graph)])
-        owners = np.concatenate(
-            [each.owners + first for each, first in zip(alignments, firsts, strict=False)]
-        )
-        shortlist = Shortlist.fit(paths.take(np.concatenate(order)), owners, precision)
+        shortlist = Shortlist.joint([each.exemplars() for each in alignments], precision)
         scales, shifts = np.ones(len(by_graph)), np.zeros(len(by_graph))
         return Scorer(by_graph, scales, shifts, shortlist), convergence
 
@@ -115,5 +111,5 @@ class Training:
             paths = Paths.of(some.inputs, self.points, scorer.graphs)
             rate = 1 - done / rounds
             evidence = paths, some.targets, some.relative_weights
-            scorer = refine(scorer, *evidence, log_priors, self.search, self.prior.floor, rate)
+            scorer = refine(scorer, *evidence, log_priors, self.search, self.maximizer, rate)
         return scorer

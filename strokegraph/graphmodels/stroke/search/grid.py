@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from strokegraph.core.errors import InputError, check_count, check_number
 
@@ -50,14 +50,26 @@ class Grid(NamedTuple):
     highs: Int[np.ndarray, " cuts"]
     longest: int
 
-    def starts(self, stroke: int) -> range:
-        """The positions, by number, at which a stroke may start."""
-        return range(self.lows[stroke], self.highs[stroke] + 1)
 
-    def ends(self, stroke: int, start: int) -> Int[np.ndarray, " ends"]:
-        """The positions, by number, at which it may then end."""
-        last = min(start + self.longest, self.highs[stroke + 1])
-        return np.arange(max(start + 1, self.lows[stroke + 1]), last + 1)
+class Segments(NamedTuple):
+    """Every way that a grid lets a stroke lie, by stroke, then start, then end."""
+
+    strokes: Int[np.ndarray, " segments"]
+    starts: Int[np.ndarray, " segments"]
+    ends: Int[np.ndarray, " segments"]
+
+    def of(self, stroke: int) -> slice:
+        """The segments of one stroke."""
+        return slice(*np.searchsorted(self.strokes, [stroke, stroke + 1]).tolist())
+
+    def dense(
+        self, potentials: Float[np.ndarray, " segments"]
+    ) -> Float[np.ndarray, "strokes positions lengths"]:
+        """A number for each segment, as the table that `inference.segmentations` takes."""
+        lengths = self.ends - self.starts
+        table = np.full((self.strokes[-1] + 1, self.ends.max() + 1, lengths.max() + 1), -np.inf)
+        table[self.strokes, self.starts, lengths] = potentials
+        return table
 
 
 @lru_cache(maxsize=1024)
@@ -73,3 +85,18 @@ def grid_of(search: Search, strokes: int, length: int) -> Grid:
     lows = np.max([cut, last - (strokes - cut) * longest, even - stray], axis=0)
     highs = np.min([last - (strokes - cut), cut * longest, even + stray], axis=0)
     return Grid(positions, lows, highs, longest)
+
+
+@lru_cache(maxsize=1024)
+def segments_of(search: Search, strokes: int, length: int) -> Segments:
+    """The segments of `grid_of`, in the order that the kernel visits them."""
+    positions, lows, highs, longest = grid_of(search, strokes, length)
+    number = np.arange(len(positions))
+    allowed, advance = (
+        (lows[:, None] <= number) & (number <= highs[:, None]),
+        number - number[:, None],
+    )
+    stroke, start, end = np.nonzero(
+        allowed[:-1, :, None] & allowed[1:, None, :] & (advance > 0) & (advance <= longest)
+    )
+    return Segments(np.ascontiguousarray(stroke), positions[start], positions[end])

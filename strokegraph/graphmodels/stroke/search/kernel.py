@@ -1,18 +1,18 @@
 """The compiled segmentation search.
 
-It is `max_forward` and `forward` of `inference.segmentations`, fused with the Gaussians that give
-the potentials. It matches `LANES` pairs of an ink and an allograph at once, one in each SIMD lane.
-The graph comes as tables (`Program`), so every graph runs through the same machine code. Costs are
-negative log densities, less the part that no segmentation changes.
+It is `max_forward` and `forward` of `inference.segmentations`, fused with the regressions and the
+attributes that give the potentials. It matches `LANES` pairs of an ink and an allograph at once,
+one in each SIMD lane. The graph comes as tables (`Program`), so every graph runs through the same
+machine code. Costs are negative log densities, less a part that no segmentation changes.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Float, Float32, Int
 from numba import njit
 
-from strokegraph.graphmodels.stroke.paths import CHANNELS, COS, LIFTED, SIN, X, Y
+from strokegraph.graphmodels.stroke.paths import X, Y
 from strokegraph.graphmodels.stroke.search.grid import Grid
 from strokegraph.graphmodels.stroke.search.lanes import (
     LANES,
@@ -23,92 +23,137 @@ from strokegraph.graphmodels.stroke.search.lanes import (
     log,
     splat,
     store,
+    transpose,
     where_less,
 )
 
 UNREACHED = 1e30
-_POINT = 2  # numbers in a point or a residual
+POINT = 2  # numbers in a point or a residual
 
-# An allograph is one vector of costs: so many numbers for each stroke, node and term in turn.
-STROKE_WIDTH, NODE_WIDTH, TERM_WIDTH = 2, 5, 4
-PER_DURATION, PER_DURATION_SQUARED = range(STROKE_WIDTH)
-OFFSET_U, OFFSET_V, PER_LIFTED, PER_COS, PER_SIN = range(NODE_WIDTH)
+# An allograph is one vector of costs. It has a factor for each number of the attributes'
+# statistics, of each stroke and then of each node; then these for each regression and each term.
+REGRESSION_WIDTH, TERM_WIDTH = 5, 4
+OFFSET_U, OFFSET_V, CONSTANT, TAIL_RATE, TAIL_POWER = range(REGRESSION_WIDTH)
 U_PER_X, U_PER_Y, V_PER_X, V_PER_Y = range(TERM_WIDTH)
+
+Rows: TypeAlias = Float32[np.ndarray, "_ lanes"]
 
 
 class Program(NamedTuple):
     """A graph as the kernel reads it. Item ``i`` of a ``first_`` table spans up to item ``i + 1``.
 
-    A node's whitened residual ``(u, v)`` is an offset plus a 2 x 2 matrix times each of some
+    A node has one regression, or a mixture of them, or none if its potentials come in a table. A
+    regression's whitened residual ``(u, v)`` is an offset plus a 2 x 2 matrix times each of some
     points: its terms. A *moving* term lies in the node's own stroke, and so changes with the
     stroke's end. A *settled* term lies at or before its start.
 
     Attributes:
         strokes, steps: Each node's stroke, and how many rows along a unit stroke it lies.
         first_node: The nodes of each stroke.
-        first_moving, moving_steps: The moving terms of each node, the node itself first.
-        first_settled, settled_nodes: The settled terms of each node.
+        first_regression: The regressions of each node.
+        first_moving, moving_steps: The moving terms of each regression, the node itself first.
+        first_settled, settled_nodes: The settled terms of each regression.
         first_recalled, recalled_nodes: The earlier nodes that each stroke needs, latest first.
         fine: Rows from one cut position to the next.
+        stroke_statistics, node_statistics: How many numbers the attributes give at each.
+        gaussian: Whether every node has just one regression, and no heavy tails.
     """
 
     strokes: Int[np.ndarray, " nodes"]
     steps: Int[np.ndarray, " nodes"]
     first_node: Int[np.ndarray, " cuts"]
-    first_moving: Int[np.ndarray, " nodes+1"]
+    first_regression: Int[np.ndarray, " nodes+1"]
+    first_moving: Int[np.ndarray, " regressions"]
     moving_steps: Int[np.ndarray, " moving"]
-    first_settled: Int[np.ndarray, " nodes+1"]
+    first_settled: Int[np.ndarray, " regressions"]
     settled_nodes: Int[np.ndarray, " settled"]
     first_recalled: Int[np.ndarray, " cuts"]
     recalled_nodes: Int[np.ndarray, " recalled"]
     fine: int
+    stroke_statistics: int
+    node_statistics: int
+    gaussian: bool
+
+
+class Table(NamedTuple):
+    """Numbers for the pairs of an ink and an allograph: pair ``i`` reads ``values[rows[i]]``."""
+
+    values: Float32[np.ndarray, "_ _"]
+    rows: Int[np.ndarray, " pairs"]
+
+
+class _Block(NamedTuple):
+    """What the search of `LANES` pairs reads, and then what it writes."""
+
+    ink: Rows
+    statistics: Rows
+    vector: Rows
+    added: Rows
+    best: Rows
+    back: Rows
+    total: Rows
+    known: Rows
+    offsets: Rows
+    segments: Rows
 
 
 @njit(cache=True, nogil=True)
 def search(
     program: Program,
     grid: Grid,
-    rows: Float32[np.ndarray, "rows 5"],
-    vectors: Float32[np.ndarray, "allographs numbers"],
-    firsts: Int[np.ndarray, " pairs"],
-    components: Int[np.ndarray, " pairs"],
+    inks: Table,
+    statistics: Table,
+    vectors: Table,
+    added: Table,
     summed: bool,
     costs: Float[np.ndarray, " pairs"],
-    cuts: Int[np.ndarray, "_ cuts"],
-    lattice: Float[np.ndarray, "_ states"],
+    cuts: Int[np.ndarray, "pairs _"],
+    segments: Float32[np.ndarray, "pairs _"],
 ) -> None:
-    """Match the ink at ``rows[firsts[i]:]`` with ``vectors[components[i]]``, for every ``i``.
+    """Search pairs of equally long inks and allographs. Segments are in the order of `Segments`.
 
-    Fills `costs` with the least cost, or with that of all segmentations together if `summed`.
-    Fills `cuts` with the best segmentations, and `lattice` with the least cost of each cut at
-    each position, as far as they have room.
+    Args:
+        inks: Each row of the ink: its point, and the statistics of the nodes' attributes.
+        statistics: Those of the strokes' attributes, for each segment.
+        vectors: The allograph.
+        added: A further log potential for each segment; it may have no columns.
+        costs: Gets the least cost, or that of all segmentations together if `summed`.
+        cuts, segments: If they have columns, get the best cuts, and the cost of each segment.
     """
     strokes, width = len(grid.lows) - 1, grid.positions[-1] + 1
-    size = ((width - 1) * program.fine + 1) * CHANNELS
-    ink, vector = _aligned(size), _aligned(vectors.shape[1])
     states = (strokes + 1) * width
-    best, back, total = _aligned(states), _aligned(states), _aligned(states)
-    known, offsets = _aligned(_POINT * len(program.steps)), _aligned(_POINT * len(program.steps))
-    flat = rows.reshape(-1)
-    for block in range(0, len(components), LANES):
-        used = min(LANES, len(components) - block)
-        _to_lanes(flat, firsts[block : block + used] * CHANNELS, ink)
-        _to_lanes(vectors.reshape(-1), components[block : block + used] * vectors.shape[1], vector)
-        _forward(program, grid, ink, vector, summed, best, back, total, known, offsets)
-        for lane in range(used):
-            pair = block + lane
-            costs[pair] = (total if summed else best)[states - 1, lane]
-            if pair < len(cuts):
-                cuts[pair, strokes] = width - 1
-                for stroke in range(strokes, 0, -1):
-                    cuts[pair, stroke - 1] = back[stroke * width + cuts[pair, stroke], lane]
-            if pair < len(lattice):
-                for state in range(states):
-                    lattice[pair, state] = best[state, lane]
+    block = _Block(
+        _aligned(inks.values.shape[1]),
+        _aligned(statistics.values.shape[1]),
+        _aligned(vectors.values.shape[1]),
+        _aligned(added.values.shape[1]),
+        _aligned(states),
+        _aligned(states),
+        _aligned(states),
+        _aligned(POINT * len(program.steps)),
+        _aligned(POINT * len(program.first_moving)),
+        _aligned(segments.shape[1]),
+    )
+    loaded = np.full((4, LANES), -1)
+    for first in range(0, len(costs), LANES):
+        _to_lanes(inks, first, loaded[0], block.ink)
+        _to_lanes(statistics, first, loaded[1], block.statistics)
+        _to_lanes(vectors, first, loaded[2], block.vector)
+        _to_lanes(added, first, loaded[3], block.added)
+        _forward(program, grid, block, summed)
+        for lane in range(min(LANES, len(costs) - first)):
+            pair = first + lane
+            costs[pair] = (block.total if summed else block.best)[states - 1, lane]
+            position = width - 1
+            for cut in range(cuts.shape[1] - 1, -1, -1):
+                cuts[pair, cut] = position
+                position = int(block.back[cut * width + position, lane])
+            for segment in range(segments.shape[1]):
+                segments[pair, segment] = block.segments[segment, lane]
 
 
 @njit(inline="always")
-def _aligned(rows: int) -> Float32[np.ndarray, "rows lanes"]:
+def _aligned(rows: int) -> Rows:
     """Zeroed rows of lanes, each within one cache line."""
     spare = np.zeros((rows + 1) * LANES, np.float32)
     skip = -(np.intp(spare.ctypes.data) // spare.itemsize) % LANES
@@ -116,62 +161,46 @@ def _aligned(rows: int) -> Float32[np.ndarray, "rows lanes"]:
 
 
 @njit(nogil=True)
-def _to_lanes(
-    source: Float32[np.ndarray, " numbers"],
-    starts: Int[np.ndarray, " used"],
-    out: Float32[np.ndarray, "rows lanes"],
-) -> None:
-    for lane, start in enumerate(starts):
-        run = source[start : start + len(out)]
-        for row in range(len(out)):
-            out[row, lane] = run[row]
+def _to_lanes(table: Table, first: int, starts: Int[np.ndarray, " lanes"], out: Rows) -> None:
+    """Put the rows of the pairs from `first` on into lanes, unless `starts` shows them there."""
+    size, changed = len(out), False
+    for lane in range(LANES):
+        start = table.rows[min(first + lane, len(table.rows) - 1)] * size
+        changed, starts[lane] = changed or start != starts[lane], start
+    if not changed:
+        return
+    if size < LANES:
+        for lane in range(LANES if size else 0):
+            for row in range(size):
+                out[row, lane] = table.values[starts[lane] // size, row]
+        return
+    for row in range(0, size, LANES):
+        transpose(table.values, starts, min(row, size - LANES), out)
 
 
 @njit(nogil=True, _nrt=False)  # type: ignore[call-overload]  # no reference counts in the hot loop
-def _forward(
-    program: Program,
-    grid: Grid,
-    ink: Float32[np.ndarray, "values lanes"],
-    vector: Float32[np.ndarray, "numbers lanes"],
-    summed: bool,
-    best: Float32[np.ndarray, "states lanes"],
-    back: Float32[np.ndarray, "states lanes"],
-    total: Float32[np.ndarray, "states lanes"],
-    known: Float32[np.ndarray, "coordinates lanes"],
-    offsets: Float32[np.ndarray, "coordinates lanes"],
-) -> None:
+def _forward(program: Program, grid: Grid, block: _Block, summed: bool) -> None:
     """Dynamic programming over (cut, position), keeping the best history for each."""
     strokes, width = len(grid.lows) - 1, grid.positions[-1] + 1
-    node_part, moving_part, _ = _parts(program)
-    for state in range((strokes + 1) * width):
-        store(best, state, splat(UNREACHED if state else 0))
-        store(total, state, splat(UNREACHED if state else 0))
+    best, back, total = block.best, block.back, block.total
+    store(best, 0, splat(0))
+    store(total, 0, splat(0))
+    segment = 0
     for stroke in range(strokes):
-        nodes = range(program.first_node[stroke], program.first_node[stroke + 1])
-        linear = load(vector, STROKE_WIDTH * stroke + PER_DURATION)
-        square = load(vector, STROKE_WIDTH * stroke + PER_DURATION_SQUARED)
+        for j in range(grid.lows[stroke + 1], grid.highs[stroke + 1] + 1):
+            store(best, (stroke + 1) * width + grid.positions[j], splat(UNREACHED))
+            store(total, (stroke + 1) * width + grid.positions[j], splat(UNREACHED))
         for i in range(grid.lows[stroke], grid.highs[stroke] + 1):
             start = grid.positions[i]
-            _recall(program, ink, back, stroke, start, width, known)
-            _settle(program, vector, stroke, known, offsets)
+            _recall(program, block, stroke, start, width)
+            _settle(program, block, stroke)
             before = load(best, stroke * width + start)
             last = min(i + grid.longest, grid.highs[stroke + 1])
             for j in range(max(i + 1, grid.lows[stroke + 1]), last + 1):
                 length = grid.positions[j] - start
-                duration = splat(length / (width - 1))
-                cost = (linear + square * duration) * duration
-                for node in nodes:
-                    u, v = _load_point(offsets, _POINT * node)
-                    for term in range(program.first_moving[node], program.first_moving[node + 1]):
-                        at = (start * program.fine + program.moving_steps[term] * length) * CHANNELS
-                        x, y = _load_point(ink, at)
-                        u, v = _add_term(u, v, vector, moving_part + TERM_WIDTH * term, x, y)
-                    at = (start * program.fine + program.steps[node] * length) * CHANNELS
-                    own = node_part + NODE_WIDTH * node
-                    attributes = load(vector, own + PER_LIFTED) * load(ink, at + LIFTED)
-                    attributes = attributes + load(vector, own + PER_COS) * load(ink, at + COS)
-                    attributes = attributes + load(vector, own + PER_SIN) * load(ink, at + SIN)
-                    cost = cost + (attributes + u * u + v * v)
+                cost = _segment_cost(program, block, stroke, segment, start, length)
+                if len(block.segments):
+                    store(block.segments, segment, cost)
                 state = (stroke + 1) * width + start + length
                 new, old = before + cost, load(best, state)
                 store(back, state, where_less(new, old, splat(start), load(back, state)))
@@ -179,80 +208,128 @@ def _forward(
                 if summed:
                     through = load(total, stroke * width + start) + cost
                     store(total, state, _log_add(through, load(total, state)))
+                segment += 1
 
 
 @njit(inline="always")
-def _recall(
-    program: Program,
-    ink: Float32[np.ndarray, "values lanes"],
-    back: Float32[np.ndarray, "states lanes"],
-    stroke: int,
-    start: int,
-    width: int,
-    known: Float32[np.ndarray, "coordinates lanes"],
-) -> None:
+def _segment_cost(
+    program: Program, block: _Block, stroke: int, segment: int, start: int, length: int
+) -> Lanes:
+    """The cost of one stroke at one place: its attributes, and each node with its own."""
+    ink, vector, first = block.ink, block.vector, start * program.fine
+    size, channels = program.stroke_statistics, POINT + program.node_statistics
+    node_part = _parts(program)[0]
+    cost = _dot(vector, size * stroke, block.statistics, size * segment, size)
+    if len(block.added):
+        cost = cost - load(block.added, segment)
+    size = program.node_statistics
+    for node in range(program.first_node[stroke], program.first_node[stroke + 1]):
+        at = (first + program.steps[node] * length) * channels + POINT
+        cost = cost + _dot(vector, node_part + size * node, ink, at, size)
+        if program.gaussian:
+            cost = cost + _squares(program, block, node, first, length)
+            continue
+        low, high = program.first_regression[node], program.first_regression[node + 1]
+        mixed = splat(0)
+        for regression in range(low, high):
+            own = _with_tails(
+                program, vector, regression, _squares(program, block, regression, first, length)
+            )
+            mixed = own if regression == low else _log_add(mixed, own)
+        cost = cost + mixed
+    return cost
+
+
+@njit(inline="always")
+def _squares(program: Program, block: _Block, regression: int, first: int, length: int) -> Lanes:
+    """Half the squared Mahalanobis distance, for a stroke that starts at the row `first`."""
+    moving_part, channels = _parts(program)[2], POINT + program.node_statistics
+    u, v = _load_point(block.offsets, POINT * regression)
+    for term in range(program.first_moving[regression], program.first_moving[regression + 1]):
+        x, y = _load_point(block.ink, (first + program.moving_steps[term] * length) * channels)
+        u, v = _add_term(u, v, block.vector, moving_part + TERM_WIDTH * term, x, y)
+    return u * u + v * v
+
+
+@njit(inline="always")
+def _with_tails(program: Program, vector: Rows, regression: int, squares: Lanes) -> Lanes:
+    """``constant + power * log(1 + rate * squares)``; a rate of 0 stands for a Gaussian."""
+    own = _parts(program)[1] + REGRESSION_WIDTH * regression
+    rate = load(vector, own + TAIL_RATE)
+    heavy = load(vector, own + TAIL_POWER) * log(splat(1) + rate * squares)
+    return load(vector, own + CONSTANT) + where_less(splat(0), rate, heavy, squares)
+
+
+@njit(inline="always")
+def _recall(program: Program, block: _Block, stroke: int, start: int, width: int) -> None:
     """Find the earlier nodes that a stroke depends on, along each lane's best history."""
+    ink, back, channels = block.ink, block.back, POINT + program.node_statistics
     end, current = splat(start), stroke - 1
     for k in range(program.first_recalled[stroke], program.first_recalled[stroke + 1]):
         node = program.recalled_nodes[k]
         if node == program.first_node[stroke] - 1 or node == 0:  # the same place in every lane
-            at = (start if node else 0) * program.fine * CHANNELS
-            x, y = _load_point(ink, at)
-            _store_point(known, _POINT * node, x, y)
+            x, y = _load_point(ink, (start if node else 0) * program.fine * channels)
+            _store_point(block.known, POINT * node, x, y)
             continue
         while current > program.strokes[node]:
-            end = gather(back, end + splat((current + 1) * width))
+            row = (current + 1) * width
+            end = (
+                load(back, row + start) if current == stroke - 1 else gather(back, end + splat(row))
+            )
             current -= 1
-        row = end * splat(program.fine)
+        at = end * splat(program.fine)
         if program.steps[node] < program.fine:
             begin = gather(back, end + splat((current + 1) * width))
-            row = row - (end - begin) * splat(program.fine - program.steps[node])
-        row = row * splat(CHANNELS)
-        _store_point(known, _POINT * node, gather(ink, row + splat(X)), gather(ink, row + splat(Y)))
+            at = at - (end - begin) * splat(program.fine - program.steps[node])
+        at = at * splat(channels)
+        x, y = gather(ink, at + splat(X)), gather(ink, at + splat(Y))
+        _store_point(block.known, POINT * node, x, y)
 
 
 @njit(inline="always")
-def _settle(
-    program: Program,
-    vector: Float32[np.ndarray, "numbers lanes"],
-    stroke: int,
-    known: Float32[np.ndarray, "coordinates lanes"],
-    offsets: Float32[np.ndarray, "coordinates lanes"],
-) -> None:
+def _settle(program: Program, block: _Block, stroke: int) -> None:
     """Sum the part of each residual that does not depend on where the stroke ends."""
-    node_part, _, settled_part = _parts(program)
-    for node in range(program.first_node[stroke], program.first_node[stroke + 1]):
-        own = node_part + NODE_WIDTH * node
-        u, v = load(vector, own + OFFSET_U), load(vector, own + OFFSET_V)
-        for term in range(program.first_settled[node], program.first_settled[node + 1]):
-            x, y = _load_point(known, _POINT * program.settled_nodes[term])
-            u, v = _add_term(u, v, vector, settled_part + TERM_WIDTH * term, x, y)
-        _store_point(offsets, _POINT * node, u, v)
+    _, regression_part, _, settled_part = _parts(program)
+    low, high = program.first_node[stroke], program.first_node[stroke + 1]
+    for regression in range(program.first_regression[low], program.first_regression[high]):
+        own = regression_part + REGRESSION_WIDTH * regression
+        u, v = load(block.vector, own + OFFSET_U), load(block.vector, own + OFFSET_V)
+        for term in range(program.first_settled[regression], program.first_settled[regression + 1]):
+            x, y = _load_point(block.known, POINT * program.settled_nodes[term])
+            u, v = _add_term(u, v, block.vector, settled_part + TERM_WIDTH * term, x, y)
+        _store_point(block.offsets, POINT * regression, u, v)
 
 
 @njit(inline="always")
-def _parts(program: Program) -> tuple[int, int, int]:
-    """Where the nodes, the moving terms and the settled terms begin in an allograph's vector."""
-    nodes = STROKE_WIDTH * (len(program.first_node) - 1)
-    moving = nodes + NODE_WIDTH * len(program.steps)
-    return nodes, moving, moving + TERM_WIDTH * len(program.moving_steps)
+def _parts(program: Program) -> tuple[int, int, int, int]:
+    """Where the nodes, the regressions, the moving and the settled terms begin in a vector."""
+    nodes = program.stroke_statistics * (len(program.first_node) - 1)
+    regressions = nodes + program.node_statistics * len(program.steps)
+    moving = regressions + REGRESSION_WIDTH * (len(program.first_moving) - 1)
+    return nodes, regressions, moving, moving + TERM_WIDTH * len(program.moving_steps)
 
 
 @njit(inline="always")
-def _load_point(array: Float32[np.ndarray, "rows lanes"], at: int) -> tuple[Lanes, Lanes]:
+def _dot(a: Rows, at_a: int, b: Rows, at_b: int, size: int) -> Lanes:
+    total = splat(0)
+    for k in range(size):
+        total = total + load(a, at_a + k) * load(b, at_b + k)
+    return total
+
+
+@njit(inline="always")
+def _load_point(array: Rows, at: int) -> tuple[Lanes, Lanes]:
     return load(array, at + X), load(array, at + Y)
 
 
 @njit(inline="always")
-def _store_point(array: Float32[np.ndarray, "rows lanes"], at: int, x: Lanes, y: Lanes) -> None:
+def _store_point(array: Rows, at: int, x: Lanes, y: Lanes) -> None:
     store(array, at + X, x)
     store(array, at + Y, y)
 
 
 @njit(inline="always")
-def _add_term(
-    u: Lanes, v: Lanes, vector: Float32[np.ndarray, "numbers lanes"], at: int, x: Lanes, y: Lanes
-) -> tuple[Lanes, Lanes]:
+def _add_term(u: Lanes, v: Lanes, vector: Rows, at: int, x: Lanes, y: Lanes) -> tuple[Lanes, Lanes]:
     return (
         u + load(vector, at + U_PER_X) * x + load(vector, at + U_PER_Y) * y,
         v + load(vector, at + V_PER_X) * x + load(vector, at + V_PER_Y) * y,

@@ -6,13 +6,13 @@ Unlike a loop left to the auto-vectoriser, it keeps running sums in registers.
 Numba's cache does not see changes to this file: delete ``__pycache__`` after editing it.
 """
 
+import math
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeAlias
 
 from llvmlite import ir
-from numba import extending, types
-from numba.core import cgutils
+from numba import extending, njit, types
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import models, overload, register_model
@@ -24,6 +24,8 @@ intrinsic: Any = extending.intrinsic
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _LANE = ir.IntType(32)
+_INTEGERS = ir.VectorType(_LANE, LANES)
+_FRACTION_BITS, _EXPONENT_BIAS, _ROOT_OF_HALF = 23, 127, 0x3F3504F3
 
 Values: TypeAlias = Sequence[ir.Value]
 Intrinsic: TypeAlias = tuple[Signature, Callable[..., ir.Value | None]]
@@ -38,6 +40,8 @@ class Lanes(Protocol):
     def __sub__(self, other: "Lanes") -> "Lanes": ...
 
     def __mul__(self, other: "Lanes") -> "Lanes": ...
+
+    def __truediv__(self, other: "Lanes") -> "Lanes": ...
 
 
 class _Lanes(types.Type):
@@ -97,9 +101,8 @@ def gather(typing: object, array: types.Type, rows: types.Type) -> Intrinsic:
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> ir.Value:
         data = context.make_array(array)(context, builder, values[0]).data
-        index = builder.fptosi(values[1], ir.VectorType(_LANE, LANES))
-        index = builder.mul(index, ir.Constant(index.type, [LANES] * LANES))
-        index = builder.add(index, ir.Constant(index.type, list(range(LANES))))
+        index = builder.mul(builder.fptosi(values[1], _INTEGERS), _each(LANES))
+        index = builder.add(index, ir.Constant(_INTEGERS, list(range(LANES))))
         result = ir.Constant(_VECTOR, None)
         for lane in map(_LANE, range(LANES)):
             item = builder.load(builder.gep(data, [builder.extract_element(index, lane)]))
@@ -107,6 +110,36 @@ def gather(typing: object, array: types.Type, rows: types.Type) -> Intrinsic:
         return result
 
     return _lanes(array, _lanes), emit
+
+
+@intrinsic
+def transpose(
+    typing: object, source: types.Type, starts: types.Type, row: types.Type, out: types.Type
+) -> Intrinsic:
+    """``out[row + k, lane] = source[starts[lane] + row + k]``, for `LANES` values of ``k``."""
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> None:
+        numbers = context.make_array(source)(context, builder, values[0]).data
+        firsts = context.make_array(starts)(context, builder, values[1]).data
+        vectors, half = [], LANES // 2
+        for lane in map(_LANE, range(LANES)):
+            at = builder.add(builder.load(builder.gep(firsts, [lane])), values[2])
+            pointer = builder.bitcast(builder.gep(numbers, [at]), _VECTOR.as_pointer())
+            vectors.append(builder.load(pointer, align=4, typ=_VECTOR))
+        zips = [[skip + k // 2 + k % 2 * LANES for k in range(LANES)] for skip in (0, half)]
+        for _ in range(half.bit_length()):  # so many perfect shuffles transpose a square
+            vectors = [
+                builder.shuffle_vector(vectors[k], vectors[k + half], ir.Constant(_INTEGERS, order))
+                for k in range(half)
+                for order in zips
+            ]
+        for k, vector in enumerate(vectors):
+            at = builder.add(values[2], ir.Constant(values[2].type, k))
+            builder.store(vector, _address(context, builder, out, values[3], at), align=4)
+
+    return types.void(source, starts, types.intp, out), emit
 
 
 @intrinsic
@@ -136,15 +169,34 @@ def where_less(
     return _lanes(_lanes, _lanes, _lanes, _lanes), emit
 
 
-def _function(name: str) -> Callable[[Lanes], Lanes]:
+@intrinsic
+def _nearest_exponent(typing: object, value: types.Type) -> Intrinsic:
+    """``round(log2(value))``, read from its bits."""
+
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> ir.Value:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32")
-        return builder.call(function, values)
+        bits = builder.sub(builder.bitcast(values[0], _INTEGERS), _each(_ROOT_OF_HALF))
+        return builder.sitofp(builder.ashr(bits, _each(_FRACTION_BITS)), _VECTOR)
 
-    return intrinsic(lambda typing, value: (_lanes(_lanes), emit))
+    return _lanes(_lanes), emit
+
+
+@intrinsic
+def _power_of_two(typing: object, exponent: types.Type) -> Intrinsic:
+    """``2 ** exponent``, for a whole one, written as bits."""
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
+        biased = builder.add(builder.fptosi(values[0], _INTEGERS), _each(_EXPONENT_BIAS))
+        return builder.bitcast(builder.shl(biased, _each(_FRACTION_BITS)), _VECTOR)
+
+    return _lanes(_lanes), emit
+
+
+def _each(number: int) -> ir.Constant:
+    return ir.Constant(_INTEGERS, [number] * LANES)
 
 
 def _operator(python: Callable[[Lanes, Lanes], Lanes], instruction: str) -> None:
@@ -157,7 +209,30 @@ def _operator(python: Callable[[Lanes, Lanes], Lanes], instruction: str) -> None
     overload(python)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _lanes else None)
 
 
-exp, log = _function("exp"), _function("log")
 _operator(operator.add, "fadd")
 _operator(operator.sub, "fsub")
 _operator(operator.mul, "fmul")
+_operator(operator.truediv, "fdiv")
+
+
+# LLVM's own log and exp would call the C library once for each lane.
+@njit(inline="always")
+def log(x: Lanes) -> Lanes:
+    """For ``x = m 2ⁿ > 0``: ``n log 2 + 2 artanh((m - 1) / (m + 1))``, by its series."""
+    n = _nearest_exponent(x)
+    m = x * _power_of_two(splat(0) - n)
+    s = (m - splat(1)) / (m + splat(1))
+    z = s * s
+    series = splat(2) + z * (splat(2 / 3) + z * (splat(2 / 5) + z * splat(2 / 7)))
+    return n * splat(math.log(2)) + s * series
+
+
+@njit(inline="always")
+def exp(x: Lanes) -> Lanes:
+    """For ``x = n log 2 + r ≤ 0``: ``2ⁿ exp(r)``, by its series. It levels off at ``exp(-60)``."""
+    x = where_less(x, splat(-60), splat(-60), x)
+    whole = splat(1.5 * 2**_FRACTION_BITS)  # adding it rounds the fraction away
+    n = (x * splat(1 / math.log(2)) + whole) - whole
+    r = x - n * splat(math.log(2))
+    tail = splat(1 / 6) + r * (splat(1 / 24) + r * (splat(1 / 120) + r * splat(1 / 720)))
+    return _power_of_two(n) * (splat(1) + r * (splat(1) + r * (splat(1 / 2) + r * tail)))

@@ -1,25 +1,36 @@
 """Finding where an ink's strokes begin and end, under each of many allographs."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Float, Float32, Int
 
+from strokegraph.core.errors import InputError
 from strokegraph.core.threads import map_ranges
-from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.attributes import more_traces
+from strokegraph.graphmodels.distributions.stacking import CPDList
+from strokegraph.graphmodels.stroke.allographs import Allographs, by_component
+from strokegraph.graphmodels.stroke.attributes import placed, statistic
 from strokegraph.graphmodels.stroke.paths import Paths
-from strokegraph.graphmodels.stroke.search import kernel
-from strokegraph.graphmodels.stroke.search.grid import Grid, Search, grid_of
-from strokegraph.graphmodels.stroke.search.kernel import Program
-from strokegraph.graphmodels.stroke.search.packing import compiled, pack
+from strokegraph.graphmodels.stroke.search import kernel, plain
+from strokegraph.graphmodels.stroke.search.grid import Search, Segments, grid_of, segments_of
+from strokegraph.graphmodels.stroke.search.kernel import Table
+from strokegraph.graphmodels.stroke.search.packing import pack, program_of
+from strokegraph.graphmodels.stroke.search.plain import Searched
+from strokegraph.graphmodels.stroke.sites import Sites, stroke_sites, whole_inks
+
+_CHUNK_NUMBERS = 2**22
+"""Pairs times segments in one search, which bounds its tables."""
+
+Added: TypeAlias = Callable[[Segments, np.ndarray, np.ndarray], Table]
+"""Further log potentials: from the segments, and pairs of inks and allographs, a table of them."""
 
 
 class Matches(NamedTuple):
     """For each pair of an ink and an allograph: the log density, and the best cuts if asked for."""
 
     scores: Float[np.ndarray, " pairs"]
-    cuts: Int[np.ndarray, "_ cuts"]
+    cuts: Int[np.ndarray, "pairs _"]
 
 
 class BestMatches(NamedTuple):
@@ -31,11 +42,17 @@ class BestMatches(NamedTuple):
 
 
 class Matcher:
-    """Allographs packed for the kernel."""
+    """Allographs made ready for the search.
+
+    The kernel computes regressions and attributes itself. Any other CPD reaches it as a table of
+    potentials, if the node's parents lie within its stroke. If not, the plain search runs.
+    """
 
     def __init__(self, allographs: Allographs) -> None:
-        self.allographs = allographs
-        self._vectors = pack(allographs)
+        self.allographs, graph = allographs, allographs.graph
+        self._layout, self._vectors = pack(allographs)
+        self._tabled = [k for k, v in allographs.non_gaussian.items() if isinstance(v, CPDList)]
+        self.compiled = all(map(graph.is_local, self._tabled))
 
     def match(
         self,
@@ -45,74 +62,185 @@ class Matcher:
         search: Search,
         summed: bool = False,
         cuts: bool = True,
+        added: Added | None = None,
     ) -> Matches:
         """Search ``paths[inks[i]]`` under ``components[i]``, for every ``i``.
 
         A score is the log density of the best segmentation, or of all of them if `summed`.
         """
-        strokes = self.allographs.graph.strokes
-        costs = np.empty(len(inks))
-        best = np.empty((len(inks) if cuts else 0, strokes + 1), np.int64)
-        lengths = np.unique(paths.lengths)
-        for length in lengths.tolist():  # the lanes of a block must be equally long
-            pairs = slice(None) if len(lengths) == 1 else paths.lengths[inks] == length
-            grid = grid_of(search, strokes, length)
-            costs[pairs], found = self._run(
-                paths, inks[pairs], components[pairs], grid, summed, cuts
-            )
-            if cuts:
-                best[pairs] = found
-        scores = self.allographs.baseline[components] - costs
-        if "traces" in self.allographs.naturals:
-            natural = self.allographs.naturals["traces"].parameters[:, 0]
-            scores += np.einsum("ij,ij->i", more_traces(paths)[inks], natural[components])
+        scores = np.empty(len(inks))
+        best = np.empty((len(inks), cuts * (self.allographs.graph.strokes + 1)), np.int64)
+
+        def run(a: int, b: int) -> None:
+            for pairs in self.chunks(paths, inks[a:b], components[a:b], search):
+                own = inks[a + pairs], components[a + pairs]
+                found = self._search(paths, *own, search, added, summed=summed, cuts=cuts)
+                scores[a + pairs], best[a + pairs] = found.scores, found.cuts[:, : best.shape[1]]
+
+        map_ranges(run, len(inks), least=512)
         return Matches(scores, best)
 
     def best(self, paths: Paths, classes: Int[np.ndarray, " inks"], search: Search) -> BestMatches:
         """Search each ink under every allograph of its class, and keep the best."""
         inks, components = np.nonzero(classes[:, None] == self.allographs.classes)
-        scores, cuts = self.match(paths, inks, components, search)
-        peaks = np.maximum.reduceat(scores, np.searchsorted(inks, np.arange(len(paths))))
-        winners = np.flatnonzero(scores == peaks[inks])
-        best = winners[np.unique(inks[winners], return_index=True)[1]]
-        return BestMatches(components[best], cuts[best], scores[best])
+        return self.best_of(paths, inks, components, search)
 
-    def lattice(
-        self, paths: Paths, component: int, search: Search
-    ) -> Float[np.ndarray, "cuts positions"]:
-        """The first ink's least cost of each cut at each position; infinite where never reached."""
-        strokes, length = self.allographs.graph.strokes, int(paths.lengths[0])
-        table = np.empty((1, (strokes + 1) * (length + 1)))
-        shared = self._inputs(paths, grid_of(search, strokes, length))
-        outputs = np.empty(1), np.empty((0, 0), np.int64), table
-        kernel.search(*shared, paths.firsts[:1].copy(), np.array([component]), False, *outputs)
-        return np.where(table < kernel.UNREACHED / 2, table, np.inf).reshape(strokes + 1, -1)
-
-    def _inputs(
-        self, paths: Paths, grid: Grid
-    ) -> tuple[
-        Program, Grid, Float32[np.ndarray, "rows 5"], Float32[np.ndarray, "allographs numbers"]
-    ]:
-        return compiled(self.allographs.graph, paths.fine).program, grid, paths.rows, self._vectors
-
-    def _run(
+    def best_of(
         self,
         paths: Paths,
         inks: Int[np.ndarray, " pairs"],
         components: Int[np.ndarray, " pairs"],
-        grid: Grid,
+        search: Search,
+    ) -> BestMatches:
+        """The best of each ink's pairs. `inks` rises, and misses none of `paths`."""
+        scores, cuts = self.match(paths, inks, components, search)
+        best = best_in_groups(scores, inks)
+        return BestMatches(components[best], cuts[best], scores[best])
+
+    def potentials(
+        self,
+        paths: Paths,
+        inks: Int[np.ndarray, " pairs"],
+        components: Int[np.ndarray, " pairs"],
+        search: Search,
+        added: Added | None = None,
+    ) -> Float[np.ndarray, "pairs segments"]:
+        """For one of `chunks`: each segment's log potential, up to a constant for each stroke."""
+        return self._search(paths, inks, components, search, added, potentials=True).potentials
+
+    def chunks(
+        self,
+        paths: Paths,
+        inks: Int[np.ndarray, " pairs"],
+        components: Int[np.ndarray, " pairs"],
+        search: Search,
+    ) -> Iterator[np.ndarray]:
+        """The pairs, in groups that can be searched at once: not too many, and equally long."""
+        lengths = paths.lengths[inks]
+        for length in np.flatnonzero(np.bincount(lengths)).tolist():
+            pairs = np.flatnonzero(lengths == length)
+            if (
+                self._tabled
+            ):  # each allograph then costs calls in Python, so keep its pairs together
+                pairs = pairs[np.argsort(components[pairs], kind="stable")]
+            size = len(pairs) * len(segments_of(search, self.allographs.graph.strokes, length).ends)
+            yield from np.array_split(pairs, min(-(-size // _CHUNK_NUMBERS), len(pairs)))
+
+    def _search(
+        self,
+        paths: Paths,
+        inks: Int[np.ndarray, " pairs"],
+        components: Int[np.ndarray, " pairs"],
+        search: Search,
+        added: Added | None,
+        summed: bool = False,
+        cuts: bool = False,
+        potentials: bool = False,
+    ) -> Searched:
+        allographs, count = self.allographs, len(inks)
+        size = search, allographs.graph.strokes, int(paths.lengths[inks[0]])
+        segments = segments_of(*size)
+        table = None if added is None else added(segments, inks, components)
+        if not self.compiled:
+            return self._plain(paths.take(inks), components, segments, summed, table)
+        if self._tabled:
+            table = self._tabulated(paths.take(inks), components, segments, table)
+
+        distinct, rows = np.unique(inks, return_inverse=True)
+        own, same = paths.take(distinct), np.zeros(count, np.int64)
+        along = Sites(own, np.arange(size[2] * paths.fine + 1)[None])
+        by_row = self._statistics("node", along, along.rows[..., : kernel.POINT])
+        by_segment = self._statistics(
+            "stroke", stroke_sites(own, segments.starts[None], segments.ends[None])
+        )
+        costs, best = np.empty(count), np.empty((count, cuts * (size[1] + 1)), np.int64)
+        each = np.empty((count, potentials * len(segments.ends)), np.float32)
+        kernel.search(
+            program_of(self._layout, paths.fine),
+            grid_of(*size),
+            Table(by_row.reshape(len(own), -1), rows),
+            Table(by_segment.reshape(len(by_segment), -1), rows if len(by_segment) > 1 else same),
+            Table(self._vectors, np.ascontiguousarray(components, np.int64)),
+            table or Table(np.empty((1, 0), np.float32), same),
+            summed,
+            costs,
+            best,
+            each,
+        )
+        if not (costs < kernel.UNREACHED / 2).all():
+            raise InputError("a log density overflows; give the attributes smaller units")
+        scores = allographs.baseline[components] - costs
+        for attribute in placed(allographs.observed, "ink"):
+            values = statistic(attribute, whole_inks(own))[:, 0]
+            natural = allographs.naturals[attribute.name].parameters[:, 0]
+            scores += np.vecdot(
+                values.take(rows, axis=0, mode="clip"), natural.take(components, axis=0)
+            )
+        return Searched(scores, best, -each)
+
+    def _statistics(
+        self, place: str, sites: Sites, *before: Float32[np.ndarray, "inks places _"]
+    ) -> Float32[np.ndarray, "_ places numbers"]:
+        """The statistics of the attributes of a place, side by side."""
+        parts = [*before]
+        for attribute in placed(self.allographs.observed, place):
+            parts.append(statistic(attribute, sites))
+            if parts[-1].shape[2] != self.allographs.attributes[attribute.name].shape[2]:
+                raise InputError(
+                    f"the attribute {attribute.name!r} has another size than in training"
+                )
+        columns = [part[..., k] for part in parts for k in range(part.shape[2])]
+        shape = max(map(len, parts), default=1), sites.first.shape[1], len(columns)
+        joined = np.empty(shape, np.float32)
+        for k, column in enumerate(columns):  # quicker than concatenating along a short axis
+            joined[..., k] = column
+        return joined
+
+    def _tabulated(
+        self,
+        paths: Paths,
+        components: Int[np.ndarray, " pairs"],
+        segments: Segments,
+        added: Table | None,
+    ) -> Table:
+        """`added`, and the log density of the nodes that the kernel cannot compute."""
+        graph, shape = self.allographs.graph, (len(paths), len(segments.ends))
+        values = np.zeros(shape, np.float32) if added is None else added.values[added.rows]
+        for node in self._tabled:
+            stroke = graph.place(node).stroke
+            own = segments.of(stroke - 1)
+            cuts = np.stack([*[segments.starts[own]] * stroke, segments.ends[own]], axis=-1)[None]
+            for component, rows in by_component(components):
+                found = plain.node_potentials(
+                    self.allographs, component, paths.take(rows), [node], cuts
+                )
+                values[rows, own] += found
+        return Table(values, np.arange(len(paths)))
+
+    def _plain(
+        self,
+        paths: Paths,
+        components: Int[np.ndarray, " pairs"],
+        segments: Segments,
         summed: bool,
-        cuts: bool,
-    ) -> tuple[Float[np.ndarray, " pairs"], Int[np.ndarray, "_ cuts"]]:
-        strokes = self.allographs.graph.strokes
-        shared = self._inputs(paths, grid)
-        firsts, components = paths.firsts[inks], np.ascontiguousarray(components, np.int64)
-        costs = np.empty(len(inks))
-        best = np.empty((len(inks) if cuts else 0, strokes + 1), np.int64)
+        added: Table | None,
+    ) -> Searched:
+        parts, order = [], np.argsort(components, kind="stable")
+        for component, rows in by_component(components):
+            own = None if added is None else added.values[added.rows[rows]]
+            parts.append(
+                plain.search(self.allographs, component, paths.take(rows), segments, summed, own)
+            )
+        return Searched(
+            *(np.concatenate(each)[order.argsort()] for each in zip(*parts, strict=True))
+        )
 
-        def run(a: int, b: int) -> None:
-            outputs = costs[a:b], best[a:b], np.empty((0, 0))
-            kernel.search(*shared, firsts[a:b], components[a:b], summed, *outputs)
 
-        map_ranges(run, len(inks), least=512)
-        return costs, best
+def best_in_groups(
+    scores: Float[np.ndarray, " items"], groups: Int[np.ndarray, " items"]
+) -> Int[np.ndarray, " groups"]:
+    """The place of the highest score in each run of equal `groups`; of equals, the first."""
+    firsts = np.flatnonzero(np.diff(groups, prepend=-1))
+    peaks = np.repeat(np.maximum.reduceat(scores, firsts), np.diff(firsts, append=len(groups)))
+    winners = np.flatnonzero(scores == peaks)
+    return winners[np.searchsorted(winners, firsts)]

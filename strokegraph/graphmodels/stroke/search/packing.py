@@ -7,79 +7,122 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Float32, Int
 
+from strokegraph.graphmodels.distributions.gaussian import Whitening
+from strokegraph.graphmodels.distributions.regressions import Regressions
 from strokegraph.graphmodels.stroke import families
 from strokegraph.graphmodels.stroke.allographs import Allographs
+from strokegraph.graphmodels.stroke.attributes import placed
 from strokegraph.graphmodels.stroke.paths import node_steps
-from strokegraph.graphmodels.stroke.search.kernel import STROKE_WIDTH, TERM_WIDTH, Program
+from strokegraph.graphmodels.stroke.search.kernel import POINT, REGRESSION_WIDTH, Program
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 
+_HALF = math.sqrt(0.5)  # so that a squared residual is already the cost
 
-class Compiled(NamedTuple):
-    """A graph's tables, and the node and the point of each moving and then each settled term."""
 
-    program: Program
-    terms: Int[np.ndarray, "terms 2"]
+class Layout(NamedTuple):
+    """All that a `Program` depends on. `regressions` has the number of them at each node."""
+
+    graph: StrokeGraph
+    regressions: tuple[int, ...]
+    stroke_statistics: int
+    node_statistics: int
+    gaussian: bool
+
+
+class Packed(NamedTuple):
+    """Each allograph as a vector of costs, and how to read one."""
+
+    layout: Layout
+    vectors: Float32[np.ndarray, "allographs numbers"]
+
+
+class _Terms(NamedTuple):
+    """A node's family, as places among its parents and then itself, and as numbers of nodes."""
+
+    moving: list[int]
+    settled: list[int]
+    nodes: list[int]
 
 
 @lru_cache(maxsize=256)
-def compiled(graph: StrokeGraph, fine: int) -> Compiled:
+def program_of(layout: Layout, fine: int) -> Program:
     """A graph as tables, with `fine` rows from one cut position to the next."""
-    strokes, steps = node_steps(graph, fine)
+    graph, (strokes, steps) = layout.graph, node_steps(layout.graph, fine)
     moving, settled = [], []
     recalled: list[set[int]] = [set() for _ in range(graph.strokes)]
-    for node, name in enumerate(graph.nodes):
-        parents = [graph.index(parent) for parent in graph.parents(name)]
-        earlier = [p for p in parents if p == 0 or strokes[p] < strokes[node]]
-        moving.append([node, *(p for p in parents if p not in earlier)])
-        settled.append(earlier)
-        recalled[strokes[node]].update(earlier)
-
-    def table(
-        lists: list[list[int]],
-    ) -> tuple[Int[np.ndarray, " lists"], Int[np.ndarray, " items"]]:
-        items = np.array([item for each in lists for item in each], np.int64)
-        return np.cumsum([0, *map(len, lists)]), items
-
-    first_moving, moving_nodes = table(moving)
-    program = Program(
+    for terms, stroke, count in zip(_terms(graph), strokes, layout.regressions, strict=True):
+        moving += [[terms.nodes[k] for k in terms.moving]] * count
+        settled += [[terms.nodes[k] for k in terms.settled]] * count
+        recalled[stroke].update(terms.nodes[k] for k in terms.settled)
+    first_moving, moving_nodes = _ragged(moving)
+    return Program(
         strokes,
         steps,
         np.searchsorted(strokes, np.arange(graph.strokes + 1)),
+        np.cumsum([0, *layout.regressions]),
         first_moving,
         steps[moving_nodes],
-        *table(settled),
-        *table([sorted(each, reverse=True) for each in recalled]),
+        *_ragged(settled),
+        *_ragged([sorted(each, reverse=True) for each in recalled]),
         fine,
+        layout.stroke_statistics,
+        layout.node_statistics,
+        layout.gaussian,
     )
-    terms = [
-        (node, p) for kind in (moving, settled) for node, each in enumerate(kind) for p in each
-    ]
-    return Compiled(program, np.array(terms))
 
 
-def pack(allographs: Allographs) -> Float32[np.ndarray, "allographs numbers"]:
-    """Each allograph as a vector of costs."""
-    count, nodes = len(allographs), len(allographs.graph.nodes)
-
-    def cost_of(name: str, *shape: int) -> Float[np.ndarray, "allographs places size"]:
-        used = name in allographs.naturals
-        return -allographs.naturals[name].parameters if used else np.zeros((count, *shape))
-
-    offsets, blocks, pairs = np.empty((count, nodes, 2)), [], []
-    stacks = families.stacks(allographs.graph)
-    for stack, (matrix, offset) in zip(stacks, allographs.whitenings, strict=True):
-        members = stack.members
-        offsets[:, members[:, -1]] = offset
-        by_member = matrix.reshape(count, len(members), 2, -1, 2).swapaxes(2, 3)
-        blocks.append(by_member.reshape(count, -1, TERM_WIDTH))
-        pairs += [(family[-1], member) for family in members.tolist() for member in family]
-    terms = compiled(allographs.graph, 1).terms
-    place = {pair: at for at, pair in enumerate(pairs)}
-    half = math.sqrt(0.5)  # so that a squared residual is already the cost
-    own = [half * offsets, cost_of("pen", nodes, 1), cost_of("heading", nodes, 2)]
+def pack(allographs: Allographs) -> Packed:
+    """The allographs, without any CPDs that are known only by their protocol."""
+    graph, count, whitenings = allographs.graph, len(allographs), {}
+    for stack, (matrix, offset) in zip(families.stacks(graph), allographs.whitenings, strict=True):
+        for k, node in enumerate(stack.nodes):
+            whitenings[node] = Whitening(matrix[:, k, None], offset[:, k, None])
+    regressions, moving, settled = [], [], []
+    for node, terms in zip(graph.nodes, _terms(graph), strict=True):
+        (matrix, offset), other = whitenings[node], allographs.non_gaussian.get(node)
+        tails = np.zeros((count, 1, REGRESSION_WIDTH - POINT))
+        if isinstance(other, Regressions):
+            (matrix, offset), tails = other.components.whitening, _tails(other)
+        elif other is not None:
+            matrix, offset, tails = matrix[:, :0], offset[:, :0], tails[:, :0]
+        regressions.append(np.concatenate([_HALF * offset, tails], axis=2))
+        blocks = _HALF * matrix.reshape(*offset.shape, len(terms.nodes), POINT).swapaxes(2, 3)
+        moving.append(blocks[:, :, terms.moving])
+        settled.append(blocks[:, :, terms.settled])
+    by_stroke = _attribute_costs(allographs, "stroke", graph.strokes)
+    by_node = _attribute_costs(allographs, "node", len(graph.nodes))
     parts = [
-        cost_of("duration", allographs.graph.strokes, STROKE_WIDTH),
-        np.concatenate(own, axis=2),
-        half * np.hstack(blocks)[:, [place[node, point] for node, point in terms.tolist()]],
+        part.reshape(count, -1) for part in (by_stroke, by_node, *regressions, *moving, *settled)
     ]
-    return np.ascontiguousarray(np.hstack([part.reshape(count, -1) for part in parts]), np.float32)
+    sizes = tuple(each.shape[1] for each in regressions)
+    layout = Layout(graph, sizes, by_stroke.shape[2], by_node.shape[2], not allographs.non_gaussian)
+    return Packed(layout, np.ascontiguousarray(np.hstack(parts), np.float32))
+
+
+def _attribute_costs(
+    allographs: Allographs, place: str, places: int
+) -> Float[np.ndarray, "allographs places statistics"]:
+    own = [allographs.naturals[each.name].parameters for each in placed(allographs.observed, place)]
+    return -np.concatenate([np.empty((len(allographs), places, 0)), *own], axis=2)
+
+
+def _tails(cpd: Regressions) -> Float[np.ndarray, "allographs components 3"]:
+    """The kernel's constant, rate and power."""
+    rate, power = 2 / cpd.dof, np.where(np.isfinite(cpd.dof), (cpd.dof + POINT) / 2, 0)
+    return np.stack(np.broadcast_arrays(cpd.log_normalizers, rate[:, None], power[:, None]), axis=2)
+
+
+@lru_cache(maxsize=256)
+def _terms(graph: StrokeGraph) -> list[_Terms]:
+    strokes, found = node_steps(graph, 1).strokes, []
+    for node, name in enumerate(graph.nodes):
+        parents = [graph.index(parent) for parent in graph.parents(name)]
+        settled = [k for k, p in enumerate(parents) if p == 0 or strokes[p] < strokes[node]]
+        moving = [len(parents), *(k for k in range(len(parents)) if k not in settled)]
+        found.append(_Terms(moving, settled, [*parents, node]))
+    return found
+
+
+def _ragged(lists: list[list[int]]) -> tuple[Int[np.ndarray, " lists"], Int[np.ndarray, " items"]]:
+    items = np.array([item for each in lists for item in each], np.int64)
+    return np.cumsum([0, *map(len, lists)]), items

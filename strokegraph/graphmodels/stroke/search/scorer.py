@@ -10,7 +10,8 @@ from jaxtyping import Float, Int
 from strokegraph.core.calibration import fit_weights
 from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.graphmodels.mixtures import class_mixtures
-from strokegraph.graphmodels.stroke.allographs import Allographs, Evidence
+from strokegraph.graphmodels.stroke.allographs import Allographs
+from strokegraph.graphmodels.stroke.evidence import Evidence
 from strokegraph.graphmodels.stroke.paths import CHANNELS, OUTLINE_POINTS, Paths, node_steps
 from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.graphmodels.stroke.search.matcher import Matcher
@@ -29,7 +30,7 @@ class GraphMatches(NamedTuple):
 
     pairs: Int[np.ndarray, " pairs"]
     components: Int[np.ndarray, " pairs"]
-    cuts: Int[np.ndarray, "_ cuts"]
+    cuts: Int[np.ndarray, "pairs _"]
 
 
 class Scored(NamedTuple):
@@ -147,7 +148,7 @@ class Scorer:
         scored = self.match(paths, np.take_along_axis(leaders, classes[:, None], 1), search)
         costs = np.zeros((len(paths), max(graph.strokes for graph in self.graphs)))
         for allographs, (inks, components, cuts) in zip(self.banks, scored.by_graph, strict=True):
-            evidence = Evidence.of(paths.take(inks), allographs.graph, cuts, ())
+            evidence = Evidence.of(paths.take(inks), allographs.graph, cuts)
             strokes = np.repeat(node_steps(allographs.graph, 1).strokes, 2)
             squares = allographs.residuals(evidence.points, components) ** 2
             costs[inks] = squares @ np.eye(costs.shape[1])[strokes]

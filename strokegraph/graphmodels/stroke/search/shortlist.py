@@ -1,5 +1,6 @@
 """Pruning: a cheap guess at which allographs are worth a search."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from numba import njit
 from strokegraph.core.errors import check_count
 from strokegraph.core.modelfile import storable
 from strokegraph.core.threads import map_ranges
+from strokegraph.graphmodels.stroke.families import summed_by_owner
 from strokegraph.graphmodels.stroke.paths import CHANNELS, COS, LIFTED, SIN, Paths, X, Y
 
 _SHRINKAGE = 0.003
@@ -45,10 +47,23 @@ class Shortlist:
         precision: Float[np.ndarray, "outline outline"] | None = None,
     ) -> "Shortlist":
         """Learn from inks and their allographs, with a given `precision` or their own."""
-        outlines = paths.outline()
-        order, counts = np.argsort(owners, kind="stable"), np.bincount(owners)
-        means = np.add.reduceat(outlines[order], counts.cumsum() - counts, dtype=float)
-        means /= counts[:, None]
+        return cls.joint([(paths, owners)], precision)
+
+    @classmethod
+    def joint(
+        cls,
+        parts: Sequence[tuple[Paths, Int[np.ndarray, " _inks"]]],
+        precision: Float[np.ndarray, "outline outline"] | None = None,
+    ) -> "Shortlist":
+        """`fit` for several sets of allographs, which are numbered one set after another."""
+        outlines = np.concatenate([paths.outline() for paths, _ in parts])
+        firsts = np.cumsum([0, *(each.max() + 1 for _, each in parts)])
+        owners = np.concatenate(
+            [each + first for (_, each), first in zip(parts, firsts, strict=False)]
+        )
+        count = firsts[-1]
+        sums = summed_by_owner(outlines, owners, count, np.ones(len(owners), np.float32))
+        means = sums / np.bincount(owners)[:, None]
         if precision is None:
             outlines -= means.astype(np.float32)[owners]
             covariance = (outlines.T @ outlines).astype(float) / len(owners)
@@ -56,6 +71,12 @@ class Shortlist:
         weights = precision @ means.T
         bias = -(weights * means.T).sum(axis=0) / 2
         return cls(precision, weights.astype(np.float32), bias.astype(np.float32))
+
+    def guesses(
+        self, paths: Paths, components: Int[np.ndarray, " allographs"] | slice = slice(None)
+    ) -> Float[np.ndarray, "inks allographs"]:
+        """The linear score of each ink under some allographs; by default, all."""
+        return paths.outline() @ self.weights[:, components] + self.bias[components]
 
     def rank(self, paths: Paths, classes: Int[np.ndarray, " allographs"], size: int) -> Ranking:
         """Score every allograph, each of one of `classes`, and keep `size` for each ink."""

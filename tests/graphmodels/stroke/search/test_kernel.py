@@ -9,10 +9,12 @@ from scipy.special import logsumexp
 from scipy.stats import norm, vonmises
 
 from strokegraph.graphmodels import StrokeGraph
-from strokegraph.graphmodels.stroke.allographs import Allographs, Evidence
-from strokegraph.graphmodels.stroke.search.grid import Search
+from strokegraph.graphmodels.stroke.allographs import Allographs
+from strokegraph.graphmodels.stroke.evidence import Evidence
+from strokegraph.graphmodels.stroke.search import plain
+from strokegraph.graphmodels.stroke.search.grid import Search, segments_of
 from strokegraph.graphmodels.stroke.search.matcher import Matcher
-from strokegraph.graphmodels.stroke.search.potentials import log_potentials
+from strokegraph.graphmodels.stroke.sites import node_sites
 from strokegraph.inference import segmentations
 from tests.graphmodels.stroke.by_hand import (
     FIRST_ORDER,
@@ -82,16 +84,16 @@ def test_attributes_add_their_own_densities():
     from scipy.special import i0, i1
 
     rng, graph = np.random.default_rng(3), StrokeGraph.recursive(2, 1)
-    plain, paths = random_allographs(graph, rng, 1), random_paths(graph, rng)
+    bare, paths = random_allographs(graph, rng, 1), random_paths(graph, rng)
     means = {
         "pen": np.full((1, 5, 1), 0.2),
         "heading": np.tile([0, i1(1.5) / i0(1.5)], (1, 5, 1)),
         "duration": np.tile([0.4, 0.4**2 + 0.1**2], (1, 2, 1)),
         "traces": np.array([[[0.7, 0.2, 0.1]]]),
     }
-    allographs = Allographs(graph, plain.classes, plain.shares, plain.cpds, means)
+    allographs = Allographs(graph, bare.classes, bare.shares, bare.cpds, means)
     (score,), cuts = Matcher(allographs).match(paths, np.array([0]), np.array([0]), Search())
-    _, _, lifted, cos, sin = paths.take(np.array([0])).at_nodes(graph, cuts)[0].T
+    _, _, lifted, cos, sin = node_sites(paths.take(np.array([0])), graph, cuts).rows[0].T
     expected = chain_rule(allographs, 0, node_points(graph, paths, 0, cuts[0])) + np.log(
         0.7 * 0.8 * 0.9
     )
@@ -105,7 +107,7 @@ def test_attributes_add_their_own_densities():
 @pytest.mark.parametrize("search", [Search(), Search(band=1.5), Search(step=2, band=2)])
 def test_the_kernel_equals_the_plain_dynamic_program(graph, search):
     rng = np.random.default_rng(4)
-    plain, paths = (
+    bare, paths = (
         random_allographs(graph, rng),
         random_paths(graph, rng, points=18).take(np.array([1])),
     )
@@ -115,17 +117,19 @@ def test_the_kernel_equals_the_plain_dynamic_program(graph, search):
         "duration": np.tile([0.3, 0.3**2 + 0.2**2], (3, graph.strokes, 1)),
         "traces": rng.uniform(size=(3, 1, 3)),
     }
-    allographs = Allographs(graph, plain.classes, np.full(3, 0.4), plain.cpds, means)
+    allographs = Allographs(graph, bare.classes, np.full(3, 0.4), bare.cpds, means)
     matcher, pair = Matcher(allographs), (np.array([0]), np.array([2]))
     (best,), (cuts,) = matcher.match(paths, *pair, search)
     (summed,), _ = matcher.match(paths, *pair, search, summed=True)
 
-    table = log_potentials(allographs, 2, paths, search)
+    segments = segments_of(search, graph.strokes, 17)
+    table = segments.dense(plain.search(allographs, 2, paths, segments).potentials[0])
     assert_allclose(
         [best, summed],
         [segmentations.viterbi(table).score, segmentations.log_partition(table)],
         atol=5e-4,
     )
     assert (cuts == segmentations.viterbi(table).cuts).all()
-    reached = np.isfinite(segmentations.max_forward(table).scores)
-    assert (reached == np.isfinite(matcher.lattice(paths, 2, search))).all()
+    own = segments.dense(matcher.potentials(paths, *pair, search)[0])
+    found, expected = (segmentations.marginals(each).segments for each in (own, table))
+    assert_allclose(found, expected, atol=1e-4)

@@ -1,22 +1,24 @@
 """Why a stroke model gives an ink the score it does."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from scipy.special import logsumexp
 
 from strokegraph.core.types import Label
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.preprocess import boxes
 from strokegraph.data.ink.traces import Ink
-from strokegraph.graphmodels.stroke.allographs import Evidence
-from strokegraph.graphmodels.stroke.families import columns
+from strokegraph.graphmodels.stroke.evidence import Evidence
+from strokegraph.graphmodels.stroke.families import family_of
 from strokegraph.graphmodels.stroke.paths import Paths
-from strokegraph.graphmodels.stroke.search.grid import Search
+from strokegraph.graphmodels.stroke.search.grid import Search, segments_of
+from strokegraph.graphmodels.stroke.search.matcher import Added, Matcher
 from strokegraph.graphmodels.stroke.search.scorer import Scorer
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.inference.segmentations import max_forward
 
 
 class NodeFit(NamedTuple):
@@ -25,7 +27,8 @@ class NodeFit(NamedTuple):
     Attributes:
         name: The node.
         point: Where it fell on the ink.
-        mean, covariance: Where its parents expected it.
+        mean, covariance: Where its parents expected it; if its CPD is not Gaussian, by the nearest
+            one that is.
         log_density: Its term of the score.
         surprise: The Mahalanobis distance from `mean` to `point`, in standard deviations.
     """
@@ -55,6 +58,8 @@ class Explanation:
         lattice: The search's least cost of each cut at each position.
         searched: False if prediction's shortlist held no allograph of the class, so that its
             probability comes from the first guess and not from this score.
+        neural: In a `NeuralDBN`, the network's potential on each node, by name, and on
+            ``"stroke 1"`` and the others. A node's score is its `log_density` plus this.
     """
 
     ink: Ink
@@ -68,19 +73,30 @@ class Explanation:
     path: Float[np.ndarray, "rows 3"]
     lattice: Float[np.ndarray, "cuts positions"]
     searched: bool = True
+    neural: dict[str, float] = field(default_factory=dict)
 
     @property
     def score(self) -> float:
-        """The sum of all the terms, which is the model's ``log_likelihood`` of the class."""
-        return sum(node.log_density for node in self.nodes) + sum(self.terms.values())
+        """The sum of all the terms, which is a `StrokeDBN`'s ``log_likelihood`` of the class."""
+        others = *self.terms.values(), *self.neural.values()
+        return sum(node.log_density for node in self.nodes) + sum(others)
 
     def __repr__(self) -> str:
+        neural = {name: f"{value:10.2f}" for name, value in self.neural.items()}
         lines = [
             f"{self.label!r}: probability {self.probability:.3f}, allograph {self.allograph}, "
             f"score {self.score:.2f}",
             "cuts at " + ", ".join(f"{cut:.0%}" for cut in self.cuts),
-            f"{'':16}{'log density':>12}{'surprise':>10}",
-            *(f"{n.name:16}{n.log_density:12.2f}{n.surprise:10.2f}" for n in self.nodes),
+            f"{'':16}{'log density':>12}{'surprise':>10}" + f"{'neural':>10}" * bool(neural),
+            *(
+                f"{n.name:16}{n.log_density:12.2f}{n.surprise:10.2f}{neural.get(n.name, '')}"
+                for n in self.nodes
+            ),
+            *(
+                f"{name:38}{value}"
+                for name, value in neural.items()
+                if name not in self.graph.nodes
+            ),
             *(f"{name:16}{value:12.2f}" for name, value in self.terms.items()),
         ]
         if not self.searched:
@@ -102,27 +118,9 @@ def explain(
     """Explain `ink`, prepared as `paths`, under the class `number`."""
     at = scorer.graph_of_class(number)
     matcher = scorer.matchers[at]
-    allographs, graph = matcher.allographs, matcher.allographs.graph
     (component,), cuts, (best,) = matcher.best(paths, np.array([number]), search)
-    evidence = Evidence.of(paths, graph, cuts, allographs.attributes)
-    (centre,), (radius,) = boxes(InkBatch.of([ink]))
-    size = 2 * radius
-
-    nodes = []
-    for name in graph.nodes:
-        cpd = allographs.cpds[name][component]
-        point = evidence.points[0, columns(graph, [name])]
-        parents = evidence.points[0, columns(graph, graph.parents(name))]
-        mean = cpd.mean(parents)
-        place = centre + size * point, centre + size * mean, size**2 * cpd.covariance
-        distance = float(np.linalg.norm(cpd.whitener @ (point - mean)))
-        nodes.append(NodeFit(name, *place, float(cpd.log_density(point, parents)), distance))
-    terms = {"allograph": float(np.log(allographs.shares[component]))}
-    for name, (natural, normalizer) in allographs.naturals.items():
-        terms[name] = float(
-            (natural[component] * evidence.attributes[name][0]).sum() - normalizer[component].sum()
-        )
-    own = np.flatnonzero(allographs.classes == number)
+    found = explain_match(ink, paths, matcher, component, cuts, search, label, probability)
+    own, terms = np.flatnonzero(matcher.allographs.classes == number), dict(found.terms)
     densities = matcher.match(paths, np.zeros_like(own), own, search, summed).scores
     density = densities[own == component][0]
     scores = scorer.scales[at] * densities + scorer.shifts[at]
@@ -132,16 +130,52 @@ def explain(
         terms["graph size"] = float(scores[own == component][0] - density)
     if len(own) > 1:
         terms["other allographs"] = float(logsumexp(scores) - scores[own == component][0])
+    searched = number in scorer.classes[scorer.shortlisted(paths, shortlist)[0]]
+    return replace(found, terms=terms, searched=searched)
+
+
+def explain_match(
+    ink: Ink,
+    paths: Paths,
+    matcher: Matcher,
+    component: int,
+    cuts: Int[np.ndarray, "1 cuts"],
+    search: Search,
+    label: Label,
+    probability: float,
+    added: Added | None = None,
+) -> Explanation:
+    """The graph's own terms under one allograph and one segmentation."""
+    allographs, graph = matcher.allographs, matcher.allographs.graph
+    evidence = Evidence.of(paths, graph, cuts, allographs.observed)
+    (centre,), (radius,) = boxes(InkBatch.of([ink]))
+    size = 2 * radius
+
+    nodes = []
+    for name in graph.nodes:
+        parents, point = np.split(evidence.points[:, family_of(graph, name)[0]], [-2], axis=1)
+        (density,) = allographs.node_log_density(name, component, point, parents).tolist()
+        gaussian = allographs.cpds[name][component]
+        mean = gaussian.mean(parents[0])
+        place = centre + size * point[0], centre + size * mean, size**2 * gaussian.covariance
+        distance = float(np.linalg.norm(gaussian.whitener @ (point[0] - mean)))
+        nodes.append(NodeFit(name, *place, density, distance))
+    terms = {"allograph": float(np.log(allographs.shares[component]))}
+    for name, (natural, normalizer) in allographs.naturals.items():
+        terms[name] = float(
+            (natural[component] * evidence.attributes[name][0]).sum() - normalizer[component].sum()
+        )
+    (potentials,) = matcher.potentials(paths, np.array([0]), np.array([component]), search, added)
+    table = segments_of(search, graph.strokes, int(paths.lengths[0])).dense(potentials)
     return Explanation(
         ink=ink,
         label=label,
         probability=probability,
         graph=graph,
-        allograph=int((allographs.classes[:component] == number).sum()),
+        allograph=int((allographs.classes[:component] == allographs.classes[component]).sum()),
         cuts=cuts[0] / paths.lengths[0],
         nodes=nodes,
         terms=terms,
         path=paths.on_page(0, ink),
-        lattice=matcher.lattice(paths, component, search),
-        searched=number in scorer.classes[scorer.shortlisted(paths, shortlist)[0]],
+        lattice=-max_forward(table).scores,
     )

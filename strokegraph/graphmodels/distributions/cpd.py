@@ -1,0 +1,69 @@
+"""What a model asks of a conditional distribution, and of the family that it is chosen from."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
+
+from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments, Prior, Scalars
+
+
+@runtime_checkable
+class CPD(Protocol):
+    """The distribution of a node given its parents, whose values lie side by side in one row.
+
+    Both methods take any leading axes. To save a model, mark the class ``@strokegraph.storable``.
+    """
+
+    def log_density(
+        self, child: Float[np.ndarray, "... child"], parents: Float[np.ndarray, "... parents"]
+    ) -> Scalars:
+        """``log p(child | parents)``."""
+
+    def sample(
+        self, parents: Float[np.ndarray, "... parents"], rng: np.random.Generator
+    ) -> Float[np.ndarray, "... child"]:
+        """Draw the child."""
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The samples that one CPD is fitted to.
+
+    Attributes:
+        child, parents: A row for each sample.
+        weights: How much each counts.
+        prior, guess: The model's prior, and the regression weights that it expects.
+    """
+
+    child: Float[np.ndarray, "samples child"]
+    parents: Float[np.ndarray, "samples parents"]
+    weights: Float[np.ndarray, " samples"]
+    prior: Prior
+    guess: Float[np.ndarray, "child parents"]
+
+    def regression(
+        self, responsibilities: ArrayLike = 1.0, precisions: ArrayLike = 1.0
+    ) -> LinearGaussian:
+        """The linear-Gaussian fit, under the model's prior.
+
+        Args:
+            responsibilities: The fraction of each sample that belongs to this regression.
+            precisions: The factor by which each sample's covariance is thought to be smaller.
+        """
+        weights = self.weights * np.asarray(responsibilities)
+        moments = Moments.of(
+            np.hstack([self.parents, self.child]), weights * np.asarray(precisions)
+        )
+        moments = replace(moments, count=np.asarray(weights.sum() + 1e-12))
+        return LinearGaussian.estimate(moments, self.child.shape[1], self.prior, self.guess)
+
+
+@runtime_checkable
+class CPDFamily(Protocol):
+    """A kind of CPD, and how to fit one. A class may be both a family and its own `CPD`."""
+
+    def fit(self, data: Observations, previous: CPD | None) -> CPD:
+        """The M step. A fit that iterates may take one step from `previous`, at first None."""

@@ -1,0 +1,217 @@
+"""Regressions that are not Gaussian: heavy tails, and mixtures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from types import EllipsisType
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
+from scipy.special import gammaln
+
+from strokegraph.core.errors import InputError, check_count, check_number
+from strokegraph.core.modelfile import storable
+from strokegraph.graphmodels.distributions.cpd import CPD, Observations
+from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Scalars
+
+MOST_DOF = 1000
+"""The largest finite number of degrees of freedom."""
+
+
+class Posterior(NamedTuple):
+    """The hidden variables of `Regressions`, for each sample and each component.
+
+    Attributes:
+        responsibilities: The probability that the component gave the sample.
+        precisions: If it did, the expected factor on its precision; 1 for a Gaussian.
+        squares: The squared Mahalanobis distance of the sample.
+    """
+
+    responsibilities: Float[np.ndarray, "*samples components"]
+    precisions: Float[np.ndarray, "*samples components"]
+    squares: Float[np.ndarray, "*samples components"]
+
+
+@storable
+@dataclass(frozen=True)
+class Regressions:
+    """A CPD that is a mixture of linear regressions, with Student's t or Gaussian noise.
+
+        p(child | parents) = Σ_k share_k t_dof(child; weights_k @ parents + bias_k, covariance_k)
+
+    The stroke model's kernel runs this CPD, and refinement and `adapt` move it. So a family of
+    your own that returns one keeps all of that. Arrays may have leading axes.
+
+    Source: Peel and McLachlan, "Robust mixture modelling using the t distribution" (2000).
+
+    Attributes:
+        components: With a last leading axis over the components. Their covariances are scales.
+        shares: The mixture weights.
+        dof: The degrees of freedom; infinity gives Gaussians.
+
+    Example:
+        >>> from strokegraph.graphmodels import LinearGaussian, Regressions
+        >>> normal = LinearGaussian([[1]], [0], [[1]])
+        >>> cauchy = Regressions.of([normal], dof=1)
+        >>> [round(float(cpd.log_density([10], [0]))) for cpd in (normal, cauchy)]
+        [-51, -6]
+    """
+
+    components: LinearGaussian
+    shares: Float[np.ndarray, "*models components"]
+    dof: Float[np.ndarray, "*models"]
+
+    @classmethod
+    def of(
+        cls,
+        components: Sequence[LinearGaussian],
+        shares: ArrayLike | None = None,
+        dof: float = np.inf,
+    ) -> "Regressions":
+        """One CPD from its components, which by default are equally likely."""
+        if dof != np.inf:
+            check_number("dof, if not infinite,", dof, least=0.1, below=MOST_DOF)
+        shares = np.ones(len(components)) if shares is None else np.asarray(shares, float)
+        if not len(components) or shares.shape != (len(components),) or not (shares > 0).all():
+            raise InputError("give at least one component, and a share above 0 for each")
+        return cls(LinearGaussian.stack(components), shares / shares.sum(), np.asarray(dof, float))
+
+    @property
+    def log_normalizers(self) -> Float[np.ndarray, "*models components"]:
+        """Minus the log density of each component at its mean, with its share."""
+        half, size = self._finite_dof / 2, self.components.bias.shape[-1]
+        tails = gammaln(half) - gammaln(half + size / 2) + size / 2 * np.log(half)
+        return self.components.log_normalizer + self._heavy * tails - np.log(self.shares)
+
+    def log_density(self, child: ArrayLike, parents: ArrayLike) -> Scalars:
+        """``log p(child | parents)``."""
+        return np.logaddexp.reduce(self._fit(child, parents, ...)[0], axis=-1)
+
+    def posterior(
+        self, child: ArrayLike, parents: ArrayLike, models: np.ndarray | EllipsisType = ...
+    ) -> Posterior:
+        """The E step. `models` may give each sample's place on the first leading axis."""
+        log_joint, precisions, squares = self._fit(child, parents, models)
+        responsibilities = np.exp(log_joint - log_joint.max(axis=-1, keepdims=True))
+        return Posterior(
+            responsibilities / responsibilities.sum(-1, keepdims=True), precisions, squares
+        )
+
+    def sample(
+        self, parents: ArrayLike, rng: np.random.Generator
+    ) -> Float[np.ndarray, "... child"]:
+        """Draw the child: a component, a precision for it, and then Gaussian noise."""
+        given = np.expand_dims(np.asarray(parents, float), -2)
+        means, dof = self.components.mean(given), self._finite_dof
+        precisions = np.where(self._heavy, rng.gamma(dof / 2, 2 / dof, means.shape[:-1]), 1.0)
+        draws = (
+            means + (self.components.sample(given, rng) - means) / np.sqrt(precisions)[..., None]
+        )
+        chosen = (np.log(self.shares) + rng.gumbel(size=means.shape[:-1])).argmax(axis=-1)
+        return np.take_along_axis(draws, np.expand_dims(chosen, (-2, -1)), axis=-2)[..., 0, :]
+
+    def __getitem__(self, index: int | np.ndarray) -> "Regressions":
+        """Index the first leading axis."""
+        return Regressions(self.components[index], self.shares[index], np.asarray(self.dof[index]))
+
+    @property
+    def _heavy(self) -> np.ndarray:
+        return np.isfinite(self.dof[..., None])
+
+    @property
+    def _finite_dof(self) -> Float[np.ndarray, "*models 1"]:
+        return np.minimum(self.dof[..., None], MOST_DOF)
+
+    def _fit(
+        self, child: ArrayLike, parents: ArrayLike, models: np.ndarray | EllipsisType
+    ) -> tuple[Float[np.ndarray, "*samples components"], ...]:
+        """The log joint density with each component, the precisions, and the squares."""
+        (matrix, offset), size = self.components.whitening, self.components.bias.shape[-1]
+        child, parents = (np.asarray(each, float)[..., None, :] for each in (child, parents))
+        matrix, heavy, dof = matrix[models], self._heavy[models], self._finite_dof[models]
+        white = np.matvec(matrix[..., :-size], parents) + np.matvec(matrix[..., -size:], child)
+        squares = ((white + offset[models]) ** 2) @ np.ones(size)
+        costs = np.where(heavy, (dof + size) * np.log1p(squares / dof), squares)
+        precisions = np.where(heavy, (dof + size) / (dof + squares), 1.0)
+        return -costs / 2 - self.log_normalizers[models], precisions, squares
+
+
+@storable
+@dataclass(frozen=True)
+class StudentT:
+    """The family of linear regressions with Student's t noise, which forgives a far point.
+
+    Its M step is a regression in which a sample at a squared distance ``q`` has the precision
+
+        (dof + size) / (dof + q).
+
+    Source: Lange, Little and Taylor, "Robust statistical modeling using the t distribution" (1989).
+
+    Attributes:
+        dof: The degrees of freedom. Fewer give heavier tails.
+
+    Example:
+        >>> from strokegraph import load_digits
+        >>> from strokegraph.graphmodels import StrokeDBN, StrokeGraph, StudentT
+        >>> train = load_digits()[0][:100]
+        >>> model = StrokeDBN(StrokeGraph.recursive(4, 1), cpds=StudentT(5), refinement=0)
+        >>> model.fit(train.inks, train.labels).character("7").cpds["EP2"].dof
+        array(5.)
+    """
+
+    dof: float = 4.0
+
+    def __post_init__(self) -> None:
+        check_number("dof", self.dof, least=0.1, below=MOST_DOF)
+
+    def fit(self, data: Observations, previous: CPD | None) -> Regressions:
+        """One step of EM."""
+        if not isinstance(previous, Regressions):
+            previous = Regressions.of([data.regression()], dof=self.dof)
+        precisions = previous.posterior(data.child, data.parents).precisions[:, 0]
+        return Regressions.of([data.regression(precisions=precisions)], dof=self.dof)
+
+
+@storable
+@dataclass(frozen=True)
+class RegressionMixture:
+    """The family of mixtures of linear-Gaussian regressions, for a node with several habits.
+
+        p(child | parents) = Σ_k share_k Normal(child; weights_k @ parents + bias_k, covariance_k)
+
+    EM starts from equal slices along the longest axis of one regression's residuals.
+
+    Source: De Veaux, "Mixtures of linear regressions" (1989).
+
+    Attributes:
+        components: How many regressions.
+
+    Example:
+        >>> from strokegraph import load_digits
+        >>> from strokegraph.graphmodels import RegressionMixture, StrokeDBN, StrokeGraph
+        >>> train, cpds = load_digits()[0][:100], {"EP0": RegressionMixture(3)}
+        >>> model = StrokeDBN(StrokeGraph.recursive(4, 1), cpds=cpds, refinement=0)
+        >>> model.fit(train.inks, train.labels).character("7").cpds["EP0"].shares.shape
+        (3,)
+    """
+
+    components: int = 2
+
+    def __post_init__(self) -> None:
+        check_count("components", self.components, most=16)
+
+    def fit(self, data: Observations, previous: CPD | None) -> Regressions:
+        """One step of EM."""
+        if isinstance(previous, Regressions):
+            responsibilities = previous.posterior(data.child, data.parents).responsibilities
+        else:
+            whole = data.regression()
+            along = (data.child - whole.mean(data.parents)) @ np.linalg.eigh(whole.covariance)[1][
+                :, -1
+            ]
+            slices = along.argsort().argsort() * self.components // len(along)
+            responsibilities = np.eye(self.components)[slices]
+        responsibilities = responsibilities.clip(1e-9)  # so that an empty component has a mean
+        components = [data.regression(each) for each in responsibilities.T]
+        return Regressions.of(components, data.weights @ responsibilities)

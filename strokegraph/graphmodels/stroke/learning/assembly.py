@@ -1,0 +1,106 @@
+"""A scorer from characters that were written, or edited, by hand."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import add
+
+import numpy as np
+from jaxtyping import Int
+
+from strokegraph.core.errors import InputError
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.graphmodels.stroke.allographs import Allographs
+from strokegraph.graphmodels.stroke.learning.adaptation import extended
+from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.queries.character import Character, allograph_of
+from strokegraph.graphmodels.stroke.queries.generation import sample_inks
+from strokegraph.graphmodels.stroke.search.scorer import Scorer
+from strokegraph.graphmodels.stroke.search.shortlist import Shortlist
+from strokegraph.graphmodels.stroke.structure import StrokeGraph
+
+_SAMPLES = 40
+"""Inks drawn from each allograph, which stand in for training data."""
+
+
+def as_characters(characters: object) -> list[Character]:
+    """A list of at least one `Character`."""
+    found = list(characters) if isinstance(characters, list | tuple) else []
+    if not found or not all(isinstance(each, Character) for each in found):
+        raise InputError(f"expected a list of Characters, not {characters!r}")
+    return found
+
+
+def banks_of(
+    characters: Sequence[Character], numbers: Int[np.ndarray, " characters"]
+) -> list[Allographs]:
+    """The characters, of the classes `numbers`, gathered by graph. Shares come to sum to 1."""
+    own = [allograph_of(each) for each in characters]
+    totals = np.bincount(numbers, [each.shares[0] for each in own])
+    graphs: dict[int, StrokeGraph] = {}
+    for character, each, number in zip(characters, own, numbers, strict=True):
+        if graphs.setdefault(number, each.graph) != each.graph:
+            raise InputError(f"the characters of {character.label!r} must all have one graph")
+        check_alike(each, own[0], character.label)
+    own = [
+        replace(e, classes=e.classes + n, shares=e.shares / totals[n])
+        for e, n in zip(own, numbers, strict=True)
+    ]
+    return [
+        reduce(add, (e for e in own if e.graph == graph))
+        for graph in dict.fromkeys(graphs.values())
+    ]
+
+
+def check_alike(new: Allographs, old: Allographs, label: object) -> None:
+    """Refuse allographs whose scores would be densities of different variables."""
+    if list(new.attributes) != list(old.attributes):
+        raise InputError(
+            f"the character {label!r} has the attributes {list(new.attributes)}, and others have "
+            f"{list(old.attributes)}; edit one of those, or use a model with attributes=()"
+        )
+
+
+def drawn(bank: Allographs, rng: np.random.Generator) -> tuple[InkBatch, Int[np.ndarray, " inks"]]:
+    """Inks from each allograph, and whose they are."""
+    each = (sample_inks(bank.take(np.array([k])), _SAMPLES, 1.0, rng) for k in range(len(bank)))
+    return InkBatch.of([ink for inks in each for ink in inks]), np.repeat(
+        np.arange(len(bank)), _SAMPLES
+    )
+
+
+def assembled(
+    banks: list[Allographs], points: int | None, rng: np.random.Generator
+) -> tuple[Scorer, InkBatch, Int[np.ndarray, " inks"]]:
+    """A scorer of these allographs; and the inks that made its shortlist, with their classes."""
+    samples, graphs = [drawn(bank, rng) for bank in banks], [bank.graph for bank in banks]
+    shortlist = Shortlist.joint(
+        [(Paths.of(inks, points, graphs), owners) for inks, owners in samples]
+    )
+    classes = [bank.classes[owners] for bank, (_, owners) in zip(banks, samples, strict=True)]
+    scorer = Scorer(banks, np.ones(len(banks)), np.zeros(len(banks)), shortlist)
+    return scorer, reduce(add, (inks for inks, _ in samples)), np.concatenate(classes)
+
+
+def replaced(
+    scorer: Scorer, new: Allographs, points: int | None, rng: np.random.Generator
+) -> Scorer:
+    """With `new`, on a graph already in use, in place of all the allographs of their classes."""
+    at = scorer.graphs.index(new.graph)
+    old, first = scorer.banks[at], np.searchsorted(scorer.graph_of, at)
+    inks, owners = drawn(new, rng)
+    guess = Shortlist.fit(Paths.of(inks, points, scorer.graphs), owners, scorer.shortlist.precision)
+    # The old first guess, from real ink, still suits an allograph whose mean shape is unchanged.
+    before, after = (each.expected_points() for each in (old, new))
+    for k, j in np.argwhere(np.abs(after[:, None] - before).max(axis=2) < 1e-9):
+        guess.weights[:, k] = scorer.shortlist.weights[:, first + j]
+        guess.bias[k] = scorer.shortlist.bias[first + j]
+    scorer = extended(scorer, at, old, new, guess)
+    gone = np.flatnonzero(np.isin(old.classes, new.classes))
+    banks = list(scorer.banks)
+    banks[at] = banks[at].take(np.delete(np.arange(len(banks[at])), gone))
+    weights = np.ascontiguousarray(np.delete(scorer.shortlist.weights, first + gone, axis=1))
+    shortlist = replace(
+        scorer.shortlist, weights=weights, bias=np.delete(scorer.shortlist.bias, first + gone)
+    )
+    return replace(scorer, banks=banks, shortlist=shortlist)

@@ -1,0 +1,101 @@
+"""Soft EM's E step: every allograph and every segment counts by its posterior probability.
+
+The M step takes whole segmentations with weights. The marginals of the segments are a unit flow
+through the lattice, and any such flow splits into paths. So the E step hands over a few weighted
+segmentations that have just those marginals, and with them the same expected statistics.
+"""
+
+import numpy as np
+from jaxtyping import Float, Int
+from numba import njit
+
+from strokegraph.graphmodels.stroke.learning.maximization import Assignment
+from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.search.grid import Search, Segments, segments_of
+from strokegraph.graphmodels.stroke.search.matcher import Matcher
+
+NEGLIGIBLE = 1e-3
+"""The posterior probability that may be left out, for each allograph of a sample."""
+
+
+def soft_assignment(
+    matcher: Matcher,
+    paths: Paths,
+    classes: Int[np.ndarray, " inks"],
+    weights: Float[np.ndarray, " inks"],
+    search: Search,
+) -> tuple[Assignment, Float[np.ndarray, " inks"]]:
+    """The posterior as an assignment, by ink; and each ink's log likelihood in its class."""
+    inks, components = np.nonzero(classes[:, None] == matcher.allographs.classes)
+    scores = matcher.match(paths, inks, components, search, summed=True, cuts=False).scores
+    firsts = np.searchsorted(inks, np.arange(len(paths)))
+    likelihoods = np.logaddexp.reduceat(scores, firsts)
+    posterior = np.exp(scores - likelihoods[inks])
+    kept = posterior >= np.minimum(NEGLIGIBLE, np.maximum.reduceat(posterior, firsts))[inks]
+    inks, components, posterior = inks[kept], components[kept], posterior[kept]
+
+    parts = []
+    for pairs in matcher.chunks(paths, inks, components, search):
+        length = int(paths.lengths[inks[pairs[0]]])
+        segments = segments_of(search, matcher.allographs.graph.strokes, length)
+        potentials = matcher.potentials(paths, inks[pairs], components[pairs], search)
+        flows = marginals(potentials.astype(float), segments) * posterior[pairs, None]
+        own, cuts, mass = decomposed(flows, segments, NEGLIGIBLE)
+        parts.append((pairs[own], cuts.copy(), mass.copy()))
+    pairs, cuts, mass = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(pairs, kind="stable")
+    inks, owners, mass = inks[pairs[order]], components[pairs[order]], mass[order]
+    mass *= (weights / np.bincount(inks, mass))[inks]
+    return Assignment(inks, owners, cuts[order], mass), likelihoods
+
+
+@njit(cache=True, nogil=True)
+def marginals(
+    potentials: Float[np.ndarray, "pairs segments"], segments: Segments
+) -> Float[np.ndarray, "pairs segments"]:
+    """`inference.segmentations.marginals`, for many tables over the same segments."""
+    strokes, starts, ends = segments
+    found = np.empty_like(potentials)
+    alpha, beta = np.empty((2, strokes[-1] + 2, ends.max() + 1))
+    for pair, phi in enumerate(potentials):
+        alpha[:], beta[:] = -np.inf, -np.inf
+        alpha[0, 0] = beta[-1, -1] = 0
+        for k in range(len(phi)):
+            i, s, t = strokes[k], starts[k], ends[k]
+            alpha[i + 1, t] = np.logaddexp(alpha[i + 1, t], alpha[i, s] + phi[k])
+        for k in range(len(phi) - 1, -1, -1):
+            i, s, t = strokes[k], starts[k], ends[k]
+            beta[i, s] = np.logaddexp(beta[i, s], phi[k] + beta[i + 1, t])
+            found[pair, k] = np.exp(alpha[i, s] + phi[k] + beta[i + 1, t] - alpha[-1, -1])
+    return found
+
+
+@njit(cache=True, nogil=True)
+def decomposed(
+    flows: Float[np.ndarray, "pairs segments"], segments: Segments, negligible: float
+) -> tuple[Int[np.ndarray, " paths"], Int[np.ndarray, "paths cuts"], Float[np.ndarray, " paths"]]:
+    """Paths that add up to each flow but for a `negligible` rest: their pair, cuts and weight.
+
+    A path follows the heaviest segments, and takes all that the lightest of them has left.
+    """
+    strokes, starts, ends = segments
+    count, width = strokes[-1] + 1, ends.max() + 1
+    leaving = np.searchsorted(strokes * width + starts, np.arange(count * width + 1))
+    pairs, weights = np.empty(flows.size, np.int64), np.empty(flows.size)
+    cuts, chosen, used = np.empty((flows.size, count + 1), np.int16), np.empty(count, np.int64), 0
+    for pair in range(len(flows)):
+        flow = flows[pair].copy()
+        left = flow[: leaving[1]].sum()
+        for _ in range(len(flow)):  # each path empties a segment
+            cuts[used, 0], weight = 0, left
+            for stroke in range(count):
+                low, high = leaving[stroke * width + cuts[used, stroke] :][:2]
+                chosen[stroke] = low + flow[low:high].argmax()
+                cuts[used, stroke + 1] = ends[chosen[stroke]]
+                weight = min(weight, flow[chosen[stroke]])
+            for segment in chosen:
+                flow[segment] -= weight
+            pairs[used], weights[used], used, left = pair, weight, used + 1, left - weight
+            if left < negligible or weight <= 0:
+                break
+    return pairs[:used], cuts[:used], weights[:used]

@@ -1,0 +1,114 @@
+"""The search in plain NumPy: one allograph against many equally long inks.
+
+It needs only each CPD's ``log_density``, so it runs any family. The kernel is tested against it.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from strokegraph.graphmodels.stroke.allographs import Allographs
+from strokegraph.graphmodels.stroke.attributes import statistic
+from strokegraph.graphmodels.stroke.paths import Paths, node_steps
+from strokegraph.graphmodels.stroke.search.grid import Segments
+from strokegraph.graphmodels.stroke.sites import Sites, stroke_sites, whole_inks
+
+
+class Searched(NamedTuple):
+    """For each ink and allograph: the log density, the best cuts, and each segment's term."""
+
+    scores: Float[np.ndarray, " pairs"]
+    cuts: Int[np.ndarray, "pairs _"]
+    potentials: Float[np.ndarray, "pairs _"]
+
+
+def search(
+    allographs: Allographs,
+    component: int,
+    paths: Paths,
+    segments: Segments,
+    summed: bool = False,
+    added: Float[np.ndarray, "inks segments"] | None = None,
+) -> Searched:
+    """Stroke by stroke: find the potentials of its segments, and extend the best paths by them.
+
+    In a graph that is not first order, a stroke also depends on earlier cuts. As in the kernel,
+    those are taken from the best path to the stroke's start.
+    """
+    graph, count, width = allographs.graph, len(paths), int(paths.lengths[0]) + 1
+    potentials = attribute_potentials(allographs, component, paths, segments)
+    potentials += 0 if added is None else added
+    best = total = np.where(np.arange(width) == 0, np.zeros((count, 1)), -np.inf)
+    history = np.zeros((count, width, 1), int)
+    for stroke in range(graph.strokes):
+        own = segments.of(stroke)
+        starts, ends = segments.starts[own], segments.ends[own]
+        cuts = np.dstack([history[:, starts], np.tile(ends, (count, 1))])
+        nodes = [node for node in graph.nodes if graph.place(node).stroke == stroke + 1]
+        potentials[:, own] += node_potentials(allographs, component, paths, nodes, cuts)
+
+        (origins, row), (targets, column) = (
+            np.unique(each, return_inverse=True) for each in (starts, ends)
+        )
+        table = np.full((count, len(origins), len(targets)), -np.inf)
+        table[:, row, column] = potentials[:, own]
+        scores, sums = best[:, origins, None] + table, total[:, origins, None] + table
+        best, total = np.full((2, count, width), -np.inf)
+        best[:, targets], total[:, targets] = scores.max(axis=1), np.logaddexp.reduce(sums, axis=1)
+        back = np.zeros((count, width), int)
+        back[:, targets] = origins[scores.argmax(axis=1)]
+        earlier = np.take_along_axis(history, back[..., None], axis=1)
+        history = np.dstack([earlier, np.tile(np.arange(width), (count, 1))])
+    return Searched((total if summed else best)[:, -1], history[:, -1], potentials)
+
+
+def node_potentials(
+    allographs: Allographs,
+    component: int,
+    paths: Paths,
+    nodes: Iterable[str],
+    cuts: Int[np.ndarray, "_ segments cuts"],
+) -> Float[np.ndarray, "inks segments"]:
+    """The summed log density of some nodes, given the cuts up to the end of their stroke."""
+    graph, (strokes, steps) = allographs.graph, node_steps(allographs.graph, paths.fine)
+    total = np.zeros((len(paths), cuts.shape[1]))
+    for node in nodes:
+        family = [graph.index(each) for each in (*graph.parents(node), node)]
+        starts, ends = cuts[..., strokes[family]], cuts[..., strokes[family] + 1]
+        rows = starts * paths.fine + steps[family] * (ends - starts)
+        points = Sites(paths, rows.reshape(len(rows), -1)).rows[..., :2].astype(float)
+        points = points.reshape(total.size, 2 * len(family))
+        found = allographs.node_log_density(node, component, points[:, -2:], points[:, :-2])
+        total += found.reshape(total.shape)
+    return total
+
+
+def attribute_potentials(
+    allographs: Allographs, component: int, paths: Paths, segments: Segments
+) -> Float[np.ndarray, "inks segments"]:
+    """The attributes' log density in each segment. What no stroke owns goes to the first."""
+    strokes, starts, ends = segments
+    total = np.zeros((len(paths), len(strokes)))
+    total[:, segments.of(0)] = np.log(allographs.shares[component])
+    for attribute in allographs.observed:
+        if attribute.place == "node":
+            owners, steps = node_steps(allographs.graph, paths.fine)
+            own, places = np.nonzero(strokes[:, None] == owners)
+            rows = starts[own] * paths.fine + steps[places] * (ends - starts)[own]
+            sites = Sites(paths, rows[None])
+        elif attribute.place == "stroke":
+            own, places = np.arange(len(strokes)), strokes
+            sites = stroke_sites(paths, starts[None], ends[None])
+        else:
+            own, places, sites = np.flatnonzero(strokes == 0), strokes[:1], whole_inks(paths)
+        parameters, normalizers = (
+            each[component, places] for each in allographs.naturals[attribute.name]
+        )
+        terms = np.vecdot(statistic(attribute, sites), parameters) - normalizers
+        used, firsts = np.unique(own, return_index=True)
+        total[:, used] += (
+            np.add.reduceat(terms, firsts, axis=1) if attribute.place == "node" else terms
+        )
+    return total
