@@ -36,6 +36,7 @@ TABLES = {
             "convlstm",
             "hmm",
             "dbn-verifier",
+            "neural-dbn",
             "nn-hmm",
             "fusion",
             "perceptual-lstm",

@@ -1,5 +1,5 @@
 from .catalog import MODELS, make_model
-from .comparison import compare
+from .comparison import compare, compare_structures
 from .core.errors import DataWarning, InputError, MissingExtraError
 from .core.estimators import estimator
 from .core.modelfile import storable
@@ -26,6 +26,7 @@ __all__ = [
     "MissingExtraError",
     "Recognizer",
     "compare",
+    "compare_structures",
     "estimator",
     "load",
     "load_digits",

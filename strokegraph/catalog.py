@@ -65,6 +65,11 @@ MODELS = {
         "Stroke DBN checked by an MLP, with a reject threshold",
         _new("hybrid.verifier:default_verifier"),
     ),
+    "neural-dbn": ModelInfo(
+        "ink",
+        "Stroke DBN with a network's potentials on its strokes and nodes",
+        _new("hybrid.neural_dbn:default_neural_dbn"),
+    ),
     "nn-hmm": ModelInfo(
         "ink", "HMMs whose states a network scores; characters or words", _new("hybrid:NeuralHMM")
     ),

@@ -18,6 +18,16 @@ SETTINGS = {
         "hidden": (16,),
         "epochs": 3,
     },
+    "neural-dbn": {
+        "dbn__max_iter": 1,
+        "dbn__allographs": 2,
+        "features": (16,),
+        "delay": 4,
+        "hidden": 16,
+        "embedding": 8,
+        **BRIEF,
+        "epochs": 2,
+    },
     "nn-hmm": {"features": (16, 24), "window": 5, "delay": 2, "memory": (), **BRIEF},
     "perceptual-lstm": {"memory": (16,), "epochs": 30},
     "cnn": {

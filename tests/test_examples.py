@@ -21,6 +21,7 @@ CLAIMS = {
     "14": "posterior.exact and posterior.log_likelihood > best.score + 1",
     "15": "(explanation.missing, explanation.reversed, explanation.extra)"
     " == (['middle'], ['top'], [2])",
+    "16": "verdict.log_likelihood.change > 0.3 and verdict.log_likelihood.p < 0.01",
 }
 
 

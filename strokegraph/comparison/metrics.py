@@ -45,15 +45,15 @@ def accuracy_interval(
 
 
 def paired_test(
-    first: Bool[np.ndarray, " samples"],
-    second: Bool[np.ndarray, " samples"],
+    first: Shaped[np.ndarray, " samples"],
+    second: Shaped[np.ndarray, " samples"],
     groups: Shaped[np.ndarray, " samples"],
     seed: int = 0,
 ) -> float:
-    """The two-sided p-value that two models are equally often right on the same samples.
+    """The two-sided p-value that two models are equally often right, or score alike, on samples.
 
     It swaps the models' results writer by writer: in every way for up to 14 writers, and at random
-    for more. With one writer or none known, it is McNemar's exact test on the samples.
+    for more. With one writer or none known, it swaps samples: for flags, McNemar's exact test.
     """
     gaps = first.astype(float) - second
     gaps = _by_group(gaps, groups) if len(np.unique(groups)) > 1 else gaps
@@ -68,7 +68,7 @@ def paired_test(
         swaps = np.random.default_rng(seed).integers(2, size=(_DRAWS, len(gaps)), dtype=np.int8)
         swaps[0] = 0  # the outcome that was seen counts too
     totals = gaps.sum() - 2 * np.einsum("dw,w->d", swaps, gaps)
-    return float((np.abs(totals) >= abs(gaps.sum())).mean())
+    return float((np.abs(totals) >= abs(gaps.sum()) * (1 - 1e-9)).mean())  # a tie may be rounded
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

@@ -11,19 +11,14 @@ from sklearn.base import clone
 from strokegraph.catalog import make_model
 from strokegraph.comparison.jobs import Job
 from strokegraph.comparison.measures import summarize
-from strokegraph.comparison.metrics import FEW_WRITERS
+from strokegraph.comparison.protocol import FOLDS, protocol_of
 from strokegraph.comparison.results import Comparison
 from strokegraph.comparison.running import run_jobs
 from strokegraph.core.errors import InputError, check_count, check_number, check_seed, listed, warn
 from strokegraph.core.files import PathLike
-from strokegraph.core.labels import as_labels
 from strokegraph.core.types import Classifier, Label
-from strokegraph.data import Dataset, ImageDataset, folds_by_writer
-from strokegraph.data.splits import Split
+from strokegraph.data import Dataset, ImageDataset
 from strokegraph.graphmodels import StrokeGraph, load_graph
-from strokegraph.recognizer.base import ONE_CLASS
-
-_FOLDS = 5
 
 Entrant: TypeAlias = str | Path | StrokeGraph | Mapping[Label, StrokeGraph] | Classifier
 
@@ -33,7 +28,7 @@ def compare(
     data: Dataset,
     test: Dataset | None = None,
     *,
-    folds: int = _FOLDS,
+    folds: int = FOLDS,
     curve: Sequence[int] = (),
     noise: Sequence[float] = (),
     lexicon: Sequence[str] | None = None,
@@ -65,20 +60,13 @@ def compare(
         check_count("jobs", jobs)
     check_seed("seed", seed)
     estimators = _named(models, seed, lexicon)
-    for part in [data] if test is None else [data, test]:
-        as_labels(part.labels, len(part))
-    notes = list(_unused(estimators, data, test, folds, noise, lexicon))
+    protocol = protocol_of(data, test, folds, seed)
+    notes = [*_unused(estimators, data, noise, lexicon), *protocol.notes]
     sources = (
         {"data": data.source} if test is None else {"training": data.source, "test": test.source}
     )
-    if test is None:
-        splits, first = folds_by_writer(data, folds, seed), 0
-    else:
-        splits, first = [Split(np.arange(len(data)), len(data) + np.arange(len(test)))], len(data)
-        data = data + test
-    rows = np.concatenate([held for _, held in splits])
-    notes += _leaks(data, splits, given=test is not None)
-    notes += [*_class_gaps(data, splits), *_writer_gaps(data[rows])]
+    first, rows = 0 if test is None else len(data), protocol.tested
+    data, splits = protocol.data, protocol.splits
     for note in notes:
         warn(note)
 
@@ -93,14 +81,9 @@ def compare(
             if note not in notes:
                 notes.append(note)
                 warn(note)
-    protocol = f"{len(data):,} samples in {folds} folds" + (
-        " by writer" if any(data.writers) else ""
-    )
-    if test is not None:
-        protocol = f"{len(data) - len(test):,} training and {len(test):,} test samples"
     tested, numbers = data[rows], (rows - first + 1).tolist()
     results, differences = summarize(tested, plan, outcomes)
-    return Comparison(results, differences, tested, protocol, notes, sources, seed, numbers)
+    return Comparison(results, differences, tested, protocol.summary, notes, sources, seed, numbers)
 
 
 def _named(models: Any, seed: int, lexicon: Sequence[str] | None) -> dict[str, Classifier]:
@@ -140,65 +123,14 @@ def _takes_lexicon(model: object) -> bool:
 def _unused(
     models: dict[str, Classifier],
     data: Dataset,
-    test: Dataset | None,
-    folds: int,
     noise: Sequence[float],
     lexicon: Sequence[str] | None,
 ) -> Iterator[str]:
     """Options that can have no effect here."""
-    if test is not None and folds != _FOLDS:
-        yield "folds is not used, as there is a test set"
     if len(noise) and isinstance(data, ImageDataset):
         yield "noise is not used: tremor applies to ink, and this data holds images"
     if lexicon is not None and (free := [n for n, m in models.items() if not _takes_lexicon(m)]):
         yield f"the lexicon is not used by {listed(free)}, as only models of words take one"
-
-
-def _class_gaps(data: Dataset, splits: list[Split]) -> Iterator[str]:
-    """What would make an accuracy say little about the models."""
-    labels = np.array(data.labels)
-    if any(len(set(labels[train])) == 1 for train, _ in splits):
-        yield f"{ONE_CLASS}, so there is nothing for the models to tell apart"
-    unseen = np.concatenate([labels[b][~np.isin(labels[b], labels[a])] for a, b in splits])
-    if len(unseen):
-        yield (
-            f"{len(unseen)} test samples have labels that are not in training "
-            f"({listed(np.unique(unseen).tolist(), 5)}); only a model of words could read them"
-        )
-
-
-def _writer_gaps(tested: Dataset) -> Iterator[str]:
-    """What would make the intervals and the tests weak, or too sure."""
-    writers, unknown = len(set(tested.writers) - {None}), tested.writers.count(None)
-    independent = "count as independent, so for new writers the intervals and tests may be too sure"
-    if unknown:
-        yield f"the writers of {unknown:,} test samples are unknown; these {independent}"
-    elif writers == 1:
-        yield f"the test samples are all by one writer, and {independent}"
-    if 1 < writers < FEW_WRITERS:
-        yield (
-            f"there are only {writers} test writers, so the intervals are wide"
-            + (", and no difference can reach p < 0.05" if writers < 6 and not unknown else "")
-        )
-
-
-def _leaks(data: Dataset, splits: list[Split], given: bool) -> list[str]:
-    """What would make the test easier than new writers are."""
-    prints, writers, copies = np.array(data.fingerprints()), set(), 0
-    for train, test in splits:
-        writers |= {data.writers[k] for k in train} & {data.writers[k] for k in test} - {None}
-        copies += int(np.isin(prints[test], prints[train]).sum())
-    notes = []
-    if writers:
-        one = min(map(str, writers))
-        notes.append(f"{len(writers)} writers, such as {one!r}, are in both training and test")
-    if copies:
-        notes.append(f"{copies} test samples are duplicates of training samples")
-    if not given and None in data.writers:
-        notes.append(
-            "samples with no writer were dealt at random, so a writer may be on both sides"
-        )
-    return notes
 
 
 def _few_of_each(

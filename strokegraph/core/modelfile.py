@@ -50,6 +50,7 @@ _HOMES = {
     "hybrid.cascade": ["Cascade"],
     "hybrid.ctc": ["CTCRecognizer"],
     "hybrid.fusion": ["Fusion"],
+    "hybrid.neural_dbn": ["NeuralDBN"],
     "hybrid.nnhmm": ["NeuralHMM"],
     "hybrid.perceptual": ["PerceptualLSTM"],
     "hybrid.verifier": ["Verifier"],

@@ -12,6 +12,7 @@ from strokegraph.core.errors import InputError
 from strokegraph.core.labels import as_text
 from strokegraph.data import Dataset, Ink, Sample
 from strokegraph.graphmodels import Explanation, StrokeDBN
+from strokegraph.graphmodels.stroke.queries.explanation import explainer_of
 from strokegraph.pad.collection import Collection
 from strokegraph.recognizer.base import Recognizer, find_model
 
@@ -60,12 +61,11 @@ class Workshop:
             for name, model in models.items()
         ]
         able = {
-            name: dbn for name, model in models.items() if (dbn := find_model(model, StrokeDBN))
+            name: explainer_of(model, dbn)
+            for name, model in models.items()
+            if (dbn := find_model(model, StrokeDBN)) and request.get("explain") in (None, "", name)
         }
-        able = {
-            name: dbn for name, dbn in able.items() if request.get("explain") in (None, "", name)
-        }
-        found = {name: dbn.explain(ink) for name, dbn in able.items()}
+        found = {name: each.explain(ink) for name, each in able.items()}
         best = max(found, key=lambda name: found[name].score / len(found[name].nodes), default=None)
         return {
             "answers": answers,

@@ -23,7 +23,7 @@ from strokegraph.data import (
 )
 from strokegraph.data.ink.traces import Ink
 from strokegraph.graphmodels import DynamicNetwork, PartsModel, StrokeDBN, StrokeGraph
-from strokegraph.graphmodels.stroke.queries.explanation import Explanation
+from strokegraph.graphmodels.stroke.queries.explanation import Explainer, Explanation, explainer_of
 from strokegraph.plots.learning import HasHistory
 from strokegraph.plots.style import plain_text
 from strokegraph.recognizer.base import find_model, models_in
@@ -65,7 +65,7 @@ def _pictures(
     if isinstance(subject, DynamicNetwork):
         pictures["unrolled"] = lambda: _one(lambda ax: plots.plot_unrolled(subject, ax=ax))
     if dbn := find_model(subject, StrokeDBN):
-        pictures |= _stroke_pictures(dbn, label, ink)
+        pictures |= _stroke_pictures(dbn, explainer_of(subject, dbn), label, ink)
     elif parts := find_model(subject, PartsModel):
         pictures |= _parts_pictures(parts, label, ink)
     fitted = subject if isinstance(subject, DynamicNetwork) else dbn
@@ -100,7 +100,7 @@ def _data_pictures(data: Dataset, label: str | None) -> dict[str, Callable[[], F
 
 
 def _stroke_pictures(
-    model: StrokeDBN, text: str | None, ink: Ink | None
+    model: StrokeDBN, explainer: Explainer, text: str | None, ink: Ink | None
 ) -> dict[str, Callable[[], Figure]]:
     label = _label_of(model, text)
     labels = model.classes_.tolist()[:_MOST_PANELS] if label is None else [label]
@@ -117,7 +117,7 @@ def _stroke_pictures(
         return _panels(ways, plots.plot_character)
 
     def explained(plot: Callable[[Explanation, Axes], Axes]) -> Figure:
-        return _one(lambda ax: plot(model.explain(_given(ink), label), ax))
+        return _one(lambda ax: plot(explainer.explain(_given(ink), label), ax))
 
     def cuts() -> Figure:
         posterior = model.cut_posterior(_given(ink), label)

@@ -68,7 +68,9 @@ def plot_segmentation(
     for number, part in enumerate(path[a : b + 1] for a, b in pairwise(ends)):
         style = ":" if part[:, 2].mean() > 0.5 else "-"
         ax.plot(*part[:, :2].T, style, color=(INK, FAINT)[number % 2], linewidth=1.6)
-    costs = np.array([-node.log_density for node in explanation.nodes])
+    costs = np.array(
+        [-n.log_density - explanation.neural.get(n.name, 0) for n in explanation.nodes]
+    )
     colours = ScalarMappable(
         Normalize(costs.min(), max(costs.max(), costs.min() + 12)), colormaps["YlOrRd"]
     )
@@ -77,7 +79,8 @@ def plot_segmentation(
         ax.plot(*np.transpose([node.mean, node.point]), color=FAINT, linewidth=0.7)
         size = 8 if node.name.startswith("EP") else 5
         ax.plot(*node.point, "o", color=colour, markeredgecolor=INK, markersize=size, zorder=3)
-    ax.figure.colorbar(colours, ax=ax, label="cost: minus log density", shrink=0.7)
+    label = "cost: minus log density" + " and potential" * bool(explanation.neural)
+    ax.figure.colorbar(colours, ax=ax, label=label, shrink=0.7)
     ax.set_title(f"as {explanation.label}: score {explanation.score:.1f}", **plain_text())
     return ax
 

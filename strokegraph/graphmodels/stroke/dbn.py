@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
 from strokegraph.core.errors import InputError, check_count, check_number, generator, listed, warn
@@ -344,6 +344,22 @@ class StrokeDBN(StrokeSettings):
         self.scorer_.check(len(self.classes_))
         if self.points_ is not None:
             check_count("points", self.points_, least=2, most=1024)
+
+
+def own_log_likelihood(
+    model: StrokeDBN, X: Inks, classes: Int[np.ndarray, " inks"], attributes: Sequence[str]
+) -> Float[np.ndarray, " inks"]:
+    """``log p(nodes, attributes | class)`` of each ink, summed over allographs and cuts."""
+    paths, found = model._paths(InkBatch.of(X)), np.empty(len(classes))
+    for bank in model.scorer_.banks:
+        inks, components = np.nonzero(classes[:, None] == bank.classes)
+        matcher = Matcher(bank.observing(attributes))
+        scores = matcher.match(
+            paths, inks, components, model._search, summed=True, cuts=False
+        ).scores
+        own, firsts = np.unique(inks, return_index=True)
+        found[own] = np.logaddexp.reduceat(scores, firsts)
+    return found
 
 
 def published() -> StrokeDBN:

@@ -179,6 +179,9 @@ class StrokeSettings(CalibratedRecognizer[InkBatch]):
                 strays = [label for label, n in zip(each.labels, numbers, strict=True) if n < 0]
                 warn(f"a constraint on {listed(each.variables)} names {listed(strays)}: no class")
             across = each.across if isinstance(each, Tie) else ()
+            nodes = max(len(graph.matching(each.variables)) for graph in graphs)
+            if across == ("strokes",) and nodes == len(each.variables) == 1:
+                warn(f"one node across strokes ties nothing; tie {each.variables[0]} across more")
             if "classes" in across and len({graphs[n] for n in numbers if n >= 0}) > 1:
                 warn(f"{listed(each.variables)} is tied only among the classes that have one graph")
 

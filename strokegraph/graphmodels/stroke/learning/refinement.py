@@ -19,10 +19,10 @@ from strokegraph.graphmodels.stroke.paths import Paths
 from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.graphmodels.stroke.search.scorer import Scorer
 
-OWN, RIVALS = 2, 4
-"""Allographs that compete for an ink: of its own class, and of others."""
-SAFE_LEAD = 10.0
-"""An ink whose class leads by this much in the shortlist has nothing to teach, and is skipped."""
+N_BEST = 16
+"""Allographs that compete for each ink."""
+SAFE_LEAD = 30.0
+"""An ink whose class leads by this much in the shortlist has little to teach, and is skipped."""
 INVERSE_TEMPERATURE = 2.5
 """Factor on the score per node. Soft posteriors let near misses teach too."""
 MARGIN = 1.0
@@ -67,18 +67,14 @@ def refine(
 def _contests(
     scorer: Scorer, paths: Paths, targets: Int[np.ndarray, " inks"]
 ) -> tuple[Int[np.ndarray, " contested"], Int[np.ndarray, "contested allographs"]]:
-    """The inks that could be mistaken, and for each the likeliest allographs on either side."""
-    guesses, own = scorer.shortlist.guesses(paths), scorer.classes == targets[:, None]
-    lead = guesses.max(axis=1, where=own, initial=-np.inf) - guesses.max(
-        axis=1, where=~own, initial=-np.inf
-    )
-    contested = np.flatnonzero(lead < SAFE_LEAD)
-    guesses, own, chosen = guesses[contested], own[contested], []
-    for wanted in [own] * OWN + [~own] * RIVALS:
-        # Where one side runs out of allographs, the other's take the place.
-        chosen.append((guesses - np.float32(1e6) * ~wanted).argmax(axis=1))
-        guesses[np.arange(len(guesses)), chosen[-1]] = -np.inf
-    return contested, np.column_stack(chosen[: len(scorer.classes)])
+    """The inks that could be mistaken, with their shortlists; each has its own class on it."""
+    size, inks = min(N_BEST, len(scorer.classes)), np.arange(len(paths))
+    components, leaders, guesses = scorer.shortlist.rank(paths, scorer.classes, size)
+    absent = (scorer.classes[components] != targets[:, None]).all(axis=1)
+    components[absent, -1] = leaders[absent, targets[absent]]
+    own, guesses[inks, targets] = guesses[inks, targets], -np.inf
+    contested = np.flatnonzero(own - guesses.max(axis=1) < SAFE_LEAD)
+    return contested, components[contested]
 
 
 def _step(

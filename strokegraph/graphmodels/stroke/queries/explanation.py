@@ -1,7 +1,7 @@
 """Why a stroke model gives an ink the score it does."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from strokegraph.core.types import Label
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.preprocess import boxes
-from strokegraph.data.ink.traces import Ink
+from strokegraph.data.ink.traces import Ink, InkLike
 from strokegraph.graphmodels.stroke.evidence import Evidence
 from strokegraph.graphmodels.stroke.families import family_of
 from strokegraph.graphmodels.stroke.paths import Paths
@@ -19,6 +19,7 @@ from strokegraph.graphmodels.stroke.search.matcher import Added, Matcher
 from strokegraph.graphmodels.stroke.search.scorer import Scorer
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 from strokegraph.inference.segmentations import max_forward
+from strokegraph.recognizer.base import models_in
 
 
 class NodeFit(NamedTuple):
@@ -102,6 +103,19 @@ class Explanation:
         if not self.searched:
             lines.insert(1, "the shortlist never searched this class; its probability is a guess")
         return "\n".join(lines)
+
+
+@runtime_checkable
+class Explainer(Protocol):
+    """A stroke model, or a hybrid that searches one's graph."""
+
+    def explain(self, ink: InkLike, label: Label = None) -> Explanation: ...
+
+
+def explainer_of(model: object, inner: Explainer) -> Explainer:
+    """The outermost model around a stroke model that explains an ink, or else that one itself."""
+    around = (each for each in models_in(model) if any(m is inner for m in models_in(each)))
+    return next(each for each in around if isinstance(each, Explainer))
 
 
 def explain(

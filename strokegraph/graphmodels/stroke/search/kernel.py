@@ -16,6 +16,7 @@ from strokegraph.graphmodels.stroke.paths import X, Y
 from strokegraph.graphmodels.stroke.search.grid import Grid
 from strokegraph.graphmodels.stroke.search.lanes import (
     LANES,
+    TILE,
     Lanes,
     exp,
     gather,
@@ -169,13 +170,13 @@ def _to_lanes(table: Table, first: int, starts: Int[np.ndarray, " lanes"], out: 
         changed, starts[lane] = changed or start != starts[lane], start
     if not changed:
         return
-    if size < LANES:
+    if size < TILE:
         for lane in range(LANES if size else 0):
             for row in range(size):
                 out[row, lane] = table.values[starts[lane] // size, row]
         return
-    for row in range(0, size, LANES):
-        transpose(table.values, starts, min(row, size - LANES), out)
+    for row in range(0, size, TILE):
+        transpose(table.values, starts, min(row, size - TILE), out)
 
 
 @njit(nogil=True, _nrt=False)  # type: ignore[call-overload]  # no reference counts in the hot loop

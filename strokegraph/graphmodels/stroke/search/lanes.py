@@ -1,7 +1,8 @@
 """A SIMD value for Numba code: `LANES` float32 numbers that are computed on together.
 
-LLVM lowers it to whatever the processor has: one AVX-512 register, two of AVX2, four of NEON.
-Unlike a loop left to the auto-vectoriser, it keeps running sums in registers.
+LLVM lowers it to whatever the processor has: two AVX-512 registers, four of AVX2, eight of NEON.
+Unlike a loop left to the auto-vectoriser, it keeps running sums in registers. It is wider than any
+register because the kernel spends more on reading its tables than on arithmetic.
 
 Numba's cache does not see changes to this file: delete ``__pycache__`` after editing it.
 """
@@ -17,7 +18,9 @@ from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import models, overload, register_model
 
-LANES = 16
+LANES = 32
+TILE = 16
+"""The side of the squares in which tables are transposed into lanes."""
 
 # Callers do not pass an intrinsic's first argument, which type checkers cannot know.
 intrinsic: Any = extending.intrinsic
@@ -116,28 +119,32 @@ def gather(typing: object, array: types.Type, rows: types.Type) -> Intrinsic:
 def transpose(
     typing: object, source: types.Type, starts: types.Type, row: types.Type, out: types.Type
 ) -> Intrinsic:
-    """``out[row + k, lane] = source[starts[lane] + row + k]``, for `LANES` values of ``k``."""
+    """``out[row + k, lane] = source[starts[lane] + row + k]``, for every lane and ``k < TILE``."""
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> None:
         numbers = context.make_array(source)(context, builder, values[0]).data
         firsts = context.make_array(starts)(context, builder, values[1]).data
-        vectors, half = [], LANES // 2
-        for lane in map(_LANE, range(LANES)):
-            at = builder.add(builder.load(builder.gep(firsts, [lane])), values[2])
-            pointer = builder.bitcast(builder.gep(numbers, [at]), _VECTOR.as_pointer())
-            vectors.append(builder.load(pointer, align=4, typ=_VECTOR))
-        zips = [[skip + k // 2 + k % 2 * LANES for k in range(LANES)] for skip in (0, half)]
-        for _ in range(half.bit_length()):  # so many perfect shuffles transpose a square
-            vectors = [
-                builder.shuffle_vector(vectors[k], vectors[k + half], ir.Constant(_INTEGERS, order))
-                for k in range(half)
-                for order in zips
-            ]
-        for k, vector in enumerate(vectors):
-            at = builder.add(values[2], ir.Constant(values[2].type, k))
-            builder.store(vector, _address(context, builder, out, values[3], at), align=4)
+        half, tile = TILE // 2, ir.VectorType(ir.FloatType(), TILE)
+        zips = [[skip + k // 2 + k % 2 * TILE for k in range(TILE)] for skip in (0, half)]
+        masks = [ir.Constant(ir.VectorType(_LANE, TILE), order) for order in zips]
+        target = builder.bitcast(
+            _address(context, builder, out, values[3], values[2]), tile.as_pointer()
+        )
+        for column in range(LANES // TILE):
+            vectors = []
+            for lane in map(_LANE, range(column * TILE, (column + 1) * TILE)):
+                at = builder.add(builder.load(builder.gep(firsts, [lane])), values[2])
+                pointer = builder.bitcast(builder.gep(numbers, [at]), tile.as_pointer())
+                vectors.append(builder.load(pointer, align=4, typ=tile))
+            for _ in range(half.bit_length()):  # so many perfect shuffles transpose a square
+                pairs = zip(vectors[:half], vectors[half:], strict=True)
+                vectors = [builder.shuffle_vector(a, b, mask) for a, b in pairs for mask in masks]
+            for k, vector in enumerate(vectors):
+                builder.store(
+                    vector, builder.gep(target, [_LANE(k * LANES // TILE + column)]), align=4
+                )
 
     return types.void(source, starts, types.intp, out), emit
 

@@ -1,0 +1,94 @@
+"""The splits of a comparison, and what a reader should know about them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from strokegraph.comparison.metrics import FEW_WRITERS
+from strokegraph.core.errors import listed
+from strokegraph.core.labels import as_labels
+from strokegraph.data import Dataset, folds_by_writer
+from strokegraph.data.splits import Split
+from strokegraph.recognizer.base import ONE_CLASS
+
+FOLDS = 5
+
+
+class Protocol(NamedTuple):
+    """All the samples, the rows to train and to test on, a line that says so, and any doubts."""
+
+    data: Dataset
+    splits: list[Split]
+    summary: str
+    notes: list[str]
+
+    @property
+    def tested(self) -> np.ndarray:
+        """The test rows of every split in turn."""
+        return np.concatenate([held for _, held in self.splits])
+
+
+def protocol_of(data: Dataset, test: Dataset | None, folds: int, seed: int) -> Protocol:
+    """One split if there is a `test` set, and else `folds` by writer."""
+    for part in [data] if test is None else [data, test]:
+        as_labels(part.labels, len(part))
+    if test is None:
+        summary = f"{len(data):,} samples in {folds} folds" + " by writer" * any(data.writers)
+        found = Protocol(data, folds_by_writer(data, folds, seed), summary, [])
+    else:
+        split = Split(np.arange(len(data)), len(data) + np.arange(len(test)))
+        summary = f"{len(data):,} training and {len(test):,} test samples"
+        notes = ["folds is not used, as there is a test set"] * (folds != FOLDS)
+        found = Protocol(data + test, [split], summary, notes)
+    found.notes.extend(_leaks(found.data, found.splits, given=test is not None))
+    found.notes.extend(_class_gaps(found.data, found.splits))
+    found.notes.extend(_writer_gaps(found.data[found.tested]))
+    return found
+
+
+def _class_gaps(data: Dataset, splits: list[Split]) -> Iterator[str]:
+    """What would make an accuracy say little about the models."""
+    labels = np.array(data.labels)
+    if any(len(set(labels[train])) == 1 for train, _ in splits):
+        yield f"{ONE_CLASS}, so there is nothing for the models to tell apart"
+    unseen = np.concatenate([labels[b][~np.isin(labels[b], labels[a])] for a, b in splits])
+    if len(unseen):
+        yield (
+            f"{len(unseen)} test samples have labels that are not in training "
+            f"({listed(np.unique(unseen).tolist(), 5)}); only a model of words could read them"
+        )
+
+
+def _writer_gaps(tested: Dataset) -> Iterator[str]:
+    """What would make the intervals and the tests weak, or too sure."""
+    writers, unknown = len(set(tested.writers) - {None}), tested.writers.count(None)
+    independent = "count as independent, so for new writers the intervals and tests may be too sure"
+    if unknown:
+        yield f"the writers of {unknown:,} test samples are unknown; these {independent}"
+    elif writers == 1:
+        yield f"the test samples are all by one writer, and {independent}"
+    if 1 < writers < FEW_WRITERS:
+        yield (
+            f"there are only {writers} test writers, so the intervals are wide"
+            + (", and no difference can reach p < 0.05" if writers < 6 and not unknown else "")
+        )
+
+
+def _leaks(data: Dataset, splits: list[Split], given: bool) -> list[str]:
+    """What would make the test easier than new writers are."""
+    prints, writers, copies = np.array(data.fingerprints()), set(), 0
+    for train, test in splits:
+        writers |= {data.writers[k] for k in train} & {data.writers[k] for k in test} - {None}
+        copies += int(np.isin(prints[test], prints[train]).sum())
+    notes = []
+    if writers:
+        one = min(map(str, writers))
+        notes.append(f"{len(writers)} writers, such as {one!r}, are in both training and test")
+    if copies:
+        notes.append(f"{copies} test samples are duplicates of training samples")
+    if not given and None in data.writers:
+        notes.append(
+            "samples with no writer were dealt at random, so a writer may be on both sides"
+        )
+    return notes

@@ -1,0 +1,133 @@
+"""A network's potentials on a stroke graph: what they come to at given cuts.
+
+The network gives each class a curve for each *place* of its graph: each node, and then each stroke.
+A curve is known at a few frames along the ink, and is straight between them. A node takes its
+curve's value where it falls, and a stroke the area under its curve, over that of an average stroke.
+Both are linear in the frames, so a segmentation amounts to a weight on each frame of each curve.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Float32, Int
+
+from strokegraph.graphmodels.stroke.paths import node_steps
+from strokegraph.graphmodels.stroke.search.grid import Search, segments_of
+from strokegraph.graphmodels.stroke.structure import StrokeGraph
+
+A = TypeVar("A", np.ndarray, Array)
+Curves: TypeAlias = Float[np.ndarray, "inks frames places classes"]
+
+
+def place_names(graph: StrokeGraph) -> list[str]:
+    """The nodes, and then the strokes."""
+    return [*graph.nodes, *(f"stroke {number}" for number in range(1, graph.strokes + 1))]
+
+
+def at_cuts(
+    graphs: tuple[StrokeGraph, ...],
+    curves: Float[Array, "inks frames places classes"],
+    cuts: Float[Array, "inks classes cuts"],
+) -> Float[Array, "inks places classes"]:
+    """Each place's potential, where each class has its own graph and cuts."""
+    (count, frames, places, classes), width = curves.shape, cuts.shape[2]
+    starts, ends = np.zeros((2, classes, width, places), np.float32)
+    points, areas = np.zeros((2, places, classes), np.float32)
+    for number, graph in enumerate(graphs):
+        own = _places(graph)
+        at = np.arange(len(own.strokes))
+        starts[number, own.strokes, at] = 1 - own.along
+        starts[number, own.strokes + 1, at] = own.along
+        ends[number, own.strokes + 1, at] = 1
+        points[at, number], areas[at, number] = own.points, own.areas
+    a, b = (jnp.einsum("ick,ckp->ipc", cuts, each).reshape(count, -1) for each in (starts, ends))
+    flat, factors = curves.reshape(count, frames, -1), (points.ravel(), areas.ravel())
+    terms = [flat[:, k] * _weight(k, frames, a, b, *factors) for k in range(frames)]
+    return sum(terms[1:], terms[0]).reshape(count, places, classes)
+
+
+def at_equal_cuts(
+    graphs: tuple[StrokeGraph, ...], curves: Curves
+) -> Float[np.ndarray, "inks classes"]:
+    """The sum of each class's potentials, if all its strokes were equally long."""
+    return np.einsum("ifpc,fpc->ic", curves, _equal_weights(graphs, *curves.shape[1:3]))
+
+
+def at_segments(
+    graph: StrokeGraph,
+    search: Search,
+    length: int,
+    curves: Float[np.ndarray, "items frames places"],
+) -> Float32[np.ndarray, "items segments"]:
+    """The potential of each segment: that of its stroke, and those of the stroke's nodes."""
+    segments = segments_of(search, graph.strokes, length)
+    table = np.empty((len(curves), len(segments.ends)), np.float32)
+    for stroke, (inside, weights) in enumerate(
+        _segment_weights(graph, search, length, curves.shape[1])
+    ):
+        given = curves.take(inside, axis=2).reshape(len(curves), -1)
+        np.matmul(given, weights, out=table[:, segments.of(stroke)])
+    return table
+
+
+class _Places(NamedTuple):
+    """Each place's stroke, how far along it starts, and its weight on a value and on an area."""
+
+    strokes: Int[np.ndarray, " places"]
+    along: Float[np.ndarray, " places"]
+    points: Float[np.ndarray, " places"]
+    areas: Float[np.ndarray, " places"]
+
+
+@lru_cache(maxsize=256)
+def _places(graph: StrokeGraph) -> _Places:
+    strokes = np.append(node_steps(graph, 1).strokes, np.arange(graph.strokes))
+    along = np.append(
+        [float(graph.place(node).along) for node in graph.nodes], np.zeros(graph.strokes)
+    )
+    is_node = 1.0 * (np.arange(len(strokes)) < len(graph.nodes))
+    return _Places(strokes, along, is_node, graph.strokes * (1 - is_node))
+
+
+@lru_cache(maxsize=16)
+def _equal_weights(
+    graphs: tuple[StrokeGraph, ...], frames: int, places: int
+) -> Float32[np.ndarray, "frames places classes"]:
+    weights = np.zeros((frames, places, len(graphs)), np.float32)
+    for number, (graph, own) in enumerate(zip(graphs, map(_places, graphs), strict=True)):
+        a, b = (own.strokes + own.along) / graph.strokes, (own.strokes + 1) / graph.strokes
+        weights[:, : len(a), number] = [
+            _weight(k, frames, a, b, own.points, own.areas) for k in range(frames)
+        ]
+    return weights
+
+
+@lru_cache(maxsize=256)
+def _segment_weights(
+    graph: StrokeGraph, search: Search, length: int, frames: int
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each stroke: its places, and the matrix from their frames to its segments' potentials."""
+    segments, own, blocks = segments_of(search, graph.strokes, length), _places(graph), []
+    for stroke in range(graph.strokes):
+        part, inside = segments.of(stroke), np.flatnonzero(own.strokes == stroke)
+        a, b = segments.starts[part, None] / length, segments.ends[part, None] / length
+        where = a + own.along[inside] * (b - a), b, own.points[inside], own.areas[inside]
+        weights = np.vstack([_weight(frame, frames, *where).T for frame in range(frames)])
+        blocks.append((inside, weights.astype(np.float32)))
+    return blocks
+
+
+def _weight(frame: int, frames: int, a: A, b: A, points: np.ndarray, areas: np.ndarray) -> A:
+    """A frame's weight in `points` times the value at `a`, plus `areas` times the area to `b`."""
+    if frames == 1:
+        return (b - a) * areas + points
+
+    def integral(z: A) -> A:  # of the hat function, 1 - |z|
+        z = z.clip(-1, 1)
+        return z * (1 - abs(z) / 2)
+
+    u, v = a * (frames - 1) - frame, b * (frames - 1) - frame
+    return (1 - abs(u)).clip(0, 1) * points + (integral(v) - integral(u)) * (areas / (frames - 1))

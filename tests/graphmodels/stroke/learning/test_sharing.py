@@ -1,0 +1,143 @@
+"""Tied and fixed parameters."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import optimize, stats
+
+import strokegraph as sg
+from strokegraph.graphmodels import Fix, Prior, StrokeGraph, Tie
+from strokegraph.graphmodels.stroke.allographs import Allographs
+from strokegraph.graphmodels.stroke.evidence import Evidence, Statistics
+from strokegraph.graphmodels.stroke.learning.sharing import constrained
+from tests.graphmodels.stroke.own import small
+
+GRAPH = StrokeGraph.recursive(2, 0, order=1)
+SIZES = {"weights": 4, "bias": 2, "covariance": 3}
+
+
+@pytest.mark.parametrize(
+    ("constraints", "shared"),
+    [
+        ([Tie("EP[12]", "weights")], {"weights": "aabb"}),
+        ([Tie("EP[12]", "bias", "classes")], {"bias": "abab"}),
+        (
+            [Tie("EP[12]", "covariance", ["strokes", "classes"]), Tie("EP1", "weights", "classes")],
+            {"covariance": "aaaa", "weights": "abac"},
+        ),
+        (
+            [Tie("EP[12]", labels=["q"]), Fix("EP2", bias=[0.3, 0.3], labels="q")],
+            {"weights": "abcc", "bias": "ab--", "covariance": "abcc"},
+        ),
+    ],
+)
+def test_the_m_step_finds_the_constrained_maximum(constraints, shared):
+    """`shared` has a letter for each value among EP1 and EP2 of two classes; a dash is fixed."""
+    rng = np.random.default_rng(0)
+    owners = np.arange(80) % 2
+    points = (rng.normal(size=(80, 6)) * (1 + owners[:, None] * rng.random(6))).cumsum(
+        axis=1
+    ) + rng.normal(size=6)
+    statistics = Statistics.of(GRAPH, Evidence(points, {}), owners, 2)
+    free = Allographs.estimate(GRAPH, np.arange(2), (), statistics, Prior())
+    found = constrained(free, statistics, Prior(), constraints, np.array(["p", "q"]))
+    cells = [
+        (node, k, points[owners == k, 2 * at : 2 * at + 4])
+        for k in (0, 1)
+        for at, node in enumerate(["EP1", "EP2"])
+    ]
+    keys = {name: shared.get(name, "abcd") for name in SIZES}
+    slots = [(name, key) for name in SIZES for key in sorted(set(keys[name]) - {"-"})]
+
+    def cost(theta):
+        values = dict(
+            zip(slots, np.split(theta, np.cumsum([SIZES[name] for name, _ in slots])), strict=False)
+        )
+        total = 0
+        for k, (_, _, rows) in enumerate(cells):
+            weights, bias, (a, b, c) = (values.get((name, keys[name][k]), 0.3) for name in SIZES)
+            root = np.array([[np.exp(a), 0], [b, np.exp(c)]])
+            white = np.linalg.solve(
+                root, (rows[:, 2:] - rows[:, :2] @ weights.reshape(2, 2).T - bias).T
+            )
+            total -= stats.norm.logpdf(white).sum() - len(rows) * (a + c)
+        return total
+
+    best = optimize.minimize(cost, np.zeros(sum(SIZES[name] for name, _ in slots)))
+    ours = -sum(
+        found.cpds[node][k].log_density(rows[:, 2:], rows[:, :2]).sum() for node, k, rows in cells
+    )
+    assert ours == pytest.approx(best.fun, abs=0.01)
+
+
+CONSTRAINTS = [
+    Fix("IP*", weights=0.5),
+    Tie("IP*", "covariance", ["strokes", "classes"]),
+    Tie("EP2", "bias", "allographs"),
+    Tie("duration", across=["strokes", "classes"]),
+    Fix("pen", statistic=0.1, labels=["7"]),
+]
+
+
+@pytest.mark.parametrize("em", ["hard", "soft"])
+def test_constraints_hold_through_every_way_of_learning(few, em, tmp_path):
+    train, test = few
+    model = small(constraints=CONSTRAINTS, em=em, refinement=2, max_iter=6, tol=0)
+    model.fit(train.inks, train.labels).save(tmp_path / "m.sgm")
+    assert np.diff(model.convergence_.objective).min() > -1e-3
+    model = sg.load_model(tmp_path / "m.sgm")
+    assert model.constraints == CONSTRAINTS
+    model = model.adapt(test.inks[:6], test.labels[:6]).add_class([[[0, 0], [9, 0]]], "-")
+    (bank,) = model.scorer_.banks
+    for node in ("IP1.1", "IP4.1"):
+        assert_array_equal(bank.cpds[node].weights, [np.hstack([np.eye(2) / 2] * 2)] * len(bank))
+        assert_array_equal(
+            bank.cpds[node].covariance, [bank.cpds["IP2.1"].covariance[0]] * len(bank)
+        )
+    assert (
+        len(np.unique(bank.cpds["EP2"].bias, axis=0))
+        == 4
+        < len(np.unique(bank.cpds["EP3"].bias, axis=0))
+    )
+    assert_allclose(bank.attributes["duration"][..., 0], 0.25)
+    assert (
+        (bank.attributes["pen"] == 0.1).all(axis=(1, 2)) == (model.classes_[bank.classes] == "7")
+    ).all()
+    assert model.score(test.inks, test.labels) > 0.8
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (lambda: {"constraints": Tie("IP*")}, "must be a list"),
+        (lambda: {"constraints": [Tie("IP9.1")]}, "no node and no attribute"),
+        (lambda: {"constraints": [Tie("EP*", across="writers")]}, "across must be"),
+        (lambda: {"constraints": [Tie("EP*")]}, "EP0 and EP1 have unequal numbers of parents"),
+        (lambda: {"constraints": [Tie("pen", "bias")]}, "only be tied all together"),
+        (lambda: {"constraints": [Fix("pen", bias=0)]}, "has no bias to fix"),
+        (lambda: {"constraints": [Fix("EP1")]}, "needs a value"),
+        (lambda: {"constraints": [Fix("EP1", covariance=0)]}, "variances of"),
+        (
+            lambda: {"constraints": [Fix("IP1.1", weights=np.eye(2))]},
+            r"IP1.1 must have the shape \(2, 4\)",
+        ),
+        (
+            lambda: {"constraints": [Tie("IP*"), Fix("IP1.1", bias=0), Fix("IP2.1", bias=1)]},
+            "two values",
+        ),
+        (lambda: {"constraints": [Tie("IP*")], "cpds": "student"}, "needs Gaussian CPDs"),
+    ],
+)
+def test_a_bad_constraint_is_refused(few, settings, message):
+    with pytest.raises(sg.InputError, match=message):
+        small(**settings()).fit(few[0].inks, few[0].labels)
+
+
+def test_a_constraint_that_cannot_act_is_reported(few):
+    graphs = {"2": GRAPH, None: StrokeGraph.recursive(3, 0)}
+    with pytest.warns(sg.DataWarning, match="names 'x': no class"):
+        small(constraints=[Fix("EP1", bias=0, labels=["x"])]).fit(few[0].inks, few[0].labels)
+    with pytest.warns(sg.DataWarning, match="only among the classes that have one graph"):
+        small(graphs, constraints=[Tie("EP1", across="classes")]).fit(few[0].inks, few[0].labels)
+    with pytest.warns(sg.DataWarning, match="ties nothing"):
+        small(constraints=[Tie("EP1")]).fit(few[0].inks, few[0].labels)

@@ -1,0 +1,159 @@
+"""A modeller's own observed variables."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import logsumexp
+from scipy.stats import norm
+
+import strokegraph as sg
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.graphmodels import Bernoulli, Normal, Sites, StrokeDBN, VonMises
+from strokegraph.graphmodels.stroke.paths import Paths
+from tests.graphmodels.stroke.by_hand import chain_rule, node_points
+from tests.graphmodels.stroke.own import CHAIN, Chord, Middle, Radius, small
+
+
+@dataclass
+class Own:
+    name: str
+    place: str
+    distribution: object
+    observe: object
+
+
+def test_copies_of_the_four_usual_attributes_score_exactly_as_they_do(few):
+    copies = [
+        Own("a", "node", Bernoulli(), lambda at: at.lifted),
+        Own("b", "node", VonMises(), lambda at: np.stack([at.cos, at.sin], axis=-1)),
+        Own("c", "stroke", Normal(), lambda at: at.length),
+        Own("d", "ink", Bernoulli(), lambda at: at.traces[..., None] > [1, 2, 3]),
+    ]
+    train, test = few
+    ours, theirs = (
+        StrokeDBN(refinement=2, **own).fit(train.inks, train.labels).predict_proba(test.inks)
+        for own in ({}, {"attributes": copies})
+    )
+    assert_array_equal(ours, theirs)
+
+
+def test_new_attributes_score_as_enumeration_does(few):
+    train, test = few
+    model = small(attributes=[Radius(), Chord(), Middle()], allographs=1, points=9, band=None)
+    model.fit(train.inks, train.labels)
+    (bank,), paths = model.scorer_.banks, Paths.of(InkBatch.of(test.inks[:1]), 9, [CHAIN])
+
+    def log_density(name, values):
+        mean, square = np.split(bank.attributes[name][1], 2, axis=1)
+        return (
+            norm(mean, np.sqrt(square - mean**2).clip(0.02))
+            .logpdf(np.reshape(values, mean.shape))
+            .sum()
+        )
+
+    scores = []
+    for inner in combinations(range(1, 8), 3):
+        points = node_points(CHAIN, paths, 0, (0, *inner, 8))
+        ends = [points[f"EP{k}"] for k in range(5)]
+        scores.append(
+            chain_rule(bank, 1, points)
+            + log_density("radius", np.linalg.norm(list(points.values()), axis=1))
+            + log_density("chord", np.diff(ends, axis=0))
+            + log_density("middle", paths.whole(0)[8, 1])
+        )
+    explanation = model.explain(test.inks[0], "4")
+    assert set(explanation.terms) == {"allograph", "radius", "chord", "middle"}
+    assert_allclose(
+        [explanation.score, model.log_likelihood(test.inks[:1])[0, 1]],
+        max(scores),
+        rtol=1e-5,
+        atol=2e-3,
+    )
+    summed = model.set_params(segmentations="sum").log_likelihood(test.inks[:1])[0, 1]
+    assert summed == pytest.approx(logsumexp(scores), rel=1e-5, abs=2e-3)
+    assert model.cut_posterior(test.inks[0], "4").log_likelihood == pytest.approx(
+        logsumexp(scores), rel=1e-5, abs=2e-3
+    )
+
+
+@pytest.mark.parametrize("points", [13, None])
+def test_they_work_with_every_method(few, points, tmp_path):
+    train, test = few
+    model = small(
+        attributes=["pen", "curvature", "speed", Radius(), Chord(), Middle()],
+        points=points,
+        refinement=2,
+    )
+    model.fit(train.inks, train.labels).save(tmp_path / "m.sgm")
+    loaded = sg.load_model(tmp_path / "m.sgm")
+    assert_array_equal(loaded.predict_proba(test.inks), model.predict_proba(test.inks))
+    assert loaded.adapt(test.inks[:3], test.labels[:3]).score(test.inks, test.labels) > 0.8
+    assert loaded.add_class([[[0, 0], [9, 0]]], "-").predict([[[0, 0], [5, 0]]]) == ["-"]
+    assert set(loaded.sample("7")[0].channels) == {
+        "curvature",
+        "speed",
+        "radius",
+        "chord.1",
+        "chord.2",
+        "middle",
+    }
+    assert sg.compare([model], train, test).results[0].accuracy == model.score(
+        test.inks, test.labels
+    )
+
+
+def pressed(count, seed, unit):
+    """Strokes of one shape, which are pressed harder at the start or at the end."""
+    rng, along, inks = np.random.default_rng(seed), np.linspace(0, 1, 12), []
+    for k in range(count):
+        points = np.column_stack([along, along**2]) + rng.normal(0, 0.01, (12, 2))
+        pressure = 1 + (along if k % 2 else 1 - along) + rng.normal(0, 0.1, 12)
+        inks.append(sg.Ink([points], {"pressure": [unit * pressure]}))
+    return inks, ["falls", "rises"] * (count // 2)
+
+
+@pytest.mark.parametrize("unit", [1, 4000])
+@pytest.mark.parametrize(
+    "attribute", ["pressure", Own("pressure", "node", Normal(), lambda at: at.channel("pressure"))]
+)
+def test_pressure_tells_apart_what_shape_cannot(attribute, unit):
+    train, test = pressed(30, 0, unit), pressed(60, 1, unit)
+    model = StrokeDBN(CHAIN, attributes=[attribute], refinement=2).fit(*train)
+    assert model.score(*test) == 1
+    assert StrokeDBN(CHAIN, refinement=2).fit(*train).score(*test) < 0.7
+    assert model.score(model.sample("rises", 20, seed=0, spread=0.3), ["rises"] * 20) > 0.8
+    with pytest.raises(sg.InputError, match="channel 'pressure', which some of the inks lack"):
+        model.predict([test[0][0], test[0][1].strokes])
+
+
+def test_time_and_channels_are_read_by_distance_along_the_path():
+    inks = [
+        sg.Ink([[[0, 0, 0], [1, 0, 30], [4, 0, 40]]], {"p": [[0, 8, 2]]}),
+        sg.Ink([[[0, 0], [0, 1]], [[0, 3], [0, 4]]], {"p": [[None, 1], [5, None]]}),
+        sg.Ink([[[7, 7]]], {"p": [[3]]}),
+    ]
+    at = Sites(Paths.of(InkBatch.of(inks), 5, [CHAIN]), np.arange(0, 9, 2)[None])
+    assert_allclose(at.channel("p"), [[0, 8, 6, 4, 2], [1, 1, 3, 5, 5], [3] * 5])
+    assert_allclose(at.elapsed[:2] * 12, [[0, 9, 10, 11, 12], [0, 4, 6, 8, 12]])
+    assert_allclose(at.shifted(0.25).x[0], [-0.25, 0, 0.25, 0.5, 0.5], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("attribute", "message"),
+    [
+        (Radius, "must be an instance"),
+        (len, "must have name, place"),
+        (Own("pen", "node", Normal(), len), "two attributes have the name"),
+        (Own("a", "edge", Normal(), len), "the place of 'a'"),
+        (Own("a", "node", Normal, len), "the distribution of 'a'"),
+        (Own("a", "node", Normal(), lambda at: at.x.ravel()), "must give an array of the shape"),
+        (Own("a", "node", Normal(), lambda at: at.x + np.nan), "'a' is not finite"),
+        (Own("a", "stroke", Normal(), lambda at: at.x), "no one point"),
+    ],
+)
+def test_a_bad_attribute_is_named(few, attribute, message):
+    with pytest.raises(sg.InputError, match=message):
+        small(attributes=["pen", attribute]).fit(few[0].inks, few[0].labels)
