@@ -17,10 +17,6 @@ from strokegraph.neural.modules.layers import Dense, TimeDelay, dropout
 from strokegraph.neural.modules.network import Key, Network, dropout_keys
 from strokegraph.neural.modules.sequence import Architecture
 
-_SHARED = 0.0
-_GAIN = 3.0
-"""A class's score is about this many times the mean of its curves."""
-
 
 class Encoder(eqx.Module):
     """Time-delay layers, and then a vector for each frame from it and from the whole ink."""
@@ -56,26 +52,31 @@ class Encoder(eqx.Module):
 
 
 class CurveNetwork(eqx.Module):
-    """An encoder, and a linear map from each frame's vector to every class's curves there."""
+    """An encoder, and a linear map from each frame's vector to every class's curves there.
+
+    The map has a part that all of a class's places share, which few samples suffice to learn.
+    """
 
     encoder: Network
-    head: Dense
-    shared: Dense
+    own: Float[Array, "size curves"]
+    shared: Float[Array, "size classes"]
     places: int = eqx.field(static=True)
 
     def __init__(
         self, encoder: Network, size: int, classes: int, places: int, rng: np.random.Generator
     ) -> None:
         self.encoder, self.places = encoder, places
-        self.head = Dense(size, classes * places, rng, gain=0.3)
-        self.shared = Dense(size, classes, rng, gain=0.3)
+        self.own = Dense(size, places * classes, rng, gain=0.3).weight
+        self.shared = Dense(size, classes, rng, gain=0.3).weight
 
     def __call__(
         self, x: Float[Array, "samples steps inputs"], mask: Bool[Array, "samples steps"], key: Key
     ) -> Float[Array, "samples frames places classes"]:
         vectors = self.encoder(x, mask, key) / self.places
-        own = self.head(vectors * _GAIN).reshape(*vectors.shape[:2], self.places, -1)
-        return own + _SHARED * self.shared(vectors)[:, :, None]
+        curves = vectors.reshape(-1, vectors.shape[2]) @ (
+            self.own + jnp.tile(self.shared, self.places)
+        )
+        return curves.reshape(*vectors.shape[:2], self.places, -1)
 
 
 @dataclass(frozen=True)

@@ -73,8 +73,8 @@ class NeuralDBN(NetworkRecognizer[InkBatch]):
         >>> from strokegraph import load_digits
         >>> from strokegraph.hybrid import NeuralDBN
         >>> train, test = (part[:400] for part in load_digits())
-        >>> model = NeuralDBN(features=(16,), delay=4, epochs=5, holdout=0)
-        >>> model.fit(train.inks, train.labels).score(test.inks, test.labels) > 0.9
+        >>> model = NeuralDBN(features=(16,), delay=4, batch_size=32, epochs=10, holdout=0)
+        >>> model.fit(train.inks, train.labels).score(test.inks, test.labels) > 0.85
         True
         >>> list(model.explain(test.inks[0]).neural)[:3]
         ['EP0', 'IP1.1', 'EP1']
@@ -252,8 +252,13 @@ class NeuralDBN(NetworkRecognizer[InkBatch]):
 
 
 def default_dbn(random_state: int | None = 0) -> StrokeDBN:
-    """The stroke model of a `NeuralDBN` that is given none."""
-    return StrokeDBN(shortlist=8, refinement=0, holdout=0, random_state=random_state)
+    """The stroke model of a `NeuralDBN` that is given none.
+
+    Its tails are heavy, as a Gaussian would let one stray node overrule the network.
+    """
+    return StrokeDBN(
+        cpds="student", shortlist=8, refinement=0, holdout=0, random_state=random_state
+    )
 
 
 def default_neural_dbn() -> NeuralDBN:

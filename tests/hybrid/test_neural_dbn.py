@@ -130,7 +130,9 @@ def test_the_gradient_matches_finite_differences_through_the_search(digits):
 )
 def test_a_users_network_improves_a_users_graph_and_is_explained(digits, dbn, tmp_path):
     train, test = digits
-    fitted = hybrid(dbn, learning_rate=0.1, augmentation=None).fit(train.inks, train.labels)
+    fitted = hybrid(dbn, learning_rate=0.1, graph_weight=2, augmentation=None).fit(
+        train.inks, train.labels
+    )
     fitted.save(tmp_path / "m.sgm")
     model = sg.load_model(tmp_path / "m.sgm")
     assert_array_equal(model.predict_proba(test.inks), fitted.predict_proba(test.inks))

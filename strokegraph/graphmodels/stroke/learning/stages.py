@@ -23,7 +23,7 @@ from strokegraph.recognizer.training_set import MOST_COPIES, TrainingSet
 _NEW_WRITERS = Augmentation(rotation=0.11, slant=0.2, stretch=0.2, warp=0.045, jiggle=0.04)
 _LARGE_GRAPH = 250
 _NORMALIZING_INKS = 4000
-_ROUND_INKS = 16_000
+_ROUND_INKS = 11_000
 _SAMPLES_PER_ALLOGRAPH = 15
 
 

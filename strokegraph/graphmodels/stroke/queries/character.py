@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from strokegraph.core.errors import InputError, check_count, check_number, listed, warn
-from strokegraph.core.types import Label
+from strokegraph.core.types import Label, State
 from strokegraph.data.ink.traces import InkLike, as_ink
 from strokegraph.graphmodels.distributions.cpd import CPD
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Scalars
@@ -78,6 +79,7 @@ class Character:
     def __init__(self, label: Label, bank: Allographs, model: int) -> None:
         self.label, self.graph = label, bank.graph
         self.share = float(bank.shares[model])
+        self._lifted, self._durations = lifted_nodes(bank, model), _durations(bank, model)
         self._own = bank.take(np.array([model]))  # a copy, which is then locked
         for cpd in (*self._own.cpds.values(), *self._own.non_gaussian.values()):
             _lock(cpd)
@@ -91,8 +93,7 @@ class Character:
         if not isinstance(graph, StrokeGraph):
             raise InputError(f"graph must be a StrokeGraph, not {graph!r}")
         check_number("share", share, least=1e-12)
-        blank = Allographs(graph, np.zeros(1, np.int64), np.array([float(share)]), {}, {})
-        character = cls(label, _with_cpds(blank, cpds), 0)
+        character = cls(label, _with_cpds(_blank(graph, share), cpds), 0)
         character.cpds = dict(character.cpds)
         return character
 
@@ -113,7 +114,7 @@ class Character:
     def joint(self) -> Shape:
         """The Gaussian that the CPDs multiply out to. Its covariance is dense."""
         moments = joint_gaussian(self.graph, self._gaussians("joint"))
-        return Shape(self.graph, *moments, lifted_nodes(self._own, 0))
+        return Shape(self.graph, *moments, self._lifted)
 
     def log_density(self, points: ArrayLike) -> Scalars:
         """The log density of node positions ``(..., nodes, 2)``, by the chain rule."""
@@ -178,6 +179,9 @@ class Character:
             self.cpds,
         )
 
+    def __setstate__(self, state: State) -> None:
+        vars(self).update({"_own": _blank(state["graph"], 1), **state})  # which 0.1.0 did not have
+
     def __repr__(self) -> str:
         return f"<Character {self.label!r}: {self.graph.strokes} strokes, share {self.share:.2f}>"
 
@@ -188,19 +192,25 @@ def complete(characters: Sequence[Character], ink: InkLike, strokes: int) -> tup
     check_count("strokes", strokes, most=graph.strokes)
     hypotheses = []
     for each in characters:
-        means = each._own.attributes.get("duration")
-        timed = means is not None and means.shape[1] == graph.strokes
-        durations = means[0, :, 0] if means is not None and timed else np.ones(graph.strokes)
         moments = joint_gaussian(graph, each._gaussians("complete"))
-        hypotheses.append(completion.Hypothesis(*moments, durations, each.share / total))
+        hypotheses.append(completion.Hypothesis(*moments, each._durations, each.share / total))
     found = completion.complete(graph, hypotheses, as_ink(ink), strokes)
-    lifted = lifted_nodes(characters[found.best]._own, 0)
+    lifted = characters[found.best]._lifted
     return Shape(graph, found.mean, found.covariance, lifted, found.given), found.log_likelihood
 
 
 def allograph_of(character: Character) -> Allographs:
     """A character's parameters, checked, as the only allograph of the class 0."""
     return character._allograph()
+
+
+def _blank(graph: StrokeGraph, share: float) -> Allographs:
+    return Allographs(graph, np.zeros(1, np.int64), np.array([float(share)]), {}, {})
+
+
+def _durations(bank: Allographs, model: int) -> Float[np.ndarray, " strokes"]:
+    means, strokes = bank.attributes.get("duration"), bank.graph.strokes
+    return np.ones(strokes) if means is None or means.shape[1] != strokes else means[model, :, 0]
 
 
 def _with_cpds(one: Allographs, cpds: Mapping[str, CPD]) -> Allographs:

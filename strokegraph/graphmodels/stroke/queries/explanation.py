@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import logsumexp
 
-from strokegraph.core.types import Label
+from strokegraph.core.types import Label, State
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.preprocess import boxes
 from strokegraph.data.ink.traces import Ink, InkLike
@@ -75,6 +75,9 @@ class Explanation:
     lattice: Float[np.ndarray, "cuts positions"]
     searched: bool = True
     neural: dict[str, float] = field(default_factory=dict)
+
+    def __setstate__(self, state: State) -> None:
+        vars(self).update({"neural": {}, **state})  # which 0.1.0 did not have
 
     @property
     def score(self) -> float:

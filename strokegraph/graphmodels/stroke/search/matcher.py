@@ -8,6 +8,7 @@ from jaxtyping import Float, Float32, Int
 
 from strokegraph.core.errors import InputError
 from strokegraph.core.threads import map_ranges
+from strokegraph.core.types import State
 from strokegraph.graphmodels.distributions.stacking import CPDList
 from strokegraph.graphmodels.stroke.allographs import Allographs, by_component
 from strokegraph.graphmodels.stroke.attributes import placed, statistic
@@ -53,6 +54,10 @@ class Matcher:
         self._layout, self._vectors = pack(allographs)
         self._tabled = [k for k, v in allographs.non_gaussian.items() if isinstance(v, CPDList)]
         self.compiled = all(map(graph.is_local, self._tabled))
+
+    def __setstate__(self, state: State) -> None:
+        """Pack anew, as an earlier release packed for another kernel."""
+        vars(self).update(vars(Matcher(state["allographs"])))
 
     def match(
         self,
