@@ -16,10 +16,13 @@ from strokegraph.core.progress import track
 from strokegraph.core.types import Label
 from strokegraph.data import Dataset
 from strokegraph.data.splits import writer_groups
+from strokegraph.graphmodels.stroke.attributes import same_attribute
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN, own_log_likelihood
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 
 _SIGNIFICANT = 0.05
+_ROUNDING = 1e-3
+"""Models that agree this closely on every sample differ only by the search's precision."""
 
 Structure: TypeAlias = StrokeDBN | StrokeGraph | Mapping[Label, StrokeGraph]
 
@@ -102,8 +105,8 @@ def compare_structures(
     for rows, held in track(protocol.splits, "splits"):
         train, tested = protocol.data[rows], protocol.data[held]
         a, b = (clone(each).fit(train.inks, train.labels, train.writers) for each in models)
-        shared, note = _shared_attributes(a, b)
-        notes |= dict.fromkeys([note] if note else [])
+        shared, found = _shared_attributes(a, b)
+        notes |= dict.fromkeys(found)
         parts.append([_measures(each, tested, shared) for each in (a, b)])
     groups = writer_groups(protocol.data[protocol.tested].writers, len(protocol.tested))
     likelihood, accuracy, loss = (
@@ -125,16 +128,22 @@ def _model(structure: object, seed: int) -> StrokeDBN:
     return structure
 
 
-def _shared_attributes(a: StrokeDBN, b: StrokeDBN) -> tuple[list[str] | None, str]:
-    """The attributes that likelihoods may cover, or None if they cannot compare; and a note."""
+def _shared_attributes(a: StrokeDBN, b: StrokeDBN) -> tuple[list[str] | None, list[str]]:
+    """The attributes that likelihoods may cover, or None if they cannot compare; and notes."""
     nodes = ([each.character(label).graph.nodes for label in each.classes_] for each in (a, b))
     cuts = ((each.points, each.step, each.percent, each.band) for each in (a, b))
     if next(nodes) != next(nodes) or next(cuts) != next(cuts):
-        return None, "the models differ in their nodes or their cuts, so likelihoods do not compare"
-    own, other = ({(x.name, x.place) for x in each.scorer_.banks[0].observed} for each in (a, b))
-    left_out = sorted({name for name, _ in own ^ other})
-    note = f"the likelihoods leave out {listed(left_out)}, which only one model observes"
-    return [name for name, _ in own & other], note if left_out else ""
+        return None, ["the models differ in their nodes or cuts, so likelihoods do not compare"]
+    own, other = (each.scorer_.banks[0].observed for each in (a, b))
+    pairs = [(x, y) for x in own for y in other if (x.name, x.place) == (y.name, y.place)]
+    shared, notes = [x.name for x, _ in pairs], []
+    if left_out := sorted({each.name for each in (*own, *other)} - set(shared)):
+        notes.append(f"the likelihoods leave out {listed(left_out)}, which only one model observes")
+    if unlike := [x.name for x, y in pairs if not same_attribute(x, y)]:
+        notes.append(
+            f"the likelihoods compare only if both measure {listed(unlike)} in the same units"
+        )
+    return shared, notes
 
 
 def _measures(
@@ -156,4 +165,6 @@ def _paired(
     if not known.any():
         return None
     a, b = values[:, known]
-    return Paired(float(a.mean()), float(b.mean()), paired_test(a, b, groups[known], seed))
+    same = np.allclose(a, b, rtol=_ROUNDING, atol=_ROUNDING)
+    p = 1.0 if same else paired_test(a, b, groups[known], seed)
+    return Paired(float(a.mean()), float(b.mean()), p)

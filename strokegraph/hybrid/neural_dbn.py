@@ -28,7 +28,7 @@ from strokegraph.neural.batching import Sequences
 from strokegraph.neural.classifier import ink_sequences
 from strokegraph.neural.learning.trainers import Examples
 from strokegraph.neural.models import MILD_DISTORTION
-from strokegraph.neural.modules.network import Network, outputs
+from strokegraph.neural.modules.network import Network, check_builder, outputs
 from strokegraph.neural.modules.sequence import Architecture
 from strokegraph.recognizer.calibrated import Unused, trained, trial_of, without_priors
 from strokegraph.recognizer.training_set import TrainingSet
@@ -242,8 +242,8 @@ class NeuralDBN(NetworkRecognizer[InkBatch]):
         check_number("solo", self.solo, below=1)
         check_number("smoothing", self.smoothing, below=1)
         _ = self._architecture(), self._contenders  # each checks its own
-        if not (self.network is None or callable(self.network)):
-            raise InputError(f"network must be an Equinox module class, not {self.network!r}")
+        if self.network is not None:
+            check_builder(self.network)
         if not isinstance(self.dbn, StrokeDBN | None):
             raise InputError(f"dbn must be a StrokeDBN, not {self.dbn!r}")
         self._stroke_model()._check_settings()

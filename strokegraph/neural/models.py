@@ -12,7 +12,7 @@ from strokegraph.core.estimators import estimator
 from strokegraph.data.ink.augment import DISTORTION, Augmentation
 from strokegraph.neural.classifier import InkClassifier
 from strokegraph.neural.modules.layers import parameter
-from strokegraph.neural.modules.network import Network
+from strokegraph.neural.modules.network import Network, check_builder
 from strokegraph.neural.modules.sequence import SequenceNetwork, architecture_of
 
 MILD_DISTORTION = replace(
@@ -180,8 +180,8 @@ class NeuralRecognizer(InkClassifier):
     network: Callable[[int, int, Array], Network] | None = None
 
     def _network(self, rng: np.random.Generator) -> Network:
-        if not callable(self.network):
-            raise InputError(f"network must be an Equinox module class, not {self.network!r}")
+        check_builder(self.network)
+        assert self.network is not None
         network = self.network(self.width_, len(self.classes_), jax.random.key(rng.integers(2**31)))
         x = jax.numpy.zeros((2, self.steps_ or 16, self.width_))
         shape = jax.eval_shape(lambda: network(x, x[..., 0] == 0, None)).shape

@@ -6,8 +6,8 @@ from scipy import stats
 
 import strokegraph as sg
 from strokegraph.comparison.metrics import paired_test
-from strokegraph.graphmodels import StrokeGraph
-from tests.graphmodels.stroke.own import CHAIN, Radius, small
+from strokegraph.graphmodels import Normal, StrokeGraph
+from tests.graphmodels.stroke.own import CHAIN, Own, Radius, small
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*writer")
 BLOBS = StrokeGraph.recursive(4, 1, order=0)
@@ -62,3 +62,12 @@ def test_the_paired_test_of_numbers_is_scipys_permutation_test():
 def test_other_models_are_sent_to_compare(digits):
     with pytest.raises(sg.InputError, match="for others, use compare"):
         sg.compare_structures(CHAIN, "tdnn", digits[0])
+
+
+def test_other_units_under_one_name_are_noted_and_change_no_answer(digits):
+    percent = Own("duration", "stroke", Normal(floor=2), lambda at: 100 * at.length)
+    verdict = sg.compare_structures(
+        small(attributes=["duration"]), small(attributes=[percent]), *digits
+    )
+    assert verdict.log_likelihood.change == pytest.approx(-4 * np.log(100), abs=1e-3)
+    assert "in the same units" in repr(verdict) and verdict.log_loss.p == 1

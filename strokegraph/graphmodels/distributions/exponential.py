@@ -12,10 +12,11 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import i0e, i1e
 
-from strokegraph.core.errors import check_number
+from strokegraph.core.errors import InputError, check_number, warn
 from strokegraph.core.modelfile import storable
 
 _LEAST_RELATIVE_DEVIATION = 0.01
+_ROUNDING = 1e-3
 
 
 class Natural(NamedTuple):
@@ -64,6 +65,8 @@ class Bernoulli:
 
     def statistic(self, values: Float[np.ndarray, "... size"]) -> Float[np.ndarray, "... size"]:
         """The flags themselves."""
+        if values.min(initial=0) < -_ROUNDING or values.max(initial=0) > 1 + _ROUNDING:
+            raise InputError("a Bernoulli takes values from 0 to 1")
         return values
 
     def natural(self, means: Float[np.ndarray, "... size"]) -> Natural:
@@ -90,9 +93,11 @@ class VonMises:
 
     def statistic(self, values: Float[np.ndarray, "... size"]) -> Float[np.ndarray, "... 2"]:
         """The cosine and the sine."""
-        if values.shape[-1] == 2:
-            return values
-        return np.concatenate([np.cos(values), np.sin(values)], axis=-1)
+        if values.shape[-1] == 1:
+            return np.concatenate([np.cos(values), np.sin(values)], axis=-1)
+        if values.shape[-1] != 2 or np.abs(values).max(initial=0) > 1 + _ROUNDING:
+            raise InputError("a VonMises takes one angle, or its cosine and sine")
+        return values
 
     def natural(self, means: Float[np.ndarray, "... 2"]) -> Natural:
         """The mean direction, as a vector as long as the concentration."""
@@ -144,7 +149,21 @@ class Normal:
     ) -> tuple[Float[np.ndarray, "... size"], Float[np.ndarray, "... size"]]:
         mean, square = np.split(means, 2, axis=-1)
         least = np.maximum(self.floor, _LEAST_RELATIVE_DEVIATION * np.abs(mean))
-        return mean, np.maximum(square - mean**2, least**2)
+        variance = square - mean**2
+        if (least**2 > 4 * np.maximum(variance, self.floor**2)).any():
+            warn("a Normal is kept as wide as 1% of its mean; subtract the offset from its values")
+        return mean, np.maximum(variance, least**2)
+
+
+def check_mean(family: ExponentialFamily, means: Float[np.ndarray, "... numbers"]) -> None:
+    """Refuse what cannot be the mean of the statistic of one of our families."""
+    half, odd = divmod(means.shape[-1], 2)
+    if isinstance(family, Normal) and (odd or (means[..., half:] < means[..., :half] ** 2).any()):
+        raise InputError("the statistic of a Normal is [mean, mean² + variance]")
+    if isinstance(family, VonMises) and odd:
+        raise InputError("the statistic of a VonMises is [cosine, sine]")
+    if isinstance(family, Bernoulli | VonMises):
+        family.statistic(means)  # which checks their range
 
 
 @cache

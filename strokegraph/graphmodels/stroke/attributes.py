@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
 from strokegraph.core.errors import InputError, check_choice
+from strokegraph.core.estimators import same_setting
 from strokegraph.core.modelfile import storable
 from strokegraph.graphmodels.distributions.exponential import (
     Bernoulli,
@@ -155,6 +156,7 @@ DEFAULT_ATTRIBUTES = "pen", "heading", "duration", "traces"
 
 def as_attributes(setting: object) -> tuple[Attribute, ...]:
     """The attributes that a list of names and objects stands for."""
+    setting = setting.split(",") if isinstance(setting, str) else setting
     if not isinstance(setting, list | tuple):
         raise InputError(f"attributes must be a list of names or of Attributes, not {setting!r}")
     found: dict[str, Attribute] = {}
@@ -179,10 +181,19 @@ def statistic(attribute: Attribute, at: Sites) -> Float[np.ndarray, "_ places si
             f"with a last axis; for {inks} inks and {places} places it gives {values.shape}"
         )
     values = values if values.dtype.kind == "f" else values.astype(float)
-    found = attribute.distribution.statistic(values)
+    try:
+        found = attribute.distribution.statistic(values)
+    except InputError as error:
+        raise InputError(f"the attribute {attribute.name!r}: {error}") from None
     if not np.isfinite(found).all():
         raise InputError(f"the attribute {attribute.name!r} is not finite at some places")
     return np.broadcast_to(found, (len(found), places, found.shape[-1]))
+
+
+def same_attribute(a: Attribute, b: Attribute) -> bool:
+    """Whether two attributes are of one class and have the same settings."""
+    settings = (list(getattr(each, "__dict__", {}).items()) for each in (a, b))
+    return type(a) is type(b) and same_setting(*settings)
 
 
 def placed(attributes: Iterable[Attribute], place: str) -> list[Attribute]:

@@ -17,9 +17,9 @@ from strokegraph.core.types import Label, Labels, Samples, State
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink
 from strokegraph.graphmodels.convergence import Convergence
-from strokegraph.graphmodels.distributions.stacking import CPDList
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.learning import adaptation, assembly
+from strokegraph.graphmodels.stroke.attributes import DEFAULT_ATTRIBUTES
+from strokegraph.graphmodels.stroke.learning import adaptation, assembly, reports
 from strokegraph.graphmodels.stroke.learning.initialization import Cuts, as_cuts
 from strokegraph.graphmodels.stroke.paths import Paths
 from strokegraph.graphmodels.stroke.queries.character import Character, complete
@@ -34,6 +34,9 @@ from strokegraph.graphmodels.stroke.settings import StrokeSettings
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 from strokegraph.recognizer.calibrated import Unused
 from strokegraph.recognizer.training_set import MOST_COPIES, TrainingSet
+
+_OF_TRAINING = """allographs cpds constraints ridge covariance_prior floor em max_iter tol
+refinement holdout trial_samples"""
 
 
 @estimator
@@ -90,26 +93,30 @@ class StrokeDBN(StrokeSettings):
         """A recogniser with no data: each character is an allograph of the class of its label.
 
         The classes are equally likely. Inks drawn from them stand in for data, to make the
-        shortlist and a cautious calibration.
+        shortlist and a cautious calibration. `fit`, and so `compare`, keep the characters.
         """
         characters = assembly.as_characters(characters)
-        if given := settings.keys() & {"graph", "attributes"}:
+        if given := settings.keys() & {"graph", "attributes", "given"}:
             raise InputError(f"the characters give the {min(given)}, so it is no setting here")
         labels = as_labels([each.label for each in characters], len(characters))
         classes, numbers = np.unique(labels, return_inverse=True)
         banks = assembly.banks_of(characters, numbers)
         graphs = {classes[k].item(): each.graph for each in banks for k in each.classes}
         model = cls(graphs if len(banks) > 1 else banks[0].graph, attributes=banks[0].observed)
-        model.set_params(**settings)._check_settings()
+        model.set_params(given=characters, **settings)._check_settings()
         rng = np.random.default_rng(model.random_state)
         scorer, inks, targets = assembly.assembled(banks, model.points, rng)
         data = TrainingSet.of(
             inks, classes[targets], sample_weight=1 / np.bincount(targets)[targets]
         )
         model.classes_, model.points_, model.convergence_ = classes, model.points, None
-        model.scorer_ = model._training(classes).normalized(scorer, data, rng)
+        shapes = [each.observing(DEFAULT_ATTRIBUTES) for each in banks]  # all that a draw shows
+        model.scorer_ = model._training(classes).normalized(
+            replace(scorer, banks=shapes), data, rng
+        )
         model.calibration_ = model._cautious(data)
-        model._report_unused(Unused("refinement holdout trial_samples", "with no samples"))
+        model.scorer_ = replace(model.scorer_, banks=banks)
+        model._report_unused(Unused(_OF_TRAINING, "on characters that are given"))
         model._note_settings()
         return model
 
@@ -117,7 +124,7 @@ class StrokeDBN(StrokeSettings):
     def with_characters(self, characters: Sequence[Character]) -> Self:
         """A copy of the model in which the classes of these characters have just these allographs.
 
-        A class may be new. The other classes do not change.
+        A class may be new. The other classes do not change. `fit`, and so `compare`, keep these.
         """
         fitted, model, characters = self._ready(), copy(self), assembly.as_characters(characters)
         for label in (each.label for each in characters):
@@ -126,15 +133,14 @@ class StrokeDBN(StrokeSettings):
                 model.scorer_ = adaptation.with_room(model.scorer_, model._class_number(label))
         numbers = np.array([model._class_number(each.label) for each in characters])
         graphs, rng = fitted._graphs(model.classes_), np.random.default_rng(self.random_state)
-        for each, number in zip(characters, numbers, strict=True):
-            if each.graph != graphs[number] or each.graph not in self.scorer_.graphs:
-                raise InputError(
-                    f"the character {each.label!r} must have the graph that the model has for its "
-                    "class; for other graphs, use StrokeDBN.from_characters"
-                )
-        for new in assembly.banks_of(characters, numbers):
-            assembly.check_alike(new, self.scorer_.banks[0], model.classes_[new.classes[0]].item())
-            model.scorer_ = assembly.replaced(model.scorer_, new, self.points_, rng)
+        model.scorer_ = assembly.with_characters(
+            model.scorer_, characters, numbers, graphs, self.points_, rng
+        )
+        others = [
+            c for c in fitted.given if class_numbers(model.classes_, [c.label])[0] not in numbers
+        ]
+        model.given = [*others, *characters]
+        model._trained_with = {**getattr(self, "_trained_with", {}), "given": list(model.given)}
         return model
 
     def log_likelihood(self, X: Inks) -> Float[np.ndarray, "inks classes"]:
@@ -233,7 +239,7 @@ class StrokeDBN(StrokeSettings):
         model.scorer_ = adaptation.adapted(
             self.scorer_, paths, data.labels, self._search, inertia, share, training.maximizer
         )
-        self._report_unmoved("adapt")
+        reports.report_moved("adapt", self.scorer_.banks, training.maximizer)
         return model
 
     @one_native_thread()
@@ -285,6 +291,10 @@ class StrokeDBN(StrokeSettings):
         self.convergence_: Convergence | None = convergence
         self.scorer_ = training.refined(training.normalized(scorer, data, rng), data, rng)
         self.points_ = self.points
+        numbers = class_numbers(data.classes, [each.label for each in self.given])
+        if given := [each for each, number in zip(self.given, numbers, strict=True) if number >= 0]:
+            known = numbers[numbers >= 0], self._graphs(data.classes)
+            self.scorer_ = assembly.with_characters(self.scorer_, given, *known, self.points, rng)
 
     def _expected_sharpness(self, lead: float) -> float:
         nodes = float(np.mean([len(graph.nodes) for graph in self.scorer_.graphs]))
@@ -323,19 +333,19 @@ class StrokeDBN(StrokeSettings):
     def _scores(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
         return self._class_scores(batch, self._shortlist)
 
-    def _report_unmoved(self, action: str) -> None:
-        others = [each for bank in self.scorer_.banks for each in bank.non_gaussian.items()]
-        if nodes := dict.fromkeys(node for node, cpds in others if isinstance(cpds, CPDList)):
-            warn(f"{action} moves only regressions, so it leaves the CPDs of {listed(nodes, 4)}")
-
     def _unused(self) -> Iterator[Unused]:
         yield from super()._unused()
         strokes = max(graph.strokes for graph in self.scorer_.graphs)
         if self.max_iter == 1:
             yield Unused("tol", "with max_iter=1")
+        banks, maximizer = self.scorer_.banks, self._training(self.classes_).maximizer
         if self.refinement:
-            self._report_unmoved("refinement")
-        self._report_idle_constraints()
+            reports.report_moved("refinement", banks, maximizer)
+        reports.report_idle_constraints(banks, maximizer)
+        if strays := {
+            c.label for c in self.given if class_numbers(self.classes_, [c.label])[0] < 0
+        }:
+            warn(f"the given characters of {listed(strays)} are left out: no sample has that label")
         if self.points is not None and strokes > 1 and self.points - 1 <= strokes:
             warn(f"points={self.points} leaves {strokes} strokes only equal cuts; give it more")
 

@@ -13,12 +13,12 @@ from strokegraph.core.errors import (
     check_count,
     check_number,
     listed,
-    warn,
 )
-from strokegraph.core.labels import by_class, class_numbers
+from strokegraph.core.labels import by_class
 from strokegraph.data.ink.augment import Augmentation, as_augmentation
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.distributions.cpd import CPDFamily
+from strokegraph.graphmodels.distributions.exponential import check_mean
 from strokegraph.graphmodels.distributions.gaussian import Prior
 from strokegraph.graphmodels.distributions.regressions import RegressionMixture, StudentT
 from strokegraph.graphmodels.stroke.attributes import DEFAULT_ATTRIBUTES, Attribute, as_attributes
@@ -31,6 +31,7 @@ from strokegraph.graphmodels.stroke.constraints import (
 )
 from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
 from strokegraph.graphmodels.stroke.learning.stages import Training
+from strokegraph.graphmodels.stroke.queries.character import Character
 from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 from strokegraph.recognizer.calibrated import CalibratedRecognizer
@@ -64,6 +65,8 @@ class StrokeSettings(CalibratedRecognizer[InkBatch]):
         cpds: The nodes' family: ``"gaussian"``, ``"student"``, ``"mixture"`` or any `CPDFamily`. A
             mapping gives one to the nodes that match each key, such as ``"EP*"``; later keys win.
         constraints: Parameters that are shared (`Tie`) or given (`Fix`).
+        given: Characters that `fit` keeps as they are, in place of what it learns for their
+            classes. `from_characters` and `with_characters` put theirs here.
         segmentations: Score an ink by its ``"best"`` segmentation, or by the ``"sum"`` of all.
         step: Try cuts only at every `step`-th position (static step).
         percent: Try cuts only every `percent` of the positions (dynamic step).
@@ -87,6 +90,7 @@ class StrokeSettings(CalibratedRecognizer[InkBatch]):
     attributes: Sequence[str | Attribute] = DEFAULT_ATTRIBUTES
     cpds: Family | Mapping[str, Family] = "gaussian"
     constraints: Sequence[Constraint] = ()
+    given: Sequence[Character] = ()
     segmentations: str = "best"
     step: int = 1
     percent: float | None = None
@@ -162,28 +166,16 @@ class StrokeSettings(CalibratedRecognizer[InkBatch]):
         check_number("tol", self.tol)
         if self.points is not None:
             check_count("points", self.points, least=2, most=1024)
+        if not isinstance(self.given, list | tuple) or not all(
+            isinstance(c, Character) for c in self.given
+        ):
+            raise InputError(f"given must be a list of Characters, not {self.given!r}")
         check_choice("em", self.em, ["hard", "soft"])
         _ = self._summed, self._shortlist  # each checks its own
         given = self.graph.values() if isinstance(self.graph, Mapping) else [self.graph]
         _check_names(
             self._training(np.empty(0)).maximizer, [each or default_graph() for each in given]
         )
-
-    def _report_idle_constraints(self) -> None:
-        graphs = self._graphs(self.classes_)
-        for each in self.constraints:
-            numbers = class_numbers(
-                self.classes_, self.classes_ if each.labels is None else each.labels
-            )
-            if each.labels is not None and (numbers < 0).any():
-                strays = [label for label, n in zip(each.labels, numbers, strict=True) if n < 0]
-                warn(f"a constraint on {listed(each.variables)} names {listed(strays)}: no class")
-            across = each.across if isinstance(each, Tie) else ()
-            nodes = max(len(graph.matching(each.variables)) for graph in graphs)
-            if across == ("strokes",) and nodes == len(each.variables) == 1:
-                warn(f"one node across strokes ties nothing; tie {each.variables[0]} across more")
-            if "classes" in across and len({graphs[n] for n in numbers if n >= 0}) > 1:
-                warn(f"{listed(each.variables)} is tied only among the classes that have one graph")
 
 
 def default_graph() -> StrokeGraph:
@@ -221,7 +213,7 @@ def _check_names(maximizer: Maximizer, graphs: list[StrokeGraph]) -> None:
     def nodes(pattern: str) -> Iterator[tuple[StrokeGraph, str]]:
         return ((graph, node) for graph in graphs for node in graph.matching(pattern))
 
-    attributes = [each.name for each in maximizer.observed]
+    attributes = {each.name: each for each in maximizer.observed}
     for pattern in maximizer.cpds:
         if graphs and not any(nodes(pattern)):
             raise InputError(f"cpds names {pattern!r}, which matches no node")
@@ -236,6 +228,8 @@ def _check_names(maximizer: Maximizer, graphs: list[StrokeGraph]) -> None:
                 raise InputError(
                     f"{name!r} has no {min(strays)} to fix; it has {listed(sorted(own))}"
                 )
+            if isinstance(each, Fix) and name in attributes:
+                check_mean(attributes[name].distribution, np.atleast_1d(np.asarray(each.statistic)))
             for graph, node in nodes(name):
                 if node in maximizer.families(graph):
                     raise InputError(f"a constraint needs Gaussian CPDs, and that of {node} is not")

@@ -29,6 +29,13 @@ class Network(Protocol):
     ) -> Float[Array, " samples *outputs"]: ...
 
 
+def check_builder(network: object) -> None:
+    """Refuse a setting that cannot build a user's network, such as one that is built already."""
+    if isinstance(network, eqx.Module) or not callable(network):
+        given = f"an instance of {type(network).__name__}" if callable(network) else repr(network)
+        raise InputError(f"network must be an Equinox module class, not {given}")
+
+
 def outputs(network: Network, inputs: Sequences) -> Float[np.ndarray, " samples *outputs"]:
     """A network's outputs for every sequence. Outputs for each step are padded with zeros."""
     size = next((size for size in _BATCH_SIZES if size >= len(inputs)), _BATCH_SIZES[-1])

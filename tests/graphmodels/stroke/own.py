@@ -11,6 +11,14 @@ from strokegraph.graphmodels import LinearGaussian, Normal, StrokeDBN, StrokeGra
 CHAIN = StrokeGraph.recursive(4, 1, order=1)
 
 
+@dataclass
+class Own:
+    name: str
+    place: str
+    distribution: object
+    observe: object
+
+
 def small(graph=CHAIN, **settings):
     plain = {"points": 13, "allographs": 2, "refinement": 0, "augmentation": None, "holdout": 0}
     return StrokeDBN(graph, **plain | settings)

@@ -1,6 +1,5 @@
 """A modeller's own observed variables."""
 
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -14,15 +13,7 @@ from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels import Bernoulli, Normal, Sites, StrokeDBN, VonMises
 from strokegraph.graphmodels.stroke.paths import Paths
 from tests.graphmodels.stroke.by_hand import chain_rule, node_points
-from tests.graphmodels.stroke.own import CHAIN, Chord, Middle, Radius, small
-
-
-@dataclass
-class Own:
-    name: str
-    place: str
-    distribution: object
-    observe: object
+from tests.graphmodels.stroke.own import CHAIN, Chord, Middle, Own, Radius, small
 
 
 def test_copies_of_the_four_usual_attributes_score_exactly_as_they_do(few):
@@ -151,9 +142,31 @@ def test_time_and_channels_are_read_by_distance_along_the_path():
         (Own("a", "node", Normal, len), "the distribution of 'a'"),
         (Own("a", "node", Normal(), lambda at: at.x.ravel()), "must give an array of the shape"),
         (Own("a", "node", Normal(), lambda at: at.x + np.nan), "'a' is not finite"),
+        (Own("a", "node", Bernoulli(), lambda at: 10 * at.x), "'a': a Bernoulli takes"),
+        (Own("a", "node", VonMises(), lambda at: np.dstack([at.x, 3 + at.y])), "takes one angle"),
         (Own("a", "stroke", Normal(), lambda at: at.x), "no one point"),
     ],
 )
 def test_a_bad_attribute_is_named(few, attribute, message):
     with pytest.raises(sg.InputError, match=message):
         small(attributes=["pen", attribute]).fit(few[0].inks, few[0].labels)
+
+
+def test_an_offset_that_widens_a_normal_is_reported(few):
+    model = small(attributes=[Own("a", "node", Normal(), lambda at: 1000 + at.cos)])
+    with pytest.warns(sg.DataWarning, match="subtract the offset"):
+        model.fit(few[0].inks, few[0].labels)
+
+
+def test_characters_that_read_a_channel_need_no_ink_to_make_a_model():
+    inks, labels = pressed(20, 0, 1)
+    model = small(
+        attributes=[Own("root", "node", Normal(), lambda at: at.channel("pressure") ** 0.5)]
+    )
+    model.fit(inks, labels)
+    assert (
+        StrokeDBN.from_characters([model.character(each) for each in labels[:2]]).score(
+            inks, labels
+        )
+        == 1
+    )

@@ -101,10 +101,9 @@ def test_a_family_that_returns_our_cpds_is_refined_as_ours_is(few):
             return data.regression()
 
     train, test = few
-    ours, own = (
-        small(cpds=each, refinement=3).fit(train.inks, train.labels)
-        for each in ("gaussian", Gaussian())
-    )
+    ours = small(refinement=3).fit(train.inks, train.labels)
+    with pytest.warns(sg.DataWarning, match="moves the regressions of 'Gaussian' freely"):
+        own = small(cpds=Gaussian(), refinement=3).fit(train.inks, train.labels)
     assert_allclose(
         own.log_likelihood(test.inks), ours.log_likelihood(test.inks), rtol=1e-5, atol=1e-4
     )
@@ -188,3 +187,17 @@ class Broken(OwnStudent):
 def test_a_bad_family_is_named(few, cpds, message):
     with pytest.raises(sg.InputError, match=message):
         small(cpds=cpds).fit(few[0].inks, few[0].labels)
+
+
+def test_a_family_may_keep_its_fit_and_return_itself(few):
+    class Mutable:
+        def fit(self, data, previous):
+            line = data.regression()
+            self.log_density, self.sample = line.log_density, line.sample
+            return self
+
+    train, test = few
+    ours, own = (small(cpds=each).fit(train.inks, train.labels) for each in ("gaussian", Mutable()))
+    assert_allclose(
+        own.log_likelihood(test.inks), ours.log_likelihood(test.inks), rtol=1e-5, atol=1e-3
+    )

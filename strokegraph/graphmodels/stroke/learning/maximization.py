@@ -1,6 +1,7 @@
 """The M step: allographs from segmented ink, in the form that the modeller chose."""
 
 from collections.abc import Collection, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -83,7 +84,9 @@ class Maximizer:
                     self.prior,
                     guess,
                 )
-                cpd = family.fit(data, None if previous is None else previous.cpd(node, component))
+                cpd = copy(family).fit(  # a copy, as it may keep its fit and return itself
+                    data, None if previous is None else previous.cpd(node, component)
+                )
                 if not isinstance(cpd, CPD):
                     raise InputError(
                         f"{type(family).__name__}.fit must return a CPD, with the methods "

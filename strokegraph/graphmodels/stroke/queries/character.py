@@ -10,6 +10,7 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from strokegraph.core.errors import InputError, check_count, check_number, listed, warn
+from strokegraph.core.modelfile import storable
 from strokegraph.core.types import Label, State
 from strokegraph.data.ink.traces import InkLike, as_ink
 from strokegraph.graphmodels.distributions.cpd import CPD
@@ -49,6 +50,7 @@ class _Copies(dict[str, CPD]):
         return type(self), (dict(self),)
 
 
+@storable
 class Character:
     """One way of writing one class, in the box of side 1 around the origin.
 
@@ -162,6 +164,15 @@ class Character:
         network.add_cpds(*factors)
         return network
 
+    def to_state(self) -> State:
+        """What a model file keeps."""
+        return {"label": self.label, "allograph": self._allograph()}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        """The character that `to_state` described."""
+        return cls(state["label"], state["allograph"].checked(), 0)
+
     def _gaussians(self, query: str) -> dict[str, LinearGaussian]:
         found = {node: cpd for node, cpd in self.cpds.items() if type(cpd) is LinearGaussian}
         if others := [node for node in self.cpds if node not in found]:
@@ -180,7 +191,9 @@ class Character:
         )
 
     def __setstate__(self, state: State) -> None:
-        vars(self).update({"_own": _blank(state["graph"], 1), **state})  # which 0.1.0 did not have
+        if "_own" not in state:  # a pickle of 0.1.0
+            state = {**state, "_own": _blank(state["graph"], 1), "_lifted": state["joint"].lifted}
+        vars(self).update(state)
 
     def __repr__(self) -> str:
         return f"<Character {self.label!r}: {self.graph.strokes} strokes, share {self.share:.2f}>"

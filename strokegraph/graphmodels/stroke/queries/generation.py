@@ -10,7 +10,7 @@ from strokegraph.data.ink.channels import RESERVED
 from strokegraph.data.ink.traces import Ink
 from strokegraph.graphmodels.distributions.cpd import CPD
 from strokegraph.graphmodels.stroke.allographs import Allographs, by_component
-from strokegraph.graphmodels.stroke.attributes import DEFAULT_ATTRIBUTES
+from strokegraph.graphmodels.stroke.attributes import Duration, Heading, Pen, Traces
 from strokegraph.graphmodels.stroke.families import family_of
 from strokegraph.graphmodels.stroke.paths import node_steps
 
@@ -84,7 +84,7 @@ def _channels(
     strokes, found = node_steps(allographs.graph, 1).strokes, {}
     places = {"node": np.arange(len(strokes)), "stroke": strokes, "ink": 0 * strokes}
     for each in allographs.observed:
-        if each.name not in (*DEFAULT_ATTRIBUTES, *RESERVED):
+        if each.name not in RESERVED and not isinstance(each, Pen | Heading | Duration | Traces):
             values = each.distribution.sample(allographs.attributes[each.name][components], rng)
             for k, part in enumerate(np.moveaxis(np.atleast_3d(values), 2, 0), 1):
                 name = each.name if np.atleast_3d(values).shape[2] == 1 else f"{each.name}.{k}"

@@ -6,13 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 
 import strokegraph as sg
 from strokegraph.data.ink.batch import InkBatch
-from strokegraph.graphmodels import Character, LinearGaussian, Regressions, StrokeDBN, StrokeGraph
+from strokegraph.graphmodels import (
+    Character,
+    LinearGaussian,
+    Normal,
+    Regressions,
+    StrokeDBN,
+    StrokeGraph,
+)
 from strokegraph.graphmodels.stroke.paths import Paths
 from tests.graphmodels.stroke.by_hand import node_points
-from tests.graphmodels.stroke.own import OwnStudent, small
+from tests.graphmodels.stroke.own import Own, OwnStudent, Radius, small
 
 NOISE = 0.01 * np.eye(2)
 L, V, BAR = [[-1, -1], [-1, 1], [1, 1]], [[-1, -1], [0, 1], [1, -1]], [[0, -1], [0, 1]]
@@ -127,3 +135,45 @@ def test_an_edit_in_place_is_not_silent(dbn):
 def test_a_bad_character_is_refused(build, message):
     with pytest.raises(sg.InputError, match=message):
         build(through("L", L))
+
+
+@pytest.mark.filterwarnings("ignore:.*writer")
+def test_fit_and_compare_keep_the_characters(few, tmp_path):
+    train, test = few
+    model = small().fit(train.inks, train.labels)
+    four = model.character("4")
+    edited = model.with_characters(
+        [four.with_cpds({"EP0": replace(four.cpds["EP0"], bias=[5, 5])})]
+    )
+    swapped = StrokeDBN.from_characters([through("2", L), through("4", V), through("7", L[::-1])])
+    for each in (edited, swapped):
+        each.save(tmp_path / "m.sgm")
+        again = clone(sg.load_model(tmp_path / "m.sgm")).fit(train.inks, train.labels)
+        assert_allclose(again.log_likelihood(test.inks), each.log_likelihood(test.inks))
+    found = [each.accuracy for each in sg.compare([model, edited], train, test).results]
+    assert found[0] > 0.9 and found[1] <= np.mean(np.not_equal(test.labels, "4"))
+    with pytest.warns(sg.DataWarning, match="characters of '4' are left out"):
+        clone(edited).fit([L, V], ["2", "7"])
+
+
+def test_attributes_must_be_the_same_ones_in_any_order(few):
+    train, test = few
+    a, b, c = (
+        small(attributes=own).fit(train.inks, train.labels)
+        for own in (
+            ["pen", Radius()],
+            [Radius(), "pen"],
+            ["pen", Own("radius", "node", Normal(), lambda at: at.x)],
+        )
+    )
+    same = a.with_characters(b.characters("4"))
+    assert_allclose(
+        same.log_likelihood(test.inks), a.log_likelihood(test.inks), rtol=1e-5, atol=1e-3
+    )
+    with pytest.raises(sg.InputError, match="has the attributes"):
+        a.with_characters(c.characters("4"))
+
+
+def test_settings_of_training_are_reported():
+    with pytest.warns(sg.DataWarning, match="cpds and em can have no effect"):
+        StrokeDBN.from_characters([through("L", L), through("v", V)], cpds="student", em="soft")

@@ -115,6 +115,9 @@ def test_constraints_hold_through_every_way_of_learning(few, em, tmp_path):
         (lambda: {"constraints": [Tie("EP*")]}, "EP0 and EP1 have unequal numbers of parents"),
         (lambda: {"constraints": [Tie("pen", "bias")]}, "only be tied all together"),
         (lambda: {"constraints": [Fix("pen", bias=0)]}, "has no bias to fix"),
+        (lambda: {"constraints": [Fix("pen", statistic=7)]}, "from 0 to 1"),
+        (lambda: {"constraints": [Fix("duration", statistic=0.3)]}, "mean² . variance"),
+        (lambda: {"constraints": [Fix("duration", statistic=[0.3, 0.01])]}, "mean² . variance"),
         (lambda: {"constraints": [Fix("EP1")]}, "needs a value"),
         (lambda: {"constraints": [Fix("EP1", covariance=0)]}, "variances of"),
         (
@@ -139,5 +142,11 @@ def test_a_constraint_that_cannot_act_is_reported(few):
         small(constraints=[Fix("EP1", bias=0, labels=["x"])]).fit(few[0].inks, few[0].labels)
     with pytest.warns(sg.DataWarning, match="only among the classes that have one graph"):
         small(graphs, constraints=[Tie("EP1", across="classes")]).fit(few[0].inks, few[0].labels)
-    with pytest.warns(sg.DataWarning, match="ties nothing"):
-        small(constraints=[Tie("EP1")]).fit(few[0].inks, few[0].labels)
+    for tie in (
+        Tie("EP1"),
+        Tie("traces"),
+        Tie("IP*", across="allographs"),
+        Tie("EP1", across="classes", labels="2"),
+    ):
+        with pytest.warns(sg.DataWarning, match="ties nothing"):
+            small(allographs=1, constraints=[tie]).fit(few[0].inks, few[0].labels)
