@@ -1,7 +1,8 @@
 """Heavy tails: the family of a CPD is a claim about how often a point strays.
 
 A Gaussian must widen to cover a few odd twos, and then fits the usual ones loosely. Student's t
-stays narrow and forgives the odd ones. Held-out likelihood says whether the change is real.
+stays narrow and forgives the odd ones. Held-out likelihood says that it fits better. It also
+forgives the inks of other classes, so a better fit need not be a better classifier.
 """
 
 import matplotlib.pyplot as plt

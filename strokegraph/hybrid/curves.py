@@ -1,6 +1,7 @@
 """The network of a neural DBN, and the loss that trains it through the segmentation."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import equinox as eqx
 import jax
@@ -13,9 +14,12 @@ from jaxtyping import Bool, Float
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 from strokegraph.hybrid.potentials import at_cuts
 from strokegraph.neural.batching import Minibatch
-from strokegraph.neural.modules.layers import Dense, TimeDelay, dropout
+from strokegraph.neural.modules.layers import Dense, TimeDelay, dropout, parameter
 from strokegraph.neural.modules.network import Key, Network, dropout_keys
 from strokegraph.neural.modules.sequence import Architecture
+
+_TRUST_RATE = 5.0
+"""How much faster than a weight the log of the trust moves."""
 
 
 class Encoder(eqx.Module):
@@ -35,10 +39,8 @@ class Encoder(eqx.Module):
             self.delays.append(TimeDelay(inputs, size, window, delay, True, rng))
             inputs = size
         self.summary = Dense(2 * inputs, hidden, rng)
-        self.local, self.context = (
-            Dense(inputs, outputs, rng, 0.5),
-            Dense(hidden, outputs, rng, 0.5),
-        )
+        self.local = Dense(inputs, outputs, rng, gain=0.5)
+        self.context = Dense(hidden, outputs, rng, gain=0.5)
 
     def __call__(
         self, x: Float[Array, "samples steps inputs"], mask: Bool[Array, "samples steps"], key: Key
@@ -60,12 +62,13 @@ class CurveNetwork(eqx.Module):
     encoder: Network
     own: Float[Array, "size curves"]
     shared: Float[Array, "size classes"]
+    log_trust: Float[Array, ""]
     places: int = eqx.field(static=True)
 
     def __init__(
         self, encoder: Network, size: int, classes: int, places: int, rng: np.random.Generator
     ) -> None:
-        self.encoder, self.places = encoder, places
+        self.encoder, self.places, self.log_trust = encoder, places, parameter(np.array(0.01))
         self.own = Dense(size, places * classes, rng, gain=0.3).weight
         self.shared = Dense(size, classes, rng, gain=0.3).weight
 
@@ -73,10 +76,17 @@ class CurveNetwork(eqx.Module):
         self, x: Float[Array, "samples steps inputs"], mask: Bool[Array, "samples steps"], key: Key
     ) -> Float[Array, "samples frames places classes"]:
         vectors = self.encoder(x, mask, key) / self.places
-        curves = vectors.reshape(-1, vectors.shape[2]) @ (
-            self.own + jnp.tile(self.shared, self.places)
-        )
+        weights = self.own + jnp.tile(self.shared, self.places)
+        curves = vectors.reshape(-1, vectors.shape[2]) @ weights
         return curves.reshape(*vectors.shape[:2], self.places, -1)
+
+    @property
+    def trust(self) -> Float[Array, ""]:
+        """The learned factor on the graph's weight.
+
+        It is at least 1: a network that has learned the training set would silence the graph.
+        """
+        return jnp.exp(_TRUST_RATE * jnp.abs(self.log_trust))
 
 
 @dataclass(frozen=True)
@@ -97,18 +107,20 @@ class SegmentedLoss:
     def targets(
         self,
         wanted: Float[np.ndarray, "inks classes"],
+        trust: float,
         scores: Float[np.ndarray, "inks classes"],
         curves: Float[np.ndarray, "inks frames places classes"],
         cuts: Float[np.ndarray, "inks classes cuts"],
     ) -> Float[np.ndarray, "inks classes cuts+2"]:
         """For each class: its wanted probability, the graph's share of its score, and its cuts."""
         graph = scores - np.asarray(potentials(self.graphs, curves, cuts)).sum(axis=1)
-        graph -= graph.max(axis=1, keepdims=True)
+        graph = (graph - graph.max(axis=1, keepdims=True)) / trust
         return np.dstack([wanted, graph, cuts]).astype(curves.dtype)
 
     def __call__(self, network: Network, batch: Minibatch, key: Key) -> Float[Array, " samples"]:
         wanted, graph, cuts = batch.targets[..., 0], batch.targets[..., 1], batch.targets[..., 2:]
         neural = at_cuts(self.graphs, network(batch.inputs, batch.mask, key), cuts).sum(axis=1)
+        graph *= cast(CurveNetwork, network).trust
         joint, alone = (optax.softmax_cross_entropy(s, wanted) for s in (graph + neural, neural))
         return (1 - self.solo) * joint + self.solo * alone
 

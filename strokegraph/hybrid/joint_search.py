@@ -62,9 +62,8 @@ class JointSearch:
         size = min(self.shortlist or 1, len(scorer.classes))
         top, leaders, guesses = scorer.shortlist.rank(paths, scorer.classes, size)
         guesses = self.weight * guesses + at_equal_cuts(graphs, curves)
-        searched = (-guesses).argsort(axis=1).argsort(axis=1) < min(
-            self.contenders or np.inf, len(graphs)
-        )
+        ranks = (-guesses).argsort(axis=1).argsort(axis=1)
+        searched = ranks < min(self.contenders or np.inf, len(graphs))
         if also is not None:
             searched[np.arange(len(also)), also] = True
         tried = np.full((len(paths), len(scorer.classes)), self.shortlist is None)
@@ -99,9 +98,8 @@ class JointSearch:
             )
             won = best_in_groups(scores, cells[pairs])
             rows, classes = np.divmod(cells[pairs[won]], len(strokes))
-            best.scores[rows, classes] = self.weight * (
-                scorer.scales[at] * scores[won] + scorer.shifts[at]
-            )
+            corrected = scorer.scales[at] * scores[won] + scorer.shifts[at]
+            best.scores[rows, classes] = self.weight * corrected
             best.components[rows, classes] = own[won]
             best.cuts[rows, classes, : cuts.shape[1]] = cuts[won] / paths.lengths[rows, None]
         return best
@@ -116,7 +114,6 @@ class JointSearch:
     ) -> Table:
         bank, count = self.scorer.banks[at], curves.shape[3]
         cells, rows = np.unique(inks * count + bank.classes[components], return_inverse=True)
-        own = curves[cells // count, :, :, cells % count] / np.float32(
-            self.weight * self.scorer.scales[at]
-        )
+        unit = np.float32(self.weight * self.scorer.scales[at])
+        own = curves[cells // count, :, :, cells % count] / unit
         return Table(at_segments(bank.graph, self.search, int(segments.ends.max()), own), rows)

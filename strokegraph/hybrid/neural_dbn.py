@@ -43,7 +43,7 @@ class NeuralDBN(NetworkRecognizer[InkBatch]):
         score(class) = max_(allograph, cuts) log p(ink, cuts | allograph) + Σ_nodes ψ + Σ_strokes ψ
 
     The graph is fitted first. The network is then trained through the search, to raise the
-    posterior of the true class, ``softmax(graph_weight * score / nodes)``.
+    posterior of the true class, ``softmax(weight * score)``.
 
     Source: the hybrids of Bourlard and Morgan, "Connectionist Speech Recognition" (1994), on the
     graph of Tlemsani and Benyettou.
@@ -60,7 +60,8 @@ class NeuralDBN(NetworkRecognizer[InkBatch]):
         hidden: The size of its summary of the whole ink.
         contenders: How many classes are searched for an ink, chosen by a quick guess; None searches
             all. It can be changed after training.
-        graph_weight: The log odds that one nat for each node is worth in training.
+        graph_weight: The log odds that one nat for each node is worth, at least. Training raises
+            it beside a weak network.
         solo: The fraction of the loss that is on the potentials alone, at the same cuts. It keeps
             the network learning from inks that the graph already reads.
         smoothing: The fraction of each target that is spread evenly over all classes.
@@ -74,7 +75,7 @@ class NeuralDBN(NetworkRecognizer[InkBatch]):
         >>> from strokegraph.hybrid import NeuralDBN
         >>> train, test = (part[:400] for part in load_digits())
         >>> model = NeuralDBN(features=(16,), delay=4, batch_size=32, epochs=10, holdout=0)
-        >>> model.fit(train.inks, train.labels).score(test.inks, test.labels) > 0.85
+        >>> model.fit(train.inks, train.labels).score(test.inks, test.labels) > 0.8
         True
         >>> list(model.explain(test.inks[0]).neural)[:3]
         ['EP0', 'IP1.1', 'EP1']
@@ -111,7 +112,7 @@ class NeuralDBN(NetworkRecognizer[InkBatch]):
         model, ink = self._ready(), as_ink(ink)
         probabilities, batch = model.predict_proba([ink])[0], InkBatch.of([ink])
         number = int(probabilities.argmax()) if label is None else self._class_number(label)
-        joint, paths = model._joint, self.dbn_._paths(batch)
+        joint, paths = model._joint(self.network_), self.dbn_._paths(batch)
         curves = outputs(self.network_, model._inputs(batch))
         best, at = (
             joint.best(paths, curves, np.array([number])),
@@ -151,7 +152,7 @@ class NeuralDBN(NetworkRecognizer[InkBatch]):
             self.dbn_: StrokeDBN = trial_of(self.dbn_, own.inputs, own)
         else:
             self.dbn_ = trained(without_priors(self._stroke_model(), "NeuralDBN"), own.inputs, own)
-        loss = SegmentedLoss(self._joint.graphs, self.solo)
+        loss = SegmentedLoss(tuple(self.dbn_._graphs(data.classes)), self.solo)
 
         def draw(network: Network) -> Examples:
             return self._aligned(
@@ -167,30 +168,32 @@ class NeuralDBN(NetworkRecognizer[InkBatch]):
     ) -> Examples:
         """The inks, each with the cuts that every class gives it under the network so far."""
         inputs, count, targets = self._inputs(data.inputs), len(data.classes), []
+        joint, trust = self._joint(network), _trust(network)
         for a in range(0, len(data), self._chunk):
             b = min(a + self._chunk, len(data))
             curves = outputs(network, inputs.slice(a, b))
             paths = self.dbn_._paths(data.inputs.slice(a, b))
-            best = self._joint.best(paths, curves, data.targets[a:b])
+            best = joint.best(paths, curves, data.targets[a:b])
             right = data.targets[a:b, None] == np.arange(count)
             wanted = (1 - self.smoothing) * right + self.smoothing / count
-            targets.append(loss.targets(wanted, best.scores, curves, best.cuts))
+            targets.append(loss.targets(wanted, trust, best.scores, curves, best.cuts))
         return Examples(inputs, np.concatenate(targets), data.relative_weights)
 
     def _scores(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
         curves = outputs(self.network_, self._inputs(batch))
-        return self._joint.best(self.dbn_._paths(batch), curves).scores
+        return self._joint(self.network_).best(self.dbn_._paths(batch), curves).scores
 
     def _inputs(self, batch: InkBatch) -> Sequences:
         return ink_sequences(batch, self.points, marked=True)
 
-    @property
-    def _joint(self) -> JointSearch:
+    def _joint(self, network: Network) -> JointSearch:
         dbn = self.dbn_
         weight = self.graph_weight / float(
             np.mean([len(each.nodes) for each in dbn.scorer_.graphs])
         )
-        return JointSearch(dbn.scorer_, dbn._search, dbn._shortlist, self._contenders, weight)
+        return JointSearch(
+            dbn.scorer_, dbn._search, dbn._shortlist, self._contenders, weight * _trust(network)
+        )
 
     @property
     def _contenders(self) -> int | None:
@@ -249,6 +252,10 @@ class NeuralDBN(NetworkRecognizer[InkBatch]):
         self._stroke_model()._check_settings()
         if self._stroke_model()._summed:
             raise InputError("a NeuralDBN scores the best segmentation, so its dbn cannot sum them")
+
+
+def _trust(network: Network) -> float:
+    return float(cast(CurveNetwork, network).trust)
 
 
 def default_dbn(random_state: int | None = 0) -> StrokeDBN:

@@ -141,7 +141,7 @@ def test_a_users_network_improves_a_users_graph_and_is_explained(digits, dbn, tm
 
     pruned = model.predict(test.inks)
     assert np.mean(model.set_params(contenders=None).predict(test.inks) == pruned) > 0.97
-    scores = model._scores(InkBatch.of(test.inks[:1]))[0] / model._joint.weight
+    scores = model._scores(InkBatch.of(test.inks[:1]))[0] / model._joint(model.network_).weight
     for number in (1, 5):
         found = model.explain(test.inks[0], str(number))
         assert found.score == pytest.approx(scores[number], rel=1e-5, abs=1e-2)

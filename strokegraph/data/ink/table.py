@@ -60,11 +60,8 @@ def find_columns(header: Sequence[Hashable], named: Mapping[str, str]) -> dict[s
                 raise InputError(f"there are two columns called {title!r}")
             found[role] = plain.index(title)
     for at, title in enumerate(map(str, header)):
-        if (
-            title.startswith(CHANNEL)
-            and at not in found.values()
-            and found.setdefault(title, at) != at
-        ):
+        is_channel = title.lower().startswith(CHANNEL) and at not in found.values()
+        if is_channel and found.setdefault(CHANNEL + title[len(CHANNEL) :].strip(), at) != at:
             raise InputError(f"there are two columns called {title!r}")
     if "pressure" in found:
         found.setdefault(f"{CHANNEL}pressure", found.pop("pressure"))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -136,10 +137,8 @@ class StrokeDBN(StrokeSettings):
         model.scorer_ = assembly.with_characters(
             model.scorer_, characters, numbers, graphs, self.points_, rng
         )
-        others = [
-            c for c in fitted.given if class_numbers(model.classes_, [c.label])[0] not in numbers
-        ]
-        model.given = [*others, *characters]
+        before = class_numbers(model.classes_, [each.label for each in fitted.given])
+        model.given = [*compress(fitted.given, ~np.isin(before, numbers)), *characters]
         model._trained_with = {**getattr(self, "_trained_with", {}), "given": list(model.given)}
         return model
 
@@ -292,7 +291,7 @@ class StrokeDBN(StrokeSettings):
         self.scorer_ = training.refined(training.normalized(scorer, data, rng), data, rng)
         self.points_ = self.points
         numbers = class_numbers(data.classes, [each.label for each in self.given])
-        if given := [each for each, number in zip(self.given, numbers, strict=True) if number >= 0]:
+        if given := list(compress(self.given, numbers >= 0)):
             known = numbers[numbers >= 0], self._graphs(data.classes)
             self.scorer_ = assembly.with_characters(self.scorer_, given, *known, self.points, rng)
 
@@ -342,9 +341,8 @@ class StrokeDBN(StrokeSettings):
         if self.refinement:
             reports.report_moved("refinement", banks, maximizer)
         reports.report_idle_constraints(banks, maximizer)
-        if strays := {
-            c.label for c in self.given if class_numbers(self.classes_, [c.label])[0] < 0
-        }:
+        labels = [each.label for each in self.given]
+        if strays := set(compress(labels, class_numbers(self.classes_, labels) < 0)):
             warn(f"the given characters of {listed(strays)} are left out: no sample has that label")
         if self.points is not None and strokes > 1 and self.points - 1 <= strokes:
             warn(f"points={self.points} leaves {strokes} strokes only equal cuts; give it more")

@@ -38,6 +38,7 @@ def test_every_writer_keeps_them(tmp_path, suffix):
     ("name", "text"),
     [
         ("a.csv", "x;y;Force (N)\n0;0;0,5\n1;1;2\n"),
+        ("b.csv", "x,y,CHANNEL: pressure\n0,0,0.5\n1,1,2\n"),
         ("a.dat", ".VERSION 1.0\n.COORD P X Y\n.PEN_DOWN\n0.5 0 0\n2 1 -1\n.PEN_UP\n"),
         (
             "a.inkml",
