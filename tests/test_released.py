@@ -29,6 +29,7 @@ SETTINGS = {
     "lstm": TINY | {"memory": (4,)},
     "convlstm": TINY | {"memory": (4,)},
     "dbn-verifier": {f"dbn__{k}": v for k, v in STROKES.items()} | {"hidden": (4,), "epochs": 5},
+    "neural-dbn": TINY | {"hidden": 4, "embedding": 4, "dbn__allographs": 1, "epochs": 5},
     "nn-hmm": TINY | {"memory": ()},
     "fusion": {"members": ("svm", "dbn-paper")},
     "ctc-lstm": TINY | {"memory": (4,)},
