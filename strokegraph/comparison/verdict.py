@@ -130,7 +130,7 @@ def _model(structure: object, seed: int) -> StrokeDBN:
 
 def _shared_attributes(a: StrokeDBN, b: StrokeDBN) -> tuple[list[str] | None, list[str]]:
     """The attributes that likelihoods may cover, or None if they cannot compare; and notes."""
-    nodes = ([each.character(label).graph.nodes for label in each.classes_] for each in (a, b))
+    nodes = ([graph.nodes for graph in each._graphs(each.classes_)] for each in (a, b))
     cuts = ((each.points, each.step, each.percent, each.band) for each in (a, b))
     if next(nodes) != next(nodes) or next(cuts) != next(cuts):
         return None, ["the models differ in their nodes or cuts, so likelihoods do not compare"]

@@ -152,7 +152,7 @@ class Allographs:
         """The mean shape of each allograph."""
         points = np.empty((len(self), 2 * len(self.graph.nodes)))
         for node in self.graph.parents_first:
-            parents, own = np.split(families.family_of(self.graph, node)[0], [-2])
+            parents, own, _ = families.family_of(self.graph, node)
             points[:, own] = self.cpds[node].mean(points[:, parents])
         return points
 
@@ -244,7 +244,7 @@ class Allographs:
         graph, points = self.graph, evidence.points
         residuals, total = self.residuals(points, components), self.baseline[components]
         for node in self.non_gaussian:
-            parents, own = np.split(families.family_of(graph, node)[0], [-2])
+            parents, own, _ = families.family_of(graph, node)
             residuals[:, own] = 0
             for component, rows in by_component(components):
                 family = points[rows[:, None], own], points[rows[:, None], parents]

@@ -18,6 +18,14 @@ from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Momen
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 
 
+class Family(NamedTuple):
+    """The coordinates of a node's parents and its own, and the weights expected before any data."""
+
+    parents: Int[np.ndarray, " parents"]
+    own: Int[np.ndarray, "2"]
+    guess: Float[np.ndarray, "2 parents"]
+
+
 class Stack(NamedTuple):
     """The nodes of a graph that have the same number of parents.
 
@@ -49,17 +57,20 @@ def stacks(graph: StrokeGraph) -> list[Stack]:
     for node in graph.nodes:
         by_size[len(graph.parents(node))].append(node)
     return [
-        Stack(tuple(nodes), *map(np.array, zip(*(family_of(graph, n) for n in nodes), strict=True)))
+        Stack(
+            tuple(nodes),
+            np.array([columns(graph, [*graph.parents(node), node]) for node in nodes]),
+            np.array([_geometric_weights(graph, node) for node in nodes]),
+        )
         for nodes in by_size.values()
     ]
 
 
 @lru_cache(maxsize=4096)
-def family_of(
-    graph: StrokeGraph, node: str
-) -> tuple[Int[np.ndarray, " family"], Float[np.ndarray, "2 family-2"]]:
-    """One node's row of `Stack.columns` and of `Stack.guess`."""
-    return columns(graph, [*graph.parents(node), node]), _geometric_weights(graph, node)
+def family_of(graph: StrokeGraph, node: str) -> Family:
+    """One node with its parents."""
+    parents, own = columns(graph, graph.parents(node)), columns(graph, [node])
+    return Family(parents, own, _geometric_weights(graph, node))
 
 
 def stacked(graph: StrokeGraph, cpds: Mapping[str, LinearGaussian]) -> list[LinearGaussian]:
@@ -167,7 +178,7 @@ def joint_gaussian(
     size = 2 * len(graph.nodes)
     mean, covariance = np.zeros(size), np.zeros((size, size))
     for node in graph.parents_first:
-        cpd, own, parents = cpds[node], columns(graph, [node]), columns(graph, graph.parents(node))
+        cpd, (parents, own, _) = cpds[node], family_of(graph, node)
         mean[own], cross = cpd.mean(mean[parents]), cpd.weights @ covariance[parents]
         cross[:, own] = cross[:, parents] @ cpd.weights.T + cpd.covariance
         covariance[own], covariance[:, own] = cross, cross.T

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -151,12 +152,11 @@ class StrokeSettings(CalibratedRecognizer[InkBatch]):
 
     def _check_settings(self) -> None:
         super()._check_settings()
-        if self.graph is not None:
-            for graph in self.graph.values() if isinstance(self.graph, Mapping) else [self.graph]:
-                if not isinstance(graph, StrokeGraph):
-                    raise InputError(
-                        f"graph must be a StrokeGraph or a mapping of them, not {graph!r}"
-                    )
+        graph = default_graph() if self.graph is None else self.graph
+        graphs = list(graph.values()) if isinstance(graph, Mapping) else [graph]
+        for each in graphs:
+            if not isinstance(each, StrokeGraph):
+                raise InputError(f"graph must be a StrokeGraph or a mapping of them, not {each!r}")
         check_count("allographs", self.allographs)
         check_count("max_iter", self.max_iter)
         check_count("refinement", self.refinement, least=0)
@@ -172,12 +172,10 @@ class StrokeSettings(CalibratedRecognizer[InkBatch]):
             raise InputError(f"given must be a list of Characters, not {self.given!r}")
         check_choice("em", self.em, ["hard", "soft"])
         _ = self._summed, self._shortlist  # each checks its own
-        given = self.graph.values() if isinstance(self.graph, Mapping) else [self.graph]
-        _check_names(
-            self._training(np.empty(0)).maximizer, [each or default_graph() for each in given]
-        )
+        _check_names(self._training(np.empty(0)).maximizer, graphs)
 
 
+@cache
 def default_graph() -> StrokeGraph:
     """The graph of a model that is given none."""
     return StrokeGraph.recursive(12, 1, order=3)

@@ -76,14 +76,9 @@ class Maximizer:
         for component, rows in by_component(owners) if chosen else ():
             points = Evidence.of(paths.take(inks[rows]), graph, cuts[rows]).points
             for node, family in chosen.items():
-                columns, guess = families.family_of(graph, node)
-                data = Observations(
-                    points[:, columns[-2:]],
-                    points[:, columns[:-2]],
-                    weights[rows],
-                    self.prior,
-                    guess,
-                )
+                parents, own, guess = families.family_of(graph, node)
+                samples = points[:, own], points[:, parents], weights[rows]
+                data = Observations(*samples, self.prior, guess)
                 cpd = copy(family).fit(  # a copy, as it may keep its fit and return itself
                     data, None if previous is None else previous.cpd(node, component)
                 )

@@ -17,7 +17,7 @@ from strokegraph.graphmodels.distributions.cpd import CPD
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Scalars
 from strokegraph.graphmodels.distributions.stacking import check_stacked, stack
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.families import columns, family_of, joint_gaussian
+from strokegraph.graphmodels.stroke.families import family_of, joint_gaussian
 from strokegraph.graphmodels.stroke.queries import completion
 from strokegraph.graphmodels.stroke.queries.generation import draw, lifted_nodes
 from strokegraph.graphmodels.stroke.queries.shape import Shape
@@ -126,13 +126,9 @@ class Character:
                 f"points must end in the shape ({len(self.graph.nodes)}, 2), not {points.shape}"
             )
         flat, graph = points.reshape(*points.shape[:-2], -1), self.graph
-        families = (
-            (cpd, columns(graph, [n]), columns(graph, graph.parents(n)))
-            for n, cpd in self.cpds.items()
-        )
-        return np.sum(
-            [cpd.log_density(flat[..., a], flat[..., b]) for cpd, a, b in families], axis=0
-        )
+        families = ((cpd, family_of(graph, node)) for node, cpd in self.cpds.items())
+        terms = [cpd.log_density(flat[..., f.own], flat[..., f.parents]) for cpd, f in families]
+        return np.sum(terms, axis=0)
 
     def complete(self, ink: InkLike, strokes: int) -> tuple[Shape, float]:
         """The whole character, given `ink` as its first `strokes`; and the ink's log likelihood.
@@ -244,7 +240,7 @@ def _with_cpds(one: Allographs, cpds: Mapping[str, CPD]) -> Allographs:
     gaussians, rng = dict(one.cpds), np.random.default_rng(0)
     points = np.empty((_DRAWS, 2 * len(graph.nodes)))
     for node in graph.parents_first if one.non_gaussian else ():
-        parents, own = np.split(family_of(graph, node)[0], [-2])
+        parents, own, _ = family_of(graph, node)
         points[:, own] = draw(cpds[node], points[:, parents], rng)
         if node in one.non_gaussian:
             gaussians[node] = LinearGaussian.stack(

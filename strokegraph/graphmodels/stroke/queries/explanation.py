@@ -170,7 +170,8 @@ def explain_match(
 
     nodes = []
     for name in graph.nodes:
-        parents, point = np.split(evidence.points[:, family_of(graph, name)[0]], [-2], axis=1)
+        family = family_of(graph, name)
+        parents, point = evidence.points[:, family.parents], evidence.points[:, family.own]
         (density,) = allographs.node_log_density(name, component, point, parents).tolist()
         gaussian = allographs.cpds[name][component]
         mean = gaussian.mean(parents[0])

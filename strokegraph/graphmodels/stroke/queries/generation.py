@@ -23,7 +23,7 @@ def sample_inks(
     components = rng.choice(len(allographs), count, p=allographs.shares / allographs.shares.sum())
     points = spread * rng.normal(size=(count, 2 * len(graph.nodes)))  # noise, until it is placed
     for node in graph.parents_first:
-        parents, own = np.split(family_of(graph, node)[0], [-2])
+        parents, own, _ = family_of(graph, node)
         cpd, given = allographs.cpds[node][components], points[:, parents]
         mean, noise = cpd.mean(given), np.matvec(np.linalg.cholesky(cpd.covariance), points[:, own])
         for component, rows in by_component(components) if node in allographs.non_gaussian else ():

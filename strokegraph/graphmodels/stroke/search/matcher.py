@@ -124,9 +124,8 @@ class Matcher:
         lengths = paths.lengths[inks]
         for length in np.flatnonzero(np.bincount(lengths)).tolist():
             pairs = np.flatnonzero(lengths == length)
-            if (
-                self._tabled
-            ):  # each allograph then costs calls in Python, so keep its pairs together
+            if self._tabled:
+                # Each allograph then costs calls in Python, so keep its pairs together.
                 pairs = pairs[np.argsort(components[pairs], kind="stable")]
             size = len(pairs) * len(segments_of(search, self.allographs.graph.strokes, length).ends)
             yield from np.array_split(pairs, min(-(-size // _CHUNK_NUMBERS), len(pairs)))

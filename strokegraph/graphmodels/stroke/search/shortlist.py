@@ -73,9 +73,9 @@ class Shortlist:
         return cls(precision, weights.astype(np.float32), bias.astype(np.float32))
 
     def guesses(
-        self, paths: Paths, components: Int[np.ndarray, " allographs"] | slice = slice(None)
+        self, paths: Paths, components: Int[np.ndarray, " allographs"]
     ) -> Float[np.ndarray, "inks allographs"]:
-        """The linear score of each ink under some allographs; by default, all."""
+        """The linear score of each ink under some allographs."""
         return paths.outline() @ self.weights[:, components] + self.bias[components]
 
     def rank(self, paths: Paths, classes: Int[np.ndarray, " allographs"], size: int) -> Ranking:
