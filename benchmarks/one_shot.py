@@ -171,5 +171,14 @@ def speed(data: Path) -> None:
     os.sched_setaffinity(0, cores)
 
 
+def adaptation(data: Path) -> None:
+    ((train, test),) = runs(data, "kanji")
+    model, rows = PartsModel().fit(train.inks, train.labels), []
+    for shown in (test[:1], test[:10]):
+        seconds = timed(partial(model.adapt, shown.inks, shown.labels), 3)[1]
+        rows.append([len(shown), f"{seconds:.2f}"])
+    publish("kanji adaptation", ["inks shown", "`adapt`, s"], rows, f"{hardware()}.")
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, accuracy, ablation, speed)
+    run_parts(__doc__, accuracy, ablation, speed, adaptation)
