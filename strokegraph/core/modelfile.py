@@ -61,6 +61,7 @@ _HOMES = {
     "svm": ["SVM", "ImageSVM"],
 }
 _TYPES: dict[str, type] = {}
+_MARK = "__storable__"
 
 C = TypeVar("C", bound=type)
 
@@ -71,6 +72,7 @@ def storable(cls: C) -> C:
     The class is a dataclass, or has the methods ``to_state()`` and ``from_state(state)``.
     """
     _TYPES[_type_name(cls)] = cls
+    setattr(cls, _MARK, True)  # a worker gets a script's class by value, and never runs this
     return cls
 
 
@@ -161,7 +163,7 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> object:
         return {"dict": [_encode(list(pair), arrays) for pair in value.items()]}
     cls = value if isinstance(value, type) else type(value)
     name = _type_name(cls)
-    if name not in _TYPES:
+    if name not in _TYPES and _MARK not in vars(cls):
         raise InputError(
             f"a model file holds no code, so it cannot hold this {cls.__name__}; "
             "mark a class of your own with @strokegraph.storable"

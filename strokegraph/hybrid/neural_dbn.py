@@ -21,6 +21,7 @@ from strokegraph.data.ink.traces import Ink, InkLike, as_ink
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
 from strokegraph.graphmodels.stroke.queries.explanation import Explanation, explain_match
 from strokegraph.hybrid.curves import CurveNetwork, Encoder, SegmentedLoss, potentials
+from strokegraph.hybrid.holder import HoldsDBN
 from strokegraph.hybrid.joint_search import JointSearch
 from strokegraph.hybrid.potentials import place_names
 from strokegraph.neural.base import NetworkRecognizer
@@ -37,7 +38,7 @@ _WIDTH = len(FEATURES) + 1  # and the landings
 
 
 @estimator
-class NeuralDBN(NetworkRecognizer[InkBatch]):
+class NeuralDBN(HoldsDBN, NetworkRecognizer[InkBatch]):
     """A stroke DBN whose nodes and strokes also have potentials from a network that reads the ink.
 
         score(class) = max_(allograph, cuts) log p(ink, cuts | allograph) + Σ_nodes ψ + Σ_strokes ψ
@@ -149,7 +150,7 @@ class NeuralDBN(NetworkRecognizer[InkBatch]):
         mask = self._held_out(data.groups, data.targets, rng)
         own, held = data.take(np.flatnonzero(~mask)), data.take(np.flatnonzero(mask))
         if hasattr(self, "dbn_"):  # this is a calibration trial
-            self.dbn_: StrokeDBN = trial_of(self.dbn_, own.inputs, own)
+            self.dbn_ = trial_of(self.dbn_, own.inputs, own)
         else:
             self.dbn_ = trained(without_priors(self._stroke_model(), "NeuralDBN"), own.inputs, own)
         loss = SegmentedLoss(tuple(self.dbn_._graphs(data.classes)), self.solo)
@@ -222,15 +223,8 @@ class NeuralDBN(NetworkRecognizer[InkBatch]):
             self.features, self.window, self.delay, hidden=(self.hidden,), dropout=self.dropout
         )
 
-    def _nested(self, name: str, value: object) -> object:
-        unset = name == "dbn" and value is None
-        return default_dbn(self.random_state) if unset else super()._nested(name, value)
-
-    def _stroke_model(self) -> StrokeDBN:
-        return cast(StrokeDBN, self._nested("dbn", self.dbn))
-
-    def _submodels(self) -> list[StrokeDBN]:
-        return [self.dbn_]
+    def _default_dbn(self) -> StrokeDBN:
+        return default_dbn(self.random_state)
 
     def _unused(self) -> Iterator[Unused]:
         yield from super()._unused()
@@ -247,9 +241,6 @@ class NeuralDBN(NetworkRecognizer[InkBatch]):
         _ = self._architecture(), self._contenders  # each checks its own
         if self.network is not None:
             check_builder(self.network)
-        if not isinstance(self.dbn, StrokeDBN | None):
-            raise InputError(f"dbn must be a StrokeDBN, not {self.dbn!r}")
-        self._stroke_model()._check_settings()
         if self._stroke_model()._summed:
             raise InputError("a NeuralDBN scores the best segmentation, so its dbn cannot sum them")
 

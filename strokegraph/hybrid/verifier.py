@@ -20,6 +20,7 @@ from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.features import FEATURES, point_features
 from strokegraph.data.splits import assign_folds
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
+from strokegraph.hybrid.holder import HoldsDBN
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.mlp import VectorClassifier
 from strokegraph.neural.modules.network import Key, Network
@@ -70,7 +71,7 @@ class _Correction(eqx.Module):
 
 
 @estimator
-class Verifier(VectorClassifier[InkBatch | _OutOfFold]):
+class Verifier(HoldsDBN, VectorClassifier[InkBatch | _OutOfFold]):
     """An MLP over a stroke DBN's class scores, trained on scores from writers it has not seen.
 
         scores = s / 4 + MLP(s, evidence),   s = max(log p(class | ink) of the stroke model, -10)
@@ -149,13 +150,6 @@ class Verifier(VectorClassifier[InkBatch | _OutOfFold]):
         check_number("reject", self.reject, below=1)
         return super()._scores(batch)
 
-    def _nested(self, name: str, value: object) -> object:
-        unset = name == "dbn" and value is None
-        return StrokeDBN(random_state=self.random_state) if unset else super()._nested(name, value)
-
-    def _stroke_model(self) -> StrokeDBN:
-        return cast(StrokeDBN, self._nested("dbn", self.dbn))
-
     def _check_settings(self) -> None:
         super()._check_settings()
         check_count("folds", self.folds, least=2)
@@ -164,9 +158,6 @@ class Verifier(VectorClassifier[InkBatch | _OutOfFold]):
             raise InputError(f"evidence must be a list of names, not {self.evidence!r}")
         for name in self.evidence:
             check_choice("evidence", name, _EVIDENCE)
-        if not isinstance(self.dbn, StrokeDBN | None):
-            raise InputError(f"dbn must be a StrokeDBN, not {self.dbn!r}")
-        self._stroke_model()._check_settings()
 
     def _network(self, rng: np.random.Generator) -> Network:
         own = sum(size for name, size in _OWN_EVIDENCE.items() if name in self.evidence)
@@ -178,9 +169,6 @@ class Verifier(VectorClassifier[InkBatch | _OutOfFold]):
     def _epoch_inputs(self, batch: InkBatch | _OutOfFold, rng: np.random.Generator) -> Sequences:
         folded = cast(_OutOfFold, batch)
         return self._inputs(replace(folded, inks=self._distorted(folded.inks, rng)))
-
-    def _submodels(self) -> list[StrokeDBN]:
-        return [self.dbn_]
 
     def _vectors(self, batch: InkBatch | _OutOfFold) -> Float[np.ndarray, "inks features"]:
         if isinstance(batch, InkBatch):

@@ -1,11 +1,13 @@
 import io
 import json
 import zipfile
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
 import strokegraph as sg
+from strokegraph.core import modelfile
 from strokegraph.core.files import atomic_write
 
 
@@ -45,3 +47,15 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, failure):
         file.write(b"new")
         raise failure
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("m", "old")]
+
+
+def test_a_scripts_class_saves_in_a_worker_that_never_ran_the_script(tmp_path, monkeypatch):
+    @sg.storable
+    @dataclass
+    class Sent:
+        value: int
+
+    with monkeypatch.context() as worker:
+        worker.delitem(modelfile._TYPES, "user.Sent")
+        modelfile.save_model(Sent(3), tmp_path / "m")
+    assert modelfile.read_model(tmp_path / "m") == Sent(3)

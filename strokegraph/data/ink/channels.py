@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from strokegraph.core.errors import InputError
+from strokegraph.core.errors import InputError, warn
 
 Channels: TypeAlias = Mapping[str, Iterable[ArrayLike | Sequence[float | None] | None]]
 """Under each name, the values along each trace; None stands for a value, or a trace, unknown."""
@@ -24,7 +24,10 @@ class Trace(NamedTuple):
     @classmethod
     def of(cls, columns: Mapping[str, Float[np.ndarray, " points"]]) -> "Trace":
         """From columns by name. A clock counts only if it has every point."""
-        timed = "time" in columns and not np.isnan(columns["time"]).any()
+        known = ~np.isnan(columns.get("time", np.nan))
+        timed = bool(known.all())
+        if known.any() and not timed:
+            warn("a trace has a time at only some of its points, so its times are left out")
         points = np.column_stack([columns[name] for name in RESERVED[: 2 + timed]])
         return cls(points, {k: v for k, v in columns.items() if k not in RESERVED})
 

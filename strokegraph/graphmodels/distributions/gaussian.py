@@ -184,7 +184,7 @@ class LinearGaussian:
         return mean + np.matvec(np.linalg.cholesky(self.covariance), rng.normal(size=mean.shape))
 
     def __getitem__(
-        self, index: int | slice | np.ndarray | tuple[int | slice | np.ndarray, ...]
+        self, index: int | slice | np.ndarray | tuple[int | slice | np.ndarray | None, ...] | None
     ) -> "LinearGaussian":
         """Index the leading axes."""
         return LinearGaussian(self.weights[index], self.bias[index], self.covariance[index])

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from types import EllipsisType
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from strokegraph.core.errors import InputError, check_count, check_number
 from strokegraph.core.modelfile import storable
 from strokegraph.graphmodels.distributions.cpd import CPD, Observations
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Scalars
+from strokegraph.graphmodels.distributions.grouped import Grouped, squared_distances
 
 MOST_DOF = 1000
 """The largest finite number of degrees of freedom."""
@@ -84,19 +86,19 @@ class Regressions:
         tails = gammaln(half) - gammaln(half + size / 2) + size / 2 * np.log(half)
         return self.components.log_normalizer + self._heavy * tails - np.log(self.shares)
 
-    def log_density(self, child: ArrayLike, parents: ArrayLike) -> Scalars:
-        """``log p(child | parents)``."""
-        return np.logaddexp.reduce(self._fit(child, parents, ...)[0], axis=-1)
+    def log_density(
+        self, child: ArrayLike, parents: ArrayLike, models: np.ndarray | EllipsisType = ...
+    ) -> Scalars:
+        """``log p(child | parents)``; `models` is as in `posterior`."""
+        return reduce(np.logaddexp, np.moveaxis(self._fit(child, parents, models)[0], -1, 0))
 
     def posterior(
         self, child: ArrayLike, parents: ArrayLike, models: np.ndarray | EllipsisType = ...
     ) -> Posterior:
-        """The E step. `models` may give each sample's place on the first leading axis."""
+        """The E step. `models` may give each row's place on the one leading axis."""
         log_joint, precisions, squares = self._fit(child, parents, models)
-        responsibilities = np.exp(log_joint - log_joint.max(axis=-1, keepdims=True))
-        return Posterior(
-            responsibilities / responsibilities.sum(-1, keepdims=True), precisions, squares
-        )
+        joint = np.exp(log_joint - reduce(np.maximum, np.moveaxis(log_joint, -1, 0))[..., None])
+        return Posterior(joint / (joint @ np.ones((joint.shape[-1], 1))), precisions, squares)
 
     def sample(
         self, parents: ArrayLike, rng: np.random.Generator
@@ -111,8 +113,8 @@ class Regressions:
         chosen = (np.log(self.shares) + rng.gumbel(size=means.shape[:-1])).argmax(axis=-1)
         return np.take_along_axis(draws, np.expand_dims(chosen, (-2, -1)), axis=-2)[..., 0, :]
 
-    def __getitem__(self, index: int | np.ndarray) -> "Regressions":
-        """Index the first leading axis."""
+    def __getitem__(self, index: int | np.ndarray | None) -> "Regressions":
+        """Index the first leading axis, or add one."""
         return Regressions(self.components[index], self.shares[index], np.asarray(self.dof[index]))
 
     @property
@@ -128,18 +130,37 @@ class Regressions:
     ) -> tuple[Float[np.ndarray, "*samples components"], ...]:
         """The log joint density with each component, the precisions, and the squares."""
         (matrix, offset), size = self.components.whitening, self.components.bias.shape[-1]
-        child, parents = (np.asarray(each, float)[..., None, :] for each in (child, parents))
-        matrix, heavy, dof = matrix[models], self._heavy[models], self._finite_dof[models]
-        white = np.matvec(matrix[..., :-size], parents) + np.matvec(matrix[..., -size:], child)
-        squares = ((white + offset[models]) ** 2) @ np.ones(size)
-        costs = np.where(heavy, (dof + size) * np.log1p(squares / dof), squares)
-        precisions = np.where(heavy, (dof + size) / (dof + squares), 1.0)
+        child, parents = np.asarray(child, float), np.asarray(parents, float)
+        if isinstance(models, np.ndarray):
+            squares = squared_distances(child, parents, models, matrix, offset)
+        else:
+            given = np.matvec(matrix[..., :-size], parents[..., None, :]) + offset
+            white = given + np.matvec(matrix[..., -size:], child[..., None, :])
+            squares = white**2 @ np.ones(size)
+        costs, precisions = squares, np.ones_like(squares)
+        if self._heavy.any():
+            heavy, dof = self._heavy[models], self._finite_dof[models]
+            costs = np.where(heavy, (dof + size) * np.log1p(squares / dof), squares)
+            precisions = np.where(heavy, (dof + size) / (dof + squares), 1.0)
         return -costs / 2 - self.log_normalizers[models], precisions, squares
+
+
+class RegressionFamily:
+    """A family of `Regressions` that can fit one node's CPD in many models at once."""
+
+    def fit(self, data: Observations, previous: CPD | None) -> Regressions:
+        """One step of EM."""
+        stacked = previous[np.newaxis] if isinstance(previous, Regressions) else None
+        return self.fit_grouped(Grouped.single(data), stacked)[0]
+
+    def fit_grouped(self, grouped: Grouped, previous: Regressions | None) -> Regressions:
+        """One step of EM for each model; the CPDs have a leading axis over the models."""
+        raise NotImplementedError
 
 
 @storable
 @dataclass(frozen=True)
-class StudentT:
+class StudentT(RegressionFamily):
     """The family of linear regressions with Student's t noise, which forgives a far point.
 
     Its M step is a regression in which a sample at a squared distance ``q`` has the precision
@@ -165,17 +186,18 @@ class StudentT:
     def __post_init__(self) -> None:
         check_number("dof", self.dof, least=0.1, below=MOST_DOF)
 
-    def fit(self, data: Observations, previous: CPD | None) -> Regressions:
-        """One step of EM."""
-        if not isinstance(previous, Regressions):
-            previous = Regressions.of([data.regression()], dof=self.dof)
-        precisions = previous.posterior(data.child, data.parents).precisions[:, 0]
-        return Regressions.of([data.regression(precisions=precisions)], dof=self.dof)
+    def fit_grouped(self, grouped: Grouped, previous: Regressions | None) -> Regressions:
+        """One step of EM for each model."""
+        data, shares = grouped.data, np.ones((grouped.count, 1))
+        dof = np.full(grouped.count, float(self.dof))
+        previous = previous or Regressions(grouped.regressions()[:, np.newaxis], shares, dof)
+        precisions = previous.posterior(data.child, data.parents, grouped.owners).precisions[:, 0]
+        return Regressions(grouped.regressions(precisions=precisions)[:, np.newaxis], shares, dof)
 
 
 @storable
 @dataclass(frozen=True)
-class RegressionMixture:
+class RegressionMixture(RegressionFamily):
     """The family of mixtures of linear-Gaussian regressions, for a node with several habits.
 
         p(child | parents) = Σ_k share_k Normal(child; weights_k @ parents + bias_k, covariance_k)
@@ -201,17 +223,19 @@ class RegressionMixture:
     def __post_init__(self) -> None:
         check_count("components", self.components, most=16)
 
-    def fit(self, data: Observations, previous: CPD | None) -> Regressions:
-        """One step of EM."""
-        if isinstance(previous, Regressions):
-            responsibilities = previous.posterior(data.child, data.parents).responsibilities
-        else:
-            whole = data.regression()
-            along = (data.child - whole.mean(data.parents)) @ np.linalg.eigh(whole.covariance)[1][
-                :, -1
-            ]
-            slices = along.argsort().argsort() * self.components // len(along)
+    def fit_grouped(self, grouped: Grouped, previous: Regressions | None) -> Regressions:
+        """One step of EM for each model."""
+        data, owners = grouped.data, grouped.owners
+        if previous is None:
+            whole = grouped.regressions()
+            longest = np.linalg.eigh(whole.covariance)[1][owners, :, -1]
+            along = np.vecdot(data.child - whole[owners].mean(data.parents), longest)
+            slices = (grouped.quantiles(along) * self.components).astype(int)
             responsibilities = np.eye(self.components)[slices]
+        else:
+            responsibilities = previous.posterior(data.child, data.parents, owners).responsibilities
         responsibilities = responsibilities.clip(1e-9)  # so that an empty component has a mean
-        components = [data.regression(each) for each in responsibilities.T]
-        return Regressions.of(components, data.weights @ responsibilities)
+        components = LinearGaussian.stack([grouped.regressions(r) for r in responsibilities.T], 1)
+        shares = grouped.totals(responsibilities)
+        shares /= shares.sum(axis=1, keepdims=True)
+        return Regressions(components, shares, np.full(grouped.count, np.inf))

@@ -1,15 +1,18 @@
 """One node's CPD in many models, held as one object with an index over the models."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import TypeAlias, cast
 
 import numpy as np
 
+from strokegraph.core.errors import InputError
 from strokegraph.core.modelfile import check_arrays, storable
-from strokegraph.graphmodels.distributions.cpd import CPD
+from strokegraph.graphmodels.distributions.cpd import CPD, CPDFamily, Observations
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian
-from strokegraph.graphmodels.distributions.regressions import Regressions
+from strokegraph.graphmodels.distributions.grouped import Grouped, by_owner
+from strokegraph.graphmodels.distributions.regressions import RegressionFamily, Regressions
 
 
 @storable
@@ -48,6 +51,31 @@ def member(stacked: Stacked, model: int) -> CPD:
     cpd = stacked[model]
     if isinstance(cpd, Regressions) and len(cpd.shares) == 1 and cpd.dof == np.inf:
         return cpd.components[0]
+    return cpd
+
+
+def fitted(family: CPDFamily, grouped: Grouped, previous: Stacked | None) -> Stacked:
+    """A family's M step for each model."""
+    shipped = isinstance(family, RegressionFamily) and type(family).fit is RegressionFamily.fit
+    if shipped and isinstance(previous, Regressions | None):
+        return cast(RegressionFamily, family).fit_grouped(grouped, previous)
+    data, cpds = grouped.data, []
+    for model, rows in by_owner(grouped.owners):
+        own = replace(
+            data, child=data.child[rows], parents=data.parents[rows], weights=data.weights[rows]
+        )
+        cpds.append(fit_one(family, own, None if previous is None else member(previous, model)))
+    return stack(cpds)
+
+
+def fit_one(family: CPDFamily, data: Observations, previous: CPD | None) -> CPD:
+    """A family's M step, checked."""
+    cpd = copy(family).fit(data, previous)  # a copy, as it may keep its fit and return itself
+    if not isinstance(cpd, CPD):
+        raise InputError(
+            f"{type(family).__name__}.fit must return a CPD, with the methods log_density and "
+            f"sample, not {cpd!r}"
+        )
     return cpd
 
 

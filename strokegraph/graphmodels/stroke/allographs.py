@@ -1,6 +1,6 @@
 """The parameters of all the allographs on one graph."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
@@ -13,8 +13,15 @@ from strokegraph.core.types import State
 from strokegraph.graphmodels.distributions.cpd import CPD
 from strokegraph.graphmodels.distributions.exponential import Natural
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Prior, Whitening
+from strokegraph.graphmodels.distributions.grouped import by_owner
 from strokegraph.graphmodels.distributions.regressions import Regressions
-from strokegraph.graphmodels.distributions.stacking import CPDList, check_stacked, member, stack
+from strokegraph.graphmodels.distributions.stacking import (
+    CPDList,
+    Stacked,
+    check_stacked,
+    member,
+    stack,
+)
 from strokegraph.graphmodels.stroke import families
 from strokegraph.graphmodels.stroke.attributes import (
     ATTRIBUTES,
@@ -112,14 +119,22 @@ class Allographs:
 
     def cpd(self, node: str, component: int) -> CPD:
         """One node's CPD in one allograph, of whatever family."""
-        return member(self.non_gaussian.get(node) or self.cpds[node], component)
+        return member(self.stacked(node), component)
+
+    def stacked(self, node: str) -> Stacked:
+        """One node's CPD in every allograph."""
+        return self.non_gaussian.get(node) or self.cpds[node]
 
     def with_cpds(self, cpds: Mapping[str, Sequence[CPD]]) -> "Allographs":
         """With these CPDs, one for each allograph, at some of the nodes."""
+        return self.with_stacked({node: stack(each) for node, each in cpds.items()})
+
+    def with_stacked(self, cpds: Mapping[str, Stacked]) -> "Allographs":
+        """`with_cpds`, for CPDs that are stacked already."""
         gaussian = dict(self.cpds)
         others = {node: each for node, each in self.non_gaussian.items() if node not in cpds}
-        for node, each in cpds.items():
-            if isinstance(stacked := stack(each), LinearGaussian):
+        for node, stacked in cpds.items():
+            if isinstance(stacked, LinearGaussian):
                 gaussian[node] = stacked
             else:
                 others[node] = stacked
@@ -243,10 +258,13 @@ class Allographs:
         """``log p(evidence[i], components[i] | its class)`` for each ink ``i``."""
         graph, points = self.graph, evidence.points
         residuals, total = self.residuals(points, components), self.baseline[components]
-        for node in self.non_gaussian:
+        for node, cpd in self.non_gaussian.items():
             parents, own, _ = families.family_of(graph, node)
             residuals[:, own] = 0
-            for component, rows in by_component(components):
+            if isinstance(cpd, Regressions):
+                total += cpd.log_density(points[:, own], points[:, parents], components)
+                continue
+            for component, rows in by_owner(components):
                 family = points[rows[:, None], own], points[rows[:, None], parents]
                 total[rows] += self.node_log_density(node, component, *family)
         for name, (natural, _) in self.naturals.items():
@@ -263,12 +281,3 @@ class Allographs:
         for each, cpds in zip(families.stacks(self.graph), self._stacked, strict=True):
             normalizers[:, each.members[:, -1]] = cpds.log_normalizer
         return normalizers
-
-
-def by_component(
-    components: Int[np.ndarray, " items"],
-) -> Iterator[tuple[int, np.ndarray]]:
-    """Each allograph that occurs, with the places where it does."""
-    order = np.argsort(components, kind="stable")
-    distinct, firsts = np.unique(components[order], return_index=True)
-    return zip(distinct.tolist(), np.split(order, firsts[1:]), strict=False)

@@ -358,16 +358,9 @@ def own_log_likelihood(
     model: StrokeDBN, X: Inks, classes: Int[np.ndarray, " inks"], attributes: Sequence[str]
 ) -> Float[np.ndarray, " inks"]:
     """``log p(nodes, attributes | class)`` of each ink, summed over allographs and cuts."""
-    paths, found = model._paths(InkBatch.of(X)), np.empty(len(classes))
-    for bank in model.scorer_.banks:
-        inks, components = np.nonzero(classes[:, None] == bank.classes)
-        matcher = Matcher(bank.observing(attributes))
-        scores = matcher.match(
-            paths, inks, components, model._search, summed=True, cuts=False
-        ).scores
-        own, firsts = np.unique(inks, return_index=True)
-        found[own] = np.logaddexp.reduceat(scores, firsts)
-    return found
+    paths = model._paths(InkBatch.of(X))
+    matchers = (Matcher(bank.observing(attributes)) for bank in model.scorer_.banks)
+    return np.max([each.summed(paths, classes, model._search).totals for each in matchers], axis=0)
 
 
 def published() -> StrokeDBN:

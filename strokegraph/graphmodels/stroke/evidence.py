@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from strokegraph.graphmodels.distributions.gaussian import Moments
+from strokegraph.graphmodels.distributions.grouped import centred_by_owner, summed_by_owner
 from strokegraph.graphmodels.stroke import families
 from strokegraph.graphmodels.stroke.attributes import Attribute, statistic
 from strokegraph.graphmodels.stroke.paths import Paths
@@ -71,9 +72,9 @@ class Statistics:
     ) -> "Statistics":
         """Sum evidence into `count` allographs; ``owners[i]`` is the one that ink ``i`` goes to."""
         weights = np.ones(len(owners)) if weights is None else weights
-        counts, means, centred = families.centred_by_owner(evidence.points, owners, count, weights)
+        counts, means, centred = centred_by_owner(evidence.points, owners, count, weights)
         sums = {
-            name: families.summed_by_owner(values, owners, count, weights)
+            name: summed_by_owner(values, owners, count, weights)
             for name, values in evidence.attributes.items()
         }
         return cls(families.observed_moments(graph, centred, owners, counts, means), sums)

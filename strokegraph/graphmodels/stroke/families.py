@@ -3,7 +3,6 @@
 A family is a node with its parents. Families of equal size are stacked, and handled at once.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
@@ -12,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 from numba import njit
-from scipy.sparse import csc_array
 
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments
+from strokegraph.graphmodels.distributions.grouped import add_outer_products
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 
 
@@ -89,54 +88,10 @@ def observed_moments(
     found = []
     for stack in stacks(graph):
         scatter = np.zeros((len(count), *stack.columns.shape, stack.columns.shape[1]))
-        _add_outer_products(centred, owners, stack.columns, scatter)
+        add_outer_products(centred, owners, stack.columns, scatter)
         scatter += np.tril(scatter, -1).mT
         found.append(Moments(count[:, None], mean[:, stack.columns], scatter))
     return found
-
-
-def grouped_moments(
-    rows: Float[np.ndarray, "items size"],
-    owners: Int[np.ndarray, " items"],
-    count: int,
-    weights: Float[np.ndarray, " items"],
-) -> Moments:
-    """The moments of the rows that each of `count` allographs owns."""
-    counts, means, centred = centred_by_owner(rows, owners, count, weights)
-    scatter = np.zeros((count, 1, rows.shape[1], rows.shape[1]))
-    _add_outer_products(centred, owners, np.arange(rows.shape[1])[None], scatter)
-    return Moments(counts, means, (scatter + np.tril(scatter, -1).mT)[:, 0])
-
-
-def centred_by_owner(
-    rows: Float[np.ndarray, "items size"],
-    owners: Int[np.ndarray, " items"],
-    count: int,
-    weights: Float[np.ndarray, " items"],
-) -> tuple[
-    Float[np.ndarray, " allographs"],
-    Float[np.ndarray, "allographs size"],
-    Float[np.ndarray, "items size"],
-]:
-    """Each owner's weight and mean; and each row less that mean, times the root of its weight."""
-    counts = np.bincount(owners, weights, count).astype(float)
-    means = (
-        summed_by_owner(rows, owners, count, weights) / np.where(counts == 0, 1, counts)[:, None]
-    )
-    return counts, means, (rows - means.take(owners, axis=0)) * np.sqrt(weights)[:, None]
-
-
-def summed_by_owner(
-    rows: Float[np.ndarray, " items *values"],
-    owners: Int[np.ndarray, " items"],
-    count: int,
-    weights: Float[np.ndarray, " items"],
-) -> Float[np.ndarray, " allographs *values"]:
-    """The weighted total of each owner's rows."""
-    totals = csc_array((weights, owners, np.arange(len(owners) + 1)), (count, len(owners)))
-    return (totals @ rows.reshape(len(rows), math.prod(rows.shape[1:]))).reshape(
-        count, *rows.shape[1:]
-    )
 
 
 def expected_moments(graph: StrokeGraph, cpds: Mapping[str, LinearGaussian]) -> list[Moments]:
@@ -203,23 +158,6 @@ def whiten(
                 for k in range(size):
                     total += matrix[component, node, axis, k] * points[ink, columns[node, k]]
                 out[ink, columns[node, size - 2 + axis]] = total
-
-
-@njit(cache=True, nogil=True)
-def _add_outer_products(
-    rows: Float[np.ndarray, "inks coordinates"],
-    owners: Int[np.ndarray, " inks"],
-    columns: Int[np.ndarray, "nodes family"],
-    scatter: Float[np.ndarray, "allographs nodes family family"],
-) -> None:
-    """Only the lower triangles are filled."""
-    family = np.empty(columns.shape[1])
-    for ink, owner in enumerate(owners):
-        for node in range(len(columns)):
-            for i in range(len(family)):
-                family[i] = rows[ink, columns[node, i]]
-                for j in range(i + 1):
-                    scatter[owner, node, i, j] += family[i] * family[j]
 
 
 class _Clique(NamedTuple):

@@ -95,3 +95,10 @@ def test_a_name_that_a_format_would_change_is_refused(tmp_path, suffix, name):
     data = sg.Dataset([sg.Ink(PLAIN.strokes, {name: [[1, 2]]})])
     with pytest.raises(sg.InputError, match="rename"):
         sg.save(data, tmp_path / f"ink.{suffix}")
+
+
+def test_a_clock_with_a_gap_is_left_out_with_a_warning(tmp_path):
+    path = tmp_path / "gap.dat"
+    path.write_text('.COORD X Y T\n.SEGMENT CHARACTER 0 ? "a"\n.PEN_DOWN\n0 0 0\n1 1 nan\n')
+    with pytest.warns(sg.DataWarning, match="only some of its points"):
+        assert sg.load(path).inks[0].times is None

@@ -13,6 +13,8 @@ from strokegraph.graphmodels import (
     Regressions,
     StudentT,
 )
+from strokegraph.graphmodels.distributions import stacking
+from strokegraph.graphmodels.distributions.grouped import Grouped
 
 A = LinearGaussian([[1, 0], [0.5, -1]], [0, 1], [[0.3, 0.1], [0.1, 0.2]])
 B = LinearGaussian([[-1, 2], [0, 0]], [6, 0], [[0.1, 0], [0, 0.4]])
@@ -73,3 +75,19 @@ def test_a_planted_mixture_is_recovered():
     order = cpd.shares.argsort()
     assert_allclose(cpd.shares[order], [0.25, 0.75], atol=0.03)
     assert_allclose(cpd.components.weights[order], [A.weights, B.weights], atol=0.07)
+
+
+@pytest.mark.parametrize("family", [StudentT(3), RegressionMixture(3)], ids=repr)
+def test_models_fitted_together_equal_those_fitted_apart(family):
+    class Apart:
+        fit = staticmethod(family.fit)
+
+    rng = np.random.default_rng(0)
+    child, parents = rng.standard_t(3, (2, 90, 2))
+    data = Observations(child, parents, rng.random(90), Prior(0.1, strength=1), np.eye(2))
+    grouped, together, apart = Grouped(data, rng.integers(4, size=90), 4), None, None
+    for _ in range(2):
+        together = stacking.fitted(family, grouped, together)
+        apart = stacking.fitted(Apart(), grouped, apart)
+    each = [apart[k].log_density(child[i], parents[i]) for i, k in enumerate(grouped.owners)]
+    assert_allclose(together.log_density(child, parents, grouped.owners), each)

@@ -1,18 +1,18 @@
 """The M step: allographs from segmented ink, in the form that the modeller chose."""
 
 from collections.abc import Collection, Mapping
-from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int, Shaped
 
-from strokegraph.core.errors import InputError
-from strokegraph.graphmodels.distributions.cpd import CPD, CPDFamily, Observations
+from strokegraph.graphmodels.distributions import stacking
+from strokegraph.graphmodels.distributions.cpd import CPDFamily, Observations
 from strokegraph.graphmodels.distributions.gaussian import Prior
+from strokegraph.graphmodels.distributions.grouped import Grouped
 from strokegraph.graphmodels.stroke import families
-from strokegraph.graphmodels.stroke.allographs import Allographs, by_component
+from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.attributes import Attribute
 from strokegraph.graphmodels.stroke.constraints import Constraint
 from strokegraph.graphmodels.stroke.evidence import Evidence, Statistics
@@ -71,24 +71,22 @@ class Maximizer:
 
         parts = map(statistics, chunks(np.argsort(owners, kind="stable")))
         allographs = self._estimate(graph, classes, sum(parts, next(parts)), self.prior)
-        chosen = self.families(graph)
-        cpds: dict[str, list[CPD]] = {node: [] for node in chosen}
-        for component, rows in by_component(owners) if chosen else ():
-            points = Evidence.of(paths.take(inks[rows]), graph, cuts[rows]).points
-            for node, family in chosen.items():
-                parents, own, guess = families.family_of(graph, node)
-                samples = points[:, own], points[:, parents], weights[rows]
-                data = Observations(*samples, self.prior, guess)
-                cpd = copy(family).fit(  # a copy, as it may keep its fit and return itself
-                    data, None if previous is None else previous.cpd(node, component)
-                )
-                if not isinstance(cpd, CPD):
-                    raise InputError(
-                        f"{type(family).__name__}.fit must return a CPD, with the methods "
-                        f"log_density and sample, not {cpd!r}"
-                    )
-                cpds[node].append(cpd)
-        return allographs.with_cpds(cpds).checked() if chosen else allographs
+        if not (chosen := self.families(graph)):
+            return allographs
+        points = np.vstack(
+            [
+                Evidence.of(paths.take(inks[rows]), graph, cuts[rows]).points
+                for rows in chunks(np.arange(len(inks)))
+            ]
+        )
+        cpds = {}
+        for node, family in chosen.items():
+            parents, own, guess = families.family_of(graph, node)
+            child, given = points.take(own, axis=1), points.take(parents, axis=1)
+            data = Observations(child, given, weights, self.prior, guess)
+            old = None if previous is None else previous.stacked(node)
+            cpds[node] = stacking.fitted(family, Grouped(data, owners, len(classes)), old)
+        return allographs.with_stacked(cpds).checked()
 
     def refitted(self, old: Allographs, statistics: Statistics) -> Allographs:
         """The Gaussians and attributes from statistics that include `expected` ones for a prior."""

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments, Prior
+from strokegraph.graphmodels.distributions.grouped import grouped_moments
 from strokegraph.graphmodels.distributions.regressions import Regressions
 from strokegraph.graphmodels.stroke import families
 from strokegraph.graphmodels.stroke.allographs import Allographs
@@ -30,7 +31,7 @@ def moved_regressions(
         for k, node in enumerate(stack.nodes):
             if isinstance(cpd := old.non_gaussian.get(node), Regressions):
                 given = moments.mean[:, k, :-2], moments.scatter[:, k, :-2, :-2]
-                rows = np.ascontiguousarray(points[:, stack.columns[k]])
+                rows = points.take(stack.columns[k], axis=1)
                 moved[node] = _step(cpd, *given, rows, owners, weights, inertia, floor)
     return moved
 
@@ -55,9 +56,7 @@ def _step(
         joint = np.block([[covariance, cross.mT], [cross, cross @ old.weights.mT + old.covariance]])
         total = Moments(np.ones(count), np.hstack([mean, old.mean(mean)]), joint) * imagined
         for sign in (1, -1):
-            total += (
-                families.grouped_moments(rows, owners, count, np.maximum(sign * scaled, 0)) * sign
-            )
+            total += grouped_moments(rows, owners, count, np.maximum(sign * scaled, 0)) * sign
         total = replace(total, count=imagined + np.bincount(owners, own, count))
         components.append(LinearGaussian.estimate(total, 2, Prior(floor=floor)))
     return replace(cpd, components=LinearGaussian.stack(components, 1))

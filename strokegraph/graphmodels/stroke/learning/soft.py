@@ -16,6 +16,8 @@ from strokegraph.graphmodels.stroke.search.matcher import Matcher
 
 NEGLIGIBLE = 1e-3
 """The posterior probability that may be left out, for each allograph of a sample."""
+_FAR = 18.0
+"""Nats by which a term is too small to count."""
 
 
 def soft_assignment(
@@ -26,10 +28,8 @@ def soft_assignment(
     search: Search,
 ) -> tuple[Assignment, Float[np.ndarray, " inks"]]:
     """The posterior as an assignment, by ink; and each ink's log likelihood in its class."""
-    inks, components = np.nonzero(classes[:, None] == matcher.allographs.classes)
-    scores = matcher.match(paths, inks, components, search, summed=True, cuts=False).scores
+    inks, components, scores, likelihoods = matcher.summed(paths, classes, search)
     firsts = np.searchsorted(inks, np.arange(len(paths)))
-    likelihoods = np.logaddexp.reduceat(scores, firsts)
     posterior = np.exp(scores - likelihoods[inks])
     kept = posterior >= np.minimum(NEGLIGIBLE, np.maximum.reduceat(posterior, firsts))[inks]
     inks, components, posterior = inks[kept], components[kept], posterior[kept]
@@ -62,12 +62,20 @@ def marginals(
         alpha[0, 0] = beta[-1, -1] = 0
         for k in range(len(phi)):
             i, s, t = strokes[k], starts[k], ends[k]
-            alpha[i + 1, t] = np.logaddexp(alpha[i + 1, t], alpha[i, s] + phi[k])
+            alpha[i + 1, t] = _logaddexp(alpha[i + 1, t], alpha[i, s] + phi[k])
         for k in range(len(phi) - 1, -1, -1):
             i, s, t = strokes[k], starts[k], ends[k]
-            beta[i, s] = np.logaddexp(beta[i, s], phi[k] + beta[i + 1, t])
-            found[pair, k] = np.exp(alpha[i, s] + phi[k] + beta[i + 1, t] - alpha[-1, -1])
+            beta[i, s] = _logaddexp(beta[i, s], phi[k] + beta[i + 1, t])
+            share = alpha[i, s] + phi[k] + beta[i + 1, t] - alpha[-1, -1]
+            found[pair, k] = np.exp(share) if share > -_FAR else 0
     return found
+
+
+@njit(inline="always")
+def _logaddexp(a: float, b: float) -> float:
+    """Most segments are far less likely than the best, and cost no logarithm."""
+    gap = abs(a - b)
+    return max(a, b) + (np.log1p(np.exp(-gap)) if gap < _FAR else 0.0)
 
 
 @njit(cache=True, nogil=True)

@@ -114,7 +114,7 @@ class Character:
 
     @property
     def joint(self) -> Shape:
-        """The Gaussian that the CPDs multiply out to. Its covariance is dense."""
+        """The Gaussian that the CPDs multiply out to. It is dense, and computed at each access."""
         moments = joint_gaussian(self.graph, self._gaussians("joint"))
         return Shape(self.graph, *moments, self._lifted)
 

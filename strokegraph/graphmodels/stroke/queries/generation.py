@@ -9,7 +9,8 @@ from strokegraph.core.errors import InputError
 from strokegraph.data.ink.channels import RESERVED
 from strokegraph.data.ink.traces import Ink
 from strokegraph.graphmodels.distributions.cpd import CPD
-from strokegraph.graphmodels.stroke.allographs import Allographs, by_component
+from strokegraph.graphmodels.distributions.grouped import by_owner
+from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.attributes import Duration, Heading, Pen, Traces
 from strokegraph.graphmodels.stroke.families import family_of
 from strokegraph.graphmodels.stroke.paths import node_steps
@@ -26,7 +27,7 @@ def sample_inks(
         parents, own, _ = family_of(graph, node)
         cpd, given = allographs.cpds[node][components], points[:, parents]
         mean, noise = cpd.mean(given), np.matvec(np.linalg.cholesky(cpd.covariance), points[:, own])
-        for component, rows in by_component(components) if node in allographs.non_gaussian else ():
+        for component, rows in by_owner(components) if node in allographs.non_gaussian else ():
             noise[rows] = spread * (
                 draw(allographs.cpd(node, component), given[rows], rng) - mean[rows]
             )

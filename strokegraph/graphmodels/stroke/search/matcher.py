@@ -9,8 +9,9 @@ from jaxtyping import Float, Float32, Int
 from strokegraph.core.errors import InputError
 from strokegraph.core.threads import map_ranges
 from strokegraph.core.types import State
+from strokegraph.graphmodels.distributions.grouped import by_owner
 from strokegraph.graphmodels.distributions.stacking import CPDList
-from strokegraph.graphmodels.stroke.allographs import Allographs, by_component
+from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.attributes import placed, statistic
 from strokegraph.graphmodels.stroke.paths import Paths
 from strokegraph.graphmodels.stroke.search import kernel, plain
@@ -40,6 +41,15 @@ class BestMatches(NamedTuple):
     components: Int[np.ndarray, " inks"]
     cuts: Int[np.ndarray, "inks cuts"]
     scores: Float[np.ndarray, " inks"]
+
+
+class Sums(NamedTuple):
+    """Pairs of an ink and an allograph, with their log density; and each ink's total, or -inf."""
+
+    inks: Int[np.ndarray, " pairs"]
+    components: Int[np.ndarray, " pairs"]
+    scores: Float[np.ndarray, " pairs"]
+    totals: Float[np.ndarray, " inks"]
 
 
 class Matcher:
@@ -101,6 +111,15 @@ class Matcher:
         scores, cuts = self.match(paths, inks, components, search)
         best = best_in_groups(scores, inks)
         return BestMatches(components[best], cuts[best], scores[best])
+
+    def summed(self, paths: Paths, classes: Int[np.ndarray, " inks"], search: Search) -> Sums:
+        """Search each ink under every allograph of its class, and sum over them and all cuts."""
+        inks, components = np.nonzero(classes[:, None] == self.allographs.classes)
+        scores = self.match(paths, inks, components, search, summed=True, cuts=False).scores
+        totals = np.full(len(paths), -np.inf)
+        own, firsts = np.unique(inks, return_index=True)
+        totals[own] = np.logaddexp.reduceat(scores, firsts)
+        return Sums(inks, components, scores, totals)
 
     def potentials(
         self,
@@ -214,7 +233,7 @@ class Matcher:
             stroke = graph.place(node).stroke
             own = segments.of(stroke - 1)
             cuts = np.stack([*[segments.starts[own]] * stroke, segments.ends[own]], axis=-1)[None]
-            for component, rows in by_component(components):
+            for component, rows in by_owner(components):
                 found = plain.node_potentials(
                     self.allographs, component, paths.take(rows), [node], cuts
                 )
@@ -230,7 +249,7 @@ class Matcher:
         added: Table | None,
     ) -> Searched:
         parts, order = [], np.argsort(components, kind="stable")
-        for component, rows in by_component(components):
+        for component, rows in by_owner(components):
             own = None if added is None else added.values[added.rows[rows]]
             parts.append(
                 plain.search(self.allographs, component, paths.take(rows), segments, summed, own)

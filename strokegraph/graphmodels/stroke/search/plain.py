@@ -54,9 +54,11 @@ def search(
         )
         table = np.full((count, len(origins), len(targets)), -np.inf)
         table[:, row, column] = potentials[:, own]
-        scores, sums = best[:, origins, None] + table, total[:, origins, None] + table
+        scores, before = best[:, origins, None] + table, total[:, origins, None]
         best, total = np.full((2, count, width), -np.inf)
-        best[:, targets], total[:, targets] = scores.max(axis=1), np.logaddexp.reduce(sums, axis=1)
+        best[:, targets] = scores.max(axis=1)
+        if summed:
+            total[:, targets] = np.logaddexp.reduce(before + table, axis=1)
         back = np.zeros((count, width), int)
         back[:, targets] = origins[scores.argmax(axis=1)]
         earlier = np.take_along_axis(history, back[..., None], axis=1)

@@ -11,7 +11,7 @@ from numba import njit
 from strokegraph.core.errors import check_count
 from strokegraph.core.modelfile import storable
 from strokegraph.core.threads import map_ranges
-from strokegraph.graphmodels.stroke.families import summed_by_owner
+from strokegraph.graphmodels.distributions.grouped import summed_by_owner
 from strokegraph.graphmodels.stroke.paths import CHANNELS, COS, LIFTED, SIN, Paths, X, Y
 
 _SHRINKAGE = 0.003
