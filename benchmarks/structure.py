@@ -1,4 +1,4 @@
-"""Learned structure on unipen-1b, adaptation on unipen-1c, and general networks against length."""
+"""Learned structure on unipen-1b, and adaptation on unipen-1c."""
 
 from functools import partial
 from pathlib import Path
@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 
 import strokegraph as sg
-from benchmarks.common import hardware, load_task, publish, run_parts, timed
+from benchmarks.common import load_task, publish, run_parts
 from strokegraph.graphmodels import (
-    Discrete,
-    DynamicNetwork,
-    Gaussian,
     StrokeDBN,
     StrokeGraph,
     learn_graph,
@@ -62,24 +59,5 @@ def adaptation(data: Path) -> None:
     publish("adaptation", ["inks shown a class", "test inks", "before, %", "after, %"], rows)
 
 
-def lengths(data: Path) -> None:
-    hidden = {
-        "Gaussian of size 4": Gaussian("x", 4, True),
-        "8 discrete states": Discrete("x", 8, True),
-    }
-    values, sizes, rows = (
-        np.random.default_rng(0).normal(size=(100_000, 2)),
-        (1000, 10_000, 100_000),
-        [],
-    )
-    for name, variable in hidden.items():
-        network = DynamicNetwork([variable, Gaussian("y", 2)], [("x", "y")], [("x", "x")])
-        network.fit([{"y": values[:100]}], max_iter=1, restarts=1)
-        times = (timed(partial(network.smooth, {"y": values[:size]}), 3)[1] for size in sizes)
-        rows.append([name, *(f"{1e3 * seconds:.1f}" for seconds in times)])
-    header = ["smoothing, ms; hidden variable", *(f"{size:,} steps" for size in sizes)]
-    publish("lengths", header, rows, f"{hardware()}.")
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, graphs, adaptation, lengths)
+    run_parts(__doc__, graphs, adaptation)

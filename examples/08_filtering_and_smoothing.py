@@ -23,10 +23,9 @@ network = DynamicNetwork(
     edges=[("velocity", "pen"), ("pen", "reading")],
     temporal=[("velocity", "velocity"), ("pen", "pen")],
 )
-one = np.eye(2)
-network.set_cpd("reading", LinearGaussian(one, 0, 0.025**2 * one))
-network.set_cpd("pen", LinearGaussian(np.hstack([one, one]), 0, 1e-6 * one))
-network.set_cpd("pen", LinearGaussian(0, 0, 0.2 * one), initial=True)
+network.set_cpd("reading", LinearGaussian(weights=1, bias=0, covariance=0.025**2))
+network.set_cpd("pen", LinearGaussian(1, 0, 1e-6))  # the last place plus the velocity
+network.set_cpd("pen", LinearGaussian(0, 0, 0.2), initial=True)
 network.fit(readings[1:], fixed=["reading", "pen"], max_iter=40, restarts=1)
 
 seen = readings[0]

@@ -22,6 +22,7 @@ CLAIMS = {
     "15": "(explanation.missing, explanation.reversed, explanation.extra)"
     " == (['middle'], ['top'], [2])",
     "16": "verdict.log_likelihood.change > 0.3 and verdict.log_likelihood.p < 0.01",
+    "17": "max(errors['switching'], errors['particles']) < 0.8 * errors['one Kalman filter']",
 }
 
 

@@ -40,6 +40,7 @@ _HOMES = {
         "Zoning",
     ],
     "data.ink.augment": ["Augmentation"],
+    "graphmodels.distributions.poisson": ["Poisson"],
     "graphmodels.parts.graph": ["PartGraph"],
     "graphmodels.parts.model": ["PartsModel"],
     "graphmodels.parts.prior": ["PartsPrior"],
@@ -147,11 +148,10 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> object:
         return value
     if isinstance(value, Set):
         value = sorted(value, key=str)
-    if (
-        isinstance(value, range | deque | ValuesView)
-        or getattr(getattr(value, "dtype", None), "kind", "") == "O"
-    ):
+    if isinstance(value, range | deque | ValuesView):
         value = list(value)
+    if getattr(getattr(value, "dtype", None), "kind", "") == "O":
+        return _encode(value.tolist(), arrays)
     if isinstance(value, np.ndarray):
         name = f"arrays/{len(arrays)}.npy"
         arrays[name] = value

@@ -2,6 +2,7 @@ from .convergence import Convergence
 from .distributions.cpd import CPD, CPDFamily, Observations
 from .distributions.exponential import Bernoulli, ExponentialFamily, Natural, Normal, VonMises
 from .distributions.gaussian import LinearGaussian, Prior
+from .distributions.poisson import Poisson
 from .distributions.regressions import RegressionMixture, Regressions, StudentT
 from .parts.explanation import PartFit, PartsExplanation
 from .parts.files import load_parts, save_parts
@@ -19,10 +20,14 @@ from .stroke.queries.explanation import Explanation, NodeFit
 from .stroke.queries.shape import Shape
 from .stroke.sites import Sites
 from .stroke.structure import StrokeGraph, load_graph
+from .temporal.discovery import learn_network
+from .temporal.evidence import SoftEvidence
 from .temporal.hmm import GaussianHMM
+from .temporal.methods import ParticleFilter, SwitchingKalman
 from .temporal.network import DynamicNetwork
-from .temporal.posterior import Belief
-from .temporal.template import Discrete, Gaussian
+from .temporal.online import OnlineFilter
+from .temporal.results import Belief, Pairwise, Trajectory
+from .temporal.template import Discrete, Gaussian, Observed
 
 __all__ = [
     "CPD",
@@ -45,11 +50,16 @@ __all__ = [
     "NodeFit",
     "Normal",
     "Observations",
+    "Observed",
+    "OnlineFilter",
+    "Pairwise",
     "PartFit",
     "PartGraph",
+    "ParticleFilter",
     "PartsExplanation",
     "PartsModel",
     "PartsPrior",
+    "Poisson",
     "Prior",
     "RegressionMixture",
     "Regressions",
@@ -57,13 +67,17 @@ __all__ = [
     "Shape",
     "Sites",
     "Size",
+    "SoftEvidence",
     "StrokeDBN",
     "StrokeGraph",
     "StudentT",
+    "SwitchingKalman",
     "Tie",
+    "Trajectory",
     "VonMises",
     "choose_size",
     "learn_graph",
+    "learn_network",
     "learn_prior",
     "load_graph",
     "load_parts",

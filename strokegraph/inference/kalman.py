@@ -1,7 +1,7 @@
-"""The Kalman filter and the Rauch-Tung-Striebel smoother.
+"""The Kalman filter and the Rauch-Tung-Striebel smoother, for a `System` with one mode.
 
-The state follows ``x[t] = A x[t-1] + b + Normal(0, Q)``, and some of its parts are observed
-exactly. `regimes` says which of several ``(A, b, Q)`` holds at each step.
+A step's covariance follows from the last one and the regime alone. So each is computed once and
+numbered: short sequences share theirs, and a long one soon repeats its steady state.
 """
 
 from typing import NamedTuple
@@ -10,92 +10,113 @@ import numpy as np
 from jaxtyping import Float, Int
 from numba import njit
 
+from strokegraph.inference.gaussian_steps import (
+    System,
+    predict_mean,
+    smooth_mean,
+    smoothed_pair,
+    update_mean,
+    updated_covariance,
+)
+
+_STEADY = 1e-13
+"""The relative change below which a covariance has stopped moving."""
+
 
 class Gaussians(NamedTuple):
-    """A distribution of the state at each step."""
+    """Step ``t`` has the mean ``means[t]`` and the covariance ``covariances[numbers[t]]``."""
 
     means: Float[np.ndarray, "steps size"]
-    covariances: Float[np.ndarray, "steps size size"]
+    covariances: Float[np.ndarray, "distinct size size"]
+    numbers: Int[np.ndarray, " steps"]
 
 
-class Filtered(NamedTuple):
-    """The state before and after each step's observations, and their log likelihood."""
+@njit(cache=True, nogil=True, error_model="numpy")
+def kalman_filter(system: System) -> tuple[Gaussians, Float[np.ndarray, " steps"]]:
+    """The state given the evidence so far, and the log likelihood of each step's evidence."""
+    steps, _, size = system.offsets.shape
+    means, numbers = np.zeros((steps, size)), np.empty(steps, np.int64)
+    log_likelihoods, forgets, last = np.empty(steps), _forgets(system), np.zeros(size)
+    update = updated_covariance(system, 0, 0, np.zeros((size, size)))
+    covariances, gains, variances = [update.covariance], [update.gains], [update.variances]
+    key, number = (-1, system.regimes[0]), 0
+    known, gain, variance, mean = {key: number}, update.gains, update.variances, np.empty(size)
+    for t, regime in enumerate(system.regimes):
+        last_key, key = key, (-1 if forgets[regime] else number, regime)
+        if key != last_key:
+            if key not in known:
+                update = updated_covariance(system, t, 0, covariances[number])
+                known[key] = len(covariances)
+                if _is_steady(update.covariance, covariances[number]):
+                    known[len(covariances), regime] = len(covariances)
+                covariances.append(update.covariance)
+                gains.append(update.gains)
+                variances.append(update.variances)
+            number = known[key]
+            gain, variance = gains[number], variances[number]
+        predict_mean(system, t, 0, last, mean)
+        numbers[t], log_likelihoods[t] = number, update_mean(system, t, 0, gain, variance, mean)
+        for i in range(size):
+            means[t, i] = last[i] = mean[i]
+    return Gaussians(means, _stacked(covariances), numbers), log_likelihoods
 
-    predicted: Gaussians
-    updated: Gaussians
-    log_likelihood: float
 
-
-class Smoothed(NamedTuple):
-    """The state given every observation, and each step's covariance with the next."""
-
-    means: Float[np.ndarray, "steps size"]
-    covariances: Float[np.ndarray, "steps size size"]
-    cross_covariances: Float[np.ndarray, "steps-1 size size"]
+@njit(cache=True, nogil=True, error_model="numpy")
+def kalman_smoother(system: System, filtered: Gaussians) -> Gaussians:
+    """Each step's state followed by the one before it, given all the evidence."""
+    (steps, size), forgets = filtered.means.shape, _forgets(system)
+    means, numbers = np.empty((steps, 2 * size)), np.empty(steps, np.int64)
+    pairs, gains, pair = (
+        [np.zeros((2 * size, 2 * size))],
+        [np.zeros((size, size))],
+        np.empty(2 * size),
+    )
+    key, number = (-1, -1, -1), 0
+    known, gain = {key: number}, gains[0]
+    for t in range(steps - 1, -1, -1):
+        regime, ends = system.regimes[t], t + 1 == steps or forgets[system.regimes[t + 1]]
+        before = 0 if forgets[regime] else filtered.numbers[t - 1]
+        last_key, key = key, (before, regime, -1 - filtered.numbers[t] if ends else number)
+        if key != last_key:
+            if key not in known:
+                later = filtered.covariances[filtered.numbers[t]]
+                later = later if ends else pairs[number][size:, size:].copy()
+                gain, both = smoothed_pair(system, t, 0, filtered.covariances[before], later)
+                known[key] = len(pairs)
+                if _is_steady(both[size:, size:].copy(), later):
+                    known[before, regime, len(pairs)] = len(pairs)
+                pairs.append(both)
+                gains.append(gain)
+            number = known[key]
+            gain = gains[number]
+        for i in range(size):
+            pair[i] = filtered.means[t, i] if ends else pair[size + i]
+        smooth_mean(system, t, 0, gain, filtered.means[t - 1], pair)
+        numbers[t] = number
+        for i in range(2 * size):
+            means[t, i] = pair[i]
+    return Gaussians(means, _stacked(pairs), numbers)
 
 
 @njit(cache=True, nogil=True)
-def kalman_filter(
-    transition_matrices: Float[np.ndarray, "regimes size size"],
-    biases: Float[np.ndarray, "regimes size"],
-    noise_covariances: Float[np.ndarray, "regimes size size"],
-    regimes: Int[np.ndarray, " steps"],
-    observations: Float[np.ndarray, "steps size"],
-) -> Filtered:
-    """Predict, ``m = A m + b`` and ``P = A P Aᵀ + Q``; then update on each value that is not NaN.
-
-    Observing the part ``k`` gives ``m += P[k] * innovation / P[k, k]`` and
-    ``P -= P[k]ᵀ P[k] / P[k, k]``. One part at a time, that needs no matrix inverse.
-    """
-    steps, size = observations.shape
-    predicted = Gaussians(np.zeros((steps, size)), np.zeros((steps, size, size)))
-    updated = Gaussians(np.zeros((steps, size)), np.zeros((steps, size, size)))
-    mean, covariance, log_likelihood = np.zeros(size), np.zeros((size, size)), 0.0
-    for t, regime in enumerate(regimes):
-        transition = transition_matrices[regime]
-        mean = transition @ mean + biases[regime]
-        covariance = transition @ covariance @ transition.T + noise_covariances[regime]
-        covariance = (covariance + covariance.T) / 2
-        predicted.means[t], predicted.covariances[t] = mean, covariance
-        for k in range(size):
-            if np.isnan(observations[t, k]):
-                continue
-            row, variance = covariance[k].copy(), covariance[k, k]
-            innovation = observations[t, k] - mean[k]
-            log_likelihood -= (innovation**2 / variance + np.log(2 * np.pi * variance)) / 2
-            for i in range(size):
-                mean[i] += row[i] * innovation / variance
-                for j in range(size):
-                    known = i == k or j == k
-                    covariance[i, j] = 0 if known else covariance[i, j] - row[i] * row[j] / variance
-        updated.means[t], updated.covariances[t] = mean, covariance
-    return Filtered(predicted, updated, log_likelihood)
-
-
-def kalman_smoother(
-    transition_matrices: Float[np.ndarray, "regimes size size"],
-    regimes: Int[np.ndarray, " steps"],
-    filtered: Filtered,
-) -> Smoothed:
-    """Correct each step by what the next one learned later, through the smoother gain.
-
-    ``G[t] = P[t|t] Aᵀ P[t+1|t]⁻¹``, ``m[t|T] = m[t|t] + G[t] (m[t+1|T] - m[t+1|t])`` and
-    ``P[t|T] = P[t|t] + G[t] (P[t+1|T] - P[t+1|t]) G[t]ᵀ``.
-    """
-    predicted, updated, _ = filtered
-    ahead = transition_matrices[regimes[1:]] @ updated.covariances[:-1]
-    gains = np.ascontiguousarray(np.linalg.solve(predicted.covariances[1:], ahead).mT)
-    means, covariances = _backward(gains, predicted, updated)
-    return Smoothed(means, covariances, gains @ covariances[1:])
+def _forgets(system: System) -> list[bool]:
+    """Whether each regime owes nothing to the step before."""
+    return [not matrices.any() for matrices in system.matrices]
 
 
 @njit(cache=True, nogil=True)
-def _backward(
-    gains: Float[np.ndarray, "_ size size"], predicted: Gaussians, updated: Gaussians
-) -> Gaussians:
-    means, covariances = updated.means.copy(), updated.covariances.copy()
-    for t in range(len(means) - 2, -1, -1):
-        gain = gains[t]
-        means[t] += gain @ (means[t + 1] - predicted.means[t + 1])
-        covariances[t] += gain @ (covariances[t + 1] - predicted.covariances[t + 1]) @ gain.T
-    return Gaussians(means, covariances)
+def _is_steady(new: np.ndarray, old: np.ndarray) -> bool:
+    for i in range(len(new)):
+        for j in range(i + 1):
+            if not abs(new[i, j] - old[i, j]) <= _STEADY * np.sqrt(new[i, i]) * np.sqrt(new[j, j]):
+                return False
+    return True
+
+
+@njit(cache=True, nogil=True)
+def _stacked(matrices: list[np.ndarray]) -> np.ndarray:
+    out = np.empty((len(matrices), *matrices[0].shape))
+    for k, matrix in enumerate(matrices):
+        for i, j in np.ndindex(matrix.shape):
+            out[k, i, j] = matrix[i, j]
+    return out

@@ -1,5 +1,7 @@
 """Pictures of structure alone."""
 
+import math
+
 from matplotlib.axes import Axes
 
 from strokegraph.graphmodels import Discrete, DynamicNetwork, StrokeGraph
@@ -33,7 +35,7 @@ def plot_unrolled(network: DynamicNetwork, steps: int = 4, ax: Axes | None = Non
         fill = "white" if variables[name].hidden else "#c9ddf0"
         ax.plot(t, row[name], marker, markersize=22, color=fill, markeredgecolor=INK)
     for (parent, before), (child, t) in graph.edges:
-        skips = before == t and abs(row[parent] - row[child]) > 1
+        skips = math.gcd(t - before, row[parent] - row[child]) > 1  # it would cross a node
         arrow(
             ax,
             (before, row[parent]),

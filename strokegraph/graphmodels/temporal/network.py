@@ -1,41 +1,78 @@
 """A dynamic Bayesian network: an initial and a transition network, unrolled over time."""
 
-from collections.abc import Collection, Sequence
-from typing import Any, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self
 
 import networkx as nx
 import numpy as np
-from jaxtyping import Float, Shaped
 from numpy.typing import ArrayLike
 
-from strokegraph.core.errors import InputError, check_count, check_number
+from strokegraph.core.errors import (
+    InputError,
+    check_count,
+    check_flag,
+    check_number,
+    generator,
+    warn,
+)
 from strokegraph.core.files import PathLike
 from strokegraph.core.modelfile import save_model, storable
-from strokegraph.core.progress import track
 from strokegraph.core.types import State
 from strokegraph.graphmodels.convergence import Convergence
-from strokegraph.graphmodels.distributions.gaussian import LinearGaussian
-from strokegraph.graphmodels.temporal.learning import Expectations, first_guess, spreads
-from strokegraph.graphmodels.temporal.posterior import Belief, Posterior, infer
-from strokegraph.graphmodels.temporal.slices import Cpds, Layout, Slices, Steps
-from strokegraph.graphmodels.temporal.template import Edges, Parent, Template, Variable
+from strokegraph.graphmodels.distributions.cpd import CPD
+from strokegraph.graphmodels.temporal import unrolling
+from strokegraph.graphmodels.temporal.cpds import Cpds, checked, put, require
+from strokegraph.graphmodels.temporal.evidence import Evidence, Steps, read
+from strokegraph.graphmodels.temporal.learning import em
+from strokegraph.graphmodels.temporal.learning.fixed import Constraints, Fixed
+from strokegraph.graphmodels.temporal.learning.guesses import Guesser
+from strokegraph.graphmodels.temporal.methods import Method, approximation_of
+from strokegraph.graphmodels.temporal.online import OnlineFilter
+from strokegraph.graphmodels.temporal.queries import trajectories
+from strokegraph.graphmodels.temporal.queries.beliefs import belief_of, pairwise_of
+from strokegraph.graphmodels.temporal.queries.plan import Plan
+from strokegraph.graphmodels.temporal.queries.posterior import Posterior, infer
+from strokegraph.graphmodels.temporal.results import (
+    Belief,
+    Pairwise,
+    Trajectory,
+    index_after,
+    index_of,
+)
+from strokegraph.graphmodels.temporal.template import (
+    Edges,
+    Gaussian,
+    Observed,
+    Parent,
+    Template,
+    Variable,
+)
+
+if TYPE_CHECKING:
+    from pgmpy.models import DiscreteBayesianNetwork, LinearGaussianBayesianNetwork
+
+_RESTARTS = 3
 
 
 @storable
 class DynamicNetwork:
-    """Gaussian and discrete variables that repeat at every step, with exact inference.
+    """Variables that repeat at every step: hidden Markov models, Kalman filters, and their kin.
 
-    A sequence maps names to arrays with a row for each step. NaN or None is a missing value,
-    a variable left out is missing throughout, and values given for a hidden one are not used.
+        p(sequence) = Π_t Π_v p(v[t] | its parents at step t and before)
 
-        p(sequence) = Π_t Π_v p(v[t] | its parents at the steps t and t - 1)
+    A sequence is a data frame, or maps names to arrays with a row for each step. NaN, None or a
+    mask is a missing value, a variable left out is missing throughout, and values given for a
+    hidden one are not used.
+
+    Inference is exact, or is refused. Each query's `method` can allow an approximation where it
+    would be: ``"switching"`` or a `SwitchingKalman`, and ``"particles"`` or a `ParticleFilter`.
 
     Source: Murphy, "Dynamic Bayesian Networks: Representation, Inference and Learning" (2002).
 
     Args:
-        variables: `Gaussian` and `Discrete` variables.
+        variables: `Gaussian`, `Discrete` and `Observed` variables.
         edges: ``(parent, child)`` pairs within a step.
-        temporal: Pairs from one step to the next.
+        temporal: Pairs from one step to the next, or ``(parent, child, lag)``.
         initial: The pairs within the first step, if they differ from `edges`.
 
     Attributes:
@@ -50,6 +87,8 @@ class DynamicNetwork:
         >>> world = world.set_cpd("umbrella", [[0.8, 0.2], [0.1, 0.9]])
         >>> world.filter({"umbrella": [1, 1]}).probability["rain"][:, 1].round(3)
         array([0.818, 0.883])
+        >>> world.viterbi({"umbrella": [1, 1, 0, 1, 1]})
+        {'rain': array([1, 1, 0, 1, 1])}
     """
 
     def __init__(
@@ -60,8 +99,8 @@ class DynamicNetwork:
         initial: Edges | None = None,
     ) -> None:
         self._template = Template(variables, edges, temporal, initial)
-        self._layout = Layout(self._template)
         self._cpds: Cpds = ({}, {})
+        self._by_hand: Cpds = ({}, {})
         self.convergence_: Convergence | None = None
 
     @property
@@ -69,135 +108,211 @@ class DynamicNetwork:
         """The variables by name."""
         return dict(self._template.variables)
 
+    @property
+    def edges(self) -> list[tuple[str, str]]:
+        """The ``(parent, child)`` pairs within a step."""
+        return [edge[:2] for edge in self._template.edges]
+
+    @property
+    def temporal(self) -> list[tuple[str, str, int]]:
+        """The ``(parent, child, lag)`` of each edge between steps."""
+        return list(self._template.temporal)
+
     def parents(self, name: str, initial: bool = False) -> list[Parent]:
         """``(name, lag)`` of each parent, in the order that a CPD takes them."""
         return self._template.parents(name, not initial)
 
     def cpd(self, name: str, initial: bool = False) -> Any:
         """A variable's distribution given its parents; see `set_cpd`."""
-        self.parents(name)
-        if name not in self._cpds[not initial]:
-            which = " in the first step" if initial and not self._template.is_tied(name) else ""
-            raise InputError(f"{name!r} has no CPD{which} yet; call set_cpd or fit")
-        return self._cpds[not initial][name]
+        cpd = require(self._template, self._cpds, name, not initial)
+        return cpd[()] if isinstance(self._template.variables[name], Observed) else cpd
 
-    def set_cpd(self, name: str, cpd: ArrayLike | LinearGaussian, initial: bool = False) -> Self:
+    def set_cpd(
+        self, name: str, cpd: ArrayLike | Mapping | CPD | Sequence[CPD], initial: bool = False
+    ) -> Self:
         """Set a variable's distribution in the transition network, or in the `initial` one.
 
         A discrete variable takes a table, with an axis for each parent and the last for itself.
         A Gaussian takes a `LinearGaussian` whose arrays have a leading axis for each discrete
-        parent, or broadcast to that. A variable with the same parents in both has one CPD.
+        parent, or broadcast to that. An `Observed` takes a CPD, in a list for each discrete parent.
+        A variable with the same parents in both networks has one CPD.
         """
-        shape, width = self._template.shapes(name, not initial)
-        variable = self._template.variables[name]
-        if name in self._template.discretes:
-            cpd = _checked_table(name, cpd, (*shape, variable.states))
-        else:
-            cpd = _checked_gaussian(name, cpd, shape, variable.size, width)
-        for slice_ in (0, 1) if self._template.is_tied(name) else (not initial,):
-            self._cpds[slice_][name] = cpd
+        whole = checked(self._template, name, not initial, cpd)
+        for cpds in (self._cpds, self._by_hand):
+            put(self._template, cpds, name, not initial, whole)
         return self
 
-    def log_likelihood(self, sequence: Steps) -> float:
-        """The log density of all that is observed."""
-        return float(self._infer(sequence).log_likelihood)
+    def log_likelihood(
+        self,
+        sequence: Steps | Iterable[Steps],
+        *,
+        lengths: ArrayLike | None = None,
+        method: Method = "exact",
+    ) -> float:
+        """The log density of all that is observed, in one sequence or in several, as in `fit`."""
+        evidence = read(self._template, sequence, lengths)
+        return float(self._infer(evidence, method).log_likelihoods.sum())
 
-    def filter(self, sequence: Steps) -> Belief:
+    def filter(self, sequence: Steps, *, method: Method = "exact") -> Belief:
         """Every variable at each step, given the evidence up to that step."""
-        return self._infer(sequence).belief(smooth=False)
+        posterior = self._infer(self._read(sequence), method)
+        return belief_of(posterior, posterior.filtered(), index_of(sequence))
 
-    def smooth(self, sequence: Steps) -> Belief:
+    def online(self, *, method: Method = "exact") -> OnlineFilter:
+        """A filter that takes one step at a time."""
+        return OnlineFilter(self._template, self._complete(), approximation_of(method))
+
+    def smooth(self, sequence: Steps, *, method: Method = "exact") -> Belief:
         """Every variable at each step, given all the evidence."""
-        return self._infer(sequence).belief(smooth=True)
+        posterior = self._infer(self._read(sequence), method)
+        return belief_of(posterior, posterior.smoothed(), index_of(sequence))
 
-    def forecast(self, sequence: Steps, steps: int) -> Belief:
-        """Every variable at each of the next `steps`."""
+    def pairwise(
+        self, sequence: Steps, names: str | Iterable[str] | None = None, *, method: Method = "exact"
+    ) -> Pairwise:
+        """Each step together with the next, given all the evidence; by default, for the hidden."""
+        names = [names] if isinstance(names, str) else self._hidden() if names is None else [*names]
+        for name in names:
+            if isinstance(self._template.variable(name), Observed):
+                raise InputError(f"pairwise takes Discrete and Gaussian variables, unlike {name!r}")
+        return pairwise_of(self._infer(self._read(sequence), method, names), names)
+
+    def viterbi(self, sequence: Steps, *, method: Method = "exact") -> Trajectory:
+        """The likeliest values of each hidden variable.
+
+        These are the jointly likeliest discrete values, with the Gaussians summed out; and then the
+        Gaussians' likeliest values given those.
+        """
+        hidden, posterior = self._hidden(), self._infer(self._read(sequence), method)
+        found = trajectories.likeliest(posterior)
+        own = {name: found[name] for name in hidden}
+        return Trajectory.of(self._template, own, posterior.approximate, index_of(sequence))
+
+    def forecast(
+        self, sequence: Steps | None = None, steps: int = 1, *, method: Method = "exact"
+    ) -> Belief:
+        """Every variable at each of the next `steps`; with no sequence, at each of the first."""
         check_count("steps", steps)
-        return self._infer(sequence).forecast(steps)
+        if _is_empty(sequence):
+            sequence, evidence = None, Evidence.blank(self._template, np.arange(steps))
+        else:
+            evidence = self._read(sequence).extended(self._template, steps)
+        posterior, seen = self._infer(evidence, method), len(evidence) - steps
+        index = index_after(index_of(sequence), seen, steps)
+        return belief_of(posterior, posterior.filtered(), index, seen)
 
-    def sample(
-        self, steps: int, seed: int | None = None
-    ) -> dict[str, Shaped[np.ndarray, "steps ..."]]:
+    def sample(self, steps: int, seed: int | None = None) -> Trajectory:
         """Draw one sequence of every variable, hidden ones too."""
         check_count("steps", steps)
-        slices, layout, rng = self._slices(), self._layout, np.random.default_rng(seed)
-        tables = np.vstack([slices.transitions, slices.initial]).cumsum(axis=1)
-        roots = np.linalg.cholesky(slices.noise_covariances)
-        states, vectors = np.full(steps, -1), np.zeros((steps, layout.size))
-        for t, (uniform, noise) in enumerate(
-            zip(rng.random(steps), rng.normal(size=(steps, layout.size)), strict=True)
-        ):
-            table = tables[states[t - 1]]
-            states[t] = table.searchsorted(uniform * table[-1], "right")
-            at = min(t, 1), states[t]
-            mean = slices.transition_matrices[at] @ vectors[t - 1] + slices.biases[at]
-            vectors[t] = mean + roots[at] @ noise
-        return {
-            name: vectors[:, layout.columns[name]]
-            if name in layout.columns
-            else layout.values[Parent(name, 0)][states]
-            for name in self._template.variables
-        }
+        template, blank = self._template, Evidence.blank(self._template, np.arange(steps))
+        values = trajectories.filled(template, self._complete(), blank, generator(seed))
+        return Trajectory.of(template, values)
+
+    def sample_posterior(
+        self, sequence: Steps, n: int = 1, seed: int | None = None, *, method: Method = "exact"
+    ) -> list[Trajectory]:
+        """Draw `n` sequences of every variable, given the evidence."""
+        check_count("n", n)
+        template, evidence = self._template, self._read(sequence)
+        gappy = [k for k in evidence.missing if isinstance(template.variables[k], Gaussian)]
+        partial = [k for k in gappy if not np.isnan(evidence.values[k][evidence.missing[k]]).all()]
+        posterior = self._infer(evidence, method, [*partial, *evidence.soft])
+        rng = generator(seed).spawn(1)[0]  # apart from the stream that may have drawn the evidence
+        return [
+            Trajectory.of(template, values, posterior.approximate, index_of(sequence))
+            for values in trajectories.drawn(posterior, n, rng)
+        ]
 
     def fit(
         self,
-        sequences: Sequence[Steps],
+        sequences: Steps | Iterable[Steps],
         *,
-        fixed: Collection[str] = (),
-        max_iter: int = 100,
-        tol: float = 1e-5,
-        floor: float = 1e-3,
-        restarts: int = 3,
+        lengths: ArrayLike | None = None,
+        fixed: Fixed = (),
+        max_iter: int = 500,
+        tol: float = 1e-8,
+        floor: float | None = None,
+        restarts: int | None = None,
         seed: int | None = 0,
+        warm_start: bool | None = None,
+        method: Method = "exact",
     ) -> Self:
         """Learn the CPDs by EM, from those already set and a random guess at the rest.
 
         Args:
-            sequences: A list of sequences, of any lengths.
-            fixed: Variables whose CPDs are to stay as they were set.
+            sequences: A sequence, or a list of them of any lengths.
+            lengths: Those of the sequences, if they are given end to end as one.
+            fixed: Variables whose CPDs stay as they are. Or, by variable, the parts that do:
+                ``"weights"``, ``"bias"``, ``"covariance"``, ``"table"`` or ``"initial"``. List
+                them, or map them to values; NaN leaves an entry of weights, a bias or a table free.
             max_iter, tol: EM stops when the log likelihood rises by less than `tol` a step.
             floor: Least standard deviation of a Gaussian, as a fraction of its spread in the data.
-            restarts: How many random guesses to try; the most likely result is kept.
+                By default, a millionth of its usual change from step to step.
+            restarts: How many random guesses to try, by default 3; the likeliest is run to the end.
+            warm_start: After an earlier fit: True continues it, and False starts afresh from the
+                CPDs that were set by hand. By default it continues, with a warning.
         """
+        template, approximation = self._template, approximation_of(method)
         check_count("max_iter", max_iter)
-        check_count("restarts", restarts)
-        check_number("floor", floor, least=1e-9)
-        if hasattr(sequences, "keys") or not len(sequences):
-            raise InputError("fit takes a list of sequences")
-        for name in fixed:
-            self.cpd(name), self.cpd(name, initial=True)
-        data = [self._layout.encode(sequence) for sequence in sequences]
-        vectors, rng = np.vstack([each.vectors for each in data]), np.random.default_rng(seed)
-        complete = all(len(cpds) == len(self._template.variables) for cpds in self._cpds)
-        floors, runs = floor * spreads(vectors)[1], []
-        for _ in range(1 if complete else restarts):
-            cpds, objective, converged = self._guessed(vectors, rng), [], False
-            for _ in track(range(max_iter), "EM"):
-                slices = Slices(self._layout, cpds)
-                expected = Expectations(self._layout)
-                total = 0.0
-                for encoded in data:
-                    expected.add(posterior := infer(slices, *encoded))
-                    total += posterior.log_likelihood
-                objective.append(float(total) / len(vectors))
-                cpds = expected.maximize(cpds, fixed, floors)
-                if converged := len(objective) > 1 and objective[-1] - objective[-2] < tol:
-                    break
-            runs.append((cpds, Convergence(objective, converged)))
-        self._cpds, self.convergence_ = max(runs, key=lambda run: run[1].objective[-1])
+        if tol != -np.inf:
+            check_number("tol", tol, least=-1e300)
+        if restarts is not None:
+            check_count("restarts", restarts)
+        if floor is not None:
+            check_number("floor", floor, least=1e-12)
+        if warm_start is not None:
+            check_flag("warm_start", warm_start)
+        evidence, constraints = (
+            read(template, sequences, lengths),
+            Constraints(template, fixed, self._cpds),
+        )
+        start = self._cpds if warm_start is None or warm_start else self._by_hand
+        guesser = Guesser(template, evidence, start, constraints, floor)
+        if self.convergence_ and warm_start is None:
+            warn(
+                "fit continues from the last fit, with no random restarts; warm_start=False starts "
+                "afresh, and warm_start=True continues without this warning"
+            )
+        elif guesser.is_complete and (restarts or 1) > 1:
+            warn("restarts has no effect: every CPD has a value to start from")
+        tries = (restarts or _RESTARTS) if guesser.is_random else 1
+        plan, rng = Plan(template, evidence), generator(seed)
+        runs = [
+            em.Run(plan, guesser.guess(rng), constraints, guesser.floors, approximation)
+            for _ in range(tries)
+        ]
+        self._cpds, self.convergence_ = em.best(runs, max_iter, tol)
         return self
 
     def unroll(self, steps: int) -> nx.DiGraph:
         """The static network over ``(name, step)`` nodes."""
         check_count("steps", steps)
-        graph = nx.DiGraph()
-        for t in range(steps):
-            for name in self._template.orders[t > 0]:
-                graph.add_node((name, t))
-                graph.add_edges_from(
-                    ((p, t - lag), (name, t)) for p, lag in self.parents(name, t == 0)
+        return unrolling.unrolled(self._template, steps)
+
+    def to_pgmpy(
+        self, steps: int, given: Steps | None = None
+    ) -> "DiscreteBayesianNetwork | LinearGaussianBayesianNetwork":
+        """The unrolled network with its CPDs, over nodes such as ``rain_0`` and ``pen[1]_3``.
+
+        pgmpy's networks are all discrete or all Gaussian. So for one with both, this gives the
+        Gaussians, and `given` must have the values of their discrete parents at each step.
+        """
+        check_count("steps", steps)
+        template, cpds = self._template, self._complete()
+        evidence = Evidence.blank(template, np.arange(steps))
+        if given is not None:
+            evidence = read(template, given, reveal=True)
+            if (
+                len(evidence) != steps
+                or not template.reals
+                or not evidence.missing.keys() >= template.reals.keys()
+            ):
+                raise InputError(
+                    f"`given` takes only the Gaussians' discrete parents, at {steps} steps"
                 )
-        return graph
+        if template.reals:
+            return unrolling.gaussians_to_pgmpy(template, cpds, evidence)
+        return unrolling.discrete_to_pgmpy(template, cpds, steps)
 
     def save(self, path: PathLike) -> None:
         """Write a file that `strokegraph.load_model` reads."""
@@ -205,70 +320,57 @@ class DynamicNetwork:
 
     def to_state(self) -> State:
         """What a model file keeps."""
-        t = self._template
-        structure = [list(t.variables.values()), t.edges, t.temporal, t.initial]
-        return {"structure": structure, "cpds": self._cpds, "convergence": self.convergence_}
+        initial = [edge[:2] for edge in self._template.initial]
+        return {
+            "structure": [list(self.variables.values()), self.edges, self.temporal, initial],
+            "cpds": self._cpds,
+            "by_hand": self._by_hand,
+            "convergence": self.convergence_,
+        }
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        """The network that `to_state` described."""
-        network = cls(*state["structure"])
-        network._cpds, network.convergence_ = state["cpds"], state["convergence"]
+        """The network that `to_state` described. Compiled code trusts it, so it is checked."""
+        network, fitted = cls(*state["structure"]), state["convergence"]
+        by_hand: Cpds = state.get("by_hand") or (({}, {}) if fitted else state["cpds"])
+        for target, source in ((network._cpds, state["cpds"]), (network._by_hand, by_hand)):
+            for slice_, cpds in enumerate(source):
+                for name, cpd in cpds.items():
+                    target[slice_][name] = checked(network._template, name, slice_, cpd)
+        network.convergence_ = fitted
         return network
 
-    def _guessed(self, vectors: Float[np.ndarray, "steps size"], rng: np.random.Generator) -> Cpds:
-        cpds = dict(self._cpds[0]), dict(self._cpds[1])
-        for name in self._template.variables:
-            if name not in cpds[1]:
-                cpds[1][name] = first_guess(self._layout, name, 1, vectors, rng)
-            if name not in cpds[0]:
-                tied = self._template.is_tied(name)
-                cpds[0][name] = (
-                    cpds[1][name] if tied else first_guess(self._layout, name, 0, vectors, rng)
-                )
-        return cpds
+    def __setstate__(self, state: State) -> None:
+        if "_by_hand" not in state:  # a pickle of 0.1.0
+            old = state["_template"]
+            structure = list(old.variables.values()), old.edges, old.temporal, old.initial
+            kept = {
+                "structure": structure,
+                "cpds": state["_cpds"],
+                "convergence": state["convergence_"],
+            }
+            state = vars(self.from_state(kept))
+        vars(self).update(state)
 
-    def _slices(self) -> Slices:
+    def _complete(self) -> Cpds:
         for name in self._template.variables:
             self.cpd(name), self.cpd(name, initial=True)
-        return Slices(self._layout, self._cpds)
+        return self._cpds
 
-    def _infer(self, sequence: Steps) -> Posterior:
-        return infer(self._slices(), *self._layout.encode(sequence))
+    def _hidden(self) -> list[str]:
+        if not (names := [k for k, v in self._template.variables.items() if v.hidden]):
+            raise InputError("the network has no hidden variable; declare one with hidden=True")
+        return names
 
+    def _read(self, sequence: Steps | None) -> Evidence:
+        return read(self._template, [sequence])  # type: ignore[list-item]
 
-def _checked_table(
-    name: str, table: object, shape: tuple[int, ...]
-) -> Float[np.ndarray, "*parents states"]:
-    table = _shaped(f"the table of {name!r}", table, shape)
-    if (table < 0).any() or not np.allclose(table.sum(axis=-1), 1):
-        raise InputError(
-            f"the table of {name!r} must hold probabilities that sum to 1 on its last axis"
-        )
-    return table
+    def _infer(self, evidence: Evidence, method: Method, also: Sequence[str] = ()) -> Posterior:
+        cpds, approximation = self._complete(), approximation_of(method)
+        return infer(Plan(self._template, evidence, also), cpds, approximation)
 
 
-def _checked_gaussian(
-    name: str, cpd: object, shape: tuple[int, ...], size: int, width: int
-) -> LinearGaussian:
-    if not isinstance(cpd, LinearGaussian):
-        raise InputError(f"{name!r} is Gaussian, so its CPD must be a LinearGaussian")
-    shapes = {"weights": (size, width), "bias": (size,), "covariance": (size, size)}
-    parts = {"weights": cpd.weights if width else 0, "bias": cpd.bias, "covariance": cpd.covariance}
-    checked = LinearGaussian(
-        *(_shaped(f"the {k} of {name!r}", parts[k], (*shape, *shapes[k])) for k in shapes)
-    )
-    covariance = checked.covariance
-    if not np.allclose(covariance, covariance.mT) or np.linalg.eigvalsh(covariance).min() <= 0:
-        raise InputError(f"the covariance of {name!r} must be symmetric and positive definite")
-    return checked
-
-
-def _shaped(what: str, values: object, shape: tuple[int, ...]) -> Float[np.ndarray, "..."]:
-    try:
-        array = np.broadcast_to(np.asarray(values, float), shape).copy()
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be numbers of the shape {shape}") from None
-    if not np.isfinite(array).all():
-        raise InputError(f"{what} must be finite")
-    return array
+def _is_empty(sequence: Steps | None) -> bool:
+    if isinstance(sequence, Mapping):
+        return all(hasattr(each, "__len__") and not len(each) for each in sequence.values())
+    return sequence is None or (hasattr(sequence, "__len__") and not len(sequence))

@@ -1,13 +1,17 @@
 """The structure of a dynamic network: its variables, and the edges of its two slices."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import networkx as nx
+import numpy as np
 
-from strokegraph.core.errors import InputError, check_count
+from strokegraph.core.errors import InputError, check_count, hint, listed
 from strokegraph.core.modelfile import storable
+from strokegraph.graphmodels.distributions.cpd import CPDFamily
+
+MAX_LAG = 512
 
 
 @storable
@@ -21,123 +25,215 @@ class Gaussian:
 
 
 @storable
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Discrete:
-    """One of ``0 .. states - 1`` at each step."""
+    """One of ``0 .. states - 1`` at each step. Give a list as `states` to name them.
+
+    Attributes:
+        states: How many there are.
+        names: Their names, or None.
+    """
 
     name: str
     states: int = 2
     hidden: bool = False
+    names: tuple[Hashable, ...] | None = None
+
+    def __init__(
+        self,
+        name: str,
+        states: int | Sequence[Hashable] = 2,
+        hidden: bool = False,
+        names: Sequence[Hashable] | None = None,
+    ) -> None:
+        if isinstance(states, Iterable) and not isinstance(states, str):
+            names = list(states)
+            states = len(names)
+        if names is not None:
+            names = tuple(each.item() if isinstance(each, np.generic) else each for each in names)
+            plain = all(isinstance(each, str | int) for each in names)
+            if not plain or not len(set(names)) == len(names) == states:
+                raise InputError(
+                    f"each state of {name!r} needs a name of its own, as text or a whole number; "
+                    f"they are {listed(names)}"
+                )
+        vars(self).update(name=name, states=states, hidden=hidden, names=names)
+
+    @property
+    def labels(self) -> list[Hashable]:
+        """The names of the states, or else their numbers."""
+        return list(self.names or range(self.states))
 
 
-Variable = Gaussian | Discrete
-Edges = Iterable[Sequence[str]]
+@storable
+@dataclass(frozen=True)
+class Observed:
+    """A vector of `size` numbers at each step, whose CPD is of any family, such as `Poisson`.
+
+    Its discrete parents may be hidden. Its other parents must be known wherever it is.
+
+    Attributes:
+        family: What `fit` learns it by; with None, its CPD must be set and fixed.
+    """
+
+    name: str
+    family: CPDFamily | None = None
+    size: int = 1
+
+    hidden = False
+
+
+Real: TypeAlias = Gaussian | Observed
+Variable: TypeAlias = Gaussian | Discrete | Observed
+Edge: TypeAlias = tuple[str, str, int]
+Edges: TypeAlias = Iterable[Sequence[str | int]]
 
 
 class Parent(NamedTuple):
-    """A variable in the same step (`lag` 0) or in the one before (1)."""
+    """A variable `lag` steps back; 0 is the same step."""
 
     name: str
     lag: int
 
 
+class Family(NamedTuple):
+    """The parents that one CPD takes.
+
+    Attributes:
+        shape: The states of each discrete one.
+        width: The total size of the real ones.
+    """
+
+    discrete: list[Parent]
+    real: list[Parent]
+    shape: tuple[int, ...]
+    width: int
+
+
 class Template:
-    """A checked structure. Slice 0 is the initial network, and slice 1 the transition network."""
+    """A checked structure. Slice 0 is the initial network, and slice 1 the transition network.
+
+    A variable has its initial CPD in the first step, and until all its temporal parents exist.
+
+    Attributes:
+        discretes, reals: The variables of each kind.
+        starts: The first step at which each variable has its transition CPD.
+        memory: The greatest of those. Every step from there on is like the last.
+        orders: The variables with parents first, for each step up to `memory`.
+    """
 
     def __init__(
         self, variables: Sequence[Variable], edges: Edges, temporal: Edges, initial: Edges | None
     ) -> None:
-        self.variables: dict[str, Any] = {}
+        self.variables: dict[str, Variable] = {}
         for variable in variables:
-            if not isinstance(variable, Variable) or variable.name in self.variables:
-                raise InputError(f"{variable!r} must be a Gaussian or a Discrete with a new name")
-            size = variable.size if isinstance(variable, Gaussian) else variable.states
-            check_count(f"the size of {variable.name!r}", size)
-            self.variables[variable.name] = variable
+            _check_variable(variable)
+            if self.variables.setdefault(variable.name, variable) is not variable:
+                raise InputError(f"{variable!r} needs a new name")
         if not self.variables:
             raise InputError("a network needs at least one variable")
-        self.edges, self.temporal = self._checked(edges), self._checked(temporal)
-        self.initial = self.edges if initial is None else self._checked(initial)
-        self.orders = self._order(self.initial), self._order(self.edges)
-        self.gaussians = [n for n, v in self.variables.items() if isinstance(v, Gaussian)]
-        self.discretes = [n for n, v in self.variables.items() if isinstance(v, Discrete)]
+        self.discretes = {k: v for k, v in self.variables.items() if isinstance(v, Discrete)}
+        self.reals = {k: v for k, v in self.variables.items() if not isinstance(v, Discrete)}
+        self.edges, self.temporal = self._checked(edges, 0), self._checked(temporal, 1)
+        self.initial = self.edges if initial is None else self._checked(initial, 0)
+        self.every_edge = [*self.temporal, *self.edges, *self.initial]
 
-        every_edge = [*self.edges, *self.temporal, *self.initial]
-        self.switches = [
-            n for n in self.discretes if any(p == n and c in self.gaussians for p, c in every_edge)
-        ]
-        """The discrete variables that choose a Gaussian's parameters."""
-        self.carriers = [n for n in self.gaussians if any(p == n for p, _ in self.temporal)]
-        """The Gaussian variables that the next step depends on: the forward interface."""
-        hidden = [
-            [n for n in names if self.variables[n].hidden]
-            for names in (self.switches, self.carriers)
-        ]
-        if all(hidden):
-            raise no_exact_inference(hidden[0][0], hidden[1][0], "hidden")
+        self._parents: list[dict[str, list[Parent]]] = []
+        for own in (self.initial, [*self.temporal, *self.edges]):
+            self._parents.append({name: [] for name in self.variables})
+            for parent, child, lag in own:
+                self._parents[-1][child].append(Parent(parent, lag))
+        self.families = [{k: self._family(v) for k, v in each.items()} for each in self._parents]
+        self.starts = {k: max([1, *(p.lag for p in v)]) for k, v in self._parents[1].items()}
+        self.memory = max(self.starts.values())
+        self.orders = [self._order(step) for step in range(self.memory + 1)]
+
+    def variable(self, name: str) -> Variable:
+        """A variable by its name."""
+        if not isinstance(name, str) or name not in self.variables:
+            raise InputError(f"there is no variable {name!r}" + hint(str(name), [*self.variables]))
+        return self.variables[name]
 
     def parents(self, name: str, slice_: int) -> list[Parent]:
-        """Those in the step before, then those in the same step, in the order of their edges."""
-        if name not in self.variables:
-            raise InputError(
-                f"there is no variable {name!r}; there are {', '.join(self.variables)}"
-            )
-        lagged = [Parent(p, 1) for p, child in self.temporal if child == name and slice_]
-        return lagged + [Parent(p, 0) for p, c in (self.initial, self.edges)[slice_] if c == name]
+        """Those in earlier steps, then those in the same step, in the order of their edges."""
+        return list(self._parents[slice_][self.variable(name).name])
 
-    def split_parents(self, name: str, slice_: int) -> tuple[list[Parent], list[Parent]]:
-        """A variable's discrete parents, and its Gaussian ones."""
-        parents = self.parents(name, slice_)
-        return [p for p in parents if p.name in self.discretes], [
-            p for p in parents if p.name in self.gaussians
-        ]
-
-    def shapes(self, name: str, slice_: int) -> tuple[tuple[int, ...], int]:
-        """The states of each discrete parent, and the total size of the Gaussian ones."""
-        discrete, gaussian = self.split_parents(name, slice_)
-        return tuple(self.variables[p.name].states for p in discrete), sum(
-            self.variables[p.name].size for p in gaussian
-        )
+    def slice_at(self, name: str, step: int) -> int:
+        """Which of its CPDs a variable has at a step."""
+        return int(step >= self.starts[name])
 
     def is_tied(self, name: str) -> bool:
         """Whether a variable has the same parents in both networks, and so one CPD."""
-        return self.parents(name, 0) == self.parents(name, 1)
+        return self._parents[0][name] == self._parents[1][name]
 
-    def _checked(self, edges: Edges) -> list[tuple[str, str]]:
+    def slices(self, name: str) -> tuple[int, ...]:
+        """The slices in which a variable has a CPD of its own."""
+        return (1,) if self.is_tied(name) else (1, 0)
+
+    def _family(self, parents: list[Parent]) -> Family:
+        discrete = [each for each in parents if each.name in self.discretes]
+        real = [each for each in parents if each.name in self.reals]
+        shape = tuple(self.discretes[each.name].states for each in discrete)
+        return Family(discrete, real, shape, sum(self.reals[each.name].size for each in real))
+
+    def _checked(self, edges: Edges, usual_lag: int) -> list[Edge]:
         checked = []
         for edge in edges:
-            if isinstance(edge, str) or len(edge) != 2:
-                raise InputError(f"an edge must be a pair of names, not {edge!r}")
-            parent, child = edge
-            for name in edge:
-                if name not in self.variables:
+            if isinstance(edge, str) or not isinstance(edge, Iterable):
+                edge = [edge]
+            if len(edge := tuple(edge)) not in (2, 2 + usual_lag):
+                lagged = ", with a lag or without" * usual_lag
+                raise InputError(f"an edge must be a pair of names{lagged}, not {edge!r}")
+            parent, child, lag = (*edge, usual_lag)[:3]
+            for name in edge[:2]:
+                if not isinstance(name, str) or name not in self.variables:
                     raise InputError(f"the edge {parent} -> {child} names no variable {name!r}")
-            if isinstance(self.variables[parent], Gaussian) and isinstance(
-                self.variables[child], Discrete
-            ):
+            check_count(f"the lag of {parent} -> {child}", lag, least=usual_lag, most=MAX_LAG)
+            source, target = self.variables[str(parent)], self.variables[str(child)]
+            if isinstance(target, Discrete) and not isinstance(source, Discrete):
                 raise InputError(
-                    f"the edge {parent} -> {child} gives a discrete variable a Gaussian parent, "
-                    "for which there is no exact inference"
+                    f"the edge {parent} -> {child} gives a discrete variable a Gaussian parent, or "
+                    "another real one, which a table cannot take; if both are observed, make "
+                    f"{child!r} an Observed with a CPD of your own"
                 )
-            checked.append((parent, child))
+            if isinstance(target, Observed) and isinstance(source, Gaussian) and source.hidden:
+                raise InputError(
+                    f"the edge {parent} -> {child} gives an Observed a hidden Gaussian parent, "
+                    "whose posterior would not be Gaussian"
+                )
+            checked.append((source.name, target.name, int(lag)))
         return list(dict.fromkeys(checked))
 
-    def _order(self, edges: list[tuple[str, str]]) -> list[str]:
-        graph = nx.DiGraph(edges)
+    def _order(self, step: int) -> list[str]:
+        graph = nx.DiGraph()
         graph.add_nodes_from(self.variables)
+        for name in self.variables:
+            parents = self._parents[self.slice_at(name, step)][name]
+            graph.add_edges_from((parent, name) for parent, lag in parents if not lag)
         if not nx.is_directed_acyclic_graph(graph):
             cycle = [parent for parent, _ in nx.find_cycle(graph)]
             raise InputError(
-                f"the edges within a step make a cycle, {' -> '.join([*cycle, cycle[0]])}; "
+                f"the edges within step {step} make a cycle, {' -> '.join([*cycle, cycle[0]])}; "
                 "an edge to the next step belongs in `temporal`"
             )
         return list(nx.topological_sort(graph))
 
 
-def no_exact_inference(switch: str, carrier: str, how: str) -> InputError:
-    """The refusal of a switching linear dynamical system."""
-    return InputError(
-        f"there is no exact inference when both the discrete {switch!r} and the Gaussian "
-        f"{carrier!r} are {how}: {switch!r} switches a Gaussian and {carrier!r} carries over to "
-        "the next step, so the posterior is a mixture that grows exponentially with time"
-    )
+def _check_variable(variable: object) -> None:
+    if not isinstance(variable, Variable) or not isinstance(variable.name, str):
+        raise InputError(f"{variable!r} must be a Gaussian, a Discrete or an Observed, with a name")
+    size = variable.states if isinstance(variable, Discrete) else variable.size
+    check_count(f"the size of {variable.name!r}", size)
+    family = getattr(variable, "family", None)
+    if isinstance(family, type) or not isinstance(family, CPDFamily | None):
+        raise InputError(
+            f"the family of {variable.name!r} must be an object with a method fit, such as "
+            f"Poisson(), not {family!r}"
+        )
+
+
+def column_names(variable: Real) -> list[str]:
+    """What a real variable's numbers are called, where each needs a name of its own."""
+    if variable.size == 1:
+        return [variable.name]
+    return [f"{variable.name}[{k}]" for k in range(variable.size)]

@@ -14,6 +14,7 @@ from strokegraph.core.modelfile import storable
 from strokegraph.core.types import Label, State
 from strokegraph.data.ink.traces import InkLike, as_ink
 from strokegraph.graphmodels.distributions.cpd import CPD
+from strokegraph.graphmodels.distributions.exchange import gaussian_network
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Scalars
 from strokegraph.graphmodels.distributions.stacking import check_stacked, stack
 from strokegraph.graphmodels.stroke.allographs import Allographs
@@ -143,22 +144,14 @@ class Character:
 
         pgmpy's nodes are single numbers, so each y also has its own x as a parent.
         """
-        from pgmpy.factors.continuous import LinearGaussianCPD
-        from pgmpy.models import LinearGaussianBayesianNetwork
 
-        network, factors = LinearGaussianBayesianNetwork(), []
-        for node, cpd in self._gaussians("to_pgmpy").items():
-            x, y = f"{node}_x", f"{node}_y"
-            parents = [f"{parent}_{axis}" for parent in self.graph.parents(node) for axis in "xy"]
-            rows, ((xx, xy), (_, yy)) = np.column_stack([cpd.bias, cpd.weights]), cpd.covariance
-            network.add_edges_from(
-                [(x, y), *((parent, child) for parent in parents for child in (x, y))]
-            )
-            factors.append(LinearGaussianCPD(x, rows[0], np.sqrt(xx), parents))
-            slopes = np.append(rows[1] - xy / xx * rows[0], xy / xx)
-            factors.append(LinearGaussianCPD(y, slopes, np.sqrt(yy - xy**2 / xx), [*parents, x]))
-        network.add_cpds(*factors)
-        return network
+        def names(*nodes: str) -> list[str]:
+            return [f"{node}_{axis}" for node in nodes for axis in "xy"]
+
+        return gaussian_network(
+            (names(node), names(*self.graph.parents(node)), cpd)
+            for node, cpd in self._gaussians("to_pgmpy").items()
+        )
 
     def to_state(self) -> State:
         """What a model file keeps."""

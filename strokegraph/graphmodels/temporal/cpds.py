@@ -1,0 +1,165 @@
+"""The CPDs of a dynamic network, as users give them and as inference takes them."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+from jaxtyping import Float
+
+from strokegraph.core.errors import InputError, listed, warn
+from strokegraph.graphmodels.distributions.cpd import CPD
+from strokegraph.graphmodels.distributions.gaussian import LinearGaussian
+from strokegraph.graphmodels.temporal.template import Discrete, Observed, Template
+
+Cpds: TypeAlias = tuple[dict[str, Any], dict[str, Any]]
+"""By slice and variable: a table, a `LinearGaussian`, or for an `Observed` an array of CPDs."""
+
+PARTS = "weights", "bias", "covariance"
+
+
+def put(template: Template, cpds: Cpds, name: str, slice_: int, cpd: object) -> None:
+    """Store a CPD; in both slices, if they share it."""
+    for each in (0, 1) if template.is_tied(name) else (slice_,):
+        cpds[each][name] = cpd
+
+
+def require(template: Template, cpds: Cpds, name: str, slice_: int) -> Any:
+    """A CPD that must have been set."""
+    if template.variable(name).name not in cpds[slice_]:
+        which = " in the first step" if not slice_ and not template.is_tied(name) else ""
+        raise InputError(f"{name!r} has no CPD{which} yet; call set_cpd or fit")
+    return cpds[slice_][name]
+
+
+def flat(cpd: LinearGaussian) -> LinearGaussian:
+    """With one leading axis, over the cases of the discrete parents."""
+    cases, size = cpd.bias[..., 0].size, cpd.bias.shape[-1]
+    return LinearGaussian(
+        cpd.weights.reshape(cases, size, cpd.weights.shape[-1]),
+        cpd.bias.reshape(cases, size),
+        cpd.covariance.reshape(cases, size, size),
+    )
+
+
+def checked(template: Template, name: str, slice_: int, cpd: object) -> object:
+    """A copy of a user's CPD, in full."""
+    variable = template.variable(name)
+    if isinstance(variable, Discrete):
+        table = table_of(template, name, slice_, cpd)
+        if not (table >= 0).all() or not np.allclose(table.sum(axis=-1), 1):
+            raise InputError(
+                f"the table of {name!r} must hold probabilities that sum to 1 on its last axis"
+            )
+        return table
+    if isinstance(variable, Observed):
+        return _own(template, name, slice_, cpd)
+    if not isinstance(cpd, LinearGaussian):
+        raise InputError(
+            f"{name!r} is Gaussian, so its CPD must be a LinearGaussian; an Observed takes any CPD"
+        )
+    parts = [part_of(template, name, slice_, part, getattr(cpd, part)) for part in PARTS]
+    for part, values in zip(PARTS, parts, strict=True):
+        if np.isnan(values).any():
+            raise InputError(f"the {part} of {name!r} must be finite")
+    return LinearGaussian(*parts)
+
+
+def table_of(
+    template: Template, name: str, slice_: int, given: object
+) -> Float[np.ndarray, "*parents states"]:
+    """A table from an array, or by the names of states from nested mappings or a data frame."""
+    family, own = template.families[slice_][name], template.discretes[name]
+    axes = [*(template.discretes[parent.name] for parent in family.discrete), own]
+
+    def listing(value: Any, depth: int) -> object:
+        named = depth < len(axes) and axes[depth].names
+        if named and hasattr(value, "iloc"):
+            value = value.T if value.ndim == 2 else value
+        elif not isinstance(value, Mapping) or depth == len(axes):
+            return value
+        if set(value.keys()) != set(labels := axes[depth].labels):
+            raise InputError(
+                f"the table of {name!r} needs an entry for each state of {axes[depth].name!r}, "
+                f"{listed(labels)}, and has {listed(value.keys())}"
+            )
+        return [listing(value[label], depth + 1) for label in labels]
+
+    return _shaped(f"the table of {name!r}", listing(given, 0), (*family.shape, own.states))
+
+
+def part_of(
+    template: Template, name: str, slice_: int, part: str, given: object
+) -> Float[np.ndarray, "..."]:
+    """One of the `PARTS` of a Gaussian's CPD. A number in place of a matrix scales the identity."""
+    family, size = template.families[slice_][name], template.reals[name].size
+    own = {"weights": (size, family.width), "bias": (size,), "covariance": (size, size)}[part]
+    what, shape = f"the {part} of {name!r}", (*family.shape, *own)
+    if not family.width and part == "weights":
+        return np.zeros(shape)
+    values = _numbers(what, given, shape)
+    if values.shape == family.shape and max(own) == 1:  # a number for each case
+        values = values.reshape(shape)
+    rows, columns = (1, 1, *values.shape)[-2:]
+    values = _shaped(what, values, shape)
+    if part == "covariance":
+        return _covariance(what, values * np.eye(size) if rows == columns == 1 else values)
+    if part == "weights" and size > 1 and rows == 1:
+        edges = np.cumsum([0, *(template.reals[parent.name].size for parent in family.real)])
+        for a, b in pairwise(edges):
+            if b - a == size and columns == 1:
+                values[..., a:b] = np.where(np.eye(size), values[..., a:b], 0)
+            elif b - a > 1 and values[..., a:b].any():
+                warn(f"{what} are repeated to fill a {size} x {b - a} matrix; give it whole")
+    return values
+
+
+def _covariance(what: str, values: np.ndarray) -> np.ndarray:
+    variances = np.diagonal(values, axis1=-2, axis2=-1)
+    if (variances > 0).all():
+        spreads = np.sqrt(variances)
+        scaled = values / spreads[..., None] / spreads[..., None, :]
+        if np.allclose(scaled, scaled.mT) and np.linalg.eigvalsh(scaled).min() > 1e-15:
+            return (values + values.mT) / 2
+    raise InputError(f"{what} must be symmetric and positive definite")
+
+
+def _own(template: Template, name: str, slice_: int, given: object) -> np.ndarray:
+    shape = template.families[slice_][name].shape
+
+    def flattened(value: object, axes: tuple[int, ...]) -> list[CPD]:
+        if isinstance(value, CPD) and not isinstance(value, type):
+            return [value] * int(np.prod(axes))
+        if isinstance(value, np.ndarray):
+            return flattened(value.tolist(), axes)
+        if not axes or not isinstance(value, list | tuple) or len(value) != axes[0]:
+            raise InputError(
+                f"{name!r} needs a CPD, with the methods log_density and sample"
+                + f", or lists of them in the shape {shape}" * bool(shape)
+            )
+        return [cpd for each in value for cpd in flattened(each, axes[1:])]
+
+    return objects(flattened(given, shape), shape)
+
+
+def objects(cpds: list[CPD], shape: tuple[int, ...]) -> np.ndarray:
+    """CPDs in an array. NumPy must not look inside them, as they may be indexable."""
+    return np.fromiter(cpds, object, len(cpds)).reshape(shape)
+
+
+def _numbers(what: str, values: object, shape: tuple[int, ...]) -> Float[np.ndarray, "..."]:
+    try:
+        array = np.array(values, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be numbers of the shape {shape}") from None
+    if np.isinf(array).any():
+        raise InputError(f"{what} must be finite")
+    return array
+
+
+def _shaped(what: str, values: object, shape: tuple[int, ...]) -> Float[np.ndarray, "..."]:
+    array = _numbers(what, values, shape)
+    try:
+        return np.broadcast_to(array, shape).copy()
+    except ValueError:
+        raise InputError(f"{what} must have the shape {shape}, not {array.shape}") from None

@@ -1,0 +1,1 @@
+"""Learning the parameters and the edges of a dynamic network."""

@@ -1,0 +1,82 @@
+"""The parameters that `fit` leaves as they are."""
+
+from collections.abc import Collection, Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from strokegraph.core.errors import InputError, check_choice
+from strokegraph.graphmodels.temporal.cpds import PARTS, Cpds, checked, part_of, require, table_of
+from strokegraph.graphmodels.temporal.template import Discrete, Gaussian, Template
+
+Fixed: TypeAlias = (
+    str | Collection[str] | Mapping[str, bool | Collection[str] | Mapping[str, object]]
+)
+"""Names of variables; or under each name, True, names of its parts, or values for its parts."""
+
+
+class Constraints:
+    """What is fixed, by variable and slice.
+
+    Attributes:
+        whole: The CPDs that are.
+        parts: For the others, the values of some parts, with NaN at any entries that are free.
+    """
+
+    def __init__(self, template: Template, fixed: Fixed, cpds: Cpds) -> None:
+        self.whole: dict[tuple[str, int], object] = {}
+        self.parts: dict[tuple[str, int], dict[str, np.ndarray]] = {}
+        self._template, self._cpds = template, cpds
+        names = [fixed] if isinstance(fixed, str) else fixed
+        if not isinstance(names, Collection) or not all(isinstance(each, str) for each in names):
+            raise InputError(
+                "fixed takes names of variables, or a mapping such as "
+                f"{{'level': {{'weights': 1}}}}, not {fixed!r}"
+            )
+        for name in names:
+            template.variable(name)
+            what = fixed[name] if isinstance(fixed, Mapping) else True
+            if what is True:
+                self.whole |= {
+                    (name, k): require(template, cpds, name, k) for k in template.slices(name)
+                }
+            elif isinstance(what, Collection):
+                for part in [what] if isinstance(what, str) else what:
+                    self._add(name, part, what[part] if isinstance(what, Mapping) else None)
+            elif what is not False:
+                raise InputError(f"fixed[{name!r}] must be True, or name parts of its CPD")
+
+    def _add(self, name: str, part: str, value: object) -> None:
+        """With no value, a part keeps the one that is set."""
+        template, variable = self._template, self._template.variables[name]
+        parts = {Discrete: ["table"], Gaussian: list(PARTS)}.get(type(variable), [])
+        check_choice(
+            f"a fixed part of {name!r}", part, [*parts, *["initial"] * (not template.is_tied(name))]
+        )
+        if value is None or value is True:
+            cpd = require(template, self._cpds, name, part != "initial")
+            value = getattr(cpd, part) if part in PARTS else cpd
+        if part == "initial":
+            self.whole[name, 0] = checked(template, name, 0, value)
+        elif part == "table":
+            self.parts[name, 1] = {part: _checked_table(name, table_of(template, name, 1, value))}
+        else:
+            self.parts.setdefault((name, 1), {})[part] = part_of(template, name, 1, part, value)
+
+
+def _checked_table(name: str, table: np.ndarray) -> np.ndarray:
+    totals, full = np.nansum(table, axis=-1), ~np.isnan(table).any(axis=-1)
+    if (table < 0).any() or (totals > 1 + 1e-8).any() or not np.allclose(totals[full], 1):
+        raise InputError(
+            f"the fixed table of {name!r} must hold probabilities whose rows can sum to 1"
+        )
+    return table
+
+
+def with_fixed(table: np.ndarray, fixed: np.ndarray) -> np.ndarray:
+    """A table's fixed entries, and the rest of each row in proportion to `table`, or evenly."""
+    free = np.isnan(fixed)
+    shares = table * free
+    shares = np.where(shares.any(axis=-1, keepdims=True), shares, free)
+    rest = (1 - np.nansum(fixed, axis=-1, keepdims=True)).clip(0)
+    return np.where(free, rest * (shares / shares.sum(axis=-1, keepdims=True).clip(1e-300)), fixed)

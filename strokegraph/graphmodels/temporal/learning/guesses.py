@@ -1,0 +1,240 @@
+"""Where EM starts: random CPDs on the scale of the data, which break the symmetry of the hidden."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from strokegraph.core.errors import InputError
+from strokegraph.graphmodels.distributions.gaussian import LinearGaussian
+from strokegraph.graphmodels.temporal.cpds import PARTS, Cpds, objects, put
+from strokegraph.graphmodels.temporal.evidence import Evidence
+from strokegraph.graphmodels.temporal.learning.fixed import Constraints, with_fixed
+from strokegraph.graphmodels.temporal.learning.maximization import above_floor, fit_own
+from strokegraph.graphmodels.temporal.template import Gaussian, Observed, Parent, Template
+
+_FLOOR = 1e-6
+_MOST_SAMPLES = 2000
+
+
+class Scale(NamedTuple):
+    """Some values that a real variable may take, with no gaps; their mean, and their spread."""
+
+    samples: Float[np.ndarray, "samples size"]
+    mean: Float[np.ndarray, " size"]
+    spread: Float[np.ndarray, " size"]
+
+    @classmethod
+    def of(cls, values: Float[np.ndarray, "steps size"]) -> "Scale":
+        """A number that is constant, or never seen, borrows a spread."""
+        known = ~np.isnan(values)
+        counts = np.maximum(np.ones(len(values)) @ known, 1)
+        mean = np.ones(len(values)) @ np.where(known, values, 0) / counts
+        gaps = np.where(known, values - mean, 0)
+        spread = np.sqrt(np.ones(len(values)) @ gaps**2 / counts)
+        spread = np.where(spread > 1e-13 * abs(mean), spread, abs(mean))
+        return cls(gaps + mean, mean, np.where(spread > 0, spread, spread.max() or 1))
+
+
+class Guesser:
+    """Completes the CPDs that are `given`, within the constraints.
+
+    Attributes:
+        unknown: The variables of which the data has no value at all.
+    """
+
+    def __init__(
+        self,
+        template: Template,
+        evidence: Evidence,
+        given: Cpds,
+        constraints: Constraints,
+        floor: float | None,
+    ) -> None:
+        self._template, self._evidence, self._constraints = template, evidence, constraints
+        self._given, self._floor = (dict(given[0]), dict(given[1])), floor
+        for (name, slice_), cpd in constraints.whole.items():
+            put(template, self._given, name, slice_, cpd)
+        self.unknown = {
+            name
+            for name, values in evidence.values.items()
+            if name in evidence.missing
+            and (np.isnan(values) if values.ndim > 1 else values < 0).all()
+        }
+
+    @property
+    def is_random(self) -> bool:
+        """Whether another guess could lead EM elsewhere."""
+        return bool(self.unknown) and not self.is_complete
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether there is nothing to guess."""
+        return all(len(each) == len(self._template.variables) for each in self._given)
+
+    @cached_property
+    def floors(self) -> dict[str, Float[np.ndarray, " _"]]:
+        """The least standard deviation of each number of each real variable."""
+        return {name: self._floor_of(name) for name in self._template.reals}
+
+    def guess(self, rng: np.random.Generator) -> Cpds:
+        """Every CPD."""
+        cpds: Cpds = {}, {}
+        for name in self._template.variables:
+            for slice_ in self._template.slices(name):
+                put(self._template, cpds, name, slice_, self._cpd(name, slice_, rng))
+        return cpds
+
+    def _cpd(self, name: str, slice_: int, rng: np.random.Generator) -> object:
+        variable, given = self._template.variables[name], self._given[slice_].get(name)
+        fixed = self._constraints.parts.get((name, slice_), {})
+        if (name, slice_) in self._constraints.whole:
+            return given
+        if isinstance(variable, Gaussian):
+            return self._within(name, given or self._gaussian(name, slice_, rng), fixed)
+        if isinstance(variable, Observed):
+            return self._own(variable, slice_, rng) if given is None else given
+        table = self._table(name, slice_, rng) if given is None else given
+        return with_fixed(table, fixed["table"]) if fixed else table
+
+    def _table(self, name: str, slice_: int, rng: np.random.Generator) -> np.ndarray:
+        family, states = (
+            self._template.families[slice_][name],
+            self._template.discretes[name].states,
+        )
+        if self.unknown.isdisjoint([name, *(parent.name for parent in family.discrete)]):
+            return np.full((*family.shape, states), 1 / states)
+        table = rng.dirichlet(np.full(states, 5.0), family.shape)
+        if Parent(name, 1) in family.discrete:  # states tend to persist
+            index = np.indices(table.shape)
+            table = (table + (index[family.discrete.index(Parent(name, 1))] == index[-1])) / 2
+        return table
+
+    def _gaussian(self, name: str, slice_: int, rng: np.random.Generator) -> LinearGaussian:
+        family, own = self._template.families[slice_][name], self._scales[name]
+        size, blocks = len(own.mean), [np.zeros((*family.shape, len(own.mean), 0))]
+        for parent, lag in family.real:
+            block = rng.normal(0, 0.5, (*family.shape, size, len(self._scales[parent].mean)))
+            if parent == name:
+                block = 0.8 * np.eye(size) * (lag == 1) + 0.1 * block / lag**2
+            block *= own.spread[:, None] / self._scales[parent].spread
+            blocks.append(block * (name in self.unknown or parent in self.unknown))
+        fixed = self._constraints.parts.get((name, slice_), {})
+        weights = _overlaid(np.concatenate(blocks, axis=-1), fixed.get("weights"))
+        centres = _centres(own, family.shape, rng) if family.shape else own.mean
+        usual = np.concatenate(
+            [np.empty(0), *(self._scales[each.name].mean for each in family.real)]
+        )
+        covariance = np.tile(np.diag(own.spread**2), (*family.shape, 1, 1))
+        return LinearGaussian(weights, centres - weights @ usual, covariance)
+
+    def _within(
+        self, name: str, cpd: LinearGaussian, fixed: dict[str, np.ndarray]
+    ) -> LinearGaussian:
+        """EM cannot fall if it starts within the floor."""
+        parts = cpd.weights, cpd.bias, above_floor(cpd.covariance, self.floors[name])[0]
+        return LinearGaussian(
+            *(_overlaid(v, fixed.get(k)) for k, v in zip(PARTS, parts, strict=True))
+        )
+
+    def _own(self, variable: Observed, slice_: int, rng: np.random.Generator) -> np.ndarray:
+        """Each case is fitted to the samples about a centre of its own."""
+        name, family = variable.name, self._template.families[slice_][variable.name]
+        child, parents = self._evidence.values[name], self._evidence.columns(family.real)
+        usable = ~np.isnan(child).any(axis=1) & ~np.isnan(parents).any(axis=1)
+        usable &= self._evidence.times >= self._template.starts[name] * any(
+            p.lag for p in family.real
+        )
+        if not usable.any():
+            raise InputError(f"the data has no value of {name!r} to learn from; set its CPD")
+        child, parents, scale = child[usable], parents[usable], self._scales[name]
+        cpds = []
+        for centre in _centres(scale, family.shape, rng).reshape(-1, variable.size):
+            nearness = np.exp(-2 * (((child - centre) / scale.spread) ** 2).mean(axis=1))
+            weights = nearness + 1e-3 if family.shape else np.ones(len(child))
+            cpds.append(fit_own(variable, child, parents, weights, self.floors[name], None))
+        return objects(cpds, family.shape)
+
+    def _floor_of(self, name: str) -> Float[np.ndarray, " size"]:
+        scale = self._scales[name]
+        if name in self.unknown:  # nothing can collapse onto it, so this only keeps it positive
+            return _FLOOR**2 * scale.spread
+        if self._floor is not None:
+            return self._floor * scale.spread
+        floors = []
+        for values, spread in zip(self._evidence.values[name].T, scale.spread, strict=True):
+            changes = abs(np.diff(values[~np.isnan(values)][:_MOST_SAMPLES]))
+            floors.append(_FLOOR * (np.median(changes[changes > 0]) if changes.any() else spread))
+        return np.maximum(floors, 1e-14 * abs(scale.mean))
+
+    @cached_property
+    def _scales(self) -> dict[str, Scale]:
+        """From the data. For an unknown variable: from a child whose weights are given, or else
+        from its own CPD; and failing that, any scale will do, as its children's weights follow it.
+        """
+        template, values = self._template, dict(self._evidence.values)
+        left = [name for name in template.reals if name in self.unknown]
+        while found := self._inverted(values, left):
+            values |= found
+            left = [name for name in left if name not in found]
+        scales = {name: Scale.of(values[name]) for name in template.reals if name not in left}
+        for name in left:
+            size = template.reals[name].size
+            mean, spread = np.zeros(size), np.ones(size)
+            if isinstance(cpd := self._given[0].get(name), LinearGaussian):
+                mean = cpd.bias.reshape(-1, size).mean(axis=0)
+            if (covariance := self._known(name, "covariance")) is not None:
+                spread = np.sqrt(covariance.diagonal())
+            scales[name] = Scale(mean + np.linspace(-1, 1, 33)[:, None] * spread, mean, spread)
+        return scales
+
+    def _inverted(self, values: dict[str, np.ndarray], left: list[str]) -> dict[str, np.ndarray]:
+        """Values of some of the variables `left` that would explain a child, by least squares."""
+        template, evidence = self._template, Evidence(self._evidence.times, values)
+        for child in (name for name in template.reals if name not in left):
+            weights, parents = self._known(child, "weights"), template.families[1][child].real
+            owners = np.repeat(
+                [p.name for p in parents], [template.reals[p.name].size for p in parents]
+            )
+            if weights is None or not weights[:, (wanted := np.isin(owners, left))].any():
+                continue
+            bias, spread = self._known(child, "bias"), Scale.of(values[child]).spread
+            rest = values[child] - evidence.columns(parents)[:, ~wanted] @ weights[:, ~wanted].T
+            if any(parent.lag for parent in parents):
+                rest[evidence.times < template.starts[child]] = np.nan
+            rest = Scale.of(rest).samples - (0 if bias is None else bias)
+            solved = rest / spread @ np.linalg.pinv(weights[:, wanted] / spread[:, None]).T
+            return {
+                name: solved[:, owners[wanted] == name][:, : template.reals[name].size]
+                for name in left
+                if weights[:, owners == name].any()
+            }
+        return {}
+
+    def _known(self, name: str, part: str) -> Any:
+        """A part of a Gaussian's transition CPD, averaged over its cases; None if it is unknown."""
+        cpd, fixed = self._given[1].get(name), self._constraints.parts.get((name, 1), {}).get(part)
+        value = _overlaid(getattr(cpd, part), fixed) if isinstance(cpd, LinearGaussian) else fixed
+        if value is None:
+            return None
+        axes = tuple(range(len(self._template.families[1][name].shape)))
+        return np.nan_to_num(value).mean(axis=axes)
+
+
+def _overlaid(values: np.ndarray, fixed: np.ndarray | None) -> np.ndarray:
+    return values if fixed is None else np.where(np.isnan(fixed), values, fixed)
+
+
+def _centres(scale: Scale, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Samples that lie apart, by greedy k-means++. A distance is capped, or outliers would win."""
+    samples = scale.samples[rng.integers(len(scale.samples), size=_MOST_SAMPLES)]
+    standard, chosen = (samples - scale.mean) / scale.spread, []
+    nearest = np.full(len(samples), 4.0 * samples.shape[1])
+    for _ in range(int(np.prod(shape))):
+        tried = rng.choice(len(samples), 3, p=(nearest + 1e-12) / (nearest + 1e-12).sum())
+        after = np.minimum(nearest, ((standard - standard[tried, None]) ** 2).sum(axis=2))
+        best = after.sum(axis=1).argmin()
+        chosen.append(tried[best])
+        nearest = after[best]
+    return samples[chosen].reshape(*shape, -1)

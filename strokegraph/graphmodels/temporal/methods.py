@@ -1,0 +1,76 @@
+"""The approximations that a user may choose where exact inference would grow without bound."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from strokegraph.core.errors import InputError, check_count, check_seed
+
+MAX_HYPOTHESES = 4096
+"""How many Gaussians exact inference, or a switching Kalman filter, may hold at one step."""
+
+
+@dataclass(frozen=True)
+class SwitchingKalman:
+    """The switching Kalman filter, and Kim's smoother. They are deterministic.
+
+    Gaussians whose histories agree in the last `depth` steps are merged by their moments. A depth
+    of 1 is the filter known as GPB2; one as long as the sequence is exact.
+
+    Source: Kim, "Dynamic linear models with Markov-switching" (1994).
+    """
+
+    depth: int = 1
+
+    def __post_init__(self) -> None:
+        check_count("depth", self.depth, most=64)
+
+
+@dataclass(frozen=True)
+class ParticleFilter:
+    """The Rao-Blackwellised particle filter: histories are drawn, and each has a Kalman filter.
+
+    Every particle is extended by every state, and then resampled without duplicates. It is exact
+    while there are no more histories than particles.
+
+    Source: Fearnhead and Clifford, "On-line inference for hidden Markov models via particle
+    filters" (2003).
+
+    Attributes:
+        particles: How many histories are kept.
+        lag: Smoothing looks at least so many steps ahead, and at most twice that. From much
+            further, all the particles would have one ancestor.
+    """
+
+    particles: int = 100
+    lag: int = 20
+    seed: int | None = 0
+
+    def __post_init__(self) -> None:
+        check_count("particles", self.particles, most=10**6)
+        check_count("lag", self.lag, most=10**9)
+        check_seed("seed", self.seed)
+
+    def generator(self) -> np.random.Generator:
+        """A stream apart from `sample`'s with the same seed, which would give the states away."""
+        return np.random.default_rng(self.seed).spawn(2)[1]
+
+
+Approximation: TypeAlias = SwitchingKalman | ParticleFilter | None
+Method: TypeAlias = SwitchingKalman | ParticleFilter | str
+"""``"exact"``, ``"switching"``, ``"particles"``, or one of the last two with its settings."""
+
+_NAMED = {"exact": None, "switching": SwitchingKalman(), "particles": ParticleFilter()}
+
+
+def approximation_of(method: Method) -> Approximation:
+    """None stands for exact inference."""
+    if isinstance(method, SwitchingKalman | ParticleFilter):
+        return method
+    if not isinstance(method, str) or method not in _NAMED:
+        raise InputError(
+            "method must be 'exact', 'switching', 'particles', a SwitchingKalman(...) or a "
+            f"ParticleFilter(...), not {method!r}"
+        )
+    return _NAMED[method]

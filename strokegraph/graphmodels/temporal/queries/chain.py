@@ -1,0 +1,158 @@
+"""The discrete half of a network, multiplied out into one Markov chain over the joint state."""
+
+import numpy as np
+from jaxtyping import Float, Int
+from numba import njit
+
+from strokegraph.core.errors import InputError, listed
+from strokegraph.graphmodels.distributions.cpd import CPD
+from strokegraph.graphmodels.distributions.gaussian import LinearGaussian
+from strokegraph.graphmodels.temporal.cpds import Cpds, flat
+from strokegraph.graphmodels.temporal.evidence import is_blank
+from strokegraph.graphmodels.temporal.queries.layout import Layout
+from strokegraph.graphmodels.temporal.queries.plan import Context, Group, Plan
+from strokegraph.graphmodels.temporal.template import Discrete, Gaussian, Parent
+from strokegraph.inference.markov import Chain
+
+_MAX_NUMBERS = 2**27
+_BLOCK = 256
+
+
+def chain_of(plan: Plan, cpds: Cpds) -> Chain:
+    """The chain, with the evidence of every emission that has no latent parent."""
+    layout, (numbers, contexts) = plan.layout, plan.chain_contexts
+    if len(contexts) * layout.states**2 > _MAX_NUMBERS:
+        raise InputError(
+            f"the {layout.states:,} joint states of {listed(layout.chain, 8)} need a transition "
+            f"matrix for each of {len(contexts):,} cases of their known parents, which is too many"
+        )
+    transitions = np.stack([_transitions(layout, cpds, context) for context in contexts])
+    return Chain(transitions, numbers, _log_emissions(plan, cpds))
+
+
+def cells(layout: Layout, name: str, context: Context) -> tuple[int, Int[np.ndarray, "_ states"]]:
+    """A tracked variable's slice, and the place in its flat table of each move between states."""
+    slice_ = layout.template.slice_at(name, context.time)
+    family = [*layout.template.families[slice_][name].discrete, Parent(name, 0)]
+    return slice_, layout.cases(family, context.known)
+
+
+def _transitions(
+    layout: Layout, cpds: Cpds, context: Context
+) -> Float[np.ndarray, "states states"]:
+    matrix = np.ones((layout.states, layout.states))
+    for name in layout.chain:
+        slice_, places = cells(layout, name, context)
+        matrix *= cpds[slice_][name].take(places)
+    for (name, lag), remembered in layout.values.items():
+        if lag:
+            earlier = layout.values[Parent(name, lag - 1)][:, None]
+            matrix *= remembered == (earlier if context.time else 0)
+    return matrix
+
+
+def _log_emissions(plan: Plan, cpds: Cpds) -> Float[np.ndarray, "steps states"]:
+    layout, evidence, total = plan.layout, plan.evidence, None
+
+    def add(steps: np.ndarray | slice, scores: np.ndarray) -> np.ndarray:
+        if total is None and len(scores) == len(evidence):
+            return scores
+        sums = np.zeros((len(evidence), layout.states)) if total is None else total
+        sums[steps] += scores
+        return sums
+
+    for name in layout.chain:
+        own = layout.values[Parent(name, 0)]
+        if not is_blank(evidence.values[name]):
+            agrees = np.eye(layout.template.discretes[name].states)[own]
+            total = add(slice(None), _looked_up(agrees, evidence.values[name]))
+        if name in evidence.soft:
+            total = add(slice(None), _log(evidence.soft[name]).take(own, axis=1))
+    for name in (name for name in plan.emissions if name not in layout.coupled):
+        variable = layout.template.variables[name]
+        for group in plan.groups(name):
+            cpd = cpds[group.slice_][name]
+            if isinstance(variable, Discrete):
+                table = cpd.reshape(-1, variable.states)[group.cases[group.case_of]]
+                total = add(group.steps, _looked_up(table, group.child))
+                if name in evidence.soft:
+                    total = add(group.steps, _log(evidence.soft[name][group.steps] @ table.T))
+            elif not group.seen.any():
+                continue
+            elif isinstance(variable, Gaussian):
+                total = add(group.steps, _gaussian(flat(cpd)[group.cases], group))
+            else:
+                scores = [_own(name, each, group) for each in cpd.take(group.cases)]
+                total = add(group.steps, np.column_stack(scores).take(group.case_of, axis=1))
+    return np.zeros((len(evidence), layout.states)) if total is None else total
+
+
+def _looked_up(
+    table: Float[np.ndarray, "states values"], values: Int[np.ndarray, " steps"]
+) -> Float[np.ndarray, "steps states"]:
+    """The log of each value's column; a missing value, -1, finds a last one of zeros."""
+    return np.vstack([_log(table.T), np.zeros(len(table))]).take(values, axis=0)
+
+
+@np.errstate(divide="ignore")
+def _log(probabilities: np.ndarray) -> np.ndarray:
+    return np.log(probabilities)
+
+
+def _gaussian(cpd: LinearGaussian, group: Group) -> Float[np.ndarray, "steps states"]:
+    child, seen = group.child, np.flatnonzero(group.seen)
+    if not group.seen.all():
+        child, covariance = child.take(seen, axis=1), cpd.covariance[:, seen[:, None], seen]
+        cpd = LinearGaussian(cpd.weights[:, seen], cpd.bias[:, seen], covariance)
+    matrix, offset = map(np.ascontiguousarray, cpd.whitening)
+    rows = np.hstack([group.parents, child]) if group.parents.size else child
+    return _log_densities(rows, matrix, offset, np.asarray(cpd.log_normalizer), group.case_of)
+
+
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def _log_densities(
+    rows: Float[np.ndarray, "steps family"],
+    matrix: Float[np.ndarray, "cases child family"],
+    offset: Float[np.ndarray, "cases child"],
+    normalizers: Float[np.ndarray, " cases"],
+    case_of: Int[np.ndarray, " states"],
+) -> Float[np.ndarray, "steps states"]:
+    """``-|matrix @ row + offset|² / 2 - normalizer``; the inner loops run along blocks of steps."""
+    cases, size, width = matrix.shape
+    out, block = np.empty((len(rows), len(case_of))), np.empty((width, _BLOCK))
+    white, scores = np.empty(_BLOCK), np.empty((cases, _BLOCK))
+    for first in range(0, len(rows), _BLOCK):
+        count = min(_BLOCK, len(rows) - first)
+        for k in range(width):
+            for t in range(count):
+                block[k, t] = rows[first + t, k]
+        for case in range(cases):
+            for t in range(count):
+                scores[case, t] = -normalizers[case]
+            for axis in range(size):
+                for t in range(count):
+                    white[t] = offset[case, axis]
+                for k in range(width - size + axis + 1):  # the whitener is triangular
+                    factor = matrix[case, axis, k]
+                    for t in range(count if factor else 0):
+                        white[t] += factor * block[k, t]
+                for t in range(count):
+                    scores[case, t] -= 0.5 * white[t] * white[t]
+        for state, case in enumerate(case_of):
+            for t in range(count):
+                out[first + t, state] = scores[case, t]
+    return out
+
+
+def _own(name: str, cpd: CPD, group: Group) -> Float[np.ndarray, " steps"]:
+    try:
+        found = np.asarray(cpd.log_density(group.child, group.parents), float)
+    except InputError as error:
+        raise InputError(f"{name!r}: {error}") from None
+    if found.shape != (len(group.child),) or not (found < np.inf).all():
+        raise InputError(
+            f"{type(cpd).__name__}.log_density must give one number for each row, and no NaN or "
+            f"+inf; for {len(group.child)} rows of {name!r}, it gives "
+            + np.array2string(found, threshold=4)
+        )
+    return found

@@ -1,0 +1,232 @@
+"""What evidence implies of the state and the vector, in time linear in its length."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from strokegraph.core.errors import InputError, listed
+from strokegraph.graphmodels.temporal.cpds import Cpds
+from strokegraph.graphmodels.temporal.methods import (
+    MAX_HYPOTHESES,
+    Approximation,
+    ParticleFilter,
+    SwitchingKalman,
+)
+from strokegraph.graphmodels.temporal.queries.chain import chain_of
+from strokegraph.graphmodels.temporal.queries.plan import Plan
+from strokegraph.graphmodels.temporal.queries.system import system_of
+from strokegraph.inference import kalman, markov, switching
+
+
+class Marginals(NamedTuple):
+    """The state at each step, and the vector's moments at each step in each mode.
+
+    Attributes:
+        weights: The probability of each mode.
+        means, covariances: Once smoothed, of this step's vector followed by the last step's.
+        numbers: Which of the covariances each step and mode has.
+        counts: Once smoothed, the expected moves between states, by bin.
+    """
+
+    states: Float[np.ndarray, "steps states"]
+    weights: Float[np.ndarray, "steps modes"]
+    means: Float[np.ndarray, "steps modes size"]
+    covariances: Float[np.ndarray, "distinct size size"]
+    numbers: Int[np.ndarray, "steps modes"]
+    counts: Float[np.ndarray, "bins _ _"] = np.empty((0, 0, 0))
+
+
+class Posterior(ABC):
+    """The queries that every kind of inference answers."""
+
+    approximate = False
+
+    def __init__(self, plan: Plan, cpds: Cpds) -> None:
+        self.plan, self.cpds, self.chain = plan, cpds, chain_of(plan, cpds)
+
+    @property
+    @abstractmethod
+    def log_likelihoods(self) -> Float[np.ndarray, " steps"]:
+        """Of each step's evidence, given that before."""
+
+    @abstractmethod
+    def filtered(self) -> Marginals:
+        """Each step given the evidence so far."""
+
+    @abstractmethod
+    def smoothed(self, bins: Int[np.ndarray, " steps"] | None = None) -> Marginals:
+        """Each step given all the evidence; by default, moves are counted by their context."""
+
+    @abstractmethod
+    def best_path(self) -> Int[np.ndarray, " steps"]:
+        """The likeliest states, with the vector summed out."""
+
+    @abstractmethod
+    def paths(self, uniforms: Float[np.ndarray, "draws steps"]) -> Int[np.ndarray, "draws steps"]:
+        """States drawn from the posterior."""
+
+    def check_possible(self) -> None:
+        """Refuse evidence that the network gives no probability."""
+        if (impossible := ~(self.log_likelihoods > -np.inf)).any():
+            place = self.plan.evidence.place(int(impossible.argmax()))
+            kept = ", or under the histories that the approximation kept" * self.approximate
+            raise InputError(f"the evidence at {place} is impossible under this network{kept}")
+
+
+def infer(plan: Plan, cpds: Cpds, approximation: Approximation = None) -> Posterior:
+    """Condition on the evidence."""
+    if len(plan.layout.examples) == 1:
+        return Separable(plan, cpds)
+    return Trellis(plan, cpds, approximation, plan.settled | plan.spent)
+
+
+class Separable(Posterior):
+    """No switch is unknown, so forward-backward and a Kalman filter run side by side."""
+
+    @cached_property
+    def log_likelihoods(self) -> Float[np.ndarray, " steps"]:
+        layout = self.plan.layout
+        discrete = self._forward.log_likelihoods if layout.chain else self.chain.log_emissions[:, 0]
+        return discrete + self._kalman[2] if layout.size else discrete
+
+    def filtered(self) -> Marginals:
+        self.check_possible()
+        states = self._forward.probabilities[1:] if self.plan.layout.chain else self._certain
+        return Marginals(
+            states, *self._one_mode(self._kalman[1] if self.plan.layout.size else None)
+        )
+
+    def smoothed(self, bins: Int[np.ndarray, " steps"] | None = None) -> Marginals:
+        self.check_possible()
+        layout, bins = self.plan.layout, self.chain.contexts if bins is None else bins
+        vectors = self._one_mode(kalman.kalman_smoother(*self._kalman[:2]) if layout.size else None)
+        if not layout.chain:
+            return Marginals(self._certain, *vectors)
+        states, counts = markov.backward(self.chain, self._forward, bins)
+        return Marginals(states, *vectors, counts)
+
+    def best_path(self) -> Int[np.ndarray, " steps"]:
+        if (path := markov.viterbi(self.chain))[0] < 0:
+            self.check_possible()
+        return path
+
+    def paths(self, uniforms: Float[np.ndarray, "draws steps"]) -> Int[np.ndarray, "draws steps"]:
+        self.check_possible()
+        return markov.sample(self.chain, self._forward, uniforms)
+
+    @cached_property
+    def _forward(self) -> markov.Filtered:
+        return markov.forward(self.chain)
+
+    @cached_property
+    def _kalman(self) -> tuple[kalman.System, kalman.Gaussians, np.ndarray]:
+        system = system_of(self.plan, self.cpds)
+        return system, *kalman.kalman_filter(system)
+
+    @property
+    def _certain(self) -> Float[np.ndarray, "steps 1"]:
+        return np.broadcast_to(1.0, (len(self.plan.evidence), 1))
+
+    def _one_mode(
+        self, found: kalman.Gaussians | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        steps = len(self.plan.evidence)
+        means, covariances, numbers = found or (
+            np.empty((steps, 0)),
+            np.empty((1, 0, 0)),
+            np.broadcast_to(0, steps),
+        )
+        return self._certain, means[:, None], covariances, numbers[:, None]
+
+
+class Trellis(Posterior):
+    """An unknown switch chooses the linear system, so the vector's posterior is a mixture.
+
+    Args:
+        anchors: The steps after which the vector's past no longer matters.
+        start: The hypotheses before the first step, if it continues a sequence.
+
+    Attributes:
+        last: The hypotheses after the last step.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        cpds: Cpds,
+        approximation: Approximation,
+        anchors: Bool[np.ndarray, " steps"],
+        start: switching.Layer | None = None,
+        rng: np.random.Generator | None = None,
+    ) -> None:
+        super().__init__(plan, cpds)
+        layout, steps = plan.layout, len(plan.evidence)
+        self._model = switching.Switching(self.chain, system_of(plan, cpds), layout.modes, anchors)
+        histories, most, uniforms, self._lag = 0, MAX_HYPOTHESES, np.empty(0), steps
+        if len(layout.examples) == 1:  # only online, where the hypotheses share one Gaussian
+            histories = layout.states
+        elif approximation and not anchors.all():
+            self.approximate = True
+            if isinstance(approximation, ParticleFilter):
+                most, self._lag = approximation.particles, approximation.lag
+                uniforms = (rng or approximation.generator()).random(steps)
+            else:
+                histories = _histories(layout.states, approximation)
+        self._layers, self.last, self._log_likelihoods = switching.forward(
+            self._model, start or switching.origin(layout.size), histories, most, uniforms
+        )
+        if np.isnan(self._log_likelihoods).any():
+            raise self._too_many(np.isnan(self._log_likelihoods).argmax())
+
+    @property
+    def log_likelihoods(self) -> Float[np.ndarray, " steps"]:
+        return self._log_likelihoods
+
+    def filtered(self) -> Marginals:
+        self.check_possible()
+        return self._by_mode(switching.filtered(self._model, self._layers))
+
+    def smoothed(self, bins: Int[np.ndarray, " steps"] | None = None) -> Marginals:
+        self.check_possible()
+        bins = self.chain.contexts if bins is None else bins
+        found, counts = switching.smoothed(self._model, self._layers, bins, self._lag)
+        return self._by_mode(found)._replace(counts=counts)
+
+    def best_path(self) -> Int[np.ndarray, " steps"]:
+        self.check_possible()
+        return switching.viterbi(self._layers, self.plan.layout.states)
+
+    def paths(self, uniforms: Float[np.ndarray, "draws steps"]) -> Int[np.ndarray, "draws steps"]:
+        self.check_possible()
+        return switching.sample(self._layers, self.plan.layout.states, uniforms)
+
+    def _by_mode(self, found: switching.Marginals) -> Marginals:
+        states, (weights, means, covariances) = found
+        shape = len(states), len(self.plan.layout.examples)
+        numbers, means = (
+            np.arange(len(weights)).reshape(shape),
+            means.reshape(*shape, means.shape[1]),
+        )
+        return Marginals(states, weights.reshape(shape), means, covariances, numbers)
+
+    def _too_many(self, step: int) -> InputError:
+        layout = self.plan.layout
+        switches = dict.fromkeys(part.name for part in layout.switches)
+        return InputError(
+            f"there is no exact inference beyond {self.plan.evidence.place(step)}: while both "
+            f"{listed(switches)} and {listed(layout.latent)} are unknown, the posterior is a "
+            f"mixture that grows exponentially, here past {MAX_HYPOTHESES:,} Gaussians; choose "
+            "method='switching' or method='particles'"
+        )
+
+
+def _histories(states: int, method: SwitchingKalman) -> int:
+    if states**method.depth > MAX_HYPOTHESES:
+        raise InputError(
+            f"{states} states at a depth of {method.depth} make {states**method.depth:,} "
+            f"Gaussians, and the limit is {MAX_HYPOTHESES:,}"
+        )
+    return states**method.depth

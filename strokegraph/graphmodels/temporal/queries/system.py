@@ -1,0 +1,163 @@
+"""The Gaussian half of a network, multiplied out into one linear system over the vector."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from strokegraph.graphmodels.temporal.cpds import Cpds, flat
+from strokegraph.graphmodels.temporal.queries.layout import Layout
+from strokegraph.graphmodels.temporal.queries.plan import Context, Plan
+from strokegraph.graphmodels.temporal.template import Parent
+from strokegraph.inference.gaussian_steps import System
+
+_LOG_ROOT_2PI = np.log(2 * np.pi) / 2
+
+
+class Equations(NamedTuple):
+    """A step in each mode, where ``inputs`` are the known real parents followed by a 1.
+
+    ``vector = matrix @ last + control @ inputs + root @ white noise``, and
+    ``emissions = readout @ vector + direct @ inputs + Normal(0, errors)``.
+    """
+
+    matrix: Float[np.ndarray, "modes size size"]
+    control: Float[np.ndarray, "modes size inputs"]
+    root: Float[np.ndarray, "modes size size"]
+    readout: Float[np.ndarray, "modes emitted size"]
+    direct: Float[np.ndarray, "modes emitted inputs"]
+    errors: Float[np.ndarray, "modes emitted emitted"]
+
+
+def system_of(plan: Plan, cpds: Cpds, rng: np.random.Generator | None = None) -> System:
+    """The system. With `rng` its noises are drawn, so that the smoothed means are a sample."""
+    layout, evidence, regimes = plan.layout, plan.evidence, plan.regimes
+    for name in (*layout.latent, *layout.coupled) if _inputs(layout) else ():
+        plan.groups(name)  # checks that no input is missing where it counts
+    inputs = np.hstack(
+        [np.nan_to_num(evidence.columns(_inputs(layout))), np.ones((len(evidence), 1))]
+    )
+    emitted = evidence.columns(Parent(name, 0) for name in layout.coupled)
+    # A latent variable's values, where it has any, are observations without error.
+    own = [Parent(name, 0) for name in layout.latent]
+    places = np.concatenate([np.empty(0, int), *map(layout.place, own)])
+    given = np.flatnonzero(np.any([kind.seen[: len(places)] for kind in regimes.kinds], axis=0))
+    exact = evidence.columns(own)[:, given] if len(given) else inputs[:, :0]
+
+    size, modes, count = layout.size, len(layout.examples), len(regimes.kinds)
+    rows = len(given) + min(size, emitted.shape[1])
+    system = System(
+        regimes.numbers,
+        np.zeros((count, modes, size, size)),
+        np.zeros((count, modes, size, size)),
+        np.zeros((count, modes, rows, size)),
+        np.ones((count, rows)),
+        np.empty((len(evidence), modes, size)),
+        np.zeros((len(evidence), modes, rows)),
+        np.empty((len(evidence), modes)),
+    )
+    known: dict[tuple[int, ...], Equations] = {}
+    for regime, (context, steps) in enumerate(regimes.grouped()):
+        if (key := (context.time, *context.known.values())) not in known:
+            known[key] = _equations(layout, cpds, context)
+        equations, here = known[key], inputs[steps]
+        system.matrices[regime] = equations.matrix
+        system.noises[regime] = equations.root @ equations.root.mT
+        offsets = _applied(equations.control, here)
+        if rng is not None:
+            offsets = offsets + rng.normal(size=(len(here), size)) @ equations.root.mT
+        system.offsets[steps] = offsets.swapaxes(0, 1)
+
+        at = np.flatnonzero(context.seen[given])
+        system.rows[regime, :, np.arange(len(at)), places[given[at]]] = 1
+        system.variances[regime, : len(at)] = 0
+        system.targets[steps, :, : len(at)] = exact[steps][:, None, at]
+        readout, targets, constants = _collapsed(
+            equations, context.seen[len(places) :], emitted[steps], here
+        )
+        noisy = slice(len(at), len(at) + readout.shape[1])
+        system.rows[regime, :, noisy] = readout
+        system.targets[steps, :, noisy] = targets + (rng.normal(size=targets.shape) if rng else 0)
+        system.constants[steps] = constants - _LOG_ROOT_2PI * context.seen.sum()
+    return system
+
+
+def _applied(
+    matrices: Float[np.ndarray, "modes size inputs"], inputs: Float[np.ndarray, "steps inputs"]
+) -> Float[np.ndarray, "modes _ size"]:
+    """Each matrix times each step's inputs. If the 1 is the only input, one step stands for all."""
+    return inputs @ matrices.mT if inputs.shape[1] > 1 else matrices.mT
+
+
+def _inputs(layout: Layout) -> list[Parent]:
+    parents, reals = layout.parents_of([*layout.latent, *layout.coupled]), layout.template.reals
+    return [each for each in parents if each.name in reals and each.name not in layout.latent]
+
+
+def _equations(layout: Layout, cpds: Cpds, context: Context) -> Equations:
+    """Substitute parents into children, over the basis (vector, last vector, inputs, 1)."""
+    template, size, modes = layout.template, layout.size, len(layout.examples)
+    places, width = {}, 2 * size
+    for part in _inputs(layout):
+        places[part] = width + np.arange(template.reals[part.name].size)
+        width += len(places[part])
+
+    def regression(name: str) -> tuple[np.ndarray, np.ndarray]:
+        slice_ = template.slice_at(name, context.time)
+        family = template.families[slice_][name]
+        cpd = flat(cpds[slice_][name])[
+            layout.cases(family.discrete, context.known)[0, layout.examples]
+        ]
+        columns = [places[p] if p in places else layout.place(p) for p in family.real]
+        rows = np.zeros((*cpd.bias.shape, width + 1))
+        rows[..., np.concatenate([*columns, [width]])] = np.dstack([cpd.weights, cpd.bias])
+        return rows, cpd.covariance
+
+    # In `solved`, the vector's own columns stand for its white noise.
+    solved = np.tile(np.eye(width + 1), (modes, 1, 1))
+    solved[:, :size] = 0
+    for (name, lag), own in layout.places.items():
+        if lag and context.time:
+            solved[:, own, size + layout.places[Parent(name, lag - 1)]] = 1
+    for name in template.orders[context.time]:
+        if name in layout.latent:
+            own, (rows, covariance) = layout.places[Parent(name, 0)], regression(name)
+            solved[:, own] = rows @ solved
+            solved[:, own[:, None], own] = np.linalg.cholesky(covariance)
+
+    total, at = sum(template.reals[name].size for name in layout.coupled), 0
+    emissions, errors = np.zeros((modes, total, width + 1)), np.zeros((modes, total, total))
+    for name in layout.coupled:
+        block = slice(at, at := at + template.reals[name].size)
+        emissions[:, block], errors[:, block, block] = regression(name)
+    root, matrix, control = np.split(solved[:, :size], [size, 2 * size], axis=2)
+    return Equations(
+        matrix, control, root, emissions[..., :size], emissions[..., 2 * size :], errors
+    )
+
+
+def _collapsed(
+    equations: Equations,
+    seen: Bool[np.ndarray, " emitted"],
+    emitted: Float[np.ndarray, "steps emitted"],
+    inputs: Float[np.ndarray, "steps inputs"],
+) -> tuple[
+    Float[np.ndarray, "modes rows size"],
+    Float[np.ndarray, "steps modes rows"],
+    Float[np.ndarray, "steps modes"],
+]:
+    """Many emissions as a few rows of unit variance, their targets, and the rest's log density.
+
+    Whitened and then rotated by a QR decomposition, only as many as the vector's size depend on it
+    (Jungbacker and Koopman).
+    """
+    at, size = np.flatnonzero(seen), equations.readout.shape[2]
+    root = np.linalg.cholesky(equations.errors[:, at[:, None], at])
+    whitener = np.linalg.inv(root)
+    rotation, rows = np.linalg.qr(whitener @ equations.readout[:, at], "complete")
+    whitener = rotation.mT @ whitener
+    white = (emitted if seen.all() else emitted.take(at, axis=1)) @ whitener.mT
+    white -= _applied(whitener @ equations.direct[:, at], inputs)
+    squares = np.einsum("mtk,mtk->tm", white[..., size:], white[..., size:])
+    log_scales = np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
+    return rows[:, :size], white[..., :size].swapaxes(0, 1), -squares / 2 - log_scales

@@ -1,0 +1,161 @@
+"""What users hand to a dynamic network: structures, CPDs, sequences and data frames."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import strokegraph as sg
+from strokegraph.graphmodels import (
+    Discrete,
+    DynamicNetwork,
+    Gaussian,
+    LinearGaussian,
+    Observed,
+    Poisson,
+    SoftEvidence,
+)
+from tests.graphmodels.temporal.by_hand import NAN, hmm, randomized, tracker, umbrella
+
+pytestmark = pytest.mark.filterwarnings("error::strokegraph.DataWarning")
+
+
+def plane():
+    variables = [Gaussian("x", 2, hidden=True), Gaussian("y", 2)]
+    return randomized(DynamicNetwork(variables, [("x", "y")], [("x", "x")]))
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        np.ma.masked_array([1, 9, 0], [0, 1, 0]),
+        list(np.ma.masked_array([1, 9, 0], [0, 1, 0])),
+        [1, None, 0],
+        [True, NAN, False],
+        pd.array([1, None, 0], "Int64"),
+        pd.Series([True, pd.NA, False], dtype="boolean"),
+    ],
+    ids=lambda column: type(column).__name__,
+)
+def test_every_kind_of_gap_is_missing(column):
+    for network, name in ((umbrella(), "umbrella"), (hmm(), "y")):
+        assert network.log_likelihood({name: column}) == network.log_likelihood({name: [1, NAN, 0]})
+
+
+def test_gaps_in_vectors():
+    expected = plane().log_likelihood({"y": [[1, NAN], [NAN, NAN], [2, 3]]})
+    masked = np.ma.masked_equal([[1, 0], [0, 0], [2, 3]], 0)
+    for column in (masked, list(masked), [[1, None], None, [2, 3]]):
+        assert plane().log_likelihood({"y": column}) == expected
+
+
+def test_minus_one_is_missing_with_a_warning():
+    with pytest.warns(sg.DataWarning, match="-1"):
+        found = umbrella().log_likelihood({"umbrella": [1, -1]})
+    assert found == umbrella().log_likelihood({"umbrella": [1, None]})
+
+
+def test_a_number_in_place_of_a_matrix_scales_the_identity():
+    cpd = plane().set_cpd("y", LinearGaussian(1, 0, 3)).cpd("y")
+    assert_array_equal([cpd.weights, cpd.covariance], [np.eye(2), 3 * np.eye(2)])
+    both = DynamicNetwork([Gaussian("v", 2), Gaussian("x", 2)], [("v", "x")], [("x", "x")])
+    weights = both.set_cpd("x", LinearGaussian(2, 0, 1)).cpd("x").weights
+    assert_array_equal(weights, np.tile(2 * np.eye(2), 2))
+    with pytest.warns(sg.DataWarning, match="repeated to fill"):
+        plane().set_cpd("y", LinearGaussian([1, 2], 0, 1))
+
+
+def test_data_frames_go_in_and_come_out():
+    days = pd.date_range("2020-02-27", periods=3)
+    frame = pd.DataFrame({"date": days, "umbrella": ["yes", None, "no"]}, index=days)
+    world = umbrella()
+    smoothed = world.smooth(frame).to_frame()
+    assert smoothed.index.equals(days)
+    assert list(smoothed) == ["rain=dry", "rain=wet", "umbrella=no", "umbrella=yes"]
+    expected = world.smooth({"umbrella": [1, NAN, 0]}).probability["rain"][:, 1]
+    assert_allclose(smoothed["rain=wet"], expected)
+    assert_allclose(world.smooth(frame.astype("category")).probability["rain"][:, 1], expected)
+    assert world.viterbi(frame).to_frame().loc[days[0], "rain"] == "wet"
+    assert world.forecast(frame, 2).to_frame().index[0] == pd.Timestamp("2020-03-01")
+    online = world.online()
+    last = [online.step(row) for _, row in frame.iterrows()][-1]
+    assert last.probability["rain"][0, 1] == pytest.approx(expected[-1])
+    with pytest.warns(sg.DataWarning, match="no column 'umbrella'"):
+        world.smooth(pd.DataFrame({"rain": [0], "Umbrella": [1]}))
+    with pytest.raises(sg.InputError, match="none of the columns"), pytest.warns(sg.DataWarning):
+        world.smooth(frame[["date"]])
+
+
+def test_a_vector_has_a_column_for_each_number():
+    drawn = plane().sample(4, seed=0)
+    assert list(drawn.to_frame()) == ["x[0]", "x[1]", "y[0]", "y[1]"]
+    assert plane().log_likelihood(drawn.to_frame()) == plane().log_likelihood(drawn)
+    belief = plane().smooth(drawn)
+    assert_allclose(belief.to_frame()["sd(x[1])"] ** 2, belief.covariance["x"][:, 1, 1])
+
+
+def test_tables_and_soft_evidence_go_by_name(tmp_path):
+    rows = {"wet": {"yes": 0.9, "no": 0.1}, "dry": {"yes": 0.2, "no": 0.8}}
+    for table in (rows, pd.DataFrame(rows).T):
+        assert_array_equal(
+            umbrella().set_cpd("umbrella", table).cpd("umbrella"), [[0.8, 0.2], [0.1, 0.9]]
+        )
+    soft = SoftEvidence(pd.DataFrame({"wet": [0.9], "dry": [0.2]}))
+    expected = umbrella().log_likelihood({"umbrella": ["yes"]})
+    assert umbrella().log_likelihood({"rain": soft}) == pytest.approx(expected)
+    die = DynamicNetwork([Discrete("die", range(1, 4))]).fit({"die": [1, 3, 3, 3]})
+    die.save(tmp_path / "m")
+    assert_allclose(sg.load_model(tmp_path / "m").cpd("die"), [0.25, 0, 0.75])
+    assert set(sg.load_model(tmp_path / "m").sample(40, seed=0)["die"]) == {1, 3}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([Discrete("s"), Gaussian("x")], [("x", "s")]), "x -> s gives a discrete variable a"),
+        (([Gaussian("x", hidden=True), Observed("n")], [("x", "n")]), "hidden Gaussian parent"),
+        (([Gaussian("x")], [("x", "x")]), "cycle"),
+        (([Gaussian("x")], [("x", "q")]), "no variable 'q'"),
+        (([Gaussian("x")], [], [("x", "x", 0)]), "lag of x -> x"),
+        (([Gaussian("x"), Gaussian("x")],), "new name"),
+        (([Observed("n", Poisson)],), "such as Poisson"),
+    ],
+)
+def test_bad_structures_are_refused(arguments, message):
+    with pytest.raises(sg.InputError, match=message):
+        DynamicNetwork(*arguments)
+
+
+def test_too_many_joint_states_are_refused():
+    network = randomized(DynamicNetwork([Discrete(name, 20, hidden=True) for name in "abc"]))
+    with pytest.raises(sg.InputError, match="8,000 joint states"):
+        network.forecast()
+
+
+@pytest.mark.parametrize(
+    ("build", "sequence", "message"),
+    [
+        (hmm, {"y": [0, 1], "s": [0]}, "one length"),
+        (hmm, {"y": 3.0}, "list of values"),
+        (hmm, {"y": [[1, 2]]}, "shape"),
+        (hmm, {"q": [1]}, "no variable 'q'"),
+        (hmm, {"y": ["tall"]}, "must hold numbers"),
+        (hmm, {"y": np.array(["2020-01-01"], "datetime64[D]")}, "real numbers"),
+        (hmm, [{"y": [0]}, {"y": [0, np.inf]}], "step 1 of sequence 1"),
+        (umbrella, {"umbrella": ["yes", "Yes"]}, "'Yes' at step 1"),
+        (umbrella, {"umbrella": [0, 0.5]}, "0.5 at step 1"),
+        (umbrella, {"umbrella": [[0.5, 0.5]]}, "SoftEvidence"),
+        (umbrella, {"rain": SoftEvidence([[-1, 1]])}, "at least 0"),
+        (tracker, {"y": SoftEvidence([[1, 1]])}, "noisy child"),
+    ],
+)
+def test_bad_sequences_are_refused(build, sequence, message):
+    with pytest.raises(sg.InputError, match=message):
+        build().log_likelihood(sequence)
+
+
+def test_a_file_with_a_cpd_of_the_wrong_shape_is_refused():
+    state = hmm().to_state()
+    state["cpds"][1]["s"] = np.full((3, 3), 1 / 3)
+    with pytest.raises(sg.InputError, match="shape"):
+        DynamicNetwork.from_state(state)
