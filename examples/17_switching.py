@@ -37,7 +37,7 @@ errors = {}
 for name, belief in beliefs.items():
     errors[name] = np.linalg.norm(belief.mean["pen"] - path, axis=1).mean()
     left.plot(*belief.mean["pen"].T, label=f"{name}: mean error {errors[name]:.3f}")
-    right.plot(belief.probability["move"][:, 1], label=name)
+    right.plot(belief.probability["move"][:, 1])
 left.legend(loc="upper center", bbox_to_anchor=(0.5, 0))
 right.set(xlabel="step", ylabel="probability of a turn")
 plt.show()

@@ -73,7 +73,7 @@ def storable(cls: C) -> C:
     The class is a dataclass, or has the methods ``to_state()`` and ``from_state(state)``.
     """
     _TYPES[_type_name(cls)] = cls
-    setattr(cls, _MARK, True)  # a worker gets a script's class by value, and never runs this
+    setattr(cls, _MARK, _type_name(cls))  # for a worker, which gets a script's class by value
     return cls
 
 
@@ -174,6 +174,11 @@ def _encode(value: Any, arrays: dict[str, np.ndarray]) -> object:
         state = value.to_state()
     else:
         state = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        if "__dataclass_fields__" not in vars(cls) and set(vars(value)) - set(state):
+            raise InputError(
+                f"a {cls.__name__} has attributes that are not fields, which would be lost; "
+                "make it a dataclass itself, or give it the methods to_state and from_state"
+            )
     return {"type": name, "state": {key: _encode(item, arrays) for key, item in state.items()}}
 
 

@@ -28,6 +28,7 @@ from strokegraph.inference.gaussian_steps import (
     updated_covariance,
 )
 from strokegraph.inference.markov import Chain, drawn
+from strokegraph.inference.messages import message, receive
 
 
 class Switching(NamedTuple):
@@ -132,7 +133,7 @@ def filtered(model: Switching, layers: Sequence[Layer]) -> Marginals:
 def smoothed(
     model: Switching, layers: Sequence[Layer], bins: Int[np.ndarray, " steps"], lag: int
 ) -> tuple[Marginals, Float[np.ndarray, "bins states states"]]:
-    """Each step with the one before it, and the counts of `markov.backward`, by Kim's smoother.
+    """Each step with the one before it, and the counts of `markov.backward`.
 
     A step is given the evidence of at least `lag` more, and at most twice that.
     """
@@ -146,26 +147,16 @@ def smoothed(
         for t in range(end - 1, first - 1, -1):
             last, layer = layers[t], layers[t + 1]
             earlier = _empty(len(last.histories), size)
+            if len(layer.sources) > len(layer.histories):
+                later = _unmerged(model, t, last, layer, later)
             for edge, source in enumerate(layer.sources):
-                target = layer.targets[edge]
-                weight, state = (
-                    later.weights[target] * layer.shares[edge],
-                    layer.histories[target] % states,
-                )
+                weight, state = later.weights[edge], layer.histories[layer.targets[edge]] % states
                 if weight == 0:
                     continue
-                mode, mean, covariance = (
-                    model.modes[state],
-                    later.means[target],
-                    later.covariances[target],
-                )
-                if model.anchors[t]:
-                    mean, covariance, _ = _updated(model.system, t, mode, last, source)
-                gain, both = smoothed_pair(
-                    model.system, t, mode, last.covariances[source], covariance
-                )
+                mode, before = model.modes[state], last.covariances[source]
+                gain, both = smoothed_pair(model.system, t, mode, before, later.covariances[edge])
                 for i in range(size):
-                    pair[i] = mean[i]
+                    pair[i] = later.means[edge, i]
                 smooth_mean(model.system, t, mode, gain, last.means[source], pair)
                 _absorb(earlier, source, weight, pair, both)
                 if t < first + lag:
@@ -278,6 +269,36 @@ def _merged(layer: Layer, histories: int) -> Layer:
     return Layer(
         codes[:count], log_weights, means, covariances, sources, targets, layer.log_factors, shares
     )
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _unmerged(model: Switching, t: int, last: Layer, layer: Layer, smoothed: Mixture) -> Mixture:
+    """The smoothed edges, from the smoothed hypotheses that they were merged into.
+
+    What later evidence did to a hypothesis, it does to each of its edges: this is the backward
+    pass of expectation propagation. At an anchor it did nothing.
+    """
+    states, count = model.chain.transitions.shape[1], len(layer.sources)
+    edges, scores = _empty(count, layer.means.shape[1]), np.log(layer.shares)
+    messages = [
+        message(layer.means[k], layer.covariances[k], smoothed.means[k], smoothed.covariances[k])
+        for k in range(0 if model.anchors[t] else len(layer.histories))
+    ]
+    peaks, totals = np.full(len(layer.histories), -1e300), np.zeros(len(layer.histories))
+    for edge, at in enumerate(layer.targets):
+        mode = model.modes[layer.histories[at] % states]
+        mean, covariance, _ = _updated(model.system, t, mode, last, layer.sources[edge])
+        if len(messages) and smoothed.weights[at]:
+            scores[edge] += receive(messages[at], mean, covariance)
+        _absorb(edges, edge, 1.0, mean, covariance)
+        peaks[at] = max(peaks[at], scores[edge])
+    for edge, at in enumerate(layer.targets):
+        totals[at] += np.exp(scores[edge] - peaks[at])
+    weights = np.zeros(count)
+    for edge, at in enumerate(layer.targets):
+        if totals[at]:
+            weights[edge] = smoothed.weights[at] * np.exp(scores[edge] - peaks[at]) / totals[at]
+    return Mixture(weights, edges.means, edges.covariances)
 
 
 @njit(cache=True, nogil=True)

@@ -1,8 +1,11 @@
 import io
 import json
+import subprocess
+import sys
 import zipfile
 from dataclasses import dataclass
 
+import cloudpickle
 import numpy as np
 import pytest
 
@@ -49,13 +52,24 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, failure):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("m", "old")]
 
 
-def test_a_scripts_class_saves_in_a_worker_that_never_ran_the_script(tmp_path, monkeypatch):
+def test_a_scripts_class_saves_in_a_worker_that_never_ran_the_script(tmp_path):
     @sg.storable
-    @dataclass
-    class Sent:
-        value: int
+    @dataclass(frozen=True)
+    class Sent(sg.graphmodels.StudentT):
+        pass
 
-    with monkeypatch.context() as worker:
-        worker.delitem(modelfile._TYPES, "user.Sent")
-        modelfile.save_model(Sent(3), tmp_path / "m")
+    code = "import sys, pickle; save, *given = pickle.load(sys.stdin.buffer); save(*given)"
+    sent = cloudpickle.dumps((modelfile.save_model, Sent(3), tmp_path / "m"))
+    subprocess.run([sys.executable, "-c", code], input=sent, check=True)
     assert modelfile.read_model(tmp_path / "m") == Sent(3)
+
+
+def test_an_attribute_that_is_no_field_is_not_lost_in_silence(tmp_path):
+    @sg.storable
+    class Wider(sg.graphmodels.StudentT):
+        def __init__(self, dof=4, width=1):
+            super().__init__(dof)
+            self.width = width
+
+    with pytest.raises(sg.InputError, match="not fields"):
+        modelfile.save_model(Wider(4, 9), tmp_path / "m")

@@ -8,6 +8,7 @@ from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Sample
 from strokegraph.data.formats import markup
 from strokegraph.data.formats.reading import Reading, folder_label, numbers
+from strokegraph.data.ink.table import measurement
 from strokegraph.data.ink.traces import Ink, check_points
 
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
@@ -88,7 +89,10 @@ def read_gesture(name: str, reading: Reading) -> Iterator[Sample]:
         ]
         for trace in traces
     ]
-    pressure = [numbers([p.get("Pressure") or "nan" for p in each], "pressures") for each in traces]
+    pressure = [
+        [measurement("pressure", p.get("Pressure", "").replace(",", "."), float) for p in each]
+        for each in traces
+    ]
     label = re.sub(r"(?<=.)(~\d+|[-_]?\d\d)$", "", root.get("Name", ""))
     yield Sample(Ink(strokes, {"pressure": pressure}), label, root.get("Subject"))
 

@@ -7,6 +7,8 @@ from strokegraph.core.errors import InputError, listed
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.preprocess import normalized
 
+_GRID = 2.0**26
+
 
 class Measurements:
     """Interpolates what was measured at the points of some inks. It does nothing until asked."""
@@ -25,7 +27,7 @@ class Measurements:
         """
         if name not in self._curves:
             self._curves[name] = self._curve(self._elapsed() if name is None else self._known(name))
-        return np.interp(2 * inks + fractions, *self._curves[name])
+        return np.interp(2 * inks + _snapped(fractions), *self._curves[name])
 
     def _known(self, name: str) -> Float[np.ndarray, " points"]:
         batch = self._batch
@@ -73,4 +75,12 @@ class Measurements:
         steps[np.repeat(~(np.add.reduceat(steps, firsts) > 0), sizes)] = 1
         steps[firsts] = 0
         done = (steps / np.repeat(np.add.reduceat(steps, firsts).clip(1e-300), sizes)).cumsum()
-        return done - np.repeat(done[firsts], sizes)
+        return _snapped(done - np.repeat(done[firsts], sizes))
+
+
+def _snapped(fractions: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
+    """On a grid that is exact beside any ink's number.
+
+    Where the pen rests, values share a fraction, and rounding must not choose among them.
+    """
+    return np.rint(fractions * _GRID) / _GRID

@@ -1,5 +1,6 @@
 """Ink from a table with a row for each point: a CSV file's, or a data frame's."""
 
+import math
 import re
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
@@ -64,7 +65,9 @@ def find_columns(header: Sequence[Hashable], named: Mapping[str, str]) -> dict[s
         if is_channel and found.setdefault(CHANNEL + title[len(CHANNEL) :].strip(), at) != at:
             raise InputError(f"there are two columns called {title!r}")
     if "pressure" in found:
-        found.setdefault(f"{CHANNEL}pressure", found.pop("pressure"))
+        if f"{CHANNEL}pressure" in found:
+            raise InputError(f"the columns pressure and {CHANNEL}pressure are the same channel")
+        found[f"{CHANNEL}pressure"] = found.pop("pressure")
     return found
 
 
@@ -143,7 +146,7 @@ def traces_of(group: Group, number: Callable[[str], float] = float) -> Traces:
         if down:
             strokes[-1].append(point)
             for traces, role in zip(channels.values(), roles, strict=True):
-                traces[-1].append(_measurement(role, row[role], number))
+                traces[-1].append(measurement(role, row[role], number))
         current, lifted = stroke, not down
     return found
 
@@ -162,10 +165,13 @@ def frame_groups(frame: Frame, columns: Mapping[str, str] | None = None) -> Iter
     return group_rows(enumerate(rows, 1))
 
 
-def _measurement(role: str, cell: str, number: Callable[[str], float]) -> float | None:
+def measurement(role: str, cell: str, number: Callable[[str], float]) -> float | None:
     """A channel's value. The ink is whole without it, so an unreadable one is only reported."""
     try:
-        return number(cell) if cell else None
+        value = float(cell == "True") if cell in ("True", "False") else number(cell or "nan")
+        if math.isinf(value):
+            raise ValueError(cell)
+        return None if math.isnan(value) else value
     except (InputError, ValueError):
         warn(f"{role.removeprefix(CHANNEL)} has cells that are not numbers; they count as unknown")
         return None

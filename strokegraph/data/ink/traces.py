@@ -144,6 +144,7 @@ def check_points(count: int) -> None:
 
 def _trace(stroke: ArrayLike, number: int) -> Shaped[np.ndarray, "points ..."]:
     shape_error = f"stroke {number} must be a list of [x, y] or of [x, y, time] numbers"
+    shape_error += ", with a time at every point or at none; anything else goes in `channels`"
     try:
         trace = np.asarray(stroke)
     except ValueError:

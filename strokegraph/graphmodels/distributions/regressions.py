@@ -132,6 +132,10 @@ class Regressions:
         (matrix, offset), size = self.components.whitening, self.components.bias.shape[-1]
         child, parents = np.asarray(child, float), np.asarray(parents, float)
         if isinstance(models, np.ndarray):
+            wanted = (len(models), size), (len(models), matrix.shape[-1] - size)
+            if (child.shape, parents.shape) != wanted or matrix.ndim != 4:
+                raise InputError(f"the child and the parents must have the shapes {wanted}")
+            models = np.arange(len(matrix))[models]  # compiled code checks no index
             squares = squared_distances(child, parents, models, matrix, offset)
         else:
             given = np.matvec(matrix[..., :-size], parents[..., None, :]) + offset
@@ -145,22 +149,17 @@ class Regressions:
         return -costs / 2 - self.log_normalizers[models], precisions, squares
 
 
-class RegressionFamily:
-    """A family of `Regressions` that can fit one node's CPD in many models at once."""
-
-    def fit(self, data: Observations, previous: CPD | None) -> Regressions:
-        """One step of EM."""
-        stacked = previous[np.newaxis] if isinstance(previous, Regressions) else None
-        return self.fit_grouped(Grouped.single(data), stacked)[0]
-
-    def fit_grouped(self, grouped: Grouped, previous: Regressions | None) -> Regressions:
-        """One step of EM for each model; the CPDs have a leading axis over the models."""
-        raise NotImplementedError
+def _alone(
+    family: "StudentT | RegressionMixture", data: Observations, previous: CPD | None
+) -> Regressions:
+    """A step of EM for one model, by the code that takes many at once."""
+    stacked = previous[np.newaxis] if isinstance(previous, Regressions) else None
+    return family._fit_grouped(Grouped.single(data), stacked)[0]
 
 
 @storable
 @dataclass(frozen=True)
-class StudentT(RegressionFamily):
+class StudentT:
     """The family of linear regressions with Student's t noise, which forgives a far point.
 
     Its M step is a regression in which a sample at a squared distance ``q`` has the precision
@@ -186,18 +185,22 @@ class StudentT(RegressionFamily):
     def __post_init__(self) -> None:
         check_number("dof", self.dof, least=0.1, below=MOST_DOF)
 
-    def fit_grouped(self, grouped: Grouped, previous: Regressions | None) -> Regressions:
-        """One step of EM for each model."""
+    def fit(self, data: Observations, previous: CPD | None) -> Regressions:
+        """One step of EM."""
+        return _alone(self, data, previous)
+
+    def _fit_grouped(self, grouped: Grouped, previous: Regressions | None) -> Regressions:
         data, shares = grouped.data, np.ones((grouped.count, 1))
         dof = np.full(grouped.count, float(self.dof))
-        previous = previous or Regressions(grouped.regressions()[:, np.newaxis], shares, dof)
+        if previous is None or previous.shares.shape[-1] != 1:
+            previous = Regressions(grouped.regressions()[:, np.newaxis], shares, dof)
         precisions = previous.posterior(data.child, data.parents, grouped.owners).precisions[:, 0]
         return Regressions(grouped.regressions(precisions=precisions)[:, np.newaxis], shares, dof)
 
 
 @storable
 @dataclass(frozen=True)
-class RegressionMixture(RegressionFamily):
+class RegressionMixture:
     """The family of mixtures of linear-Gaussian regressions, for a node with several habits.
 
         p(child | parents) = Σ_k share_k Normal(child; weights_k @ parents + bias_k, covariance_k)
@@ -223,10 +226,13 @@ class RegressionMixture(RegressionFamily):
     def __post_init__(self) -> None:
         check_count("components", self.components, most=16)
 
-    def fit_grouped(self, grouped: Grouped, previous: Regressions | None) -> Regressions:
-        """One step of EM for each model."""
+    def fit(self, data: Observations, previous: CPD | None) -> Regressions:
+        """One step of EM."""
+        return _alone(self, data, previous)
+
+    def _fit_grouped(self, grouped: Grouped, previous: Regressions | None) -> Regressions:
         data, owners = grouped.data, grouped.owners
-        if previous is None:
+        if previous is None or previous.shares.shape[-1] != self.components:
             whole = grouped.regressions()
             longest = np.linalg.eigh(whole.covariance)[1][owners, :, -1]
             along = np.vecdot(data.child - whole[owners].mean(data.parents), longest)

@@ -12,7 +12,11 @@ from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.graphmodels.distributions.cpd import CPD, CPDFamily, Observations
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian
 from strokegraph.graphmodels.distributions.grouped import Grouped, by_owner
-from strokegraph.graphmodels.distributions.regressions import RegressionFamily, Regressions
+from strokegraph.graphmodels.distributions.regressions import (
+    RegressionMixture,
+    Regressions,
+    StudentT,
+)
 
 
 @storable
@@ -56,9 +60,9 @@ def member(stacked: Stacked, model: int) -> CPD:
 
 def fitted(family: CPDFamily, grouped: Grouped, previous: Stacked | None) -> Stacked:
     """A family's M step for each model."""
-    shipped = isinstance(family, RegressionFamily) and type(family).fit is RegressionFamily.fit
-    if shipped and isinstance(previous, Regressions | None):
-        return cast(RegressionFamily, family).fit_grouped(grouped, previous)
+    at_once = getattr(type(family), "fit", None) in (StudentT.fit, RegressionMixture.fit)
+    if at_once and isinstance(previous, Regressions | None):
+        return cast(StudentT | RegressionMixture, family)._fit_grouped(grouped, previous)
     data, cpds = grouped.data, []
     for model, rows in by_owner(grouped.owners):
         own = replace(

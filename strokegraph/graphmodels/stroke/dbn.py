@@ -360,7 +360,7 @@ def own_log_likelihood(
     """``log p(nodes, attributes | class)`` of each ink, summed over allographs and cuts."""
     paths = model._paths(InkBatch.of(X))
     matchers = (Matcher(bank.observing(attributes)) for bank in model.scorer_.banks)
-    return np.max([each.summed(paths, classes, model._search).totals for each in matchers], axis=0)
+    return np.max([each.sums(paths, classes, model._search).totals for each in matchers], axis=0)
 
 
 def published() -> StrokeDBN:

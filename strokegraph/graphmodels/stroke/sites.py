@@ -81,12 +81,12 @@ class Sites:
     @property
     def start(self) -> "Sites":
         """The first point of each stretch."""
-        return Sites(self.paths, self.first)
+        return Sites(self.paths, self._stretch[0])
 
     @property
     def end(self) -> "Sites":
         """The last."""
-        return Sites(self.paths, self.first if self.last is None else self.last)
+        return Sites(self.paths, self._stretch[1])
 
     def along(self, fraction: float) -> "Sites":
         """The point at a fraction of each stretch, from 0 to 1."""
@@ -115,6 +115,12 @@ class Sites:
         if self.last is not None:
             raise InputError("a stroke or an ink is no one point; read its start, end or along(f)")
         return self.first
+
+    @property
+    def _stretch(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.last is None:
+            raise InputError("a node is one point, and has no start, end, length or along(f)")
+        return self.first, self.last
 
     @property
     def _size(self) -> Int[np.ndarray, "_ 1"]:

@@ -13,12 +13,14 @@ MAX_HYPOTHESES = 4096
 
 @dataclass(frozen=True)
 class SwitchingKalman:
-    """The switching Kalman filter, and Kim's smoother. They are deterministic.
+    """The switching Kalman filter and smoother, which are deterministic.
 
     Gaussians whose histories agree in the last `depth` steps are merged by their moments. A depth
-    of 1 is the filter known as GPB2; one as long as the sequence is exact.
+    of 1 is the filter known as GPB2; one as long as the sequence is exact. The smoother undoes
+    each merge by a backward pass of expectation propagation, which Kim's smoother lacks.
 
-    Source: Kim, "Dynamic linear models with Markov-switching" (1994).
+    Source: Murphy, "Switching Kalman filters" (1998); Heskes and Zoeter, "Expectation propagation
+    for approximate inference in dynamic Bayesian networks" (2002).
     """
 
     depth: int = 1

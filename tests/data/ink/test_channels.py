@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 import strokegraph as sg
 from strokegraph.data import Augmentation
 from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.ink.measurements import Measurements
 
 PRESSED = sg.Ink(
     [[[0, 0, 5], [1, 2, 9], [2, 2, 14]], [], [[4, 1], [5, 0.25]]],
@@ -102,3 +103,12 @@ def test_a_clock_with_a_gap_is_left_out_with_a_warning(tmp_path):
     path.write_text('.COORD X Y T\n.SEGMENT CHARACTER 0 ? "a"\n.PEN_DOWN\n0 0 0\n1 1 nan\n')
     with pytest.warns(sg.DataWarning, match="only some of its points"):
         assert sg.load(path).inks[0].times is None
+
+
+def test_where_the_pen_rests_a_value_does_not_depend_on_the_batch():
+    rng = np.random.default_rng(0)
+    points = rng.random((60, 6, 2))[:, [0, 0, 1, 2, 3, 4, 5, 5]]
+    inks = [sg.Ink([each], {"pressure": [rng.random(8)]}) for each in points]
+    ends = np.array([0.0, 1.0])
+    together = Measurements(InkBatch.of(inks)).at("pressure", np.arange(60)[:, None], ends)
+    assert_array_equal(together, [ink.channels["pressure"][[1, -1]] for ink in inks])

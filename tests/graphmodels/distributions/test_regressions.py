@@ -91,3 +91,12 @@ def test_models_fitted_together_equal_those_fitted_apart(family):
         apart = stacking.fitted(Apart(), grouped, apart)
     each = [apart[k].log_density(child[i], parents[i]) for i, k in enumerate(grouped.owners)]
     assert_allclose(together.log_density(child, parents, grouped.owners), each)
+
+
+def test_a_start_of_another_size_is_not_taken_and_widths_are_checked():
+    child, parents = np.random.default_rng(0).normal(size=(2, 50, 2))
+    data = Observations(child, parents, np.ones(50), Prior(), np.zeros((2, 2)))
+    mixture = RegressionMixture(3).fit(data, StudentT().fit(data, None))
+    assert len(mixture.shares) == 3
+    with pytest.raises(ValueError, match="shapes"):
+        mixture[None].log_density(child, parents[:, :1], np.zeros(50, int))

@@ -19,7 +19,7 @@ def truth():
 @pytest.mark.parametrize(
     ("method", "error"),
     [
-        ("switching", 0.2),
+        ("switching", 0.03),
         (SwitchingKalman(4), 0.01),
         (SwitchingKalman(9), 1e-7),
         (ParticleFilter(40), 0.02),

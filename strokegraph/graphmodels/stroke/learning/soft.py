@@ -28,7 +28,7 @@ def soft_assignment(
     search: Search,
 ) -> tuple[Assignment, Float[np.ndarray, " inks"]]:
     """The posterior as an assignment, by ink; and each ink's log likelihood in its class."""
-    inks, components, scores, likelihoods = matcher.summed(paths, classes, search)
+    inks, components, scores, likelihoods = matcher.sums(paths, classes, search)
     firsts = np.searchsorted(inks, np.arange(len(paths)))
     posterior = np.exp(scores - likelihoods[inks])
     kept = posterior >= np.minimum(NEGLIGIBLE, np.maximum.reduceat(posterior, firsts))[inks]

@@ -112,7 +112,7 @@ class Matcher:
         best = best_in_groups(scores, inks)
         return BestMatches(components[best], cuts[best], scores[best])
 
-    def summed(self, paths: Paths, classes: Int[np.ndarray, " inks"], search: Search) -> Sums:
+    def sums(self, paths: Paths, classes: Int[np.ndarray, " inks"], search: Search) -> Sums:
         """Search each ink under every allograph of its class, and sum over them and all cuts."""
         inks, components = np.nonzero(classes[:, None] == self.allographs.classes)
         scores = self.match(paths, inks, components, search, summed=True, cuts=False).scores
