@@ -1,7 +1,7 @@
 """Fuzz the parsers with atheris: ``python -m benchmarks.fuzz -max_total_time=120``.
 
 Any content must give samples or an `InputError`. Make each finding a case in
-``tests/data/test_formats.py``.
+``tests/data/formats/test_formats.py``.
 """
 
 import sys
@@ -32,6 +32,20 @@ SEEDS = [
     b"(character (value a)(strokes ((1 2)(3 4))((5 6))))",
     b'{"word": "a", "drawing": [[[1, 2], [3, 4]]]}',
     b"title\nx;y;pen\n1,5;2;1\n",
+    b'<ink><context><inkSource><traceFormat><channel name="X" units="mm"/><channel name="Y"/>'
+    b'<channel name="S" type="boolean"/></traceFormat><channelProperty channel="X" '
+    b'name="resolution" value="2"/></inkSource><timestamp id="s" timeString="2001-02-03"/>'
+    b"<canvasTransform><mapping><affine>1 0 0,0 1 2</affine></mapping></canvasTransform></context>"
+    b'<trace id="a">1 2T,3 4F</trace><trace continuation="end" priorRef="a">5 6T</trace></ink>',
+    b'<svg viewBox="0 0 9 9" width="1in" height="5" preserveAspectRatio="none"><g id="g" '
+    b'element="a" transform="rotate(3 1 1) scale(2)" style="fill:red"><circle r="1"/>'
+    b'<path d="M1 2c1 2 3 4 5 6s1 1 2 2A1 2 3 0 1 4 5q1 1 2 2t1 1z"/><rect width="1" height="2" '
+    b'rx="1"/><polygon points="1,2 3,4"/><line x2="1"/></g><use href="#g" x="1"/></svg>',
+    b'<WhiteboardCaptureSession><SensorLocation corner="top_left"/><TextLine text="a"/><Stroke>'
+    b'<Point x="1" y="2" time="3"/></Stroke></WhiteboardCaptureSession>',
+    b'[{"points": [{"x": 1, "y": 2, "t": 3, "p": 1}]}, {"x": [1], "y": [2]}]',
+    b".HIERARCHY W C\n.X_POINTS_PER_MM 2\n.Y_POINTS_PER_INCH 3\n.SEGMENT C ?\n.PEN_DOWN 1 2 3 4",
+    b"id,x,y,t (s),force,label\n1,2,3,4,0,a\n2,2,3,4,1,\n",
     b"START\n1,2,3\nBREAK\n",
     b"1 2 1\n3 4 0\n",
     b"1, " * 16 + b"7\n",

@@ -1,8 +1,10 @@
 """The command line. Commands import what they need when they run, so ``--help`` is quick."""
 
 import io
+import os
 import sys
 import warnings
+from contextlib import suppress
 
 import typer
 
@@ -40,7 +42,20 @@ def main(arguments: list[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
         try:
-            app(arguments, prog_name="strokegraph")
+            _run(arguments)
         except (InputError, MissingExtraError) as error:
             tell(f"error: {error}")
             sys.exit(2)
+        except OSError as error:  # such as a full disk behind standard output
+            tell(f"error: {error.filename or 'cannot write the output'}: {error.strerror or error}")
+            with suppress(OSError, ValueError):  # or Python fails again, as it flushes at exit
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(2)
+
+
+def _run(arguments: list[str] | None) -> None:
+    try:
+        app(arguments, prog_name="strokegraph")
+    finally:
+        with suppress(BrokenPipeError):
+            sys.stdout.flush()

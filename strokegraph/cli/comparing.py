@@ -10,8 +10,8 @@ from typer import Argument, Exit, Option
 
 from strokegraph.cli.options import AsJson, Lexicon, Reader, Seed, reads_data
 from strokegraph.cli.output import print_json, print_table, printable
+from strokegraph.cli.overwriting import MEASURES, REPORT, Force, check_output
 from strokegraph.core.errors import InputError
-from strokegraph.core.files import check_writable
 from strokegraph.core.progress import show_progress, tell
 
 if TYPE_CHECKING:
@@ -50,6 +50,7 @@ def compare(
         Path | None, Option(metavar="FOLDER", help="Keep finished jobs here, for later runs too.")
     ] = None,
     seed: Seed = 0,
+    force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Train several models on the same splits and compare them.
@@ -59,8 +60,12 @@ def compare(
     from strokegraph import comparison
     from strokegraph.data import ImageDataset, load_digits
 
-    for path in filter(None, (report, csv)):
-        check_writable(path, keep=[data, test, lexicon])
+    inputs = [data, test, lexicon, *_items("--models", models, Path)]
+    for path, kind in ((report, REPORT), (csv, MEASURES)):
+        if path is not None:
+            check_output(path, kind, inputs, force)
+    if report is not None and csv is not None and report.resolve() == csv.resolve():
+        raise InputError(f"{report}: --report and --csv need a file each")
     if data is None and test is not None:
         raise InputError("--test needs DATA to train on")
     sets = load_digits() if data is None else [reader.load_labelled(p) for p in (data, test) if p]

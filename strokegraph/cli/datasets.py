@@ -7,7 +7,7 @@ from typer import Argument
 
 from strokegraph.cli.options import AsJson, Data, Reader, reads_data
 from strokegraph.cli.output import print_fields
-from strokegraph.core.files import check_writable
+from strokegraph.cli.overwriting import DATA, Force, check_output
 
 
 @reads_data
@@ -24,12 +24,13 @@ def convert(
         Path, Argument(metavar="OUT", help="The file to write; its suffix is the format.")
     ],
     reader: Reader,
+    force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Write data in another format."""
     from strokegraph.data import save
 
-    check_writable(out, keep=[data])
+    check_output(out, DATA, [data], force)
     samples, skipped = reader.load_counting(data)
     save(samples, out)
     print_fields({"samples": len(samples), **skipped, "file": str(out)}, as_json)

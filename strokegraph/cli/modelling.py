@@ -19,8 +19,8 @@ from strokegraph.cli.options import (
     reads_data,
 )
 from strokegraph.cli.output import print_fields, print_json, print_table
+from strokegraph.cli.overwriting import MODEL, Force, check_output
 from strokegraph.core.errors import InputError
-from strokegraph.core.files import check_writable
 from strokegraph.core.progress import show_progress
 
 if TYPE_CHECKING:
@@ -49,10 +49,11 @@ def train(
     graph: Annotated[
         Path | None, Option(metavar="FILE", help="A stroke graph, or graphs of parts, as JSON.")
     ] = None,
+    force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Train a model and save it."""
-    check_writable(output, keep=[data, graph])
+    check_output(output, MODEL, [data, graph], force)
     recognizer = make_model(model, **parse_settings(settings))
     recognizer.set_everywhere("random_state", seed, unless=parse_settings(settings))
     drawn = _use_graph(recognizer, model, graph, reader.encoding) if graph else {}

@@ -9,8 +9,8 @@ from typer import Argument, Option
 
 from strokegraph.cli.options import AsJson, Reader, check_trained, reads_data
 from strokegraph.cli.output import print_fields
+from strokegraph.cli.overwriting import PICTURE, Force, check_output, holds_samples
 from strokegraph.core.errors import InputError
-from strokegraph.core.files import check_writable
 
 
 @reads_data
@@ -32,13 +32,14 @@ def show(
         Path | None, Option("--data", metavar="DATA", help="Holds the ink to explain.")
     ] = None,
     sample: Annotated[int, Option(min=1, metavar="N", help="Which sample of the data.")] = 1,
+    force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Draw a model, a graph or some data."""
     from strokegraph.data import Dataset
     from strokegraph.plots.gallery import figure_of, save_figure
 
-    check_writable(output, keep=[file, data])
+    check_output(output, PICTURE, [file, data], force)
     ink = None
     if data is not None:
         inks = reader.load(data).inks
@@ -58,7 +59,7 @@ def _subject(file: Path, reader: Reader) -> object:
     from strokegraph.graphmodels.parts.files import holds_parts
     from strokegraph.shipped import load_model
 
-    if file.suffix.lower() == ".json":
+    if file.suffix.lower() == ".json" and not holds_samples(file):
         if holds_parts(file, reader.encoding):
             return PartsModel.from_graphs(load_parts(file, reader.encoding))
         return load_graph(file, reader.encoding)

@@ -4,7 +4,7 @@ import codecs
 import os
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -71,13 +71,11 @@ def read_text(path: PathLike, encoding: str | None = None) -> str:
     return decode(read_bytes(path), str(path), encoding)
 
 
-def check_writable(path: PathLike, keep: Iterable[Path | None] = ()) -> None:
-    """Refuse an output path before any long work is spent on it. It may not be one of `keep`."""
+def check_writable(path: PathLike) -> None:
+    """Refuse an output path before any long work is spent on it."""
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path}: cannot write, as it is a folder")
-    if path.exists() and any(each and each.exists() and path.samefile(each) for each in keep):
-        raise InputError(f"{path}: will not overwrite a file that this command reads")
     if not path.parent.is_dir():
         raise InputError(f"{path}: cannot write, as the folder {path.parent} does not exist")
 

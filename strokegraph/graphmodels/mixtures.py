@@ -2,7 +2,8 @@
 
 import numpy as np
 from jaxtyping import Float, Int
-from numba import njit
+
+from strokegraph.core.compiling import njit
 
 
 @njit(cache=True, nogil=True)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.inference.prefix_tree import PrefixTree
 
 _NEGLIGIBLE = 1e-100

@@ -6,7 +6,8 @@ at each frame stays or moves to the next, and leaves the last.
 
 import numpy as np
 from jaxtyping import Float, Int
-from numba import njit
+
+from strokegraph.core.compiling import njit
 
 
 def stay_or_move(stay: Float[np.ndarray, " states"]) -> Float[np.ndarray, "states 2"]:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from numba import njit
+
+from strokegraph.core.compiling import njit
 
 _NULL_PIVOT = 1e-14
 

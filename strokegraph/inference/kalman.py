@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.inference.gaussian_steps import (
     System,
     predict_mean,

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from numba import njit
+
+from strokegraph.core.compiling import njit
 
 _LEAST = 1e-150
 """A smaller probability is kept as a logarithm."""

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from numba import njit
+
+from strokegraph.core.compiling import njit
 
 _NULL_VARIANCE = 1e-12
 

@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from numba import njit
 from numba.typed import List
 
+from strokegraph.core.compiling import njit
 from strokegraph.inference.gaussian_steps import (
     System,
     predict_mean,
@@ -68,7 +68,7 @@ class Layer(NamedTuple):
     shares: Float[np.ndarray, " edges"]
 
 
-class Marginals(NamedTuple):
+class Beliefs(NamedTuple):
     """The state at each step; and for each step and mode in turn, the Gaussians' moments."""
 
     probabilities: Float[np.ndarray, "steps states"]
@@ -115,7 +115,7 @@ def forward(
 
 
 @njit(cache=True, nogil=True)
-def filtered(model: Switching, layers: Sequence[Layer]) -> Marginals:
+def filtered(model: Switching, layers: Sequence[Layer]) -> Beliefs:
     """Each step given the evidence so far."""
     (steps, states), (_, modes, size) = model.chain.log_emissions.shape, model.system.offsets.shape
     probabilities, mixture = np.zeros((steps, states)), _empty(steps * modes, size)
@@ -126,13 +126,13 @@ def filtered(model: Switching, layers: Sequence[Layer]) -> Marginals:
             probabilities[t, state] += weight
             at = t * modes + model.modes[state]
             _absorb(mixture, at, weight, layer.means[k], layer.covariances[k])
-    return Marginals(probabilities, mixture)
+    return Beliefs(probabilities, mixture)
 
 
 @njit(cache=True, nogil=True)
 def smoothed(
     model: Switching, layers: Sequence[Layer], bins: Int[np.ndarray, " steps"], lag: int
-) -> tuple[Marginals, Float[np.ndarray, "bins states states"]]:
+) -> tuple[Beliefs, Float[np.ndarray, "bins states states"]]:
     """Each step with the one before it, and the counts of `markov.backward`.
 
     A step is given the evidence of at least `lag` more, and at most twice that.
@@ -164,7 +164,7 @@ def smoothed(
                     probabilities[t, state] += weight
                     counts[bins[t], last.histories[source] % states, state] += weight
             later = earlier
-    return Marginals(probabilities, pairs), counts
+    return Beliefs(probabilities, pairs), counts
 
 
 @njit(cache=True, nogil=True)

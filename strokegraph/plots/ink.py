@@ -1,6 +1,7 @@
 """Pictures of ink."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -38,12 +39,21 @@ def plot_inks(
     columns: int | None = None,
 ) -> Axes:
     """Many inks in a grid, each scaled to its cell, under its label."""
-    ax, columns = page(ax), columns or math.ceil(math.sqrt(2 * len(inks)))
+    longest = max((len(str(label)) for label in labels), default=0) if labels is not None else 0
+    ax, columns = page(ax), columns or math.ceil(math.sqrt(len(inks) * (1 if longest > 12 else 2)))
+    room = max(int(11 * ax.bbox.width / ax.figure.dpi / columns), 4)  # letters over a cell
+    height = _CELL + (longest > room) * 1.8 * min(longest // room, 2) * _CELL / room
     for number, ink in enumerate(map(normalize, inks)):
-        x, y = _CELL * (number % columns), _CELL * (number // columns)
+        x, y = _CELL * (number % columns), height * (number // columns)
         plot_ink(ink.moved_to(ink.points + np.array([x, y])), ax, linewidth=1.2, markersize=2.5)
         if labels is not None and labels[number] is not None:
-            ax.text(x, y - 0.6, str(labels[number]), ha="center", size=8, **plain_text())
+            text = str(labels[number])
+            lines = (
+                textwrap.wrap(text, room, max_lines=3, placeholder="…")
+                if len(text) > room
+                else [text]
+            )
+            ax.text(x, y - 0.6, "\n".join(lines), ha="center", size=8, **plain_text())
     return ax
 
 

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -101,3 +102,49 @@ program.run()
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "KeyboardInterrupt" in ended.stderr
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "train set/a.jsonl -o other.jsonl",
+        "convert set set/a.jsonl",
+        "convert other.jsonl notes.csv",
+        "compare other.jsonl --models graph.json --csv graph.json",
+        "compare other.jsonl --csv notes.csv",
+        "compare other.jsonl --report set/a.jsonl",
+        "show other.jsonl -o sheet.svg",
+    ],
+)
+def test_no_input_and_no_file_of_another_kind_is_replaced(cli, digits, command):
+    Path("set").mkdir()
+    for name in ("set/a.jsonl", "other.jsonl", "sheet.svg"):
+        sg.save(digits[0][:20], name)
+    Path("notes.csv").write_text("who,what\n")
+    Path("graph.json").write_text('{"strokes": 2, "depth": 1}')
+    before = (out := Path(command.split()[-1])).read_bytes()
+    assert "--force" in cli(*command.split(), status=2)
+    assert out.read_bytes() == before
+
+
+def test_an_earlier_output_is_replaced_and_force_replaces_anything(cli, digits):
+    sg.save(digits[0][:60], "a.jsonl")
+    Path("m").write_text("notes")
+    cli("train", "a.jsonl", "--model", "svm", "-o", "m", "--force")
+    again = [
+        "train a.jsonl --model svm -o m",
+        "convert a.jsonl a.csv",
+        "show a.jsonl -o a.svg",
+        "compare a.jsonl --models svm --folds 2 --noise 0.01 --report r.html --csv r.csv",
+    ]
+    for command in again * 2:
+        cli(*command.split())
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a full device")
+def test_a_full_disk_gives_a_message():
+    with Path("/dev/full").open("w") as full:
+        command = [sys.executable, "-m", "strokegraph", "models", "--json"]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "No space left" in done.stderr

@@ -8,39 +8,61 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from strokegraph.core.errors import DataWarning, InputError
+from strokegraph.core.errors import DataWarning, InputError, warn
 from strokegraph.core.files import PathLike, atomic_write, decode
 from strokegraph.data.dataset import Dataset, ImageDataset, ImageSample, Sample
-from strokegraph.data.formats import delimited, inkml, jsonl, markup, pixels, small, svg, unipen
-from strokegraph.data.formats.corpus import open_archive, open_corpus
-from strokegraph.data.formats.reading import Reading
+from strokegraph.data.formats import (
+    delimited,
+    iam,
+    inkml,
+    jsonl,
+    markup,
+    pixels,
+    small,
+    svg,
+    unipen,
+    workbook,
+)
+from strokegraph.data.formats.corpus import is_workbook, open_archive, open_corpus
+from strokegraph.data.formats.reading import HOW_TO_CONVERT, Reading
 
 __all__ = ["load", "save"]
 
 
 class _Format(NamedTuple):
-    """A text format. A file that none recognises goes to the one that owns its suffix."""
+    """A text format. A file that none recognises goes to the one that owns its suffix.
+
+    Attributes:
+        y_up: Which way y grows; None for an archive, whose members have their own.
+        bare: Whether it is only rows of numbers, as many a side file is too.
+    """
 
     name: str
     recognises: Callable[[str], object]
-    read: Callable[[str, Reading], Iterator[Sample]]
-    y_up: bool = False
+    read: Callable[[str, Reading], Iterator[Sample | ImageSample]]
+    y_up: bool | None = False
     suffixes: tuple[str, ...] = ()
+    bare: bool = False
 
 
 def _xml(root: str) -> Callable[[str], bool]:
     return lambda head: markup.root_name(head) == root
 
 
+def _nothing(name: str, reading: Reading) -> Iterator[Sample]:
+    """Files of labels are read with the ink that they belong to."""
+    return iter(())
+
+
 def _formats(columns: Mapping[str, str]) -> list[_Format]:
     return [
         _Format("JSON Lines", jsonl.recognises, jsonl.read, suffixes=(".jsonl", ".ndjson")),
         _Format("InkML", _xml("ink"), inkml.read, suffixes=(".inkml",)),
-        _Format(
-            "UPX", lambda head: markup.root_name(head) in ("UpxType", "upx"), lambda *_: iter(())
-        ),
+        _Format("", lambda head: markup.root_name(head) in ("UpxType", "upx"), _nothing),
         _Format("$1 gestures", _xml("Gesture"), small.read_gesture),
-        _Format("SVG", _xml("svg"), svg.read),
+        _Format("IAM-OnDB", _xml("WhiteboardCaptureSession"), iam.read),
+        _Format("", iam.is_transcription, _nothing),
+        _Format("SVG", _xml("svg"), svg.read, suffixes=(".svg",)),
         _Format("Zinnia", small.is_zinnia, small.read_zinnia),
         _Format("Omniglot", small.is_omniglot, small.read_omniglot, y_up=True),
         _Format("UNIPEN", unipen.recognises, unipen.read, y_up=True),
@@ -50,8 +72,16 @@ def _formats(columns: Mapping[str, str]) -> list[_Format]:
             delimited.read,
             suffixes=(".csv", ".tsv"),
         ),
-        _Format("UCI pen digits", small.is_pendigits, small.read_pendigits, y_up=True),
-        _Format("x y pen", lambda head: not columns and small.is_plain(head), small.read_plain),
+        _Format("UCI pen digits", small.is_pendigits, small.read_pendigits, y_up=True, bare=True),
+        _Format(
+            "x y pen",
+            lambda head: not columns and small.is_plain(head),
+            small.read_plain,
+            bare=True,
+        ),
+        _Format(
+            "", lambda head: not columns and small.is_numbers(head), small.refuse_numbers, bare=True
+        ),
     ]
 
 
@@ -91,6 +121,8 @@ def load(
     data.skipped, data.source = reading.skipped, str(path)
     _warn("bad samples skipped", reading.skipped)
     _warn("passed over", reading.notes)
+    for remark, (first, *others) in reading.remarks.items():
+        warn(f"{first}{f' and {len(others)} more' * bool(others)}: {remark}")
     return data
 
 
@@ -101,9 +133,10 @@ def read_corpus(reading: Reading, y_up: bool | None, title: str) -> Dataset:
         raise InputError(f"every sample is bad; the first: {reading.skipped[0]}")
     if not samples:
         at_level = f" at level {reading.level!r}" if reading.level else ""
-        known = ", ".join(each.name for each in _formats({}))
+        known = ", ".join(each.name for each in _formats({}) if each.name)
         raise InputError(
-            f"{title}: found no ink{at_level} in a known format ({known}), and no images"
+            f"{title}: found no ink{at_level} in a known format ({known}, .xlsx), and no images; "
+            + HOW_TO_CONVERT
         )
     if len({type(sample) for sample in samples}) > 1:
         # Corpora such as ADAB keep a picture beside each ink.
@@ -133,35 +166,62 @@ def save(data: Dataset, path: PathLike) -> None:
 
 
 def _read_all(reading: Reading, y_up: bool | None) -> Iterator[Sample | ImageSample]:
-    formats = _formats(reading.columns)
-    for name in reading.corpus.names:
+    formats, corpus = _formats(reading.columns), reading.corpus
+    reading.notes += [f"{link} is a link, which is not followed" for link in corpus.links]
+    bare, others = [], 0
+    for name in corpus.names:
         with reading.sample(name):
-            yield from _read_file(name, reading, formats, y_up)
+            found = _format_of(name, reading, formats, y_up)
+            if found is not None and found.bare:
+                bare.append((name, found))
+            elif found is not None:
+                for sample in _read_file(name, found, reading, y_up):
+                    others += isinstance(sample, Sample)
+                    yield sample
+    for name, found in bare:  # beside ink that names its format, one that fails is a side file
+        with reading.sample(name):
+            try:
+                yield from _read_file(name, found, reading, y_up)
+            except InputError:
+                if not others:
+                    raise
+                reading.notes.append(f"{corpus.place(name)} has numbers that are not ink")
+
+
+def _format_of(
+    name: str, reading: Reading, formats: list[_Format], y_up: bool | None
+) -> _Format | None:
+    content, place = reading.corpus.fetch(name) or b"", reading.corpus.place(name)
+    suffix = PurePosixPath(name.lower().removesuffix(".gz")).suffix
+    by_suffix = next((each for each in formats if suffix in each.suffixes), None)
+    if not content and (reading.corpus.single or by_suffix):
+        way = "" if reading.corpus.single else "; remove it, or give --skip-bad"
+        raise InputError(f"the file is empty{way}")
+    if pixels.is_arrays(name, content):
+        return _Format("", bool, pixels.read_arrays)
+    if pixels.is_picture(name, content):
+        return _Format("", bool, pixels.read_picture)
+    if not reading.corpus.packed and (inner := open_archive(content, place)):
+        return _Format("", bool, lambda *_: _read_all(replace(reading, corpus=inner), y_up), None)
+    if is_workbook(content):
+        return _Format("", bool, workbook.read)
+    head = decode(content[:8192], place, reading.encoding, "replace")
+    found = next((each for each in formats if each.recognises(head)), by_suffix)
+    if found is None and not unipen.is_include(name):
+        reading.notes.append(f"{place} is in no known format")
+    return found
 
 
 def _read_file(
-    name: str, reading: Reading, formats: list[_Format], y_up: bool | None
+    name: str, found: _Format, reading: Reading, y_up: bool | None
 ) -> Iterator[Sample | ImageSample]:
-    content = reading.corpus.fetch(name) or b""
-    if not content and reading.corpus.single:
-        raise InputError("the file is empty")
-    if pixels.is_arrays(name, content):
-        return pixels.read_arrays(name, reading)
-    if pixels.is_picture(name, content):
-        return pixels.read_picture(name, reading)
-    if not reading.corpus.packed and (inner := open_archive(content, reading.corpus.place(name))):
-        return _read_all(replace(reading, corpus=inner), y_up)
-    head = decode(content[:8192], reading.corpus.place(name), reading.encoding, "replace")
-    suffix = PurePosixPath(name.lower().removesuffix(".gz")).suffix
-    found = next((each for each in formats if each.recognises(head)), None)
-    found = found or next((each for each in formats if suffix in each.suffixes), None)
-    if found is None:
-        if not unipen.is_include(name):
-            reading.notes.append(f"{reading.corpus.place(name)} is in no known format")
-        return iter(())
-    if found.y_up if y_up is None else y_up:
-        return (sample._replace(ink=sample.ink.flipped()) for sample in found.read(name, reading))
-    return found.read(name, reading)
+    flips = found.y_up is not None and (found.y_up if y_up is None else y_up)
+    for sample in found.read(name, reading):
+        yield (
+            sample._replace(ink=sample.ink.flipped())
+            if flips and isinstance(sample, Sample)
+            else sample
+        )
 
 
 def _warn(what: str, items: list[str]) -> None:

@@ -9,8 +9,8 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -34,6 +34,7 @@ _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     b"\xfd7zXZ": lzma.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
 }
+_WORKBOOK = "xl/workbook.xml"
 _NOTES = re.compile(
     r"(.*[-_ ])?(read ?me|licen[sc]e)(\.(txt|md|rst))?|thumbs\.db|desktop\.ini", re.I
 )
@@ -49,6 +50,7 @@ class Corpus:
         prefix: What to put before a name in a message.
         single: Whether the user named one file, which must then be ink.
         packed: Whether it is an archive.
+        links: Linked folders, and broken links, which are not followed.
     """
 
     names: list[str]
@@ -56,6 +58,7 @@ class Corpus:
     prefix: str
     single: bool = False
     packed: bool = False
+    links: Sequence[str] = ()
 
     def place(self, name: str) -> str:
         """A file's name as a message should give it."""
@@ -66,7 +69,10 @@ def open_corpus(path: PathLike) -> Corpus:
     """List a folder, unpack an archive in memory, or wrap one file."""
     path = Path(path)
     if path.is_dir():
-        return _on_disk(path, sorted(file for file in path.rglob("*") if file.is_file()))
+        found = sorted(path.rglob("*"))
+        links = [each for each in found if each.is_symlink() and not each.is_file()]
+        names = [str(each) for each in links if _is_data(each.relative_to(path).as_posix())]
+        return replace(_on_disk(path, [each for each in found if each.is_file()]), links=names)
     content = _decompress(read_bytes(path), str(path))
     return open_archive(content, str(path)) or _on_disk(path.parent, [path], content)
 
@@ -77,6 +83,17 @@ def open_archive(content: bytes, place: str) -> Corpus | None:
     if members is None:
         return None
     return Corpus(sorted(filter(_is_data, members)), members.get, f"{place}/", packed=True)
+
+
+def is_workbook(content: bytes) -> bool:
+    """Whether a file is an Excel workbook, which is a zip but no corpus."""
+    if not content.startswith(b"PK\x03\x04"):
+        return False
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as zipped:
+            return _WORKBOOK in zipped.namelist()
+    except DAMAGED:
+        return False
 
 
 def leaves_tree(name: str) -> bool:
@@ -156,6 +173,8 @@ def _unpack(content: bytes, place: str) -> dict[str, bytes] | None:
                 if all(name.endswith(".npy") for name in zipped.namelist()):
                     return None  # NumPy's arrays are one file, not a tree
                 check_unpacked(sum(entry.file_size for entry in zipped.infolist()), place)
+                if _WORKBOOK in zipped.namelist():
+                    return None
                 for entry in zipped.infolist():
                     if not entry.is_dir():
                         add(entry.filename, zipped.open(entry))

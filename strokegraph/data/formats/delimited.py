@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from itertools import islice
 
 from strokegraph.core.errors import InputError
@@ -17,13 +18,13 @@ from strokegraph.data.ink.traces import Ink
 from strokegraph.data.spreadsheet import as_cell, from_cell
 
 _DELIMITERS = ",;\t| "
-_TITLE_ROWS = 30
+TITLE_ROWS = 30
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def find_header(head: str, named: Mapping[str, str]) -> tuple[str, int] | None:
     """The delimiter, and the number of lines before the first that names x and y."""
-    for at, line in enumerate(re.split(r"\r\n?|\n", head, maxsplit=_TITLE_ROWS)[:_TITLE_ROWS]):
+    for at, line in enumerate(re.split(r"\r\n?|\n", head, maxsplit=TITLE_ROWS)[:TITLE_ROWS]):
         for delimiter in _DELIMITERS:
             titles = [title.strip(' "') for title in line[:4000].split(delimiter)]
             if {"x", "y"} <= set(table.find_columns(titles, named)):
@@ -65,13 +66,23 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
     try:
         header = [title.strip() for title in next(records, [])]
         found = table.check_columns(header, reading.columns)
-        groups = list(table.group_rows(rows(header, found)))
+        groups = table.samples_of(header, found, rows(header, found), partial(reading.note, name))
     except csv.Error as error:
         raise InputError(f"row {skipped + records.line_num} is not valid CSV: {error}") from None
-    number = _number_reader(groups, delimiter)
+    yield from samples(name, reading, groups, _number_reader(groups, delimiter))
+
+
+def samples(
+    name: str,
+    reading: Reading,
+    groups: list[table.Group],
+    number: Callable[[str], float],
+    sheet: str = "",
+) -> Iterator[Sample]:
+    """The ink in a table's groups of rows. With no column of labels, the folder is the label."""
     for group in groups:
-        with reading.sample(name, group.rows[0][0], "sample from row"):
-            label = group.label if "label" in found else folder_label(name)
+        with reading.sample(name, group.rows[0][0], f"{sheet}sample from row"):
+            label = group.label if "label" in group.rows[0][1] else folder_label(name)
             yield Sample(Ink(*table.traces_of(group, number)), label, group.writer)
 
 
@@ -103,9 +114,14 @@ def _number_reader(groups: list[table.Group], delimiter: str) -> Callable[[str],
     # 1,234 may be a thousand or about one; 1,25 can only be the latter.
     certain = {mark: any(not _GROUPED.fullmatch(cell) for cell in marked[mark]) for mark in ".,"}
     comma = not certain["."] and (certain[","] or (delimiter == ";" and bool(marked[","])))
+    # Beside bare whole numbers, 1.050 is no decimal that a program wrote.
+    places = {cell for role, cell in pairs if role in "xy"}
+    dotted = {cell for cell in places if "." in cell}
+    padded = delimiter == ";" or any(cell.endswith("0") for cell in dotted)
+    thousands = not certain["."] and padded and any(each.strip("-0") for each in places - dotted)
 
     def number(cell: str) -> float:
-        if ("." if comma else ",") in cell:
+        if ("." if comma else ",") in cell or (thousands and cell in dotted):
             raise InputError(
                 f"{cell!r} is ambiguous: save numbers with one kind of decimal mark "
                 "and no thousands separators"

@@ -1,17 +1,22 @@
 """InkML, with the UPX files that label ADAB's."""
 
 import posixpath
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TypeAlias
 from xml.etree.ElementTree import Element
+
+import numpy as np
 
 from strokegraph.core.errors import InputError, check_choice
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats import markup
-from strokegraph.data.formats.inkml_trace import NAMES, TraceFormat, parse_trace
+from strokegraph.data.formats.inkml_context import Context, Contexts
+from strokegraph.data.formats.inkml_trace import NAMES, parse_trace
 from strokegraph.data.formats.reading import Reading, numbers
 from strokegraph.data.formats.writing import channel_names, number_text, trace_columns
 from strokegraph.data.ink.channels import Trace, gathered
+from strokegraph.data.ink.table import plain
 from strokegraph.data.ink.traces import Ink, check_points
 
 MAX_REFERENCES = 100_000
@@ -19,7 +24,10 @@ MAX_REFERENCES = 100_000
 _PARTS = ("trace", "traceGroup", "traceView")
 _WHOLE, _SYMBOLS = ("ink", "whole", "expression"), ("symbol", "character", "group")
 _OFFICE_KINDS = {"word": "inkWord", "line": "line", "paragraph": "paragraph"}
-_MILLISECONDS = {"s": 1000.0, "us": 0.001}
+_LABELS = "truth", "normalizedlabel", "label", "transcription"
+_WRITERS = "writer", "writerid", "author"
+_TIP, _CUTS = " tip", " cuts"
+"""A channel and an attribute of our own, under names that no file can give."""
 
 _Tree: TypeAlias = "Element | list[_Tree]"
 
@@ -27,18 +35,21 @@ _Tree: TypeAlias = "Element | list[_Tree]"
 def read(name: str, reading: Reading) -> Iterator[Sample]:
     """The whole ink as one sample, or its groups at the level asked for."""
     root = markup.parse(name, reading)
-    document = _Document(root)
+    document = _Document(root, partial(reading.note, name))
     label, writer = _companion(name, reading)
-    groups, used = _groups(root, (reading.level or "").lower()), set()
+    level = (reading.level or "").lower()
+    groups, used = _groups(root, level), set()
+    if groups == [root] and level not in ("", *_WHOLE):
+        reading.note(name, f"has no groups at the level {level!r}, so the whole ink is one sample")
     for number, group in enumerate(groups, 1):
         with reading.sample(name, None if group is root else number, "group"):
             traces = document.traces(group)
             used.update(traces)
-            truth = _annotation(group, "truth", "label") or (label if group is root else None)
+            truth = _annotation(group, *_LABELS) or (label if group is root else None)
             yield Sample(
                 document.ink(traces),
                 truth,
-                _annotation(group, "writer") or _annotation(root, "writer") or writer,
+                _writer(group) or _writer(root) or writer,
             )
     if left := len(set(document.traces(root)) - used):
         reading.notes.append(f"{reading.corpus.place(name)}: {left} traces are in no sample")
@@ -83,15 +94,14 @@ def _channel(name: str) -> str:
 class _Document:
     """An ink element, with its references followed."""
 
-    def __init__(self, root: Element) -> None:
-        self.root = root
+    def __init__(self, root: Element, note: Callable[[str], None]) -> None:
+        self.root, self.note = root, note
         # CROHME's groups and MathML reuse the ids of its traces, and the traces are what is meant.
         elements = sorted(
             root.iter(), key=lambda element: (element.tag in _PARTS, element.tag == "trace")
         )
         self.named = {element.get("id"): element for element in elements}
-        self.channels: dict[Element, TraceFormat] = {}
-        self._assign(root, TraceFormat())
+        self.contexts = Contexts(root, self._find, note).of_trace
         self._budget = 0
 
     def traces(self, element: Element) -> list[Element]:
@@ -108,27 +118,47 @@ class _Document:
     def ink(self, traces: list[Element]) -> Ink:
         """The pen-down points of some traces."""
         strokes: list[Trace] = []
+        places: dict[Element | None, int] = {}
         total = 0
         for number, trace in enumerate(traces, 1):
             if trace.get("type") == "penUp":
                 continue
             try:
-                stroke = parse_trace(trace.text or "", self.channels[trace])
-                if stroke.points.shape[1] == 3:
-                    stroke.points[:, 2] += numbers([trace.get("timeOffset", "0")], "a timeOffset")
+                stroke = self._stroke(trace)
             except InputError as error:
                 raise InputError(f"trace {trace.get('id', number)}: {error}") from None
-            for cut in trace.get("cuts", "").split():
-                stroke = stroke.part(slice(*map(int, cut.split(":"))))
             check_points(total := total + len(stroke.points))
-            if (
-                trace.get("continuation") in ("middle", "end")
-                and strokes
-                and strokes[-1].points.shape[1] == stroke.points.shape[1]
-            ):
-                stroke = strokes.pop().continued(stroke)
-            strokes.append(stroke)
-        return Ink([stroke.points for stroke in strokes], gathered(strokes))
+            at = places.get(self._find(trace.get("priorRef")), len(strokes) - 1)
+            continues = trace.get("continuation") in ("middle", "end") and strokes
+            if continues and strokes[at].points.shape[1] == stroke.points.shape[1]:
+                strokes[at] = strokes[at].continued(stroke)
+            else:
+                at = len(strokes)
+                strokes.append(stroke)
+            places[trace] = at
+        pieces = [piece for stroke in strokes for piece in _touching(stroke)]
+        return Ink([piece.points for piece in pieces], gathered(pieces))
+
+    def _stroke(self, trace: Element) -> Trace:
+        """A trace on the canvas. Where the pen may be up, its channel `_TIP` says when."""
+        channels, aspect, affine, origin = self.contexts.get(trace, Context())
+        stroke = parse_trace(trace.text or "", channels)
+        points, unsure = stroke.points, trace.get("type") == "indeterminate"
+        with np.errstate(all="ignore"):  # Ink refuses what is not finite
+            if affine is None:
+                points[:, 1] *= aspect
+            else:
+                points[:, :2] = points[:, :2] @ np.array(affine)[:, :2].T + np.array(affine)[:, 2]
+            points[:, 2:] += origin + numbers([trace.get("timeOffset", "0")], "a timeOffset")[0]
+        if "S" in stroke.channels and (unsure or (channels.switch and "type" not in trace.attrib)):
+            stroke.channels[_TIP] = stroke.channels.pop("S")
+        elif unsure and "pressure" in stroke.channels:
+            stroke.channels[_TIP] = stroke.channels["pressure"]
+        elif unsure:
+            self.note("a trace does not say when the pen is down, so all of it is read as ink")
+        for cut in trace.get(_CUTS, "").split():
+            stroke = stroke.part(slice(*map(int, cut.split(":"))))
+        return stroke
 
     def _tree(self, element: Element, depth: int) -> _Tree:
         """A trace, or nested lists of traces."""
@@ -162,46 +192,20 @@ class _Document:
                 self._between(tree[k - 1], first[1:] * (k == low), last[1:] * (k == high))
                 for k in range(low, high + 1)
             ]
-        part = Element("trace", tree.attrib, cuts=f"{tree.get('cuts', '')} {low - 1}:{high}")
-        part.text, self.channels[part] = tree.text, self.channels[tree]
+        part = Element("trace", tree.attrib | {_CUTS: f"{tree.get(_CUTS, '')} {low - 1}:{high}"})
+        part.text, self.contexts[part] = tree.text, self.contexts.get(tree, Context())
         return part
-
-    def _assign(self, parent: Element, current: TraceFormat) -> None:
-        """Give each trace its format: its own context's, its group's, or the last one declared."""
-        for element in parent:
-            if element.tag in ("context", "traceFormat", "inkSource", "captureDevice"):
-                current = (parent is self.root and self._format(element, 0)) or current
-                continue
-            reference = element.get("contextRef")
-            context = self._find(reference)
-            if reference and context is None and "Default" not in reference:
-                raise InputError(f"the context {reference!r} is not defined in this file")
-            own = TraceFormat() if reference else current
-            own = own if context is None else self._format(context, 0) or own
-            self.channels[element] = own
-            self._assign(element, own)
-
-    def _format(self, element: Element, depth: int) -> TraceFormat | None:
-        if depth > 8:
-            raise InputError("contexts refer to each other in a cycle")
-        if element.tag in ("traceFormat", "captureDevice"):
-            found = [*element.iter("channel"), *element.iter("channelDef")]
-            names = tuple(channel.get("name", "").strip() for channel in found)
-            factors = tuple(
-                _MILLISECONDS.get(c.get("units", ""), 1.0)
-                * (-1 if c.get("orientation") == "-ve" else 1)
-                for c in found
-            )
-            optional = len(element.findall("intermittentChannels/channel"))
-            return TraceFormat(names, factors, len(found) - optional) if found else None
-        for kind in ("traceFormat", "inkSource", "context"):
-            for source in (element.find(kind), self._find(element.get(f"{kind}Ref"))):
-                if source is not None and (channels := self._format(source, depth + 1)):
-                    return channels
-        return None
 
     def _find(self, reference: str | None) -> Element | None:
         return None if reference is None else self.named.get(reference.removeprefix("#"))
+
+
+def _touching(stroke: Trace) -> list[Trace]:
+    """The runs of a trace in which the pen's tip is down."""
+    if _TIP not in stroke.channels:
+        return [stroke]
+    down = np.pad(stroke.channels.pop(_TIP) != 0, 1)
+    return [stroke.part(slice(a, b)) for a, b in np.flatnonzero(np.diff(down)).reshape(-1, 2)]
 
 
 def _groups(root: Element, level: str) -> list[Element]:
@@ -216,14 +220,20 @@ def _groups(root: Element, level: str) -> list[Element]:
         return [group for group in groups if group.find(path) is not None] or [root]
     if level in _WHOLE:
         return [root]
-    marked = {g for g in groups if _annotation(g, "truth", "label")} or set(root.iter("traceGroup"))
+    marked = {g for g in groups if _annotation(g, *_LABELS)} or set(root.iter("traceGroup"))
     return [g for g in groups if g in marked and sum(e in marked for e in g.iter()) == 1] or [root]
 
 
 def _annotation(element: Element, *kinds: str) -> str | None:
-    for note in (note for kind in kinds for note in element.findall(f"annotation[@type='{kind}']")):
+    notes = element.findall("annotation")
+    for note in (each for kind in kinds for each in notes if plain(each.get("type")) == kind):
         return note.text if note.get("space") == "preserve" else (note.text or "").strip()
     return None
+
+
+def _writer(element: Element) -> str | None:
+    tagged = (each for each in element.iterfind("annotationXML//*") if plain(each.tag) in _WRITERS)
+    return _annotation(element, *_WRITERS) or next(((e.text or "").strip() for e in tagged), None)
 
 
 def _companion(name: str, reading: Reading) -> tuple[str | None, str | None]:

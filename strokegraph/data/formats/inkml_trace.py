@@ -18,11 +18,12 @@ _WORDS = {"T": 1.0, "F": 0.0, "?": np.nan}
 
 
 class TraceFormat(NamedTuple):
-    """Each channel's name and factor, and how many every point must have."""
+    """Each channel's name and factor, how many every point must have, and if S is the pen's tip."""
 
     names: tuple[str, ...] = ("X", "Y")
     factors: tuple[float, ...] = (1.0, 1.0)
     regular: int = 2
+    switch: bool = False
 
 
 def parse_trace(text: str, channels: TraceFormat) -> Trace:

@@ -1,4 +1,4 @@
-"""Images: PNG, JPEG, BMP and TIFF files labelled by their folders, and ``.npz`` arrays."""
+"""Images: files of the usual kinds, labelled by their folders, and ``.npz`` arrays."""
 
 import io
 import warnings
@@ -6,14 +6,28 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from strokegraph.core.errors import InputError
+from strokegraph.core.errors import InputError, listed
 from strokegraph.data.dataset import ImageDataset, ImageSample
 from strokegraph.data.formats.corpus import DAMAGED, check_unpacked
-from strokegraph.data.formats.reading import Reading, folder_label
+from strokegraph.data.formats.reading import HOW_TO_CONVERT, NoInk, Reading, folder_label
 from strokegraph.data.images.grey import as_image, as_images, is_blank, report_blanks
 
-_MARKS = (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*")
-_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff")
+_MARKS = (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"GIF87a", b"GIF89a")
+_SUFFIXES = (
+    ".png",
+    ".jpg",
+    ".jpeg",
+    ".bmp",
+    ".tif",
+    ".tiff",
+    ".gif",
+    ".webp",
+    ".pbm",
+    ".pgm",
+    ".ppm",
+)
+_ARRAYS = "images", "labels", "writers"
+_FORMATS = ["PNG", "JPEG", "BMP", "TIFF", "GIF", "WEBP", "PPM"]
 
 
 def is_picture(name: str, content: bytes) -> bool:
@@ -31,14 +45,16 @@ def read_picture(name: str, reading: Reading) -> Iterator[ImageSample]:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # of odd metadata, and of sizes checked below
                 file = io.BytesIO(reading.corpus.fetch(name) or b"")
-                picture = Image.open(file, formats=["PNG", "JPEG", "BMP", "TIFF"])
-                if picture.format == "TIFF" and getattr(picture, "n_frames", 1) > 1:
-                    raise InputError("the TIFF file has several pages; save one character a file")
+                picture = Image.open(file, formats=_FORMATS)
+                if picture.format != "MPO" and getattr(picture, "n_frames", 1) > 1:
+                    raise InputError(
+                        f"the {picture.format} file has several pages; save one character a file"
+                    )
                 image = as_image(picture)
         except InputError:
             raise
         except Exception as error:  # Pillow's decoders raise many kinds
-            cause = "not PNG, JPEG, BMP or TIFF" if "cannot identify" in str(error) else error
+            cause = f"not {', '.join(_FORMATS)}" if "cannot identify" in str(error) else error
             raise InputError(f"the image is broken ({cause})") from None
         if is_blank(image):
             raise InputError("the image is blank")
@@ -57,12 +73,20 @@ def read_arrays(name: str, reading: Reading) -> Iterator[ImageSample]:
     try:
         with np.load(io.BytesIO(reading.corpus.fetch(name) or b""), allow_pickle=False) as arrays:
             check_unpacked(sum(entry.file_size for entry in arrays.zip.infolist()), place)
-            images, *texts = (arrays.get(key) for key in ("images", "labels", "writers"))
+            images, *texts = (arrays.get(key) for key in _ARRAYS)
+            others = [key for key in arrays.files if key not in _ARRAYS]
     except InputError:
         raise
     except (*DAMAGED, MemoryError, ValueError) as error:
         raise InputError(f"{place}: cannot read the arrays ({error})") from None
-    if images is None or images.ndim not in (3, 4):
+    if images is None:
+        raise NoInk(
+            f"an .npz file is read as an array 'images', and this has {listed(others, 5)}. If "
+            f"those are sketch-rnn's offsets, add them up to points; {HOW_TO_CONVERT}"
+        )
+    if others:
+        reading.note(name, f"the arrays {listed(others, 5)} are not used")
+    if images.ndim not in (3, 4):
         raise InputError(
             f"{place}: expected an array 'images' of the shape (samples, height, width)"
         )

@@ -9,6 +9,15 @@ from strokegraph.core.errors import InputError
 from strokegraph.core.files import decode
 from strokegraph.data.formats.corpus import Corpus
 
+HOW_TO_CONVERT = (
+    "any ink can be written as JSON Lines, a sample a line: "
+    '{"label": "7", "strokes": [[[0, 0], [9, 0], [3, 12]]]}'
+)
+
+
+class NoInk(InputError):
+    """A file in a format of ink holds something else. Beside other files, it is passed over."""
+
 
 @dataclass
 class Reading:
@@ -21,6 +30,13 @@ class Reading:
     columns: Mapping[str, str] = field(default_factory=dict)
     skipped: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    remarks: dict[str, list[str]] = field(default_factory=dict)
+
+    def note(self, name: str, remark: str) -> None:
+        """Report something of a file that is not applied. Files with the same remark share it."""
+        places = self.remarks.setdefault(remark, [])
+        if places[-1:] != [place := self.corpus.place(name)]:
+            places.append(place)
 
     def text(self, name: str, errors: str = "strict") -> str | None:
         """The text of a file in the corpus, or None if there is no such file."""
@@ -41,6 +57,9 @@ class Reading:
         try:
             yield
         except InputError as error:
+            if isinstance(error, NoInk) and not self.corpus.single:
+                self.notes.append(f"{self.corpus.place(name)} holds no ink")
+                return
             place, where = self.corpus.place(name), "" if number is None else f", {unit} {number}"
             message = (
                 str(error)

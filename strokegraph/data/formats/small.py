@@ -58,6 +58,22 @@ def is_plain(head: str) -> bool:
     return bool(rows) and len(rows[0]) in (2, 3) and all(map(_NUMBER.fullmatch, rows[0]))
 
 
+def is_numbers(head: str) -> bool:
+    """Whether a file has rows of numbers, of any width."""
+    rows = _data_rows(head)
+    return len(rows) > 1 and all(map(_NUMBER.fullmatch, rows[0]))
+
+
+def refuse_numbers(name: str, reading: Reading) -> Iterator[Sample]:
+    """Nothing says what the columns are."""
+    width = len(_data_rows(reading.text(name, "replace") or "")[0])
+    raise InputError(
+        f"its rows have {width} numbers and no titles; put a line of titles above them, such as "
+        "'x y time pen azimuth altitude pressure' for a tablet's .svc file, and give --y-up if "
+        "y grows upward"
+    )
+
+
 def read_plain(name: str, reading: Reading) -> Iterator[Sample]:
     """One ink. A pen of 0 is a point in the air; with no pen column, an empty line lifts it."""
     strokes: list[list[list[float]]] = [[]]

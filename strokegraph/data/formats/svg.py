@@ -3,11 +3,13 @@
 import json
 import math
 from collections.abc import Iterator
+from functools import partial
 
 from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats import markup
-from strokegraph.data.formats.reading import Reading, numbers
+from strokegraph.data.formats.drawings import Drawing
+from strokegraph.data.formats.reading import NoInk, Reading, folder_label, numbers
 from strokegraph.data.formats.writing import number_text
 from strokegraph.data.ink.traces import Ink
 
@@ -45,10 +47,14 @@ def write(data: Dataset) -> Iterator[str]:
 
 
 def read(name: str, reading: Reading) -> Iterator[Sample]:
-    """The samples of a sheet that `write` made."""
-    groups = markup.parse(name, reading).findall(".//g[@class='sample']")
+    """The samples of a sheet that `write` made; any other drawing is one sample."""
+    root = markup.parse(name, reading)
+    groups = root.findall(".//g[@class='sample']")
     if not groups:
-        raise InputError("only SVG that strokegraph wrote can be read; this drawing has no samples")
+        drawing = Drawing(root, partial(reading.note, name))
+        if not (traces := drawing.traces()):
+            raise NoInk("the drawing has no paths or lines")
+        yield Sample(Ink(traces), drawing.label or folder_label(name))
     for number, group in enumerate(groups, 1):
         with reading.sample(name, number, "sample"):
             strokes = []

@@ -6,7 +6,9 @@ Metadata is read leniently, and keywords of no use here are passed over. Ink is 
 import posixpath
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +28,9 @@ _KEYWORD = re.compile(r"\n\.([A-Za-z][A-Za-z_0-9]*)")  # only in the first colum
 _SIGNATURE = re.compile(
     r"^\.(VERSION|INCLUDE|COORD|SEGMENT|PEN_DOWN|HIERARCHY|LEXICON|COMMENT|DATA_\w+)\b", re.M
 )
-_SEGMENT = re.compile(r'\s*(\S+)\s+([^\s"]+(?:(?<=,)\s*[^\s"]+)*)[^"]*+(?:"(.*)")?\s*', re.S)
+_SEGMENT = re.compile(r'\s*(\S+)\s*([^\s"]+(?:(?<=,)\s*[^\s"]+)*)?[^"]*+(?:"(.*)")?\s*', re.S)
+_RESOLUTION = re.compile(r"([XY])_POINTS_PER_(INCH|MM)")
+_UNDECODED = re.compile("[\udc80-\udcff]")
 _RANGE = re.compile(r"(\d{1,9})(?::(\d{1,9}))?(?:-(\d{1,9})(?::(\d{1,9}))?)?")
 _NAMES = {"X": "x", "Y": "y", "T": "time", "P": "pressure"}
 """What UNIPEN's coordinates are called here; the others keep their names."""
@@ -47,11 +51,15 @@ class _Component(NamedTuple):
     down: bool
     channels: list[str]
     parts: list[_Statement]
+    aspect: float = 1.0
+    """The factor that gives y the resolution of x."""
 
 
 class _Segment(NamedTuple):
     statement: _Statement
     components: list[_Component]
+    first: int
+    """How many of those came before it."""
     writer: str | None
 
 
@@ -87,13 +95,15 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
                 yield Sample(_ink(whole, document.components, document), None, document.writer)
         return
     level = _level(name, document, reading)
-    for statement, components, writer in document.segments:
+    for number, (statement, components, _, writer) in enumerate(document.segments):
         with reading.sample(statement.file, statement.line):
             match = _SEGMENT.fullmatch(statement.text)
             if match is None:
                 raise InputError('expected .SEGMENT LEVEL DELINEATION QUALITY "LABEL"')
             if match[1].upper() == level:
-                yield Sample(_ink(match[2], components, document), _label(match[3]), writer)
+                given = match[2] if match[2] not in (None, "?") else _implied(document, number)
+                writer = writer or (document.writer if len(document.segments) == 1 else None)
+                yield Sample(_ink(given, components, document), _label(match[3]), writer)
 
 
 def write(data: Dataset) -> Iterator[str]:
@@ -153,7 +163,7 @@ def _include(
         )
     shared = [posixpath.join(*folders[:k], "include", target) for k in range(len(folders), -1, -1)]
     for name in map(posixpath.normpath, [beside, *shared]):
-        if not leaves_tree(name) and (text := reading.text(name, "replace")) is not None:
+        if not leaves_tree(name) and (text := reading.text(name, "surrogateescape")) is not None:
             if name in trail:
                 raise InputError(f"{place} makes a cycle of includes")
             yield from _statements(name, text, reading, document, trail)
@@ -163,19 +173,25 @@ def _include(
 
 def _parse(name: str, reading: Reading) -> _Document:
     document, channels, source = _Document(), ["X", "Y"], ""
-    pen = _Component(True, channels, [])
-    for statement in _statements(name, reading.text(name, "replace") or "", reading, document):
+    pen, resolutions = _Component(True, channels, []), dict[str, float]()
+    for statement in _statements(
+        name, reading.text(name, "surrogateescape") or "", reading, document
+    ):
         keyword, text = statement.keyword, statement.text
         if keyword in ("PEN_DOWN", "PEN_UP"):
-            pen = _Component(keyword == "PEN_DOWN", channels, [])
+            pen = _Component(keyword == "PEN_DOWN", channels, [], _aspect(resolutions))
             _extend(pen, statement, document)
         elif keyword == "DT":  # a pause, after which the same component may go on
             rest = text.partition("\n")[2]
             _extend(pen, statement._replace(text=rest, line=statement.line + 1), document)
         elif keyword == "SEGMENT":
-            document.segments.append(_Segment(statement, document.components, document.writer))
-        elif keyword == "START_SET":  # components are numbered afresh
+            own = document.components
+            document.segments.append(_Segment(statement, own, len(own), document.writer))
+        elif keyword == "START_SET" and document.components:  # components are numbered afresh
             document.components = []
+        elif axis := _RESOLUTION.fullmatch(keyword):
+            with suppress(IndexError, ValueError):  # many say "?"
+                resolutions[axis[1]] = float(text.split()[0]) * (25.4 if axis[2] == "MM" else 1)
         elif keyword == "COORD":
             channels = text.split()
         elif keyword == "HIERARCHY":
@@ -186,8 +202,37 @@ def _parse(name: str, reading: Reading) -> _Document:
             # Contributors number their writers independently.
             quoted = re.fullmatch(r'"(.*)"', text.strip())
             writer = (quoted and _unescaped(quoted[1])) or " ".join(text.split())
-            document.writer = f"{source}-{writer}" if source and writer else writer or None
+            writer = f"{source}-{writer}" if source and writer else writer
+            # Bytes of an unknown code page still tell writers apart.
+            document.writer = _UNDECODED.sub(lambda m: f"%{ord(m[0]) & 255:X}", writer) or None
     return document
+
+
+def _implied(document: _Document, number: int) -> str:
+    """A segment with no delineation runs to the next of its level or above, or to the set's end."""
+    segment = document.segments[number]
+    level, end = _level_of(segment), len(segment.components)
+    finer = (
+        document.hierarchy[document.hierarchy.index(level) + 1 :]
+        if level in document.hierarchy
+        else []
+    )
+    for later in islice(document.segments, number + 1, None):
+        if later.components is not segment.components or _level_of(later) not in finer:
+            end = later.first if later.components is segment.components else end
+            break
+    if end <= segment.first:
+        raise InputError("the segment has no delineation, and no ink follows it")
+    return f"{segment.first}-{end - 1}"
+
+
+def _level_of(segment: _Segment) -> str:
+    return "".join(segment.statement.text.upper().split()[:1])
+
+
+def _aspect(resolutions: dict[str, float]) -> float:
+    x, y = resolutions.get("X", 0), resolutions.get("Y", 0)
+    return x / y if 0 < x < np.inf and 0 < y < np.inf else 1.0
 
 
 def _extend(component: _Component, points: _Statement, document: _Document) -> None:
@@ -200,8 +245,7 @@ def _extend(component: _Component, points: _Statement, document: _Document) -> N
 
 def _level(name: str, document: _Document, reading: Reading) -> str:
     """The level asked for, or else the finest that has segments."""
-    heads = (segment.statement.text.upper().split()[:1] for segment in document.segments)
-    found = list(dict.fromkeys(head[0] for head in heads if head))
+    found = list(dict.fromkeys(filter(None, map(_level_of, document.segments))))
     ranked = [level for level in found if level not in document.hierarchy]
     ranked += [level for level in document.hierarchy if level in found]
     if reading.level is None:
@@ -217,13 +261,14 @@ def _level(name: str, document: _Document, reading: Reading) -> str:
 def _label(quoted: str | None) -> str | None:
     if quoted is None:
         return None
-    if "\ufffd" in quoted:
+    if _UNDECODED.search(quoted):
         raise InputError("the label is not UTF-8; save the file as UTF-8, or give --encoding")
     return _unescaped(quoted)
 
 
 def _unescaped(quoted: str) -> str:
-    return re.sub(r"\\(.)", lambda match: _ESCAPES.get(match[1], match[1]), quoted)
+    """A backslash before any other character stays: corpora name symbols that way."""
+    return re.sub(r'\\(["\\ntr])', lambda match: _ESCAPES.get(match[1], match[1]), quoted)
 
 
 def _ink(delineation: str, components: list[_Component], document: _Document) -> Ink:
@@ -265,18 +310,20 @@ def _trace(component: _Component) -> Trace:
     names = [_NAMES.get(name.upper(), name) for name in channels]
     if "x" not in names or "y" not in names:
         raise InputError(f".COORD must name X and Y, not {' '.join(channels)!r}")
-    rows = []
+    rows: list[float] = []
     for part in component.parts:
+        one_line = "\n" not in part.text.strip()  # which may hold many points
         for offset, line in enumerate(part.text.split("\n")):
             if values := line.split():
                 try:
-                    if len(values) != len(channels):
+                    if len(values) % len(channels) if one_line else len(values) != len(channels):
                         raise ValueError
-                    rows.append(list(map(float, values)))
+                    rows += map(float, values)
                 except ValueError:
                     raise InputError(
                         f"line {part.line + offset} of {part.file} should hold the numbers "
                         f"{' '.join(channels)}, not {line.strip()[:40]!r}"
                     ) from None
-    table = np.array(rows)
+    table = np.reshape(rows, (-1, len(channels)))
+    table[:, names.index("y")] *= component.aspect
     return Trace.of({name: table[:, names.index(name)] for name in names})

@@ -2,8 +2,8 @@
 
 import numpy as np
 from jaxtyping import Float, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.core.errors import check_count
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.ink.preprocess import normalized

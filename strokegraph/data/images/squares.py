@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Float
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.core.types import Samples
 from strokegraph.data.images.grey import as_inputs, report_blanks
 from strokegraph.data.images.normalize import normalize_image

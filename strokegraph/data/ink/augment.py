@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.core.errors import InputError, check_number, generator, warn
 from strokegraph.core.modelfile import storable
 from strokegraph.core.types import Seed

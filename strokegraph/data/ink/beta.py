@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from numba import njit
 from numpy.typing import ArrayLike
 
+from strokegraph.core.compiling import njit
 from strokegraph.core.errors import check_number
 from strokegraph.data.ink import kinematics
 from strokegraph.data.ink.batch import InkBatch

@@ -2,8 +2,8 @@
 
 import numpy as np
 from jaxtyping import Float, Int, Real
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.core.errors import check_count, check_number
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.ink.preprocess import normalized, resampled

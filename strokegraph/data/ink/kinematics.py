@@ -4,7 +4,8 @@ from functools import cache
 
 import numpy as np
 from jaxtyping import Float
-from numba import njit
+
+from strokegraph.core.compiling import njit
 
 _HOOK_LENGTH = 0.05
 _HOOK_FRACTION = 0.1

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.core.errors import check_count
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink

@@ -4,23 +4,39 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeGuard
 
-from strokegraph.core.errors import DataWarning, InputError, check_choice, warn
+from strokegraph.core.errors import DataWarning, InputError, check_choice, listed, warn
 from strokegraph.core.types import Frame
 
+_NUMBERING = "id", "no", "nr", "num", "number", "index", "idx"
+
+
+def _numbered(*things: str) -> tuple[str, ...]:
+    return tuple(thing + suffix for thing in things for suffix in ("", *_NUMBERING))
+
+
 ALIASES = {
-    "sample": ("sample", "sampleid", "sampleno", "inkid", "instance", "id"),
-    "stroke": ("stroke", "strokeid", "strokeno", "strokeindex", "trace", "traceid"),
-    "pen": ("pen", "pendown", "penstate", "down"),
+    "sample": (*_numbered("sample", "ink", "instance"), "id"),
+    "stroke": _numbered("stroke", "trace"),
+    "pen": ("pen", "pendown", "penstate", "penstatus", "down", "buttonstatus", "contact"),
     "penup": ("penup",),
     "x": ("x",),
     "y": ("y",),
-    "time": ("time", "t", "timestamp", "timems", "ms"),
-    "label": ("label", "class", "character", "char", "symbol"),
-    "writer": ("writer", "writerid", "subject", "user", "author"),
+    "time": (
+        *(title + unit for title in ("time", "t", "timestamp") for unit in ("", "ms", "sec", "us")),
+        *("ms", "seconds", "timeseconds"),
+    ),
+    "label": ("label", "class", "character", "char", "symbol", "truth"),
+    "writer": _numbered("writer", "subject", "user", "author", "participant"),
     "pressure": ("pressure", "force"),
+}
+_MILLISECONDS = {
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1e3),
+    **dict.fromkeys(["", "ms", "msec", "milliseconds"], 1.0),
+    **dict.fromkeys(["us", "µs", "μs", "microseconds"], 1e-3),
+    **dict.fromkeys(["ns", "nanoseconds"], 1e-6),
 }
 CHANNEL = "channel:"
 """What the title, or the role, of a column starts with if it is a further channel of the ink."""
@@ -38,6 +54,8 @@ class Group:
     label: str
     writer: str
     rows: list[tuple[int, Row]] = field(default_factory=list)
+    clock: float = 1.0
+    """The milliseconds in one unit of its times."""
 
 
 class Traces(NamedTuple):
@@ -49,17 +67,17 @@ class Traces(NamedTuple):
 
 def find_columns(header: Sequence[Hashable], named: Mapping[str, str]) -> dict[str, int]:
     """The column of each role, whatever its case, spaces or unit in brackets."""
-    plain = [_plain(title) for title in header]
+    own = [plain(title) for title in header]
     found = {}
     for role in (role for role in named if not role.startswith(CHANNEL)):
         check_choice(f"the role of a column, if not {CHANNEL}NAME,", role, ALIASES)
-    taken = {_plain(title) for title in named.values()}
+    taken = {plain(title) for title in named.values()}
     for role, aliases in (dict.fromkeys(named, ()) | ALIASES).items():
-        titles = [_plain(named[role])] if role in named else [a for a in aliases if a not in taken]
-        if title := next((title for title in titles if title in plain), None):
-            if plain.count(title) > 1:
+        titles = [plain(named[role])] if role in named else [a for a in aliases if a not in taken]
+        if title := next((title for title in titles if title in own), None):
+            if own.count(title) > 1:
                 raise InputError(f"there are two columns called {title!r}")
-            found[role] = plain.index(title)
+            found[role] = own.index(title)
     for at, title in enumerate(map(str, header)):
         is_channel = title.lower().startswith(CHANNEL) and at not in found.values()
         if is_channel and found.setdefault(CHANNEL + title[len(CHANNEL) :].strip(), at) != at:
@@ -84,18 +102,51 @@ def check_columns(header: Sequence[Hashable], named: Mapping[str, str]) -> dict[
     return found
 
 
-def group_rows(rows: Iterable[tuple[int, Row]]) -> Iterator[Group]:
+def samples_of(
+    header: Sequence[Hashable],
+    found: Mapping[str, int],
+    rows: Iterable[tuple[int, Row]],
+    note: Callable[[str], None] = warn,
+) -> list[Group]:
+    """The samples in a table whose columns were `found`. What is left unused goes to `note`."""
+    listed_rows, titles = list(rows), list(map(str, header))
+    ids = [row.get("sample") for _, row in listed_rows]
+    if "sample" in found and plain(header[found["sample"]]) == "id" and 1 < len(ids) == len({*ids}):
+        found = {role: at for role, at in found.items() if role != "sample"}  # it numbers the rows
+        listed_rows = [(number, {k: row[k] for k in found}) for number, row in listed_rows]
+    named = (at for at, title in enumerate(titles) if plain(title) not in ("", "unnamed0"))
+    if unused := [titles[at] for at in named if at not in found.values()]:
+        note(f"the columns {listed(unused, 8)} are not used; --column ROLE=TITLE gives one a role")
+    if _unit(titles[found["x"]]) != _unit(titles[found["y"]]):
+        note("x and y are titled with different units, and are read as they stand")
+    pressures = {row.get(f"{CHANNEL}pressure", "") for _, row in listed_rows}
+    if (
+        {"pen", "penup", "stroke"}.isdisjoint(found)
+        and {"0", "0.0"} & pressures
+        and len(pressures) > 1
+    ):
+        note("points with no pressure are read as ink, as there is no column for the pen")
+    unit = _unit(titles[found["time"]]) if "time" in found else ""
+    if unit not in _MILLISECONDS:
+        note(f"the unit of time {unit!r} is not known, so times are read as milliseconds")
+    groups = [replace(each, clock=_MILLISECONDS.get(unit, 1.0)) for each in _grouped(listed_rows)]
+    if 2 < len(groups) == len(listed_rows):
+        note("each sample is one point, as the sample, label or writer changes in every row")
+    return groups
+
+
+def _grouped(rows: Iterable[tuple[int, Row]]) -> Iterator[Group]:
     """Samples by sample id, label and writer; a blank among those continues the row before.
 
     With no sample column, a new one also starts where the stroke's number goes back.
     """
     groups: dict[tuple[str | int, ...], Group] = {}
     sample, label, writer, stroke, run = "", "", "", "", 0
-    reused = []
+    reused, implied = [], ""
     for number, row in rows:
         if row.get("sample") not in (None, "", sample):
             sample = row["sample"]
-            met = groups.get((sample,), Group("", ""))  # it may leave its label blank this time
+            met = groups.get((sample,), Group("", implied))  # it may leave its label blank now
             label, writer = met.label, met.writer
         texts = row.get("label") or label, row.get("writer") or writer
         if "sample" not in row and (
@@ -103,6 +154,7 @@ def group_rows(rows: Iterable[tuple[int, Row]]) -> Iterator[Group]:
         ):
             run += 1
         (label, writer), stroke = texts, row.get("stroke") or stroke
+        implied = "" if row.get("writer") else writer  # a table that names it once, for many rows
         key = sample, run, label, writer
         if key not in groups:
             if sample and (sample,) in groups:
@@ -132,7 +184,7 @@ def traces_of(group: Group, number: Callable[[str], float] = float) -> Traces:
             point = []
             for role in ("x", "y", "time") if down else ():
                 if role != "time" or row.get("time", "") != "":
-                    point.append(number(row[role]))
+                    point.append(number(row[role]) * (group.clock if role == "time" else 1))
         except InputError as error:
             raise InputError(f"{role} in row {line}: {error}") from None
         except (KeyError, ValueError):
@@ -160,9 +212,9 @@ def frame_groups(frame: Frame, columns: Mapping[str, str] | None = None) -> Iter
     """The samples in a pandas or Polars data frame."""
     header = list(frame.columns)
     found = check_columns(header, columns or {})
-    cells = [[_cell(value) for value in frame[header[at]].to_list()] for at in found.values()]
+    cells = [[cell_text(value) for value in frame[header[at]].to_list()] for at in found.values()]
     rows = (dict(zip(found, values, strict=True)) for values in zip(*cells, strict=True))
-    return group_rows(enumerate(rows, 1))
+    return iter(samples_of(header, found, enumerate(rows, 1)))
 
 
 def measurement(role: str, cell: str, number: Callable[[str], float]) -> float | None:
@@ -177,14 +229,22 @@ def measurement(role: str, cell: str, number: Callable[[str], float]) -> float |
         return None
 
 
-def _cell(value: object) -> str:
+def cell_text(value: object) -> str:
+    """A typed cell as a file of text would have it."""
     if value is None or type(value).__name__ in ("NAType", "NaTType") or value != value:
         return ""
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def _plain(title: Hashable) -> str:
-    return re.sub(r"[(\[].*[)\]]\s*$|[\W_]", "", str(title)[:200].lower())
+def plain(title: Hashable) -> str:
+    """A title without its case, its punctuation or a unit in brackets."""
+    return re.sub(r"[(\[].*[)\]]\s*$|[\W_]|(?<=[_ ])s$", "", str(title)[:200].lower())
+
+
+def _unit(title: str) -> str:
+    """What a title has in brackets, or a unit of time that it ends in."""
+    found = re.search(r"[(\[](.*)[)\]]\s*$|((?<=[_ ])s|sec|seconds|us)$", title[:200].lower())
+    return (found[1] or found[2] or "").strip() if found else ""
 
 
 def _pen_word(cell: str) -> str:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float, Int
-from numba import njit
 from numpy.typing import ArrayLike
 from scipy.sparse import csc_array
 
+from strokegraph.core.compiling import njit
 from strokegraph.graphmodels.distributions.cpd import Observations
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments
 

@@ -12,7 +12,8 @@ from strokegraph.core.modelfile import storable
 from strokegraph.graphmodels.distributions.cpd import CPD, Observations
 from strokegraph.graphmodels.distributions.gaussian import Scalars
 
-_LEAST_LOG_RATE, _MOST_LOG_RATE = -690.0, 690.0
+_FAR = 50.0
+"""A log rate at zero beyond this is no use to a reader, and soon overflows."""
 
 
 @storable
@@ -20,36 +21,45 @@ _LEAST_LOG_RATE, _MOST_LOG_RATE = -690.0, 690.0
 class Poisson:
     """A count, as a CPD and as the family that fits one.
 
-        count | parents ~ Poisson(rate * exp(weights @ parents))
+        count | parents ~ Poisson(rate * exp(weights @ (parents - origin)))
 
     Source: McCullagh and Nelder, "Generalized Linear Models" (1989).
 
     Attributes:
-        rate: The mean count where the real parents, if any, are zero.
+        rate: The mean count where the real parents, if any, are at the origin.
         weights: One for each number of those parents; with none, they have no effect.
+        origin: By default, zero. A fit moves it only for parents that lie far from there.
 
     Example:
         >>> from strokegraph.graphmodels import DynamicNetwork, Observed, Poisson
         >>> network = DynamicNetwork([Observed("taps", Poisson())])
-        >>> network.fit({"taps": [1, 0, 3, 2, 4]}).cpd("taps")
-        Poisson(rate=2.0, weights=())
+        >>> network.fit({"taps": [1, 0, 3, 2, 4]}).cpd("taps").rate
+        2.0
     """
 
     rate: float = 1.0
     weights: tuple[float, ...] = ()
+    origin: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         check_number("rate", self.rate)
-        object.__setattr__(self, "weights", tuple(np.ravel(self.weights).astype(float).tolist()))
+        for name in ("weights", "origin"):
+            values = tuple(np.ravel(getattr(self, name)).tolist())
+            for each in values:
+                check_number(f"each of a Poisson's {name}", each, least=-1e300)
+            object.__setattr__(self, name, values)
 
     def log_density(self, child: ArrayLike, parents: ArrayLike) -> Scalars:
         """``log p(child | parents)``."""
         counts, log_rates = _counts(child), self._log_rates(parents)
-        return counts * log_rates - np.exp(log_rates) - gammaln(counts + 1)
+        return counts * np.where(counts, log_rates, 0) - np.exp(log_rates) - gammaln(counts + 1)
 
     def sample(self, parents: ArrayLike, rng: np.random.Generator) -> Float[np.ndarray, "... 1"]:
         """Draw a count."""
-        return np.asarray(rng.poisson(np.exp(self._log_rates(parents))), float)[..., None]
+        rates = np.exp(self._log_rates(parents))
+        if np.any(rates > 1e18):
+            raise InputError(f"a Poisson's rate has grown to {rates.max():.3g}, too large to draw")
+        return np.asarray(rng.poisson(rates), float)[..., None]
 
     def moments(
         self, parents: ArrayLike
@@ -66,35 +76,35 @@ class Poisson:
             return Poisson(float(mean), tuple(weights))
         weights += getattr(previous, "weights", ()) or 0
         parents, counts, shares = (each[shares > 0] for each in (data.parents, counts, shares))
+        origin = shares * counts @ parents / mean
+        offsets = parents - origin
 
-        def profile(weights: np.ndarray) -> tuple[float, float, np.ndarray]:
-            """With the best rate for them: the objective, its log, and each sample's share."""
-            logits = parents @ weights
-            total = np.logaddexp.reduce(logits + np.log(shares))
-            log_rate, fitted = np.log(mean) - total, np.exp(logits + np.log(shares) - total)
-            valid = _LEAST_LOG_RATE < log_rate < _MOST_LOG_RATE
-            return (shares * counts) @ (logits - total) if valid else -np.inf, log_rate, fitted
+        def log_total(weights: np.ndarray) -> float:
+            """With the best rate for the weights, the log likelihood falls as this rises."""
+            return np.logaddexp.reduce(offsets @ weights + np.log(shares))
 
-        before, _, fitted = profile(weights)
-        centred = parents - fitted @ parents
-        scales = np.sqrt(fitted @ centred**2)
+        before = log_total(weights)
+        fitted = np.exp(offsets @ weights + np.log(shares) - before)
+        gradient = fitted @ offsets
+        scales = np.sqrt(fitted @ (offsets - gradient) ** 2)
         scales[scales <= 1e-12 * abs(parents).max(axis=0)] = np.inf
-        centred /= scales
-        gradient = (shares * counts / mean) @ centred
-        step = np.linalg.lstsq((centred.T * fitted) @ centred, gradient)[0] / scales
-        tries = (weights + step / 2**halvings for halvings in range(30))
-        weights = next((each for each in tries if profile(each)[0] >= before), weights)
-        return Poisson(float(np.exp(profile(weights)[1])), tuple(weights))
+        standard = (offsets - gradient) / scales
+        step = np.linalg.lstsq((standard.T * fitted) @ standard, gradient / scales)[0] / scales
+        tries = (weights - step / 2**halvings for halvings in range(30))
+        weights = next((each for each in tries if log_total(each) <= before), weights)
+        log_rate = np.log(mean) - log_total(weights)
+        if abs(origin @ weights) < _FAR:
+            return Poisson(float(np.exp(log_rate - origin @ weights)), tuple(weights))
+        return Poisson(float(np.exp(log_rate)), tuple(weights), tuple(origin))
 
     def _log_rates(self, parents: ArrayLike) -> Scalars:
         parents = np.asarray(parents, float)
-        if self.weights and len(self.weights) != parents.shape[-1]:
+        if not {len(self.weights), len(self.origin)} <= {0, parents.shape[-1]}:
             raise InputError(
                 f"a Poisson has {len(self.weights)} weights for {parents.shape[-1]} real parents"
             )
-        logits = parents @ (self.weights or np.zeros(parents.shape[-1]))
-        log_rate = np.log(self.rate) if self.rate else _LEAST_LOG_RATE
-        return np.clip(log_rate + logits, _LEAST_LOG_RATE, _MOST_LOG_RATE)
+        logits = (parents - (self.origin or 0)) @ (self.weights or np.zeros(parents.shape[-1]))
+        return np.minimum(logits + (np.log(self.rate) if self.rate else -np.inf), 700)
 
 
 def _counts(child: ArrayLike) -> Float[np.ndarray, "..."]:

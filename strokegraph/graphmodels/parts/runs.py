@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Float32, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.preprocess import boxes, normalized
 

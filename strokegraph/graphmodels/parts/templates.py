@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Float32, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.data.ink.batch import InkBatch, spans
 from strokegraph.graphmodels.parts.runs import Runs, X, Y, runs_of

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments
 from strokegraph.graphmodels.distributions.grouped import add_outer_products
 from strokegraph.graphmodels.stroke.structure import StrokeGraph

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Float32, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.core.threads import map_ranges
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.measurements import Measurements

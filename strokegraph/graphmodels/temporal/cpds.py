@@ -73,11 +73,16 @@ def table_of(
     axes = [*(template.discretes[parent.name] for parent in family.discrete), own]
 
     def listing(value: Any, depth: int) -> object:
-        named = depth < len(axes) and axes[depth].names
-        if named and hasattr(value, "iloc"):
-            value = value.T if value.ndim == 2 else value
-        elif not isinstance(value, Mapping) or depth == len(axes):
+        if depth == len(axes):
             return value
+        if hasattr(value, "iloc") and type(value.index).__name__ != "RangeIndex":
+            value = value.T
+        elif not isinstance(value, Mapping) and not hasattr(value, "columns"):
+            return (
+                [listing(each, depth + 1) for each in value] if isinstance(value, list) else value
+            )
+        elif not isinstance(value, Mapping):
+            return [listing(row, depth + 1) for _, row in value.iterrows()]
         if set(value.keys()) != set(labels := axes[depth].labels):
             raise InputError(
                 f"the table of {name!r} needs an entry for each state of {axes[depth].name!r}, "
@@ -85,7 +90,11 @@ def table_of(
             )
         return [listing(value[label], depth + 1) for label in labels]
 
-    return _shaped(f"the table of {name!r}", listing(given, 0), (*family.shape, own.states))
+    what, shape = f"the table of {name!r}", (*family.shape, own.states)
+    table = _numbers(what, listing(given, 0), shape)
+    if table.ndim == 1 and any(parent.lag for parent in family.discrete) and np.ptp(table) > 0:
+        warn(f"{what} has one row for all its parents' states; the first step's needs initial=True")
+    return _shaped(what, table, shape)
 
 
 def part_of(
@@ -95,19 +104,22 @@ def part_of(
     family, size = template.families[slice_][name], template.reals[name].size
     own = {"weights": (size, family.width), "bias": (size,), "covariance": (size, size)}[part]
     what, shape = f"the {part} of {name!r}", (*family.shape, *own)
-    if not family.width and part == "weights":
-        return np.zeros(shape)
     values = _numbers(what, given, shape)
+    if not family.width and part == "weights":
+        if np.nan_to_num(values).any():
+            when = " in the first step" * (not slice_)
+            warn(f"{what} are not used, as it has no real parent{when}")
+        return np.zeros(shape)
     if values.shape == family.shape and max(own) == 1:  # a number for each case
         values = values.reshape(shape)
     rows, columns = (1, 1, *values.shape)[-2:]
     values = _shaped(what, values, shape)
     if part == "covariance":
         return _covariance(what, values * np.eye(size) if rows == columns == 1 else values)
-    if part == "weights" and size > 1 and rows == 1:
+    if part == "weights" and size > 1 and 1 in (rows, columns) and not np.isnan(values).all():
         edges = np.cumsum([0, *(template.reals[parent.name].size for parent in family.real)])
         for a, b in pairwise(edges):
-            if b - a == size and columns == 1:
+            if b - a == size and rows == columns == 1:
                 values[..., a:b] = np.where(np.eye(size), values[..., a:b], 0)
             elif b - a > 1 and values[..., a:b].any():
                 warn(f"{what} are repeated to fill a {size} x {b - a} matrix; give it whole")
@@ -121,7 +133,7 @@ def _covariance(what: str, values: np.ndarray) -> np.ndarray:
         scaled = values / spreads[..., None] / spreads[..., None, :]
         if np.allclose(scaled, scaled.mT) and np.linalg.eigvalsh(scaled).min() > 1e-15:
             return (values + values.mT) / 2
-    raise InputError(f"{what} must be symmetric and positive definite")
+    raise InputError(f"{what} must be a number, or a whole matrix, symmetric and positive definite")
 
 
 def _own(template: Template, name: str, slice_: int, given: object) -> np.ndarray:

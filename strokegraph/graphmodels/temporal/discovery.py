@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from numpy.typing import ArrayLike
 
-from strokegraph.core.errors import check_count, generator
+from strokegraph.core.errors import InputError, check_count, generator, warn
 from strokegraph.graphmodels.temporal.evidence import Steps, read
 from strokegraph.graphmodels.temporal.learning.edges import FamilyScores, best_parents
 from strokegraph.graphmodels.temporal.network import DynamicNetwork
@@ -51,4 +51,8 @@ def learn_network(
         [edge for edge in edges if edge[2]],
     )
     network = DynamicNetwork(list(template.variables.values()), within, between)
-    return network.fit(sequences, lengths=lengths, seed=seed)
+    try:
+        return network.fit(sequences, lengths=lengths, seed=seed)
+    except InputError as error:  # inference over the gaps may be out of reach
+        warn(f"the edges are learned, and the CPDs are not: {error}")
+        return network

@@ -146,7 +146,11 @@ def read_step(template: Template, values: Any, time: int) -> Evidence:
     """One step, given as a value for each variable."""
     if not hasattr(values, "keys"):
         raise InputError("a step maps the names of variables to their values")
-    if hasattr(values, "to_frame"):  # a row of a data frame
+    if hasattr(values, "columns"):
+        evidence = read(template, values)
+        if len(evidence) != 1:
+            raise InputError(f"a step is one row, and this data frame has {len(evidence)}")
+    elif hasattr(values, "iloc"):  # a row of a data frame
         evidence = read(template, values.astype(object).to_frame().T)
     elif values:
         evidence = read(template, {name: _one_row(value) for name, value in values.items()})
@@ -157,7 +161,8 @@ def read_step(template: Template, values: Any, time: int) -> Evidence:
 
 def _one_row(value: object) -> object:
     if isinstance(value, SoftEvidence):
-        return SoftEvidence([value.likelihoods])  # type: ignore[arg-type]
+        row: Any = value.likelihoods
+        return SoftEvidence(row.to_frame().T if hasattr(row, "to_frame") else [row])
     return value[None] if isinstance(value, np.ndarray) else [value]
 
 
@@ -169,7 +174,8 @@ def _columns(template: Template, sequence: Any) -> Steps:
         return _frame_columns(template, sequence)
     if not isinstance(sequence, Mapping) or not sequence:
         raise InputError(
-            "a sequence is a data frame, or maps the names of variables to their values by step"
+            "a sequence is a data frame, or maps the names of variables to their values by step; "
+            f"not a {type(sequence).__name__}"
         )
     for name in sequence:
         template.variable(name)
@@ -199,6 +205,13 @@ def _length(columns: Steps) -> int:
         lengths = {*map(len, columns.values())}
     except TypeError:
         raise InputError("each variable of a sequence needs a list of values, one a step") from None
+    series = (
+        [each.index for each in columns.values() if hasattr(each, "iloc")]
+        if len(columns) > 1
+        else []
+    )
+    if len(lengths) == 1 and not all(each.equals(series[0]) for each in series[1:]):
+        warn("a sequence's series have different indexes, and are paired by position")
     if len(lengths) > 1 or 0 in lengths:
         raise InputError(f"a sequence's variables need one length above 0, not {sorted(lengths)}")
     return lengths.pop()
@@ -293,11 +306,12 @@ def _numbers(
 
 
 def _states(variable: Discrete, given: np.ndarray, evidence: Evidence) -> Int[np.ndarray, " steps"]:
-    """Names, or numbers if the names are none or are text, as numbers."""
+    """States by number. They may be given so, unless their names could be taken for numbers."""
     name, names, values = variable.name, variable.names, given.ravel()
-    numbered = all(isinstance(each, str) for each in names or ())
+    numbered = all(isinstance(each, str) and not each.isdecimal() for each in names or ())
     if names and (values.dtype == object or not numbered):
         lookup: dict[object, int] = {k: k for k in range(variable.states * numbered)}
+        lookup |= {int(str(each)): k for k, each in enumerate(names) if str(each).isdecimal()}
         lookup |= {each: k for k, each in enumerate(names)}
         rows = (-1 if v != v else lookup.get(v, -2) if v.__hash__ else -2 for v in values.tolist())
         states = np.fromiter(rows, np.int64, len(values))
@@ -328,8 +342,13 @@ def _soft(
     for column, steps in zip(columns, sizes, strict=True):
         shape = steps, variable.states
         given: Any = column.likelihoods if isinstance(column, SoftEvidence) else np.ones(shape)
-        if variable.names and set(getattr(given, "columns", ())) == set(variable.names):
+        if (titles := list(getattr(given, "columns", ()))) and set(titles) == set(variable.labels):
             given = given[variable.labels]
+        elif titles and titles != list(range(variable.states)):
+            raise InputError(
+                f"soft evidence on {variable.name!r} needs the columns {listed(variable.labels)}, "
+                f"not {listed(titles)}"
+            )
         try:
             values: np.ndarray = np.ma.filled(np.ma.array(given, float, copy=True), np.nan)
         except (TypeError, ValueError):

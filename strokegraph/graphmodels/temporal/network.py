@@ -1,6 +1,7 @@
 """A dynamic Bayesian network: an initial and a transition network, unrolled over time."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import deepcopy
 from typing import TYPE_CHECKING, Any, Self
 
 import networkx as nx
@@ -13,6 +14,7 @@ from strokegraph.core.errors import (
     check_flag,
     check_number,
     generator,
+    listed,
     warn,
 )
 from strokegraph.core.files import PathLike
@@ -138,8 +140,8 @@ class DynamicNetwork:
         A variable with the same parents in both networks has one CPD.
         """
         whole = checked(self._template, name, not initial, cpd)
-        for cpds in (self._cpds, self._by_hand):
-            put(self._template, cpds, name, not initial, whole)
+        put(self._template, self._cpds, name, not initial, whole)
+        put(self._template, self._by_hand, name, not initial, deepcopy(whole))
         return self
 
     def log_likelihood(
@@ -193,6 +195,8 @@ class DynamicNetwork:
     ) -> Belief:
         """Every variable at each of the next `steps`; with no sequence, at each of the first."""
         check_count("steps", steps)
+        if isinstance(sequence, int):
+            raise InputError(f"for a forecast from no evidence, call forecast(steps={sequence})")
         if _is_empty(sequence):
             sequence, evidence = None, Evidence.blank(self._template, np.arange(steps))
         else:
@@ -220,7 +224,7 @@ class DynamicNetwork:
         rng = generator(seed).spawn(1)[0]  # apart from the stream that may have drawn the evidence
         return [
             Trajectory.of(template, values, posterior.approximate, index_of(sequence))
-            for values in trajectories.drawn(posterior, n, rng)
+            for values in trajectories.posterior_draws(posterior, n, rng)
         ]
 
     def fit(
@@ -262,11 +266,12 @@ class DynamicNetwork:
             check_number("floor", floor, least=1e-12)
         if warm_start is not None:
             check_flag("warm_start", warm_start)
+        start = self._cpds if warm_start is None or warm_start else self._by_hand
+        latest = self._cpds[0] | start[0], self._cpds[1] | start[1]
         evidence, constraints = (
             read(template, sequences, lengths),
-            Constraints(template, fixed, self._cpds),
+            Constraints(template, fixed, latest),
         )
-        start = self._cpds if warm_start is None or warm_start else self._by_hand
         guesser = Guesser(template, evidence, start, constraints, floor)
         if self.convergence_ and warm_start is None:
             warn(
@@ -275,6 +280,9 @@ class DynamicNetwork:
             )
         elif guesser.is_complete and (restarts or 1) > 1:
             warn("restarts has no effect: every CPD has a value to start from")
+        parents = {parent for parent, _, _ in template.every_edge}
+        if unseen := sorted(guesser.unknown - parents - start[1].keys()):
+            warn(f"the data says nothing of {listed(unseen)}, so their CPDs are mere guesses")
         tries = (restarts or _RESTARTS) if guesser.is_random else 1
         plan, rng = Plan(template, evidence), generator(seed)
         runs = [
@@ -295,21 +303,15 @@ class DynamicNetwork:
         """The unrolled network with its CPDs, over nodes such as ``rain_0`` and ``pen[1]_3``.
 
         pgmpy's networks are all discrete or all Gaussian. So for one with both, this gives the
-        Gaussians, and `given` must have the values of their discrete parents at each step.
+        Gaussians, and `given` must have their discrete parents at each step; it reads no more.
         """
         check_count("steps", steps)
         template, cpds = self._template, self._complete()
         evidence = Evidence.blank(template, np.arange(steps))
         if given is not None:
             evidence = read(template, given, reveal=True)
-            if (
-                len(evidence) != steps
-                or not template.reals
-                or not evidence.missing.keys() >= template.reals.keys()
-            ):
-                raise InputError(
-                    f"`given` takes only the Gaussians' discrete parents, at {steps} steps"
-                )
+            if len(evidence) != steps or not template.reals:
+                raise InputError(f"`given` takes the Gaussians' discrete parents, at {steps} steps")
         if template.reals:
             return unrolling.gaussians_to_pgmpy(template, cpds, evidence)
         return unrolling.discrete_to_pgmpy(template, cpds, steps)

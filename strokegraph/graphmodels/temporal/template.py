@@ -1,6 +1,6 @@
 """The structure of a dynamic network: its variables, and the edges of its two slices."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence, Set
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -47,6 +47,8 @@ class Discrete:
         names: Sequence[Hashable] | None = None,
     ) -> None:
         if isinstance(states, Iterable) and not isinstance(states, str):
+            if isinstance(states, Set):
+                raise InputError(f"the states of {name!r} need an order, so give them in a list")
             names = list(states)
             states = len(names)
         if names is not None:
@@ -224,6 +226,8 @@ def _check_variable(variable: object) -> None:
         raise InputError(f"{variable!r} must be a Gaussian, a Discrete or an Observed, with a name")
     size = variable.states if isinstance(variable, Discrete) else variable.size
     check_count(f"the size of {variable.name!r}", size)
+    if isinstance(variable.hidden, str):
+        raise InputError(f"hidden must be True or False, not {variable.hidden!r}")
     family = getattr(variable, "family", None)
     if isinstance(family, type) or not isinstance(family, CPDFamily | None):
         raise InputError(

@@ -115,7 +115,7 @@ def test_odd_columns_and_code_pages_are_named(read):
         ("(character (value a) (strokes ((1 2)(3", "cut short"),
         ("START\n1,2,x\n", "line 2"),
         ('{"drawing": [[[1, 2], [3]]]}', "equal length"),
-        ("<svg><path/></svg>", "only SVG that strokegraph wrote"),
+        ("<svg><path/></svg>", "no paths or lines"),
     ],
 )
 def test_doubt_is_named(read, content, message):

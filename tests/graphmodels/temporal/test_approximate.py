@@ -8,6 +8,8 @@ import strokegraph as sg
 from strokegraph.graphmodels import LinearGaussian, ParticleFilter, SwitchingKalman
 from tests.graphmodels.temporal.by_hand import Enumeration, hmm, prefix, switching
 
+pytestmark = pytest.mark.xdist_group("temporal")  # so that one worker compiles the kernels
+
 SEEN = {"y": switching().sample(9, seed=3)["y"]}
 
 

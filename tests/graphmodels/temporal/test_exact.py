@@ -31,6 +31,8 @@ from tests.graphmodels.temporal.by_hand import (
     umbrella,
 )
 
+pytestmark = pytest.mark.xdist_group("temporal")  # so that one worker compiles the kernels
+
 SEEDS = range(20)
 
 

@@ -17,7 +17,10 @@ from strokegraph.graphmodels import (
 )
 from tests.graphmodels.temporal.by_hand import NAN, hmm, randomized, tracker, umbrella
 
-pytestmark = pytest.mark.filterwarnings("error::strokegraph.DataWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::strokegraph.DataWarning"),
+    pytest.mark.xdist_group("temporal"),
+]
 
 
 def plane():
@@ -159,3 +162,36 @@ def test_a_file_with_a_cpd_of_the_wrong_shape_is_refused():
     state["cpds"][1]["s"] = np.full((3, 3), 1 / 3)
     with pytest.raises(sg.InputError, match="shape"):
         DynamicNetwork.from_state(state)
+
+
+def test_labels_of_pandas_are_never_dropped_in_silence():
+    glimpse = SoftEvidence(pd.Series({"yes": 1.0, "no": 0.0}))
+    found = umbrella().online().step({"umbrella": glimpse}).probability["rain"]
+    assert_allclose(found, umbrella().filter({"umbrella": ["yes"]}).probability["rain"])
+    with pytest.raises(sg.InputError, match="needs the columns 'no', 'yes'"):
+        umbrella().filter({"umbrella": SoftEvidence(pd.DataFrame({"Yes": [1], "No": [0]}))})
+    shares = pd.Series([0, 1, 1, 1]).value_counts(normalize=True)
+    assert_allclose(DynamicNetwork([Discrete("a")]).set_cpd("a", shares).cpd("a"), [0.25, 0.75])
+    with pytest.warns(sg.DataWarning, match="different indexes"):
+        hmm().smooth({"y": shares, "s": shares[::-1]})
+    digits = DynamicNetwork([Discrete("q", ["1", "2"])]).fit({"q": [1, 1, 1, 2]})
+    assert_allclose(digits.cpd("q"), [0.75, 0.25])
+
+
+@pytest.mark.parametrize(
+    ("build", "name", "cpd", "message"),
+    [
+        (umbrella, "rain", [0.9, 0.1], "initial=True"),
+        (plane, "x", LinearGaussian([[0.5], [0.9]], 0, 1), "repeated to fill"),
+        (hmm, "y", LinearGaussian([[5, 6]], 0, 1), "no real parent"),
+    ],
+)
+def test_a_doubtful_cpd_is_reported(build, name, cpd, message):
+    with pytest.warns(sg.DataWarning, match=message):
+        build().set_cpd(name, cpd)
+
+
+def test_the_next_step_of_known_variables_needs_no_joint_state():
+    network = randomized(DynamicNetwork([Discrete("w", 3)], temporal=[("w", "w", 7)]))
+    found = network.forecast({"w": [0, 2, 1, 1, 1, 1, 1, 1]}).probability["w"]
+    assert_allclose(found[0], network.cpd("w")[2])

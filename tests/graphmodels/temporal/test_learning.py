@@ -28,7 +28,10 @@ from tests.graphmodels.temporal.by_hand import (
     tracker,
 )
 
-pytestmark = pytest.mark.filterwarnings("error::strokegraph.DataWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::strokegraph.DataWarning"),
+    pytest.mark.xdist_group("temporal"),
+]
 scarce = pytest.mark.usefixtures("scarce_data")
 SEEDS = range(12)
 LOCAL_LEVEL = {name: {"weights": 1, "bias": 0} for name in "xy"}
@@ -36,7 +39,7 @@ LOCAL_LEVEL = {name: {"weights": 1, "bias": 0} for name in "xy"}
 
 @pytest.fixture
 def scarce_data():
-    warnings.filterwarnings("ignore", ".*(too few steps|the floor holds)")
+    warnings.filterwarnings("ignore", ".*(too few steps|the floor holds|mere guesses)")
 
 
 @pytest.fixture(scope="module")
@@ -270,3 +273,29 @@ def test_independent_variables_get_no_edges_and_hidden_ones_are_refused():
     assert not found.edges + found.temporal
     with pytest.raises(sg.InputError, match="not hidden"):
         learn_network(hmm().variables.values(), {"y": data["y"]})
+
+
+def test_a_poisson_regression_does_not_depend_on_its_parents_origin():
+    years, fits = np.arange(20.0), []
+    counts = np.random.default_rng(0).poisson(np.exp(0.5 * years))
+    for first in (0, 2005):
+        network = DynamicNetwork([Gaussian("t"), Observed("n", Poisson())], [("t", "n")])
+        fits.append(network.fit({"t": first + years, "n": counts}).cpd("n").weights)
+    assert_allclose(fits, 0.5, atol=0.005)
+
+
+def test_false_and_nan_leave_parts_free_and_a_fresh_start_keeps_what_was_set():
+    data = {"x": 10 + np.random.default_rng(0).normal(size=(300, 2))}
+    network = DynamicNetwork([Gaussian("x", 2)], temporal=[("x", "x")])
+    network.set_cpd("x", LinearGaussian(0.5, 3, 1)).fit(data, fixed={"x": {"weights": NAN}})
+    assert network.cpd("x").weights.all()
+    network.fit(data, fixed={"x": {"weights": True, "bias": False}}, warm_start=False)
+    assert_allclose(network.cpd("x").weights, np.eye(2) / 2)
+    assert_allclose(network.cpd("x").bias, 5, atol=0.1)
+
+
+def test_what_the_data_cannot_teach_is_reported():
+    with pytest.warns(sg.DataWarning, match="'y' have too few steps"):
+        hmm().fit({"y": 1000 + np.arange(9.0)})
+    with pytest.warns(sg.DataWarning, match="says nothing of 'z'"):
+        DynamicNetwork([Gaussian("y"), Gaussian("z")]).fit({"y": [1, 2, 4]})

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float32, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian
 from strokegraph.graphmodels.parts.prior import AFFINE, ATTACHED, BEND, FIELD, PART, POSITION, SHIFT
 from strokegraph.graphmodels.parts.runs import X, Y, set_headings

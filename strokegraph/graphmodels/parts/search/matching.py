@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Float32, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.graphmodels.parts.prior import (
     BACKWARDS,
     HEADING,

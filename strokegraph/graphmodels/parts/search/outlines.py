@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Float32, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.graphmodels.parts.runs import COS, SIN, Runs, X, Y
 
 _ORIENTATIONS, _GRID, _REACH, _BLUR = 4, 9, 1.8, 0.27

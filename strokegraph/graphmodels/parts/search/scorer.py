@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Float32, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.core.threads import map_ranges
 from strokegraph.graphmodels.mixtures import class_mixtures

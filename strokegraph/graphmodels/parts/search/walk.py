@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Float32, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.graphmodels.parts.prior import (
     CLUTTER,
     CORNER,
@@ -190,7 +190,7 @@ def _costs(states: States, weights: Float32[np.ndarray, " terms"], width: int) -
     return _Costs(enter, leave, steps)
 
 
-@njit(nogil=True, fastmath=True, _nrt=False)  # type: ignore[call-overload]
+@njit(nogil=True, fastmath=True, _nrt=False)
 def _forward(
     emissions: Float32[np.ndarray, "points padded"],
     pen: Pen,
@@ -224,7 +224,7 @@ def _forward(
         )
 
 
-@njit(nogil=True, fastmath=True, _nrt=False)  # type: ignore[call-overload]
+@njit(nogil=True, fastmath=True, _nrt=False)
 def _advance(
     before: Float32[np.ndarray, " columns"],
     now: Float32[np.ndarray, " columns"],
@@ -232,7 +232,7 @@ def _advance(
     steps: Float32[np.ndarray, "4 padded"],
     lift: float,
     enter: Float32[np.ndarray, " padded"],
-    jump: float,
+    jump: np.float32,
     leave: Float32[np.ndarray, " padded"],
 ) -> np.float32:
     """Fill in the next row of costs, and return the least cost of leaving it.

@@ -7,8 +7,8 @@ segmentations that have just those marginals, and with them the same expected st
 
 import numpy as np
 from jaxtyping import Float, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.graphmodels.stroke.learning.maximization import Assignment
 from strokegraph.graphmodels.stroke.paths import Paths
 from strokegraph.graphmodels.stroke.search.grid import Search, Segments, segments_of

@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Float, Float32, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.graphmodels.stroke.paths import X, Y
 from strokegraph.graphmodels.stroke.search.grid import Grid
 from strokegraph.graphmodels.stroke.search.lanes import (
@@ -179,7 +179,7 @@ def _to_lanes(table: Table, first: int, starts: Int[np.ndarray, " lanes"], out: 
         transpose(table.values, starts, min(row, size - TILE), out)
 
 
-@njit(nogil=True, _nrt=False)  # type: ignore[call-overload]  # no reference counts in the hot loop
+@njit(nogil=True, _nrt=False)  # no reference counts in the hot loop
 def _forward(program: Program, grid: Grid, block: _Block, summed: bool) -> None:
     """Dynamic programming over (cut, position), keeping the best history for each."""
     strokes, width = len(grid.lows) - 1, grid.positions[-1] + 1

@@ -13,10 +13,12 @@ from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeAlias
 
 from llvmlite import ir
-from numba import extending, njit, types
+from numba import extending, types
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import models, overload, register_model
+
+from strokegraph.core.compiling import njit
 
 LANES = 32
 TILE = 16

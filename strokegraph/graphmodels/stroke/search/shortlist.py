@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.core.errors import check_count
 from strokegraph.core.modelfile import storable
 from strokegraph.core.threads import map_ranges

@@ -64,7 +64,7 @@ class FamilyScores:
         cases, examples = numbered((self._columns[each] for each in switches), self._steps)
         child = self._columns[Parent(name, 0)]
         if name in discretes:
-            fit = _entropy(cases) - _entropy(numbered([cases, child], self._steps)[0])
+            fit = _n_log_n(numbered([cases, child], self._steps)[0]) - _n_log_n(cases)
             parameters = discretes[name].states - 1
         else:
             rows = np.hstack(
@@ -77,10 +77,10 @@ class FamilyScores:
         return float(fit - cells * parameters * np.log(self._steps) / 2)
 
 
-def _entropy(numbers: np.ndarray) -> float:
-    """``-Σ n log n`` over the counts of some numbers."""
+def _n_log_n(numbers: np.ndarray) -> float:
+    """``Σ n log n`` over the counts of some numbers."""
     counts = np.bincount(numbers)
-    return -float(counts @ np.log(counts))
+    return float(counts @ np.log(counts))
 
 
 def _gaussian_fit(moments: Moments, size: int) -> float:

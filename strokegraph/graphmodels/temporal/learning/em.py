@@ -74,7 +74,7 @@ def best(runs: list[Run], max_iter: int, tol: float) -> tuple[Cpds, Convergence]
             "as some of its values are predicted almost exactly; see fit's setting `floor`"
         )
     if names := sorted(name for name, slice_ in run.last.scarce if slice_):
-        warn(f"some cases of {listed(names)} have too few steps to learn a covariance from")
+        warn(f"some cases of {listed(names)} have too few steps to learn from, and keep old values")
     drop = 0 if run.approximate else -np.diff(run.objective).min(initial=0)
     if drop > _ROUNDING:
         warn(

@@ -47,12 +47,14 @@ class Constraints:
                 raise InputError(f"fixed[{name!r}] must be True, or name parts of its CPD")
 
     def _add(self, name: str, part: str, value: object) -> None:
-        """With no value, a part keeps the one that is set."""
+        """With None or True, a part keeps the value that is set."""
         template, variable = self._template, self._template.variables[name]
         parts = {Discrete: ["table"], Gaussian: list(PARTS)}.get(type(variable), [])
         check_choice(
             f"a fixed part of {name!r}", part, [*parts, *["initial"] * (not template.is_tied(name))]
         )
+        if value is False:
+            return
         if value is None or value is True:
             cpd = require(template, self._cpds, name, part != "initial")
             value = getattr(cpd, part) if part in PARTS else cpd

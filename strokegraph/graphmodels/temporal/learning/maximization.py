@@ -123,6 +123,7 @@ class Maximization:
         cases, floors, size = flat(new), self._floors[name], old.bias.shape[-1]
         for case, moments in self._moments(name, slice_).items():
             if not moments.count > _TOO_FEW:
+                self._found.scarce.add((name, slice_))
                 continue
             change, scatter = _regression(moments, free_entries[case], cases.covariance[case])
             cases.weights[case] += change[:, :-1]

@@ -12,7 +12,7 @@ from strokegraph.graphmodels.temporal.queries.posterior import Marginals, Poster
 from strokegraph.graphmodels.temporal.results import Belief, Pairwise
 from strokegraph.graphmodels.temporal.template import Gaussian, Parent
 
-Moments = tuple[np.ndarray, np.ndarray]
+Gaussians = tuple[np.ndarray, np.ndarray]
 """Means and covariances, with a row for each step."""
 
 
@@ -61,7 +61,7 @@ def _discrete(
     return found
 
 
-def _real(posterior: Posterior, marginals: Marginals, name: str) -> Moments:
+def _real(posterior: Posterior, marginals: Marginals, name: str) -> Gaussians:
     plan = posterior.plan
     if name in plan.layout.latent:
         return _of_vector(marginals, plan.layout.places[Parent(name, 0)])
@@ -79,7 +79,7 @@ def _real(posterior: Posterior, marginals: Marginals, name: str) -> Moments:
     return mean, covariance
 
 
-def _of_vector(marginals: Marginals, places: np.ndarray) -> Moments:
+def _of_vector(marginals: Marginals, places: np.ndarray) -> Gaussians:
     covariances = marginals.covariances[:, places[:, None], places]
     return _mixed(
         (marginals.weights[:, k], marginals.means[:, k, places], covariances.take(numbers, axis=0))
@@ -89,7 +89,7 @@ def _of_vector(marginals: Marginals, places: np.ndarray) -> Moments:
 
 def _gaussian(
     posterior: Posterior, marginals: Marginals, name: str, group: Group
-) -> Iterable[tuple[np.ndarray, *Moments]]:
+) -> Iterable[tuple[np.ndarray, *Gaussians]]:
     for case, weights, means, loading, numbers, noise in components(
         posterior, marginals, name, group
     ):
@@ -101,7 +101,7 @@ def _gaussian(
 
 def _own(
     posterior: Posterior, marginals: Marginals, name: str, group: Group
-) -> Iterable[tuple[np.ndarray, *Moments]]:
+) -> Iterable[tuple[np.ndarray, *Gaussians]]:
     """NaN, unless the CPD has a method ``moments(parents)`` and the parents are known."""
     cpds, (steps, size) = posterior.cpds[group.slice_][name].take(group.cases), group.child.shape
     known = ~np.isnan(group.parents).any(axis=1)
@@ -112,7 +112,7 @@ def _own(
         yield weights, mean, covariance
 
 
-def _mixed(parts: Iterable[tuple[np.ndarray, *Moments]]) -> Moments:
+def _mixed(parts: Iterable[tuple[np.ndarray, *Gaussians]]) -> Gaussians:
     """The moments of a mixture at each step, from its components' weights and moments."""
     (weights, mean, covariance), *others = parts
     for more, other, spread in others:

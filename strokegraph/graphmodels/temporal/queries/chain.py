@@ -2,8 +2,8 @@
 
 import numpy as np
 from jaxtyping import Float, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.core.errors import InputError, listed
 from strokegraph.graphmodels.distributions.cpd import CPD
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
-from numba import njit
 
+from strokegraph.core.compiling import njit
 from strokegraph.core.errors import InputError
 from strokegraph.graphmodels.distributions.grouped import by_owner
 from strokegraph.graphmodels.temporal.evidence import Evidence, is_blank
@@ -83,9 +83,12 @@ class Plan:
 
     def __init__(self, template: Template, evidence: Evidence, also: Collection[str] = ()) -> None:
         self.template, self.evidence = template, evidence
-        parents = {parent for parent, _, _ in template.every_edge}
-        unknown = {k for k in evidence.missing if k in parents or template.variables[k].hidden}
-        tracked = {*unknown, *also}
+        tracked = {name for name in evidence.missing if template.variables[name].hidden}
+        tracked.update(also)
+        for parent, _, lag in template.every_edge:  # a gap counts if a child depends on it
+            if parent in evidence.missing and parent not in tracked:
+                gaps = evidence.missing[parent][: max(len(evidence) - lag, 0)]
+                tracked.update([parent] * bool((gaps & (evidence.times[lag:] >= lag)).any()))
         self.layout = Layout(
             template, [k for k in tracked if not isinstance(template.variables[k], Observed)]
         )
@@ -175,7 +178,7 @@ class Plan:
     ) -> Contexts:
         evidence, template = self.evidence, self.template
         known = {
-            part: evidence.column(part)
+            part: evidence.column(part).clip(0)  # a gap here is one that no child reads
             for part in parents
             if part.name in template.discretes and part.name not in self.layout.chain
         }

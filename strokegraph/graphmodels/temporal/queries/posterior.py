@@ -203,7 +203,7 @@ class Trellis(Posterior):
         self.check_possible()
         return switching.sample(self._layers, self.plan.layout.states, uniforms)
 
-    def _by_mode(self, found: switching.Marginals) -> Marginals:
+    def _by_mode(self, found: switching.Beliefs) -> Marginals:
         states, (weights, means, covariances) = found
         shape = len(states), len(self.plan.layout.examples)
         numbers, means = (

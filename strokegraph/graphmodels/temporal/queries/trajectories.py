@@ -23,7 +23,7 @@ def likeliest(posterior: Posterior) -> Values:
     return _along(posterior, posterior.best_path()[None], None)
 
 
-def drawn(posterior: Posterior, count: int, rng: np.random.Generator) -> list[Values]:
+def posterior_draws(posterior: Posterior, count: int, rng: np.random.Generator) -> list[Values]:
     """Draws of every variable: the states, the vectors given those, and then the leaves."""
     plan, steps = posterior.plan, len(posterior.plan.evidence)
     tracked = _along(posterior, posterior.paths(rng.random((count, steps))), rng)
