@@ -13,6 +13,7 @@ MOVED = {
     "data.beta": ["data.ink.beta"],
     "data.drawing": ["data.thumbnails"],
     "data.features": ["data.ink.features"],
+    "data.formats.inkml_trace": ["data.formats.inkml.trace"],
     "data.image_features": ["data.images.features"],
     "data.images": ["data.images.grey", "data.images.normalize", "data.modality"],
     "data.ink": ["data.ink.traces", "data.ink.batch"],

@@ -43,7 +43,7 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
     """The samples of one file: a record a line, or one JSON value that spans several lines."""
     lines, note = list(reading.lines(name)), partial(reading.note, name)
     if lines and (lines[0][1].startswith("[") or not _is_whole(lines[0][1], lines[1:])):
-        whole = _parse("\n".join(line for _, line in lines))
+        whole = _parse((reading.text(name) or "").lstrip("\ufeff"))
         records = whole if isinstance(whole, list) and not _is_one_ink(whole) else [whole]
         _check_holds_ink(records, reading)
         for number, record in enumerate(records, 1):
@@ -87,9 +87,8 @@ def _parse(line: str) -> object:
     try:
         return json.loads(line)
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"not one whole JSON object ({error.msg} at column {error.colno})"
-        ) from None
+        place = f"line {error.lineno}, " * ("\n" in line) + f"column {error.colno}"
+        raise InputError(f"not one whole JSON object ({error.msg} at {place})") from None
     except (RecursionError, ValueError):
         raise InputError("the JSON is nested too deeply or holds too long a number") from None
 

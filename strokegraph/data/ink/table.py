@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -35,7 +36,7 @@ ALIASES = {
 _MILLISECONDS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1e3),
     **dict.fromkeys(["", "ms", "msec", "milliseconds"], 1.0),
-    **dict.fromkeys(["us", "µs", "μs", "microseconds"], 1e-3),
+    **dict.fromkeys(["us", "μs", "microseconds"], 1e-3),
     **dict.fromkeys(["ns", "nanoseconds"], 1e-6),
 }
 CHANNEL = "channel:"
@@ -238,12 +239,16 @@ def cell_text(value: object) -> str:
 
 def plain(title: Hashable) -> str:
     """A title without its case, its punctuation or a unit in brackets."""
-    return re.sub(r"[(\[].*[)\]]\s*$|[\W_]|(?<=[_ ])s$", "", str(title)[:200].lower())
+    return re.sub(r"[(\[].*[)\]]\s*$|[\W_]|(?<=[_ ])s$", "", _folded(title))
+
+
+def _folded(title: Hashable) -> str:
+    return unicodedata.normalize("NFKC", str(title)[:200]).lower()
 
 
 def _unit(title: str) -> str:
     """What a title has in brackets, or a unit of time that it ends in."""
-    found = re.search(r"[(\[](.*)[)\]]\s*$|((?<=[_ ])s|sec|seconds|us)$", title[:200].lower())
+    found = re.search(r"[(\[](.*)[)\]]\s*$|((?<=[_ ])s|sec|seconds|us)$", _folded(title))
     return (found[1] or found[2] or "").strip() if found else ""
 
 

@@ -268,10 +268,8 @@ class DynamicNetwork:
             check_flag("warm_start", warm_start)
         start = self._cpds if warm_start is None or warm_start else self._by_hand
         latest = self._cpds[0] | start[0], self._cpds[1] | start[1]
-        evidence, constraints = (
-            read(template, sequences, lengths),
-            Constraints(template, fixed, latest),
-        )
+        evidence = read(template, sequences, lengths)
+        constraints = Constraints(template, fixed, latest)
         guesser = Guesser(template, evidence, start, constraints, floor)
         if self.convergence_ and warm_start is None:
             warn(

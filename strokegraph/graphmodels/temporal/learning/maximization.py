@@ -120,23 +120,25 @@ class Maximization:
         new = LinearGaussian(*(getattr(old, part).copy() for part in PARTS))
         free = flat(LinearGaussian(*(fixed.get(k, getattr(old, k) * np.nan) for k in PARTS)))
         free_entries = np.isnan(np.dstack([free.weights, free.bias]))
-        cases, floors, size = flat(new), self._floors[name], old.bias.shape[-1]
-        for case, moments in self._moments(name, slice_).items():
-            if not moments.count > _TOO_FEW:
-                self._found.scarce.add((name, slice_))
-                continue
-            change, scatter = _regression(moments, free_entries[case], cases.covariance[case])
-            cases.weights[case] += change[:, :-1]
-            cases.bias[case] += change[:, -1]
-            if "covariance" in fixed:
-                continue
-            needed = size + free_entries[case].any(axis=0).sum() - 0.5
-            if moments.count < needed and not self._plan.template.variables[name].hidden:
-                self._found.scarce.add((name, slice_))
-                continue
-            cases.covariance[case], binds = above_floor(scatter / moments.count, floors)
+        found = self._moments(name, slice_)
+        shown = {case: each for case, each in found.items() if each.count > _TOO_FEW}
+        at, cases, enough = np.array([*shown], int), flat(new), np.ones(len(shown), bool)
+        if shown:
+            moments = Moments(
+                *map(np.array, zip(*(vars(m).values() for m in shown.values()), strict=True))
+            )
+            change, scatter = _regression(moments, free_entries[at], cases.covariance[at])
+            cases.weights[at] += change[..., :-1]
+            cases.bias[at] += change[..., -1]
+        if shown and "covariance" not in fixed:
+            needed = old.bias.shape[-1] + free_entries[at].any(axis=1).sum(axis=1) - 0.5
+            enough = (moments.count >= needed) | self._plan.template.variables[name].hidden
+            likeliest = (scatter / moments.count[:, None, None])[enough]
+            cases.covariance[at[enough]], binds = above_floor(likeliest, self._floors[name])
             if binds:
                 self._found.floored.add((name, slice_))
+        if enough.sum() < len(found):
+            self._found.scarce.add((name, slice_))
         return new
 
     def _own(self, variable: Observed, slice_: int, old: np.ndarray) -> np.ndarray:
@@ -183,7 +185,7 @@ def above_floor(
     spreads = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1).clip(0))
     least = np.maximum(floors, 1e-6 * spreads)
     units = least[..., :, None] * least[..., None, :]
-    binds = bool(np.linalg.eigvalsh(covariance / units).min() < 1)
+    binds = bool(np.linalg.eigvalsh(covariance / units).min(initial=1) < 1)
     return floored(covariance / units, 1.0) * units if binds else covariance, binds
 
 
@@ -195,36 +197,43 @@ def _table(counts: np.ndarray, old: np.ndarray, fixed: Mapping[str, np.ndarray])
 
 def _regression(
     moments: Moments,
-    free: Bool[np.ndarray, "size coefficients"],
-    covariance: Float[np.ndarray, "size size"],
-) -> tuple[Float[np.ndarray, "size coefficients"], Float[np.ndarray, "size size"]]:
+    free: Bool[np.ndarray, "cases size coefficients"],
+    covariance: Float[np.ndarray, "cases size size"],
+) -> tuple[Float[np.ndarray, "cases size coefficients"], Float[np.ndarray, "cases size size"]]:
     """The best change in the `free` entries of ``[weights, bias]``, and the scatter left over.
 
     Regressing the old residuals, and not the child, stays accurate far from the origin. If rows
     differ in what is free, this is generalised least squares under the old `covariance`.
     """
-    width, centred = free.shape[1] - 1, free[:, -1].all()
-    origin = moments.mean[:width] * centred
-    mean = np.concatenate([moments.mean[:width] - origin, [1], moments.mean[width:]])
-    products = moments.count * np.outer(mean, mean)
-    varying = np.delete(np.arange(len(mean)), width)
-    products[np.ix_(varying, varying)] += moments.scatter
-    gram, cross = products[: width + 1, : width + 1], products[width + 1 :, : width + 1]
-    free = free & (gram.diagonal() > moments.count * (1e-13 * np.append(origin, 0)) ** 2)
-    change = np.zeros(free.shape)
-    if (free == free[0]).all():
-        change[:, free[0]] = _solved(gram[np.ix_(free[0], free[0])], cross[:, free[0]].T).T
+    (cases, size, terms), count = free.shape, moments.count[:, None, None]
+    parents, residual = moments.mean[:, : terms - 1], moments.mean[:, terms - 1 :]
+    origin = parents * free[..., -1].all(axis=1, keepdims=True)
+    inputs = np.hstack([parents - origin, np.ones((cases, 1))])[:, None]
+    gram, cross = count * inputs.mT * inputs, count * residual[..., None] * inputs
+    gram[:, :-1, :-1] += moments.scatter[:, :-size, :-size]
+    cross[..., :-1] += moments.scatter[:, -size:, :-size]
+    free = free.copy()  # a parent that is constant, but for rounding, keeps its weight
+    spreads = np.diagonal(gram, axis1=1, axis2=2)[:, None, :-1]
+    free[..., :-1] &= spreads > count * (1e-13 * origin[:, None]) ** 2
+    if (free == free[:, :1]).all():
+        change = cross @ _inverse(gram * free[:, :1] * free[:, :1].mT)
     else:
-        precision, (rows, columns) = np.linalg.inv(covariance), np.nonzero(free)
-        normal = precision[np.ix_(rows, rows)] * gram[np.ix_(columns, columns)]
-        change[free] = _solved(normal, (precision @ cross)[free][:, None])[:, 0]
-    change[:, -1] -= change[:, :-1] @ origin
-    left = np.hstack([-change[:, :-1], np.eye(len(change))])
-    gap = left @ moments.mean - change[:, -1]
-    return change, left @ moments.scatter @ left.T + moments.count * np.outer(gap, gap)
+        precision, change = np.linalg.inv(covariance), np.zeros(free.shape)
+        for case, own in enumerate(free):
+            rows, columns = (np.ix_(each, each) for each in np.nonzero(own))
+            normal = precision[case][rows] * gram[case][columns]
+            change[case, own] = _inverse(normal) @ (precision[case] @ cross[case])[own]
+    change[..., -1] -= np.matvec(change[..., :-1], origin)
+    left = np.dstack([-change[..., :-1], np.tile(np.eye(size), (cases, 1, 1))])
+    gap = (np.matvec(left, moments.mean) - change[..., -1])[:, None]
+    return change, left @ moments.scatter @ left.mT + count * gap.mT * gap
 
 
-def _solved(gram: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Least squares in standard units; a direction that the data does not show gets 0."""
-    scales = np.sqrt(gram.diagonal())[:, None]
-    return np.linalg.lstsq(gram / scales / scales.T, right / scales, rcond=1e-13)[0] / scales
+def _inverse(gram: np.ndarray) -> np.ndarray:
+    """The pseudo-inverse in standard units; a direction that the data does not show gets 0."""
+    scales = np.sqrt(np.diagonal(gram, axis1=-2, axis2=-1))[..., None]
+    scales = np.divide(1, scales, out=np.zeros(scales.shape), where=scales > 0)
+    values, axes = np.linalg.eigh(gram * scales * scales.mT)
+    return (
+        axes * scales / np.where(values > 1e-13, values, np.inf)[..., None, :] @ (axes * scales).mT
+    )

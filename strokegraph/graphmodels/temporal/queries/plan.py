@@ -145,9 +145,8 @@ class Plan:
         times = start if template.is_tied(name) else start * (evidence.times >= start)
         gappy = [name] * (name in template.reals and name not in layout.latent)
         reals = [evidence.columns(template.families[slice_][name].real) for slice_ in (0, 1)]
-        for (time, known, seen), steps in self._contexts(
-            times, layout.parents_of([name]), gappy
-        ).grouped():
+        contexts = self._contexts(times, layout.parents_of([name]), gappy)
+        for (time, known, seen), steps in contexts.grouped():
             slice_ = template.slice_at(name, time)
             by_state = layout.cases(template.families[slice_][name].discrete, known)[0]
             cases, case_of = np.unique(by_state, return_inverse=True)
@@ -159,18 +158,22 @@ class Plan:
 
     def _check_inputs(self, name: str, group: Group) -> None:
         """An `Observed` cannot be summed out, nor can it tell of its real parents."""
-        gaussian = isinstance(self.template.variables[name], Gaussian)
-        steps = np.arange(len(self.evidence))[group.steps] if group.parents.size else [0]
+        template, column = self.template, 0
+        gaussian = isinstance(template.variables[name], Gaussian)
+
+        def place(row: int) -> str:
+            return self.evidence.place(np.arange(len(self.evidence))[group.steps][row])
+
         if not gaussian and group.seen.any() and not group.seen.all():
-            step = np.arange(len(self.evidence))[group.steps][0]
-            raise InputError(f"{name!r} is partly missing at {self.evidence.place(step)}")
-        for parent in self.template.families[group.slice_][name].real:
-            needed = parent.name not in self.layout.latent if gaussian else group.seen.any()
-            if needed and (gaps := np.isnan(self.evidence.column(parent)[steps])).any():
-                place = self.evidence.place(steps[gaps.any(axis=1).argmax()])
+            raise InputError(f"{name!r} is partly missing at {place(0)}")
+        for parent, _ in template.families[group.slice_][name].real:
+            values = group.parents[:, column : (column := column + template.reals[parent].size)]
+            needed = parent not in self.layout.latent if gaussian else group.seen.any()
+            if needed and (gaps := np.isnan(values)).any():
                 raise InputError(
-                    f"{name!r} at {place} depends on a missing value of {parent.name!r}; there is "
-                    "no inference over a gap in an Observed that has children, or in its parents"
+                    f"{name!r} at {place(int(gaps.any(axis=1).argmax()))} depends on a missing "
+                    f"value of {parent!r}; there is no inference over a gap in an Observed that "
+                    "has children, or in its parents, and so no forecast either"
                 )
 
     def _contexts(

@@ -8,8 +8,8 @@ from functools import partial
 from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats import markup
-from strokegraph.data.formats.drawings import Drawing
 from strokegraph.data.formats.reading import NoInk, Reading, folder_label, numbers
+from strokegraph.data.formats.svg.drawings import Drawing
 from strokegraph.data.formats.writing import number_text
 from strokegraph.data.ink.traces import Ink
 

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from strokegraph.core.errors import InputError
-from strokegraph.data.formats.inkml_trace import TraceFormat
+from strokegraph.data.formats.inkml.trace import TraceFormat
 from strokegraph.data.formats.reading import numbers
 
 _MILLISECONDS = {"s": 1000.0, "us": 0.001}

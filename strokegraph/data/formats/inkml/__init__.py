@@ -11,8 +11,8 @@ import numpy as np
 from strokegraph.core.errors import InputError, check_choice
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats import markup
-from strokegraph.data.formats.inkml_context import Context, Contexts
-from strokegraph.data.formats.inkml_trace import NAMES, parse_trace
+from strokegraph.data.formats.inkml.context import Context, Contexts
+from strokegraph.data.formats.inkml.trace import NAMES, parse_trace
 from strokegraph.data.formats.reading import Reading, numbers
 from strokegraph.data.formats.writing import channel_names, number_text, trace_columns
 from strokegraph.data.ink.channels import Trace, gathered
