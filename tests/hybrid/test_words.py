@@ -9,6 +9,8 @@ import strokegraph as sg
 from strokegraph.hybrid import Fusion, load_lexicon
 
 # A small script, written from right to left: two letters, a combining mark and a space.
+pytestmark = pytest.mark.xdist_group("words")  # so that each reader is trained once
+
 SHAPES = {
     "ب": [[0, 0], [-0.5, -2], [-1, 0]],
     "ج": [[0, 0], [0, 1.5], [-1, 1.5], [-1, 0]],

@@ -33,6 +33,23 @@ class Belief:
     states: Mapping[str, list[Hashable]] | None = field(default=None, repr=False)
     index: object = field(default=None, repr=False)
 
+    @classmethod
+    def of(
+        cls,
+        layout: Any,
+        states: Float[np.ndarray, "steps states"],
+        mean: Float[np.ndarray, "steps size"],
+        covariance: Float[np.ndarray, "steps size size"],
+    ) -> "Belief":
+        """Split joint marginals among the variables that a layout tracks."""
+        places = {name: layout.places[name, 0] for name in layout.latent}
+        sizes = {name: layout.template.discretes[name].states for name in layout.chain}
+        return cls(
+            {name: mean[:, own] for name, own in places.items()},
+            {name: covariance[:, own[:, None], own] for name, own in places.items()},
+            {name: states @ np.eye(size)[layout.values[name, 0]] for name, size in sizes.items()},
+        )
+
     def to_frame(self) -> "pd.DataFrame":
         """A row a step, with columns such as ``rain=wet``, ``level`` and ``sd(level)``."""
         columns: dict[str, np.ndarray] = {}

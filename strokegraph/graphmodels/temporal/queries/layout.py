@@ -15,8 +15,8 @@ MAX_STATES = 1024
 class Layout:
     """The joint discrete *state* and the Gaussian *vector* of a step.
 
-    They hold the `tracked` variables, with as many earlier values as their children need. Every
-    other variable is an *emission*: it is known, or is a leaf whose gaps sum out in place.
+    They hold the `tracked` variables, by default all, with the earlier values that their children
+    need. Any other is an *emission*: it is known, or is a leaf whose gaps sum out in place.
 
     Attributes:
         chain, latent: The tracked variables that are discrete, and Gaussian.
@@ -28,8 +28,8 @@ class Layout:
         examples: A state of each mode.
     """
 
-    def __init__(self, template: Template, tracked: Collection[str]) -> None:
-        self.template = template
+    def __init__(self, template: Template, tracked: Collection[str] | None = None) -> None:
+        self.template, tracked = template, template.variables if tracked is None else tracked
         self.chain = [name for name in template.discretes if name in tracked]
         self.latent = [name for name in template.reals if name in tracked]
         gaussians = [k for k, v in template.reals.items() if isinstance(v, Gaussian)]
