@@ -37,9 +37,10 @@ def _point(point: Element) -> list[float]:
 
 def _line_text(name: str, reading: Reading) -> str | None:
     """``lineStrokes/…/form-03.xml`` is the third line after ``CSR:`` in ``ascii/…/form.txt``."""
-    found = _LINE.fullmatch(name)
-    for folder in ("ascii", "ascii-all/ascii") if found else ():
-        if found and (text := reading.text(f"{found[1]}{folder}/{found[2]}.txt")):
+    if not (found := _LINE.fullmatch(name)):
+        return None
+    for folder in ("ascii", "ascii-all/ascii"):
+        if text := reading.text(f"{found[1]}{folder}/{found[2]}.txt"):
             lines = [line.strip() for line in text.partition("CSR:")[2].split("\n") if line.strip()]
             return dict(enumerate(lines, 1)).get(int(found[3]))
     return None

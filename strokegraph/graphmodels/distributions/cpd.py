@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+from strokegraph.core.errors import InputError
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments, Prior, Scalars
 
 
@@ -26,6 +27,23 @@ class CPD(Protocol):
         self, parents: Float[np.ndarray, "... parents"], rng: np.random.Generator
     ) -> Float[np.ndarray, "... child"]:
         """Draw the child."""
+
+
+def checked_log_density(
+    cpd: CPD,
+    child: Float[np.ndarray, "samples child"],
+    parents: Float[np.ndarray, "samples parents"],
+    place: str,
+) -> Float[np.ndarray, " samples"]:
+    """The log density of a CPD that may be a user's. `place` names its variable in an error."""
+    found = np.asarray(cpd.log_density(child, parents), float)
+    if found.shape != (len(child),) or not (found < np.inf).all():
+        raise InputError(
+            f"{type(cpd).__name__}.log_density must give one number for each row, and no NaN "
+            f"or +inf; at {place}, for {len(child)} rows, it gives "
+            + np.array2string(found, threshold=4)
+        )
+    return found
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from strokegraph.core.modelfile import storable
 
 Scalars: TypeAlias = Float[np.ndarray, "..."] | np.floating
 """A number for each model; with no leading axes, NumPy gives a bare one."""
+PARAMETERS = "weights", "bias", "covariance"
+"""Those of a `LinearGaussian`."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from strokegraph.core.errors import InputError
 from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.core.types import State
-from strokegraph.graphmodels.distributions.cpd import CPD
+from strokegraph.graphmodels.distributions.cpd import CPD, checked_log_density
 from strokegraph.graphmodels.distributions.exponential import Natural
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Prior, Whitening
 from strokegraph.graphmodels.distributions.grouped import by_owner
@@ -242,14 +242,7 @@ class Allographs:
         parents: Float[np.ndarray, "samples parents"],
     ) -> Float[np.ndarray, " samples"]:
         """``log p(child | parents)`` at one node of one allograph."""
-        cpd = self.cpd(node, component)
-        found = np.asarray(cpd.log_density(child, parents), float)
-        if found.shape != (len(child),) or not (found < np.inf).all():
-            raise InputError(
-                f"{type(cpd).__name__}.log_density must give one number for each row, and no NaN "
-                f"or +inf; at {node}, for {len(child)} rows, it gives "
-                + np.array2string(found, threshold=4)
-            )
+        found = checked_log_density(self.cpd(node, component), child, parents, node)
         return np.maximum(found, _IMPOSSIBLE)
 
     def log_density(

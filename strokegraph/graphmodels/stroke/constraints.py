@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from strokegraph.core.errors import InputError, check_choice
 from strokegraph.core.modelfile import storable
 from strokegraph.core.types import Label
-
-PARAMETERS = "weights", "bias", "covariance"
+from strokegraph.graphmodels.distributions.gaussian import PARAMETERS
 
 
 @storable

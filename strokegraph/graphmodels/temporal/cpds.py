@@ -9,13 +9,11 @@ from jaxtyping import Float
 
 from strokegraph.core.errors import InputError, listed, warn
 from strokegraph.graphmodels.distributions.cpd import CPD
-from strokegraph.graphmodels.distributions.gaussian import LinearGaussian
+from strokegraph.graphmodels.distributions.gaussian import PARAMETERS, LinearGaussian
 from strokegraph.graphmodels.temporal.template import Discrete, Observed, Template
 
 Cpds: TypeAlias = tuple[dict[str, Any], dict[str, Any]]
 """By slice and variable: a table, a `LinearGaussian`, or for an `Observed` an array of CPDs."""
-
-PARTS = "weights", "bias", "covariance"
 
 
 def put(template: Template, cpds: Cpds, name: str, slice_: int, cpd: object) -> None:
@@ -58,8 +56,8 @@ def checked(template: Template, name: str, slice_: int, cpd: object) -> object:
         raise InputError(
             f"{name!r} is Gaussian, so its CPD must be a LinearGaussian; an Observed takes any CPD"
         )
-    parts = [part_of(template, name, slice_, part, getattr(cpd, part)) for part in PARTS]
-    for part, values in zip(PARTS, parts, strict=True):
+    parts = [part_of(template, name, slice_, part, getattr(cpd, part)) for part in PARAMETERS]
+    for part, values in zip(PARAMETERS, parts, strict=True):
         if np.isnan(values).any():
             raise InputError(f"the {part} of {name!r} must be finite")
     return LinearGaussian(*parts)
@@ -100,7 +98,7 @@ def table_of(
 def part_of(
     template: Template, name: str, slice_: int, part: str, given: object
 ) -> Float[np.ndarray, "..."]:
-    """One of the `PARTS` of a Gaussian's CPD. A number in place of a matrix scales the identity."""
+    """One of a Gaussian's `PARAMETERS`. A number in place of a matrix scales the identity."""
     family, size = template.families[slice_][name], template.reals[name].size
     own = {"weights": (size, family.width), "bias": (size,), "covariance": (size, size)}[part]
     what, shape = f"the {part} of {name!r}", (*family.shape, *own)
@@ -169,8 +167,7 @@ def _numbers(what: str, values: object, shape: tuple[int, ...]) -> Float[np.ndar
     return array
 
 
-def _shaped(what: str, values: object, shape: tuple[int, ...]) -> Float[np.ndarray, "..."]:
-    array = _numbers(what, values, shape)
+def _shaped(what: str, array: np.ndarray, shape: tuple[int, ...]) -> Float[np.ndarray, "..."]:
     try:
         return np.broadcast_to(array, shape).copy()
     except ValueError:

@@ -6,7 +6,8 @@ from typing import TypeAlias
 import numpy as np
 
 from strokegraph.core.errors import InputError, check_choice
-from strokegraph.graphmodels.temporal.cpds import PARTS, Cpds, checked, part_of, require, table_of
+from strokegraph.graphmodels.distributions.gaussian import PARAMETERS
+from strokegraph.graphmodels.temporal.cpds import Cpds, checked, part_of, require, table_of
 from strokegraph.graphmodels.temporal.template import Discrete, Gaussian, Template
 
 Fixed: TypeAlias = (
@@ -49,7 +50,7 @@ class Constraints:
     def _add(self, name: str, part: str, value: object) -> None:
         """With None or True, a part keeps the value that is set."""
         template, variable = self._template, self._template.variables[name]
-        parts = {Discrete: ["table"], Gaussian: list(PARTS)}.get(type(variable), [])
+        parts = {Discrete: ["table"], Gaussian: list(PARAMETERS)}.get(type(variable), [])
         check_choice(
             f"a fixed part of {name!r}", part, [*parts, *["initial"] * (not template.is_tied(name))]
         )
@@ -57,7 +58,7 @@ class Constraints:
             return
         if value is None or value is True:
             cpd = require(template, self._cpds, name, part != "initial")
-            value = getattr(cpd, part) if part in PARTS else cpd
+            value = getattr(cpd, part) if part in PARAMETERS else cpd
         if part == "initial":
             self.whole[name, 0] = checked(template, name, 0, value)
         elif part == "table":

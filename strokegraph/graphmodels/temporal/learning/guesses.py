@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import Float
 
 from strokegraph.core.errors import InputError
-from strokegraph.graphmodels.distributions.gaussian import LinearGaussian
-from strokegraph.graphmodels.temporal.cpds import PARTS, Cpds, objects, put
+from strokegraph.graphmodels.distributions.gaussian import PARAMETERS, LinearGaussian
+from strokegraph.graphmodels.temporal.cpds import Cpds, objects, put
 from strokegraph.graphmodels.temporal.evidence import Evidence
 from strokegraph.graphmodels.temporal.learning.fixed import Constraints, with_fixed
 from strokegraph.graphmodels.temporal.learning.maximization import above_floor, fit_own
@@ -135,7 +135,7 @@ class Guesser:
         """EM cannot fall if it starts within the floor."""
         parts = cpd.weights, cpd.bias, above_floor(cpd.covariance, self.floors[name])[0]
         return LinearGaussian(
-            *(_overlaid(v, fixed.get(k)) for k, v in zip(PARTS, parts, strict=True))
+            *(_overlaid(v, fixed.get(k)) for k, v in zip(PARAMETERS, parts, strict=True))
         )
 
     def _own(self, variable: Observed, slice_: int, rng: np.random.Generator) -> np.ndarray:

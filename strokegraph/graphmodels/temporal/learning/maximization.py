@@ -10,9 +10,15 @@ from jaxtyping import Bool, Float
 
 from strokegraph.core.errors import InputError
 from strokegraph.graphmodels.distributions.cpd import CPD, Observations
-from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments, Prior, floored
+from strokegraph.graphmodels.distributions.gaussian import (
+    PARAMETERS,
+    LinearGaussian,
+    Moments,
+    Prior,
+    floored,
+)
 from strokegraph.graphmodels.distributions.stacking import fit_one
-from strokegraph.graphmodels.temporal.cpds import PARTS, Cpds, flat, objects, put
+from strokegraph.graphmodels.temporal.cpds import Cpds, flat, objects, put
 from strokegraph.graphmodels.temporal.learning.fixed import Constraints, with_fixed
 from strokegraph.graphmodels.temporal.queries.chain import cells
 from strokegraph.graphmodels.temporal.queries.families import components, unseen_leaf
@@ -117,8 +123,8 @@ class Maximization:
     def _gaussian(
         self, name: str, slice_: int, old: LinearGaussian, fixed: Mapping[str, np.ndarray]
     ) -> LinearGaussian:
-        new = LinearGaussian(*(getattr(old, part).copy() for part in PARTS))
-        free = flat(LinearGaussian(*(fixed.get(k, getattr(old, k) * np.nan) for k in PARTS)))
+        new = LinearGaussian(*(getattr(old, part).copy() for part in PARAMETERS))
+        free = flat(LinearGaussian(*(fixed.get(k, getattr(old, k) * np.nan) for k in PARAMETERS)))
         free_entries = np.isnan(np.dstack([free.weights, free.bias]))
         found = self._moments(name, slice_)
         shown = {case: each for case, each in found.items() if each.count > _TOO_FEW}

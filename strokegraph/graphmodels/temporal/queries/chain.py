@@ -5,7 +5,7 @@ from jaxtyping import Float, Int
 
 from strokegraph.core.compiling import njit
 from strokegraph.core.errors import InputError, listed
-from strokegraph.graphmodels.distributions.cpd import CPD
+from strokegraph.graphmodels.distributions.cpd import CPD, checked_log_density
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian
 from strokegraph.graphmodels.temporal.cpds import Cpds, flat
 from strokegraph.graphmodels.temporal.evidence import is_blank
@@ -146,13 +146,6 @@ def _log_densities(
 
 def _own(name: str, cpd: CPD, group: Group) -> Float[np.ndarray, " steps"]:
     try:
-        found = np.asarray(cpd.log_density(group.child, group.parents), float)
+        return checked_log_density(cpd, group.child, group.parents, name)
     except InputError as error:
         raise InputError(f"{name!r}: {error}") from None
-    if found.shape != (len(group.child),) or not (found < np.inf).all():
-        raise InputError(
-            f"{type(cpd).__name__}.log_density must give one number for each row, and no NaN or "
-            f"+inf; for {len(group.child)} rows of {name!r}, it gives "
-            + np.array2string(found, threshold=4)
-        )
-    return found
