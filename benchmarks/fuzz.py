@@ -4,13 +4,16 @@ Any content must give samples or an `InputError`. Make each finding a case in
 ``tests/data/formats/test_formats.py``.
 """
 
+import io
 import sys
 import tempfile
 import warnings
+import zipfile
 from contextlib import suppress
 from pathlib import Path
 
 import atheris
+import openpyxl
 
 with atheris.instrument_imports(include=["strokegraph"]):
     import strokegraph as sg
@@ -46,11 +49,24 @@ SEEDS = [
     b'[{"points": [{"x": 1, "y": 2, "t": 3, "p": 1}]}, {"x": [1], "y": [2]}]',
     b".HIERARCHY W C\n.X_POINTS_PER_MM 2\n.Y_POINTS_PER_INCH 3\n.SEGMENT C ?\n.PEN_DOWN 1 2 3 4",
     b"id,x,y,t (s),force,label\n1,2,3,4,0,a\n2,2,3,4,1,\n",
+    b'<sheetData><row r="1"><c r="A1" t="inlineStr"><is><t>x</t></is></c><c r="B1" t="str"><v>y</v>'
+    b'</c><c r="C1" t="str"><v>label</v></c></row><row r="2"><c r="A2"><f>1+1</f><v>2</v></c>'
+    b'<c r="B2" s="0"><v>3</v></c><c r="C2" t="d"><v>2001-02-03</v></c></row></sheetData>',
     b"START\n1,2,3\nBREAK\n",
     b"1 2 1\n3 4 0\n",
     b"1, " * 16 + b"7\n",
     b'{"classes": {"a": {"strokes": 2, "depth": [0, 1], "add": [["EP0", "IP2.1"]], "remove": []}}}',
 ]
+
+
+def as_workbook(blank: bytes, sheet: bytes) -> bytes:
+    """A workbook around a sheet's cells, since no mutation of a zip passes its checksums."""
+    file, space = io.BytesIO(), b"http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+    sheet = b'<worksheet xmlns="%s">%s</worksheet>' % (space, sheet)
+    with zipfile.ZipFile(io.BytesIO(blank)) as old, zipfile.ZipFile(file, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, sheet if name.endswith("sheet1.xml") else old.read(name))
+    return file.getvalue()
 
 
 def main() -> None:
@@ -65,8 +81,11 @@ def main() -> None:
                 sg.Dataset([[[[1, 2, 3], [4, 5, 6]], [[7, 8]]]], ["a"], ["w"]),
                 seeds / f"a.{suffix}",
             )
+        openpyxl.Workbook().save(blank := io.BytesIO())
 
         def read(content: bytes) -> None:
+            if content.startswith(b"<sheetData>"):
+                content = as_workbook(blank.getvalue(), content)
             corpus = Corpus(["a"], {"a": content}.get, "", single=True)
             with suppress(sg.InputError):
                 read_corpus(Reading(corpus, level=[None, "symbol"][len(content) % 2]), None, "a")

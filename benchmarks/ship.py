@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import strokegraph as sg
+from benchmarks import arabic
 from benchmarks.common import RESULTS_PAGE, load_task, publish, run_parts
 from strokegraph.data import Augmentation
 from strokegraph.graphmodels import LinearGaussian, learn_prior
@@ -19,6 +20,10 @@ TASKS = {
     "latin-lower": "unipen-1c",
     "latin-upper": "unipen-1b",
     "arabic": "calliar-letters",
+}
+ARABIC_SETTINGS: dict[str, dict[str, Any]] = {
+    "dbn": {"augmentation__reorder": 0.3, "allographs": 24},
+    "tdnn": {"augmentation__reorder": 0.5},
 }
 
 
@@ -39,8 +44,9 @@ def rounded(dbn: Any) -> Any:
 
 def trained(data: Path, alphabet: str, view: str) -> Any:
     train, model = load_task(data, TASKS[alphabet])[0], sg.make_model(view)
-    if alphabet == "arabic":  # dots may come before or after the body
-        model.set_params(augmentation__reorder=0.8)
+    if alphabet == "arabic":  # Calliar's dots always come in one order
+        train = arabic.training_set(train, data)
+        model.set_params(**ARABIC_SETTINGS[view])
     return model.fit(train.inks, train.labels, train.writers)
 
 
@@ -65,6 +71,8 @@ def cards(data: Path) -> None:
         if alphabet == "arabic":
             backward = sg.Dataset([ink.strokes[::-1] for ink in test.inks], test.labels)
             sets["`arabic`, traces in reverse order"] = backward
+            validation = arabic.validation_set(data)
+            sets[f"`arabic`, {len(validation)} letters cut from ADAB (validation)"] = validation
             if (everyday := data / "tasks/everyday-arabic/test.jsonl.gz").exists():
                 sets["`arabic`, 234 everyday letters by 3 writers"] = sg.load(everyday)
         for title, own in sets.items():

@@ -160,7 +160,7 @@ class ImageSVM(CalibratedRecognizer[Rows]):
 
     def _batch(self, X: Samples) -> Rows:
         width = self.vectors_.shape[1] if hasattr(self, "vectors_") else None
-        return vectors(self.transformer, X, width)
+        return vectors(self.transformer, X, width, self._inks)
 
     def _learn(self, data: TrainingSet[Rows]) -> None:
         from joblib import Parallel, delayed

@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
@@ -20,6 +20,7 @@ from strokegraph.cli.options import (
 )
 from strokegraph.cli.output import print_fields, print_json, print_table
 from strokegraph.cli.overwriting import MODEL, Force, check_output
+from strokegraph.cli.refusing import Reject, hint_at_flipped_y, typicalities
 from strokegraph.core.errors import InputError
 from strokegraph.core.progress import show_progress
 
@@ -80,11 +81,12 @@ def evaluate(
     reader: Reader,
     lexicon: Lexicon = None,
     beam: Beam = None,
+    reject: Reject = None,
     as_json: AsJson = False,
 ) -> None:
     """Measure a model's accuracy on labelled data.
 
-    For words, it gives the character error rate too.
+    For words, it gives the character error rate too. A rejected sample counts as an error.
     """
     recognizer = _load(file, lexicon=reader.load_lexicon(lexicon), beam=beam)
     samples = reader.load_labelled(data)
@@ -92,6 +94,10 @@ def evaluate(
     start = time.perf_counter()
     answers = recognizer.predict(samples.inputs)
     seconds = time.perf_counter() - start
+    hint_at_flipped_y(recognizer, reader, data, samples)
+    if reject is not None:
+        answers = answers.astype(object)
+        answers[[each < reject for each in typicalities(recognizer, file, samples, reject)]] = None
     right, answers = int(recognizer._right(answers, samples.labels).sum()), answers.tolist()
     fields = {"accuracy": right / len(samples), "samples": len(samples), "seconds": seconds}
     if recognizer.reads_words:
@@ -100,8 +106,10 @@ def evaluate(
         fields["character_error_rate"] = character_error_rate(
             answers, list(map(str, samples.labels))
         )
-    if getattr(recognizer, "reject", 0):
+    if reject is not None or getattr(recognizer, "reject", 0) > 0:
         fields["rejected"] = answers.count(None)
+        if kept := len(samples) - answers.count(None):
+            fields["accuracy_of_kept"] = right / kept
     print_fields(fields, as_json)
 
 
@@ -113,28 +121,40 @@ def recognize(
     top: Annotated[int, Option(min=1, metavar="K", help="Candidates for each sample.")] = 3,
     lexicon: Lexicon = None,
     beam: Beam = None,
+    reject: Reject = None,
     as_json: AsJson = False,
 ) -> None:
     """Read each sample, and give the best candidates."""
     recognizer = _load(file, lexicon=reader.load_lexicon(lexicon), beam=beam)
-    readings = recognizer.candidates(reader.load(data).inputs, top)
+    samples = reader.load(data)
+    readings = recognizer.candidates(samples.inputs, top)
+    typical = typicalities(recognizer, file, samples, reject)
+    hint_at_flipped_y(recognizer, reader, data, samples)
     least = getattr(recognizer, "reject", 0)
-    labels = [str(best.label) if best.probability >= least else None for best, *_ in readings]
+    items: list[dict[str, Any]] = [
+        {
+            "label": str(found[0].label) if found[0].probability >= least else None,
+            "candidates": [{"label": str(c.label), "probability": c.probability} for c in found],
+        }
+        for found in readings
+    ]
+    for item, typicality in zip(items, typical, strict=False):
+        item["typicality"] = typicality
+        if typicality < (reject or 0):
+            item["label"] = None
     if as_json:
-        lists = [
-            [{"label": str(c.label), "probability": c.probability} for c in r] for r in readings
-        ]
-        print_json([{"label": a, "candidates": b} for a, b in zip(labels, lists, strict=True)])
+        print_json(items)
         return
     rows = (
         (
             number,
-            "(rejected)" if label is None else label,
+            "(rejected)" if item["label"] is None else item["label"],
             "  ".join(f"{a} {p:.3f}" for a, p in found),
+            *([f"{item['typicality']:.3f}"] if typical else []),
         )
-        for number, (label, found) in enumerate(zip(labels, readings, strict=True), 1)
+        for number, (item, found) in enumerate(zip(items, readings, strict=True), 1)
     )
-    print_table(["sample", "label", "candidates"], rows, left=3)
+    print_table(["sample", "label", "candidates", *["typicality"] * bool(typical)], rows, left=3)
 
 
 def models(as_json: AsJson = False) -> None:

@@ -41,10 +41,9 @@ def check_output(path: Path, kind: str, inputs: Iterable[Path | None], force: bo
 
 
 def _is(path: Path, kind: str) -> bool:
-    with suppress(OSError, zipfile.BadZipFile):
-        if kind == MODEL:
-            with zipfile.ZipFile(path) as archive:
-                return "model.json" in archive.namelist()
+    if kind == MODEL:
+        return holds_model(path)
+    with suppress(OSError):
         with path.open("rb") as file:
             head = file.read(4096).removeprefix(b"\xef\xbb\xbf")
         drawn = head.startswith(_PICTURES) or b"matplotlib.org" in head
@@ -55,10 +54,17 @@ def _is(path: Path, kind: str) -> bool:
     return False
 
 
-def holds_samples(path: Path) -> bool:
+def holds_model(path: Path) -> bool:
+    """Whether a file is laid out as a model file is."""
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return "model.json" in archive.namelist()
+    return False
+
+
+def holds_samples(path: Path, encoding: str | None = None) -> bool:
     """Whether a file reads as a data set."""
     from strokegraph.data import load
 
     with suppress(InputError), warnings.catch_warnings(action="ignore"):
-        return bool(len(load(path, skip_bad=True)))
+        return bool(len(load(path, skip_bad=True, encoding=encoding)))
     return False

@@ -1,7 +1,5 @@
 """The command that draws pictures."""
 
-import zipfile
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +7,7 @@ from typer import Argument, Option
 
 from strokegraph.cli.options import AsJson, Reader, check_trained, reads_data
 from strokegraph.cli.output import print_fields
-from strokegraph.cli.overwriting import PICTURE, Force, check_output, holds_samples
+from strokegraph.cli.overwriting import PICTURE, Force, check_output, holds_model, holds_samples
 from strokegraph.core.errors import InputError
 
 
@@ -59,11 +57,9 @@ def _subject(file: Path, reader: Reader) -> object:
     from strokegraph.graphmodels.parts.files import holds_parts
     from strokegraph.shipped import load_model
 
-    if file.suffix.lower() == ".json" and not holds_samples(file):
+    if file.suffix.lower() == ".json" and not holds_samples(file, reader.encoding):
         if holds_parts(file, reader.encoding):
             return PartsModel.from_graphs(load_parts(file, reader.encoding))
         return load_graph(file, reader.encoding)
-    is_model = file.suffix.lower() == ".sgm" or not file.exists()
-    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(file) as archive:
-        is_model = "model.json" in archive.namelist()
+    is_model = file.suffix.lower() == ".sgm" or not file.exists() or holds_model(file)
     return load_model(file) if is_model else reader.load(file)

@@ -17,9 +17,12 @@ from strokegraph.core.errors import DataWarning, InputError
 from strokegraph.core.modelfile import save_model
 from strokegraph.core.types import Classifier, Label, Samples
 from strokegraph.data import Augmentation, Dataset, Ink
-from strokegraph.recognizer.base import ONE_CLASS, fit_any
+from strokegraph.data.ink.scribbles import scribbles
+from strokegraph.recognizer.base import ONE_CLASS, Recognizer, fit_any
+from strokegraph.recognizer.generative import has_typicality, typicality_of
 
 TOP = 5
+_SCRIBBLES = 300
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class Outcome:
         ranks: Where the true label came among the candidates, from 0; `TOP` if not among them.
         confidence, truth: The probabilities of the answer and of the true label, if it gives any.
         noisy: The number of right answers at each level of noise.
+        genuine, scribbled: The typicality of each test row, and of some scribbles; in a model that
+            has none, its confidence.
     """
 
     answers: list[str] = field(default_factory=list)
@@ -55,6 +60,8 @@ class Outcome:
     size: int | None = None
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
+    genuine: list[float] = field(default_factory=list)
+    scribbled: list[float] = field(default_factory=list)
 
 
 def run_job(job: Job, data: Dataset) -> Outcome:
@@ -97,8 +104,18 @@ def _measure(job: Job, train: Dataset, test: Dataset) -> Outcome:
         outcome.noisy.append(
             int((np.asarray(model.predict(shaken)).astype(str) == test.labels).sum())
         )
+    if isinstance(model, Recognizer) and isinstance(test.inputs[0], Ink) and not model.reads_words:
+        with suppress(InputError):  # scribbles lack any channel that the model may need
+            outcome.scribbled = _acceptance(model, scribbles(_SCRIBBLES, job.seed))
+            outcome.genuine = _acceptance(model, test.inks)
     outcome.size = _size(model)
     return outcome
+
+
+def _acceptance(model: Recognizer, inks: list[Ink]) -> list[float]:
+    if has_typicality(model):
+        return typicality_of(model, inks).tolist()
+    return model.predict_proba(inks).max(axis=1).tolist()
 
 
 def _probabilities(model: Any, inputs: Samples) -> list[dict[Label, float]]:

@@ -26,6 +26,9 @@ class Result:
         noise: Accuracy by strength of tremor.
         error: Why the model failed, if it did.
         answers, confidence: Its answer to each test sample, and that answer's probability.
+        scribbles_refused: By a threshold that keeps 98% of the test samples: on typicality, or in a
+            model that has none, on confidence. Only for our models of characters in ink.
+        refusals: The same, by the fraction of test samples that the threshold refuses.
     """
 
     name: str
@@ -46,6 +49,8 @@ class Result:
     noise: dict[float, float] = field(default_factory=dict)
     answers: list[str] = field(default_factory=list, repr=False)
     confidence: list[float] = field(default_factory=list, repr=False)
+    scribbles_refused: float | None = None
+    refusals: dict[float, float] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True)
@@ -111,6 +116,11 @@ def _result(
         result.log_loss = float(-np.log(pooled("truth").clip(1e-15)).mean())
         result.calibration_error = metrics.calibration_error(right, confidence)
         result.confidence = confidence.tolist()
+    if all(part.genuine for part in parts):
+        for lost in (percent / 100 for percent in np.arange(0.5, 10.1, 0.5).tolist()):
+            refused = [metrics.refused(part.genuine, part.scribbled, lost) for part in parts]
+            result.refusals[lost] = float(np.mean(refused))
+        result.scribbles_refused = result.refusals[0.02]
     hits = np.sum([part.noisy for part in parts], axis=0)
     result.noise = {level: int(n) / len(labels) for level, n in zip(job.noise, hits, strict=False)}
     result.fit_seconds = float(np.mean([part.fit_seconds for part in parts]))

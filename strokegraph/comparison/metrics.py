@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Bool, Float, Shaped
+from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.special import expit, logit
 
@@ -100,6 +101,12 @@ def rejection_curve(
     kept = np.arange(1, len(right) + 1)
     errors = (~right[np.argsort(-confidence, kind="stable")]).cumsum() / kept
     return 1 - kept[::-1] / len(right), errors[::-1]
+
+
+def refused(genuine: ArrayLike, others: ArrayLike, lost: float) -> float:
+    """The fraction of `others` below a threshold that loses the fraction `lost` of `genuine`."""
+    threshold = np.quantile(np.asarray(genuine), lost, method="lower")
+    return float(np.mean(np.asarray(others) < threshold))
 
 
 def character_error_rate(answers: Sequence[str], labels: Sequence[str]) -> float:

@@ -101,6 +101,12 @@ def _charts(results: list[Result], labels: Shaped[np.ndarray, " samples"]) -> li
             [rejections(r) for r in results],
         ),
         (
+            "None of these",
+            "test samples refused",
+            "scribbles refused",
+            [line(r.refusals) for r in results],
+        ),
+        (
             "Learning curves",
             "training samples a class",
             "accuracy",

@@ -20,6 +20,7 @@ _COLUMNS = {
     "character_error_rate": ("CER", "{:.2%}".format),
     "log_loss": ("log loss", "{:.3f}".format),
     "calibration_error": ("ECE", "{:.3f}".format),
+    "scribbles_refused": ("refused", "{:.0%}".format),
     "fit_seconds": ("fit s", "{:.1f}".format),
     "latency": ("µs", lambda seconds: f"{1e6 * seconds:,.0f}"),
     "size": ("kB", lambda size: f"{size / 1e3:,.0f}"),

@@ -58,7 +58,9 @@ class Cascade(CalibratedRecognizer[Rows]):
 
     def _batch(self, X: Samples) -> Rows:
         width = len(self.router_.centre_) if hasattr(self, "router_") else None
-        return vectors(GridFeatures() if self.transformer is None else self.transformer, X, width)
+        return vectors(
+            GridFeatures() if self.transformer is None else self.transformer, X, width, self._inks
+        )
 
     def _nested(self, name: str, value: object) -> object:
         return GridFeatures() if name == "transformer" and value is None else value

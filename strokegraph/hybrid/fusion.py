@@ -6,19 +6,20 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self, TypeGuard
 
 import numpy as np
-from jaxtyping import Float, Int, Shaped
+from jaxtyping import Bool, Float, Int, Shaped
 from scipy.special import softmax
 from sklearn.base import clone
 
 from strokegraph.catalog import make_model
 from strokegraph.core.calibration import Calibration, fit_weights
-from strokegraph.core.errors import InputError, check_number
+from strokegraph.core.errors import InputError, check_flag, check_number
 from strokegraph.core.estimators import estimator
 from strokegraph.core.labels import class_numbers
 from strokegraph.core.modelfile import check_arrays
 from strokegraph.core.progress import track
 from strokegraph.core.types import Classifier, Samples
 from strokegraph.data.images.grey import as_inputs
+from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.modality import is_image
 from strokegraph.hybrid.spelling import Speller
 from strokegraph.recognizer.calibrated import (
@@ -27,6 +28,7 @@ from strokegraph.recognizer.calibrated import (
     trial_of,
     without_priors,
 )
+from strokegraph.recognizer.generative import typicality_of
 from strokegraph.recognizer.training_set import TrainingSet
 
 # No member may veto a class: each is surest where it is most wrong.
@@ -89,7 +91,7 @@ class Fusion(Speller[_Samples]):
     trial_samples: int | None = 6000
     lexicon: Sequence[str] | None = None
 
-    _live = ("priors", "lexicon")
+    _live = ("priors", "ignore_strays", "lexicon")
 
     @classmethod
     def of_fitted(cls, members: Sequence[Classifier], weights: Sequence[float]) -> "Fusion":
@@ -111,6 +113,25 @@ class Fusion(Speller[_Samples]):
     def reads_words(self) -> bool:
         """Whether any member spells its answers, so that the fusion takes a lexicon."""
         return any(map(_spells, getattr(self, "members_", ())))
+
+    def typicality(self, X: Inks) -> Float[np.ndarray, " inks"]:
+        """That of the first generative member; see `GenerativeRecognizer.typicality`."""
+        return typicality_of(self, X)
+
+    def _strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
+        """Each member has a filter of its own; this is the first."""
+        ours = [each for each in self._members() if hasattr(each, "strays_")]
+        return ours[0]._strays(batch) if ours else super()._strays(batch)
+
+    def _members(self) -> list[Any]:
+        """The fitted members, with any stray marks left in if that is asked for here."""
+        check_flag("ignore_strays", self.ignore_strays)
+        return [
+            copy(each).set_params(ignore_strays=False)
+            if not self.ignore_strays and isinstance(each, CalibratedRecognizer)
+            else each
+            for each in self.members_
+        ]
 
     def _batch(self, X: Samples) -> _Samples:
         return X if isinstance(X, _Samples) else _Samples(as_inputs(X))
@@ -162,7 +183,7 @@ class Fusion(Speller[_Samples]):
     ) -> Float[np.ndarray, "members samples classes"]:
         """Each member's log probabilities, with `words` as every lexicon."""
         probabilities = np.zeros((len(self.members_), len(batch), len(classes)))
-        for own, member in zip(probabilities, self.members_, strict=True):
+        for own, member in zip(probabilities, self._members(), strict=True):
             member = copy(member).set_params(lexicon=words) if _spells(member) else member
             columns = class_numbers(classes, member.classes_)
             own[:, columns[columns >= 0]] = member.predict_proba(batch.items)[:, columns >= 0]

@@ -2,10 +2,15 @@
 
 from typing import cast
 
-from strokegraph.core.errors import InputError
-from strokegraph.data.ink.batch import InkBatch
+import numpy as np
+from jaxtyping import Float
+
+from strokegraph.core.errors import InputError, warn
+from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
-from strokegraph.recognizer.calibrated import CalibratedRecognizer
+from strokegraph.recognizer.calibrated import CalibratedRecognizer, trained, without_priors
+from strokegraph.recognizer.generative import typicality_of
+from strokegraph.recognizer.training_set import TrainingSet
 
 
 class HoldsDBN(CalibratedRecognizer[InkBatch]):
@@ -13,6 +18,18 @@ class HoldsDBN(CalibratedRecognizer[InkBatch]):
 
     dbn: StrokeDBN | None
     dbn_: StrokeDBN
+
+    def typicality(self, X: Inks) -> Float[np.ndarray, " inks"]:
+        """How typical the stroke model finds each ink; see `GenerativeRecognizer.typicality`."""
+        return typicality_of(self, X)
+
+    def _fit_dbn(self, data: TrainingSet[InkBatch]) -> None:
+        """Stray marks, like priors, are the affair of the hybrid, and not of the model inside."""
+        name = type(self).__name__
+        dbn = without_priors(self._stroke_model(), name)
+        if not dbn.ignore_strays:
+            warn(f"StrokeDBN: ignore_strays is not used inside a {name}; set it on the {name}")
+        self.dbn_ = trained(dbn.set_params(ignore_strays=False), data.inputs, data)
 
     def _default_dbn(self) -> StrokeDBN:
         return StrokeDBN(random_state=self.random_state)

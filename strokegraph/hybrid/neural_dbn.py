@@ -31,7 +31,7 @@ from strokegraph.neural.learning.trainers import Examples
 from strokegraph.neural.models import MILD_DISTORTION
 from strokegraph.neural.modules.network import Network, check_builder, outputs
 from strokegraph.neural.modules.sequence import Architecture
-from strokegraph.recognizer.calibrated import Unused, trained, trial_of, without_priors
+from strokegraph.recognizer.calibrated import Unused, trial_of
 from strokegraph.recognizer.training_set import TrainingSet
 
 _WIDTH = len(FEATURES) + 1  # and the landings
@@ -100,7 +100,7 @@ class NeuralDBN(HoldsDBN, NetworkRecognizer[InkBatch]):
 
     _chunk = 512
     _effort = 200_000
-    _live = ("priors", "contenders")
+    _live = ("priors", "ignore_strays", "contenders")
     _realigns = True
     _usual_lead = 7.7
 
@@ -110,7 +110,7 @@ class NeuralDBN(HoldsDBN, NetworkRecognizer[InkBatch]):
         The cuts are those of the graph and the network together. The result's `neural` has the
         network's share of each node and stroke, in the units of the graph's log densities.
         """
-        model, ink = self._ready(), as_ink(ink)
+        model, (ink,) = self._ready(), self.without_strays([as_ink(ink)])
         probabilities, batch = model.predict_proba([ink])[0], InkBatch.of([ink])
         number = int(probabilities.argmax()) if label is None else self._class_number(label)
         joint, paths = model._joint(self.network_), self.dbn_._paths(batch)
@@ -152,7 +152,7 @@ class NeuralDBN(HoldsDBN, NetworkRecognizer[InkBatch]):
         if hasattr(self, "dbn_"):  # this is a calibration trial
             self.dbn_ = trial_of(self.dbn_, own.inputs, own)
         else:
-            self.dbn_ = trained(without_priors(self._stroke_model(), "NeuralDBN"), own.inputs, own)
+            self._fit_dbn(own)
         loss = SegmentedLoss(tuple(self.dbn_._graphs(data.classes)), self.solo)
 
         def draw(network: Network) -> Examples:

@@ -48,7 +48,7 @@ class WordReader(FrameRecognizer, Speller[InkBatch]):
     augmentation: Augmentation | Mapping[str, float] | None = WORD_DISTORTION
     batch_size: int = 32
 
-    _live: ClassVar[tuple[str, ...]] = ("priors", "lexicon", "beam")
+    _live: ClassVar[tuple[str, ...]] = ("priors", "ignore_strays", "lexicon", "beam")
     _word_sharpness: ClassVar[float] = 1.0
     """The factor on the log probabilities of words that usually suits new writers."""
 

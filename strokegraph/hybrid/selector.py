@@ -38,13 +38,13 @@ class CharactersOrWords(TakesOptimizer[InkBatch], Speller[InkBatch]):
     lexicon: Sequence[str] | None = None
     beam: int | None = None
 
-    _live: ClassVar[tuple[str, ...]] = ("priors", "lexicon", "beam")
+    _live: ClassVar[tuple[str, ...]] = ("priors", "ignore_strays", "lexicon", "beam")
 
     def candidates(self, X: Samples, top: int = 3) -> list[list[Candidate]]:
         """The `top` most probable readings of each ink, best first."""
         if not self.reads_words:
             return super().candidates(X, top)
-        return self._ready()._current().candidates(X, top)
+        return self._ready()._current().candidates(self._inks(X), top)
 
     def _new(self, words: bool) -> SequenceRecognizer:
         """An unfitted model with these settings."""
@@ -74,6 +74,7 @@ class CharactersOrWords(TakesOptimizer[InkBatch], Speller[InkBatch]):
         model._fit_set(self._prepared(data))
         self._keep(model)
         self._report_unused(*self._unused())
+        self._learn_strays(data.inputs)
         self._note_settings()
 
     def _trial(self, data: TrainingSet[InkBatch]) -> Self:

@@ -24,7 +24,7 @@ from strokegraph.hybrid.holder import HoldsDBN
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.mlp import VectorClassifier
 from strokegraph.neural.modules.network import Key, Network
-from strokegraph.recognizer.calibrated import trained, trial_of, without_priors
+from strokegraph.recognizer.calibrated import trial_of
 from strokegraph.recognizer.training_set import TrainingSet
 
 _LEAST_LOG_PROBABILITY = -10.0
@@ -112,7 +112,7 @@ class Verifier(HoldsDBN, VectorClassifier[InkBatch | _OutOfFold]):
     batch_size: int = 512
 
     _effort = 380_000
-    _live = ("priors", "reject")
+    _live = ("priors", "ignore_strays", "reject")
 
     def predict(self, X: Samples) -> Shaped[np.ndarray, " inks"]:
         """The most probable label of each ink, or None where it is rejected."""
@@ -135,8 +135,7 @@ class Verifier(HoldsDBN, VectorClassifier[InkBatch | _OutOfFold]):
 
     def _out_of_fold(self, data: TrainingSet) -> TrainingSet:
         """Fit `dbn_`, and give each ink a copy of it that never saw its writer."""
-        dbn = without_priors(self._stroke_model(), "Verifier")
-        self.dbn_ = trained(dbn, data.inputs, data)
+        self._fit_dbn(data)
         groups = data.groups if len(set(data.groups)) >= self.folds else np.arange(len(data))
         folds, models = assign_folds(groups, data.targets, self.folds, self.random_state), []
         for fold in track(range(folds.max() + 1), "out-of-fold models"):

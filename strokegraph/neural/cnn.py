@@ -123,7 +123,7 @@ class CNN(NetworkClassifier[InkBatch | Rows]):
             return Rows(pictures(samples, (2 * self.size, 2 * self.size)))
         if images:
             raise InputError("this cnn was trained on ink, and images lack its orientation planes")
-        return InkBatch.of(samples)
+        return self._inks(samples)
 
     def _inputs(self, batch: InkBatch | Rows) -> Sequences:
         if isinstance(batch, Rows):

@@ -96,7 +96,8 @@ class MLP(VectorClassifier[Rows]):
     trial_samples: int | None = 20_000  # training is quick, and a large trial is truer
 
     def _batch(self, X: Samples) -> Rows:
-        return vectors(self.transformer, X, len(self.centre_) if hasattr(self, "centre_") else None)
+        width = len(self.centre_) if hasattr(self, "centre_") else None
+        return vectors(self.transformer, X, width, self._inks)
 
     def _learn(self, data: TrainingSet[Rows]) -> None:
         self._standardize(data.inputs.array)

@@ -16,7 +16,8 @@ from strokegraph.core.files import PathLike
 from strokegraph.core.labels import as_labels, as_weights, class_numbers
 from strokegraph.core.modelfile import save_model
 from strokegraph.core.types import BatchT, Classifier, Label, Labels, Samples
-from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.ink.batch import InkBatch, Inks
+from strokegraph.data.ink.traces import Ink, as_inks
 from strokegraph.recognizer.training_set import TrainingSet
 
 ONE_CLASS = "there is only one class in training"
@@ -91,6 +92,13 @@ class Recognizer(ClassifierMixin, Component, Generic[BatchT]):
             for row, best in zip(scores, np.argsort(-scores, kind="stable")[:, :top], strict=True)
         ]
 
+    def without_strays(self, X: Inks) -> list[Ink]:
+        """The inks less any marks that the model takes for stray, and so does not read."""
+        inks = X.to_inks() if isinstance(X, InkBatch) else as_inks(X)
+        batch = InkBatch.of(inks)
+        strays = np.split(self._ready()._strays(batch), batch.offsets[1:-1])
+        return [ink.without(stray) for ink, stray in zip(inks, strays, strict=False)]
+
     def set_everywhere(self, name: str, value: object, unless: Iterable[str] = ()) -> bool:
         """Set a parameter here and in every model inside, except at the keys `unless`.
 
@@ -125,7 +133,15 @@ class Recognizer(ClassifierMixin, Component, Generic[BatchT]):
 
     def _batch(self, X: Samples) -> BatchT:
         """The samples, checked and prepared; by default, an `InkBatch`."""
-        return cast(BatchT, InkBatch.of(X))
+        return cast(BatchT, self._inks(X))
+
+    def _inks(self, X: Samples) -> InkBatch:
+        """The inks as the model reads them: without their stray marks."""
+        batch = InkBatch.of(X)
+        return batch.without(self._strays(batch))
+
+    def _strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
+        return np.zeros(len(batch.points), bool)
 
     def _check_settings(self) -> None:
         """Refuse any setting that training could not use."""

@@ -1,13 +1,13 @@
 """The one path from a model's scores to probabilities, which every built-in recogniser takes."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from sklearn.base import clone
 from sklearn.utils.validation import has_fit_parameter
 
@@ -17,6 +17,7 @@ from strokegraph.core.errors import (
     InputError,
     check_choice,
     check_count,
+    check_flag,
     check_number,
     check_seed,
     listed,
@@ -27,6 +28,8 @@ from strokegraph.core.labels import as_labels, by_class, class_numbers
 from strokegraph.core.progress import track
 from strokegraph.core.types import BatchT, Classifier, Label, Samples, State
 from strokegraph.data.ink.augment import Augmentation, as_augmentation
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.ink.strays import StrayFilter
 from strokegraph.recognizer.base import Recognizer, fit_any
 from strokegraph.recognizer.training_set import TrainingSet
 
@@ -63,10 +66,13 @@ class CalibratedRecognizer(Recognizer[BatchT]):
             small set is cut into folds. With 0 there is no trial, and a cautious default holds.
         trial_samples: The most samples that a trial learns from; None is a quarter of the data,
             and at least 2,000.
+        ignore_strays: Read ink without its stray marks: small ones, far from the rest, where the
+            training inks had none. It may be changed after `fit`.
         random_state: Seed of every random choice in training.
 
     Attributes:
         calibration_: The fitted `sharpness` and `doubt`, and the class `frequencies`.
+        strays_: The `StrayFilter`, in a model that was trained on ink.
 
     Example:
         >>> from strokegraph import SVM, load_digits
@@ -81,6 +87,7 @@ class CalibratedRecognizer(Recognizer[BatchT]):
     priors: str | Mapping[Any, float] = "frequency"
     holdout: float = 0.25
     trial_samples: int | None = None
+    ignore_strays: bool = True
     random_state: int | None = 0
 
     _generative: ClassVar[bool] = False
@@ -88,7 +95,7 @@ class CalibratedRecognizer(Recognizer[BatchT]):
     _usual_lead: ClassVar[float] = 7.0
     _sharpest: ClassVar[float] = 2.0
     """For `_expected_sharpness`: a training sample's lead in log odds, and the most to take."""
-    _live: ClassVar[tuple[str, ...]] = ("priors",)
+    _live: ClassVar[tuple[str, ...]] = ("priors", "ignore_strays")
     """The settings that prediction reads anew. A change to any other waits for the next `fit`."""
 
     def to_state(self) -> State:
@@ -140,12 +147,36 @@ class CalibratedRecognizer(Recognizer[BatchT]):
         self._report_unused(*self._unused())
         scores, held = self._held_out_scores(data)
         self._calibrate(scores, data.take(held), data)
+        self._learn_strays(data.inputs)
         self._note_settings()
 
+    def _learn_strays(self, inputs: object) -> None:
+        """Fit `strays_`, if the inputs are inks or were made from some."""
+        inks = getattr(inputs, "inks", inputs)
+        if isinstance(inks, InkBatch):
+            self.strays_ = StrayFilter.fit(inks)
+
+    def _knowing(self, inks: InkBatch, classes: int) -> Self:
+        """The model, now also taking for genuine the far marks of more inks, of so many classes."""
+        if hasattr(self, "strays_"):
+            self.strays_ = self.strays_.extended(inks, classes / len(self.classes_))
+        return self
+
+    def _strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
+        check_flag("ignore_strays", self.ignore_strays)
+        if self.ignore_strays and hasattr(self, "strays_"):  # which an old file lacks
+            return self.strays_.strays(batch)
+        return super()._strays(batch)
+
     def _held_out_scores(
-        self, data: TrainingSet[BatchT]
+        self,
+        data: TrainingSet[BatchT],
+        watch: Callable[[Self, TrainingSet[BatchT]], None] = lambda trial, held: None,
     ) -> tuple[Float[np.ndarray, " held *scores"], Int[np.ndarray, " held"]]:
-        """Scores of samples by trials that never saw their writers, and those samples' rows."""
+        """Scores of samples by trials that never saw their writers, and those samples' rows.
+
+        `watch` is shown each trial, with its held-out samples.
+        """
         scores, rows = [], [np.empty(0, int)]
         holdout = self.holdout if len(data.classes) > 1 else 0
         trials = data.trials(
@@ -155,8 +186,9 @@ class CalibratedRecognizer(Recognizer[BatchT]):
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", DataWarning)  # said already, of the whole set
-                    part = data.take(train)
-                    found = self._trial(part)._trial_scores(data.take(held))
+                    trial = self._trial(part := data.take(train))
+                    found = trial._trial_scores(checks := data.take(held))
+                    watch(trial, checks)
                 scores.append(found * self._sharpening(part) / self._sharpening(data))
                 rows.append(held)
             except InputError as error:  # the model itself is trained, and worth keeping
@@ -255,6 +287,7 @@ class CalibratedRecognizer(Recognizer[BatchT]):
         if self.trial_samples is not None:
             check_count("trial_samples", self.trial_samples)
         self._check_priors()
+        check_flag("ignore_strays", self.ignore_strays)
         self._distortion(getattr(self, "augmentation", None))
 
     def _check_priors(self) -> None:
@@ -267,6 +300,8 @@ class CalibratedRecognizer(Recognizer[BatchT]):
             raise ValueError("the classes are not a list of labels")
         if hasattr(self, "calibration_"):
             self.calibration_.check(len(self.classes_))
+        if hasattr(self, "strays_"):
+            self.strays_.check()
 
     def _report_unused(self, *unused: Unused) -> None:
         defaults = {field.name: field.default for field in fields(self)}

@@ -14,6 +14,7 @@ from sklearn.model_selection import cross_val_predict
 
 import strokegraph as sg
 from strokegraph.data import folds_by_writer
+from strokegraph.data.ink.scribbles import scribbles
 
 
 @pytest.fixture(scope="module")
@@ -230,3 +231,14 @@ def test_outputs_keep_text_as_text(data, tmp_path, browser):
     assert page.locator(".charts > svg").count() == 3
     assert page.locator("figure polyline").count() > 5
     assert page.locator("img, i").count() == 0
+
+
+def test_scribbles_are_refused_by_typicality_or_else_by_confidence(digits, tmp_path):
+    models = {"dbn": sg.make_model("dbn", refinement=0), "svm": sg.SVM()}
+    found, test = sg.compare(models, *digits, seed=4), digits[1].inks
+    dbn, svm = (model.fit(digits[0].inks, digits[0].labels) for model in models.values())
+    for name, measure in ("dbn", dbn.typicality), ("svm", lambda x: svm.predict_proba(x).max(1)):
+        threshold = np.sort(measure(test))[5]  # which refuses 5 of the 300, or just under 2%
+        assert found[name].scribbles_refused == np.mean(measure(scribbles(300, 4)) < threshold)
+    found.to_html(tmp_path / "r.html")
+    assert "None of these" in (tmp_path / "r.html").read_text()

@@ -1,7 +1,7 @@
 """What every model promises, however it was built."""
 
 import pickle
-from copy import deepcopy
+from copy import copy, deepcopy
 from functools import partial
 
 import equinox as eqx
@@ -16,9 +16,12 @@ from sklearn.exceptions import NotFittedError
 
 import strokegraph as sg
 from strokegraph.core.estimators import same_setting
+from strokegraph.data import resample
+from strokegraph.data.ink.scribbles import scribbles
 from strokegraph.graphmodels import PartGraph, PartsModel, StrokeDBN, StrokeGraph
 from strokegraph.hybrid import Fusion, Verifier
 from strokegraph.neural import NeuralRecognizer, TimedPoints
+from strokegraph.recognizer.generative import has_typicality
 from tests.quick import BRIEF, DISTINCT_MODELS, quick_model
 
 AWKWARD = {
@@ -152,6 +155,25 @@ def test_is_about_as_sure_as_it_is_right(way, fitted, digits):
     assert abs(gap) < 0.13 or way == "a user's recogniser"
 
 
+def test_stray_marks_change_nothing_unless_they_are_kept(way, fitted, inks):
+    if way in ("a user's recogniser", "a fusion of models"):  # which holds one
+        return
+    inks = [sg.Ink([resample(ink, 40)[:, :2]]) for ink in inks[:10]]
+    marked = [[[[300, -200]], *ink.strokes] for ink in inks[:5]]
+    marked += [[np.vstack([[-250, 200], ink.points])] for ink in inks[5:]]
+    clean = fitted.predict_proba(inks)
+    assert fitted.without_strays(marked) == inks
+    assert_allclose(fitted.predict_proba(marked), clean)
+    assert fitted.predict(marked).tolist() == fitted.predict(inks).tolist()
+    if hasattr(fitted, "explain"):
+        assert repr(fitted.explain(marked[0])) == repr(fitted.explain(inks[0]))
+    if has_typicality(fitted):
+        assert_allclose(fitted.typicality(marked), fitted.typicality(inks))
+        assert np.median(fitted.typicality(scribbles(9))) < np.median(fitted.typicality(inks)) / 4
+    keeping = copy(fitted).set_params(ignore_strays=False)
+    assert np.abs(keeping.predict_proba(marked) - clean).max() > 0.1
+
+
 def test_scores_do_not_depend_on_batch_position_or_scale(fitted, inks):
     together = fitted.predict_proba(inks)
     assert_allclose([fitted.predict_proba([ink])[0] for ink in inks[:5]], together[:5], atol=1e-5)
@@ -169,8 +191,8 @@ def test_survives_its_file_a_pickle_and_a_copy(way, fitted, inks, tmp_path):
         pickle.loads(pickle.dumps(fitted)),
     ]
     assert same_setting(copies[0], fitted) or way == "a user's optimiser"
-    for copy in copies:
-        assert_array_equal(copy.predict_proba(inks), fitted.predict_proba(inks))
+    for each in copies:
+        assert_array_equal(each.predict_proba(inks), fitted.predict_proba(inks))
 
 
 @pytest.mark.filterwarnings("ignore:a model file holds no code")

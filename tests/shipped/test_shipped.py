@@ -62,3 +62,29 @@ def test_arabic_dots_may_come_before_or_after_the_body(name):
     below, above = [[[5, 5.5]]], [[[6, -2]], [[4, -2]]]
     inks = [[BOWL, *below], [*below, BOWL], [BOWL, *above], [*above, BOWL]]
     assert sg.load_model(name).predict(inks).tolist() == ["ب", "ب", "ت", "ت"]
+
+
+@pytest.mark.parametrize("name", ["arabic", "arabic-dbn"])
+def test_arabic_dots_may_be_taps_a_dash_or_a_caret(name):
+    marks = {
+        "ت": [[[6.5, -1.5], [3.5, -1.5]]],
+        "ث": [[[6.3, -1], [5, -3], [3.7, -1]]],
+        "ب": [[[5, 5.5], [5.2, 5.7]]],
+    }
+    inks = [[BOWL, *each] for each in marks.values()]
+    inks.append([BOWL, [[6, -1]], [[4, -1]], [[5, -2.5]]])
+    assert sg.load_model(name).predict(inks).tolist() == [*marks, "ث"]
+
+
+@pytest.mark.parametrize("name", ["arabic", "arabic-dbn"])
+def test_an_isolated_sad_is_read(name):
+    loop = [[5.5, 3], [7, 1], [9, 0.5], [10, 2], [8.5, 3.2], [5, 3], [4.7, 2]]
+    sad = [*loop, [4.8, 5], [4, 7], [2, 7.3], [0.3, 6], [0.3, 3.5]]
+    assert sg.load_model(name).predict([[sad], [sad, [[7.5, -1.5]]]]).tolist() == ["ص", "ض"]
+
+
+def test_the_arabic_stroke_model_writes_its_dots():
+    model = sg.load_model("arabic-dbn")
+    for label, count in {"ح": 0, "ب": 1, "ت": 2, "ث": 3}.items():
+        taps = [sum(len(t) == 1 for t in ink.strokes) for ink in model.sample(label, 30, seed=0)]
+        assert np.bincount(taps).argmax() == count

@@ -1,7 +1,7 @@
 """Many inks in flat arrays."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Self, TypeAlias
 
@@ -85,6 +85,14 @@ class InkBatch:
         first, last = self.offsets[start], self.offsets[stop]
         offsets = self.offsets[start : stop + 1] - first
         return self._part(np.s_[first:last], offsets)
+
+    def without(self, dropped: Bool[np.ndarray, " points"]) -> "InkBatch":
+        """The same inks less some of their points, of which each must keep one."""
+        if not dropped.any():
+            return self
+        kept = np.flatnonzero(~dropped)
+        starts = np.diff(self.starts.cumsum()[kept], prepend=0) > 0
+        return replace(self._part(kept, np.searchsorted(kept, self.offsets)), starts=starts)
 
     def __add__(self, other: "InkBatch") -> "InkBatch":
         """Both batches' inks."""

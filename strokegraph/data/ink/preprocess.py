@@ -61,6 +61,25 @@ def resampled(batch: InkBatch, counts: Int[np.ndarray, " inks"]) -> Float[np.nda
     return _resampled(batch.points, batch.starts, batch.offsets, np.append(0, counts.cumsum()))
 
 
+def simplified(batch: InkBatch, tolerance: float) -> InkBatch:
+    """Only the corners: the points that keep each trace within `tolerance` of where it was.
+
+    Source: Ramer (1972); Douglas and Peucker (1973).
+    """
+    points, index = batch.points, np.arange(len(batch.points))
+    kept = batch.starts | np.roll(batch.starts, -1)
+    while True:  # each round splits every chord at the point that is farthest from it
+        corners, chords = np.flatnonzero(kept), kept.cumsum() - 1
+        start, end = points[corners[chords]], points[corners[np.searchsorted(corners, index)]]
+        chord, offset = end - start, points - start
+        along = np.vecdot(offset, chord) / np.vecdot(chord, chord).clip(1e-18)
+        errors = np.hypot(*(offset - along.clip(0, 1)[:, None] * chord).T)
+        worst = (errors > tolerance) & (errors == np.maximum.reduceat(errors, corners)[chords])
+        if not worst.any():
+            return batch.without(~kept)
+        kept |= worst
+
+
 @njit(cache=True, nogil=True)
 def _boxes(
     points: Float[np.ndarray, "points 2"], offsets: Int[np.ndarray, " _offsets"]

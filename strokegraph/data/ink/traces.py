@@ -1,6 +1,7 @@
 """Ink: the pen-down traces of one character or word."""
 
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from numbers import Real
 from typing import Any, TypeAlias
 
@@ -75,6 +76,18 @@ class Ink:
     def moved_to(self, points: Shaped[np.ndarray, "points 2"]) -> "Ink":
         """The same traces, times and channels, with new coordinates for every point."""
         return Ink(self._with_times(points), self.channels_by_trace())
+
+    def without(self, dropped: Bool[np.ndarray, " points"]) -> "Ink":
+        """The ink less some of its `points`."""
+        if not dropped.any():
+            return self
+        masks = self._split(~dropped)
+        channels = {
+            name: [list(compress(*each)) for each in zip(traces, masks, strict=True)]
+            for name, traces in self.channels_by_trace().items()
+        }
+        traces = zip(self._with_times(self.points), masks, strict=True)
+        return Ink([trace[mask] for trace, mask in traces], channels)
 
     def flipped(self) -> "Ink":
         """The ink with its y axis reversed."""

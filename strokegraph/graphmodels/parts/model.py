@@ -16,6 +16,7 @@ from strokegraph.core.files import PathLike
 from strokegraph.core.labels import as_labels, class_numbers
 from strokegraph.core.progress import track
 from strokegraph.core.types import Label, Labels
+from strokegraph.core.typicality import Fits
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink
 from strokegraph.graphmodels.parts.explanation import PartsExplanation, explain
@@ -31,17 +32,18 @@ from strokegraph.graphmodels.parts.graph import (
 from strokegraph.graphmodels.parts.learning.allographs import allographs_of, sharpened
 from strokegraph.graphmodels.parts.learning.tuning import Episodes, tuned
 from strokegraph.graphmodels.parts.learning.twins import with_twins_marked
-from strokegraph.graphmodels.parts.prior import PartsPrior, as_prior
+from strokegraph.graphmodels.parts.prior import PRIOR_POINTS, PartsPrior, as_prior
 from strokegraph.graphmodels.parts.runs import Runs, runs_of
 from strokegraph.graphmodels.parts.search.scorer import Allograph, PartsScorer
-from strokegraph.recognizer.calibrated import CalibratedRecognizer, Unused
+from strokegraph.recognizer.calibrated import Unused
+from strokegraph.recognizer.generative import GenerativeRecognizer, best_of
 from strokegraph.recognizer.training_set import TrainingSet
 
 _TUNING_EPISODES, _TUNING_REGULARIZATION = 300, 3.0
 
 
 @estimator
-class PartsModel(CalibratedRecognizer[InkBatch]):
+class PartsModel(GenerativeRecognizer):
     """Each class is a mixture of graphs of parts, which may be written in any order and direction.
 
         p(ink, walk, u, graph) ∝ Normal(u) Π_t Normal(x_t; node[walk_t] + B u) exp(-events)
@@ -82,9 +84,8 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
     tuning: int = 3
     contrast: float = 10.0
 
-    _generative = True
     _chunk = 256
-    _live = ("priors", "shortlist")
+    _live = ("priors", "ignore_strays", "shortlist")
 
     @classmethod
     def from_graphs(cls, graphs: Drawn[K], **settings: object) -> Self:
@@ -95,6 +96,8 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
         model.variation_ = as_prior(model.variation)
         model.calibration_ = Calibration.cautious(1.0, np.full(len(graphs), 1 / len(graphs)), True)
         model.scorer_ = model._marked(PartsScorer.of(model._drawn(graphs)))
+        model._learn_strays(inks := _inks_of(graphs))
+        model._imagine_writers(inks)
         model._report_unused(Unused("tuning holdout trial_samples", "with no samples"))
         model._note_settings()
         return model
@@ -113,7 +116,7 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
             model = model._with_class(label)
         old = self._renumbered(model).without(class_numbers(model.classes_, labels))
         model.scorer_ = fitted._marked(old + PartsScorer.of(model._drawn(graphs)))
-        return model
+        return model._knowing(_inks_of(graphs), len(labels))
 
     def add_class(self, X: Inks, label: Label) -> Self:
         """A copy of the model with one more class, learned from `X`."""
@@ -123,7 +126,7 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
         new = fitted._learned(runs_of(batch), np.full(len(batch), model._class_number(label)))
         old = self._renumbered(model)
         model.scorer_ = fitted._marked(old + PartsScorer.of(new), len(old))
-        return model
+        return model._knowing(batch, 1)
 
     def adapt(self, X: Inks, y: Labels, share: float = 0.5) -> Self:
         """A copy of the model that also knows one writer's ways, from a few labelled inks.
@@ -140,7 +143,7 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
         )
         both = replace(old, mixture_weights=kept.clip(1e-300)) + PartsScorer.of(new)
         model.scorer_ = fitted._marked(both, len(old))
-        return model
+        return model._knowing(batch, len(set(numbers)))
 
     def sharpen(self, X: Inks, y: Labels) -> Self:
         """A copy whose graphs have moved toward the inks that each explains best.
@@ -164,7 +167,7 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
         self, ink: InkLike, label: Label = None, allograph: int | None = None
     ) -> PartsExplanation:
         """How a class accounts for an ink: by default the predicted one, by its best graph."""
-        ink = as_ink(ink)
+        (ink,) = self.without_strays([as_ink(ink)])
         probabilities, scorer = self.predict_proba([ink])[0], self.scorer_
         number = int(probabilities.argmax()) if label is None else self._class_number(label)
         rows = np.flatnonzero(scorer.classes == number).tolist()
@@ -234,6 +237,17 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
         self._check_shortlist()
         return self.scorer_.class_scores(runs_of(batch), self.variation_, self.shortlist)
 
+    def _fits(self, batch: InkBatch) -> Fits:
+        """The score for each point, since a longer ink has more to pay for."""
+        self._check_shortlist()
+
+        def scores(some: InkBatch) -> Float[np.ndarray, "inks classes"]:
+            inks = runs_of(some)
+            found = self.scorer_.class_scores(inks, self.variation_, self.shortlist, tempered=False)
+            return found / np.array([len(ink.points) + PRIOR_POINTS for ink in inks])[:, None]
+
+        return best_of(self._chunked(scores, batch))
+
     def _cautious(self, data: TrainingSet[InkBatch]) -> Calibration:
         """The prior's own sharpness was fitted to new writers, and is in the scores."""
         return Calibration.cautious(1.0, data.frequencies, generative=True)
@@ -262,6 +276,10 @@ class PartsModel(CalibratedRecognizer[InkBatch]):
         self.scorer_.check(len(self.classes_))
         if not isinstance(self.variation_, PartsPrior):
             raise ValueError("the prior is not one")
+
+
+def _inks_of(graphs: Drawn[K]) -> InkBatch:
+    return InkBatch.of([each.ink for pair in graphs.items() for each in listed_graphs(*pair)])
 
 
 def _labels_of(graphs: object) -> np.ndarray:

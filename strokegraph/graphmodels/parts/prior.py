@@ -101,7 +101,7 @@ POSITION, HEADING, SHIFT, AFFINE, FIELD, PART, BEND, ATTACHED, RELATIVE = range(
 PACE, REORDER, REVERSE, BACKWARDS, MIDWAY, CORNER, JOIN, LIFT, LEAP, LIGATURE = range(9, 19)
 CLUTTER, EXTRA, STRAY, MISSING, UNCOVERED, RETRACED, REWRITTEN, OUTLINE = range(19, len(TERMS))
 
-_PRIOR_POINTS = 4
+PRIOR_POINTS = 4
 _GOOD_FIT = 0.75
 """The usual energy a point, under the right class."""
 
@@ -124,7 +124,7 @@ def log_density(
     The writer's neatness ``τ`` scales every weight. With it integrated out, an ink that fits no
     class well says little about which it is.
     """
-    return -sharpness * np.add(points, _PRIOR_POINTS) * np.log1p(energies)
+    return -sharpness * np.add(points, PRIOR_POINTS) * np.log1p(energies)
 
 
 def tempering(best: float, points: int, sharpness: float) -> float:
@@ -132,5 +132,5 @@ def tempering(best: float, points: int, sharpness: float) -> float:
 
     It is below 1 if even that fits poorly, as when a class is written in a way not yet seen.
     """
-    energy = np.exp(-best / (sharpness * (points + _PRIOR_POINTS)))
+    energy = np.exp(-best / (sharpness * (points + PRIOR_POINTS)))
     return min(_GOOD_FIT * points / energy, 1.0) ** 1.5

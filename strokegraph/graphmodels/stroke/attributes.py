@@ -108,6 +108,19 @@ class Traces:
 
 @storable
 @dataclass(frozen=True)
+class Dots:
+    """How many of the ink's traces are dots, and the place and size of the box around them."""
+
+    name: ClassVar = "dots"
+    place: ClassVar = "ink"
+    distribution: ClassVar = Normal(floor=0.1)
+
+    def observe(self, at: Sites) -> ArrayLike:
+        return at.dots
+
+
+@storable
+@dataclass(frozen=True)
 class Curvature:
     """The angle through which the path turns around a node."""
 
@@ -149,9 +162,9 @@ class Pressure:
 
 
 ATTRIBUTES: dict[str, Attribute] = {
-    kind.name: kind() for kind in (Pen, Heading, Duration, Traces, Curvature, Speed, Pressure)
+    kind.name: kind() for kind in (Pen, Heading, Duration, Traces, Dots, Curvature, Speed, Pressure)
 }
-DEFAULT_ATTRIBUTES = "pen", "heading", "duration", "traces"
+DEFAULT_ATTRIBUTES = "pen", "heading", "duration", "traces", "dots"
 
 
 def as_attributes(setting: object) -> tuple[Attribute, ...]:

@@ -15,6 +15,7 @@ from strokegraph.core.estimators import estimator
 from strokegraph.core.labels import as_labels, class_numbers
 from strokegraph.core.threads import one_native_thread
 from strokegraph.core.types import Label, Labels, Samples, State
+from strokegraph.core.typicality import Fits
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink
 from strokegraph.graphmodels.convergence import Convergence
@@ -34,6 +35,7 @@ from strokegraph.graphmodels.stroke.search.matcher import Matcher
 from strokegraph.graphmodels.stroke.settings import StrokeSettings
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 from strokegraph.recognizer.calibrated import Unused
+from strokegraph.recognizer.generative import GenerativeRecognizer
 from strokegraph.recognizer.training_set import MOST_COPIES, TrainingSet
 
 _OF_TRAINING = """allographs cpds constraints ridge covariance_prior floor em max_iter tol
@@ -67,8 +69,7 @@ class StrokeDBN(StrokeSettings):
         '7'
     """
 
-    _generative = True
-    _live = ("priors", "segmentations", "step", "percent", "band", "shortlist")
+    _live = ("priors", "ignore_strays", "segmentations", "step", "percent", "band", "shortlist")
 
     def fit(
         self,
@@ -117,6 +118,9 @@ class StrokeDBN(StrokeSettings):
         )
         model.calibration_ = model._cautious(data)
         model.scorer_ = replace(model.scorer_, banks=banks)
+        model._learn_strays(inks)
+        if all(each.name in DEFAULT_ATTRIBUTES for each in banks[0].observed):
+            model._imagine_writers(inks)
         model._report_unused(Unused(_OF_TRAINING, "on characters that are given"))
         model._note_settings()
         return model
@@ -140,18 +144,18 @@ class StrokeDBN(StrokeSettings):
         before = class_numbers(model.classes_, [each.label for each in fitted.given])
         model.given = [*compress(fitted.given, ~np.isin(before, numbers)), *characters]
         model._trained_with = {**getattr(self, "_trained_with", {}), "given": list(model.given)}
-        return model
+        return model._knowing(assembly.inks_of(characters, rng), len(set(numbers)))
 
     def log_likelihood(self, X: Inks) -> Float[np.ndarray, "inks classes"]:
         """``log p(ink | class)`` of the normalised ink's nodes, with no shortlist.
 
         With a graph for each class, the values are corrected so that they can be compared.
         """
-        return self._ready()._chunked(lambda batch: self._class_scores(batch, None), InkBatch.of(X))
+        return self._ready()._chunked(lambda batch: self._class_scores(batch, None), self._inks(X))
 
     def explain(self, ink: InkLike, label: Label = None) -> Explanation:
         """How a class, by default the predicted one, accounts for an ink."""
-        ink = as_ink(ink)
+        (ink,) = self.without_strays([as_ink(ink)])
         probabilities = self.predict_proba([ink])[0]
         number = int(probabilities.argmax()) if label is None else self._class_number(label)
         paths = self._paths(InkBatch.of([ink]))
@@ -166,7 +170,7 @@ class StrokeDBN(StrokeSettings):
 
         By default it is under the predicted class, and that class's allograph which fits best.
         """
-        ink = as_ink(ink)
+        (ink,) = self.without_strays([as_ink(ink)])
         number = self._ready()._class_number(self.predict([ink])[0] if label is None else label)
         label = self.classes_[number].item()
         paths, own = self._paths(InkBatch.of([ink])), self._allographs_of(label)
@@ -184,7 +188,7 @@ class StrokeDBN(StrokeSettings):
 
         There are zeros past the strokes of a smaller graph.
         """
-        paths = self._ready()._paths(InkBatch.of(X))
+        paths = self._ready()._paths(self._inks(X))
         numbers = self._class_numbers(labels, len(paths))
         return self.scorer_.stroke_costs(paths, numbers, self._search)
 
@@ -193,7 +197,7 @@ class StrokeDBN(StrokeSettings):
     ) -> list[Ink]:
         """Draw `n` new inks of a class. A `spread` below 1 keeps them nearer their means.
 
-        An attribute beyond the usual four is drawn too, and becomes a channel of its name.
+        An attribute beyond the usual five is drawn too, and becomes a channel of its name.
         """
         check_count("n", n, least=0)
         check_number("spread", spread)
@@ -239,7 +243,7 @@ class StrokeDBN(StrokeSettings):
             self.scorer_, paths, data.labels, self._search, inertia, share, training.maximizer
         )
         reports.report_moved("adapt", self.scorer_.banks, training.maximizer)
-        return model
+        return model._knowing(batch, len(set(numbers)))
 
     @one_native_thread()
     def add_class(self, X: Inks, label: Label) -> Self:
@@ -264,7 +268,7 @@ class StrokeDBN(StrokeSettings):
         rng = np.random.default_rng(self.random_state)
         new, _ = training.generative(data, [graph], rng, old.shortlist.precision)
         model.scorer_ = adaptation.with_class(old, number, new)
-        return model
+        return model._knowing(batch, 1)
 
     @classmethod
     def from_state(cls, state: State) -> Self:
@@ -331,6 +335,10 @@ class StrokeDBN(StrokeSettings):
 
     def _scores(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
         return self._class_scores(batch, self._shortlist)
+
+    def _fits(self, batch: InkBatch) -> Fits:
+        """By the best segmentation, as the sum over all would be on another scale."""
+        return GenerativeRecognizer._fits(copy(self).set_params(segmentations="best"), batch)
 
     def _unused(self) -> Iterator[Unused]:
         yield from super()._unused()

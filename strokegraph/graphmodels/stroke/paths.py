@@ -10,6 +10,7 @@ from jaxtyping import Float, Float32, Int
 from strokegraph.core.compiling import njit
 from strokegraph.core.threads import map_ranges
 from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.ink.dots import LAYOUT, dot_layouts
 from strokegraph.data.ink.measurements import Measurements
 from strokegraph.data.ink.preprocess import boxes, normalized, resampled
 from strokegraph.data.ink.traces import Ink
@@ -34,6 +35,7 @@ class Paths:
         firsts: The first row of each ink.
         lengths: The position of each ink's last cut; its first is at 0.
         traces: The number of pen-down traces in each ink.
+        dots: The `dot_layouts` of the normalised inks.
         fine: Rows from one cut position to the next.
         measurements, numbers: The time and the channels, and each ink's number among those.
     """
@@ -42,6 +44,7 @@ class Paths:
     firsts: Int[np.ndarray, " inks"]
     lengths: Int[np.ndarray, " inks"]
     traces: Int[np.ndarray, " inks"]
+    dots: Float[np.ndarray, "inks 5"]
     fine: int
     measurements: Measurements
     numbers: Int[np.ndarray, " inks"]
@@ -56,11 +59,13 @@ class Paths:
         sizes = lengths * fine + 1
         offsets = np.append(0, sizes.cumsum())
         rows = np.empty((offsets[-1], CHANNELS), np.float32)
+        dots = np.empty((len(batch), len(LAYOUT)))
 
         def fill(start: int, stop: int) -> None:
             for first in range(start, stop, 256):  # pieces that stay in the cache
                 last = min(first + 256, stop)
-                path = resampled(normalized(batch.slice(first, last)), sizes[first:last])
+                inks = normalized(batch.slice(first, last))
+                path, dots[first:last] = resampled(inks, sizes[first:last]), dot_layouts(inks)
                 _add_headings(path, sizes[first:last], fine, rows[offsets[first] : offsets[last]])
 
         map_ranges(fill, len(batch), least=256)
@@ -69,6 +74,7 @@ class Paths:
             offsets[:-1],
             lengths,
             batch.trace_counts,
+            dots,
             fine,
             Measurements(batch),
             np.arange(len(batch)),
@@ -79,7 +85,7 @@ class Paths:
 
     def take(self, inks: Int[np.ndarray, " chosen"]) -> "Paths":
         """Some of the inks, over the same rows."""
-        own = self.firsts[inks], self.lengths[inks], self.traces[inks]
+        own = self.firsts[inks], self.lengths[inks], self.traces[inks], self.dots[inks]
         return Paths(self.rows, *own, self.fine, self.measurements, self.numbers[inks])
 
     def whole(self, ink: int) -> Float32[np.ndarray, "rows 5"]:

@@ -17,7 +17,6 @@ from strokegraph.core.errors import (
 )
 from strokegraph.core.labels import by_class
 from strokegraph.data.ink.augment import Augmentation, as_augmentation
-from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.distributions.cpd import CPDFamily
 from strokegraph.graphmodels.distributions.exponential import check_mean
 from strokegraph.graphmodels.distributions.gaussian import Prior
@@ -35,7 +34,7 @@ from strokegraph.graphmodels.stroke.learning.stages import Training
 from strokegraph.graphmodels.stroke.queries.character import Character
 from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
-from strokegraph.recognizer.calibrated import CalibratedRecognizer
+from strokegraph.recognizer.generative import GenerativeRecognizer
 
 _TYPICAL_SPREAD = 0.06
 DBN_DISTORTION = Augmentation(
@@ -51,7 +50,7 @@ Family: TypeAlias = str | CPDFamily
 
 
 @dataclass(eq=False, repr=False)
-class StrokeSettings(CalibratedRecognizer[InkBatch]):
+class StrokeSettings(GenerativeRecognizer):
     """What a stroke model is, how it is searched, and how it is trained.
 
     Args:
@@ -62,7 +61,7 @@ class StrokeSettings(CalibratedRecognizer[InkBatch]):
             number of points, from 24 to 128.
         attributes: What is observed besides positions: any `Attribute`, or by name ``"pen"``,
             ``"heading"``, ``"curvature"``, ``"speed"`` and ``"pressure"`` at each node, the
-            ``"duration"`` of each stroke, and the number of ``"traces"``.
+            ``"duration"`` of each stroke, the number of ``"traces"``, and the ``"dots"``.
         cpds: The nodes' family: ``"gaussian"``, ``"student"``, ``"mixture"`` or any `CPDFamily`. A
             mapping gives one to the nodes that match each key, such as ``"EP*"``; later keys win.
         constraints: Parameters that are shared (`Tie`) or given (`Fix`).

@@ -105,6 +105,11 @@ class Sites:
         """The number of pen-down traces in the ink."""
         return self.paths.traces[:, None]
 
+    @property
+    def dots(self) -> Float[np.ndarray, "inks 1 5"]:
+        """The number of the ink's dots, then the x, y, width and height of the box around them."""
+        return self.paths.dots[:, None]
+
     @cached_property
     def rows(self) -> Float32[np.ndarray, "inks places 5"]:
         """`x`, `y`, `lifted`, `cos` and `sin` together."""

@@ -12,7 +12,7 @@ from strokegraph.core.progress import track
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.ink.features import FEATURES, point_features
 from strokegraph.inference.chains import chain_scores, stay_or_move
-from strokegraph.recognizer.calibrated import CalibratedRecognizer
+from strokegraph.recognizer.generative import GenerativeRecognizer
 from strokegraph.recognizer.training_set import TrainingSet
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @estimator
-class GaussianHMM(CalibratedRecognizer[InkBatch]):
+class GaussianHMM(GenerativeRecognizer):
     """HMMs over the 7 point features, trained by Baum-Welch on pomegranate.
 
     Training needs the ``hmm`` extra. A trained model does not.
@@ -50,12 +50,11 @@ class GaussianHMM(CalibratedRecognizer[InkBatch]):
     floor: float = 0.1
 
     _chunk = 512
-    _generative = True
 
     def log_likelihood(self, X: Inks) -> Float[np.ndarray, "inks classes"]:
         """``log p(features | class)``, summed over all paths."""
         model = self._ready()
-        return model._chunked(model._scores, InkBatch.of(X))
+        return model._chunked(model._scores, model._inks(X))
 
     def _learn(self, data: TrainingSet[InkBatch]) -> None:
         features = point_features(data.inputs, self.points).astype(float)

@@ -16,12 +16,13 @@ from tests.graphmodels.stroke.by_hand import chain_rule, node_points
 from tests.graphmodels.stroke.own import CHAIN, Chord, Middle, Own, Radius, small
 
 
-def test_copies_of_the_four_usual_attributes_score_exactly_as_they_do(few):
+def test_copies_of_the_usual_attributes_score_exactly_as_they_do(few):
     copies = [
         Own("a", "node", Bernoulli(), lambda at: at.lifted),
         Own("b", "node", VonMises(), lambda at: np.stack([at.cos, at.sin], axis=-1)),
         Own("c", "stroke", Normal(), lambda at: at.length),
         Own("d", "ink", Bernoulli(), lambda at: at.traces[..., None] > [1, 2, 3]),
+        Own("e", "ink", Normal(0.1), lambda at: at.dots),
     ]
     train, test = few
     ours, theirs = (

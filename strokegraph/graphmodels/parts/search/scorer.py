@@ -125,9 +125,13 @@ class PartsScorer:
         )
 
     def class_scores(
-        self, inks: list[Runs], prior: PartsPrior, shortlist: int | str | None
+        self,
+        inks: list[Runs],
+        prior: PartsPrior,
+        shortlist: int | str | None,
+        tempered: bool = True,
     ) -> Float[np.ndarray, "inks classes"]:
-        """The log of each class's mixture over its shortlisted allographs, tempered."""
+        """The log of each class's mixture over its shortlisted allographs."""
         similarities, classes = outlines_of(inks) @ self.variants.outlines.T, self.variants.classes
         scores = np.empty((len(inks), self.classes.max() + 1))
 
@@ -137,7 +141,8 @@ class PartsScorer:
                 found = self._scores(inks[k], rows, similarities[k, rows], prior)
                 guesses = _guesses(similarities[k], classes, scores.shape[1])
                 scores[k] = class_mixtures(found[None], classes[rows][None], guesses[None])
-                scores[k] *= tempering(found.max(), len(inks[k].points), prior.sharpness)
+                if tempered:
+                    scores[k] *= tempering(found.max(), len(inks[k].points), prior.sharpness)
 
         map_ranges(run, len(inks), least=8)
         return scores

@@ -101,6 +101,11 @@ def _drawn(bank: Allographs, rng: np.random.Generator) -> tuple[InkBatch, Int[np
     )
 
 
+def inks_of(characters: Sequence[Character], rng: np.random.Generator) -> InkBatch:
+    """Inks drawn from some characters."""
+    return reduce(add, (_drawn(allograph_of(each), rng)[0] for each in characters))
+
+
 def assembled(
     banks: list[Allographs], points: int | None, rng: np.random.Generator
 ) -> tuple[Scorer, InkBatch, Int[np.ndarray, " inks"]]:

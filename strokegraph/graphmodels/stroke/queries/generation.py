@@ -1,19 +1,24 @@
 """New ink drawn from a stroke model."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from strokegraph.core.errors import InputError
 from strokegraph.data.ink.channels import RESERVED
+from strokegraph.data.ink.dots import LARGEST_DOT, LAYOUT, laid_out
 from strokegraph.data.ink.traces import Ink
 from strokegraph.graphmodels.distributions.cpd import CPD
 from strokegraph.graphmodels.distributions.grouped import by_owner
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.attributes import Duration, Heading, Pen, Traces
+from strokegraph.graphmodels.stroke.attributes import Dots, Duration, Heading, Pen, Traces
 from strokegraph.graphmodels.stroke.families import family_of
 from strokegraph.graphmodels.stroke.paths import node_steps
+
+_DOT_SPREAD = 0.04
+_SHOWN = Pen, Heading, Duration, Traces, Dots
 
 
 def sample_inks(
@@ -33,7 +38,7 @@ def sample_inks(
             )
         points[:, own] = mean + noise
     channels = _channels(allographs, components, rng)
-    return [
+    inks = [
         join_nodes(
             points[k].reshape(-1, 2),
             lifted_nodes(allographs, component),
@@ -41,6 +46,29 @@ def sample_inks(
         )
         for k, component in enumerate(components)
     ]
+    if not any(isinstance(each, Dots) for each in allographs.observed):
+        return inks
+    layouts = allographs.attributes[Dots.name][components, 0, : len(LAYOUT)]
+    return [_dotted(*each, spread, rng) for each in zip(inks, layouts, strict=True)]
+
+
+def _dotted(
+    ink: Ink, layout: Float[np.ndarray, "5"], spread: float, rng: np.random.Generator
+) -> Ink:
+    """With the dots of an allograph's mean `layout`, in place of any nodes that fell on dots."""
+    body = [k for k, trace in enumerate(ink.strokes) if np.ptp(trace, axis=0).max() > LARGEST_DOT]
+    if layout[0] < 0.5 or not body:
+        return ink
+    dots = laid_out(layout / min(layout[0], 1))  # inks with no dots have diluted the mean
+    dots += spread * (rng.normal(0, _DOT_SPREAD, 2) + rng.normal(0, _DOT_SPREAD / 3, dots.shape))
+
+    def joined(traces: Sequence[Any], marks: Iterable[Any]) -> list[Any]:
+        kept = [traces[k] for k in body]
+        return [*marks, *kept] if body[0] else [*kept, *marks]
+
+    channels = ink.channels_by_trace().items()
+    values = {name: joined(each, [each[-1][-1:]] * len(dots)) for name, each in channels}
+    return Ink(joined(ink.strokes, dots[:, None]), values)
 
 
 def draw(
@@ -85,7 +113,7 @@ def _channels(
     strokes, found = node_steps(allographs.graph, 1).strokes, {}
     places = {"node": np.arange(len(strokes)), "stroke": strokes, "ink": 0 * strokes}
     for each in allographs.observed:
-        if each.name not in RESERVED and not isinstance(each, Pen | Heading | Duration | Traces):
+        if each.name not in RESERVED and not isinstance(each, _SHOWN):
             values = each.distribution.sample(allographs.attributes[each.name][components], rng)
             for k, part in enumerate(np.moveaxis(np.atleast_3d(values), 2, 0), 1):
                 name = each.name if np.atleast_3d(values).shape[2] == 1 else f"{each.name}.{k}"

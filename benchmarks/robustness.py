@@ -1,0 +1,84 @@
+"""The shipped models on ink with stray marks, and on ink that is none of their classes."""
+
+from copy import copy
+from pathlib import Path
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+import strokegraph as sg
+from benchmarks.common import load_task, publish, run_parts
+from benchmarks.ship import TASKS
+from strokegraph.comparison.metrics import refused
+from strokegraph.data.ink.scribbles import scribbles
+
+UNLIKE_DIGITS = "AEFHKMNPRUVWXY"
+
+
+def with_mark(ink: sg.Ink, joined: bool, rng: np.random.Generator) -> sg.Ink:
+    """With a point 1.5 to 3 sizes from its centre: a trace of its own, or the start of one."""
+    low, high, angle = ink.points.min(axis=0), ink.points.max(axis=0), rng.uniform(0, 2 * np.pi)
+    reach = rng.uniform(1.5, 3) * (high - low).max()
+    mark, traces = (
+        (low + high) / 2 + reach * np.array([[np.cos(angle), np.sin(angle)]]),
+        ink.strokes,
+    )
+    at = rng.integers(len(traces) + (not joined))
+    traces[at : at + joined] = [np.vstack([mark, *traces[at : at + joined]])]
+    return sg.Ink(traces)
+
+
+def strays(data: Path) -> None:
+    rows, rng = [], np.random.default_rng(0)
+    for alphabet, task in TASKS.items():
+        test = load_task(data, task)[1]
+        marked = ([with_mark(ink, joined, rng) for ink in test.inks] for joined in (False, True))
+        sets, model = [test.inks, *marked], sg.load_model(alphabet)
+        models = model, copy(model).set_params(ignore_strays=False)
+        scores = [[100 * each.score(inks, test.labels) for each in models] for inks in sets]
+        rows.append([f"`{alphabet}`", *(f"{on:.1f} ({off:.1f})" for on, off in scores)])
+    header = [
+        "accuracy, % (with `ignore_strays=False`)",
+        "clean",
+        "a far dot",
+        "a far point joined",
+    ]
+    publish("strays", header, rows)
+
+
+def typicality(data: Path) -> None:
+    train, test = load_task(data, "pendigits")
+    capitals = [ink for ink, label, _ in load_task(data, "unipen-1b")[1] if label in UNLIKE_DIGITS]
+    sets, rows = [test.inks, capitals, scribbles(3000)], []
+    measures = {"`digits`, typicality": sg.load_model("digits").typicality}
+    for name in ("parts", "hmm"):
+        model = sg.make_model(name).fit(train.inks, train.labels, train.writers)
+        measures[f"`{name}`, typicality"] = model.typicality
+    tdnn = sg.load_model("digits-tdnn")
+    measures["`digits-tdnn`, confidence"] = lambda inks: tdnn.predict_proba(inks).max(axis=1)
+    for name, measure in measures.items():
+        digits, *others = map(measure, sets)
+        area = roc_auc_score(
+            np.arange(len(digits) + len(capitals)) < len(digits), [*digits, *others[0]]
+        )
+        fixed = [f"{100 * np.mean(each < 0.02):.1f}" for each in (digits, *others)]
+        rows.append(
+            [
+                name,
+                *(f"{100 * refused(digits, each, 0.02):.1f}" for each in others),
+                f"{area:.3f}",
+                " / ".join(fixed) if "typicality" in name else "",
+            ]
+        )
+    header = [
+        "refused, %, keeping 98% of digits",
+        "capitals",
+        "scribbles",
+        "area under ROC, capitals",
+        "below 0.02: digits / capitals / scribbles",
+    ]
+    publish("typicality", header, rows)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, strays, typicality)

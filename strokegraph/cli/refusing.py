@@ -1,0 +1,56 @@
+"""What typicality does on the command line: it refuses ink, and notices a flipped y axis."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from strokegraph.cli.options import Reader
+from strokegraph.core.errors import InputError, check_number, warn
+
+if TYPE_CHECKING:
+    from strokegraph.data import Dataset
+
+Reject = Annotated[
+    float | None,
+    Option(metavar="P", help="Refuse ink of a typicality below this; 0.02 keeps about 98%."),
+]
+
+_SAMPLES = 200
+_POOR, _FAR_BETTER = 0.05, 10
+
+
+def typicalities(model: Any, file: Path, data: "Dataset", reject: float | None) -> list[float]:
+    """The typicality of each ink; nothing if the model has none and none is needed."""
+    from strokegraph.recognizer.generative import has_typicality, typicality_of
+
+    if reject is None and not has_typicality(model):
+        return []
+    check_number("--reject", reject or 0, below=1)
+    try:
+        return typicality_of(model, data.inputs).tolist()
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def hint_at_flipped_y(model: Any, reader: Reader, path: Path, data: "Dataset") -> None:
+    """Warn if most of the inks fit poorly, and far better upside down."""
+    from statistics import median
+
+    from strokegraph.recognizer.generative import has_typicality
+
+    if not has_typicality(model):
+        return
+    inks = data.inks[:: -(-len(data) // _SAMPLES)]
+    if (usual := median(model.typicality(inks))) >= _POOR:
+        return
+    flipped = median(model.typicality([ink.flipped() for ink in inks]))
+    if flipped > max(_FAR_BETTER * usual, _POOR / _FAR_BETTER):
+        with warnings.catch_warnings(action="ignore"):  # they were given at the first reading
+            as_read = replace(reader, y_up=True).load(path).inks == data.inks
+        warn(
+            f"{path}: the ink fits the model far better with y flipped (typicality {flipped:.2g} "
+            f"against {usual:.2g}); try {'--y-down' if as_read else '--y-up'}"
+        )

@@ -1,0 +1,71 @@
+"""Placing how well an ink fits a model among the fits of genuine inks."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from strokegraph.core.modelfile import check_arrays, storable
+
+_QUANTILES = 500
+_SHRINKAGE = 10
+"""A class's offset is halved when it has this many inks."""
+
+
+class Fits(NamedTuple):
+    """The class that fits each ink best, and how well; higher is better."""
+
+    classes: Int[np.ndarray, " inks"]
+    values: Float[np.ndarray, " inks"]
+
+
+@storable
+@dataclass(frozen=True)
+class Typicality:
+    """The distribution function of ``fit - offset of its class``, over genuine inks.
+
+    Below the worst of them it falls off exponentially, so that outliers keep their order.
+
+    Source: the p-value of inductive conformal prediction; Papadopoulos et al. (2002).
+
+    Attributes:
+        offsets: How much better than usual each class fits its own inks, as simple ones do.
+        quantiles: Of the rest, at evenly spread levels.
+    """
+
+    offsets: Float[np.ndarray, " classes"]
+    quantiles: Float[np.ndarray, " quantiles"]
+
+    @classmethod
+    def fit(cls, fits: Fits, classes: int) -> "Typicality":
+        """From the fits of inks that the model did not learn from."""
+        values, offsets = fits.values - np.median(fits.values), np.zeros(classes)
+        for number in np.unique(fits.classes):
+            own = values[fits.classes == number]
+            offsets[number] = np.median(own) * len(own) / (len(own) + _SHRINKAGE)
+        levels = _levels(min(len(values), _QUANTILES))
+        rest = fits.values - offsets[fits.classes]
+        return cls(offsets, np.quantile(rest, levels, method="weibull"))
+
+    def __call__(self, fits: Fits) -> Float[np.ndarray, " inks"]:
+        """The fraction of genuine inks that fit worse than each of these."""
+        values, levels = fits.values - self.offsets[fits.classes], _levels(len(self.quantiles))
+        scale = max(np.median(self.quantiles) - self.quantiles[0], 1e-9) / 4
+        tail = np.exp(np.minimum(values - self.quantiles[0], 0) / scale)
+        return np.interp(values, self.quantiles, levels) * tail
+
+    def with_class(self, number: int) -> "Typicality":
+        """With one more class, taken to be like the average one."""
+        return replace(self, offsets=np.insert(self.offsets, number, 0))
+
+    def check(self, classes: int) -> None:
+        """Raise a ValueError unless this is a distribution function, for so many classes."""
+        count = max(np.size(self.quantiles), 1)
+        check_arrays(offsets=(self.offsets, classes), quantiles=(self.quantiles, count))
+        if (np.diff(self.quantiles) < 0).any():
+            raise ValueError("the quantiles of typicality do not rise")
+
+
+def _levels(count: int) -> Float[np.ndarray, " quantiles"]:
+    return np.arange(1, count + 1) / (count + 1)

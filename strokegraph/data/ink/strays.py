@@ -1,0 +1,247 @@
+"""Telling stray marks, such as a palm's, from the far dots that belong to a character."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from strokegraph.core.compiling import njit
+from strokegraph.core.modelfile import check_arrays, storable
+from strokegraph.data.ink.augment import Augmentation
+from strokegraph.data.ink.batch import InkBatch, spans
+from strokegraph.data.ink.preprocess import boxes, normalized, simplified
+
+# A mark is at most so large, and at least so far from the centre of the body, in the body's sizes.
+_SMALL, _FAR = 0.4, 1.2
+_JUMP = 0.25
+"""A step of this fraction of the whole ink parts a mark from a trace, as a pen lift does."""
+_MOST_MARKS = 3
+_LEAST_JUMP, _LEAST_POINTS = 0.8, 4
+"""A joined mark is reached by one step of so many body sizes, and leaves so many points."""
+
+# The kernel's widths. Of a body: elongation, slant, centre of mass, log length and log traces.
+_BODY_WIDTHS = np.array([0.15, 0.2, 0.075, 0.075, 0.125, 0.2])
+# Of a mark: direction, log distance, the number of marks, and if joined, its log jump in steps.
+_PLACE_WIDTHS = np.array([0.25, 0.25, 0.35, 0.4, 0.4])
+
+_STRAY_RATE, _ONE_MORE = 0.008, 1 / 30
+"""How often a stray falls within the kernel's reach, and the odds of another beside it."""
+_STRAY_DISTANCE, _STRAY_STEPS = 1.5, 25.0
+"""A mark that is nearer, or joined by a jump of fewer of the ink's steps, is less often stray."""
+_KEPT_BODIES, _KEPT_MARKS = 512, 1024
+_LEAST_INKS, _MOST_INKS, _COARSE_INKS = 400, 20_000, 1000
+_SURE_INKS, _MOST_CAUTION = 1000, 20
+"""Among fewer inks than this, each far mark counts for more, as others like it went unseen."""
+_OTHER_WRITERS = Augmentation(rotation=0.1, slant=0.2, stretch=0.2, warp=0.03, jiggle=0.16)
+
+
+class _FarMarks(NamedTuple):
+    """Small pieces of ink far from the rest.
+
+    Attributes:
+        firsts, sizes: Their points in the batch.
+        features: Of the body and then of the place, in the kernel's widths.
+        stray_rates: How often a stray mark would be found there.
+    """
+
+    firsts: Int[np.ndarray, " marks"]
+    sizes: Int[np.ndarray, " marks"]
+    features: Float[np.ndarray, "marks 11"]
+    stray_rates: Float[np.ndarray, " marks"]
+
+
+@storable
+@dataclass(frozen=True)
+class StrayFilter:
+    """Drops a far mark unless training inks with such a body often have one in such a place.
+
+        rate(place | body) = Σ_marks K(body) K(place) / Σ_inks K(body),   with Gaussian kernels K
+
+    Source: the kernel regression of Nadaraya and Watson (1964).
+
+    Attributes:
+        marks, mark_weights: The features of some far marks in training, and how many marks each
+            stands for, as a fraction of the inks.
+        bodies, body_weights: Likewise, of the inks themselves.
+    """
+
+    marks: Float[np.ndarray, "marks 11"]
+    mark_weights: Float[np.ndarray, " marks"]
+    bodies: Float[np.ndarray, "bodies 6"]
+    body_weights: Float[np.ndarray, " bodies"]
+
+    @classmethod
+    def fit(cls, batch: InkBatch) -> "StrayFilter":
+        """Learn from inks that are taken to be clean, and if they are few, from copies too."""
+        rng, caution = np.random.default_rng(0), min(1 + _SURE_INKS / len(batch), _MOST_CAUTION)
+        batch = normalized(batch.take(rng.permutation(len(batch))[:_MOST_INKS]))
+        if len(batch) < _LEAST_INKS:
+            copies = batch.take(np.arange(_LEAST_INKS - len(batch)) % len(batch))
+            batch = normalized(batch + _OTHER_WRITERS.apply(copies, rng))
+        # Given by its corners alone, a J begins with a far point.
+        coarse = simplified(batch.slice(0, min(len(batch), _COARSE_INKS)), 0.02)
+        found = [_far_marks(each).features for each in (batch, coarse)]
+        weights = np.repeat([0.5 / len(batch), 0.5 / len(coarse)], list(map(len, found)))
+        rows = rng.permutation(len(weights))[:_KEPT_MARKS]
+        bodies = _bodies(batch.slice(0, min(len(batch), _KEPT_BODIES))) / _BODY_WIDTHS
+        return cls(
+            np.vstack(found)[rows].astype(np.float32),
+            caution * weights[rows] * max(len(weights) / _KEPT_MARKS, 1),
+            bodies.astype(np.float32),
+            np.full(len(bodies), 1 / len(bodies)),
+        )
+
+    def extended(self, batch: InkBatch, weight: float) -> "StrayFilter":
+        """With more inks, which together count as `weight` times those that it was fitted to."""
+        new = self.fit(batch)
+        marks, bodies = np.vstack([self.marks, new.marks]), np.vstack([self.bodies, new.bodies])
+        return StrayFilter(
+            *_thinned(marks, np.append(self.mark_weights, weight * new.mark_weights)),
+            *_thinned(bodies, np.append(self.body_weights, weight * new.body_weights)),
+        )
+
+    def strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
+        """Which points are stray."""
+        stray = np.zeros(len(batch.points), bool)
+        while len((found := _far_marks(batch.without(stray))).sizes):
+            marked = _density(found.features, self.marks, self.mark_weights)
+            bodies = _density(found.features, self.bodies, self.body_weights)
+            unusual = marked < found.stray_rates * (bodies + 1e-4)
+            if not unusual.any():
+                break
+            # A nearer mark may have hidden behind these, so the rest is looked at again.
+            stray[np.flatnonzero(~stray)[spans(found.firsts[unusual], found.sizes[unusual])]] = True
+        return stray
+
+    def check(self) -> None:
+        """Raise a ValueError unless the arrays fit together."""
+        marks, bodies = np.size(self.mark_weights), np.size(self.body_weights)
+        check_arrays(
+            marks=(self.marks, marks, len(_BODY_WIDTHS) + len(_PLACE_WIDTHS)),
+            mark_weights=(self.mark_weights, marks),
+            bodies=(self.bodies, bodies, len(_BODY_WIDTHS)),
+            body_weights=(self.body_weights, bodies),
+        )
+
+
+def _thinned(
+    rows: Float[np.ndarray, "rows features"], weights: Float[np.ndarray, " rows"]
+) -> tuple[Float[np.ndarray, "kept features"], Float[np.ndarray, " kept"]]:
+    """At most twice `_KEPT_MARKS` rows with the same total weight, by systematic resampling."""
+    count = 2 * _KEPT_MARKS
+    if len(rows) <= count:
+        return rows, weights
+    step = weights.sum() / count
+    picks = np.searchsorted(weights.cumsum(), step * (np.arange(count) + 0.5))
+    kept, counts = np.unique(picks, return_counts=True)
+    return rows[kept], counts * step
+
+
+def _density(
+    features: Float[np.ndarray, "marks 11"],
+    centres: Float[np.ndarray, "centres leading"],
+    weights: Float[np.ndarray, " centres"],
+) -> Float[np.ndarray, " marks"]:
+    """The weighted sum of kernels on as many of the features as the `centres` have."""
+    own, found = features[:, : centres.shape[1]].astype(np.float32), []
+    for part in np.array_split(own, len(own) // 256 + 1):
+        logs = part @ centres.T - (np.vecdot(part, part)[:, None] + np.vecdot(centres, centres)) / 2
+        found.append(np.exp(logs.clip(-60, 0)) @ weights)
+    return np.concatenate(found)
+
+
+def _far_marks(batch: InkBatch) -> _FarMarks:
+    batch = normalized(batch)
+    inks, firsts, sizes = _peeled(batch.points, batch.starts, batch.offsets).T
+    if not len(inks):
+        width = len(_BODY_WIDTHS) + len(_PLACE_WIDTHS)
+        return _FarMarks(firsts, sizes, np.empty((0, width)), np.empty(0))
+    far = np.zeros(len(batch.points), bool)
+    far[spans(firsts, sizes)] = True
+    own = batch.take(inks)
+    rest = own.without(far[spans(batch.offsets[inks], own.sizes)])
+    (centres, radii), bodies = boxes(rest), _bodies(normalized(rest))
+    away = (batch.points[firsts] - centres) / (2 * radii[:, None])
+    distances, counts = np.hypot(*away.T).clip(1e-9, 1e9), np.bincount(inks)[inks]
+    joined = ~(batch.starts[firsts] & np.append(batch.starts, True)[firsts + sizes])
+    steps = distances * rest.sizes / np.exp(bodies[:, -2])
+    directions = away / np.hypot(*away.T)[:, None]
+    places = np.column_stack([directions, np.log(distances), counts, joined * (2 + np.log(steps))])
+    features = np.hstack([bodies / _BODY_WIDTHS, places / _PLACE_WIDTHS])
+    rates = _STRAY_RATE * _ONE_MORE ** (counts - 1)
+    rates *= np.minimum(distances / _STRAY_DISTANCE, 1) ** 30
+    rates *= np.where(joined, np.minimum(steps / _STRAY_STEPS, 1) ** 2, 1)
+    return _FarMarks(firsts, sizes, features, rates)
+
+
+def _bodies(batch: InkBatch) -> Float[np.ndarray, "inks 6"]:
+    """Moments of normalised inks, which do not depend on order, direction or sampling."""
+    steps = np.diff(batch.points, axis=0, prepend=batch.points[:1]) * ~batch.starts[:, None]
+    (x, y), (dx, dy), mass = (batch.points - steps / 2).T, steps.T, np.hypot(*steps.T) + 1e-9
+    squares = x * x + dx * dx / 12, y * y + dy * dy / 12, x * y + dx * dy / 12
+    sums = np.add.reduceat(mass * [np.ones_like(x), x, y, *squares], batch.offsets[:-1], axis=1)
+    x, y, xx, yy, xy = sums[1:] / sums[0]
+    xx, yy, xy = xx - x * x, yy - y * y, xy - x * y
+    shape = np.array([xx - yy, 2 * xy]) / (xx + yy + 1e-9)
+    return np.column_stack([*shape, x, y, np.log(sums[0] + 0.1), np.log(batch.trace_counts)])
+
+
+@njit(cache=True, nogil=True)
+def _peeled(
+    points: Float[np.ndarray, "points 2"],
+    starts: Bool[np.ndarray, " points"],
+    offsets: Int[np.ndarray, " _offsets"],
+) -> Int[np.ndarray, "marks 3"]:
+    """The ink, first point and size of each far mark in normalised inks.
+
+    An ink is cut into pieces at lifts and jumps. The farthest are peeled off one by one, until all
+    of those are small and far beside what is left.
+    """
+    found, count = np.empty((_MOST_MARKS * (len(offsets) - 1), 3), np.int64), 0
+    edges, box = np.empty(len(points) + 1, np.int64), np.empty((len(points), 4))
+    for ink in range(len(offsets) - 1):
+        pieces = 0
+        for p in range(offsets[ink], offsets[ink + 1]):
+            x, y = points[p, 0], points[p, 1]
+            if starts[p] or (x - points[p - 1, 0]) ** 2 + (y - points[p - 1, 1]) ** 2 > _JUMP**2:
+                edges[pieces], box[pieces] = p, (x, y, x, y)
+                pieces += 1
+            own = box[pieces - 1]
+            own[0], own[1] = min(own[0], x), min(own[1], y)
+            own[2], own[3] = max(own[2], x), max(own[3], y)
+        if pieces == 1:
+            continue
+        edges[pieces] = offsets[ink + 1]
+        xs, ys = (box[:pieces, 0] + box[:pieces, 2]) / 2, (box[:pieces, 1] + box[:pieces, 3]) / 2
+        sides = np.maximum(box[:pieces, 2] - box[:pieces, 0], box[:pieces, 3] - box[:pieces, 1])
+        mass = (sides + 0.01) / (sides + 0.01).sum()
+        away = np.hypot(xs - (mass * xs).sum(), ys - (mass * ys).sum())
+        left, joined, jump = offsets[ink + 1] - offsets[ink], 0, np.inf
+        for peeled in range(min(_MOST_MARKS, pieces - 1)):
+            piece = away.argmax()
+            away[piece], first, end = -1.0, edges[piece], edges[piece + 1]
+            found[count + peeled] = ink, first, end - first
+            left -= end - first
+            joined += not (starts[first] and (end == len(starts) or starts[end]))
+            for p in (first, end):
+                if p < len(starts) and not starts[p]:
+                    dx, dy = points[p, 0] - points[p - 1, 0], points[p, 1] - points[p - 1, 1]
+                    jump = min(jump, np.hypot(dx, dy))
+            if joined > 1 or (joined and left < _LEAST_POINTS):
+                break
+            x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
+            for k in range(pieces):
+                if away[k] >= 0:
+                    x0, y0 = min(x0, box[k, 0]), min(y0, box[k, 1])
+                    x1, y1 = max(x1, box[k, 2]), max(y1, box[k, 3])
+            size = max(x1 - x0, y1 - y0)
+            apart = 0 < _LEAST_JUMP * size <= jump
+            for k in range(pieces):
+                if away[k] < 0:
+                    distance = np.hypot(xs[k] - (x0 + x1) / 2, ys[k] - (y0 + y1) / 2)
+                    apart &= sides[k] <= _SMALL * size and distance >= _FAR * size
+            if apart:
+                count += peeled + 1
+                break
+    return found[:count]
