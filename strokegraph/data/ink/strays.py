@@ -13,7 +13,7 @@ from strokegraph.data.ink.batch import InkBatch, spans
 from strokegraph.data.ink.preprocess import boxes, normalized, simplified
 
 # A mark is at most so large, and at least so far from the centre of the body, in the body's sizes.
-_SMALL, _FAR = 0.4, 1.2
+_SMALL, _SMALL_IF_JOINED, _FAR = 0.4, 0.1, 1.2
 _JUMP = 0.25
 """A step of this fraction of the whole ink parts a mark from a trace, as a pen lift does."""
 _MOST_MARKS = 3
@@ -223,7 +223,8 @@ def _peeled(
             away[piece], first, end = -1.0, edges[piece], edges[piece + 1]
             found[count + peeled] = ink, first, end - first
             left -= end - first
-            joined += not (starts[first] and (end == len(starts) or starts[end]))
+            if not (starts[first] and (end == len(starts) or starts[end])):
+                joined, sides[piece] = joined + 1, sides[piece] * _SMALL / _SMALL_IF_JOINED
             for p in (first, end):
                 if p < len(starts) and not starts[p]:
                     dx, dy = points[p, 0] - points[p - 1, 0], points[p, 1] - points[p - 1, 1]
