@@ -38,6 +38,10 @@ class GenerativeRecognizer(CalibratedRecognizer[InkBatch]):
     def _fits(self, batch: InkBatch) -> Fits:
         return best_of(self._chunked(self._scores, batch))
 
+    def _on_own_scale(self, trial: Self) -> Self:
+        """A trial, made to give fits that compare with this model's."""
+        return trial
+
     def _held_out_scores(
         self,
         data: TrainingSet[InkBatch],
@@ -47,7 +51,8 @@ class GenerativeRecognizer(CalibratedRecognizer[InkBatch]):
 
         def measure(trial: Self, held: TrainingSet[InkBatch]) -> None:
             watch(trial, held)
-            fits.append(trial._fits(held.inputs.take(rng.permutation(len(held))[:_MOST_INKS])))
+            inks = held.inputs.take(rng.permutation(len(held))[:_MOST_INKS])
+            fits.append(self._on_own_scale(trial)._fits(inks))
 
         found = super()._held_out_scores(data, measure)
         if sum(len(each.values) for each in fits) < _LEAST_INKS:

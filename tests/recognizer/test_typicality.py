@@ -24,7 +24,7 @@ def test_typicality_is_the_distribution_function_within_each_class():
     assert 0 < far[0] < far[1] < far[2] < 0.002
 
 
-@pytest.mark.parametrize("model", [StrokeDBN(refinement=0), PartsModel(allographs=8, tuning=0)])
+@pytest.mark.parametrize("model", [StrokeDBN(refinement=0), PartsModel(allographs=8, tuning=1)])
 def test_genuine_ink_spreads_evenly_and_scribbles_lie_below_it(model):
     train = sg.load_digits()[0]
     model.fit(train.inks[:600], train.labels[:600])

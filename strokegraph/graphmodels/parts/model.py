@@ -248,6 +248,12 @@ class PartsModel(GenerativeRecognizer):
 
         return best_of(self._chunked(scores, batch))
 
+    def _on_own_scale(self, trial: Self) -> Self:
+        """A trial tunes a prior of its own, which rescales every cost."""
+        trial = copy(trial)
+        trial.variation_ = self.variation_
+        return trial
+
     def _cautious(self, data: TrainingSet[InkBatch]) -> Calibration:
         """The prior's own sharpness was fitted to new writers, and is in the scores."""
         return Calibration.cautious(1.0, data.frequencies, generative=True)
