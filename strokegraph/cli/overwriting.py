@@ -34,7 +34,9 @@ def check_output(path: Path, kind: str, inputs: Iterable[Path | None], force: bo
         return
     way = "choose another name, or give --force"
     for each in (each for each in inputs if each is not None and each.exists()):
-        if path.samefile(each) or (kind == DATA and each.resolve() in path.resolve().parents):
+        if path.samefile(each) or (
+            kind in (DATA, PICTURE) and each.resolve() in path.resolve().parents
+        ):
             raise InputError(f"{path}: will not overwrite a file that this command reads; {way}")
     if path.is_file() and path.stat().st_size and not _is(path, kind):
         raise InputError(f"{path}: will not overwrite a file that is not {kind}; {way}")
@@ -48,8 +50,9 @@ def _is(path: Path, kind: str) -> bool:
             head = file.read(4096).removeprefix(b"\xef\xbb\xbf")
         drawn = head.startswith(_PICTURES) or b"matplotlib.org" in head
         if kind == DATA:
+            drawn |= b"<svg" in head and b'<g class="sample"' not in head  # another program's
             return not drawn and holds_samples(path)
-        report, measures = b"<title>strokegraph" in head, head.startswith(b"name,")
+        report, measures = b"<title>strokegraph" in head, head.startswith(b"name,accuracy,")
         return {PICTURE: drawn, REPORT: report, MEASURES: measures}[kind]
     return False
 

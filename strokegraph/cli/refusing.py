@@ -19,7 +19,7 @@ Reject = Annotated[
 ]
 
 _SAMPLES = 200
-_POOR, _FAR_BETTER = 0.05, 10
+_POOR, _PLAUSIBLE, _FAR_BETTER = 0.15, 0.005, 5
 
 
 def typicalities(model: Any, file: Path, data: "Dataset", reject: float | None) -> list[float]:
@@ -47,7 +47,7 @@ def hint_at_flipped_y(model: Any, reader: Reader, path: Path, data: "Dataset") -
     if (usual := median(model.typicality(inks))) >= _POOR:
         return
     flipped = median(model.typicality([ink.flipped() for ink in inks]))
-    if flipped > max(_FAR_BETTER * usual, _POOR / _FAR_BETTER):
+    if flipped > max(_FAR_BETTER * usual, _PLAUSIBLE):
         with warnings.catch_warnings(action="ignore"):  # they were given at the first reading
             as_read = replace(reader, y_up=True).load(path).inks == data.inks
         warn(

@@ -59,6 +59,12 @@ class Typicality:
         """With one more class, taken to be like the average one."""
         return replace(self, offsets=np.insert(self.offsets, number, 0))
 
+    def lenient(self, numbers: Int[np.ndarray, " numbers"], fits: Fits) -> "Typicality":
+        """With the offset of some classes such that a tenth of their `fits` lie below 0.1."""
+        offsets = self.offsets.copy()
+        offsets[numbers] = np.quantile(fits.values, 0.1) - np.quantile(self.quantiles, 0.1)
+        return replace(self, offsets=offsets)
+
     def check(self, classes: int) -> None:
         """Raise a ValueError unless this is a distribution function, for so many classes."""
         count = max(np.size(self.quantiles), 1)

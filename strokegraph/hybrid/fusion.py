@@ -28,7 +28,7 @@ from strokegraph.recognizer.calibrated import (
     trial_of,
     without_priors,
 )
-from strokegraph.recognizer.generative import typicality_of
+from strokegraph.recognizer.generative import has_typicality, typicality_of
 from strokegraph.recognizer.training_set import TrainingSet
 
 # No member may veto a class: each is surest where it is most wrong.
@@ -119,8 +119,9 @@ class Fusion(Speller[_Samples]):
         return typicality_of(self, X)
 
     def _strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
-        """Each member has a filter of its own; this is the first."""
+        """Each member has a filter of its own; this is that of the one that gives typicality."""
         ours = [each for each in self._members() if hasattr(each, "strays_")]
+        ours.sort(key=lambda each: not has_typicality(each))
         return ours[0]._strays(batch) if ours else super()._strays(batch)
 
     def _members(self) -> list[Any]:

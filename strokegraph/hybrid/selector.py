@@ -74,7 +74,7 @@ class CharactersOrWords(TakesOptimizer[InkBatch], Speller[InkBatch]):
         model._fit_set(self._prepared(data))
         self._keep(model)
         self._report_unused(*self._unused())
-        self._learn_strays(data.inputs)
+        self._learn_strays(data.inputs, data.targets)
         self._note_settings()
 
     def _trial(self, data: TrainingSet[InkBatch]) -> Self:

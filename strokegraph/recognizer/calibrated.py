@@ -147,14 +147,16 @@ class CalibratedRecognizer(Recognizer[BatchT]):
         self._report_unused(*self._unused())
         scores, held = self._held_out_scores(data)
         self._calibrate(scores, data.take(held), data)
-        self._learn_strays(data.inputs)
+        self._learn_strays(data.inputs, data.targets)
         self._note_settings()
 
-    def _learn_strays(self, inputs: object) -> None:
+    def _learn_strays(
+        self, inputs: object, targets: Int[np.ndarray, " inks"] | None = None
+    ) -> None:
         """Fit `strays_`, if the inputs are inks or were made from some."""
         inks = getattr(inputs, "inks", inputs)
         if isinstance(inks, InkBatch):
-            self.strays_ = StrayFilter.fit(inks)
+            self.strays_ = StrayFilter.fit(inks, targets)
 
     def _knowing(self, inks: InkBatch, classes: int) -> Self:
         """The model, now also taking for genuine the far marks of more inks, of so many classes."""

@@ -64,10 +64,21 @@ class GenerativeRecognizer(CalibratedRecognizer[InkBatch]):
 
     def _imagine_writers(self, inks: InkBatch) -> None:
         """Fit `typicality_` to distorted copies of the model's own inks."""
+        count = len(self.classes_)
+        self.typicality_ = Typicality.fit(self._imagined_fits(inks, count), count)
+
+    def _imagined_fits(self, inks: InkBatch, classes: int) -> Fits:
         rng = np.random.default_rng(self.random_state)
         copies = inks.take(np.resize(rng.permutation(len(inks)), _IMAGINED_INKS))
-        fits = self._fits(_other_writers(len(inks) / len(self.classes_)).apply(copies, rng))
-        self.typicality_ = Typicality.fit(fits, len(self.classes_))
+        return self._fits(_other_writers(len(inks) / classes).apply(copies, rng))
+
+    def _settled(self, inks: InkBatch, numbers: Int[np.ndarray, " classes"]) -> Self:
+        """The model, once some classes are made from `inks`. They fit new writers less well."""
+        self._knowing(inks, len(numbers))
+        if hasattr(self, "typicality_"):
+            fits = self._as_fitted()._imagined_fits(inks, len(numbers))
+            self.typicality_ = self.typicality_.lenient(numbers, fits)
+        return self
 
     def _with_class(self, label: Label) -> Self:
         model = super()._with_class(label)

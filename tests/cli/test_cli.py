@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
 import strokegraph as sg
 
@@ -148,3 +149,20 @@ def test_a_full_disk_gives_a_message():
         done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "No space left" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "content"),
+    [
+        ("show images -o images/a/1.png", None),
+        ("compare --models svm --csv ink.csv", b"name,x,y\nbob,0,0\nbob,1,1\n"),
+        ("convert test.jsonl logo.svg", b'<svg><path d="M0 0h4" stroke="red"/></svg>'),
+    ],
+)
+def test_a_file_that_only_looks_like_an_old_output_is_kept(cli, command, content):
+    path = Path(command.split()[-1])
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content) if content else Image.linear_gradient("L").save(path)
+    before = path.read_bytes()
+    assert "--force" in cli(*command.split(), status=2)
+    assert path.read_bytes() == before

@@ -34,8 +34,8 @@ def test_genuine_ink_spreads_evenly_and_scribbles_lie_below_it(model):
     assert np.mean(model.typicality(scribbles(60)) < 0.02) > 0.8
 
 
-def test_summing_over_segmentations_leaves_the_scale_alone(dbn, digits):
-    summed, inks = copy(dbn).set_params(segmentations="sum"), digits[1].inks[:20]
+def test_the_settings_of_search_leave_the_scale_alone(dbn, digits):
+    summed, inks = copy(dbn).set_params(segmentations="sum", step=3), digits[1].inks[:20]
     assert_allclose(summed.typicality(inks), dbn.typicality(inks))
 
 
@@ -43,3 +43,11 @@ def test_a_fusion_of_no_generative_model_says_so(digits):
     few = digits[0][:60]
     with pytest.raises(sg.InputError, match="needs a generative model"):
         Fusion(["svm"], holdout=0).fit(few.inks, few.labels).typicality(few.inks)
+
+
+def test_a_class_that_is_added_from_a_few_inks_is_not_refused():
+    train = sg.load_digits()[0][:1500]
+    twos, others = train[np.equal(train.labels, "2")].inks, train[np.not_equal(train.labels, "2")]
+    model = StrokeDBN(refinement=0).fit(others.inks, others.labels).add_class(twos[:2], "2")
+    assert np.mean(model.typicality(twos[2:]) < 0.02) < 0.1
+    assert np.mean(model.typicality(scribbles(60)) < 0.02) > 0.6

@@ -85,6 +85,6 @@ def test_an_isolated_sad_is_read(name):
 
 def test_the_arabic_stroke_model_writes_its_dots():
     model = sg.load_model("arabic-dbn")
-    for label, count in {"ح": 0, "ب": 1, "ت": 2, "ث": 3}.items():
+    for label, count in {"ح": 0, "ب": 1, "ت": 2, "ث": 3, "ش": 3}.items():
         taps = [sum(len(t) == 1 for t in ink.strokes) for ink in model.sample(label, 30, seed=0)]
         assert np.bincount(taps).argmax() == count

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from itertools import islice
 
@@ -45,7 +45,8 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
         max(",;\t", key=first.count),
         0,
     )
-    lines = islice(io.StringIO(text, newline=""), skipped, None)
+    lines = io.StringIO(text, newline="")
+    note_above(islice(lines, skipped), partial(reading.note, name))
     records = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
 
     def rows(header: list[str], found: dict[str, int]) -> Iterator[tuple[int, table.Row]]:
@@ -70,6 +71,13 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
     except csv.Error as error:
         raise InputError(f"row {skipped + records.line_num} is not valid CSV: {error}") from None
     yield from samples(name, reading, groups, _number_reader(groups, delimiter))
+
+
+def note_above(lines: Iterable[str], note: Callable[[str], None]) -> None:
+    """Report what stands above a table's titles, if it may name the label or the writer."""
+    names = "|".join(table.ALIASES["label"] + table.ALIASES["writer"])
+    if [line for line in lines if re.search(rf"\b({names})\b\s*[:=,;\t]\s*\w", line, re.I)]:
+        note("a label or a writer above the titles is not used; give it a column")
 
 
 def samples(

@@ -26,7 +26,10 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
     )
     lines = [line.get("text", "") for line in root.iter("TextLine")]
     writer = next((form.get("writerID") for form in root.iter("Form")), None)
-    yield Sample(ink, " ".join(lines).replace("&quot;", '"') or _line_text(name, reading), writer)
+    label = " ".join(lines).replace("&quot;", '"') or _line_text(name, reading)
+    if label is None and "lineStrokes" in reading.corpus.place(name):
+        reading.note(name, "has no text; read the folder that holds both lineStrokes and ascii")
+    yield Sample(ink, label, writer)
 
 
 def _point(point: Element) -> list[float]:

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
+from itertools import groupby
 from typing import Any, cast
 
 from strokegraph.core.errors import InputError, listed, warn
@@ -85,12 +86,22 @@ def _short(value: float) -> float:
 
 def _parse(line: str) -> object:
     try:
-        return json.loads(line)
+        return json.loads(line, object_pairs_hook=_unrepeated)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, " * ("\n" in line) + f"column {error.colno}"
         raise InputError(f"not one whole JSON object ({error.msg} at {place})") from None
+    except InputError:
+        raise
     except (RecursionError, ValueError):
         raise InputError("the JSON is nested too deeply or holds too long a number") from None
+
+
+def _unrepeated(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        for key in (key for key, value in pairs if found[key] != value):
+            raise InputError(f"the key {key!r} comes twice, with different values")
+    return found
 
 
 def _parsed_or_none(line: str) -> object:
@@ -160,15 +171,23 @@ def _sample(record: object, note: Note) -> Sample:
     elif len(given := fields.keys() & {"strokes", "points", "drawing"}) > 1:
         note(f"of {listed(sorted(given))}, only one is used")
     if isinstance(strokes, list) and strokes and _is_point(strokes[0]):
-        strokes = [strokes]
+        strokes = [list(run) for _, run in groupby(strokes, _stroke_id)]
+        if all(len(s) == 1 for s in strokes):
+            strokes = [[point for run in strokes for point in run]]  # the ids number the points
     if isinstance(strokes, list) and any(map(_has_objects, strokes)):
         strokes, pressures = zip(*(_stroke(each, note) for each in strokes), strict=True)
-        channels = channels or {"pressure": pressures}
+        if isinstance(channels, dict | None):
+            channels = {"pressure": pressures} | (channels or {})
     return Sample(Ink(strokes, channels), _text(fields, "label"), _text(fields, "writer"))
 
 
 def _is_point(item: object) -> bool:
     return isinstance(item, dict) and isinstance(item.get("x", item.get("X")), int | float)
+
+
+def _stroke_id(point: object) -> object:
+    """In a flat list of points, as the $P recogniser keeps them, an id names the stroke."""
+    return point.get("id", point.get("ID")) if isinstance(point, dict) else None
 
 
 def _has_objects(stroke: object) -> bool:
@@ -179,6 +198,9 @@ def _has_objects(stroke: object) -> bool:
 def _stroke(stroke: Any, note: Note) -> tuple[object, object]:
     """The points and the pressures of ``[{x, y}]``, ``{points}`` or ``{x: [], y: []}``."""
     if isinstance(stroke, dict):
+        if stroke.get("compositeOperation") == "destination-out":
+            note("eraser strokes are left out, and what they erased is kept")
+            return [], []
         fields = _fields(stroke, _POINT | {"points": ("points",)}, note)
         stroke = fields.pop("points", None)
         if stroke is None:

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from strokegraph.core.errors import InputError
@@ -16,7 +16,8 @@ from strokegraph.data.spreadsheet import from_cell
 
 def read(name: str, reading: Reading) -> Iterator[Sample]:
     """The samples of every sheet that has the columns x and y."""
-    sheets, tables = _sheets(reading.corpus.fetch(name) or b"", reading.corpus.place(name)), 0
+    content, place = reading.corpus.fetch(name) or b"", reading.corpus.place(name)
+    sheets, tables = _sheets(content, place, partial(reading.note, name)), 0
     for title, rows in sheets.items():
         note = partial(reading.note, f"{name}, sheet {title!r}")
         titled = (table.find_columns(row, reading.columns) for row in rows[: delimited.TITLE_ROWS])
@@ -25,6 +26,7 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
             if any(map(any, rows)):
                 note("has no columns x and y")
             continue
+        delimited.note_above(("\t".join(row).replace(":\t", ":") for row in rows[:at]), note)
         found, tables = table.check_columns(rows[at], reading.columns), tables + 1
         numbered = (
             (number, {k: from_cell(row[v]) if v < len(row) else "" for k, v in found.items()})
@@ -37,7 +39,7 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
         raise NoInk("no sheet has the columns x and y; name them with --column x=TITLE")
 
 
-def _sheets(content: bytes, place: str) -> dict[str, list[list[str]]]:
+def _sheets(content: bytes, place: str, note: Callable[[str], None]) -> dict[str, list[list[str]]]:
     from openpyxl import load_workbook
 
     sheets: dict[str, list[list[str]]] = {}
@@ -45,12 +47,25 @@ def _sheets(content: bytes, place: str) -> dict[str, list[list[str]]]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions, which hold no ink
-            for sheet in load_workbook(io.BytesIO(content), True, data_only=True).worksheets:
+            books = (
+                load_workbook(io.BytesIO(content), True, data_only=each) for each in (True, False)
+            )
+            for sheet, typed in zip(*(book.worksheets for book in books), strict=True):
+                if sheet.sheet_state != "visible":
+                    note(f"the hidden sheet {sheet.title!r} is not read")
+                    continue
                 sheet.reset_dimensions()  # some programs state them wrongly
+                typed.reset_dimensions()
                 rows = sheets[sheet.title] = []
-                for row in sheet.values:
+                for row, cells in zip(sheet.iter_rows(), typed.iter_rows(), strict=True):
                     check_unpacked(size := size + 64 * (len(row) + 1), place)
-                    rows.append([table.cell_text(cell).strip() for cell in row])
+                    rows.append([table.cell_text(cell.value).strip() for cell in row])
+                    pairs = zip(row, cells, strict=True)
+                    if any(
+                        a.value is None and a.data_type == "n" and b.data_type == "f"
+                        for a, b in pairs
+                    ):
+                        note("has formulas that were never calculated, which read as empty cells")
     except InputError:
         raise
     except Exception as error:  # openpyxl raises many kinds

@@ -10,13 +10,14 @@ from strokegraph.core.compiling import njit
 from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.data.ink.augment import Augmentation
 from strokegraph.data.ink.batch import InkBatch, spans
+from strokegraph.data.ink.dots import dot_layouts
 from strokegraph.data.ink.preprocess import boxes, normalized, simplified
 
 # A mark is at most so large, and at least so far from the centre of the body, in the body's sizes.
 _SMALL, _SMALL_IF_JOINED, _FAR = 0.4, 0.1, 1.2
 _JUMP = 0.25
 """A step of this fraction of the whole ink parts a mark from a trace, as a pen lift does."""
-_MOST_MARKS = 3
+_MOST_MARKS = 8
 _LEAST_JUMP, _LEAST_POINTS = 0.8, 4
 """A joined mark is reached by one step of so many body sizes, and leaves so many points."""
 
@@ -29,6 +30,11 @@ _STRAY_RATE, _ONE_MORE = 0.008, 1 / 30
 """How often a stray falls within the kernel's reach, and the odds of another beside it."""
 _STRAY_DISTANCE, _STRAY_STEPS = 1.5, 25.0
 """A mark that is nearer, or joined by a jump of fewer of the ink's steps, is less often stray."""
+_STEEPNESS = 30
+_UNSEEN_CORNER = 1e-4
+"""How often a true stroke ends in a jump that no training ink shows."""
+_DOTTED = 0.25
+"""Far dots are genuine in a class if this fraction of its inks have a dot, near or far."""
 _KEPT_BODIES, _KEPT_MARKS = 512, 1024
 _LEAST_INKS, _MOST_INKS, _COARSE_INKS = 400, 20_000, 1000
 _SURE_INKS, _MOST_CAUTION = 1000, 20
@@ -40,13 +46,16 @@ class _FarMarks(NamedTuple):
     """Small pieces of ink far from the rest.
 
     Attributes:
-        firsts, sizes: Their points in the batch.
+        inks, firsts, sizes: Their inks, and their points in the batch.
+        steps: Of a joined mark, its jump in the ink's usual steps; otherwise 0.
         features: Of the body and then of the place, in the kernel's widths.
         stray_rates: How often a stray mark would be found there.
     """
 
+    inks: Int[np.ndarray, " marks"]
     firsts: Int[np.ndarray, " marks"]
     sizes: Int[np.ndarray, " marks"]
+    steps: Float[np.ndarray, " marks"]
     features: Float[np.ndarray, "marks 11"]
     stray_rates: Float[np.ndarray, " marks"]
 
@@ -72,16 +81,21 @@ class StrayFilter:
     body_weights: Float[np.ndarray, " bodies"]
 
     @classmethod
-    def fit(cls, batch: InkBatch) -> "StrayFilter":
-        """Learn from inks that are taken to be clean, and if they are few, from copies too."""
+    def fit(cls, batch: InkBatch, targets: Int[np.ndarray, " inks"] | None = None) -> "StrayFilter":
+        """Learn from inks of the classes `targets`, and if they are few, from distorted copies.
+
+        With no `targets`, each ink is a class of its own.
+        """
         rng, caution = np.random.default_rng(0), min(1 + _SURE_INKS / len(batch), _MOST_CAUTION)
-        batch = normalized(batch.take(rng.permutation(len(batch))[:_MOST_INKS]))
+        rows = rng.permutation(len(batch))[:_MOST_INKS]
+        batch, targets = normalized(batch.take(rows)), rows if targets is None else targets[rows]
         if len(batch) < _LEAST_INKS:
-            copies = batch.take(np.arange(_LEAST_INKS - len(batch)) % len(batch))
-            batch = normalized(batch + _OTHER_WRITERS.apply(copies, rng))
-        # Given by its corners alone, a J begins with a far point.
+            copies = np.arange(_LEAST_INKS - len(batch)) % len(batch)
+            batch = normalized(batch + _OTHER_WRITERS.apply(batch.take(copies), rng))
+            targets = np.append(targets, targets[copies])
+        # Ink may come as its corners alone, and then a long straight stroke is a jump too.
         coarse = simplified(batch.slice(0, min(len(batch), _COARSE_INKS)), 0.02)
-        found = [_far_marks(each).features for each in (batch, coarse)]
+        found = [_genuine_marks(each, targets[: len(each)]) for each in (batch, coarse)]
         weights = np.repeat([0.5 / len(batch), 0.5 / len(coarse)], list(map(len, found)))
         rows = rng.permutation(len(weights))[:_KEPT_MARKS]
         bodies = _bodies(batch.slice(0, min(len(batch), _KEPT_BODIES))) / _BODY_WIDTHS
@@ -107,7 +121,9 @@ class StrayFilter:
         while len((found := _far_marks(batch.without(stray))).sizes):
             marked = _density(found.features, self.marks, self.mark_weights)
             bodies = _density(found.features, self.bodies, self.body_weights)
-            unusual = marked < found.stray_rates * (bodies + 1e-4)
+            unusual = (
+                marked / (bodies + 1e-4) + _UNSEEN_CORNER * (found.steps > 0) < found.stray_rates
+            )
             if not unusual.any():
                 break
             # A nearer mark may have hidden behind these, so the rest is looked at again.
@@ -123,6 +139,19 @@ class StrayFilter:
             bodies=(self.bodies, bodies, len(_BODY_WIDTHS)),
             body_weights=(self.body_weights, bodies),
         )
+
+
+def _genuine_marks(
+    batch: InkBatch, targets: Int[np.ndarray, " inks"]
+) -> Float[np.ndarray, "marks 11"]:
+    """The features of the far marks in training inks, but for those that look stray even there."""
+    found, dotted = _far_marks(batch), dot_layouts(normalized(batch))[:, 0] > 0
+    dotted[found.inks[found.steps == 0]] = True
+    usual = np.bincount(targets, dotted) >= _DOTTED * np.bincount(targets)
+    joined = found.steps > 0
+    return found.features[
+        np.where(joined, found.steps < 2 * _STRAY_STEPS, usual[targets[found.inks]])
+    ]
 
 
 def _thinned(
@@ -156,7 +185,7 @@ def _far_marks(batch: InkBatch) -> _FarMarks:
     inks, firsts, sizes = _peeled(batch.points, batch.starts, batch.offsets).T
     if not len(inks):
         width = len(_BODY_WIDTHS) + len(_PLACE_WIDTHS)
-        return _FarMarks(firsts, sizes, np.empty((0, width)), np.empty(0))
+        return _FarMarks(inks, firsts, sizes, np.empty(0), np.empty((0, width)), np.empty(0))
     far = np.zeros(len(batch.points), bool)
     far[spans(firsts, sizes)] = True
     own = batch.take(inks)
@@ -170,9 +199,9 @@ def _far_marks(batch: InkBatch) -> _FarMarks:
     places = np.column_stack([directions, np.log(distances), counts, joined * (2 + np.log(steps))])
     features = np.hstack([bodies / _BODY_WIDTHS, places / _PLACE_WIDTHS])
     rates = _STRAY_RATE * _ONE_MORE ** (counts - 1)
-    rates *= np.minimum(distances / _STRAY_DISTANCE, 1) ** 30
+    rates *= np.minimum(distances / _STRAY_DISTANCE, 1) ** _STEEPNESS
     rates *= np.where(joined, np.minimum(steps / _STRAY_STEPS, 1) ** 2, 1)
-    return _FarMarks(firsts, sizes, features, rates)
+    return _FarMarks(inks, firsts, sizes, joined * steps, features, rates)
 
 
 def _bodies(batch: InkBatch) -> Float[np.ndarray, "inks 6"]:
@@ -229,7 +258,7 @@ def _peeled(
                 if p < len(starts) and not starts[p]:
                     dx, dy = points[p, 0] - points[p - 1, 0], points[p, 1] - points[p - 1, 1]
                     jump = min(jump, np.hypot(dx, dy))
-            if joined > 1 or (joined and left < _LEAST_POINTS):
+            if joined and left < _LEAST_POINTS * joined**2:
                 break
             x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
             for k in range(pieces):

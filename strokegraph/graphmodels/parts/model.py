@@ -116,7 +116,7 @@ class PartsModel(GenerativeRecognizer):
             model = model._with_class(label)
         old = self._renumbered(model).without(class_numbers(model.classes_, labels))
         model.scorer_ = fitted._marked(old + PartsScorer.of(model._drawn(graphs)))
-        return model._knowing(_inks_of(graphs), len(labels))
+        return model._settled(_inks_of(graphs), class_numbers(model.classes_, labels))
 
     def add_class(self, X: Inks, label: Label) -> Self:
         """A copy of the model with one more class, learned from `X`."""
@@ -126,7 +126,7 @@ class PartsModel(GenerativeRecognizer):
         new = fitted._learned(runs_of(batch), np.full(len(batch), model._class_number(label)))
         old = self._renumbered(model)
         model.scorer_ = fitted._marked(old + PartsScorer.of(new), len(old))
-        return model._knowing(batch, 1)
+        return model._settled(batch, np.array([model._class_number(label)]))
 
     def adapt(self, X: Inks, y: Labels, share: float = 0.5) -> Self:
         """A copy of the model that also knows one writer's ways, from a few labelled inks.

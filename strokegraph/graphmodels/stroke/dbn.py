@@ -268,7 +268,7 @@ class StrokeDBN(StrokeSettings):
         rng = np.random.default_rng(self.random_state)
         new, _ = training.generative(data, [graph], rng, old.shortlist.precision)
         model.scorer_ = adaptation.with_class(old, number, new)
-        return model._knowing(batch, 1)
+        return model._settled(batch, np.array([number]))
 
     @classmethod
     def from_state(cls, state: State) -> Self:
@@ -337,8 +337,9 @@ class StrokeDBN(StrokeSettings):
         return self._class_scores(batch, self._shortlist)
 
     def _fits(self, batch: InkBatch) -> Fits:
-        """By the best segmentation, as the sum over all would be on another scale."""
-        return GenerativeRecognizer._fits(copy(self).set_params(segmentations="best"), batch)
+        """By the best of all segmentations, so that no setting of the search moves the scale."""
+        model = copy(self).set_params(segmentations="best", step=1, percent=None)
+        return GenerativeRecognizer._fits(model, batch)
 
     def _unused(self) -> Iterator[Unused]:
         yield from super()._unused()

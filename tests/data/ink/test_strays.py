@@ -118,3 +118,20 @@ def test_dots_are_counted_and_laid_out_again():
     layouts = dot_layouts(normalized(InkBatch.of(inks)))
     assert_allclose(layouts, [[3, 0, -0.4, 0.2, 0.2], [0] * 5], atol=1e-12)
     assert_allclose(laid_out(layouts[0]), (np.array(dots) - 5) / 10, atol=1e-12)
+
+
+def test_a_cluster_of_taps_and_a_point_before_every_trace_go():
+    taps, bar = [[[25 + k / 3, 20 + k % 2]] for k in range(6)], line((0, 5), (6, 5))
+    assert cleaned([[SEVEN]], [*taps, SEVEN]) == sg.Ink([SEVEN])
+    assert cleaned([[SEVEN]], [[[25, 20], *SEVEN], [[25, 20], *bar]]) == sg.Ink([SEVEN, bar])
+
+
+def test_the_stem_of_a_seven_by_its_corners_is_no_stray():
+    corners = [[[-18, -40], [-30, -41], [-35, -47], [35, -48], [-17, 44], [-16, 50]]]
+    assert cleaned([[RING]], corners) == sg.Ink(corners)
+
+
+def test_a_few_palms_in_training_are_not_learned():
+    palmed = [[SEVEN, [[25, 20]]], [[[25, 20], *line((0, 0), (6, 0), 60), *SEVEN[20:]]]]
+    found = StrayFilter.fit(InkBatch.of([[SEVEN]] * 38 + palmed), np.zeros(40, int))
+    assert found.strays(InkBatch.of(palmed)).sum() == 2

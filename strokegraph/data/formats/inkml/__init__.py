@@ -28,6 +28,7 @@ _LABELS = "truth", "normalizedlabel", "label", "transcription"
 _WRITERS = "writer", "writerid", "author"
 _TIP, _CUTS = " tip", " cuts"
 """A channel and an attribute of our own, under names that no file can give."""
+_UNSEEN = ("rasterOp", "noOperation"), ("transparency", "255")
 
 _Tree: TypeAlias = "Element | list[_Tree]"
 
@@ -37,6 +38,8 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
     root = markup.parse(name, reading)
     document = _Document(root, partial(reading.note, name))
     label, writer = _companion(name, reading)
+    if any((p.get("name"), p.get("value")) in _UNSEEN for p in root.iter("brushProperty")):
+        reading.note(name, "has a brush that leaves no ink; its traces are read all the same")
     level = (reading.level or "").lower()
     groups, used = _groups(root, level), set()
     if groups == [root] and level not in ("", *_WHOLE):

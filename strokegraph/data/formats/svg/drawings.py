@@ -35,6 +35,7 @@ class Drawing:
     def __init__(self, root: Element, note: Callable[[str], None]) -> None:
         self._root, self._note, self._visits, self._points = root, note, 0, 0
         self._named = {element.get("id"): element for element in root.iter()}
+        self._sheets = " ".join(each.text or "" for each in root.iter("style"))
 
     @property
     def label(self) -> str | None:
@@ -45,15 +46,15 @@ class Drawing:
         """The points of each."""
         from svgelements import Matrix
 
-        sheets = " ".join(each.text or "" for each in self._root.iter("style"))
-        if re.search(r"transform|display|visibility", sheets):
+        if re.search(r"transform|display|visibility", self._sheets):
             self._note("its style sheet moves or hides things, and is not applied")
         try:
             return list(self._walk(self._root, Matrix(), {}, 0))
         except InputError:
             raise
         except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
-            raise InputError(f"a shape or its transform cannot be read ({error!r})") from None
+            cause = str(error) or "it is cut short"
+            raise InputError(f"a shape or its transform cannot be read: {cause}") from None
 
     def _walk(
         self, element: Element, outer: "Matrix", inherited: dict[str, str], depth: int
@@ -62,7 +63,11 @@ class Drawing:
         if depth > 2 * MAX_NESTING or self._visits > MAX_ELEMENTS:
             raise InputError(f"references form a cycle, or draw over {MAX_ELEMENTS:,} elements")
         pairs = (part.partition(":") for part in element.get("style", "").split(";"))
-        style = inherited | element.attrib | {k.strip(): v.strip() for k, _, v in pairs}
+        style = (
+            inherited | element.attrib | {k.strip(): v.split("!")[0].strip() for k, _, v in pairs}
+        )
+        if re.fullmatch(r"0*\.?0+%?", style.get("opacity", "")):
+            return
         if style.get("display") == "none" or "StrokeNumbers" in element.get("id", ""):
             return
         tag, inherited = element.tag, {key: style[key] for key in _INHERITED if key in style}
@@ -85,6 +90,9 @@ class Drawing:
                     f"a use refers to {element.get('href')!r}, which is not in the file"
                 )
             children = list(target) if target.tag == "symbol" else [target]
+            if target.tag == "symbol" and "viewBox" in target.attrib:
+                size = {key: element.get(key, "") for key in ("width", "height") if key in style}
+                matrix = self._transform(Element("svg", target.attrib | size), {}) * matrix
         for child in children:
             yield from self._walk(child, matrix, inherited, depth + 1)
 
@@ -114,8 +122,15 @@ class Drawing:
         self, element: Element, matrix: "Matrix", style: dict[str, str]
     ) -> Iterator[np.ndarray]:
         path = _path_of(element)
-        filled = style.get("fill", "none") != "none" and style.get("stroke", "none") == "none"
-        traces = _flattened(path)
+        traces, stroked = _flattened(path), style.get("stroke", "none") != "none"
+        if style.get("fill") == style.get("stroke") == "none":
+            return
+        # A shape is filled unless it says otherwise, but an open line is seldom meant to be.
+        closed = any(len(each) > 2 and np.allclose(each[0], each[-1]) for each in traces)
+        filled = not stroked and style.get("fill", "black" if closed else "none") != "none"
+        if filled and "fill" not in style and "stroke" in self._sheets:
+            self._note("its style sheet is not applied, so closed shapes are read as lines")
+            filled = False
         if filled and element.tag == "rect":
             self._note("filled rectangles are taken for a background")
             return

@@ -48,18 +48,20 @@ def sample_inks(
     ]
     if not any(isinstance(each, Dots) for each in allographs.observed):
         return inks
-    layouts = allographs.attributes[Dots.name][components, 0, : len(LAYOUT)]
-    return [_dotted(*each, spread, rng) for each in zip(inks, layouts, strict=True)]
+    means = allographs.attributes[Dots.name][components, 0]
+    return [_dotted(*each, spread, rng) for each in zip(inks, means, strict=True)]
 
 
 def _dotted(
-    ink: Ink, layout: Float[np.ndarray, "5"], spread: float, rng: np.random.Generator
+    ink: Ink, means: Float[np.ndarray, "10"], spread: float, rng: np.random.Generator
 ) -> Ink:
-    """With the dots of an allograph's mean `layout`, in place of any nodes that fell on dots."""
+    """With the dots that an allograph's `means` give, in place of any nodes that fell on dots."""
     body = [k for k, trace in enumerate(ink.strokes) if np.ptp(trace, axis=0).max() > LARGEST_DOT]
-    if layout[0] < 0.5 or not body:
+    # Inks with no dots dilute the means; the mean square of the count shows by how much.
+    dotted = means[0] ** 2 / max(means[len(LAYOUT)], 1e-9)
+    if dotted < 0.5 or not body:
         return ink
-    dots = laid_out(layout / min(layout[0], 1))  # inks with no dots have diluted the mean
+    dots = laid_out(means[: len(LAYOUT)] / dotted)
     dots += spread * (rng.normal(0, _DOT_SPREAD, 2) + rng.normal(0, _DOT_SPREAD / 3, dots.shape))
 
     def joined(traces: Sequence[Any], marks: Iterable[Any]) -> list[Any]:
