@@ -224,7 +224,7 @@ def test_refusals_name_the_cause(load, text, message):
 
 
 def test_curves_are_followed(load):
-    (ink,) = load(svg('<path d="M1 0A1 1 0 0 1 0 1"/><circle r="1"/>')).inks
+    (ink,) = load(svg('<path d="M1 0A1 1 0 0 1 0 1"/><circle fill="none" r="1"/>')).inks
     assert len(ink.strokes) == 2 and len(ink.points) > 20
     assert_allclose(np.linalg.norm(ink.points, axis=1), 1)
 
