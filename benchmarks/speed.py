@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
 from functools import partial
 from pathlib import Path
@@ -40,62 +41,80 @@ def start(data: Path) -> None:
                 capture_output=True,
             )
             rows.append([f"`strokegraph {command}`, a fresh process", f"{timed(run, 4)[1]:.2f} s"])
-        rows.append(
-            [
-                "The pad, pen-up to answer on screen, 8 models, median",
-                f"{_pad_latency(folder):.0f} ms",
-            ]
-        )
+        rows += _pad_times(folder)
     publish("start-up", ["", "time"], rows, f"{hardware()}.")
 
 
-def _pad_latency(folder: str) -> float:
+def _pad_times(folder: str) -> list[list[str]]:
+    """It also takes the manual's pictures of the pad."""
     from playwright.sync_api import sync_playwright
 
+    command, began = [*COMMAND, "pad", "--port", "0"], time.perf_counter()
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            address = server.stdout.readline().split()[-1]
+            rows = [["The pad, to its address", f"{time.perf_counter() - began:.1f} s"]]
+            with sync_playwright() as p:
+                browser = p.chromium.launch(executable_path=which("chromium"))
+                page = browser.new_page(viewport={"width": 1200, "height": 620})
+                page.goto(address)
+                page.wait_for_selector("[data-model]", timeout=0)
+                page.wait_for_selector("#loading:empty", state="attached", timeout=0)
+                for group, title in (("", "all 8 models"), ("digits", "one alphabet")):
+                    page.select_option("#group", group)
+                    title = f"The pad, pen-up to answer on screen, {title}, median"
+                    rows.append([title, f"{_pad_latency(page):.0f} ms"])
+                page.click("#sample")
+                page.wait_for_selector("#samples svg")
+                page.select_option("#node", "EP8")
+                page.screenshot(path=RESULTS_PAGE.parent / "figures" / "pad.png")
+                rows.append(
+                    ["The pad, an edit to its refit on screen, median", f"{_refit(page):.1f} s"]
+                )
+                page.screenshot(path=RESULTS_PAGE.parent / "figures" / "design.png")
+        finally:
+            server.kill()
+    return rows
+
+
+def _pad_latency(page: Any) -> float:
     watch = """() => {
-        window.waits = [];
         addEventListener("pointerup", (event) => (window.lifted = event.timeStamp), true);
-        const note = () => waits.push(performance.now() - lifted);
+        const note = () => (window.waited = performance.now() - lifted);
         new MutationObserver(() => requestAnimationFrame(note))
             .observe(document.getElementById("answers"), { childList: true });
     }"""
-    command = [*COMMAND, "pad", "--port", "0"]
-    with (
-        subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server,
-        sync_playwright() as p,
-    ):
-        try:
-            page = p.chromium.launch(executable_path=which("chromium")).new_page(
-                viewport={"width": 1080, "height": 760}
-            )
-            page.goto(server.stdout.readline().split()[-1])
-            page.wait_for_selector("article")
-            page.evaluate(watch)
-            waits = []
-            for _ in range(15):
-                page.click("#clear")
-                _draw_a_two(page)
-                page.wait_for_selector("#overlay ellipse")
-                page.wait_for_timeout(50)
-                waits.append(page.evaluate("waits.at(-1)"))
-            page.select_option("#explain", "digits-dbn")
-            page.wait_for_timeout(200)
-            page.click("#sample")
-            page.wait_for_selector("#samples svg")
-            page.screenshot(path=RESULTS_PAGE.parent / "figures" / "pad.png")
-        finally:
-            server.kill()
+    page.evaluate(watch)
+    corners = [(150, 170), (250, 100), (360, 160), (300, 310), (150, 460), (270, 450), (400, 460)]
+    first, *rest = sg.data.smooth([sg.data.resample([corners], 40)[:, :2]], 4).points
+    waits = []
+    for _ in range(15):
+        page.click("#clear")
+        page.mouse.move(*first)
+        page.mouse.down()
+        for point in rest:
+            page.mouse.move(*point)
+        page.mouse.up()
+        page.wait_for_selector("#overlay ellipse")
+        page.wait_for_timeout(50)
+        waits.append(page.evaluate("waited"))
     return float(np.median(waits))
 
 
-def _draw_a_two(page: Any) -> None:
-    corners = [(150, 200), (250, 130), (360, 190), (300, 340), (150, 490), (270, 480), (400, 490)]
-    first, *rest = sg.data.smooth([sg.data.resample([corners], 40)[:, :2]], 4).points
-    page.mouse.move(*first)
-    page.mouse.down()
-    for point in rest:
-        page.mouse.move(*point)
-    page.mouse.up()
+def _refit(page: Any) -> float:
+    def edit(parent: str, child: str) -> None:
+        page.click(f"[data-node='{parent}']")
+        page.click(f"[data-node='{child}']")
+        page.wait_for_selector("#graph[aria-busy=false]")
+
+    page.click("#to-design")
+    page.wait_for_selector(".node", timeout=0)
+    page.select_option("#label", "2")
+    page.wait_for_selector("#graph[aria-busy=false]")
+    edges = [("EP0", "EP2"), ("EP1", "EP3"), ("EP2", "EP4")]
+    seconds = [timed(partial(edit, *edge))[1] for edge in edges]
+    page.mouse.move(0, 0)
+    return float(np.median(seconds))
 
 
 def decoding(data: Path) -> None:

@@ -1,35 +1,63 @@
 """The command that serves the pad."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from strokegraph.cli.options import load_recognizer
+from strokegraph.cli.options import Reader, load_recognizer, reads_data
+from strokegraph.cli.overwriting import holds_model
+from strokegraph.core.errors import InputError, warn
+
+_COLLECTED = Path("collected.jsonl")
 
 
+@reads_data
 def pad(
+    reader: Reader,
     files: Annotated[
         list[Path] | None,
         Argument(metavar="[FILE]...", help="Models; by default, the shipped ones."),
     ] = None,
-    collect: Annotated[Path, Option(metavar="FILE", help="Where samples are added.")] = Path(
-        "collected.jsonl"
-    ),
+    collect: Annotated[
+        Path | None, Option(metavar="FILE", help=f"Where samples go; by default {_COLLECTED}.")
+    ] = None,
     host: Annotated[
         str, Option(help="The address to listen on. The pad has no login.")
     ] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
+    data: Annotated[
+        Path | None, Option("--data", metavar="DATA", help="Labelled ink to design graphs on.")
+    ] = None,
 ) -> None:
-    """Serve a page for drawing, recognising and collecting."""
+    """Serve a page for recognising, designing graphs, teaching symbols and collecting."""
     from strokegraph.pad import serve
-    from strokegraph.recognizer.base import Recognizer
-    from strokegraph.shipped import ALPHABETS, VIEWS
+    from strokegraph.shipped import ALPHABETS, SHIPPED, VIEWS
 
-    models: dict[str, Recognizer] = {}
+    if data is None and reader != Reader():
+        raise InputError("the options for reading data need --data")
+    paths: dict[str, Path] = {}
     for file in files or map(Path, ALPHABETS):
         if str(file) in ALPHABETS and not file.is_file():
-            models |= {f"{file}-{view}": load_recognizer(Path(f"{file}-{view}")) for view in VIEWS}
-        else:
-            models[str(file) if file.stem in models else file.stem] = load_recognizer(file)
-    serve(models, collect, host, port)
+            paths |= {f"{file}-{view}": Path(f"{file}-{view}") for view in VIEWS}
+            continue
+        if str(file) not in SHIPPED and not holds_model(file):
+            load_recognizer(file)  # which says what is wrong, before any address is printed
+        paths[str(file) if file.stem in paths else file.stem] = file
+    models = {name: partial(load_recognizer, path) for name, path in paths.items()}
+    serve(models, collect or _usual_file(), host, port, data=reader.load(data) if data else None)
+
+
+def _usual_file() -> Path:
+    """In this folder, or if that is read-only, in the user's own."""
+    from platformdirs import user_data_path
+
+    from strokegraph.pad.collection import check_appendable
+
+    try:
+        check_appendable(_COLLECTED)
+    except InputError as error:
+        warn(f"{error}; choose a place with --collect")
+        return user_data_path("strokegraph", ensure_exists=True) / _COLLECTED
+    return _COLLECTED

@@ -1,6 +1,8 @@
 """The file that collected samples go to."""
 
+import hashlib
 import os
+import tempfile
 import threading
 import warnings
 from collections import Counter
@@ -23,18 +25,21 @@ class Collection:
     """A JSON Lines file that gains or loses only whole samples, each on disk before it counts."""
 
     def __init__(self, path: PathLike) -> None:
-        check_writable(path)
+        check_appendable(Path(path))
         self.path, self._lock = Path(path), threading.Lock()
         self._lines: list[tuple[bytes, Sample]] = []
-        self._size = 0
+        self._content = b""
         self._refresh()
 
-    def add(self, sample: Sample) -> None:
-        """Append a sample."""
+    def add(self, sample: Sample, once: bool = False) -> None:
+        """Append a sample; with `once`, only if its writer has not given that very ink."""
         data = Dataset.from_samples([sample])
         line = "".join(jsonl.write(data)).encode()
         with self._lock:
             self._refresh()
+            own = (each.ink for _, each in self._lines if each.writer == sample.writer)
+            if once and sample.ink in own:
+                return
             try:
                 with self.path.open("ab") as file:
                     file.write(line)
@@ -45,15 +50,17 @@ class Collection:
                     f"{self.path}: the sample was not saved: {error.strerror}"
                 ) from None
             self._lines.append((line, data[0]))
-            self._size += len(line)
+            self._content += line
 
-    def undo(self, writer: str) -> Sample:
-        """Remove a writer's last sample, and return it."""
+    def undo(self, writer: str, named: str | None = None) -> Sample:
+        """Remove a writer's last sample, or that whose `digest` is `named`, and return it."""
         with self._lock:
             self._refresh()
             own = [k for k, (_, sample) in enumerate(self._lines) if sample.writer == writer]
             if not own:
                 raise InputError("this writer has no sample to undo")
+            if not (own := [k for k in own if named in (None, digest(self._lines[k][1]))]):
+                raise InputError("that sample is no longer in the file, so nothing was removed")
             removed = self._lines[own[-1]][1]
             self._rewrite(self._lines[: own[-1]] + self._lines[own[-1] + 1 :])
             return removed
@@ -70,15 +77,15 @@ class Collection:
 
     def _refresh(self) -> None:
         """Read the file if it is not as this object left it. A torn last line is set aside."""
-        if (self.path.stat().st_size if self.path.exists() else 0) == self._size:
-            return
         content = read_bytes(self.path) if self.path.exists() else b""
+        if content == self._content:  # an edit by hand may keep both its size and its date
+            return
         if detect_encoding(content) not in ("utf-8", "utf-8-sig"):
             raise InputError(f"{self.path}: samples can only be added to a file in UTF-8")
         *whole, tail = content.split(b"\n")
         lines = [self._parsed(line, number) for number, line in enumerate(whole, 1) if line.strip()]
         if not tail:
-            self._lines, self._size = lines, len(content)
+            self._lines, self._content = lines, content
             return
         try:
             lines += [self._parsed(tail, len(whole) + 1)] if tail.strip() else []
@@ -104,5 +111,21 @@ class Collection:
 
     def _rewrite(self, lines: list[tuple[bytes, Sample]]) -> None:
         with atomic_write(self.path) as file:
-            size = file.write(b"".join(line for line, _ in lines))
-        self._lines, self._size = lines, size
+            file.write(content := b"".join(line for line, _ in lines))
+        self._lines, self._content = lines, content
+
+
+def digest(sample: Sample) -> str:
+    """A name for a sample that only its copies share."""
+    return hashlib.sha256(repr(sample.label).encode() + sample.ink.points.tobytes()).hexdigest()
+
+
+def check_appendable(path: Path) -> None:
+    """Refuse a file that samples could not be added to, or taken from."""
+    check_writable(path)
+    try:
+        tempfile.TemporaryFile(dir=path.resolve().parent).close()
+        if path.exists():
+            path.open("ab").close()
+    except OSError as error:
+        raise InputError(f"{path}: samples cannot be saved there: {error.strerror}") from None

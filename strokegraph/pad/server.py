@@ -3,7 +3,7 @@
 import json
 import socket
 import sys
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 import uvicorn
@@ -11,38 +11,49 @@ from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.middleware import Middleware
 from starlette.requests import Request
-from starlette.responses import JSONResponse
-from starlette.routing import Mount, Route
-from starlette.staticfiles import StaticFiles
+from starlette.responses import JSONResponse, Response
+from starlette.routing import Route
 
-from strokegraph.core.errors import InputError
+from strokegraph.core.errors import InputError, warn
 from strokegraph.core.files import PathLike
+from strokegraph.data import Dataset
 from strokegraph.pad.collection import Collection
 from strokegraph.pad.guard import Guard
+from strokegraph.pad.shelf import Models, Shelf
 from strokegraph.pad.workshop import Workshop
-from strokegraph.recognizer.base import Recognizer
 
-_ACTIONS = ("state", "recognize", "samples", "progress", "collect", "undo", "teach")
+_ACTIONS = """state recognize samples progress last collect undo teach design symbols learn forget
+download"""
+_PAGE = Path(__file__).parent / "page"
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+"""Stated here, since the system's own table may call a script plain text."""
 
 
 def create_app(
-    models: Mapping[str, Recognizer], collect: PathLike, host: str = "127.0.0.1"
+    models: Models, collect: PathLike, host: str = "127.0.0.1", *, data: Dataset | None = None
 ) -> Starlette:
-    """The pad as an ASGI application over fitted `models`, adding samples to the file `collect`."""
-    workshop = Workshop(models, Collection(collect))
-    routes = [
-        Route(f"/api/{name}", _endpoint(getattr(workshop, name)), methods=["POST"])
-        for name in _ACTIONS
-    ]
-    page = Mount("/", StaticFiles(directory=Path(__file__).parent / "page", html=True))
-    return Starlette(routes=[*routes, page], middleware=[Middleware(Guard, host=host)])
+    """The pad as an ASGI application.
+
+    Args:
+        models: Fitted models by name, or functions that load them in the background.
+        collect: The file that samples are added to.
+        host: The address that it will be served on.
+        data: Further labelled ink to design graphs on.
+    """
+    return _app(models, collect, host, data, lambda error: warn(f"a model is left out: {error}"))
 
 
 def serve(
-    models: Mapping[str, Recognizer], collect: PathLike, host: str = "127.0.0.1", port: int = 8000
+    models: Models,
+    collect: PathLike,
+    host: str = "127.0.0.1",
+    port: int = 8000,
+    *,
+    data: Dataset | None = None,
 ) -> None:
     """Serve the pad until interrupted. Port 0 takes any free one; the address is printed."""
-    app = create_app(models, collect, host)
+    failures: list[Exception] = []
+    app = _app(models, collect, host, data, failures.append)
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family)
@@ -52,13 +63,44 @@ def serve(
     shown = f"[{host}]" if ":" in host else host
     print(f"The pad is at http://{shown}:{listener.getsockname()[1]}/", flush=True)
     print(f"Samples go to {collect}. Ctrl-C stops it.", file=sys.stderr)
-    uvicorn.Server(uvicorn.Config(app, log_level="warning")).run([listener])
+
+    class Server(uvicorn.Server):
+        async def on_tick(self, counter: int) -> bool:
+            return bool(failures) or await super().on_tick(counter)
+
+    Server(uvicorn.Config(app, log_level="warning")).run([listener])
+    if failures:
+        raise failures[0]
+
+
+def _app(
+    models: Models,
+    collect: PathLike,
+    host: str,
+    data: Dataset | None,
+    failed: Callable[[Exception], None],
+) -> Starlette:
+    collection = Collection(collect)
+    if data is not None and not any(data.labels[: len(data.inks)]):
+        raise InputError("graphs are designed on labelled ink, and this data has no labels")
+    workshop = Workshop(Shelf(models, failed), collection, data)
+    routes = [
+        Route(f"/api/{name}", _endpoint(getattr(workshop, name)), methods=["POST"])
+        for name in _ACTIONS.split()
+    ]
+    files = {f"/{file.name}": file for file in _PAGE.iterdir() if file.suffix in _TYPES}
+    routes += [Route(at, _page(file)) for at, file in (files | {"/": files["/index.html"]}).items()]
+    return Starlette(routes=routes, middleware=[Middleware(Guard, host=host)])
+
+
+def _page(file: Path) -> Callable[[Request], Response]:
+    return lambda request: Response(file.read_bytes(), media_type=_TYPES[file.suffix])
 
 
 def _endpoint(
     action: Callable[[dict[str, object]], object],
-) -> Callable[[Request], Awaitable[JSONResponse]]:
-    async def endpoint(request: Request) -> JSONResponse:
+) -> Callable[[Request], Awaitable[Response]]:
+    async def endpoint(request: Request) -> Response:
         try:
             body = json.loads(await request.body())
         except (RecursionError, ValueError):
@@ -66,7 +108,10 @@ def _endpoint(
         try:
             if not isinstance(body, dict):
                 raise InputError("send one JSON object")
-            return JSONResponse(await run_in_threadpool(action, body))
+            answer = await run_in_threadpool(action, body)
+            if isinstance(answer, bytes):
+                return Response(answer, media_type="application/octet-stream")
+            return JSONResponse(answer)
         except InputError as error:
             return JSONResponse({"error": str(error)}, 400)
 

@@ -1,20 +1,23 @@
-"""What the page can ask for. Each method takes and returns plain JSON values."""
+"""What the page can ask for. Each method takes and returns plain JSON values.
+
+The modules that load the models' libraries are imported where used, so that the page opens at once.
+"""
 
 import string
 import threading
-from collections.abc import Iterable, Mapping
-from typing import TypeAlias, cast
+from collections.abc import Callable
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import ArrayLike
+from strokegraph.core.errors import InputError, check_choice
+from strokegraph.data import Dataset, Sample, load_digits
+from strokegraph.pad.collection import Collection, digest
+from strokegraph.pad.messages import Answer, Request, ink_of, text_of, texts_of
+from strokegraph.pad.shelf import Shelf
 
-from strokegraph.core.errors import InputError
-from strokegraph.core.labels import as_text
-from strokegraph.data import Dataset, Ink, Sample
-from strokegraph.graphmodels import Explanation, StrokeDBN
-from strokegraph.graphmodels.stroke.queries.explanation import explainer_of
-from strokegraph.pad.collection import Collection
-from strokegraph.recognizer.base import Recognizer, find_model
+if TYPE_CHECKING:
+    from strokegraph.pad.design import Bench
+    from strokegraph.pad.teaching import Lessons
 
 ALPHABETS = {
     "digits": list(string.digits),
@@ -23,122 +26,124 @@ ALPHABETS = {
     "Arabic": list("ابتثجحخدذرزسشصضطظعغفقكلمنهوي"),
     "Tifinagh": "ⴰ ⴱ ⴳ ⴳⵯ ⴷ ⴹ ⴻ ⴼ ⴽ ⴽⵯ ⵀ ⵃ ⵄ ⵅ ⵇ ⵉ ⵊ ⵍ ⵎ ⵏ ⵓ ⵔ ⵕ ⵖ ⵙ ⵚ ⵛ ⵜ ⵟ ⵡ ⵢ ⵣ ⵥ".split(),
 }
-TAUGHT = "taught"
-_LONGEST_TEXT = 200
-_SURPRISING, _WORST = 2.0, 3
-
-Request: TypeAlias = Mapping[str, object]
+TAUGHT, OWN = "taught", "your symbols"
+"""The names of the stroke model of the collection, and of the Teach view's model."""
+BUNDLED, COLLECTED, GIVEN = "bundled digits", "collected", "--data"
 
 
 class Workshop:
-    """The loaded models, and the collection."""
+    """The models, the collection, and the samples that graphs are designed on."""
 
-    def __init__(self, models: Mapping[str, Recognizer], collection: Collection) -> None:
-        self.models, self.collection = dict(models), collection
-        self._teaching = threading.Lock()
-        self.recognize(
-            {"strokes": [[[0, 0], [1, 1]]]}
-        )  # so that the first real ink waits for nothing
+    def __init__(self, shelf: Shelf, collection: Collection, data: Dataset | None) -> None:
+        self.shelf, self.collection, self.data = shelf, collection, data
+        self._training, self._teaching = threading.Lock(), threading.Lock()
+        self._lessons: Lessons | None = None
+        self._bench = lru_cache(4)(self._new_bench)
 
-    def state(self, request: Request) -> dict[str, object]:
-        """The models and the alphabets."""
-        models = [
-            {
-                "name": name,
-                "labels": list(map(str, dbn.classes_))
-                if (dbn := find_model(model, StrokeDBN))
-                else None,
-            }
-            for name, model in self.models.items()
-        ]
-        return {"models": models, "alphabets": ALPHABETS, "file": self.collection.path.name}
+    def state(self, request: Request) -> Answer:
+        """The models and the alphabets: once all are loaded, unless ``wait`` is false."""
+        if request.get("wait", True):
+            self.shelf.get()
+        choices = {"alphabets": ALPHABETS, "sources": self._sources}
+        return {**self.shelf.summary(), **choices, "file": self.collection.path.name}
 
-    def recognize(self, request: Request) -> object:
-        """Each model's candidates, and the view of the stroke model named, or that fits best."""
-        ink, models = _ink(request), self.models
-        answers = [
-            {"model": name, "candidates": [[str(a), p] for a, p in model.candidates([ink], 3)[0]]}
-            for name, model in models.items()
-        ]
-        able = {
-            name: explainer_of(model, dbn)
-            for name, model in models.items()
-            if (dbn := find_model(model, StrokeDBN)) and request.get("explain") in (None, "", name)
-        }
-        found = {name: each.explain(ink) for name, each in able.items()}
-        best = max(found, key=lambda name: found[name].score / len(found[name].nodes), default=None)
-        return {
-            "answers": answers,
-            "explanation": best and {"model": best, **_described(found[best])},
-        }
+    def recognize(self, request: Request) -> Answer:
+        """What the ``models`` named, or all, make of an ink."""
+        ink, models = ink_of(request), self.shelf.get(texts_of(request, "models"))
+        from strokegraph.pad.reading import reading
+
+        return reading(models, ink, request.get("explain"))
 
     def samples(self, request: Request) -> object:
         """New inks of a class."""
-        dbn = find_model(self.models.get(_text(request, "model")), StrokeDBN)
-        if dbn is None:
+        (model,) = self.shelf.get([text_of(request, "model")]).values()
+        from strokegraph.pad.reading import writer_of
+
+        if (writer := writer_of(model)) is None:
             raise InputError("that is not a loaded stroke model")
-        label = _text(request, "label")
-        label = {str(each): each for each in dbn.classes_.tolist()}.get(label, label)
-        return [ink.to_list() for ink in dbn.sample(label, 6, spread=0.6)]
+        return [ink.to_list() for ink in writer.sample(text_of(request, "label"), 6, spread=0.6)]
 
     def progress(self, request: Request) -> object:
         """A writer's count of each label, as pairs."""
-        return list(self.collection.counts(_text(request, "writer")).items())
+        return list(self.collection.counts(text_of(request, "writer")).items())
+
+    def last(self, request: Request) -> Answer | None:
+        """A writer's last sample of any of the ``labels``, with the ``id`` that `undo` takes."""
+        writer, labels = text_of(request, "writer"), texts_of(request, "labels") or []
+        own = [s for s in self.collection.samples() if s.writer == writer and s.label in labels]
+        return {"id": digest(own[-1]), "label": own[-1].label} if own else None
 
     def collect(self, request: Request) -> object:
-        """Keep a sample; the answer is the acknowledgement."""
-        ink = _ink(request)
-        self.collection.add(Sample(ink, _text(request, "label"), _text(request, "writer")))
+        """Keep a sample, or with ``once``, one that is new; the answer is the acknowledgement."""
+        sample = Sample(ink_of(request), text_of(request, "label"), text_of(request, "writer"))
+        self.collection.add(sample, once=bool(request.get("once")))
         return self.progress(request)
 
     def undo(self, request: Request) -> object:
-        """Take back a writer's last sample."""
-        self.collection.undo(_text(request, "writer"))
+        """Take back a writer's sample of some ``id``, or else the last."""
+        named = text_of(request, "id") if "id" in request else None
+        self.collection.undo(text_of(request, "writer"), named)
         return self.progress(request)
 
-    def teach(self, request: Request) -> object:
+    def teach(self, request: Request) -> Answer:
         """Train a stroke model on everything collected."""
+        from strokegraph.graphmodels import StrokeDBN
+
         data = Dataset.from_samples(each for each in self.collection.samples() if each.label)
         if not len(data):
             raise InputError("collect some samples first")
-        with self._teaching:
-            model = StrokeDBN(refinement=0, priors="uniform").fit(
-                data.inks, data.labels, data.writers
-            )
-            self.models = {TAUGHT: model} | {k: v for k, v in self.models.items() if k != TAUGHT}
+        with self._training:
+            model = StrokeDBN(refinement=0, priors="uniform")
+            self.shelf.put(TAUGHT, model.fit(data.inks, data.labels, data.writers))
         return {"samples": len(data), "classes": len(data.classes), **self.state(request)}
 
+    def design(self, request: Request) -> Answer:
+        """Fit a graph to the samples of a ``source``."""
+        source = text_of(request, "source")
+        check_choice("the source", source, self._sources)
+        collected = tuple(self.collection.samples()) if source == COLLECTED else ()
+        with self._training:
+            return self._bench(source, collected).design(request)
 
-def _ink(request: Request) -> Ink:
-    return Ink(cast(Iterable[ArrayLike], request.get("strokes")))  # which checks it
+    def symbols(self, request: Request) -> Answer:
+        """The symbols taught so far. The first call prepares the model, which can take a while."""
+        return self._changed(lambda lessons: lessons)
 
+    def learn(self, request: Request) -> Answer:
+        """Learn a new symbol from a drawing, or adapt to another drawing of one."""
+        label, ink = text_of(request, "label"), ink_of(request)
+        return self._changed(lambda lessons: lessons.with_drawing(label, ink))
 
-def _text(request: Request, key: str) -> str:
-    value = request.get(key)
-    if not isinstance(value, str) or not value.strip() or len(value) > _LONGEST_TEXT:
-        raise InputError(f"give a {key} of 1 to {_LONGEST_TEXT} characters")
-    if any("\ud800" <= character <= "\udfff" for character in value):
-        raise InputError(f"the {key} holds half of a surrogate pair")
-    return as_text(value.strip())
+    def forget(self, request: Request) -> Answer:
+        """Drop a symbol."""
+        label = text_of(request, "label")
+        return self._changed(lambda lessons: lessons.without(label))
 
+    def download(self, request: Request) -> bytes:
+        """The model file of the taught symbols."""
+        self.symbols(request)
+        assert self._lessons is not None
+        return self._lessons.model_file()
 
-def _described(explanation: Explanation) -> dict[str, object]:
-    ranked = sorted(explanation.nodes, key=lambda node: -node.surprise)
-    worst = {node.name for node in ranked[:_WORST] if node.surprise > _SURPRISING} or {
-        ranked[0].name
-    }
-    nodes = []
-    for node in explanation.nodes:
-        variances, axes = np.linalg.eigh(node.covariance)
-        nodes.append(
-            {
-                "name": node.name,
-                "point": node.point.tolist(),
-                "mean": node.mean.tolist(),
-                "radii": np.sqrt(variances).tolist(),
-                "angle": float(np.degrees(np.arctan2(axes[1, 0], axes[0, 0]))),
-                "surprise": node.surprise,
-                "worst": node.name in worst,
-            }
-        )
-    return {"label": str(explanation.label), "nodes": nodes}
+    @property
+    def _sources(self) -> list[str]:
+        return [GIVEN] * (self.data is not None) + [BUNDLED, COLLECTED]
+
+    def _new_bench(self, source: str, collected: tuple[Sample, ...]) -> "Bench":
+        from strokegraph.pad.design import Bench
+
+        if source == GIVEN and self.data is not None:
+            return Bench(self.data)
+        return Bench(load_digits()[0] if source == BUNDLED else Dataset.from_samples(collected))
+
+    def _changed(self, change: Callable[["Lessons"], "Lessons"]) -> Answer:
+        from strokegraph.pad.teaching import Lessons, warm_up
+
+        with self._teaching:
+            if self._lessons is None:
+                warm_up()
+            lessons = change(self._lessons or Lessons({}))
+            if lessons is not self._lessons:
+                self.shelf.put(OWN, lessons.model)
+            self._lessons = lessons
+        return {"symbols": lessons.symbols(), "model": OWN, **self.shelf.summary()}

@@ -1,50 +1,22 @@
 import json
 import subprocess
 import sys
-from contextlib import contextmanager
+import threading
 
-import numpy as np
 import pytest
 from playwright.sync_api import expect
 from starlette.testclient import TestClient
 
 import strokegraph as sg
 from strokegraph.pad import create_app
+from tests.pad.driving import SEVEN, best, draw, running
 
-SEVEN = [[(100, 90), (200, 88), (290, 90), (230, 200), (170, 330)]]
 SAMPLE = {"writer": "w", "label": "a", "strokes": [[[0, 0, 0], [1, 1, 9]]]}
-expect.set_options(timeout=60_000)
-
-
-@contextmanager
-def running(folder, *models):
-    command = [sys.executable, "-m", "strokegraph", "pad", *models, "--port", "0"]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
-        try:
-            yield server.stdout.readline().split()[-1]
-        finally:
-            server.kill()
-
-
-def draw(page, strokes, shake=0):
-    box, rng = page.locator("#surface").bounding_box(), np.random.default_rng(shake)
-    for stroke in strokes:
-        first, *rest = (stroke + rng.normal(0, 6 * bool(shake), (len(stroke), 2))) * box[
-            "width"
-        ] / 400 + [box["x"], box["y"]]
-        page.mouse.move(*first)
-        page.mouse.down()
-        for point in rest:
-            page.mouse.move(*point, steps=3)
-        page.mouse.up()
-
-
-def best(page, model):
-    return page.locator(f'[data-model="{model}"] li:first-child bdi')
 
 
 def test_a_digit_is_read_by_mouse_and_by_keyboard_at_phone_width(browser, tmp_path):
-    with running(tmp_path, "digits") as address:
+    plain_text = "import mimetypes; mimetypes.add_type('text/plain', '.js')"  # as Windows may
+    with running(tmp_path, "digits", before=plain_text) as address:
         page, requests = browser.new_page(viewport={"width": 360, "height": 740}), []
         page.on("request", lambda request: requests.append(request.url))
         page.goto(address)
@@ -135,3 +107,34 @@ def test_a_torn_line_is_set_aside_and_a_foreign_file_is_left_alone(tmp_path):
     with pytest.raises(sg.InputError, match="line 1"):
         create_app({}, path)
     assert path.read_text() == "my notes"
+
+
+def test_the_routes_answer_while_a_model_loads_and_the_old_ones_wait_for_it(tmp_path, dbn):
+    allowed = threading.Event()
+    app = create_app({"slow": lambda: allowed.wait() and dbn}, tmp_path / "c.jsonl")
+    client = TestClient(app, "http://localhost")
+    assert client.post("/api/state", json={"wait": False}).json()["loading"] == ["slow"]
+    assert client.post("/api/collect", json=SAMPLE).json() == [["a", 1]]
+    threading.Timer(0.2, allowed.set).start()
+    found = client.post("/api/recognize", json={"strokes": SEVEN}).json()
+    assert found["answers"][0]["candidates"] == [list(c) for c in dbn.candidates([SEVEN])[0]]
+    assert found["explanation"]["nodes"][4]["cost"] == -dbn.explain(SEVEN).nodes[4].log_density
+    assert client.post("/api/state", json={}).json()["models"][0]["labels"] == list("0123456789")
+    assert client.post("/api/undo", json={"writer": "w"}).json() == []
+
+
+def test_what_cannot_work_is_found_at_the_start(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sg.save(sg.Dataset([SEVEN]), "bare.jsonl")
+    sg.SVM().save("unfitted.sgm")
+    assert "no labels" in cli("pad", "--data", "bare.jsonl", status=2)
+    assert "not a model file" in cli("pad", "bare.jsonl", status=2)
+    command = [sys.executable, "-m", "strokegraph", "pad", "unfitted.sgm", "--port", "0"]
+    late = subprocess.run(command, capture_output=True, text=True, timeout=120, check=False)
+    assert (late.returncode, "has not been trained" in late.stderr) == (2, True)
+
+    def read_only(**_):  # which permissions cannot make a folder, for root
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr("tempfile.TemporaryFile", read_only)
+    assert "cannot be saved there" in cli("pad", "--collect", "c.jsonl", status=2)

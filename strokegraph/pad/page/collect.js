@@ -1,43 +1,60 @@
 // Prompting for samples. Progress is what the server has on disk, so any page can resume.
 
-import { $, ask, html, say, setOptions } from "./dom.js";
+import { $, ask, isolated, say, setOptions } from "./dom.js";
 
 export const FIELDS = ["writer", "alphabet", "own", "repeats"];
 
 let alphabets = {};
 let file = "";
 let wanted = null; // the label being prompted for
+let last = null; // the sample that the undo button names
+let latest = 0;
 
 export function setAlphabets(state) {
   ({ alphabets, file } = state);
-  setOptions($("alphabet"), [...Object.keys(alphabets).map((name) => [name, name]), ["", "your own"]]);
+  setOptions($("alphabet"), [...Object.keys(alphabets), ["", "your own"]]);
+  $("alphabet").selectedIndex = 0;
   for (const id of FIELDS) $(id).value = localStorage.getItem(id) ?? $(id).value;
+  if (!symbols().length) $("alphabet").selectedIndex = 0;
 }
 
 export async function refresh() {
   for (const id of FIELDS) localStorage.setItem(id, $(id).value);
-  const writer = $("writer").value;
-  const counts = writer.trim() ? await ask("progress", { writer }) : [];
-  if (writer === $("writer").value) show(counts);
+  const [number, writer, labels] = [++latest, $("writer").value, symbols()];
+  $("undo").disabled = true;
+  const [counts, sample] = writer.trim()
+    ? await Promise.all([ask("progress", { writer }), ask("last", { writer, labels })])
+    : [[], null];
+  if (number !== latest) return;
+  last = sample && { ...sample, writer };
+  show(counts, labels);
 }
 
-// Resolves only once the server has the sample on disk.
-export async function save(strokes) {
+// A sample that is sent again, because its answer was lost, is kept once.
+export async function save(surface) {
+  const strokes = surface.strokes;
   if (wanted === null) throw new Error($("prompt").textContent);
   if (!strokes.length) throw new Error("Draw it first.");
-  show(await ask("collect", { writer: $("writer").value, label: wanted, strokes }));
+  say("Saving…");
+  await ask("collect", { writer: $("writer").value, label: wanted, strokes, once: true });
+  surface.remove(strokes);
   say("Saved.");
+  await refresh();
 }
 
 export async function undo() {
-  show(await ask("undo", { writer: $("writer").value }));
-  say("The last sample was taken back.");
+  const { writer, id, label } = last;
+  await ask("undo", { writer, id }).finally(refresh);
+  say(`The last ${label} was taken back.`);
 }
 
-function show(pairs) {
-  const counts = new Map(pairs);
+function symbols() {
   const own = $("own").value.normalize("NFC").split(/\s+/).filter(Boolean);
-  const labels = alphabets[$("alphabet").value] ?? [...new Set(own)];
+  return alphabets[$("alphabet").value] ?? [...new Set(own)];
+}
+
+function show(pairs, labels) {
+  const counts = new Map(pairs);
   const repeats = Math.max(1, Math.floor($("repeats").value));
   const have = labels.map((label) => Math.min(repeats, counts.get(label) ?? 0));
   const [done, total] = [have.reduce((sum, count) => sum + count, 0), repeats * labels.length];
@@ -45,7 +62,9 @@ function show(pairs) {
   wanted = named && done < total ? labels[have.indexOf(Math.min(...have))] : null;
 
   const idle = !named ? "Give a writer id." : total ? "All done." : "Give your symbols.";
-  $("prompt").replaceChildren(...(wanted === null ? [idle] : ["Draw", html("bdi", {}, wanted)]));
+  $("prompt").replaceChildren(...(wanted === null ? [idle] : ["Draw", isolated(wanted)]));
+  $("undo").replaceChildren("Take back", ...(last ? [" the last ", isolated(last.label)] : []));
+  $("undo").disabled = !last;
   $("own-field").hidden = $("alphabet").value !== "";
   Object.assign($("progress"), { max: total || 1, value: done });
   $("tally").textContent = `${done} of ${total} saved in ${file}`;

@@ -1,70 +1,82 @@
-// Joins the surface, the two modes and the buttons.
+// Joins the surface, the views and the buttons.
 
 import * as collect from "./collect.js";
-import { $, ask, say } from "./dom.js";
-import { drawSamples, recognise, setModels } from "./recognise.js";
+import * as design from "./design.js";
+import { $, ask, once, reporting, say } from "./dom.js";
+import { point, pointAt } from "./overlay.js";
+import { choose, chosen, drawSamples, recognise, retract, setModels } from "./recognise.js";
 import { Surface } from "./surface.js";
+import { Teaching } from "./teach.js";
 
-let mode = "recognise";
+const POLL = 300;
 
-const reporting = (work) => async (...given) => {
-  try {
-    await work(...given);
-  } catch (error) {
-    say(error.message, true);
-  }
+let view = "recognise";
+
+const asked = () => ({ recognise: chosen(), teach: teaching.models })[view] ?? [];
+const read = () => recognise(surface.strokes, asked());
+const update = reporting(read);
+const surface = new Surface($("surface"), { onDown: retract, onChange: update, onHover: pointAt });
+const teaching = new Teaching(surface);
+const opening = {
+  recognise: () => {},
+  design: design.open,
+  teach: () => teaching.open().then(read),
+  collect: collect.refresh,
 };
 
-// A second press while the first is under way would save or undo twice.
-const once = (work) => {
-  let busy = false;
-  return reporting(async () => {
-    if (busy) return;
-    busy = true;
-    await work().finally(() => (busy = false));
-  });
-};
-
-const update = reporting(() => recognise(mode === "recognise" ? surface.strokes : []));
-const surface = new Surface($("surface"), update);
-
-function enter(chosen) {
-  mode = chosen;
-  for (const name of ["recognise", "collect"]) {
-    $(`to-${name}`).setAttribute("aria-pressed", name === mode);
-    for (const element of document.getElementsByClassName(name)) element.hidden = name !== mode;
+async function enter(name) {
+  if (name === "collect" || view === "collect") surface.clear();
+  view = name;
+  for (const each in opening) $(`to-${each}`).setAttribute("aria-pressed", each === view);
+  for (const element of document.querySelectorAll("[data-views]")) {
+    element.toggleAttribute("hidden", !element.dataset.views.includes(view));
   }
+  $("panel").scrollTop = 0;
   say("");
-  surface.clear();
+  await started;
+  await Promise.all([read(), opening[name]()]);
 }
 
-const save = once(async () => {
-  await collect.save(surface.strokes);
-  surface.clear();
-});
+async function followLoading(state) {
+  for (;;) {
+    const before = String(asked());
+    setModels(state);
+    if (String(asked()) !== before) await read();
+    if (!state.loading.length) return;
+    await new Promise((resume) => setTimeout(resume, POLL));
+    state = await ask("state", { wait: false });
+  }
+}
 
-$("to-recognise").onclick = () => enter("recognise");
-$("to-collect").onclick = () => enter("collect");
+const save = once(() => collect.save(surface));
+
+for (const name in opening) $(`to-${name}`).onclick = reporting(() => enter(name));
 $("clear").onclick = () => surface.clear();
 $("back").onclick = () => surface.undo();
-$("explain").onchange = update;
+$("group").onchange = $("explain").onchange = update;
+$("node").onchange = () => point($("node").value);
 $("sample").onclick = reporting(drawSamples);
 $("save").onclick = save;
 $("undo").onclick = once(collect.undo);
-$("surface").addEventListener("keydown", ({ key }) => key === "Enter" && mode === "collect" && save());
+$("surface").addEventListener("keydown", (event) => {
+  if (event.key !== "Enter") return;
+  event.preventDefault();
+  if (view === "collect") save(event);
+  if (view === "teach") $("name").focus();
+});
 for (const id of collect.FIELDS) $(id).oninput = reporting(collect.refresh);
 $("teach").onclick = once(async () => {
-  say("Teaching…");
-  const taught = await ask("teach");
-  setModels(taught.models);
-  $("explain").value = taught.models[0].name;
-  enter("recognise");
-  say(`Taught ${taught.classes} classes from ${taught.samples} samples. Draw one.`);
+  say("Training…");
+  const taught = await ask("teach", { wait: false });
+  setModels(taught);
+  choose(taught.models[0].name);
+  if (view === "collect" && !$("ink").children.length) await enter("recognise");
+  say(`Taught ${taught.classes} classes from ${taught.samples} samples. Draw one in Recognise.`);
 });
 
-reporting(async () => {
-  const state = await ask("state");
-  setModels(state.models);
+const started = reporting(async () => {
+  const state = await ask("state", { wait: false });
   collect.setAlphabets(state);
-  await Promise.all([update(), collect.refresh()]);
+  design.setSources(state.sources);
+  reporting(followLoading)(state);
 })();

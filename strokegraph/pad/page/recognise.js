@@ -1,65 +1,62 @@
-// The answers of the models, and a stroke model's view of the ink.
+// The answers of the models of one alphabet, or of all.
 
-import { $, ask, html, setOptions, svg, trace } from "./dom.js";
+import { $, ask, html, isolated, setOptions } from "./dom.js";
+import { explain } from "./overlay.js";
+import { thumbnail } from "./shapes.js";
 
 let models = [];
-let explained = ""; // the stroke model whose classes are listed
+let groups = [];
+let writer = ""; // the graphical model whose classes are listed
 let latest = 0;
 
-export function setModels(loaded) {
-  models = loaded;
-  const able = models.filter((model) => model.labels).map(({ name }) => [name, name]);
-  setOptions($("explain"), [["", "the best fit"], ...able]);
-  $("thinking").hidden = !able.length;
-  if (able.length) listClasses(able[0][0]);
+export function setModels(state) {
+  const fixed = groups.find(({ name }) => name === $("group").value)?.models[0];
+  const all = $("group").value === "" && groups.length > 1;
+  ({ models, groups } = state);
+  setOptions($("group"), [...groups.map(({ name }) => name), ...(groups.length > 1 ? [["", "all alphabets"]] : [])]);
+  if (!all) choose(fixed);
+  $("loading").textContent = state.loading.length ? `Loading ${state.loading[0]}, ${state.loading.length} to go…` : "";
 }
 
-export async function recognise(strokes) {
+// Show the alphabet of a model.
+export function choose(model) {
+  $("group").value = (groups.find((group) => group.models.includes(model)) ?? groups[0])?.name;
+}
+
+export const chosen = () => groups.find(({ name }) => name === $("group").value)?.models ?? models.map(({ name }) => name);
+
+export async function recognise(strokes, asked) {
   const number = ++latest;
-  const blank = { answers: models.map(({ name }) => ({ model: name, candidates: [] })) };
-  const found = strokes.length ? await ask("recognize", { strokes, explain: $("explain").value }) : blank;
-  if (number !== latest) return; // newer ink has been sent since
+  const able = models.filter(({ name, labels }) => labels && asked.includes(name)).map(({ name }) => name);
+  setOptions($("explain"), [["", "the best fit"], ...able]);
+  $("thinking").classList.toggle("idle", !able.length);
+  let found = { answers: asked.map((model) => ({ model, candidates: [] })) };
+  if (strokes.length && asked.length) found = await ask("recognize", { strokes, models: asked, explain: $("explain").value });
+  if (number !== latest) return; // the ink has changed since
+  $("none").hidden = !found.untypical;
   $("answers").replaceChildren(...found.answers.map(card));
   explain(found.explanation);
+  writer = found.explanation?.model ?? ($("explain").value || able[0]);
+  setOptions($("class"), models.find(({ name }) => name === writer)?.labels ?? []);
+  if (found.explanation) $("class").value = found.explanation.label;
+}
+
+// The pen is down again, so what was, or is being, said of the ink no longer holds.
+export function retract() {
+  latest++;
+  explain(null);
 }
 
 export async function drawSamples() {
-  const inks = await ask("samples", { model: explained, label: $("class").value });
-  const frame = { viewBox: "-0.7 -0.7 1.4 1.4", role: "img", "aria-label": `A sample of ${$("class").value}` };
-  $("samples").replaceChildren(...inks.map((ink) => svg("svg", frame, ...ink.map(trace))));
+  const label = $("class").value;
+  const inks = await ask("samples", { model: writer, label });
+  $("samples").replaceChildren(...inks.map((ink) => thumbnail(ink, `A sample of ${label}`)));
 }
 
-function card({ model, candidates }) {
-  const item = ([label, chance]) => html("li", {}, html("bdi", {}, label), html("small", {}, `${Math.round(100 * chance)}%`));
-  return html("article", { "data-model": model }, html("h2", {}, model), html("ol", {}, ...candidates.map(item)));
-}
-
-function listClasses(name) {
-  explained = name;
-  setOptions($("class"), models.find((model) => model.name === name).labels.map((label) => [label, label]));
-}
-
-function explain(explanation) {
-  $("overlay").replaceChildren(...(explanation?.nodes.flatMap(marks) ?? []));
-  $("verdict").replaceChildren();
-  if (!explanation) {
-    if ($("explain").value) listClasses($("explain").value);
-    return;
-  }
-  const { model, label, nodes } = explanation;
-  const worst = nodes.filter((node) => node.worst).map((node) => `${node.name} (${node.surprise.toFixed(1)} σ)`);
-  $("verdict").append(`${model} sees `, html("bdi", {}, label), `. Worst fit: ${worst.join(", ")}.`);
-  listClasses(model);
-  $("class").value = label;
-}
-
-function marks({ name, point: [x, y], mean: [cx, cy], radii: [rx, ry], angle, worst }) {
-  return [
-    svg("ellipse", { cx, cy, rx, ry, transform: `rotate(${angle} ${cx} ${cy})` }),
-    svg("line", { x1: cx, y1: cy, x2: x, y2: y }),
-    name.startsWith("EP")
-      ? svg("rect", { class: "cut", x: x - 4, y: y - 4, width: 8, height: 8 })
-      : svg("circle", { class: "inner", cx: x, cy: y, r: 3 }),
-    ...(worst ? [svg("circle", { class: "worst", cx: x, cy: y, r: 10 })] : []),
-  ];
+function card({ model, candidates, typicality }) {
+  const percent = (chance) => `${Math.round(100 * chance)}%`;
+  const item = ([label, chance]) =>
+    html("li", {}, isolated(label), html("progress", { value: chance, "aria-hidden": true }), html("small", {}, percent(chance)));
+  const title = html("h2", {}, isolated(model), typicality == null ? "" : ` · typicality ${percent(typicality)}`);
+  return html("article", { "data-model": model }, title, html("ol", {}, ...candidates.map(item)));
 }

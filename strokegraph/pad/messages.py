@@ -1,0 +1,52 @@
+"""The JSON that the page sends and gets."""
+
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias, cast
+
+import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
+
+from strokegraph.core.errors import InputError
+from strokegraph.core.labels import as_text
+from strokegraph.data import Ink
+
+Request: TypeAlias = Mapping[str, object]
+Answer: TypeAlias = dict[str, object]
+
+_LONGEST_TEXT = 200
+
+
+def ink_of(request: Request) -> Ink:
+    """The request's ``strokes``."""
+    return Ink(cast(Iterable[ArrayLike], request.get("strokes")))  # which checks it
+
+
+def text_of(request: Request, key: str) -> str:
+    """A label, or a name, in the form that files keep it in."""
+    value = request.get(key)
+    if not isinstance(value, str) or not value.strip() or len(value) > _LONGEST_TEXT:
+        raise InputError(f"give a {key} of 1 to {_LONGEST_TEXT} characters")
+    if any("\ud800" <= character <= "\udfff" for character in value):
+        raise InputError(f"the {key} holds half of a surrogate pair")
+    return as_text(value.strip())
+
+
+def texts_of(request: Request, key: str) -> list[str] | None:
+    """A list of labels or names, if the request has one."""
+    value = request.get(key)
+    if value is None or (isinstance(value, list) and all(isinstance(each, str) for each in value)):
+        return value
+    raise InputError(f"{key} must be a list of strings")
+
+
+def traces(ink: Ink) -> list[list[list[float]]]:
+    """An ink's points, without its clock."""
+    return [trace.tolist() for trace in ink.strokes]
+
+
+def ellipse(mean: Float[np.ndarray, "2"], covariance: Float[np.ndarray, "2 2"]) -> Answer:
+    """A Gaussian's contour at one standard deviation."""
+    variances, axes = np.linalg.eigh(covariance)
+    angle = float(np.degrees(np.arctan2(axes[1, 0], axes[0, 0])))
+    return {"mean": mean.tolist(), "radii": np.sqrt(variances.clip(0)).tolist(), "angle": angle}
