@@ -19,10 +19,8 @@ def with_mark(ink: sg.Ink, joined: bool, rng: np.random.Generator) -> sg.Ink:
     """With a point 1.5 to 3 sizes from its centre: a trace of its own, or the start of one."""
     low, high, angle = ink.points.min(axis=0), ink.points.max(axis=0), rng.uniform(0, 2 * np.pi)
     reach = rng.uniform(1.5, 3) * (high - low).max()
-    mark, traces = (
-        (low + high) / 2 + reach * np.array([[np.cos(angle), np.sin(angle)]]),
-        ink.strokes,
-    )
+    mark = (low + high) / 2 + reach * np.array([[np.cos(angle), np.sin(angle)]])
+    traces = ink.strokes
     at = rng.integers(len(traces) + (not joined))
     traces[at : at + joined] = [np.vstack([mark, *traces[at : at + joined]])]
     return sg.Ink(traces)

@@ -6,6 +6,7 @@ import tempfile
 import threading
 import warnings
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 from strokegraph.core.errors import DataWarning, InputError
@@ -17,7 +18,7 @@ from strokegraph.core.files import (
     detect_encoding,
     read_bytes,
 )
-from strokegraph.data import Dataset, Sample
+from strokegraph.data import Dataset, Ink, Sample
 from strokegraph.data.formats import jsonl
 
 
@@ -31,14 +32,20 @@ class Collection:
         self._content = b""
         self._refresh()
 
-    def add(self, sample: Sample, once: bool = False) -> None:
-        """Append a sample; with `once`, only if its writer has not given that very ink."""
+    def add(self, sample: Sample, instead_of: Sequence[Ink] = ()) -> None:
+        """Append a sample, or put it in place of its writer's last if that is an earlier attempt.
+
+        `instead_of` has the inks of attempts that may or may not have arrived.
+        """
         data = Dataset.from_samples([sample])
         line = "".join(jsonl.write(data)).encode()
         with self._lock:
             self._refresh()
-            own = (each.ink for _, each in self._lines if each.writer == sample.writer)
-            if once and sample.ink in own:
+            own = [k for k, (_, each) in enumerate(self._lines) if each.writer == sample.writer]
+            if own and self._lines[own[-1]][1] in [sample._replace(ink=ink) for ink in instead_of]:
+                self._rewrite(
+                    [*self._lines[: own[-1]], (line, data[0]), *self._lines[own[-1] + 1 :]]
+                )
                 return
             try:
                 with self.path.open("ab") as file:

@@ -40,7 +40,11 @@ class Bench:
         self.train = _some(data[~held], _MOST_TRAINING, rng)
         self.held = _some(data[held], _MOST_HELD_OUT, rng)
         whose = "by other writers" if len(set(data.writers)) > 1 else "not split by writer"
-        self.note = f"Fitted to {len(self.train)} samples; {len(self.held)} held out, {whose}."
+        if not len(self.held):
+            whose = "as a class would then have no sample to learn from"
+        self.note = (
+            f"Samples: {len(self.train)} to learn from and {len(self.held)} held out, {whose}."
+        )
         if len(counts) > _MOST_CLASSES:
             self.note += f" Only the {_MOST_CLASSES} commonest of {len(counts)} classes are used."
         self._name = secrets.token_hex(8)

@@ -47,10 +47,11 @@ def _explained(model: Recognizer, ink: Ink) -> Answer:
     (clean,), inner = model.without_strays([ink]), writer_of(model)
     kept = set(map(tuple, clean.points.tolist()))
     strays = [point for point in ink.points.tolist() if tuple(point) not in kept]
+    label = None if model is inner or model.reads_words else model.candidates([ink], 1)[0][0].label
     if isinstance(inner, StrokeDBN):
-        return {**_nodes(explainer_of(model, inner).explain(clean)), "strays": strays}
+        return {**_nodes(explainer_of(model, inner).explain(clean, label)), "strays": strays}
     assert inner is not None
-    return {**_parts(inner.explain(clean)), "strays": strays}
+    return {**_parts(inner.explain(clean, label)), "strays": strays}
 
 
 def _nodes(explanation: Explanation) -> Answer:

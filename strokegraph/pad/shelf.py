@@ -32,11 +32,12 @@ class Shelf:
                 raise InputError(f"there is no loaded model {unknown[0]!r}")
             return {name: self._ready[name] for name in wanted}
 
-    def put(self, name: str, model: "Recognizer | None") -> None:
-        """Make a model the first, in place of any of its name; or with None, remove that one."""
+    def put(self, name: str, model: "Recognizer | None", first: bool = True) -> None:
+        """Add a model, in place of any of its name; or with None, remove that one."""
         with self._changed:
             others = {key: each for key, each in self._ready.items() if key != name}
-            self._ready = others if model is None else {name: model} | others
+            new = {} if model is None else {name: model}
+            self._ready = new | others if first else others | new
 
     def summary(self) -> Answer:
         """The models that are ready, in groups that know the same classes, and those to come."""

@@ -18,10 +18,9 @@ class Lessons:
     drawings: dict[str, tuple[Ink, ...]]
 
     def with_drawing(self, label: str, ink: Ink) -> "Lessons":
-        """With one more drawing. One that is sent again counts once, under its latest label."""
-        others = {key: tuple(i for i in inks if i != ink) for key, inks in self.drawings.items()}
-        others[label] = (*others.get(label, ()), ink)
-        return Lessons({key: inks for key, inks in others.items() if inks})
+        """With one more drawing, unless it is one that was sent again."""
+        own = self.drawings.get(label, ())
+        return self if ink in own else Lessons(self.drawings | {label: (*own, ink)})
 
     def without(self, label: str) -> "Lessons":
         """With a symbol forgotten."""

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from strokegraph.core.errors import InputError, check_choice
 from strokegraph.data import Dataset, Sample, load_digits
+from strokegraph.data.ink.traces import as_inks
 from strokegraph.pad.collection import Collection, digest
 from strokegraph.pad.messages import Answer, Request, ink_of, text_of, texts_of
 from strokegraph.pad.shelf import Shelf
@@ -74,9 +75,9 @@ class Workshop:
         return {"id": digest(own[-1]), "label": own[-1].label} if own else None
 
     def collect(self, request: Request) -> object:
-        """Keep a sample, or with ``once``, one that is new; the answer is the acknowledgement."""
+        """Keep a sample, ``instead_of`` any unanswered attempts; the answer acknowledges it."""
         sample = Sample(ink_of(request), text_of(request, "label"), text_of(request, "writer"))
-        self.collection.add(sample, once=bool(request.get("once")))
+        self.collection.add(sample, as_inks(request.get("instead_of", ())))
         return self.progress(request)
 
     def undo(self, request: Request) -> object:
@@ -144,6 +145,6 @@ class Workshop:
                 warm_up()
             lessons = change(self._lessons or Lessons({}))
             if lessons is not self._lessons:
-                self.shelf.put(OWN, lessons.model)
+                self.shelf.put(OWN, lessons.model, first=False)
             self._lessons = lessons
         return {"symbols": lessons.symbols(), "model": OWN, **self.shelf.summary()}

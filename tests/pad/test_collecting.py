@@ -50,14 +50,25 @@ def test_undo_removes_only_the_sample_that_it_names(page, pad, saved):
     assert saved() == ["8"]
 
 
-def test_a_save_whose_answer_was_lost_is_kept_once(page, saved):
+def test_a_save_whose_answer_was_lost_is_kept_once(page, pad, saved):
     page.route("**/collect", lambda route: (route.fetch(), route.abort()), times=1)
     draw(page, SEVEN)
     page.click("#save")
     expect(page.locator("#status.error")).to_contain_text("does not answer")
+    draw(page, [[(150, 200), (280, 200)]])  # a crossbar, before the second attempt
+    page.click("#to-collect")
     page.click("#save")
     expect(page.locator("#status:not(.error)")).to_have_text("Saved.")
     assert saved() == ["0"]
+    assert len(sg.load(pad[1]).inks[0].strokes) == 2
+
+
+def test_the_same_tap_may_be_saved_again(page, saved):
+    for done in (1, 2):
+        page.click("#surface")
+        page.click("#save")
+        expect(page.locator("#tally")).to_contain_text(f"{done} of")
+    assert saved() == ["0", "1"]
 
 
 def test_ink_drawn_during_a_slow_save_is_kept(page, pad, saved):

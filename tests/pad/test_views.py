@@ -43,6 +43,20 @@ def test_one_alphabet_answers_and_a_node_shows_its_parents(page):
     expect(page.locator("article")).to_have_count(2)
 
 
+def test_the_page_outlives_a_lost_first_answer(page):
+    page.route("**/state", lambda route: route.abort(), times=1)
+    page.reload()
+    draw(page, SEVEN)
+    expect(best(page, "digits-dbn")).to_have_text("7")
+
+
+def test_one_drawing_under_two_names_forgets_neither(tmp_path):
+    client = TestClient(create_app({}, tmp_path / "c"), "http://localhost")
+    for label in ("dot", "period", "period"):
+        found = client.post("/api/learn", json={"label": label, "strokes": [[[1, 1]]]}).json()
+    assert [(s["label"], s["drawings"]) for s in found["symbols"]] == [("dot", 1), ("period", 1)]
+
+
 def test_a_scribble_is_none_of_these(page):
     draw(page, [[(50 + 300 * (k % 2), 40 + 30 * k) for k in range(11)]])
     expect(page.locator("#none")).to_be_visible()
@@ -68,12 +82,19 @@ def test_a_graph_is_edited_judged_stepped_and_downloaded(page):
     page.select_option("#parent", "EP0")
     page.select_option("#child", "IP1.1")
     page.press("#toggle", "Enter")
-    expect(page.locator("#toggle")).to_have_text("Add edge")
     edited = CHAIN.with_edge("EP0", "EP2").without_edge("EP0", "IP1.1")
     assert load_graph(downloaded(page, "#get-graph")) == edited
+    page.reload()
+    page.click("#to-design")
+    expect(page.locator(".edge")).to_have_count(len(edited.edges))
+    expect(page.locator("[data-edge='EP0 EP2']")).to_be_attached()
 
     page.check("[value=heading]")
     assert settled(page)[2] == "other variables"
+    page.click("[value=pressure]")
+    page.evaluate("document.querySelector('[value=pen]').click()")
+    settled(page)
+    expect(page.locator("#attributes :checked")).to_have_count(2)
     page.click("[value=pressure]")
     expect(page.locator("#status.error")).to_contain_text("pressure")
     expect(page.locator("[value=pressure]")).not_to_be_checked()

@@ -9,6 +9,7 @@ let file = "";
 let wanted = null; // the label being prompted for
 let last = null; // the sample that the undo button names
 let latest = 0;
+let unanswered = []; // samples that were sent, and may or may not have been saved
 
 export function setAlphabets(state) {
   ({ alphabets, file } = state);
@@ -21,7 +22,7 @@ export function setAlphabets(state) {
 export async function refresh() {
   for (const id of FIELDS) localStorage.setItem(id, $(id).value);
   const [number, writer, labels] = [++latest, $("writer").value, symbols()];
-  $("undo").disabled = true;
+  last = null;
   const [counts, sample] = writer.trim()
     ? await Promise.all([ask("progress", { writer }), ask("last", { writer, labels })])
     : [[], null];
@@ -33,16 +34,22 @@ export async function refresh() {
 // A sample that is sent again, because its answer was lost, is kept once.
 export async function save(surface) {
   const strokes = surface.strokes;
-  if (wanted === null) throw new Error($("prompt").textContent);
+  // Ink that was sent before keeps its label, even if the prompt has moved on since.
+  const label = unanswered.find((sent) => sent.strokes[0] === strokes[0])?.label ?? wanted;
+  if (label === null) throw new Error($("prompt").textContent);
   if (!strokes.length) throw new Error("Draw it first.");
   say("Saving…");
-  await ask("collect", { writer: $("writer").value, label: wanted, strokes, once: true });
+  const earlier = unanswered.filter((sent) => sent.label === label).map((sent) => sent.strokes);
+  unanswered.push({ label, strokes });
+  await ask("collect", { writer: $("writer").value, label, strokes, instead_of: earlier });
+  unanswered = [];
   surface.remove(strokes);
   say("Saved.");
   await refresh();
 }
 
 export async function undo() {
+  if (!last) return; // the button's text is being renewed
   const { writer, id, label } = last;
   await ask("undo", { writer, id }).finally(refresh);
   say(`The last ${label} was taken back.`);

@@ -1,8 +1,8 @@
 // Editing a stroke graph, and seeing what each edit does to the fit.
 
-import { $, ask, download, html, reporting, say, setOptions, svg } from "./dom.js";
+import { $, ask, download, html, say, setOptions, svg } from "./dom.js";
 import { showMeasures } from "./measures.js";
-import { arrow, ellipse, ends, names, node, thumbnail, trace } from "./shapes.js";
+import { arrow, distance, ellipse, ends, names, node, thumbnail, trace } from "./shapes.js";
 
 const FIRST = { graph: { strokes: 4, depth: 1, order: 1 }, attributes: [] };
 const SCALE = 300;
@@ -14,6 +14,7 @@ let waiting = 0;
 let picked = null; // the node that was clicked as a parent
 
 const count = (from, to) => Array.from({ length: to - from + 1 }, (_, k) => String(from + k));
+const isWhole = ({ iteration, iterations }) => iteration === iterations;
 const hasEdge = ({ graph }, parent, child) => graph.edges.some(([a, b]) => a === parent && b === child);
 
 export function setSources(sources) {
@@ -27,35 +28,37 @@ export const open = () => fit(() => ({}));
 // Changes wait their turn, so that each applies to the graph that the one before it left.
 function fit(change, isEdit = false) {
   waiting++;
+  picked = null;
+  say("");
   $("graph").setAttribute("aria-busy", true);
-  queue = queue.then(
-    reporting(async () => {
-      try {
-        await refit(change(), isEdit);
-      } finally {
-        $("graph").setAttribute("aria-busy", --waiting > 0);
-        if (current && !waiting) show();
-      }
-    }),
-  );
+  $("fitted").textContent = current ? "Fitting…" : "Fitting. The very first fit compiles its search, for some seconds.";
+  queue = queue
+    .then(() => refit(change(), isEdit))
+    .catch((error) => say(error.message, true))
+    .finally(() => {
+      if (--waiting) return;
+      $("graph").setAttribute("aria-busy", false);
+      $("fitted").textContent = current ? `Fitted in ${current.seconds.toFixed(1)} s.` : "";
+      if (current) show();
+    });
   return queue;
 }
 
 async function refit(change, isEdit) {
-  const { source = $("source").value, label, graph, attributes, iteration } = current ?? FIRST;
+  const kept = current ?? JSON.parse(sessionStorage.getItem("design")) ?? FIRST;
+  const { source = $("source").value, label, graph, attributes, iteration } = kept;
   const request = { source, label, graph, attributes, iteration, ...change };
   if (isEdit) delete request.iteration; // graphs are compared once EM has run
-  say(current ? "Fitting…" : "Fitting. The very first fit compiles its search, for some seconds.");
-  const before = isEdit && current.iteration < current.iterations ? await ask("design", { source, graph, attributes }) : current;
+  if (!current) sessionStorage.removeItem("design"); // in case it no longer fits the samples
+  const before = isEdit && !isWhole(current) ? await ask("design", { source, graph, attributes }) : current;
   const found = await ask("design", request);
   if (isEdit) previous = before;
   if (found.split !== previous?.split) previous = null; // it was judged on other samples
   current = { ...found, source: request.source };
-  say(`Fitted in ${found.seconds.toFixed(1)} s.`);
+  sessionStorage.setItem("design", JSON.stringify({ ...request, graph: found.graph, iteration: undefined }));
 }
 
 function toggle(parent, child) {
-  picked = null;
   fit(() => ({ graph: { ...current.graph, [hasEdge(current, parent, child) ? "remove" : "add"]: [[parent, child]] } }), true);
 }
 
@@ -79,12 +82,12 @@ function show() {
   $("fresh").replaceChildren(...samples.map((ink) => thumbnail(ink, `A sample of ${label}`)));
   $("segmented").replaceChildren(...segmented.map(({ traces, cuts }) => thumbnail(traces, `A training ${label}`, cuts)));
   $("note").textContent = note;
-  $("command").textContent = `strokegraph train DATA --graph graph.json --set attributes=${attributes.join(",") || "[]"} -o FILE`;
+  $("command").textContent = `strokegraph train DATA --graph graph.json --set attributes=${attributes.join(",") || "'[]'"} -o FILE`;
   $("revert").disabled = !previous;
   showToggle();
   showGraph();
   showEM();
-  showMeasures(current, previous);
+  showMeasures(current, isWhole(current) ? previous : null);
 }
 
 function showToggle() {
@@ -101,16 +104,23 @@ function showGraph() {
     const shapes = ["target", "arrow"].map((style) => arrow(at.get(parent), at.get(child), style));
     return clickable(about, () => toggle(parent, child), svg("title", {}, `Remove ${parent} → ${child}`), ...shapes);
   });
+  // Where nodes crowd, the one that is meant may lie under another's target.
+  const pickNearest = (event) => {
+    const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform($("graph").getScreenCTM().inverse());
+    pick([...at].sort(([, a], [, b]) => distance(a, [x, y]) - distance(b, [x, y]))[0][0]);
+  };
+  const named = names([...at], current.graph.edges.flatMap(([parent, child]) => ends(at.get(parent), at.get(child))));
+  for (const text of named) text.onclick = () => pick(text.textContent);
   const marks = [...at].map(([name, [cx, cy]]) => {
     const about = { class: name === picked ? "node chosen" : "node", "data-node": name };
-    return clickable(about, () => pick(name), node(name, [cx, cy], 5.5), svg("circle", { class: "target", cx, cy, r: at.size > 25 ? 8 : 13 }));
+    return clickable(about, pickNearest, node(name, [cx, cy], 5.5), svg("circle", { class: "target", cx, cy, r: at.size > 25 ? 8 : 13 }));
   });
   $("drawn").replaceChildren(
     ...current.mean.map((points) => trace(points.map(place), "mean")),
     ...current.nodes.map(({ mean, radii, angle }) => ellipse({ mean: place(mean), radii: radii.map((r) => SCALE * r), angle })),
     ...edges,
+    ...named,
     ...marks,
-    ...names([...at], current.graph.edges.flatMap(([parent, child]) => ends(at.get(parent), at.get(child)))),
   );
 }
 
@@ -122,18 +132,20 @@ function showEM() {
   $("objective").replaceChildren(trace(points, ""), svg("circle", { class: "cut", cx, cy, r: 4 }));
   Object.assign($("iteration"), { max: iterations, value: iteration });
   $("iterated").textContent = `Iteration ${iteration} of ${iterations}: objective ${objective.at(-1).toFixed(2)}`;
-  $("step").textContent = iteration < iterations ? "Step" : "Start over";
+  $("step").textContent = iteration < iterations ? "Step" : "Step from the start";
 }
 
 // A control's value is read at once, since an earlier change may reset it before this one's turn.
 const onEdit = (id, event, read, isEdit) =>
-  $(id).addEventListener(event, () => {
-    const change = read();
+  $(id).addEventListener(event, ({ target }) => {
+    const change = read(target);
     if (current || id === "source") fit(typeof change === "function" ? change : () => change, isEdit);
   });
 
 const resized = () => ({ graph: { ...FIRST.graph, strokes: Number($("strokes").value), depth: Number($("depth").value) } });
-const ticked = () => [...$("attributes").elements].filter((box) => box.checked).map((box) => box.value);
+const switched = ({ value, checked }) => () => ({
+  attributes: current.known.filter((name) => (name === value ? checked : current.attributes.includes(name))),
+});
 
 onEdit("source", "change", () => ({ source: $("source").value }), false);
 onEdit("label", "change", () => ({ label: $("label").value }), false);
@@ -141,8 +153,9 @@ onEdit("iteration", "change", () => ({ iteration: Number($("iteration").value) }
 onEdit("step", "click", () => () => ({ iteration: (current.iteration % current.iterations) + 1 }), false);
 onEdit("strokes", "change", resized, true);
 onEdit("depth", "change", resized, true);
-onEdit("attributes", "change", () => ({ attributes: ticked() }), true);
+onEdit("attributes", "change", switched, true);
 onEdit("revert", "click", () => ({ graph: previous.graph, attributes: previous.attributes }), true);
 $("parent").onchange = $("child").onchange = showToggle;
 $("toggle").onclick = () => current && toggle($("parent").value, $("child").value);
-$("get-graph").onclick = () => current && download(new Blob([`${JSON.stringify(current.graph)}\n`]), "graph.json");
+$("get-graph").onclick = () =>
+  queue.then(() => current && download(new Blob([`${JSON.stringify(current.graph)}\n`]), "graph.json"));

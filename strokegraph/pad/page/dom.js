@@ -53,7 +53,7 @@ export const once = (work) => {
 export async function send(action, body = {}) {
   const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   const response = await fetch(`api/${action}`, request).catch(() => {
-    throw new Error("The server does not answer. Nothing is lost; try again once it is back.");
+    throw new Error("The server does not answer. Your ink is still here; try again once it is back.");
   });
   if (response.ok) return response;
   const answer = await response.json().catch(() => ({ error: `The server failed (${response.status}).` }));

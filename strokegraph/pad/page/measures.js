@@ -2,6 +2,8 @@
 
 import { $, html } from "./dom.js";
 
+const FEWEST = 10;
+
 const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
 const signed = (value, digits) => (value < 0 ? "−" : "+") + Math.abs(value).toFixed(digits);
 const cell = (text, style = "") => html("td", { class: style }, text);
@@ -15,7 +17,7 @@ export function showMeasures(current, previous) {
   $("measures").tBodies[0].replaceChildren(
     row("Held-out log likelihood", paired(current.likelihoods, previous?.likelihoods, 2, alike)),
     row("Held-out accuracy, %", paired(percent(current), percent(previous), 1, true)),
-    row("Parameters a class", sizes.map((size) => cell(size))),
+    row("Parameters of the nodes", sizes.map((size) => cell(size))),
   );
 }
 
@@ -27,10 +29,11 @@ function row(title, cells) {
 function paired(now, before, digits, comparable) {
   if (!now.length) return [cell("none held out"), cell(""), cell("")];
   const means = [now, before].map((values) => cell(values ? mean(values).toFixed(digits) : ""));
+  if (before && comparable && now.length < FEWEST) return [...means, cell("too few samples", "hint")];
   if (!before || !comparable) return [...means, cell(before ? "other variables" : "", "hint")];
   const gaps = now.map((value, k) => value - before[k]);
   const gap = mean(gaps);
-  const noise = 2 * Math.sqrt(mean(gaps.map((each) => (each - gap) ** 2)) / Math.max(gaps.length - 1, 1));
+  const noise = 2 * Math.sqrt(mean(gaps.map((each) => (each - gap) ** 2)) / (gaps.length - 1));
   const style = Math.abs(gap) <= noise ? "" : gap > 0 ? "better" : "worse";
   return [...means, cell(`${signed(gap, digits)} ± ${noise.toFixed(digits)}`, style)];
 }

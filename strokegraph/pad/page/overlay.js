@@ -34,7 +34,7 @@ export function point(name) {
   $("detail").className = chosen ? "" : "hint";
   if (!chosen) {
     $("detail").textContent = nodes.length
-      ? "Squares are cuts and dots inner points; red rings fit worst. Point at one to see its parents."
+      ? "Squares are cuts and dots inner points; red rings fit worst. To see a node's parents, hover over it or choose it below."
       : "";
     return;
   }

@@ -25,7 +25,7 @@ const opening = {
 };
 
 async function enter(name) {
-  if (name === "collect" || view === "collect") surface.clear();
+  if ((name === "collect") !== (view === "collect")) surface.clear();
   view = name;
   for (const each in opening) $(`to-${each}`).setAttribute("aria-pressed", each === view);
   for (const element of document.querySelectorAll("[data-views]")) {
@@ -37,14 +37,27 @@ async function enter(name) {
   await Promise.all([read(), opening[name]()]);
 }
 
+const pause = () => new Promise((resume) => setTimeout(resume, POLL));
+
+async function currentState() {
+  for (;;) {
+    try {
+      return await ask("state", { wait: false });
+    } catch {
+      $("loading").textContent = "The server does not answer; trying again…";
+      await pause();
+    }
+  }
+}
+
 async function followLoading(state) {
   for (;;) {
     const before = String(asked());
     setModels(state);
     if (String(asked()) !== before) await read();
     if (!state.loading.length) return;
-    await new Promise((resume) => setTimeout(resume, POLL));
-    state = await ask("state", { wait: false });
+    await pause();
+    state = await currentState();
   }
 }
 
@@ -53,7 +66,10 @@ const save = once(() => collect.save(surface));
 for (const name in opening) $(`to-${name}`).onclick = reporting(() => enter(name));
 $("clear").onclick = () => surface.clear();
 $("back").onclick = () => surface.undo();
-$("group").onchange = $("explain").onchange = update;
+$("group").onchange = $("explain").onchange = () => {
+  $("samples").replaceChildren();
+  update();
+};
 $("node").onchange = () => point($("node").value);
 $("sample").onclick = reporting(drawSamples);
 $("save").onclick = save;
@@ -71,11 +87,12 @@ $("teach").onclick = once(async () => {
   setModels(taught);
   choose(taught.models[0].name);
   if (view === "collect" && !$("ink").children.length) await enter("recognise");
-  say(`Taught ${taught.classes} classes from ${taught.samples} samples. Draw one in Recognise.`);
+  const counted = (count, one, more) => `${count} ${count === 1 ? one : more}`;
+  say(`Taught ${counted(taught.classes, "class", "classes")} from ${counted(taught.samples, "sample", "samples")}. Draw one in Recognise.`);
 });
 
 const started = reporting(async () => {
-  const state = await ask("state", { wait: false });
+  const state = await currentState();
   collect.setAlphabets(state);
   design.setSources(state.sources);
   reporting(followLoading)(state);
