@@ -228,7 +228,7 @@ def test_outputs_keep_text_as_text(data, tmp_path, browser):
     assert requests == [(tmp_path / "r.html").as_uri()]
     assert set(odd.values()) <= set(page.locator(".matrix th").all_inner_texts())
     assert page.locator("#measures tbody th").all_inner_texts() == names
-    assert page.locator(".charts > svg").count() == 3
+    assert page.locator(".charts > svg").count() == 4
     assert page.locator("figure polyline").count() > 5
     assert page.locator("img, i").count() == 0
 

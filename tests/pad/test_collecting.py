@@ -14,7 +14,7 @@ def saved(page, pad):
     """Opens Collect; gives a function that reads the labels in the file."""
     page.click("#to-collect")
     page.fill("#writer", "w")
-    expect(page.locator("#tally")).to_contain_text("0 of 30")
+    expect(page.locator("#prompt bdi")).to_be_visible()
     return lambda: [json.loads(line)["label"] for line in pad[1].read_text().splitlines()]
 
 
@@ -27,6 +27,7 @@ def save(page, count):
 
 def test_collect_opens_on_digits(page, saved):
     expect(page.locator("#alphabet")).to_have_value("digits")
+    expect(page.locator("#tally")).to_contain_text("0 of 30")
     expect(page.locator("#prompt bdi")).to_have_text("0")
 
 

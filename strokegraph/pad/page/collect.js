@@ -9,6 +9,7 @@ let file = "";
 let wanted = null; // the label being prompted for
 let last = null; // the sample that the undo button names
 let latest = 0;
+let refreshed = Promise.resolve();
 let unanswered = []; // samples that were sent, and may or may not have been saved
 
 export function setAlphabets(state) {
@@ -19,7 +20,9 @@ export function setAlphabets(state) {
   if (!symbols().length) $("alphabet").selectedIndex = 0;
 }
 
-export async function refresh() {
+export const refresh = () => (refreshed = fetchProgress());
+
+async function fetchProgress() {
   for (const id of FIELDS) localStorage.setItem(id, $(id).value);
   const [number, writer, labels] = [++latest, $("writer").value, symbols()];
   last = null;
@@ -34,6 +37,7 @@ export async function refresh() {
 // A sample that is sent again, because its answer was lost, is kept once.
 export async function save(surface) {
   const strokes = surface.strokes;
+  await refreshed.catch(refresh); // or the prompt could be another writer's
   // Ink that was sent before keeps its label, even if the prompt has moved on since.
   const label = unanswered.find((sent) => sent.strokes[0] === strokes[0])?.label ?? wanted;
   if (label === null) throw new Error($("prompt").textContent);
