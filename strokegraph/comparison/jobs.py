@@ -106,16 +106,15 @@ def _measure(job: Job, train: Dataset, test: Dataset) -> Outcome:
         )
     if isinstance(model, Recognizer) and isinstance(test.inputs[0], Ink) and not model.reads_words:
         with suppress(InputError):  # scribbles lack any channel that the model may need
-            outcome.scribbled = _acceptance(model, scribbles(_SCRIBBLES, job.seed))
-            outcome.genuine = _acceptance(model, test.inks)
+            drawn = scribbles(_SCRIBBLES, job.seed)
+            if has_typicality(model):
+                outcome.scribbled = typicality_of(model, drawn).tolist()
+                outcome.genuine = typicality_of(model, test.inks).tolist()
+            else:
+                outcome.scribbled = model.predict_proba(drawn).max(axis=1).tolist()
+                outcome.genuine = outcome.confidence
     outcome.size = _size(model)
     return outcome
-
-
-def _acceptance(model: Recognizer, inks: list[Ink]) -> list[float]:
-    if has_typicality(model):
-        return typicality_of(model, inks).tolist()
-    return model.predict_proba(inks).max(axis=1).tolist()
 
 
 def _probabilities(model: Any, inputs: Samples) -> list[dict[Label, float]]:

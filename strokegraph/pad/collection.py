@@ -41,7 +41,7 @@ class Collection:
         line = "".join(jsonl.write(data)).encode()
         with self._lock:
             self._refresh()
-            own = [k for k, (_, each) in enumerate(self._lines) if each.writer == sample.writer]
+            own = self._rows_of(sample.writer)
             if own and self._lines[own[-1]][1] in [sample._replace(ink=ink) for ink in instead_of]:
                 self._rewrite(
                     [*self._lines[: own[-1]], (line, data[0]), *self._lines[own[-1] + 1 :]]
@@ -63,7 +63,7 @@ class Collection:
         """Remove a writer's last sample, or that whose `digest` is `named`, and return it."""
         with self._lock:
             self._refresh()
-            own = [k for k, (_, sample) in enumerate(self._lines) if sample.writer == writer]
+            own = self._rows_of(writer)
             if not own:
                 raise InputError("this writer has no sample to undo")
             if not (own := [k for k in own if named in (None, digest(self._lines[k][1]))]):
@@ -81,6 +81,9 @@ class Collection:
     def counts(self, writer: str) -> Counter[str | None]:
         """How many samples of each label a writer has given."""
         return Counter(sample.label for sample in self.samples() if sample.writer == writer)
+
+    def _rows_of(self, writer: str | None) -> list[int]:
+        return [k for k, (_, sample) in enumerate(self._lines) if sample.writer == writer]
 
     def _refresh(self) -> None:
         """Read the file if it is not as this object left it. A torn last line is set aside."""

@@ -10,7 +10,7 @@ from strokegraph.graphmodels.parts.model import PartsModel
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
 from strokegraph.graphmodels.stroke.queries.explanation import Explanation, explainer_of
 from strokegraph.pad.messages import Answer, ellipse, traces
-from strokegraph.recognizer.base import Recognizer, find_model
+from strokegraph.recognizer.base import Candidate, Recognizer, find_model
 from strokegraph.recognizer.generative import has_typicality, typicality_of
 
 _UNTYPICAL = 0.005
@@ -26,28 +26,29 @@ def writer_of(model: object) -> StrokeDBN | PartsModel | None:
 def reading(models: Mapping[str, Recognizer], ink: Ink, explain: object = None) -> Answer:
     """Each model's candidates, and the view of the one named `explain`, or that fits best."""
     typical = {n: float(typicality_of(m, [ink])[0]) for n, m in models.items() if has_typicality(m)}
+    found = {name: model.candidates([ink], 3)[0] for name, model in models.items()}
     answers = [
         {
             "model": name,
-            "candidates": [[str(label), p] for label, p in model.candidates([ink], 3)[0]],
+            "candidates": [[str(label), p] for label, p in candidates],
             "typicality": typical.get(name),
         }
-        for name, model in models.items()
+        for name, candidates in found.items()
     ]
     able = [name for name in models if writer_of(models[name]) and explain in (None, "", name)]
     best = max(able, key=lambda name: typical.get(name, 0), default=None)
     return {
         "answers": answers,
         "untypical": bool(typical) and max(typical.values()) < _UNTYPICAL,
-        "explanation": best and {"model": best, **_explained(models[best], ink)},
+        "explanation": best and {"model": best, **_explained(models[best], ink, found[best])},
     }
 
 
-def _explained(model: Recognizer, ink: Ink) -> Answer:
+def _explained(model: Recognizer, ink: Ink, candidates: list[Candidate]) -> Answer:
     (clean,), inner = model.without_strays([ink]), writer_of(model)
     kept = set(map(tuple, clean.points.tolist()))
     strays = [point for point in ink.points.tolist() if tuple(point) not in kept]
-    label = None if model is inner or model.reads_words else model.candidates([ink], 1)[0][0].label
+    label = None if model is inner or model.reads_words else candidates[0].label
     if isinstance(inner, StrokeDBN):
         return {**_nodes(explainer_of(model, inner).explain(clean, label)), "strays": strays}
     assert inner is not None

@@ -46,7 +46,7 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
         0,
     )
     lines = io.StringIO(text, newline="")
-    note_above(islice(lines, skipped), partial(reading.note, name))
+    note_above(list(islice(lines, skipped)), partial(reading.note, name))
     records = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
 
     def rows(header: list[str], found: dict[str, int]) -> Iterator[tuple[int, table.Row]]:
@@ -76,7 +76,7 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
 def note_above(lines: Iterable[str], note: Callable[[str], None]) -> None:
     """Report what stands above a table's titles, if it may name the label or the writer."""
     names = "|".join(table.ALIASES["label"] + table.ALIASES["writer"])
-    if [line for line in lines if re.search(rf"\b({names})\b\s*[:=,;\t]\s*\w", line, re.I)]:
+    if any(re.search(rf"\b({names})\b\s*[:=,;\t]\s*\w", line, re.I) for line in lines):
         note("a label or a writer above the titles is not used; give it a column")
 
 

@@ -2,7 +2,7 @@
 
 import { $, ask, download, html, say, setOptions, svg } from "./dom.js";
 import { showMeasures } from "./measures.js";
-import { arrow, distance, ellipse, ends, names, node, thumbnail, trace } from "./shapes.js";
+import { arrow, distance, ellipse, ends, names, node, placeIn, thumbnail, trace } from "./shapes.js";
 
 const FIRST = { graph: { strokes: 4, depth: 1, order: 1 }, attributes: [] };
 const SCALE = 300;
@@ -106,8 +106,8 @@ function showGraph() {
   });
   // Where nodes crowd, the one that is meant may lie under another's target.
   const pickNearest = (event) => {
-    const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform($("graph").getScreenCTM().inverse());
-    pick([...at].sort(([, a], [, b]) => distance(a, [x, y]) - distance(b, [x, y]))[0][0]);
+    const clicked = placeIn($("graph"), event);
+    pick([...at].sort(([, a], [, b]) => distance(a, clicked) - distance(b, clicked))[0][0]);
   };
   const named = names([...at], current.graph.edges.flatMap(([parent, child]) => ends(at.get(parent), at.get(child))));
   for (const text of named) text.onclick = () => pick(text.textContent);

@@ -4,6 +4,12 @@ import { svg } from "./dom.js";
 
 export const distance = ([x1, y1], [x2, y2]) => Math.hypot(x2 - x1, y2 - y1);
 
+// Where a pointer event falls in a drawing's own coordinates.
+export function placeIn(drawing, { clientX, clientY }) {
+  const { x, y } = new DOMPoint(clientX, clientY).matrixTransform(drawing.getScreenCTM().inverse());
+  return [x, y];
+}
+
 // The empty last step lets a lone point show as a dot.
 export function trace(points, style = points.length > 1 ? "" : "dot") {
   return svg("path", { class: style, d: `M${points.map(([x, y]) => `${x} ${y}`).join("L")}h0` });

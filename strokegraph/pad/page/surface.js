@@ -1,7 +1,7 @@
 // The drawing surface: mouse, touch, pen and keyboard, as strokes of [x, y, milliseconds].
 
 import { $ } from "./dom.js";
-import { trace } from "./shapes.js";
+import { placeIn, trace } from "./shapes.js";
 
 const STEP = 12;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
@@ -16,10 +16,10 @@ export class Surface {
     Object.assign(this, { element, onDown, onChange });
     element.onpointerdown = (event) => this.#press(event);
     element.onpointermove = (event) => {
-      if (this.#holder === null) onHover(this.#place(event));
+      if (this.#holder === null) onHover(placeIn(this.element, event));
       if (event.pointerId !== this.#holder) return;
       const merged = event.getCoalescedEvents?.() ?? [];
-      for (const each of merged.length ? merged : [event]) this.#add(this.#place(each), each.timeStamp);
+      for (const each of merged.length ? merged : [event]) this.#add(placeIn(this.element, each), each.timeStamp);
     };
     element.onpointerup = (event) => event.pointerId === this.#holder && this.#lift();
     element.onpointercancel = (event) => event.pointerId === this.#holder && this.undo();
@@ -60,7 +60,7 @@ export class Surface {
     if (this.#holder !== null) return;
     this.element.setPointerCapture(event.pointerId);
     this.element.classList.remove("keyboard");
-    this.#lower(event.pointerId, event.pointerType, this.#place(event), event.timeStamp);
+    this.#lower(event.pointerId, event.pointerType, placeIn(this.element, event), event.timeStamp);
   }
 
   #key(event) {
@@ -78,11 +78,6 @@ export class Surface {
     this.element.classList.add("keyboard");
     $("cursor").setAttribute("cx", this.#cursor[0]);
     $("cursor").setAttribute("cy", this.#cursor[1]);
-  }
-
-  #place({ clientX, clientY }) {
-    const { x, y } = new DOMPoint(clientX, clientY).matrixTransform(this.element.getScreenCTM().inverse());
-    return [x, y];
   }
 
   #lower(holder, device, place, time) {
