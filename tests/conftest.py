@@ -1,6 +1,8 @@
 import json
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,19 @@ from hypothesis import settings
 import strokegraph as sg
 from strokegraph.cli import main
 
-# The networks in tests are tiny, so compiling them well would take longer than running them.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+
+def quick_compilation():
+    """XLA's flags for tiny networks, which take longer to compile well than to run."""
+    plain = "--xla_backend_optimization_level=0"
+    quicker = f"{plain} --xla_cpu_use_fusion_emitters=false"
+    # XLA aborts on a flag that its version does not know.
+    command = [sys.executable, "-c", "import jax; jax.devices()"]
+    trial = subprocess.run(command, env=os.environ | {"XLA_FLAGS": quicker}, capture_output=True)
+    return plain if trial.returncode else quicker
+
+
+if "XLA_FLAGS" not in os.environ:
+    os.environ["XLA_FLAGS"] = quick_compilation()
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
