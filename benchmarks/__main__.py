@@ -74,8 +74,9 @@ def side_by_side(jobs: list[str], data: Path, cores: list[int]) -> None:
 
 def forget(data: Path) -> None:
     """Delete the records, if there is the data to make them all again."""
-    tasks = (data / "tasks" / task for own, _ in TABLES.values() for task in own)
-    if missing := [str(each) for each in (*tasks, data / "few-shot") if not each.is_dir()]:
+    needed = [f"tasks/{task}" for own, _ in TABLES.values() for task in own]
+    needed += ["few-shot", "unipen"]
+    if missing := [str(data / each) for each in needed if not (data / each).is_dir()]:
         raise SystemExit(
             "--again needs all the data, and these are missing:\n" + "\n".join(missing)
         )

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections import defaultdict
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -22,7 +23,7 @@ from benchmarks.common import (
     runs,
     spread,
 )
-from benchmarks.timing import hardware, peak_gigabytes, timed
+from benchmarks.timing import by_machine, hardware, peak_gigabytes, timed
 from strokegraph.comparison.metrics import calibration_error, character_error_rate, paired_test
 from strokegraph.data.splits import writer_groups
 from strokegraph.hybrid import Fusion, load_lexicon
@@ -148,22 +149,15 @@ def publish_fusion() -> None:
 
 
 def publish_costs() -> None:
-    found = {key: run for key, run in kept("accuracy").items() if "seconds" in run}
-    rows = [
-        [
-            f"`{name}`",
-            task,
-            f"{run['seconds']:.0f}",
-            f"{run['microseconds']:,}",
-            f"{run['gigabytes']:.1f}",
-        ]
-        for tasks, names in TABLES.values()
-        for task in tasks
-        for name in names
-        if (run := found.get(f"{name} {task} 0"))
-    ]
-    note = "".join(sorted({f"{run['hardware']}. " for run in found.values()})).strip()
-    publish("cost", ["model", "task", "training, s", "reading, µs", "peak, GB"], rows, note)
+    rows, machines = [], defaultdict(list)
+    for tasks, names in TABLES.values():
+        for task, name in product(tasks, names):
+            if "seconds" in (run := kept("accuracy").get(f"{name} {task} 0", {})):
+                times = f"{run['seconds']:.0f}", f"{run['microseconds']:,}"
+                rows.append([f"`{name}`", task, *times, f"{run['gigabytes']:.1f}"])
+                machines[run["hardware"]].append(f"`{name}` on {task}")
+    header = ["model", "task", "training, s", "reading, µs", "peak, GB"]
+    publish("cost", header, rows, by_machine(machines))
 
 
 def main() -> None:

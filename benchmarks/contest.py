@@ -99,10 +99,7 @@ def publish_table(found: dict[str, dict[str, Any]], writers: np.ndarray) -> None
         for kind in KINDS:
             right = found[f"{name} {kind}"]["right"]
             p = paired_test(right, found[f"dbn {kind}"]["right"], writers)
-            rows[-1] += [
-                f"{100 * right.mean():.2f}",
-                "" if name == "dbn" else p_value(p),
-            ]
+            rows[-1] += [f"{100 * right.mean():.2f}", "" if name == "dbn" else p_value(p)]
         times = found[f"{name} plain"]
         rows[-1] += [f"{times['microseconds']:,}", f"{times['seconds']:.0f}"]
     header = ["model", "plain, %", "p", "distorted, %", "p", "reading, µs", "training, s"]

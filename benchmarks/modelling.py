@@ -78,14 +78,8 @@ def changes(data: Path) -> None:
             sg.compare_structures(StrokeDBN(**own), StrokeDBN(**own, **settings), train, test)
             for own in ({"holdout": 0, "refinement": 0}, {"holdout": 0})
         )
-        rows.append(
-            [
-                name,
-                cell(plain.log_likelihood),
-                cell(plain.accuracy, 100),
-                cell(refined.accuracy, 100),
-            ]
-        )
+        accuracies = cell(plain.accuracy, 100), cell(refined.accuracy, 100)
+        rows.append([name, cell(plain.log_likelihood), *accuracies])
     first = plain.log_likelihood.first, 100 * plain.accuracy.first, 100 * refined.accuracy.first
     header = ["change (p)", "log likelihood an ink", "accuracy, %", "accuracy after refinement, %"]
     publish("changes", header, [["`dbn`", *(f"{each:.2f}" for each in first)], *rows])
@@ -98,12 +92,9 @@ def costs(data: Path) -> None:
         "a CPD of your own everywhere, in NumPy": {"cpds": OwnGaussian()},
     }
     for name, settings in ({"`dbn`": {}} | CHANGES | own).items():
-        model = StrokeDBN(
-            **settings, **({"refinement": 0, "max_iter": 1, "holdout": 0} if name in own else {})
-        )
-        sg.make_model("dbn", **model.get_params(deep=False)).fit(
-            train.inks[:50], train.labels[:50]
-        )  # compiles
+        brief = {"refinement": 0, "max_iter": 1, "holdout": 0} if name in own else {}
+        model = StrokeDBN(**settings, **brief)
+        model.fit(train.inks[:50], train.labels[:50])  # compiles
         seconds = timed(partial(model.fit, train.inks, train.labels, train.writers))[1]
         reading = timed(partial(model.predict, test.inks), 2 if name in own else 5)[1] / len(test)
         rows.append([name, "" if name in own else f"{seconds:.1f}", f"{1e6 * reading:,.0f}"])
@@ -137,27 +128,16 @@ def ablation(data: Path) -> None:
         "both": "`neural-dbn`",
     }
     test, rows = load_task(data, ABLATION_TASK)[1], {title: [title] for title in titles.values()}
+    groups = writer_groups(test.writers, len(test))
     for size, seeds in ((FEW, DRAWS), (None, 2)):
         right = {name: np.ones((seeds, len(test))) for name in titles}
         for name, title in titles.items():
             for seed, row in enumerate(right[name]):
                 row[apart(_ablated, data, name, size, seed)] = 0
-            each, means = (
-                100 * right[name].mean(axis=1),
-                (right[k].mean(axis=0) for k in (name, "network")),
-            )
-            p = paired_test(*means, writer_groups(test.writers, len(test)))
-            rows[title] += [
-                spread(each.tolist()),
-                p_value(p) * (name != "network"),
-            ]
-    header = [
-        "",
-        f"{FEW} samples a class",
-        "p",
-        "all the data",
-        "p",
-    ]
+            p = paired_test(right[name].mean(axis=0), right["network"].mean(axis=0), groups)
+            accuracy = spread((100 * right[name].mean(axis=1)).tolist())
+            rows[title] += [accuracy, "" if name == "network" else p_value(p)]
+    header = ["", f"{FEW} samples a class", "p", "all the data", "p"]
     publish("neural ablation", header, rows.values())
 
 

@@ -58,17 +58,11 @@ def searches(data: Path) -> None:
         ("dynamic, 5%", {"percent": 5}, 1.53),
     ):
         model = sg.make_model("dbn-paper", **settings)
-        score, seconds = (
-            accuracy(model, train, test),
-            timed(partial(model.predict, test.inks), 3)[1],
-        )
+        score = accuracy(model, train, test)
+        seconds = timed(partial(model.predict, test.inks), 3)[1]
         rows.append([name, f"{score:.2f}", f"{1e6 * seconds / len(test):.0f}", published])
-    publish(
-        "paper searches",
-        ["search", "accuracy, %", "µs a character", "published, s"],
-        rows,
-        f"{hardware()}.",
-    )
+    header = ["search", "accuracy, %", "µs a character", "published, s"]
+    publish("paper searches", header, rows, f"{hardware()}.")
 
 
 def tdnn(data: Path) -> None:
@@ -93,10 +87,8 @@ def cascade(data: Path) -> None:
     train, test = load_task(data, "ahcd")
     groups = {"بتثنيفق": 79, "دذرزهوم": 75, "سشصضطظ": 83, "اكلجحخعغ": 81}
     model = sg.make_model("lvq-cascade", groups=list(map(list, groups)))
-    answers, labels = (
-        model.fit(train.images, train.labels).predict(test.images),
-        np.array(test.labels),
-    )
+    answers = model.fit(train.images, train.labels).predict(test.images)
+    labels = np.array(test.labels)
     rows = [
         [
             f"{100 * np.isin(answers[np.isin(labels, list(group))], list(group)).mean():.0f}",
@@ -109,12 +101,8 @@ def cascade(data: Path) -> None:
         for group, published in groups.items()
     ]
     note = f"All letters: {100 * np.mean(answers == labels):.1f}%; published, about 67%."
-    publish(
-        "paper cascade",
-        ["sent to the right group, %", "published", "each letter read, %"],
-        rows,
-        note,
-    )
+    header = ["sent to the right group, %", "published", "each letter read, %"]
+    publish("paper cascade", header, rows, note)
 
 
 def tifinagh(data: Path) -> None:
@@ -141,20 +129,10 @@ def tifinagh(data: Path) -> None:
             .score(vectors[1], test.labels)
             for m in models
         ]
-        rows.append(
-            [
-                name,
-                f"{100 * scores[0]:.1f}",
-                svm,
-                ", ".join(f"{100 * s:.1f}" for s in scores[1:]),
-                mlp,
-            ]
-        )
-    publish(
-        "paper tifinagh",
-        ["accuracy, %", "SVM", "published", "MLP of 8, 9, 10, 11, 12", "published"],
-        rows,
-    )
+        of_svm, *of_mlps = (f"{100 * each:.1f}" for each in scores)
+        rows.append([name, of_svm, svm, ", ".join(of_mlps), mlp])
+    header = ["accuracy, %", "SVM", "published", "MLP of 8, 9, 10, 11, 12", "published"]
+    publish("paper tifinagh", header, rows)
 
 
 def mixed(data: Path) -> None:

@@ -141,15 +141,13 @@ def decoding(data: Path) -> None:
         _, building = timed(partial(model.set_params(lexicon=list(words)).predict, inks[:1]))
         seconds = timed(partial(model.predict, inks), 2)[1]
         rows.append([f"{size:,}", f"{1e3 * seconds / len(inks):.1f}", f"{building:.2f}"])
-    publish(
-        "decoding",
-        ["lexicon entries", "ms a word, from raw ink", "first call, s"],
-        rows,
-        f"{hardware()}.",
-    )
+    header = ["lexicon entries", "ms a word, from raw ink", "first call, s"]
+    publish("decoding", header, rows, f"{hardware()}.")
 
 
 def scaling(data: Path) -> None:
+    found, seconds = timed(partial(sg.load, data / "unipen/data/1c"))
+    note = f"{hardware()}. UNIPEN's `data/1c`, {len(found):,} segments, is read in {seconds:.1f} s."
     train, rows = load_task(data, "unipen-1a")[0], []
     with tempfile.TemporaryDirectory() as folder:
         sg.save(train, Path(folder, "once.jsonl"))
@@ -158,18 +156,8 @@ def scaling(data: Path) -> None:
             Path(folder, "all.jsonl").write_text(text * copies)
             samples, reading = _cost(partial(sg.load, Path(folder, "all.jsonl")))
             model, fitting = _cost(partial(sg.make_model("dbn").fit, samples.inks, samples.labels))
-            rows.append(
-                [
-                    f"{len(samples):,}",
-                    reading,
-                    fitting,
-                    _cost(partial(model.predict, samples.inks))[1],
-                ]
-            )
-        archive = data / "formats" / "unipen-train_r01_v07-1abc.tar.xz"
-        subprocess.run(["tar", "xf", archive, "-C", folder], check=True)
-        found, seconds = timed(partial(sg.load, Path(folder, "data/1c")))
-    note = f"{hardware()}. UNIPEN's `data/1c`, {len(found):,} segments, is read in {seconds:.1f} s."
+            _, predicting = _cost(partial(model.predict, samples.inks))
+            rows.append([f"{len(samples):,}", reading, fitting, predicting])
     publish("scaling", ["samples", "reading", "training `dbn`", "predicting"], rows, note)
 
 

@@ -75,3 +75,9 @@ def hardware() -> str:
     name = f"{named[3]} (family {named[1]}, model {named[2]})" if named else platform.machine()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return f"{name}, {cores} core{'s' * (cores != 1)}"
+
+
+def by_machine(rows: dict[str, list[str]]) -> str:
+    """A table's hardware; if its rows were timed on several machines, which on which."""
+    usual, *others = sorted(rows, key=lambda machine: -len(rows[machine])) or ["Not timed"]
+    return f"{usual}." + "".join(f" But on {each}: {', '.join(rows[each])}." for each in others)

@@ -24,6 +24,11 @@ def test_the_work_of_a_child_process_is_our_own(monkeypatch):
     assert timing._seconds_of_others() < before - 0.3
 
 
+def test_a_table_names_the_rows_of_another_machine():
+    assert timing.by_machine({"fast": ["a"]}) == "fast."
+    assert timing.by_machine({"fast": ["a"], "slow": ["b", "c"]}) == "slow. But on fast: a."
+
+
 def test_records_are_kept_by_key(tmp_path, monkeypatch):
     monkeypatch.setattr(common, "RECORDS", tmp_path)
     for key, value in [("dbn a 0", 1), ("dbn a 1", 2), ("dbn-paper a 0", 3), ("dbn a 0", 4)]:
