@@ -240,9 +240,7 @@ def test_a_refit_is_the_same_with_numbers_for_labels_and_weights_of_one(way, fit
     again = clone(fitted).fit(
         [*train.inks, *inks[:2]], labels, sample_weight=[1] * len(train) + [0, 0]
     )
-    # These features' last bit varies with the batch, and LIBSVM solves only to a thousandth.
-    tolerance = 1e-3 if way == "morphology-zoning-svm" else 1e-6
-    assert_allclose(again.predict_proba(inks), fitted.predict_proba(inks), atol=tolerance)
+    assert_allclose(again.predict_proba(inks), fitted.predict_proba(inks), atol=1e-6)
     assert again.predict(inks).dtype.kind == ("U" if again.reads_words else "i")
 
 

@@ -201,6 +201,6 @@ def _band_means(
     parts = np.hstack(
         [np.eye(each.max() + 1, dtype=np.float32)[each.ravel()] for each in partitions]
     )
-    return maps.reshape(len(maps), len(parts)).astype(np.float32) @ (
-        parts / parts.sum(axis=0).clip(1)
-    )
+    # Whole counts sum exactly in any order, so an image's means do not depend on its batch.
+    counts = maps.reshape(len(maps), len(parts)).astype(np.float32) @ parts
+    return counts / parts.sum(axis=0).clip(1)
