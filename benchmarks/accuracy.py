@@ -149,10 +149,10 @@ def publish_fusion() -> None:
 
 
 def publish_costs() -> None:
-    rows, machines = [], defaultdict(list)
+    found, rows, machines = kept("accuracy"), [], defaultdict(list)
     for tasks, names in TABLES.values():
         for task, name in product(tasks, names):
-            if "seconds" in (run := kept("accuracy").get(f"{name} {task} 0", {})):
+            if "seconds" in (run := found.get(f"{name} {task} 0", {})):
                 times = f"{run['seconds']:.0f}", f"{run['microseconds']:,}"
                 rows.append([f"`{name}`", task, *times, f"{run['gigabytes']:.1f}"])
                 machines[run["hardware"]].append(f"`{name}` on {task}")

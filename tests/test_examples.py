@@ -12,7 +12,8 @@ FIGURES = EXAMPLES.parent / "docs/figures"
 # What a lesson says that it shows, in terms of its variables.
 CLAIMS = {
     "01": "np.linalg.det(given.covariance) < np.linalg.det(alone.covariance) / 4",
-    "02": "np.allclose(correlations, [0, -s**2 / (s**2 + 4 * sigma**2)], atol=3 / 1000**0.5)",
+    "02": "abs(correlations[0]) < 3 / 1000**0.5"  # three standard errors
+    " and abs(correlations[1] + s**2 / (s**2 + 4 * sigma**2)) < 0.04",
     "03": "models[2].character('6').cpds['IP1.2'].log_normalizer"
     " < models[2].character('6').cpds['EP1'].log_normalizer",
     "04": "np.diff(list(scores.values())).min() > 0.3",
