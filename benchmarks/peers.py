@@ -25,7 +25,7 @@ class SVC:
 
     C: float
     gamma: float
-    GRID: ClassVar = {"C": [3, 10, 100], "gamma": [0.5, 1, 2]}
+    GRID: ClassVar = {"C": [1, 3, 10, 100], "gamma": [0.5, 1, 2]}
 
     def fit(self, inks: Any, labels: Any) -> Self:
         from sklearn import svm
@@ -118,7 +118,7 @@ class DTW:
     """
 
     window: float
-    GRID: ClassVar = {"window": [0.1, 0.2, 0.5]}
+    GRID: ClassVar = {"window": [0.05, 0.1, 0.2, 0.5]}
 
     def fit(self, inks: Any, labels: Any) -> Self:
         self.series, self.labels = self._series(inks), np.array(labels)
