@@ -24,8 +24,8 @@ MODELS = dict.fromkeys(name for _, names in TABLES.values() for name in names)
 UNTIMED = [
     *(f"accuracy --no-timed --models {name}" for name in MODELS),
     *(f"few --models {name}" for name in CURVES),  # whose curves end in figures from those
+    "contest --only settings distorted",
     *parts(
-        contest="distorted",
         modelling="changes ablation",
         one_shot="accuracy ablation",
         papers="stroke_dbn tdnn cascade tifinagh mixed",

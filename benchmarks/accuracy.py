@@ -1,7 +1,6 @@
 """Train named models on the tasks, each in a process of its own, and score the test writers."""
 
 import argparse
-import sys
 from collections import defaultdict
 from functools import partial
 from itertools import product
@@ -14,9 +13,9 @@ import strokegraph as sg
 from benchmarks.common import (
     CHARACTER_TASKS,
     apart,
-    keep,
     kept,
     load_task,
+    measure_missing,
     p_value,
     parser,
     publish,
@@ -163,7 +162,7 @@ def publish_costs() -> None:
 def main() -> None:
     everything = [name for _, names in TABLES.values() for name in names]
     tasks = [task for own, _ in TABLES.values() for task in own]
-    arguments = parser(__doc__)
+    arguments = parser(__doc__, recorded=True)
     arguments.add_argument(
         "--models", nargs="*", choices=everything, default=everything, metavar="NAME"
     )
@@ -173,7 +172,6 @@ def main() -> None:
         action=argparse.BooleanOptionalAction,
         help="only the runs that need an idle machine, or only the others",
     )
-    arguments.add_argument("--again", action="store_true", help="also repeat the recorded runs")
     options = arguments.parse_args()
     jobs = [
         (task, name, seed, seed == 0 and task in TIMED_TASKS)
@@ -182,11 +180,12 @@ def main() -> None:
         if name in options.models and task in options.tasks
         for seed in range(3 if name in THREE_SEEDS else 1)
     ]
-    for task, name, seed, is_timed in jobs:
-        key = f"{name} {task} {seed}"
-        if options.timed in (None, is_timed) and (options.again or key not in kept("accuracy")):
-            keep("accuracy", key, apart(measure, options.data, task, name, seed, is_timed))
-            print(key, kept("accuracy")[key], file=sys.stderr, flush=True)
+    works = {
+        f"{name} {task} {seed}": partial(apart, measure, options.data, task, name, seed, is_timed)
+        for task, name, seed, is_timed in jobs
+        if options.timed in (None, is_timed)
+    }
+    measure_missing("accuracy", works, options.again)
     for table in (publish_accuracy, publish_words, publish_fusion, publish_costs):
         table()
 

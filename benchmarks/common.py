@@ -5,6 +5,7 @@ import fcntl
 import json
 import multiprocessing
 import subprocess
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
@@ -25,11 +26,19 @@ FIGURES = ROOT / "docs" / "figures"
 RECORDS = ROOT / "benchmarks" / "records"
 
 
-def parser(description: str | None) -> argparse.ArgumentParser:
-    """A command line that takes the data folder."""
+def parser(description: str | None, recorded: bool = False) -> argparse.ArgumentParser:
+    """A command line that takes the data folder; and ``--again``, if its runs are recorded."""
     arguments = argparse.ArgumentParser(description=description)
-    arguments.add_argument("data", type=Path, help="the folder that holds tasks/")
+    arguments.add_argument("data", type=folder, help="the folder that holds tasks/")
+    if recorded:
+        arguments.add_argument("--again", action="store_true", help="also repeat the recorded runs")
     return arguments
+
+
+def folder(name: str) -> Path:
+    if not Path(name).is_dir():
+        raise argparse.ArgumentTypeError(f"{name} is not a folder")
+    return Path(name)
 
 
 def run_parts(description: str | None, *parts: Callable[[Path], None]) -> None:
@@ -44,10 +53,10 @@ def run_parts(description: str | None, *parts: Callable[[Path], None]) -> None:
 @cache
 def load_task(data: Path, task: str) -> tuple[Any, Any]:
     """A task's training and test sets."""
-    folder = data / "tasks" / task
-    if not folder.is_dir():
-        raise SystemExit(f"{folder} is missing; docs/corpora.md says how to make it")
-    train, test = (sg.load(next(folder.glob(f"{part}.*"))) for part in ("train", "test"))
+    own = data / "tasks" / task
+    if not own.is_dir():
+        raise SystemExit(f"{own} is missing; docs/corpora.md says how to make it")
+    train, test = (sg.load(next(own.glob(f"{part}.*"))) for part in ("train", "test"))
     return train, test
 
 
@@ -94,6 +103,21 @@ def kept(name: str) -> dict[str, dict[str, Any]]:
     """The stored measurements of a benchmark."""
     path = RECORDS / f"{name}.json"
     return json.loads(path.read_text()) if path.exists() else {}
+
+
+def measure_missing(name: str, works: dict[str, Callable[[], dict[str, Any]]], again: bool) -> None:
+    """Do and keep each of the works whose key has no record; or with `again`, all."""
+    recorded = set() if again else works.keys() & kept(name)
+    for key, work in works.items():
+        if key not in recorded:
+            print(f"measuring {key}", file=sys.stderr, flush=True)
+            keep(name, key, work())
+    if recorded:
+        print(
+            f"{len(recorded)} of {len(works)} runs were not measured, but read from the records; "
+            "--again repeats them",
+            file=sys.stderr,
+        )
 
 
 def runs(name: str, *about: object) -> list[dict[str, Any]]:

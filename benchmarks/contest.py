@@ -1,6 +1,8 @@
 """Our models beside other libraries' on unipen-1a: one core each, and the same distorted copies."""
 
 import sys
+from collections import defaultdict
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,8 +12,17 @@ from sklearn.model_selection import ParameterGrid
 
 import strokegraph as sg
 from benchmarks import peers
-from benchmarks.common import FIGURES, apart, keep, kept, load_task, p_value, publish, run_parts
-from benchmarks.timing import hardware, one_core, timed
+from benchmarks.common import (
+    FIGURES,
+    apart,
+    kept,
+    load_task,
+    measure_missing,
+    p_value,
+    parser,
+    publish,
+)
+from benchmarks.timing import by_machine, hardware, one_core, timed
 from strokegraph.comparison.metrics import paired_test
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.stroke.settings import DBN_DISTORTION
@@ -42,10 +53,16 @@ def best_settings(data: Path, name: str) -> dict[str, Any]:
         print(name, settings, found, file=sys.stderr, flush=True)
         return found
 
-    return max(ParameterGrid(PEERS[name].GRID), key=accuracy)
+    return {"best": max(ParameterGrid(PEERS[name].GRID), key=accuracy)}
 
 
-def measure(data: Path, name: str, distorted: bool, settings: dict[str, Any]) -> dict[str, Any]:
+def chosen(name: str) -> dict[str, Any]:
+    if (record := kept("contest").get(f"{name} settings")) is None:
+        raise SystemExit(f"{name} has no settings yet; run the contest with --only settings")
+    return record["best"]
+
+
+def measure(data: Path, name: str, distorted: bool) -> dict[str, Any]:
     """The test inks that a model misreads; and with plain data, its times."""
     train, test = load_task(data, TASK)
     if name in OURS:
@@ -54,7 +71,7 @@ def measure(data: Path, name: str, distorted: bool, settings: dict[str, Any]) ->
     else:
         own = TrainingSet.of(InkBatch.of(train.inks), train.labels)
         own = own.with_copies(DBN_DISTORTION if distorted else None, np.random.default_rng(0))
-        model = PEERS[name](**settings)
+        model = PEERS[name](**chosen(name))
         fit = partial(model.fit, own.inputs.to_inks(), own.labels)
     record: dict[str, Any] = {}
     if distorted:
@@ -67,33 +84,8 @@ def measure(data: Path, name: str, distorted: bool, settings: dict[str, Any]) ->
     return record | {"wrong": np.flatnonzero(model.predict(test.inks) != test.labels).tolist()}
 
 
-def _run(data: Path, kind: str) -> None:
-    for name in (*OURS, *PEERS):
-        if name in PEERS and f"{name} settings" not in kept("contest"):
-            keep("contest", f"{name} settings", {"best": apart(best_settings, data, name)})
-        if f"{name} {kind}" not in kept("contest"):
-            settings = kept("contest").get(f"{name} settings", {}).get("best", {})
-            keep("contest", f"{name} {kind}", apart(measure, data, name, kind != "plain", settings))
-    found = kept("contest")
-    if all(f"{name} {kind}" in found for name in (*OURS, *PEERS) for kind in KINDS):
-        writers = np.array(load_task(data, TASK)[1].writers)
-        for record in found.values():
-            record["right"] = ~np.isin(np.arange(len(writers)), record.get("wrong"))
-        publish_table(found, writers)
-        plot(found)
-
-
-def distorted(data: Path) -> None:
-    _run(data, "distorted")
-
-
-def plain(data: Path) -> None:
-    with one_core():
-        _run(data, "plain")
-
-
 def publish_table(found: dict[str, dict[str, Any]], writers: np.ndarray) -> None:
-    rows = []
+    rows, machines = [], defaultdict(list)
     for name in (*OURS, *PEERS):
         rows.append([f"`{name}`" if name in OURS else name])
         for kind in KINDS:
@@ -102,13 +94,14 @@ def publish_table(found: dict[str, dict[str, Any]], writers: np.ndarray) -> None
             rows[-1] += [f"{100 * right.mean():.2f}", "" if name == "dbn" else p_value(p)]
         times = found[f"{name} plain"]
         rows[-1] += [f"{times['microseconds']:,}", f"{times['seconds']:.0f}"]
+        machines[times["hardware"]].append(rows[-1][0])
     header = ["model", "plain, %", "p", "distorted, %", "p", "reading, µs", "training, s"]
     described = [
         f"{name}, " + " and ".join(f"{key} {value}" for key, value in settings.items())
         for name in PEERS
-        if (settings := found[f"{name} settings"]["best"])
+        if (settings := chosen(name))
     ]
-    publish("peers", header, rows, f"{times['hardware']}. Chosen: {'; '.join(described)}.")
+    publish("peers", header, rows, f"{by_machine(machines)} Chosen: {'; '.join(described)}.")
 
 
 def plot(found: dict[str, dict[str, Any]]) -> None:
@@ -117,18 +110,39 @@ def plot(found: dict[str, dict[str, Any]]) -> None:
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
     ax = figure.subplots()
     for name in (*OURS, *PEERS):
-        x = [found[f"{name} plain"]["microseconds"]] * 2
-        y = [100 * found[f"{name} {kind}"]["right"].mean() for kind in KINDS]
-        colour = "#1f6fb5" if name in OURS else "#667085"
-        ax.plot(x, y, "o-", color=colour, markerfacecolor="white", linewidth=0.8)
-        ax.plot(x[1], y[1], "o", color=colour)
-        ax.annotate(name, (x[1], y[1]), (8, -8), textcoords="offset points", color=colour)
+        run, colour = found[f"{name} plain"], "#1f6fb5" if name in OURS else "#667085"
+        point = run["microseconds"], 100 * run["right"].mean()
+        ax.plot(*point, "o", color=colour)
+        ax.annotate(name, point, (7, 0), textcoords="offset points", color=colour, va="center")
     ax.set(xscale="log", xlabel="µs a character on one core", ylabel=f"accuracy on {TASK}, %")
-    ax.set_title("hollow: plain training data; solid: with distorted copies", size=10)
+    ax.set_title("trained on the plain data; ours are blue", size=10)
     ax.margins(x=0.15, y=0.08)
     ax.spines[["top", "right"]].set_visible(False)
     figure.savefig(FIGURES / "peers.png", dpi=100)
 
 
+def main() -> None:
+    arguments, names, parts = parser(__doc__, recorded=True), [*OURS, *PEERS], ["settings", *KINDS]
+    arguments.add_argument("--only", nargs="+", choices=parts, default=parts)
+    arguments.add_argument("--models", nargs="*", choices=names, default=names, metavar="NAME")
+    options = arguments.parse_args()
+    for part in sorted(options.only, key=parts.index):
+        work = partial(measure, distorted=part == "distorted") if part in KINDS else best_settings
+        works = {
+            f"{name} {part}": partial(apart, work, options.data, name)
+            for name in options.models
+            if part in KINDS or name in PEERS
+        }
+        with one_core() if part == "plain" else nullcontext():
+            measure_missing("contest", works, options.again)
+    found = kept("contest")
+    if all(f"{name} {kind}" in found for name in names for kind in KINDS):
+        writers = np.array(load_task(options.data, TASK)[1].writers)
+        for record in found.values():
+            record["right"] = ~np.isin(np.arange(len(writers)), record.get("wrong"))
+        publish_table(found, writers)
+        plot(found)
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, distorted, plain)
+    main()

@@ -1,5 +1,6 @@
 """Accuracy and confidence against the number of training samples a class."""
 
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -10,9 +11,8 @@ from benchmarks.common import (
     CHARACTER_TASKS,
     FIGURES,
     draw,
-    keep,
-    kept,
     load_task,
+    measure_missing,
     parser,
     publish,
     runs,
@@ -99,15 +99,16 @@ def publish_confidence() -> None:
 
 
 def main() -> None:
-    arguments = parser(__doc__)
+    arguments = parser(__doc__, recorded=True)
     arguments.add_argument("--models", nargs="*", choices=CURVES, default=list(CURVES))
-    arguments.add_argument("--again", action="store_true", help="also repeat the recorded draws")
     options = arguments.parse_args()
     cells = dict.fromkeys([*product(CURVES, [CURVE_TASK], CURVE_SIZES), *product(*CONFIDENCE)])
-    for (name, task, size), seed in product(cells, range(DRAWS)):
-        key = f"{name} {task} {size} {seed}"
-        if name in options.models and (options.again or key not in kept("few")):
-            keep("few", key, measure(options.data, name, task, size, seed))
+    works = {
+        f"{name} {task} {size} {seed}": partial(measure, options.data, name, task, size, seed)
+        for (name, task, size), seed in product(cells, range(DRAWS))
+        if name in options.models
+    }
+    measure_missing("few", works, options.again)
     train = load_task(options.data, CURVE_TASK)[0]
     publish_curves()
     plot_curves(len(train) / len(train.classes))

@@ -12,7 +12,7 @@ import numpy as np
 
 import strokegraph as sg
 from benchmarks.common import apart, draw, load_task, p_value, publish, run_parts, spread
-from benchmarks.timing import hardware, timed
+from benchmarks.timing import hardware, in_turns, timed
 from strokegraph.comparison import Paired
 from strokegraph.comparison.metrics import paired_test
 from strokegraph.data.splits import writer_groups
@@ -147,8 +147,7 @@ def reading(data: Path) -> None:
     models = [
         sg.make_model(name, epochs=1, holdout=0).fit(train.inks, train.labels) for name in names
     ]
-    rounds = [[timed(partial(each.predict, test.inks))[1] for each in models] for _ in range(6)]
-    least = np.min(rounds, axis=0) / len(test)
+    least = np.divide(in_turns([partial(each.predict, test.inks) for each in models], 6), len(test))
     rows = [
         [f"`{name}`", f"{1e6 * each:.0f}", f"{each / least[0]:.1f}"]
         for name, each in zip(names, least, strict=True)

@@ -10,10 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import parser
+from benchmarks.common import ROOT, parser
 from benchmarks.timing import hardware
-
-ROOT = Path(__file__).parents[1]
 
 
 def run(tree: Path, data: Path) -> dict[str, Any]:

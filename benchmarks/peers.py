@@ -142,17 +142,18 @@ class DTW:
 
 @dataclass
 class MiniRocket:
-    """aeon's MiniRocket with 5,000 kernels on 32 points, and a ridge classifier."""
+    """aeon's MiniRocket on 32 points, and a ridge classifier."""
 
+    kernels: int
     alpha: float
-    GRID: ClassVar = {"alpha": [0.1, 1, 10, 100]}
+    GRID: ClassVar = {"kernels": [5000, 10_000], "alpha": [1, 10, 100]}
 
     def fit(self, inks: Any, labels: Any) -> Self:
         from aeon.transformations.collection.convolution_based import MiniRocket
         from sklearn.linear_model import RidgeClassifier
         from sklearn.pipeline import make_pipeline
 
-        rocket = MiniRocket(5000, random_state=0)
+        rocket = MiniRocket(self.kernels, random_state=0)
         self.pipeline = make_pipeline(rocket, RidgeClassifier(self.alpha)).fit(
             point_features(inks, 32).mT, np.array(labels)
         )

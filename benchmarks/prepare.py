@@ -1,5 +1,6 @@
 """Turn a corpus as it is downloaded into the tasks behind the results; see ``docs/corpora.md``."""
 
+import argparse
 import json
 import re
 import sys
@@ -9,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import strokegraph as sg
-from benchmarks.common import ARABIC, parser
+from benchmarks.common import ARABIC, folder
 from benchmarks.splits import assign, is_whole
 from strokegraph.core.files import write_text
 from strokegraph.data import Sample
@@ -34,17 +35,17 @@ CALLIAR_PARTS = {
 
 
 def unipen(source: Path) -> Tasks:
-    for name, folder in {"1a": "1a", "1b": "1b", "1c": "1c", "words": "6/sta"}.items():
-        if (source / "data" / folder).is_dir():
+    for name, part in {"1a": "1a", "1b": "1b", "1c": "1c", "words": "6/sta"}.items():
+        if (source / "data" / part).is_dir():
             level = "WORD" if name == "words" else None
-            data = sg.load(source / "data" / folder, level=level, skip_bad=True)
+            data = sg.load(source / "data" / part, level=level, skip_bad=True)
             yield f"unipen-{name}", *assign(f"unipen-{name}", data)
 
 
 def pendigits(source: Path) -> Tasks:
     parts = []
     for side in ("tra", "tes"):
-        file = source / f"pendigits-orig.{side}"
+        file = _files(source, f"pendigits-orig.{side}")[0]
         # After each segment, a comment gives its digit, its writer and a serial number.
         writers = re.findall(r"^\.COMMENT +\d+ +(\d+) +\d+", file.read_text(), re.M)
         data = sg.load(file)
@@ -53,11 +54,12 @@ def pendigits(source: Path) -> Tasks:
 
 
 def adab(source: Path) -> Tasks:
+    _files(source, "*.inkml")
     yield "adab-words", *assign("adab-words", sg.load(source, skip_bad=True))
 
 
 def calliar(source: Path) -> Tasks:
-    letters = (sample for file in sorted(source.rglob("*.json")) for sample in _letters(file))
+    letters = (sample for file in _files(source, "*.json") for sample in _letters(file))
     yield "calliar-letters", *assign("calliar-letters", sg.Dataset.from_samples(letters))
 
 
@@ -81,7 +83,7 @@ def ahcd(source: Path) -> Tasks:
     images, labels, writers = [], [], []
     for side, run in (("Train", 8), ("Test", 2)):  # a writer gives so many of each letter in turn
         pixels, numbers = (
-            np.loadtxt(next(source.glob(f"csv{side}{kind}*.csv")), np.uint8, delimiter=",")
+            np.loadtxt(_files(source, f"csv{side}{kind}*.csv")[0], np.uint8, delimiter=",")
             for kind in ("Images", "Label")
         )
         images += list(pixels.reshape(-1, 32, 32).mT)
@@ -97,12 +99,18 @@ def amhcd(source: Path) -> Tasks:
         return int(file.stem.rpartition("_")[2])
 
     images, labels, writers = [], [], []
-    for file in sorted(source.rglob("*_*.jp*g"), key=lambda file: (file.parent, number(file))):
+    for file in sorted(_files(source, "*_*.jp*g"), key=lambda file: (file.parent, number(file))):
         with Image.open(file) as image:
             images.append(np.asarray(image.convert("L").resize((32, 32))))
         labels.append(file.parent.name)
         writers.append((number(file) - 1) // 13)  # 13 of each letter a writer
     yield "amhcd", *_last_fifth(sg.ImageDataset(images, labels, writers))
+
+
+def _files(source: Path, pattern: str) -> list[Path]:
+    if not (found := sorted(source.rglob(pattern))):
+        raise SystemExit(f"{source} holds no {pattern}")
+    return found
 
 
 def _last_fifth(data: sg.Dataset) -> tuple[sg.Dataset, sg.Dataset]:
@@ -113,9 +121,10 @@ def _last_fifth(data: sg.Dataset) -> tuple[sg.Dataset, sg.Dataset]:
 
 def main(arguments: list[str] | None = None) -> None:
     corpora = {each.__name__: each for each in (unipen, pendigits, adab, calliar, ahcd, amhcd)}
-    options = parser(__doc__)
+    options = argparse.ArgumentParser(description=__doc__)
+    options.add_argument("data", type=Path, help="the folder to write tasks/ in")
     options.add_argument("corpus", choices=corpora)
-    options.add_argument("source", type=Path, help="the unpacked download")
+    options.add_argument("source", type=folder, help="the unpacked download")
     chosen = options.parse_args(arguments)
     whole = {}
     for task, train, test in corpora[chosen.corpus](chosen.source):
@@ -123,13 +132,13 @@ def main(arguments: list[str] | None = None) -> None:
         if not (len(train) and len(test)):
             print(f"{task}: not written, as one side is empty", file=sys.stderr)
             continue
-        folder = chosen.data / "tasks" / task
-        folder.mkdir(parents=True, exist_ok=True)
+        target = chosen.data / "tasks" / task
+        target.mkdir(parents=True, exist_ok=True)
         suffix = "npz" if isinstance(train, sg.ImageDataset) else "jsonl.gz"
-        sg.save(train, folder / f"train.{suffix}")
-        sg.save(test, folder / f"test.{suffix}")
+        sg.save(train, target / f"train.{suffix}")
+        sg.save(test, target / f"test.{suffix}")
         if task.endswith("words"):
-            write_text(folder / "lexicon.txt", "\n".join((train + test).classes) + "\n")
+            write_text(target / "lexicon.txt", "\n".join((train + test).classes) + "\n")
         print(task, train, test)
     if not whole:
         raise SystemExit(f"{chosen.source} holds none of the folders of {chosen.corpus}")

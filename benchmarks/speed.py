@@ -19,21 +19,30 @@ from benchmarks.common import FIGURES, apart, load_task, publish, run_parts
 from benchmarks.timing import alone, hardware, peak_gigabytes, timed
 
 COMMAND = [sys.executable, "-m", "strokegraph"]
+FIRST_USE = """
+import sys, strokegraph as sg
+digits = sg.load_digits()[0][:100]
+sg.make_model(sys.argv[1]).fit(digits.inks, digits.labels).predict(digits.inks)
+"""
 
 
 def first(_: Path) -> None:
     """The README's first command, and the same with no limit on epochs, each with empty caches."""
     rows = []
     for options in ("--set epochs=5 ", ""):
-        with tempfile.TemporaryDirectory() as folder:
-            caches = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME"], folder)
-            command = f"compare {options}--report report.html"
-            run = partial(subprocess.check_output, cwd=folder, env=os.environ | caches)
-            output, seconds = timed(partial(run, [*COMMAND, *command.split(), "--json"]))
+        command = f"compare {options}--report report.html"
+        output, seconds = _cold([*COMMAND, *command.split(), "--json"])
         scores = (f"{100 * each['accuracy']:.1f}" for each in json.loads(output)["models"])
         rows.append([f"`strokegraph {command}`", f"{seconds:.0f}", ", ".join(scores)])
     header = ["from a cold start", "s", "`dbn`, `tdnn`, `nn-hmm`, %"]
     publish("first command", header, rows, f"{hardware()}.")
+
+
+def _cold(command: list[str]) -> tuple[bytes, float]:
+    """A command's output and time, with empty caches."""
+    with tempfile.TemporaryDirectory() as folder:
+        caches = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME"], folder)
+        return timed(partial(subprocess.check_output, command, cwd=folder, env=os.environ | caches))
 
 
 def start(data: Path) -> None:
@@ -51,6 +60,9 @@ def start(data: Path) -> None:
             )
             rows.append([f"`strokegraph {command}`, a fresh process", f"{timed(run, 4)[1]:.2f} s"])
         rows += _pad_times(folder)
+    for name in ("dbn", "parts"):
+        seconds = _cold([sys.executable, "-c", FIRST_USE, name])[1]
+        rows.append([f"`{name}` fits and reads 100 digits, from a cold start", f"{seconds:.0f} s"])
     publish("start-up", ["", "time"], rows, f"{hardware()}.")
 
 
@@ -61,8 +73,9 @@ def _pad_times(folder: str) -> list[list[str]]:
     command, began = [*COMMAND, "pad", "--port", "0"], time.perf_counter()
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
         try:
-            address = server.stdout.readline().split()[-1]
-            rows = [["The pad, to its address", f"{time.perf_counter() - began:.1f} s"]]
+            with alone():
+                address = server.stdout.readline().split()[-1]
+                rows = [["The pad, to its address", f"{time.perf_counter() - began:.1f} s"]]
             with sync_playwright() as p:
                 browser = p.chromium.launch(executable_path=which("chromium"))
                 page = browser.new_page(viewport={"width": 1200, "height": 620})
@@ -134,6 +147,7 @@ def decoding(data: Path) -> None:
     model = sg.make_model("ctc-lstm", epochs=3).fit(train.inks, train.labels)
     real, rng = load_lexicon(data / "tasks/unipen-words/lexicon.txt"), np.random.default_rng(0)
     words, rows, inks = dict.fromkeys(real), [], test.inks[::8]
+    model.set_params(lexicon=real[:2]).predict(inks[:1])  # compiles
     for size in (len(real), 10_000, 100_000):
         while len(words) < size:  # the head of one real word on the tail of another
             head, tail = (real[k] for k in rng.integers(len(real), size=2))

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from benchmarks.common import publish, run_parts
-from benchmarks.timing import hardware, timed
+from benchmarks.timing import hardware, in_turns, timed
 from strokegraph.graphmodels import Discrete, DynamicNetwork, Gaussian, LinearGaussian
 
 STEPS, ROUNDS, EM_STEPS = 100_000, 5, 5
@@ -50,8 +50,8 @@ def race(
     """Our least time and the quickest peer's, taken in turns, once their answers agree."""
     for peer in peers:
         assert_allclose(ours(), peer(), rtol=1e-6, atol=1e-6)
-    least = np.min([[timed(each)[1] for each in (ours, *peers)] for _ in range(rounds)], axis=0)
-    return [least[0], least[1:].min()]
+    own, *others = in_turns([ours, *peers], rounds)
+    return [own, min(others)]
 
 
 def cell(times: list[float], count: int = 1) -> str:

@@ -3,10 +3,8 @@
 import os
 import platform
 import re
-import resource
-import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -15,6 +13,7 @@ import psutil
 
 # What other programs may use during a measurement: a share of one core, and a few clock ticks.
 _SHARE, _SECONDS = 0.1, 0.1
+_WATCH = 0.4  # seconds, at the least, or a busy core would pass for those ticks
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
@@ -22,10 +21,21 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[Any, float]:
     times = []
     with alone():
         for _ in range(repeats):
-            start = time.perf_counter()
-            result = work()
-            times.append(time.perf_counter() - start)
+            result, seconds = _stopwatch(work)
+            times.append(seconds)
     return result, min(times)
+
+
+def in_turns(works: Sequence[Callable[[], Any]], rounds: int) -> list[float]:
+    """The least wall time of each of `works`, which take turns so that a slow spell hits all."""
+    with alone():
+        times = [[_stopwatch(work)[1] for work in works] for _ in range(rounds)]
+    return list(map(min, zip(*times, strict=True)))
+
+
+def _stopwatch(work: Callable[[], Any]) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return work(), time.perf_counter() - start
 
 
 @contextmanager
@@ -33,6 +43,7 @@ def alone() -> Iterator[None]:
     """Stop the benchmark if other programs were working during the block."""
     before, start = _seconds_of_others(), time.perf_counter()
     yield
+    time.sleep(max(0, start + _WATCH - time.perf_counter()))
     wall, others = time.perf_counter() - start, _seconds_of_others() - before
     if others > _SHARE * wall + _SECONDS:
         raise SystemExit(
@@ -62,9 +73,9 @@ def one_core() -> Iterator[None]:
 
 
 def peak_gigabytes() -> float:
-    """The most memory that this process has held."""
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return round(peak * (1 if sys.platform == "darwin" else 1024) / 1e9, 2)
+    """The most memory that this process has held. `getrusage` would count its parent's too."""
+    status = Path("/proc/self/status").read_text()
+    return round(1024 * int(status.partition("VmHWM:")[2].split()[0]) / 1e9, 2)
 
 
 def hardware() -> str:

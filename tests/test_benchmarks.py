@@ -2,6 +2,7 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 
 from benchmarks import __main__ as everything
@@ -13,6 +14,19 @@ def test_a_time_is_refused_beside_other_work(monkeypatch):
     assert timing.timed(lambda: "done")[0] == "done"
     with pytest.raises(SystemExit, match=r"other programs used 5\.0 s"):
         timing.timed(time.time)
+
+
+def test_a_brief_time_is_refused_beside_a_busy_core(monkeypatch):
+    monkeypatch.setattr(timing, "_seconds_of_others", time.perf_counter)
+    with pytest.raises(SystemExit, match="other programs"):
+        timing.in_turns([time.time], 1)
+
+
+def test_a_process_does_not_count_the_peak_of_its_parent():
+    held = np.ones(2**26)
+    child = "from benchmarks.timing import peak_gigabytes; print(peak_gigabytes())"
+    peak = float(subprocess.check_output([sys.executable, "-c", child], cwd=common.ROOT))
+    assert peak < held.nbytes / 1e9 < timing.peak_gigabytes()
 
 
 def test_the_work_of_a_child_process_is_our_own(monkeypatch):
@@ -34,6 +48,19 @@ def test_records_are_kept_by_key(tmp_path, monkeypatch):
     for key, value in [("dbn a 0", 1), ("dbn a 1", 2), ("dbn-paper a 0", 3), ("dbn a 0", 4)]:
         common.keep("test", key, {"value": value})
     assert [run["value"] for run in common.runs("test", "dbn", "a")] == [4, 2]
+
+
+def test_recorded_runs_are_repeated_only_on_request_and_say_so(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(common, "RECORDS", tmp_path)
+    common.keep("test", "a 0", {"value": "old"})
+    works = dict.fromkeys(["a 0", "a 1"], lambda: {"value": "new"})
+    for again, values in ((False, ["old", "new"]), (True, ["new", "new"])):
+        common.measure_missing("test", works, again)
+        assert [run["value"] for run in common.runs("test", "a")] == values
+        assert ("1 of 2 runs were not measured" in capsys.readouterr().err) != again
+    with pytest.raises(SystemExit):
+        common.parser("").parse_args([str(tmp_path / "missing")])
+    assert "missing is not a folder" in capsys.readouterr().err
 
 
 def test_a_table_replaces_only_its_own_place(tmp_path, monkeypatch):

@@ -87,6 +87,12 @@ def test_ahcd_is_split_by_the_writers_that_its_order_shows(tmp_path):
     assert test.images[0][:, 0].all()
 
 
+@pytest.mark.parametrize("corpus", ["unipen", "pendigits", "adab", "calliar", "ahcd", "amhcd"])
+def test_a_wrong_folder_is_named(corpus, tmp_path):
+    with pytest.raises(SystemExit, match=f"{re.escape(str(tmp_path))} holds no"):
+        main([str(tmp_path / "data"), corpus, str(tmp_path)])
+
+
 def test_real_downloads(corpora, tmp_path, capsys):
     for side in ("tra", "tes"):
         shutil.copy(

@@ -66,8 +66,9 @@ plt.show()
 # %% [markdown]
 # ## Exercises
 #
-# 1. Take only steps 9 to 14, and enumerate all $3^6$ paths. Check that `viterbi` finds the most
-#    probable, and that their probabilities sum to the exponential of `log_likelihood`.
+# 1. Take `seen["direction"][9:15]` as a sequence of its own, and enumerate all $3^6$ paths. Check
+#    that `viterbi` finds the most probable, and that their probabilities sum to the exponential
+#    of `log_likelihood`.
 # 2. Plot `hmm.filter(seen)` beside the posterior. Why does it waver at step 4, when the posterior
 #    does not? Then hide steps 8 to 16, by setting them to `None`, and explain the shape of the
 #    posterior there.

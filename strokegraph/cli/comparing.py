@@ -111,6 +111,8 @@ def _scratch_folder(*about: object) -> Path | None:
     folder = user_cache_path("strokegraph") / name
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        if not any(folder.iterdir()):
+            folder.rmdir()  # the first job makes it again, so refused input leaves nothing
     except OSError:
         tell(f"warning: cannot make {folder}, so this run cannot be resumed")
         return None

@@ -262,3 +262,4 @@ def test_a_setting_goes_to_the_models_that_have_it(cli, digits, tmp_path):
     assert "none of the models has the setting 'epochs'" in cli(
         *command, "--set", "epochs=3", status=2
     )
+    assert not list((tmp_path / "cache/strokegraph").iterdir())
