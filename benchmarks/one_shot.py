@@ -130,8 +130,9 @@ def _costs(data: Path, build: Callable[[], Any]) -> list[str]:
     training = [f"{seconds:.1f}", f"{peak_gigabytes():.2f}"]
     if isinstance(model, Zinnia):
         return ["", "", f"{1e3 * timed(model.prepared(test.inks), 3)[1] / len(test):.2f}", "", ""]
-    works = [lambda: model.predict(test.inks), lambda: [model.predict([ink]) for ink in test.inks]]
-    reading = [f"{1e3 * timed(work, 3)[1] / len(test):.2f}" for work in works]
+    inks = test.inks[:: 10 if isinstance(model, PointCloud) else 1]
+    works = [lambda: model.predict(inks), lambda: [model.predict([ink]) for ink in inks]]
+    reading = [f"{1e3 * timed(work, 3)[1] / len(inks):.2f}" for work in works]
     if not isinstance(model, PartsModel):
         return [*training, *reading, ""]
     return [

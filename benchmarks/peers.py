@@ -172,7 +172,7 @@ class PointCloud:
 
     points: int
     shortlist: int = 64
-    GRID: ClassVar = {"points": [32, 64, 96]}
+    GRID: ClassVar = {"points": [32, 96, 160]}
 
     def fit(self, inks: Any, labels: Any) -> Self:
         self.clouds, self.labels = np.array(list(map(self._cloud, inks))), np.array(labels)
