@@ -6,7 +6,7 @@ import json
 import multiprocessing
 import subprocess
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import cache
@@ -105,7 +105,9 @@ def kept(name: str) -> dict[str, dict[str, Any]]:
     return json.loads(path.read_text()) if path.exists() else {}
 
 
-def measure_missing(name: str, works: dict[str, Callable[[], dict[str, Any]]], again: bool) -> None:
+def measure_missing(
+    name: str, works: Mapping[str, Callable[[], dict[str, Any]]], again: bool
+) -> None:
     """Do and keep each of the works whose key has no record; or with `again`, all."""
     recorded = set() if again else works.keys() & kept(name)
     for key, work in works.items():
