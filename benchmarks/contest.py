@@ -113,10 +113,11 @@ def plot(found: dict[str, dict[str, Any]]) -> None:
         run, colour = found[f"{name} plain"], "#1f6fb5" if name in OURS else "#667085"
         point = run["microseconds"], 100 * run["right"].mean()
         ax.plot(*point, "o", color=colour)
-        ax.annotate(name, point, (4, -3), textcoords="offset points", color=colour, va="top")
+        offset = 0, (7 if name in ("svm", "tdnn") else -15)  # clear of their neighbours
+        ax.annotate(name, point, offset, textcoords="offset points", color=colour, ha="center")
     ax.set(xscale="log", xlabel="µs a character on one core", ylabel=f"accuracy on {TASK}, %")
     ax.set_title("trained on the plain data; ours are blue", size=10)
-    ax.margins(x=0.15, y=0.08)
+    ax.margins(x=0.1, y=0.12)
     ax.spines[["top", "right"]].set_visible(False)
     figure.savefig(FIGURES / "peers.png", dpi=100)
 
