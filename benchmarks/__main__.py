@@ -1,7 +1,7 @@
 """Make every table and measured figure in the manual that is not yet recorded.
 
 Accuracies are measured side by side, a core each; then times, one after another. It can be stopped
-and started again. All of it takes about seven hours on two cores.
+and started again. All of it takes about nine hours on two cores.
 """
 
 import argparse
