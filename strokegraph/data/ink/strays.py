@@ -1,6 +1,7 @@
 """Telling stray marks, such as a palm's, from the far dots that belong to a character."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ _SMALL, _SMALL_IF_JOINED, _FAR = 0.4, 0.1, 1.2
 _JUMP = 0.25
 """A step of this fraction of the whole ink parts a mark from a trace, as a pen lift does."""
 _MOST_MARKS = 8
+_CHUNK = 16_384  # inks at a time, to bound memory
 _LEAST_JUMP, _LEAST_POINTS = 0.8, 4
 """A joined mark is reached by one step of so many body sizes, and leaves so many points."""
 
@@ -117,6 +119,10 @@ class StrayFilter:
 
     def strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
         """Which points are stray."""
+        edges = [0, *range(_CHUNK, len(batch), _CHUNK), len(batch)]
+        return np.concatenate([self._strays(batch.slice(a, b)) for a, b in pairwise(edges)])
+
+    def _strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
         stray = np.zeros(len(batch.points), bool)
         while len((found := _far_marks(batch.without(stray))).sizes):
             marked = _density(found.features, self.marks, self.mark_weights)

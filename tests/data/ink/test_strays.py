@@ -131,6 +131,15 @@ def test_the_stem_of_a_seven_by_its_corners_is_no_stray():
     assert cleaned([[RING]], corners) == sg.Ink(corners)
 
 
+@pytest.mark.parametrize("count", [0, 3, 6, 7])
+def test_a_large_batch_is_filtered_as_each_of_its_inks_would_be(count, monkeypatch):
+    monkeypatch.setattr("strokegraph.data.ink.strays._CHUNK", 3)
+    inks = ([[[[25, 20]], SEVEN], [RING], [[*SEVEN, [30, 5]]], [SEVEN]] * 2)[:count]
+    batch = InkBatch.of(inks)
+    found = StrayFilter.fit(InkBatch.of([[SEVEN]])).strays(batch)
+    assert_array_equal(found, batch.points[:, 0] > 20)
+
+
 def test_a_few_palms_in_training_are_not_learned():
     palmed = [[SEVEN, [[25, 20]]], [[[25, 20], *line((0, 0), (6, 0), 60), *SEVEN[20:]]]]
     found = StrayFilter.fit(InkBatch.of([[SEVEN]] * 38 + palmed), np.zeros(40, int))
