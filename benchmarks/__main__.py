@@ -49,6 +49,7 @@ TIMED = [
     *ON_ONE_CORE,
     "throughput",
 ]
+FEW_SHOT = [job for job in UNTIMED + TIMED if job.startswith("one_shot")]
 WITHOUT_DATA = ("simulation", "throughput")
 
 
@@ -73,15 +74,22 @@ def side_by_side(jobs: list[str], data: Path, cores: list[int]) -> None:
 
 
 def forget(data: Path) -> None:
-    """Delete the records, if there is the data to make them all again."""
-    needed = [f"tasks/{task}" for own, _ in TABLES.values() for task in own]
-    needed += ["few-shot", "unipen"]
+    """Delete the records, if there is the data to make them again.
+
+    `prepare` does not make the few-shot sets, so without them their jobs stay as recorded.
+    """
+    needed = [*(f"tasks/{task}" for own, _ in TABLES.values() for task in own), "unipen"]
     if missing := [str(data / each) for each in needed if not (data / each).is_dir()]:
         raise SystemExit(
             "--again needs all the data, and these are missing:\n" + "\n".join(missing)
         )
+    spared = [] if (data / "few-shot").is_dir() else FEW_SHOT
+    jobs = kept("jobs")
     for path in RECORDS.glob("*.json"):
         path.unlink()
+    for job in spared:
+        print(f"{job}: not repeated, as {data / 'few-shot'} is missing", file=sys.stderr)
+        keep("jobs", job, jobs.get(job, {}))
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -98,6 +106,8 @@ def main(arguments: list[str] | None = None) -> None:
         forget(chosen.data)
     untimed = [job for job in UNTIMED if chosen.timed is not True and job not in kept("jobs")]
     timed = [job for job in TIMED if chosen.timed is not False and job not in kept("jobs")]
+    if not untimed + timed:
+        print("nothing was measured: every job is recorded; --again repeats them", file=sys.stderr)
 
     cores = sorted(os.sched_getaffinity(0))
     side_by_side(untimed, chosen.data, cores)

@@ -152,7 +152,7 @@ def publish_costs() -> None:
     for tasks, names in TABLES.values():
         for task, name in product(tasks, names):
             if "seconds" in (run := found.get(f"{name} {task} 0", {})):
-                times = f"{run['seconds']:.0f}", f"{run['microseconds']:,}"
+                times = f"{run['seconds']:,.0f}", f"{run['microseconds']:,}"
                 rows.append([f"`{name}`", task, *times, f"{run['gigabytes']:.1f}"])
                 machines[run["hardware"]].append(f"`{name}` on {task}")
     header = ["model", "task", "training, s", "reading, µs", "peak, GB"]
@@ -185,6 +185,8 @@ def main() -> None:
         for task, name, seed, is_timed in jobs
         if options.timed in (None, is_timed)
     }
+    if options.models and not works:
+        arguments.error("the tables have no such run of those models on those tasks")
     measure_missing("accuracy", works, options.again)
     for table in (publish_accuracy, publish_words, publish_fusion, publish_costs):
         table()

@@ -48,16 +48,21 @@ def run_parts(description: str | None, *parts: Callable[[Path], None]) -> None:
     options = arguments.parse_args()
     for name in options.only:
         named[name](options.data)
+        if (job := f"{Path(sys.argv[0]).stem} --only {name}") in kept("jobs"):
+            keep("jobs", job, {})  # so that its commit is that of the table
 
 
 @cache
 def load_task(data: Path, task: str) -> tuple[Any, Any]:
     """A task's training and test sets."""
-    own = data / "tasks" / task
-    if not own.is_dir():
-        raise SystemExit(f"{own} is missing; docs/corpora.md says how to make it")
-    train, test = (sg.load(next(own.glob(f"{part}.*"))) for part in ("train", "test"))
-    return train, test
+
+    def side(name: str) -> Any:
+        own = data / "tasks" / task
+        if (file := next(own.glob(f"{name}.*"), None)) is None:
+            raise SystemExit(f"{own / name}.* is missing; docs/corpora.md says how to make it")
+        return sg.load(file)
+
+    return side("train"), side("test")
 
 
 def apart(work: Callable[..., Any], *arguments: Any) -> Any:
@@ -94,7 +99,7 @@ def _commit() -> str:
 def keep(name: str, key: str, record: dict[str, Any]) -> None:
     """Store one measurement, in place of any earlier one with the same key."""
     with _locked():
-        records = {**kept(name), key: {**record, "commit": _commit()}}
+        records = {**kept(name), key: record | {"commit": record.get("commit") or _commit()}}
         lines = (f"{json.dumps(key)}: {json.dumps(records[key])}" for key in sorted(records))
         write_text(RECORDS / f"{name}.json", "{\n" + ",\n".join(lines) + "\n}\n")
 

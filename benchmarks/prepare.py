@@ -65,7 +65,10 @@ def calliar(source: Path) -> Tasks:
 
 def _letters(file: Path) -> Iterator[Sample]:
     """Cut a drawing into letters by following its file name, which is its text."""
-    strokes = [item for stroke in json.loads(file.read_text("utf-8")) for item in stroke.items()]
+    try:
+        strokes = [item for each in json.loads(file.read_text("utf-8")) for item in each.items()]
+    except (ValueError, TypeError, AttributeError):
+        raise sg.InputError(f"{file}: is not a list of Calliar's named strokes") from None
     for letter in re.sub("[^ء-غف-يڤ]", "", file.stem):
         names = "".join(name for name, _ in strokes)
         parts = next(
@@ -147,4 +150,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except sg.InputError as error:
+        raise SystemExit(str(error)) from None

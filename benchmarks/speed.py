@@ -161,18 +161,18 @@ def decoding(data: Path) -> None:
 
 def scaling(data: Path) -> None:
     found, seconds = timed(partial(sg.load, data / "unipen/data/1c"))
-    note = f"{hardware()}. UNIPEN's `data/1c`, {len(found):,} segments, is read in {seconds:.1f} s."
+    note = f"{hardware()}. UNIPEN's `data/1c`, {len(found):,} segments, loads in {seconds:.1f} s."
     train, rows = load_task(data, "unipen-1a")[0], []
     with tempfile.TemporaryDirectory() as folder:
         sg.save(train, Path(folder, "once.jsonl"))
         text = Path(folder, "once.jsonl").read_text()
         for copies in (1, 10):
             Path(folder, "all.jsonl").write_text(text * copies)
-            samples, reading = _cost(partial(sg.load, Path(folder, "all.jsonl")))
+            samples, loading = _cost(partial(sg.load, Path(folder, "all.jsonl")))
             model, fitting = _cost(partial(sg.make_model("dbn").fit, samples.inks, samples.labels))
             _, predicting = _cost(partial(model.predict, samples.inks))
-            rows.append([f"{len(samples):,}", reading, fitting, predicting])
-    publish("scaling", ["samples", "reading", "training `dbn`", "predicting"], rows, note)
+            rows.append([f"{len(samples):,}", loading, fitting, predicting])
+    publish("scaling", ["samples", "loading", "training `dbn`", "predicting"], rows, note)
 
 
 def sizes(data: Path) -> None:

@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 import time
@@ -6,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks import __main__ as everything
-from benchmarks import common, timing
+from benchmarks import accuracy, common, timing
 
 
 def test_a_time_is_refused_beside_other_work(monkeypatch):
@@ -93,3 +94,42 @@ def test_only_unfinished_jobs_run_and_a_wrong_folder_loses_no_record(tmp_path, m
     with pytest.raises(SystemExit, match=f"next time:\n{failing}$"):
         everything.main([str(tmp_path), "--no-timed"])
     assert sorted(ran) == sorted([failing, *rest])
+
+
+def test_without_the_few_shot_sets_all_else_is_repeated(tmp_path, monkeypatch, capsys):
+    for module in (common, everything):
+        monkeypatch.setattr(module, "RECORDS", tmp_path)
+    jobs = everything.UNTIMED + everything.TIMED
+    (tmp_path / "jobs.json").write_text(json.dumps({job: {"commit": "old"} for job in jobs}))
+    everything.main([str(tmp_path)])
+    assert "nothing was measured" in capsys.readouterr().err
+
+    for task in (task for own, _ in accuracy.TABLES.values() for task in own):
+        (tmp_path / "tasks" / task).mkdir(parents=True)
+    (tmp_path / "unipen").mkdir()
+    everything.forget(tmp_path)
+    spared = [f"one_shot --only {part}" for part in "ablation accuracy adaptation speed".split()]
+    assert common.kept("jobs") == {job: {"commit": "old"} for job in spared}
+    assert capsys.readouterr().err.count("not repeated") == 4
+
+
+def test_a_part_run_by_itself_renews_its_commit(tmp_path, monkeypatch):
+    def sizes(data):
+        pass
+
+    monkeypatch.setattr(common, "RECORDS", tmp_path)
+    monkeypatch.setattr(common, "_commit", lambda: "new")
+    monkeypatch.setattr(sys, "argv", ["benchmarks/speed.py", str(tmp_path)])
+    common.keep("jobs", "speed --only sizes", {"commit": "old"})
+    common.run_parts("", sizes)
+    assert common.kept("jobs") == {"speed --only sizes": {"commit": "new"}}
+
+
+def test_a_run_that_cannot_be_made_is_an_error(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["", str(tmp_path), "--models", "cnn", "--tasks", "pendigits"])
+    with pytest.raises(SystemExit):
+        accuracy.main()
+    assert "no such run" in capsys.readouterr().err
+    (tmp_path / "tasks/pendigits").mkdir(parents=True)
+    with pytest.raises(SystemExit, match=r"pendigits/train\.\* is missing"):
+        common.load_task(tmp_path, "pendigits")

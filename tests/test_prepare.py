@@ -93,6 +93,13 @@ def test_a_wrong_folder_is_named(corpus, tmp_path):
         main([str(tmp_path / "data"), corpus, str(tmp_path)])
 
 
+@pytest.mark.parametrize("text", ['{"a": 1}', "[1]", "3", "{"])
+def test_a_file_that_is_no_drawing_is_named(text, tmp_path):
+    (tmp_path / "a.json").write_text(text)
+    with pytest.raises(sg.InputError, match=r"a\.json: is not a list"):
+        main([str(tmp_path / "data"), "calliar", str(tmp_path)])
+
+
 def test_real_downloads(corpora, tmp_path, capsys):
     for side in ("tra", "tes"):
         shutil.copy(
