@@ -27,7 +27,7 @@ class FrameRecognizer(SequenceRecognizer):
     def _frames(self, batch: InkBatch) -> Iterator[Float[np.ndarray, "frames outputs"]]:
         """The log scores of each ink's frames."""
         for at in range(0, len(batch), _CHUNK):
-            inputs = self._inputs(batch.slice(at, min(at + _CHUNK, len(batch))))
+            inputs = self._inputs(batch.slice(at, at + _CHUNK))
             scores = self._log_emissions(self.network_, inputs)
             yield from (row[:n] for row, n in zip(scores, self._frame_counts(inputs), strict=True))
 

@@ -171,7 +171,7 @@ class NeuralDBN(HoldsDBN, NetworkRecognizer[InkBatch]):
         inputs, count, targets = self._inputs(data.inputs), len(data.classes), []
         joint, trust = self._joint(network), _trust(network)
         for a in range(0, len(data), self._chunk):
-            b = min(a + self._chunk, len(data))
+            b = a + self._chunk
             curves = outputs(network, inputs.slice(a, b))
             paths = self.dbn_._paths(data.inputs.slice(a, b))
             best = joint.best(paths, curves, data.targets[a:b])

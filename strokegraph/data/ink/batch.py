@@ -81,10 +81,9 @@ class InkBatch:
         return self._part(index, np.append(0, sizes.cumsum()))
 
     def slice(self, start: int, stop: int) -> "InkBatch":
-        """A run of inks, without copying their points."""
-        first, last = self.offsets[start], self.offsets[stop]
-        offsets = self.offsets[start : stop + 1] - first
-        return self._part(np.s_[first:last], offsets)
+        """A run of inks, without copying their points. `stop` may lie past the end."""
+        offsets = self.offsets[start : stop + 1]
+        return self._part(np.s_[offsets[0] : offsets[-1]], offsets - offsets[0])
 
     def without(self, dropped: Bool[np.ndarray, " points"]) -> "InkBatch":
         """The same inks less some of their points, of which each must keep one."""

@@ -1,7 +1,6 @@
 """Telling stray marks, such as a palm's, from the far dots that belong to a character."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -96,11 +95,11 @@ class StrayFilter:
             batch = normalized(batch + _OTHER_WRITERS.apply(batch.take(copies), rng))
             targets = np.append(targets, targets[copies])
         # Ink may come as its corners alone, and then a long straight stroke is a jump too.
-        coarse = simplified(batch.slice(0, min(len(batch), _COARSE_INKS)), 0.02)
+        coarse = simplified(batch.slice(0, _COARSE_INKS), 0.02)
         found = [_genuine_marks(each, targets[: len(each)]) for each in (batch, coarse)]
         weights = np.repeat([0.5 / len(batch), 0.5 / len(coarse)], list(map(len, found)))
         rows = rng.permutation(len(weights))[:_KEPT_MARKS]
-        bodies = _bodies(batch.slice(0, min(len(batch), _KEPT_BODIES))) / _BODY_WIDTHS
+        bodies = _bodies(batch.slice(0, _KEPT_BODIES)) / _BODY_WIDTHS
         return cls(
             np.vstack(found)[rows].astype(np.float32),
             caution * weights[rows] * max(len(weights) / _KEPT_MARKS, 1),
@@ -119,8 +118,8 @@ class StrayFilter:
 
     def strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
         """Which points are stray."""
-        edges = [0, *range(_CHUNK, len(batch), _CHUNK), len(batch)]
-        return np.concatenate([self._strays(batch.slice(a, b)) for a, b in pairwise(edges)])
+        firsts = range(0, max(len(batch), 1), _CHUNK)
+        return np.concatenate([self._strays(batch.slice(at, at + _CHUNK)) for at in firsts])
 
     def _strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
         stray = np.zeros(len(batch.points), bool)
