@@ -11,6 +11,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from benchmarks import splits
 from benchmarks.accuracy import TABLES
 from benchmarks.common import RECORDS, keep, kept, parser
 from benchmarks.few import CURVES
@@ -49,7 +50,6 @@ TIMED = [
     *ON_ONE_CORE,
     "throughput",
 ]
-FEW_SHOT = [job for job in UNTIMED + TIMED if job.startswith("one_shot")]
 WITHOUT_DATA = ("simulation", "throughput")
 
 
@@ -74,22 +74,18 @@ def side_by_side(jobs: list[str], data: Path, cores: list[int]) -> None:
 
 
 def forget(data: Path) -> None:
-    """Delete the records, if there is the data to make them again.
-
-    `prepare` does not make the few-shot sets, so without them their jobs stay as recorded.
-    """
-    needed = [*(f"tasks/{task}" for own, _ in TABLES.values() for task in own), "unipen"]
-    if missing := [str(data / each) for each in needed if not (data / each).is_dir()]:
+    """Delete the records, if there is the data to make them again."""
+    needed = [
+        *(f"tasks/{task}" for task in [*splits.TASKS, *splits.BY_RULE]),
+        *(f"few-shot/{name}.jsonl.gz" for name in splits.FEW_SHOT),
+        "unipen",
+    ]
+    if missing := [str(data / each) for each in needed if not (data / each).exists()]:
         raise SystemExit(
             "--again needs all the data, and these are missing:\n" + "\n".join(missing)
         )
-    spared = [] if (data / "few-shot").is_dir() else FEW_SHOT
-    jobs = kept("jobs")
     for path in RECORDS.glob("*.json"):
         path.unlink()
-    for job in spared:
-        print(f"{job}: not repeated, as {data / 'few-shot'} is missing", file=sys.stderr)
-        keep("jobs", job, jobs.get(job, {}))
 
 
 def main(arguments: list[str] | None = None) -> None:

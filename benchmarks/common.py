@@ -2,6 +2,7 @@
 
 import argparse
 import fcntl
+import gzip
 import json
 import multiprocessing
 import subprocess
@@ -29,7 +30,7 @@ RECORDS = ROOT / "benchmarks" / "records"
 def parser(description: str | None, recorded: bool = False) -> argparse.ArgumentParser:
     """A command line that takes the data folder; and ``--again``, if its runs are recorded."""
     arguments = argparse.ArgumentParser(description=description)
-    arguments.add_argument("data", type=folder, help="the folder that holds tasks/")
+    arguments.add_argument("data", type=folder, help="the folder that holds tasks/ and few-shot/")
     if recorded:
         arguments.add_argument("--again", action="store_true", help="also repeat the recorded runs")
     return arguments
@@ -52,17 +53,24 @@ def run_parts(description: str | None, *parts: Callable[[Path], None]) -> None:
             keep("jobs", job, {})  # so that its commit is that of the table
 
 
+def prepared(data: Path, name: str) -> Path:
+    """The file of `benchmarks.prepare` with this name and any suffix."""
+    if (file := next(data.glob(f"{name}.*"), None)) is None:
+        raise SystemExit(f"{data / name}.* is missing; docs/corpora.md says how to make it")
+    return file
+
+
 @cache
 def load_task(data: Path, task: str) -> tuple[Any, Any]:
     """A task's training and test sets."""
+    train, test = (sg.load(prepared(data, f"tasks/{task}/{side}")) for side in ("train", "test"))
+    return train, test
 
-    def side(name: str) -> Any:
-        own = data / "tasks" / task
-        if (file := next(own.glob(f"{name}.*"), None)) is None:
-            raise SystemExit(f"{own / name}.* is missing; docs/corpora.md says how to make it")
-        return sg.load(file)
 
-    return side("train"), side("test")
+def few_shot_lines(data: Path, name: str) -> list[dict[str, Any]]:
+    """A few-shot set with all its keys, such as ``run`` and ``part``."""
+    with gzip.open(prepared(data, f"few-shot/{name}")) as file:
+        return list(map(json.loads, file))
 
 
 def apart(work: Callable[..., Any], *arguments: Any) -> Any:
@@ -99,7 +107,7 @@ def _commit() -> str:
 def keep(name: str, key: str, record: dict[str, Any]) -> None:
     """Store one measurement, in place of any earlier one with the same key."""
     with _locked():
-        records = {**kept(name), key: record | {"commit": record.get("commit") or _commit()}}
+        records = {**kept(name), key: record | {"commit": _commit()}}
         lines = (f"{json.dumps(key)}: {json.dumps(records[key])}" for key in sorted(records))
         write_text(RECORDS / f"{name}.json", "{\n" + ",\n".join(lines) + "\n}\n")
 

@@ -1,7 +1,5 @@
 """One sample a class: `parts` against its peers, what each of its ideas adds, and its speed."""
 
-import gzip
-import json
 from collections import defaultdict
 from collections.abc import Callable
 from functools import cache, partial
@@ -11,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import strokegraph as sg
-from benchmarks.common import apart, load_task, publish, run_parts
+from benchmarks.common import apart, few_shot_lines, load_task, prepared, publish, run_parts
 from benchmarks.peers import PointCloud, Zinnia
 from benchmarks.timing import hardware, one_core, peak_gigabytes, timed
 from strokegraph.data import Augmentation
@@ -41,18 +39,17 @@ class Run(NamedTuple):
 @cache
 def runs(data: Path, name: str) -> list[Run]:
     """The training and test sets of one of `SETS`, or of one of the further sets below."""
-    folder = data / "few-shot" / name.partition(",")[0]
     if name.startswith("kanji"):
         part = "validation" if name.endswith("validation") else "test"
-        train, test = (sg.load(folder / f"{each}.jsonl.gz") for each in ("train", part))
+        train, test = (
+            sg.load(prepared(data, f"few-shot/kanji/{each}")) for each in ("train", part)
+        )
         inks = SCRAMBLE(test.inks, seed=0) if name.endswith("scrambled") else test.inks
         return [Run(train, sg.Dataset(inks, test.labels))]
     if name.startswith(("unipen", "pendigits")):
         return [_drawn(data, name, seed) for seed in range(5)]
     samples = defaultdict(lambda: {"train": [], "test": []})
-    for line in map(
-        json.loads, gzip.decompress((folder / "runs.jsonl.gz").read_bytes()).splitlines()
-    ):
+    for line in few_shot_lines(data, f"{name}/runs"):
         samples[line["run"]][line["part"]].append((line["strokes"], line["label"]))
     return [
         Run(*(sg.Dataset(*zip(*part, strict=True)) for part in run.values()))

@@ -1,22 +1,34 @@
 """The assignment of samples to training and test behind the results, kept as hashes.
 
-`python -m benchmarks.splits DATA` records the assignment of any task in DATA that has none yet.
+`python -m benchmarks.splits DATA` records the assignment of any set in DATA that has none yet.
 """
 
 import hashlib
 import sys
 from collections import defaultdict, deque
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 
 import strokegraph as sg
-from benchmarks.common import RECORDS, load_task, parser
+from benchmarks.common import RECORDS, few_shot_lines, load_task, parser
+from strokegraph.data import Sample
 
 FOLDER = RECORDS / "splits"
 SIDES = ("train", "test")
 TASKS = "unipen-1a unipen-1b unipen-1c unipen-words calliar-letters adab-words".split()
+BY_RULE = {
+    "pendigits": [7494, 3498],
+    "ahcd": [13440, 3360],
+    "amhcd": [20592, 5148],
+    "everyday-arabic": [0, 234],
+}
+FEW_SHOT = [
+    *("omniglot/background", "omniglot/runs", "mmg/runs"),
+    *("kanji/train", "kanji/test", "kanji/validation"),
+]
 
 
 def fingerprints(data: sg.Dataset) -> np.ndarray:
@@ -25,16 +37,15 @@ def fingerprints(data: sg.Dataset) -> np.ndarray:
     Ranks outlast the scale that a reader gives each axis. Rounding absorbs the last digits of text.
     """
 
-    def digest(ink: sg.Ink, label: str) -> bytes:
+    def fingerprint(ink: sg.Ink, label: str) -> bytes:
         ranks = rankdata(ink.points.round(2), "dense", axis=0).astype("<u4")
         return hashlib.blake2s(label.encode() + ranks.tobytes(), digest_size=4).digest()
 
-    return np.frombuffer(b"".join(map(digest, data.inks, data.labels)), "<u4")
+    return np.frombuffer(b"".join(map(fingerprint, data.inks, data.labels)), "<u4")
 
 
 def record(task: str, train: sg.Dataset, test: sg.Dataset) -> None:
-    FOLDER.mkdir(parents=True, exist_ok=True)
-    np.savez(FOLDER / f"{task}.npz", train=fingerprints(train), test=fingerprints(test))
+    np.savez(_path(task), train=fingerprints(train), test=fingerprints(test))
 
 
 def assign(task: str, data: sg.Dataset) -> tuple[sg.Dataset, sg.Dataset]:
@@ -49,26 +60,59 @@ def assign(task: str, data: sg.Dataset) -> tuple[sg.Dataset, sg.Dataset]:
         queues[own[row]].append(row)
     train, test = ([queues[key].popleft() for key in side if queues[key]] for side in listed)
 
-    found, wanted = len(train) + len(test), sum(map(len, listed))
-    if found < wanted:
-        print(f"{task}: INCOMPLETE, {found:,} of its {wanted:,} samples found", file=sys.stderr)
-    if found < len(data):
-        print(f"{task}: {len(data) - found:,} left out, as not in the task", file=sys.stderr)
+    if left := len(data) - len(train) - len(test):
+        print(f"{task}: {left:,} left out, as not in the task", file=sys.stderr)
     return data[np.array(train, int)], data[np.array(test, int)]
 
 
-def is_whole(task: str, train: sg.Dataset, test: sg.Dataset) -> bool:
-    """Whether what `assign` gave is all of the task."""
-    return task not in TASKS or [len(train), len(test)] == list(map(len, _listed(task)))
+def sizes(task: str) -> list[int]:
+    """How many training and test samples the task has in the results."""
+    return BY_RULE.get(task) or list(map(len, _listed(task)))
 
 
 def _listed(task: str) -> list[np.ndarray]:
-    with np.load(FOLDER / f"{task}.npz") as file:
+    with np.load(_path(task)) as file:
         return [file[side] for side in SIDES]
+
+
+def digest(sample: Sample) -> int:
+    """64 bits for a sample of a few-shot set, from any label and its exact points.
+
+    Ranks would not do here: many of these inks have only a few points, and Omniglot's no label.
+    """
+    rows = np.column_stack([sample.ink.points, sample.ink.starts]).astype("<i4")
+    content = (sample.label or "").encode() + rows.tobytes()
+    return int.from_bytes(hashlib.blake2s(content, digest_size=8).digest(), "little")
+
+
+def record_few_shot(name: str, lines: list[dict[str, Any]]) -> None:
+    """Keep each line's digest, and those of its keys that the download does not give."""
+    unlabelled = name.startswith("omniglot")
+    keys = ["run", "part"] * name.endswith("runs") + ["label", "writer"] * unlabelled
+    samples = (Sample(sg.Ink(x["strokes"]), None if unlabelled else x["label"]) for x in lines)
+    columns: dict[str, Any] = {key: [line[key] for line in lines] for key in keys}
+    np.savez_compressed(_path(name), digest=np.fromiter(map(digest, samples), "<u8"), **columns)
+
+
+def entries(name: str) -> list[tuple[int, dict[str, Any]]]:
+    """A few-shot set's samples in order: the digest of each, and the keys to give its line."""
+    with np.load(_path(name)) as file:
+        columns = {key: column.tolist() for key, column in file.items()}
+    return [
+        (each, {key: column[row] for key, column in columns.items()})
+        for row, each in enumerate(columns.pop("digest"))
+    ]
+
+
+def _path(name: str) -> Path:
+    return FOLDER / f"{name.replace('/', '-')}.npz"
 
 
 if __name__ == "__main__":
     folder: Path = parser(__doc__).parse_args().data
     for name in TASKS:
-        if not (FOLDER / f"{name}.npz").exists():
+        if not _path(name).exists():
             record(name, *load_task(folder, name))
+    for name in FEW_SHOT:
+        if not _path(name).exists():
+            record_few_shot(name, few_shot_lines(folder, name))

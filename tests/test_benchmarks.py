@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks import __main__ as everything
-from benchmarks import accuracy, common, timing
+from benchmarks import accuracy, common, splits, timing
 
 
 def test_a_time_is_refused_beside_other_work(monkeypatch):
@@ -96,7 +96,7 @@ def test_only_unfinished_jobs_run_and_a_wrong_folder_loses_no_record(tmp_path, m
     assert sorted(ran) == sorted([failing, *rest])
 
 
-def test_without_the_few_shot_sets_all_else_is_repeated(tmp_path, monkeypatch, capsys):
+def test_records_are_forgotten_only_with_all_the_data(tmp_path, monkeypatch, capsys):
     for module in (common, everything):
         monkeypatch.setattr(module, "RECORDS", tmp_path)
     jobs = everything.UNTIMED + everything.TIMED
@@ -104,13 +104,16 @@ def test_without_the_few_shot_sets_all_else_is_repeated(tmp_path, monkeypatch, c
     everything.main([str(tmp_path)])
     assert "nothing was measured" in capsys.readouterr().err
 
-    for task in (task for own, _ in accuracy.TABLES.values() for task in own):
-        (tmp_path / "tasks" / task).mkdir(parents=True)
-    (tmp_path / "unipen").mkdir()
+    tasks = [task for own, _ in accuracy.TABLES.values() for task in own]
+    for name in ["unipen", *(f"tasks/{task}" for task in [*tasks, "everyday-arabic"])]:
+        (tmp_path / name).mkdir(parents=True)
+    for name in splits.FEW_SHOT:
+        with pytest.raises(SystemExit, match=name):
+            everything.forget(tmp_path)
+        (file := tmp_path / f"few-shot/{name}.jsonl.gz").parent.mkdir(parents=True, exist_ok=True)
+        file.touch()
     everything.forget(tmp_path)
-    spared = [f"one_shot --only {part}" for part in "ablation accuracy adaptation speed".split()]
-    assert common.kept("jobs") == {job: {"commit": "old"} for job in spared}
-    assert capsys.readouterr().err.count("not repeated") == 4
+    assert not common.kept("jobs")
 
 
 def test_a_part_run_by_itself_renews_its_commit(tmp_path, monkeypatch):
@@ -120,7 +123,7 @@ def test_a_part_run_by_itself_renews_its_commit(tmp_path, monkeypatch):
     monkeypatch.setattr(common, "RECORDS", tmp_path)
     monkeypatch.setattr(common, "_commit", lambda: "new")
     monkeypatch.setattr(sys, "argv", ["benchmarks/speed.py", str(tmp_path)])
-    common.keep("jobs", "speed --only sizes", {"commit": "old"})
+    (tmp_path / "jobs.json").write_text(json.dumps({"speed --only sizes": {"commit": "old"}}))
     common.run_parts("", sizes)
     assert common.kept("jobs") == {"speed --only sizes": {"commit": "new"}}
 

@@ -2,26 +2,27 @@ import json
 import re
 import shutil
 import tarfile
+from contextlib import nullcontext
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import strokegraph as sg
 from benchmarks import splits
 from benchmarks.common import load_task
-from benchmarks.prepare import main
+from benchmarks.prepare import few_shot, main, tasks
 
 
-def prepared(folder, corpus, source, task):
-    main([str(folder), corpus, str(source)])
-    return [
-        sg.load(next((folder / "tasks" / task).glob(f"{part}.*"))) for part in ("train", "test")
-    ]
+def prepared(folder, corpus, source, task, whole=True):
+    with nullcontext() if whole else pytest.raises(SystemExit, match=f"the results: {task}$"):
+        main([str(folder), corpus, str(source)])
+    return load_task(folder, task)
 
 
 @pytest.fixture
 def own_splits(tmp_path, monkeypatch):
-    monkeypatch.setattr(splits, "FOLDER", tmp_path / "splits")
+    monkeypatch.setattr(splits, "FOLDER", tmp_path)
 
 
 def test_an_assignment_is_found_again_in_other_units_and_order(own_splits, digits, capsys):
@@ -38,8 +39,8 @@ def test_an_assignment_is_found_again_in_other_units_and_order(own_splits, digit
     assert not capsys.readouterr().err
 
     train, test = splits.assign("task", data[2:39] + digits[1][:5])
-    assert "INCOMPLETE, 37 of its 41" in (said := capsys.readouterr().err)
-    assert "5 left out" in said
+    assert (len(train + test), splits.sizes("task")) == (37, [30, 11])
+    assert "5 left out" in capsys.readouterr().err
 
 
 def test_calliar_is_cut_into_letters(own_splits, tmp_path):
@@ -50,6 +51,33 @@ def test_calliar_is_cut_into_letters(own_splits, tmp_path):
     splits.record("calliar-letters", letters[:1], letters[1:])
     train, test = prepared(tmp_path, "calliar", tmp_path, "calliar-letters")
     assert list(train + test) == list(letters)
+
+
+def test_unipen_words_are_read_whole_and_listed(own_splits, tmp_path):
+    (folder := tmp_path / "data/6/sta").mkdir(parents=True)
+    (folder / "a.dat").write_text(
+        ".VERSION 1.0\n.COORD X Y\n.HIERARCHY WORD CHARACTER\n"
+        '.SEGMENT WORD 0-1 OK "it"\n.SEGMENT CHARACTER 0 OK "i"\n.SEGMENT WORD 2 OK "a"\n'
+        + "".join(f".PEN_DOWN\n{x} 0\n{x} 5\n" for x in range(3))
+    )
+    traces = [[[x, 0], [x, -5]] for x in range(3)]
+    words = sg.Dataset([traces[:2], traces[2:]], ["it", "a"])
+    splits.record("unipen-words", words[:1], words[1:])
+    train, test = prepared(tmp_path, "unipen", tmp_path, "unipen-words")
+    assert list((train + test).inks) == list(words.inks)
+    assert (tmp_path / "tasks/unipen-words/lexicon.txt").read_text() == "a\nit\n"
+
+
+def test_the_urdu_tutor_gives_its_arabic_letters(tmp_path, monkeypatch):
+    monkeypatch.setitem(splits.BY_RULE, "everyday-arabic", [0, 2])
+    points = {"XCoord": "1.004,2,3,4,", "YCoord": "5,6,7,8,", "TimeElapsed": "0,9,9,0,"}
+    rows = [points | {"UserId": 7, "StoredCHaracter": number} for number in (2, 3, 34, 37)]
+    with (tmp_path / "ValidationData.xls").open("wb") as file:
+        pd.DataFrame(rows).to_excel(file, engine="openpyxl")
+    main([str(tmp_path), "urdu", str(tmp_path)])
+    (file,) = (tmp_path / "tasks/everyday-arabic").iterdir()
+    ink = sg.Ink([[[1, 5], [2, 6], [3, 7]], [[4, 8]]])
+    assert (file.name, list(sg.load(file))) == ("test.jsonl.gz", [(ink, "ب", "7"), (ink, "ه", "7")])
 
 
 @pytest.mark.parametrize("task", splits.TASKS)
@@ -82,22 +110,24 @@ def test_ahcd_is_split_by_the_writers_that_its_order_shows(tmp_path):
             "%d",
             ",",
         )
-    train, test = prepared(tmp_path, "ahcd", tmp_path, "ahcd")
+    train, test = prepared(tmp_path, "ahcd", tmp_path, "ahcd", whole=False)
     assert (len(train), len(test), set(test.writers)) == (1120, 280, {"4"})
     assert test.images[0][:, 0].all()
 
 
-@pytest.mark.parametrize("corpus", ["unipen", "pendigits", "adab", "calliar", "ahcd", "amhcd"])
+@pytest.mark.parametrize("corpus", [*tasks.READERS, *few_shot.READERS])
 def test_a_wrong_folder_is_named(corpus, tmp_path):
     with pytest.raises(SystemExit, match=f"{re.escape(str(tmp_path))} holds no"):
         main([str(tmp_path / "data"), corpus, str(tmp_path)])
 
 
 @pytest.mark.parametrize("text", ['{"a": 1}', "[1]", "3", "{"])
-def test_a_file_that_is_no_drawing_is_named(text, tmp_path):
+def test_a_file_that_is_no_drawing_is_named(text, tmp_path, capsys):
     (tmp_path / "a.json").write_text(text)
-    with pytest.raises(sg.InputError, match=r"a\.json: is not a list"):
+    with pytest.raises(SystemExit, match="not the split"):
         main([str(tmp_path / "data"), "calliar", str(tmp_path)])
+    assert "a.json: skipped, as it is not a list" in capsys.readouterr().err
+    assert not (tmp_path / "data").exists()
 
 
 def test_real_downloads(corpora, tmp_path, capsys):
@@ -105,11 +135,17 @@ def test_real_downloads(corpora, tmp_path, capsys):
         shutil.copy(
             corpora / "formats/pendigits/pendigits-orig.tes", tmp_path / f"pendigits-orig.{side}"
         )
-    test = prepared(tmp_path, "pendigits", tmp_path, "pendigits")[1]
+    test = prepared(tmp_path, "pendigits", tmp_path, "pendigits", whole=False)[1]
     assert list(test) == list(sg.load(corpora / "tasks/pendigits/test.jsonl.gz"))
     with pytest.raises(SystemExit, match="not the split behind the results: adab-words"):
-        prepared(tmp_path, "adab", corpora / "formats/adab", "adab-words")
-    assert "4 of its 5,090 samples found" in capsys.readouterr().err  # which is all four
-    assert list(
-        map(len, prepared(tmp_path, "amhcd", corpora / "formats/image-folders", "amhcd"))
-    ) == [6, 3]
+        main([str(tmp_path), "adab", str(corpora / "formats/adab")])
+    said = re.search(r"(\d) / (\d) samples, where the results have 4,017", capsys.readouterr().err)
+    assert sum(map(int, said.groups())) == 4  # which is all of them
+    images = prepared(tmp_path, "amhcd", corpora / "formats/image-folders", "amhcd", whole=False)
+    assert list(map(len, images)) == [6, 3]
+
+
+@pytest.mark.parametrize("task", splits.BY_RULE)
+def test_the_sizes_are_those_of_the_tasks(task, corpora):
+    files = (next((corpora / "tasks" / task).glob(f"{side}.*"), None) for side in splits.SIDES)
+    assert splits.sizes(task) == [len(sg.load(file)) if file else 0 for file in files]

@@ -1,6 +1,5 @@
-"""Turn a corpus as it is downloaded into the tasks behind the results; see ``docs/corpora.md``."""
+"""Readers that make each task's training and test sets from a download."""
 
-import argparse
 import json
 import re
 import sys
@@ -10,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 import strokegraph as sg
-from benchmarks.common import ARABIC, folder
-from benchmarks.splits import assign, is_whole
-from strokegraph.core.files import write_text
+from benchmarks.common import ARABIC
+from benchmarks.prepare.downloads import files, read_as
+from benchmarks.splits import assign
 from strokegraph.data import Sample
 
 Tasks = Iterator[tuple[str, sg.Dataset, sg.Dataset]]
@@ -32,6 +31,12 @@ CALLIAR_PARTS = {
         "ة": "..ه",
     },
 }
+# The Urdu tutor's letters by number, less those that Arabic lacks or writes in another way.
+URDU = {
+    number: letter
+    for number, letter in enumerate("اب_ت_ثج_حخد_ذر_ز_سشصضطظعغفق__لمنوه", 1)
+    if letter != "_"
+}
 
 
 def unipen(source: Path) -> Tasks:
@@ -45,7 +50,7 @@ def unipen(source: Path) -> Tasks:
 def pendigits(source: Path) -> Tasks:
     parts = []
     for side in ("tra", "tes"):
-        file = _files(source, f"pendigits-orig.{side}")[0]
+        file = files(source, f"pendigits-orig.{side}")[0]
         # After each segment, a comment gives its digit, its writer and a serial number.
         writers = re.findall(r"^\.COMMENT +\d+ +(\d+) +\d+", file.read_text(), re.M)
         data = sg.load(file)
@@ -54,21 +59,21 @@ def pendigits(source: Path) -> Tasks:
 
 
 def adab(source: Path) -> Tasks:
-    _files(source, "*.inkml")
+    files(source, "*.inkml")
     yield "adab-words", *assign("adab-words", sg.load(source, skip_bad=True))
 
 
 def calliar(source: Path) -> Tasks:
-    letters = (sample for file in _files(source, "*.json") for sample in _letters(file))
+    letters: list[Sample] = []
+    for file in files(source, "*.json"):
+        with read_as(file, "a list of Calliar's named strokes"):
+            letters += _letters(file)
     yield "calliar-letters", *assign("calliar-letters", sg.Dataset.from_samples(letters))
 
 
 def _letters(file: Path) -> Iterator[Sample]:
     """Cut a drawing into letters by following its file name, which is its text."""
-    try:
-        strokes = [item for each in json.loads(file.read_text("utf-8")) for item in each.items()]
-    except (ValueError, TypeError, AttributeError):
-        raise sg.InputError(f"{file}: is not a list of Calliar's named strokes") from None
+    strokes = [item for each in json.loads(file.read_text("utf-8")) for item in each.items()]
     for letter in re.sub("[^ء-غف-يڤ]", "", file.stem):
         names = "".join(name for name, _ in strokes)
         parts = next(
@@ -86,7 +91,7 @@ def ahcd(source: Path) -> Tasks:
     images, labels, writers = [], [], []
     for side, run in (("Train", 8), ("Test", 2)):  # a writer gives so many of each letter in turn
         pixels, numbers = (
-            np.loadtxt(_files(source, f"csv{side}{kind}*.csv")[0], np.uint8, delimiter=",")
+            np.loadtxt(files(source, f"csv{side}{kind}*.csv")[0], np.uint8, delimiter=",")
             for kind in ("Images", "Label")
         )
         images += list(pixels.reshape(-1, 32, 32).mT)
@@ -102,7 +107,7 @@ def amhcd(source: Path) -> Tasks:
         return int(file.stem.rpartition("_")[2])
 
     images, labels, writers = [], [], []
-    for file in sorted(_files(source, "*_*.jp*g"), key=lambda file: (file.parent, number(file))):
+    for file in sorted(files(source, "*_*.jp*g"), key=lambda file: (file.parent, number(file))):
         with Image.open(file) as image:
             images.append(np.asarray(image.convert("L").resize((32, 32))))
         labels.append(file.parent.name)
@@ -110,10 +115,23 @@ def amhcd(source: Path) -> Tasks:
     yield "amhcd", *_last_fifth(sg.ImageDataset(images, labels, writers))
 
 
-def _files(source: Path, pattern: str) -> list[Path]:
-    if not (found := sorted(source.rglob(pattern))):
-        raise SystemExit(f"{source} holds no {pattern}")
-    return found
+def urdu(source: Path) -> Tasks:
+    """A row has a letter's points as lists that end in a comma. Time restarts at each trace."""
+    import pandas as pd
+
+    file, samples = files(source, "ValidationData.xls")[0], []
+    with read_as(file, "the tutor's workbook of letters"):
+        for row in pd.read_excel(file).itertuples():
+            if letter := URDU.get(int(row.StoredCHaracter)):
+                x, y, time = (
+                    np.array(each.rstrip(",").split(","), float)
+                    for each in (row.XCoord, row.YCoord, row.TimeElapsed)
+                )
+                starts = np.flatnonzero(np.diff(time) < 0) + 1
+                traces = np.split(np.column_stack([x, y]).round(2), starts)
+                samples.append(Sample(sg.Ink(traces), letter, str(row.UserId)))
+    data = sg.Dataset.from_samples(samples)
+    yield "everyday-arabic", data[:0], data
 
 
 def _last_fifth(data: sg.Dataset) -> tuple[sg.Dataset, sg.Dataset]:
@@ -122,35 +140,4 @@ def _last_fifth(data: sg.Dataset) -> tuple[sg.Dataset, sg.Dataset]:
     return data[~test], data[test]
 
 
-def main(arguments: list[str] | None = None) -> None:
-    corpora = {each.__name__: each for each in (unipen, pendigits, adab, calliar, ahcd, amhcd)}
-    options = argparse.ArgumentParser(description=__doc__)
-    options.add_argument("data", type=Path, help="the folder to write tasks/ in")
-    options.add_argument("corpus", choices=corpora)
-    options.add_argument("source", type=folder, help="the unpacked download")
-    chosen = options.parse_args(arguments)
-    whole = {}
-    for task, train, test in corpora[chosen.corpus](chosen.source):
-        whole[task] = is_whole(task, train, test)
-        if not (len(train) and len(test)):
-            print(f"{task}: not written, as one side is empty", file=sys.stderr)
-            continue
-        target = chosen.data / "tasks" / task
-        target.mkdir(parents=True, exist_ok=True)
-        suffix = "npz" if isinstance(train, sg.ImageDataset) else "jsonl.gz"
-        sg.save(train, target / f"train.{suffix}")
-        sg.save(test, target / f"test.{suffix}")
-        if task.endswith("words"):
-            write_text(target / "lexicon.txt", "\n".join((train + test).classes) + "\n")
-        print(task, train, test)
-    if not whole:
-        raise SystemExit(f"{chosen.source} holds none of the folders of {chosen.corpus}")
-    if lacking := [task for task in whole if not whole[task]]:
-        raise SystemExit(f"not the split behind the results: {', '.join(lacking)}")
-
-
-if __name__ == "__main__":
-    try:
-        main()
-    except sg.InputError as error:
-        raise SystemExit(str(error)) from None
+READERS = {each.__name__: each for each in (unipen, pendigits, adab, calliar, ahcd, amhcd, urdu)}
