@@ -78,7 +78,7 @@ def forget(data: Path) -> None:
     needed = [
         *(f"tasks/{task}" for task in [*splits.TASKS, *splits.BY_RULE]),
         *(f"few-shot/{name}.jsonl.gz" for name in splits.FEW_SHOT),
-        "unipen",
+        "unipen/data/1c",
     ]
     if missing := [str(data / each) for each in needed if not (data / each).exists()]:
         raise SystemExit(

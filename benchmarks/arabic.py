@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 import strokegraph as sg
-from benchmarks.common import load_task, prepared
+from benchmarks.common import data_file, load_task
 from benchmarks.copybook import FORMS, written
 from strokegraph.data import Augmentation
 
@@ -109,7 +109,7 @@ def _apart(ink: sg.Ink, largest_dot: float) -> tuple[Traces, Traces]:
 
 def _jawi_bodies(data: Path) -> dict[str, list[Traces]]:
     """Many of these drawings have lost a dot, so none keeps its own."""
-    omniglot = sg.load(prepared(data, "few-shot/omniglot/background"))
+    omniglot = sg.load(data_file(data, "few-shot/omniglot/background.jsonl.gz"))
     jawi = [(ink, int(label[-2:])) for ink, label, _ in omniglot if "Jawi" in label]
     return {
         body: [_apart(ink, 0.2)[0] for ink, number in jawi if number in numbers]

@@ -53,23 +53,26 @@ def run_parts(description: str | None, *parts: Callable[[Path], None]) -> None:
             keep("jobs", job, {})  # so that its commit is that of the table
 
 
-def prepared(data: Path, name: str) -> Path:
-    """The file of `benchmarks.prepare` with this name and any suffix."""
-    if (file := next(data.glob(f"{name}.*"), None)) is None:
-        raise SystemExit(f"{data / name}.* is missing; docs/corpora.md says how to make it")
-    return file
+def data_file(data: Path, pattern: str) -> Path:
+    """The one file in the data folder that has such a name."""
+    found = sorted(data.glob(pattern))
+    if not found:
+        raise SystemExit(f"{data / pattern} is missing; docs/corpora.md says how to make it")
+    if len(found) > 1:
+        raise SystemExit("keep only one of these:\n" + "\n".join(map(str, found)))
+    return found[0]
 
 
 @cache
 def load_task(data: Path, task: str) -> tuple[Any, Any]:
     """A task's training and test sets."""
-    train, test = (sg.load(prepared(data, f"tasks/{task}/{side}")) for side in ("train", "test"))
+    train, test = (sg.load(data_file(data, f"tasks/{task}/{side}.*")) for side in ("train", "test"))
     return train, test
 
 
 def few_shot_lines(data: Path, name: str) -> list[dict[str, Any]]:
     """A few-shot set with all its keys, such as ``run`` and ``part``."""
-    with gzip.open(prepared(data, f"few-shot/{name}")) as file:
+    with gzip.open(data_file(data, f"few-shot/{name}.jsonl.gz")) as file:
         return list(map(json.loads, file))
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import strokegraph as sg
-from benchmarks.common import apart, few_shot_lines, load_task, prepared, publish, run_parts
+from benchmarks.common import apart, data_file, few_shot_lines, load_task, publish, run_parts
 from benchmarks.peers import PointCloud, Zinnia
 from benchmarks.timing import hardware, one_core, peak_gigabytes, timed
 from strokegraph.data import Augmentation
@@ -42,7 +42,7 @@ def runs(data: Path, name: str) -> list[Run]:
     if name.startswith("kanji"):
         part = "validation" if name.endswith("validation") else "test"
         train, test = (
-            sg.load(prepared(data, f"few-shot/kanji/{each}")) for each in ("train", part)
+            sg.load(data_file(data, f"few-shot/kanji/{each}.jsonl.gz")) for each in ("train", part)
         )
         inks = SCRAMBLE(test.inks, seed=0) if name.endswith("scrambled") else test.inks
         return [Run(train, sg.Dataset(inks, test.labels))]

@@ -9,7 +9,7 @@ import numpy as np
 
 import strokegraph as sg
 from benchmarks import arabic
-from benchmarks.common import load_task, prepared, publish, run_parts
+from benchmarks.common import data_file, load_task, publish, run_parts
 from strokegraph.data import Augmentation
 from strokegraph.graphmodels import LinearGaussian, learn_prior
 from strokegraph.neural.perceptual import BasicCoder
@@ -73,7 +73,7 @@ def cards(data: Path) -> None:
             sets["`arabic`, traces in reverse order"] = backward
             validation = arabic.validation_set(data)
             sets[f"`arabic`, {len(validation)} letters cut from ADAB (validation)"] = validation
-            everyday = sg.load(prepared(data, "tasks/everyday-arabic/test"))
+            everyday = sg.load(data_file(data, "tasks/everyday-arabic/test.*"))
             sets[f"`arabic`, {len(everyday)} everyday letters by 3 writers"] = everyday
         for title, own in sets.items():
             rows.append([title, *(f"{100 * m.score(own.inks, own.labels):.1f}" for m in models)])
@@ -93,7 +93,7 @@ def coder(data: Path) -> None:
 
 
 def parts_prior(data: Path) -> None:
-    background = sg.load(prepared(data, "few-shot/omniglot/background"))
+    background = sg.load(data_file(data, "few-shot/omniglot/background.jsonl.gz"))
     inks = Augmentation(join=0.1)(background.inks, seed=0)  # its drawers seldom join traces
     alphabets = [label.partition("/")[0] for label in background.labels]
     prior = learn_prior(inks, background.labels, background.writers, alphabets)

@@ -13,45 +13,51 @@ import numpy as np
 from scipy.stats import rankdata
 
 import strokegraph as sg
-from benchmarks.common import RECORDS, few_shot_lines, load_task, parser
+from benchmarks.common import RECORDS, data_file, few_shot_lines, load_task, parser
 from strokegraph.data import Sample
 
 FOLDER = RECORDS / "splits"
 SIDES = ("train", "test")
-TASKS = "unipen-1a unipen-1b unipen-1c unipen-words calliar-letters adab-words".split()
-BY_RULE = {
-    "pendigits": [7494, 3498],
-    "ahcd": [13440, 3360],
-    "amhcd": [20592, 5148],
-    "everyday-arabic": [0, 234],
-}
-FEW_SHOT = [
-    *("omniglot/background", "omniglot/runs", "mmg/runs"),
-    *("kanji/train", "kanji/test", "kanji/validation"),
+TASKS = [
+    *("unipen-1a", "unipen-1b", "unipen-1c", "unipen-words"),
+    *("calliar-letters", "adab-words", "everyday-arabic"),
 ]
+BY_RULE = {"pendigits": [7494, 3498], "ahcd": [13440, 3360], "amhcd": [20592, 5148]}
+"""The sizes of the tasks that need no hashes."""
+FEW_SHOT = {
+    "omniglot/background": "omniglot",
+    "omniglot/runs": "omniglot",
+    "mmg/runs": "mmg",
+    "kanji/train": "kanjivg",
+    "kanji/test": "tomoe",
+    "kanji/validation": "kanjicanvas",
+}
+"""Each few-shot set, and the corpus that it is taken from."""
 
 
-def fingerprints(data: sg.Dataset) -> np.ndarray:
+def fingerprints(task: str, data: sg.Dataset) -> np.ndarray:
     """32 bits for each sample, from its label and the order of its points along each axis.
 
     Ranks outlast the scale that a reader gives each axis. Rounding absorbs the last digits of text.
+    Everyday Arabic has points that only rounding tells apart, so the sizes of its traces stand in.
     """
 
     def fingerprint(ink: sg.Ink, label: str) -> bytes:
         ranks = rankdata(ink.points.round(2), "dense", axis=0).astype("<u4")
-        return hashlib.blake2s(label.encode() + ranks.tobytes(), digest_size=4).digest()
+        shape = ink.starts if task == "everyday-arabic" else ranks
+        return hashlib.blake2s(label.encode() + shape.tobytes(), digest_size=4).digest()
 
     return np.frombuffer(b"".join(map(fingerprint, data.inks, data.labels)), "<u4")
 
 
 def record(task: str, train: sg.Dataset, test: sg.Dataset) -> None:
-    np.savez(_path(task), train=fingerprints(train), test=fingerprints(test))
+    np.savez(_path(task), train=fingerprints(task, train), test=fingerprints(task, test))
 
 
 def assign(task: str, data: sg.Dataset) -> tuple[sg.Dataset, sg.Dataset]:
     """The task's training and test samples among `data`, in their recorded order."""
     listed = _listed(task)
-    own, writers = fingerprints(data), np.array(data.writers, str)
+    own, writers = fingerprints(task, data), np.array(data.writers, str)
 
     # Some inks stand on both sides, under two writers. Training writers come first in each queue.
     testers = writers[np.isin(own, np.setdiff1d(listed[1], listed[0]))]
@@ -112,7 +118,9 @@ if __name__ == "__main__":
     folder: Path = parser(__doc__).parse_args().data
     for name in TASKS:
         if not _path(name).exists():
-            record(name, *load_task(folder, name))
+            test = sg.load(data_file(folder, f"tasks/{name}/test.*"))
+            trained = any(folder.glob(f"tasks/{name}/train.*"))
+            record(name, load_task(folder, name)[0] if trained else test[:0], test)
     for name in FEW_SHOT:
         if not _path(name).exists():
             record_few_shot(name, few_shot_lines(folder, name))

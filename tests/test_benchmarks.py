@@ -105,7 +105,7 @@ def test_records_are_forgotten_only_with_all_the_data(tmp_path, monkeypatch, cap
     assert "nothing was measured" in capsys.readouterr().err
 
     tasks = [task for own, _ in accuracy.TABLES.values() for task in own]
-    for name in ["unipen", *(f"tasks/{task}" for task in [*tasks, "everyday-arabic"])]:
+    for name in ["unipen/data/1c", *(f"tasks/{task}" for task in [*tasks, "everyday-arabic"])]:
         (tmp_path / name).mkdir(parents=True)
     for name in splits.FEW_SHOT:
         with pytest.raises(SystemExit, match=name):

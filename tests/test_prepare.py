@@ -5,19 +5,19 @@ import tarfile
 from contextlib import nullcontext
 
 import numpy as np
-import pandas as pd
 import pytest
+import xlwt
 
 import strokegraph as sg
 from benchmarks import splits
-from benchmarks.common import load_task
+from benchmarks.common import ARABIC, load_task
 from benchmarks.prepare import few_shot, main, tasks
 
 
 def prepared(folder, corpus, source, task, whole=True):
-    with nullcontext() if whole else pytest.raises(SystemExit, match=f"the results: {task}$"):
+    with nullcontext() if whole else pytest.raises(SystemExit, match=f"the results: {task}\\."):
         main([str(folder), corpus, str(source)])
-    return load_task(folder, task)
+    return load_task(folder if whole else folder / "incomplete", task)
 
 
 @pytest.fixture
@@ -68,16 +68,39 @@ def test_unipen_words_are_read_whole_and_listed(own_splits, tmp_path):
     assert (tmp_path / "tasks/unipen-words/lexicon.txt").read_text() == "a\nit\n"
 
 
-def test_the_urdu_tutor_gives_its_arabic_letters(tmp_path, monkeypatch):
-    monkeypatch.setitem(splits.BY_RULE, "everyday-arabic", [0, 2])
-    points = {"XCoord": "1.004,2,3,4,", "YCoord": "5,6,7,8,", "TimeElapsed": "0,9,9,0,"}
-    rows = [points | {"UserId": 7, "StoredCHaracter": number} for number in (2, 3, 34, 37)]
-    with (tmp_path / "ValidationData.xls").open("wb") as file:
-        pd.DataFrame(rows).to_excel(file, engine="openpyxl")
+def write_workbook(folder, rows):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("StrokeData")
+    titles = ["XCoord", "YCoord", "TimeElapsed", "UserId", "StoredCHaracter"]
+    for (row, column), value in np.ndenumerate(np.array([titles, *rows], object)):
+        sheet.write(row, column, value)
+    book.save(folder / "ValidationData.xls")
+
+
+def test_the_urdu_tutor_gives_its_arabic_letters(own_splits, tmp_path, capsys):
+    alphabet = "ابپتٹثجچحخدڈذرڑزژسشصضطظعغفقکگلمنوهءیے"
+    points = ["1.004,2,3,4,", "5,6,7,8,", "0,9,9,0,"]
+    rows = [[*points, 7, number] for number in range(1, len(alphabet) + 1)]
+    write_workbook(tmp_path, [["", *points[1:], 7, 1], *rows])
+    ink = sg.Ink([[[1, 5], [2, 6], [3, 7]], [[4, 8]]])
+    letters = sg.Dataset([ink] * 26, [each for each in alphabet if each in ARABIC], ["7"] * 26)
+    splits.record("everyday-arabic", letters[:0], letters)
     main([str(tmp_path), "urdu", str(tmp_path)])
     (file,) = (tmp_path / "tasks/everyday-arabic").iterdir()
-    ink = sg.Ink([[[1, 5], [2, 6], [3, 7]], [[4, 8]]])
-    assert (file.name, list(sg.load(file))) == ("test.jsonl.gz", [(ink, "ب", "7"), (ink, "ه", "7")])
+    assert (file.name, list(sg.load(file))) == ("test.jsonl.gz", list(letters))
+    assert "row 2: skipped" in capsys.readouterr().err
+
+
+def test_everyday_arabic_put_in_a_workbook_is_made_again(corpora, tmp_path):
+    name, rows = "tasks/everyday-arabic/test.jsonl.gz", []
+    numbers = {letter: number for number, letter in tasks.URDU.items()}
+    for ink, label, writer in sg.load(corpora / name):
+        time = [8 * step for trace in ink.strokes for step in range(len(trace))]
+        lists = ("".join(f"{value}," for value in each) for each in (*ink.points.T, time))
+        rows.append([*lists, writer, numbers[label]])
+    write_workbook(tmp_path, rows)
+    main([str(tmp_path), "urdu", str(tmp_path)])
+    assert list(sg.load(tmp_path / name)) == list(sg.load(corpora / name))
 
 
 @pytest.mark.parametrize("task", splits.TASKS)
@@ -113,6 +136,37 @@ def test_ahcd_is_split_by_the_writers_that_its_order_shows(tmp_path):
     train, test = prepared(tmp_path, "ahcd", tmp_path, "ahcd", whole=False)
     assert (len(train), len(test), set(test.writers)) == (1120, 280, {"4"})
     assert test.images[0][:, 0].all()
+    assert not (tmp_path / "tasks").exists()
+
+
+@pytest.mark.parametrize(
+    ("corpus", "names"),
+    [
+        ("ahcd", [f"csv{a}{b}.csv" for a in ("Train", "Test") for b in ("Images", "Label")]),
+        ("amhcd", ["ya_1.jpeg"]),
+        ("urdu", ["ValidationData.xls"]),
+        ("omniglot", ["omniglot.npz"]),
+        ("mmg", ["a.xml"]),
+        ("kanjivg", ["04e00.svg"]),
+        ("tomoe", ["all.tdic"]),
+        ("kanjicanvas", ["4e00.xml"]),
+    ],
+)
+def test_a_web_page_saved_in_place_of_the_download_is_named(corpus, names, tmp_path, capsys):
+    for name in names:
+        (tmp_path / name).write_text("<html><p>Not found</p></html>")
+    with pytest.raises(SystemExit):
+        main([str(tmp_path / "data"), corpus, str(tmp_path)])
+    assert re.search(f"{names[0]}.*: skipped", capsys.readouterr().err)
+    assert not (tmp_path / "data").exists()
+
+
+def test_a_side_with_two_files_is_refused(tmp_path):
+    (folder := tmp_path / "tasks/a").mkdir(parents=True)
+    for name in ("train.jsonl.gz", "train.old.jsonl.gz"):
+        (folder / name).touch()
+    with pytest.raises(SystemExit, match="keep only one"):
+        load_task(tmp_path, "a")
 
 
 @pytest.mark.parametrize("corpus", [*tasks.READERS, *few_shot.READERS])
@@ -126,7 +180,7 @@ def test_a_file_that_is_no_drawing_is_named(text, tmp_path, capsys):
     (tmp_path / "a.json").write_text(text)
     with pytest.raises(SystemExit, match="not the split"):
         main([str(tmp_path / "data"), "calliar", str(tmp_path)])
-    assert "a.json: skipped, as it is not a list" in capsys.readouterr().err
+    assert "a.json: skipped, as it cannot be read as a list" in capsys.readouterr().err
     assert not (tmp_path / "data").exists()
 
 
@@ -147,5 +201,4 @@ def test_real_downloads(corpora, tmp_path, capsys):
 
 @pytest.mark.parametrize("task", splits.BY_RULE)
 def test_the_sizes_are_those_of_the_tasks(task, corpora):
-    files = (next((corpora / "tasks" / task).glob(f"{side}.*"), None) for side in splits.SIDES)
-    assert splits.sizes(task) == [len(sg.load(file)) if file else 0 for file in files]
+    assert splits.sizes(task) == list(map(len, load_task(corpora, task)))

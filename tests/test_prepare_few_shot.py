@@ -12,8 +12,7 @@ from benchmarks.prepare import few_shot, main
 
 
 def read(corpus, source):
-    reader = few_shot.READERS[corpus][0]
-    return [(sample.label, sample.ink.to_list()) for sample in reader(source)]
+    return [(sample.label, sample.ink.to_list()) for sample in few_shot.READERS[corpus](source)]
 
 
 def write_omniglot(source, drawings):
@@ -75,7 +74,8 @@ WRITERS = {
 
 @pytest.mark.parametrize("corpus", WRITERS)
 def test_a_set_put_in_the_layout_of_its_download_is_made_again(corpus, corpora, tmp_path):
-    sets = {name: few_shot_lines(corpora, name) for name in few_shot.READERS[corpus][1]}
+    names = [name for name, origin in splits.FEW_SHOT.items() if origin == corpus]
+    sets = {name: few_shot_lines(corpora, name) for name in names}
     WRITERS[corpus](tmp_path, [line for lines in sets.values() for line in lines][::-1])
     main([str(tmp_path / "data"), corpus, str(tmp_path)])
     keys = ["label", "strokes", "run", "part"] + ["writer"] * (corpus in ("omniglot", "mmg"))
@@ -84,7 +84,7 @@ def test_a_set_put_in_the_layout_of_its_download_is_made_again(corpus, corpora, 
             assert list(map(ours.get, keys)) == list(map(theirs.get, keys))
 
 
-def test_the_kanjivg_release_gives_the_very_templates(tmp_path):
+def test_the_kanjivg_release_has_the_recorded_templates(tmp_path):
     main([str(tmp_path), "kanjivg", str(distribution("kanjivg").locate_file("kanji"))])
     lines = few_shot_lines(tmp_path, "kanji/train")
     assert len({line["label"] for line in lines}) == 6703
@@ -98,9 +98,10 @@ def test_a_curve_is_sampled_at_equal_steps_of_its_parameter(tmp_path):
     assert read("kanjivg", tmp_path) == [("一", [points])]
 
 
-def test_tomoe_entries(tmp_path):
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "euc_jp"])
+def test_tomoe_entries(encoding, tmp_path):
     text = "十\n:2\n2 (0 5) (9 5) \n3 (4 0) (4 0) (4 9)\n\n旧「7」\n:1\n2 (1 2) (3 4)"
-    (tmp_path / "all.tdic").write_text(text, "utf-8-sig", newline="\r\n")
+    (tmp_path / "all.tdic").write_text(text, encoding, newline="\r\n")
     assert read("tomoe", tmp_path) == [
         ("十", [[[0, 5], [9, 5]], [[4, 0], [4, 9]]]),
         ("旧「7」", [[[1, 2], [3, 4]]]),
@@ -133,7 +134,7 @@ def test_a_download_runs_no_code(tmp_path, capsys):
     assert not (tmp_path / "sprung").exists()
 
 
-def test_runs_are_put_together_from_the_hashes(tmp_path, monkeypatch, capsys):
+def test_runs_are_made_from_hashes_and_a_short_set_replaces_none(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(splits, "FOLDER", tmp_path)
     a, b, c, other = (
         {"label": "T", "writer": str(k), "strokes": [[[0, 0, 0], [k, 1, 9]]]} for k in range(4)
@@ -143,21 +144,21 @@ def test_runs_are_put_together_from_the_hashes(tmp_path, monkeypatch, capsys):
     splits.record_few_shot("mmg/runs", lines)
     (source := tmp_path / "mmg").mkdir()
 
-    write_mmg(source, [other, c, b])
-    with pytest.raises(SystemExit, match="not the split behind the results: mmg/runs"):
-        main([str(tmp_path), "mmg", str(source)])
-    assert "2 samples, where the results have 4" in capsys.readouterr().err
-
     write_mmg(source, [other, c, b, a])
     main([str(tmp_path), "mmg", str(source)])
-    assert few_shot_lines(tmp_path, "mmg/runs") == lines
     ends = [[side.inks[0].points[-1, 0] for side in run] for run in runs(tmp_path, "mmg")]
     assert ends == [[0, 1], [2, 0]]
+
+    (source / "3.xml").unlink()
+    with pytest.raises(SystemExit, match="not the split behind the results: mmg/runs"):
+        main([str(tmp_path), "mmg", str(tmp_path)])  # which also holds the earlier output
+    assert "2 samples, where the results have 4" in capsys.readouterr().err
+    assert few_shot_lines(tmp_path / "incomplete", "mmg/runs") == lines[1:3]
+    assert few_shot_lines(tmp_path, "mmg/runs") == lines
 
 
 @pytest.mark.parametrize("name", splits.FEW_SHOT)
 def test_a_record_holds_no_ink_and_no_name(name):
-    assert name in [each for _, names in few_shot.READERS.values() for each in names]
     for _, keys in splits.entries(name):
         assert keys.keys() <= {"run", "part", "label", "writer"}
         assert 1 <= int(keys.get("writer", 1)) <= 20  # Omniglot numbers its drawers

@@ -12,34 +12,33 @@ from benchmarks.common import folder
 from benchmarks.prepare import few_shot, tasks
 from strokegraph.core.files import atomic_write, write_text
 
+INCOMPLETE = "incomplete"
+"""Where in DATA a set of the wrong size goes, so that no benchmark takes it for the right one."""
+
 
 def write_tasks(corpus: str, source: Path, data: Path) -> dict[str, bool]:
     """Write a corpus's tasks, and say of each whether it is whole."""
     whole = {}
-    for task, *found in tasks.READERS[corpus](source):
-        wanted = splits.sizes(task)
-        sides = {side: own for side, own, n in zip(splits.SIDES, found, wanted, strict=True) if n}
-        whole[task] = _report(task, list(map(len, found)), wanted)
-        if not all(map(len, sides.values())):
-            print(f"{task}: not written, as a side is empty", file=sys.stderr)
-            continue
-        target = data / "tasks" / task
-        target.mkdir(parents=True, exist_ok=True)
-        for side, own in sides.items():
-            suffix = "npz" if isinstance(own, sg.ImageDataset) else "jsonl.gz"
-            sg.save(own, target / f"{side}.{suffix}")
-        if task.endswith("words"):
-            write_text(target / "lexicon.txt", "\n".join((found[0] + found[1]).classes) + "\n")
+    for task, train, test in tasks.READERS[corpus](source):
+        whole[task] = _report(task, [len(train), len(test)], splits.sizes(task))
+        target = (data if whole[task] else data / INCOMPLETE) / "tasks" / task
+        for side, own in zip(splits.SIDES, (train, test), strict=True):
+            if len(own):
+                target.mkdir(parents=True, exist_ok=True)
+                suffix = "npz" if isinstance(own, sg.ImageDataset) else "jsonl.gz"
+                sg.save(own, target / f"{side}.{suffix}")
+        if task.endswith("words") and target.exists():
+            write_text(target / "lexicon.txt", "\n".join((train + test).classes) + "\n")
     if not whole:
-        raise SystemExit(f"{source} holds none of the folders of {corpus}")
+        raise SystemExit(f"{source} holds none of the readable parts of {corpus}")
     return whole
 
 
 def write_few_shot(corpus: str, source: Path, data: Path) -> dict[str, bool]:
     """Write a corpus's few-shot sets, and say of each whether it is whole."""
-    read, names = few_shot.READERS[corpus]
-    samples, whole = {splits.digest(sample): sample for sample in read(source)}, {}
-    for name in names:
+    samples = {splits.digest(sample): sample for sample in few_shot.READERS[corpus](source)}
+    whole = {}
+    for name in (name for name, origin in splits.FEW_SHOT.items() if origin == corpus):
         entries = splits.entries(name)
         lines = [
             {"label": sample.label, "writer": sample.writer, "strokes": sample.ink.to_list()} | keys
@@ -48,7 +47,7 @@ def write_few_shot(corpus: str, source: Path, data: Path) -> dict[str, bool]:
         ]
         whole[name] = _report(name, [len(lines)], [len(entries)])
         if lines:
-            target = data / "few-shot" / f"{name}.jsonl.gz"
+            target = (data if whole[name] else data / INCOMPLETE) / f"few-shot/{name}.jsonl.gz"
             target.parent.mkdir(parents=True, exist_ok=True)
             text = "".join(json.dumps(line, ensure_ascii=False) + "\n" for line in lines)
             with atomic_write(target) as file:
@@ -74,4 +73,7 @@ def main(arguments: list[str] | None = None) -> None:
     write = write_tasks if chosen.corpus in tasks.READERS else write_few_shot
     whole = write(chosen.corpus, chosen.source, chosen.data)
     if lacking := [name for name in whole if not whole[name]]:
-        raise SystemExit(f"not the split behind the results: {', '.join(lacking)}")
+        raise SystemExit(
+            f"not the split behind the results: {', '.join(lacking)}. Anything found is in "
+            f"{chosen.data / INCOMPLETE}; docs/corpora.md names the download that is needed"
+        )

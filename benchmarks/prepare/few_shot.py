@@ -2,7 +2,7 @@
 
 import pickle
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
@@ -17,11 +17,9 @@ from benchmarks.prepare.downloads import files, read_as
 from strokegraph.core.files import read_text
 from strokegraph.data import Sample
 
-_HEX = "[0-9a-fA-F]"
-
 
 def kanjivg(source: Path) -> Iterator[Sample]:
-    for file in files(source, _HEX * 5 + ".svg"):  # a variant form has a longer name
+    for file in files(source, "?????.svg"):  # its code point; a variant form has a longer name
         with read_as(file, "a KanjiVG drawing"):
             traces = [_sampled(path.attrib["d"]) for path in parse(file).iterfind(".//{*}path")]
             yield Sample(_ink(traces), chr(int(file.stem, 16)), "kanjivg")
@@ -36,15 +34,22 @@ def _sampled(path: str) -> np.ndarray:
 
 def tomoe(source: Path) -> Iterator[Sample]:
     """An entry is its character, ``:`` and the number of traces, then a line for each trace."""
-    file = files(source, "all.tdic")[0]
-    for label, lines in re.findall(r"^(.+)\n:\d+.*((?:\n\d+ +\(.*)+)", read_text(file), re.M):
-        with read_as(f"{file}, {label}", "an entry of Tomoe's"):
+    file, entries = files(source, "all.tdic")[0], []
+    with read_as(file, "Tomoe's dictionary"):
+        try:
+            text = read_text(file)
+        except sg.InputError:
+            text = file.read_text("euc_jp")  # as one of its versions is
+        if not (entries := re.findall(r"^(.+)\n:\d+.*((?:\n\d+ +\(.*)+)", text, re.M)):
+            raise ValueError("it has no entries")
+    for label, lines in entries:
+        with read_as(f"{file}, {label}", "an entry"):
             traces = [re.findall(r"\((\S+) +(\S+)\)", line) for line in lines.strip().split("\n")]
             yield Sample(_ink(traces), label.strip(), "tomoe")
 
 
 def kanjicanvas(source: Path) -> Iterator[Sample]:
-    for file in files(source, _HEX * 4 + ".xml"):
+    for file in files(source, "????.xml"):
         with read_as(file, "a KanjiCanvas drawing"):
             traces = [
                 [(point.attrib["x"], point.attrib["y"]) for point in stroke]
@@ -54,10 +59,11 @@ def kanjicanvas(source: Path) -> Iterator[Sample]:
 
 
 def mmg(source: Path) -> Iterator[Sample]:
-    files(source, "*.xml")
-    for ink, label, writer in sg.load(source, skip_bad=True):
-        start = [0, 0] if ink.times is None else [0, 0, ink.times[0]]
-        yield Sample(_ink(np.subtract(trace, start) for trace in ink.to_list()), label, writer)
+    for file in files(source, "*.xml"):
+        with read_as(file, "a gesture"):
+            ((ink, label, writer),) = sg.load(file)
+            start = [0, 0] if ink.times is None else [0, 0, ink.times[0]]
+            yield Sample(_ink(np.subtract(trace, start) for trace in ink.to_list()), label, writer)
 
 
 def omniglot(source: Path) -> Iterator[Sample]:
@@ -103,11 +109,4 @@ def _ink(traces: Iterable[ArrayLike]) -> sg.Ink:
     return ink.without(~ink.starts & (ink.points == np.roll(ink.points, 1, axis=0)).all(axis=1))
 
 
-READERS: dict[str, tuple[Callable[[Path], Iterator[Sample]], list[str]]] = {
-    "omniglot": (omniglot, ["omniglot/background", "omniglot/runs"]),
-    "mmg": (mmg, ["mmg/runs"]),
-    "kanjivg": (kanjivg, ["kanji/train"]),
-    "tomoe": (tomoe, ["kanji/test"]),
-    "kanjicanvas": (kanjicanvas, ["kanji/validation"]),
-}
-"""For each corpus, its reader and the sets that are taken from it."""
+READERS = {each.__name__: each for each in (omniglot, mmg, kanjivg, tomoe, kanjicanvas)}

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import strokegraph as sg
 from benchmarks.common import ARABIC
@@ -45,6 +46,8 @@ def unipen(source: Path) -> Tasks:
             level = "WORD" if name == "words" else None
             data = sg.load(source / "data" / part, level=level, skip_bad=True)
             yield f"unipen-{name}", *assign(f"unipen-{name}", data)
+        else:
+            print(f"unipen-{name}: not made, as {source} has no data/{part}", file=sys.stderr)
 
 
 def pendigits(source: Path) -> Tasks:
@@ -59,7 +62,7 @@ def pendigits(source: Path) -> Tasks:
 
 
 def adab(source: Path) -> Tasks:
-    files(source, "*.inkml")
+    files(source, "*.inkml")  # refuses a wrong folder before reading all that is in it
     yield "adab-words", *assign("adab-words", sg.load(source, skip_bad=True))
 
 
@@ -90,48 +93,50 @@ def _letters(file: Path) -> Iterator[Sample]:
 def ahcd(source: Path) -> Tasks:
     images, labels, writers = [], [], []
     for side, run in (("Train", 8), ("Test", 2)):  # a writer gives so many of each letter in turn
-        pixels, numbers = (
-            np.loadtxt(files(source, f"csv{side}{kind}*.csv")[0], np.uint8, delimiter=",")
-            for kind in ("Images", "Label")
-        )
-        images += list(pixels.reshape(-1, 32, 32).mT)
-        labels += [ARABIC[number - 1] for number in numbers]
-        writers += list(np.arange(len(numbers)) // (run * len(ARABIC)))
-    yield "ahcd", *_last_fifth(sg.ImageDataset(images, labels, writers))
+        pair = [files(source, f"csv{side}{kind}*.csv")[0] for kind in ("Images", "Label")]
+        with read_as(f"{pair[0]} with {pair[1].name}", "rows of 1,024 pixels, and their labels"):
+            pixels, numbers = (np.loadtxt(file, np.uint8, delimiter=",") for file in pair)
+            own = pixels.reshape(len(numbers), 32, 32).mT
+            labels += [ARABIC[number - 1] for number in numbers]
+            images += list(own)
+            writers += list(np.arange(len(numbers)) // (run * len(ARABIC)))
+    if images:
+        yield "ahcd", *_last_fifth(sg.ImageDataset(images, labels, writers))
 
 
 def amhcd(source: Path) -> Tasks:
     from PIL import Image
 
-    def number(file: Path) -> int:
-        return int(file.stem.rpartition("_")[2])
-
-    images, labels, writers = [], [], []
-    for file in sorted(files(source, "*_*.jp*g"), key=lambda file: (file.parent, number(file))):
-        with Image.open(file) as image:
-            images.append(np.asarray(image.convert("L").resize((32, 32))))
-        labels.append(file.parent.name)
-        writers.append((number(file) - 1) // 13)  # 13 of each letter a writer
-    yield "amhcd", *_last_fifth(sg.ImageDataset(images, labels, writers))
+    found = {}
+    for file in files(source, "*_*.jp*g"):
+        with read_as(file, "a numbered image"), Image.open(file) as image:
+            number = int(file.stem.rpartition("_")[2])
+            found[file.parent, number, file] = np.asarray(image.convert("L").resize((32, 32)))
+    if order := sorted(found):
+        labels = [folder.name for folder, _, _ in order]
+        writers = [(number - 1) // 13 for _, number, _ in order]  # 13 of each letter a writer
+        yield "amhcd", *_last_fifth(sg.ImageDataset([found[key] for key in order], labels, writers))
 
 
 def urdu(source: Path) -> Tasks:
     """A row has a letter's points as lists that end in a comma. Time restarts at each trace."""
-    import pandas as pd
-
-    file, samples = files(source, "ValidationData.xls")[0], []
-    with read_as(file, "the tutor's workbook of letters"):
-        for row in pd.read_excel(file).itertuples():
-            if letter := URDU.get(int(row.StoredCHaracter)):
-                x, y, time = (
-                    np.array(each.rstrip(",").split(","), float)
-                    for each in (row.XCoord, row.YCoord, row.TimeElapsed)
-                )
+    try:
+        from python_calamine import CalamineError
+    except ImportError:
+        raise SystemExit('this needs python-calamine: pip install -e ".[bench]"') from None
+    file, rows, letters = files(source, "ValidationData.xls")[0], [], []
+    with read_as(file, "the tutor's workbook", CalamineError):
+        columns = ["XCoord", "YCoord", "TimeElapsed", "StoredCHaracter", "UserId"]
+        sheet = pd.read_excel(file, dtype=str, engine="calamine")
+        rows = sheet[columns].fillna("").to_numpy().tolist()
+    for line, (*lists, number, writer) in enumerate(rows, 2):
+        with read_as(f"{file}, row {line}", "a letter"):
+            if letter := URDU.get(int(number)):
+                x, y, time = (np.array(each.rstrip(",").split(","), float) for each in lists)
                 starts = np.flatnonzero(np.diff(time) < 0) + 1
                 traces = np.split(np.column_stack([x, y]).round(2), starts)
-                samples.append(Sample(sg.Ink(traces), letter, str(row.UserId)))
-    data = sg.Dataset.from_samples(samples)
-    yield "everyday-arabic", data[:0], data
+                letters.append(Sample(sg.Ink(traces), letter, writer))
+    yield "everyday-arabic", *assign("everyday-arabic", sg.Dataset.from_samples(letters))
 
 
 def _last_fifth(data: sg.Dataset) -> tuple[sg.Dataset, sg.Dataset]:
