@@ -117,10 +117,13 @@ def _path(name: str) -> Path:
 if __name__ == "__main__":
     folder: Path = parser(__doc__).parse_args().data
     for name in TASKS:
-        if not _path(name).exists():
+        if _path(name).exists():
+            continue
+        if name == "everyday-arabic":  # which has no training side
             test = sg.load(data_file(folder, f"tasks/{name}/test.*"))
-            trained = any(folder.glob(f"tasks/{name}/train.*"))
-            record(name, load_task(folder, name)[0] if trained else test[:0], test)
+            record(name, test[:0], test)
+        else:
+            record(name, *load_task(folder, name))
     for name in FEW_SHOT:
         if not _path(name).exists():
             record_few_shot(name, few_shot_lines(folder, name))
