@@ -1,6 +1,6 @@
 """Decoding text as people save it, and writing files without ever leaving half of one."""
 
-import codecs
+import json
 import os
 import secrets
 import shutil
@@ -13,25 +13,6 @@ from strokegraph.core.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-# UTF-32 first: its little-endian mark starts with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-
-
-def detect_encoding(data: bytes) -> str:
-    """The Unicode encoding that a byte-order mark or zero bytes reveal, otherwise UTF-8."""
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    if len(data) >= 4 and data[:4].count(0) == 2:
-        return "utf-16-le" if data[0] else "utf-16-be"
-    return "utf-8"
-
 
 def decode(
     data: bytes,
@@ -41,7 +22,7 @@ def decode(
     newlines: bool = True,
 ) -> str:
     """Bytes as text, with ``\\n`` line ends if `newlines`. A code page is never guessed."""
-    detected = detect_encoding(data)
+    detected = json.detect_encoding(data)
     encoding = encoding if encoding and detected == "utf-8" else detected
     try:
         text = data.decode(encoding, errors)
@@ -82,12 +63,16 @@ def check_writable(path: PathLike) -> None:
 
 @contextmanager
 def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
-    """A file that replaces `path` only once it is complete and on disk."""
+    """Open a file that replaces `path` only once it is complete and on disk.
+
+    The draft of an existing file is private while it is written, and then takes that file's mode.
+    """
     check_writable(path)
     target = Path(path).resolve()
     draft = target.with_name(f".strokegraph-{secrets.token_hex(6)}.tmp")
     try:
-        with draft.open("xb") as file:
+        mode = 0o600 if target.exists() else 0o666
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

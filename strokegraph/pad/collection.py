@@ -1,6 +1,7 @@
 """The file that collected samples go to."""
 
 import hashlib
+import json
 import os
 import tempfile
 import threading
@@ -15,7 +16,6 @@ from strokegraph.core.files import (
     atomic_write,
     check_writable,
     decode,
-    detect_encoding,
     read_bytes,
 )
 from strokegraph.data import Dataset, Ink, Sample
@@ -90,7 +90,7 @@ class Collection:
         content = read_bytes(self.path) if self.path.exists() else b""
         if content == self._content:  # an edit by hand may keep both its size and its date
             return
-        if detect_encoding(content) not in ("utf-8", "utf-8-sig"):
+        if json.detect_encoding(content) not in ("utf-8", "utf-8-sig"):
             raise InputError(f"{self.path}: samples can only be added to a file in UTF-8")
         *whole, tail = content.split(b"\n")
         lines = [self._parsed(line, number) for number, line in enumerate(whole, 1) if line.strip()]
