@@ -22,7 +22,7 @@ MOVED = {
     "data.preprocess": ["data.ink.preprocess"],
     "data.rendering": ["data.images.rendering"],
     "data.shapes": ["data.ink.shapes"],
-    "data.table": ["data.ink.table"],
+    "data.table": ["data.ink.parsing.table"],
     "data.words": ["data.ink.words"],
     "errors": ["core.errors"],
     "estimators": ["core.estimators"],

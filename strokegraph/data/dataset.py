@@ -12,8 +12,7 @@ from strokegraph.core.errors import InputError
 from strokegraph.core.labels import as_text, is_missing
 from strokegraph.core.types import Frame, Labels
 from strokegraph.data.images.grey import ImageLike, as_images
-from strokegraph.data.ink.table import frame_groups, traces_of
-from strokegraph.data.ink.traces import Ink, InkLike, as_inks
+from strokegraph.data.ink.traces import Ink, InkLike, as_inks, frame_samples
 
 
 class Sample(NamedTuple):
@@ -74,8 +73,7 @@ class Dataset:
     @staticmethod
     def from_frame(frame: Frame, columns: Mapping[str, str] | None = None) -> "Dataset":
         """Ink from a data frame with a row for each point, in the columns that a CSV file has."""
-        groups = frame_groups(frame, columns)
-        return Dataset.from_samples(Sample(Ink(*traces_of(g)), g.label, g.writer) for g in groups)
+        return Dataset.from_samples(Sample(*each) for each in frame_samples(frame, columns))
 
     @property
     def inks(self) -> list[Ink]:

@@ -13,6 +13,8 @@ _CHANGED = re.compile(
     r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ ]?\d",
     re.IGNORECASE | re.DOTALL,
 )
+ERROR_VALUE = re.compile(r"#(N/A|(DIV/0|NULL|NUM|REF|VALUE|SPILL|CALC)!|NAME\?)")
+"""What a spreadsheet shows in a cell whose formula has failed."""
 _WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,10}")  # comes back from a spreadsheet unchanged
 
 

@@ -13,8 +13,8 @@ from strokegraph.core.types import BatchT, Labels, Samples
 from strokegraph.data.ink.augment import DISTORTION, Augmentation
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.features import landings, path_features, spaced_counts
+from strokegraph.data.ink.limits import MAX_POINTS
 from strokegraph.data.ink.preprocess import normalized
-from strokegraph.data.ink.traces import MAX_POINTS
 from strokegraph.neural.base import NetworkRecognizer
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.learning.losses import LOSSES

@@ -1,14 +1,14 @@
 """Reading and writing data sets. A file's format is found from its content."""
 
 import gzip
-import warnings
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from strokegraph.core.errors import DataWarning, InputError, warn
+from strokegraph.core.errors import InputError, warn
 from strokegraph.core.files import PathLike, atomic_write, decode
 from strokegraph.data.dataset import Dataset, ImageDataset, ImageSample, Sample
 from strokegraph.data.formats import (
@@ -23,77 +23,96 @@ from strokegraph.data.formats import (
     unipen,
     workbook,
 )
-from strokegraph.data.formats.corpus import is_workbook, open_archive, open_corpus
+from strokegraph.data.formats.corpus import is_archive, is_workbook, open_archive, open_corpus
 from strokegraph.data.formats.reading import HOW_TO_CONVERT, Reading
 
 __all__ = ["load", "save"]
 
 
+class _File(NamedTuple):
+    """What a format is recognised by: a file's name, its bytes, and the start of its text."""
+
+    name: str
+    content: bytes
+    head: str
+    columns: Mapping[str, str]
+
+
 class _Format(NamedTuple):
-    """A text format. A file that none recognises goes to the one that owns its suffix.
+    """One format of file.
 
     Attributes:
-        y_up: Which way y grows; None for an archive, whose members have their own.
-        bare: Whether it is only rows of numbers, as many a side file is too.
+        name: The name that messages give it. It is empty for a file that is not itself ink.
+        y_up: Whether y grows upward.
+        suffixes: A file that no format recognises goes to the format that owns its suffix.
+        writers: The function that writes the format, under each suffix that asks for it.
     """
 
     name: str
-    recognises: Callable[[str], object]
+    recognises: Callable[[_File], object]
     read: Callable[[str, Reading], Iterator[Sample | ImageSample]]
-    y_up: bool | None = False
+    y_up: bool = False
     suffixes: tuple[str, ...] = ()
-    bare: bool = False
+    writers: Mapping[str, Callable[[Dataset], Iterator[str]]] = {}
 
 
-def _xml(root: str) -> Callable[[str], bool]:
-    return lambda head: markup.root_name(head) == root
+def _text(recognises: Callable[[str], object]) -> Callable[[_File], object]:
+    return lambda file: recognises(file.head)
 
 
-def _nothing(name: str, reading: Reading) -> Iterator[Sample]:
-    """Files of labels are read with the ink that they belong to."""
+def _untitled(recognises: Callable[[str], object]) -> Callable[[_File], object]:
+    return lambda file: not file.columns and recognises(file.head)
+
+
+def _xml(*roots: str) -> Callable[[_File], bool]:
+    return lambda file: markup.root_name(file.head) in roots
+
+
+def _labels(name: str, reading: Reading) -> Iterator[Sample]:
+    """Yield nothing, because a file of labels is read with the ink that it belongs to."""
     return iter(())
 
 
-def _formats(columns: Mapping[str, str]) -> list[_Format]:
-    return [
-        _Format("JSON Lines", jsonl.recognises, jsonl.read, suffixes=(".jsonl", ".ndjson")),
-        _Format("InkML", _xml("ink"), inkml.read, suffixes=(".inkml",)),
-        _Format("", lambda head: markup.root_name(head) in ("UpxType", "upx"), _nothing),
-        _Format("$1 gestures", _xml("Gesture"), small.read_gesture),
-        _Format("IAM-OnDB", _xml("WhiteboardCaptureSession"), iam.read),
-        _Format("", iam.is_transcription, _nothing),
-        _Format("SVG", _xml("svg"), svg.read, suffixes=(".svg",)),
-        _Format("Zinnia", small.is_zinnia, small.read_zinnia),
-        _Format("Omniglot", small.is_omniglot, small.read_omniglot, y_up=True),
-        _Format("UNIPEN", unipen.recognises, unipen.read, y_up=True),
-        _Format(
-            "CSV",
-            partial(delimited.find_header, named=columns),
-            delimited.read,
-            suffixes=(".csv", ".tsv"),
-        ),
-        _Format("UCI pen digits", small.is_pendigits, small.read_pendigits, y_up=True, bare=True),
-        _Format(
-            "x y pen",
-            lambda head: not columns and small.is_plain(head),
-            small.read_plain,
-            bare=True,
-        ),
-        _Format(
-            "", lambda head: not columns and small.is_numbers(head), small.refuse_numbers, bare=True
-        ),
-    ]
-
-
-_WRITERS: dict[str, Callable[[Dataset], Iterator[str]]] = {
-    ".jsonl": jsonl.write,
-    ".csv": delimited.write,
-    ".tsv": partial(delimited.write, delimiter="\t"),
-    ".inkml": inkml.write,
-    ".dat": unipen.write,
-    ".unipen": unipen.write,
-    ".svg": svg.write,
-}
+_FORMATS = [
+    _Format("", lambda file: pixels.is_arrays(file.content), pixels.read_arrays),
+    _Format("", lambda file: pixels.is_picture(file.name, file.content), pixels.read_picture),
+    _Format(".xlsx", lambda file: is_workbook(file.content), workbook.read),
+    _Format(
+        "JSON Lines",
+        _text(jsonl.recognises),
+        jsonl.read,
+        suffixes=(".jsonl", ".ndjson"),
+        writers={".jsonl": jsonl.write},
+    ),
+    _Format(
+        "InkML", _xml("ink"), inkml.read, suffixes=(".inkml",), writers={".inkml": inkml.write}
+    ),
+    _Format("", _xml("UpxType", "upx"), _labels),
+    _Format("$1 gestures", _xml("Gesture"), small.read_gesture),
+    _Format("IAM-OnDB", _xml("WhiteboardCaptureSession"), iam.read),
+    _Format("", _text(iam.is_transcription), _labels),
+    _Format("SVG", _xml("svg"), svg.read, suffixes=(".svg",), writers={".svg": svg.write}),
+    _Format("Zinnia", _text(small.is_zinnia), small.read_zinnia),
+    _Format("Omniglot", _text(small.is_omniglot), small.read_omniglot, y_up=True),
+    _Format("UJI", _text(unipen.is_uji), unipen.read),
+    _Format(
+        "UNIPEN",
+        _text(unipen.recognises),
+        unipen.read,
+        y_up=True,
+        writers={".dat": unipen.write, ".unipen": unipen.write},
+    ),
+    _Format(
+        "CSV",
+        lambda file: delimited.find_header(file.head, file.columns),
+        delimited.read,
+        suffixes=(".csv", ".tsv"),
+        writers={".csv": delimited.write, ".tsv": partial(delimited.write, delimiter="\t")},
+    ),
+    _Format("UCI pen digits", _text(small.is_pendigits), small.read_pendigits, y_up=True),
+    _Format("x y pen", _untitled(small.is_plain), small.read_plain),
+    _Format("", _untitled(small.is_numbers), small.refuse_numbers),
+]
 
 
 def load(
@@ -114,28 +133,35 @@ def load(
         y_up: Whether y grows upward in the files; by default, as their format says.
         skip_bad: Warn of bad samples and go on, instead of stopping at the first.
         encoding: The code page of text that is not Unicode, such as ``"cp1252"``.
-        columns: The titles of a table's odd columns, by role: ``{"x": "PosX"}``.
+        columns: The titles of a table's columns, or the keys of JSON points, by role, such as
+            ``{"x": "PosX"}``. The role ``"ignore"`` takes titles separated by commas.
     """
-    reading = Reading(open_corpus(path), level, skip_bad, encoding, columns or {})
+    reading = Reading(open_corpus(path, encoding), level, skip_bad, encoding, columns or {})
     data = read_corpus(reading, y_up, str(path))
     data.skipped, data.source = reading.skipped, str(path)
     _warn("bad samples skipped", reading.skipped)
-    _warn("passed over", reading.notes)
-    for remark, (first, *others) in reading.remarks.items():
-        warn(f"{first}{f' and {len(others)} more' * bool(others)}: {remark}")
+    _warn("passed over", reading.passed_over)
+    reading.report.warn(str(path))
     return data
 
 
+def holds_samples(path: PathLike, encoding: str | None = None) -> bool:
+    """Return whether a file can be read as a data set. What it holds besides is not reported."""
+    with suppress(InputError):
+        return any(_read_all(Reading(open_corpus(path), skip_bad=True, encoding=encoding), None))
+    return False
+
+
 def read_corpus(reading: Reading, y_up: bool | None, title: str) -> Dataset:
-    """Every sample of every file; `title` names the corpus in an error."""
+    """Read every sample of every file. `title` names the corpus in an error."""
     samples = list(_read_all(reading, y_up))
     if not samples and reading.skipped:
         raise InputError(f"every sample is bad; the first: {reading.skipped[0]}")
     if not samples:
         at_level = f" at level {reading.level!r}" if reading.level else ""
-        known = ", ".join(each.name for each in _formats({}) if each.name)
+        known = ", ".join(each.name for each in _FORMATS if each.name)
         raise InputError(
-            f"{title}: found no ink{at_level} in a known format ({known}, .xlsx), and no images; "
+            f"{title}: found no ink{at_level} in a known format ({known}), and no images; "
             + HOW_TO_CONVERT
         )
     if len({type(sample) for sample in samples}) > 1:
@@ -143,7 +169,7 @@ def read_corpus(reading: Reading, y_up: bool | None, title: str) -> Dataset:
         inks = [sample for sample in samples if isinstance(sample, Sample)]
         if 2 * len(inks) < len(samples) - len(inks):
             raise InputError(f"{title}: holds both images and ink; read them apart")
-        reading.notes.append(f"{len(samples) - len(inks)} images beside the ink")
+        reading.passed_over.append(f"{len(samples) - len(inks)} images beside the ink")
         return Dataset.from_samples(inks)
     return Dataset.from_samples(samples)
 
@@ -151,80 +177,66 @@ def read_corpus(reading: Reading, y_up: bool | None, title: str) -> Dataset:
 def save(data: Dataset, path: PathLike) -> None:
     """Write a data set atomically, in the format its suffix names; a further ``.gz`` compresses."""
     name = Path(path).name.lower()
-    suffix, images = Path(name.removesuffix(".gz")).suffix, isinstance(data, ImageDataset)
-    if suffix not in ([".npz"] if images else _WRITERS):
-        allowed = (
-            ".npz, for images" if images else f"{', '.join(_WRITERS)}, or one of those and .gz"
-        )
+    writers = {suffix: write for each in _FORMATS for suffix, write in each.writers.items()}
+    suffix, images = _suffix(name), isinstance(data, ImageDataset)
+    if suffix not in ([".npz"] if images else writers):
+        allowed = ".npz, for images" if images else f"{', '.join(writers)}, or one of those and .gz"
         raise InputError(f"{path}: the name must end in {allowed}")
     if isinstance(data, ImageDataset):
         content = pixels.write_arrays(data)
     else:
-        content = "".join(_WRITERS[suffix](data)).encode()
+        content = "".join(writers[suffix](data)).encode()
     with atomic_write(path) as file:
         file.write(gzip.compress(content, 6, mtime=0) if name.endswith(".gz") else content)
 
 
 def _read_all(reading: Reading, y_up: bool | None) -> Iterator[Sample | ImageSample]:
-    formats, corpus = _formats(reading.columns), reading.corpus
-    reading.notes += [f"{link} is a link, which is not followed" for link in corpus.links]
-    bare, others = [], 0
+    corpus = reading.corpus
+    unknown: list[tuple[str, bool]] = []
+    suffixes_with_ink = set()
     for name in corpus.names:
         with reading.sample(name):
-            found = _format_of(name, reading, formats, y_up)
-            if found is not None and found.bare:
-                bare.append((name, found))
-            elif found is not None:
-                for sample in _read_file(name, found, reading, y_up):
-                    others += isinstance(sample, Sample)
-                    yield sample
-    for name, found in bare:  # beside ink that names its format, one that fails is a side file
+            content, place = corpus.fetch(name) or b"", corpus.place(name)
+            if corpus.packed and is_archive(content):
+                raise InputError("an archive within an archive is not opened; unpack the outer one")
+            if inner := open_archive(content, place, reading.encoding):
+                yield from _read_all(replace(reading, corpus=inner), y_up)
+                continue
+            head = decode(content[:8192], place, reading.encoding, "replace")
+            found = _format_of(_File(name, content, head, reading.columns), corpus.single)
+            if found is None:
+                if not unipen.is_include(name):
+                    unknown.append((name, 2 * sum(map(str.isalpha, head)) > len(head)))
+                continue
+            flips = found.y_up if y_up is None else y_up
+            for sample in found.read(name, reading):
+                suffixes_with_ink.add(_suffix(name))
+                if flips and isinstance(sample, Sample):
+                    sample = sample._replace(ink=sample.ink.flipped())
+                yield sample
+    for name, is_prose in unknown:
         with reading.sample(name):
-            try:
-                yield from _read_file(name, found, reading, y_up)
-            except InputError:
-                if not others:
-                    raise
-                reading.notes.append(f"{corpus.place(name)} has numbers that are not ink")
+            if _suffix(name) in suffixes_with_ink and not is_prose:
+                raise InputError(
+                    "the file is named like the ink beside it, but is damaged or in no known "
+                    "format; remove it, or give --skip-bad"
+                )
+            reading.passed_over.append(f"{corpus.place(name)} is in no known format")
 
 
-def _format_of(
-    name: str, reading: Reading, formats: list[_Format], y_up: bool | None
-) -> _Format | None:
-    content, place = reading.corpus.fetch(name) or b"", reading.corpus.place(name)
-    suffix = PurePosixPath(name.lower().removesuffix(".gz")).suffix
-    by_suffix = next((each for each in formats if suffix in each.suffixes), None)
-    if not content and (reading.corpus.single or by_suffix):
-        way = "" if reading.corpus.single else "; remove it, or give --skip-bad"
-        raise InputError(f"the file is empty{way}")
-    if pixels.is_arrays(name, content):
-        return _Format("", bool, pixels.read_arrays)
-    if pixels.is_picture(name, content):
-        return _Format("", bool, pixels.read_picture)
-    if not reading.corpus.packed and (inner := open_archive(content, place)):
-        return _Format("", bool, lambda *_: _read_all(replace(reading, corpus=inner), y_up), None)
-    if is_workbook(content):
-        return _Format("", bool, workbook.read)
-    head = decode(content[:8192], place, reading.encoding, "replace")
-    found = next((each for each in formats if each.recognises(head)), by_suffix)
-    if found is None and not unipen.is_include(name):
-        reading.notes.append(f"{place} is in no known format")
-    return found
-
-
-def _read_file(
-    name: str, found: _Format, reading: Reading, y_up: bool | None
-) -> Iterator[Sample | ImageSample]:
-    flips = found.y_up is not None and (found.y_up if y_up is None else y_up)
-    for sample in found.read(name, reading):
-        yield (
-            sample._replace(ink=sample.ink.flipped())
-            if flips and isinstance(sample, Sample)
-            else sample
+def _format_of(file: _File, single: bool) -> _Format | None:
+    by_suffix = next((each for each in _FORMATS if _suffix(file.name) in each.suffixes), None)
+    if not file.content and (single or by_suffix):
+        raise InputError(
+            "the file is empty" + ("" if single else "; remove it, or give --skip-bad")
         )
+    return next((each for each in _FORMATS if each.recognises(file)), by_suffix)
+
+
+def _suffix(name: str) -> str:
+    return PurePosixPath(name.lower().removesuffix(".gz")).suffix
 
 
 def _warn(what: str, items: list[str]) -> None:
     if items:
-        listed = "; ".join(items[:5]) + ("; ..." if len(items) > 5 else "")
-        warnings.warn(f"{what}: {len(items)} ({listed})", DataWarning, stacklevel=3)
+        warn(f"{what}: {len(items)} ({'; '.join(items[:5])}{'; ...' * (len(items) > 5)})")

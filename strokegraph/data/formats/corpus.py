@@ -4,19 +4,21 @@ import bz2
 import gzip
 import io
 import lzma
+import os
 import posixpath
 import re
+import stat
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO
 
 from strokegraph.core.errors import InputError
-from strokegraph.core.files import PathLike, read_bytes
+from strokegraph.core.files import PathLike, decode
 
 MAX_UNPACKED = 2**30
 DAMAGED = (
@@ -34,7 +36,16 @@ _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     b"\xfd7zXZ": lzma.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
 }
+_ZIP = b"PK\x03\x04"
+_UTF8_FLAG = 0x800
 _WORKBOOK = "xl/workbook.xml"
+_IAM = ("ascii", "ascii-all", "original", "original-xml-all")
+_COMPANIONS = {
+    "data": ("include",),  # UNIPEN
+    "inkml": ("upx",),  # ADAB
+    "linestrokes": _IAM,
+    "linestrokes-all": _IAM,
+}
 _NOTES = re.compile(
     r"(.*[-_ ])?(read ?me|licen[sc]e)(\.(txt|md|rst))?|thumbs\.db|desktop\.ini", re.I
 )
@@ -46,11 +57,11 @@ class Corpus:
 
     Attributes:
         names: The files to read, as POSIX paths from the root of the tree.
-        fetch: The content of any file in the tree, or None if there is none.
+        fetch: The content of any file in the tree, or None if there is none. It raises an
+            `InputError` for a link that may not be followed.
         prefix: What to put before a name in a message.
         single: Whether the user named one file, which must then be ink.
         packed: Whether it is an archive.
-        links: Linked folders, and broken links, which are not followed.
     """
 
     names: list[str]
@@ -58,42 +69,63 @@ class Corpus:
     prefix: str
     single: bool = False
     packed: bool = False
-    links: Sequence[str] = ()
 
     def place(self, name: str) -> str:
         """A file's name as a message should give it."""
         return self.prefix + name
 
 
-def open_corpus(path: PathLike) -> Corpus:
+def open_corpus(path: PathLike, encoding: str | None = None) -> Corpus:
     """List a folder, unpack an archive in memory, or wrap one file."""
     path = Path(path)
-    if path.is_dir():
-        found = sorted(path.rglob("*"))
-        links = [each for each in found if each.is_symlink() and not each.is_file()]
-        names = [str(each) for each in links if _is_data(each.relative_to(path).as_posix())]
-        return replace(_on_disk(path, [each for each in found if each.is_file()]), links=names)
-    content = _decompress(read_bytes(path), str(path))
-    return open_archive(content, str(path)) or _on_disk(path.parent, [path], content)
+    if os.path.isdir(path):  # noqa: PTH112  (Path.is_dir raises an error for a very long name)
+        return _on_disk(path, sorted(_files_under(path)))
+    content = _read(path, str(path))
+    return open_archive(content, str(path), encoding) or _on_disk(path.parent, [path], content)
 
 
-def open_archive(content: bytes, place: str) -> Corpus | None:
-    """The members of a zip or tar archive, or None for any other content."""
-    members = _unpack(content, place)
-    if members is None:
+def open_archive(content: bytes, place: str, encoding: str | None = None) -> Corpus | None:
+    """Return the members of a zip or tar archive, or None for any other content.
+
+    `encoding` is the code page of the members' names, where the archive does not state it.
+    """
+    if not is_archive(content):
         return None
-    return Corpus(sorted(filter(_is_data, members)), members.get, f"{place}/", packed=True)
+    members: dict[str, bytes | None] = {}  # a link has no content
+    room = MAX_UNPACKED
+    listing = _zip_members if content.startswith(_ZIP) else _tar_members
+    decode(b" ", place, encoding, "replace")  # refuses an encoding that does not exist
+    try:
+        for name, stream in listing(content, place, encoding or "utf-8"):
+            if leaves_tree(name):
+                raise InputError(f"{place}: the member {name!r} leaves the archive")
+            if (name := posixpath.normpath(name)) in members:
+                raise InputError(f"{place}: the archive holds {name!r} twice")
+            packed = b"" if stream is None else _read_within(stream, room, place)
+            unpacked = _decompress(packed, f"{place}/{name}")
+            members[name], room = None if stream is None else unpacked, room - len(unpacked)
+    except (*DAMAGED, KeyError) as error:
+        raise InputError(f"{place}: the archive is damaged ({error})") from None
+
+    def fetch(name: str) -> bytes | None:
+        if name in members and members[name] is None:
+            raise InputError(f"{place}/{name}: this is a link, which an archive may not hold")
+        return members.get(name)
+
+    return Corpus(sorted(filter(_is_data, members)), fetch, f"{place}/", packed=True)
+
+
+def is_archive(content: bytes) -> bool:
+    """Return whether a file is a tar, or a zip that is neither a workbook nor NumPy's arrays."""
+    if not content.startswith(_ZIP):
+        return content[257:262] == b"ustar"
+    names = _zip_names(content)
+    return not names or not (_WORKBOOK in names or all(name.endswith(".npy") for name in names))
 
 
 def is_workbook(content: bytes) -> bool:
     """Whether a file is an Excel workbook, which is a zip but no corpus."""
-    if not content.startswith(b"PK\x03\x04"):
-        return False
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as zipped:
-            return _WORKBOOK in zipped.namelist()
-    except DAMAGED:
-        return False
+    return content.startswith(_ZIP) and _WORKBOOK in _zip_names(content)
 
 
 def leaves_tree(name: str) -> bool:
@@ -108,14 +140,32 @@ def check_unpacked(size: int, place: str) -> None:
         raise InputError(f"{place}: unpacks to more than {MAX_UNPACKED / 2**30:g} GiB")
 
 
+def _files_under(folder: Path) -> Iterator[Path]:
+    """Yield the files and the links under a folder, without following any link."""
+
+    def refuse(error: OSError) -> None:
+        if _is_data(Path(error.filename, "x").relative_to(folder).as_posix()):
+            raise InputError(f"{error.filename}: {error.strerror}")
+
+    for parent, folders, files in os.walk(folder, onerror=refuse):
+        for path in (Path(parent, name) for name in (*folders, *files)):
+            if path.is_symlink() or path.is_file():
+                yield path
+
+
+def _root_of(folder: Path) -> Path:
+    """Return the top of the corpus. Some corpora keep labels in a folder beside their ink's."""
+    for part in (folder, *folder.parents):
+        beside = _COMPANIONS.get(part.name.lower(), ())
+        if any((part.parent / name).is_dir() for name in beside):
+            return part.parent
+    return folder
+
+
 def _on_disk(folder: Path, files: list[Path], content: bytes | None = None) -> Corpus:
-    """Files in `folder`; `content` is that of a file named alone, already read."""
+    """Wrap the `files` in `folder`. `content` is that of a file that was named alone."""
     here = folder.resolve()
-    # A UNIPEN corpus keeps `include` beside `data`, so its root may lie above the folder.
-    tops = (p.parent for p in (here, *here.parents) if p.name == "data")
-    root = next((top for top in tops if (top / "include").is_dir()), here)
-    if here.name.lower() == "inkml" and (here.parent / "upx").is_dir():  # ADAB's labels
-        root = here.parent
+    root = _root_of(here)
     relative = [file.relative_to(folder) for file in files]
     names = [
         (here / file).relative_to(root).as_posix()
@@ -127,12 +177,22 @@ def _on_disk(folder: Path, files: list[Path], content: bytes | None = None) -> C
 
     @lru_cache(maxsize=4)  # a file is fetched to find its format, and again to be read
     def fetch(name: str) -> bytes | None:
-        file = root / name
+        file, place = root / name, prefix + name
         if content is not None and name in listed:
             return content
-        if name not in listed and not file.resolve().is_relative_to(root):
-            raise InputError(f"{prefix}{name} is a link that leaves the corpus")
-        return _decompress(read_bytes(file), prefix + name) if file.is_file() else None
+        try:
+            if not file.resolve().is_relative_to(root):
+                raise InputError(f"{place}: this is a link that leaves the corpus")
+            if file.is_symlink() and not file.is_file():
+                raise InputError(f"{place}: this is a link to a folder, or a broken link")
+            return _read(file, place) if file.is_file() else None
+        except InputError:
+            raise
+        except RuntimeError:
+            raise InputError(f"{place}: this link is part of a loop of links") from None
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", error)
+            raise InputError(f"cannot open {name[:80]!r}: {cause}") from None
 
     return Corpus(names, fetch, prefix, single=content is not None)
 
@@ -141,6 +201,20 @@ def _is_data(name: str) -> bool:
     parts = PurePosixPath(name).parts
     hidden = not parts or any(part.startswith(".") or part == "__MACOSX" for part in parts)
     return not hidden and not _NOTES.fullmatch(parts[-1])
+
+
+def _read(path: Path, place: str) -> bytes:
+    """Return a file's content, decompressed. Its size is checked before anything is read."""
+    try:
+        if path.stat().st_size > MAX_UNPACKED:
+            raise InputError(
+                f"{place}: the file is larger than the limit of {MAX_UNPACKED / 2**30:g} GiB; "
+                "split it into several files in a folder"
+            )
+        with path.open("rb") as file:
+            return _decompress(_read_within(file, MAX_UNPACKED, place), place)
+    except OSError as error:
+        raise InputError(f"{place}: {error.strerror}") from None
 
 
 def _decompress(content: bytes, place: str) -> bytes:
@@ -153,41 +227,46 @@ def _decompress(content: bytes, place: str) -> bytes:
     return content
 
 
-def _unpack(content: bytes, place: str) -> dict[str, bytes] | None:
-    members: dict[str, bytes] = {}
-    room = MAX_UNPACKED
-
-    def add(name: str, stream: Any) -> None:
-        nonlocal room
-        if leaves_tree(name):
-            raise InputError(f"{place}: the member {name!r} leaves the archive")
-        name = posixpath.normpath(name)
-        if name in members:
-            raise InputError(f"{place}: the archive holds {name!r} twice")
-        members[name] = _decompress(_read_within(stream, room, place), f"{place}/{name}")
-        room -= len(members[name])
-
+def _zip_names(content: bytes) -> list[str]:
     try:
-        if content.startswith(b"PK\x03\x04"):
-            with zipfile.ZipFile(io.BytesIO(content)) as zipped:
-                if all(name.endswith(".npy") for name in zipped.namelist()):
-                    return None  # NumPy's arrays are one file, not a tree
-                check_unpacked(sum(entry.file_size for entry in zipped.infolist()), place)
-                if _WORKBOOK in zipped.namelist():
-                    return None
-                for entry in zipped.infolist():
-                    if not entry.is_dir():
-                        add(entry.filename, zipped.open(entry))
-        elif content[257:262] == b"ustar":
-            with tarfile.open(fileobj=io.BytesIO(content)) as tar:
-                for member in tar:
-                    if member.isfile() or member.islnk():
-                        add(member.name, tar.extractfile(member))
-        else:
-            return None
-    except (*DAMAGED, KeyError) as error:
-        raise InputError(f"{place}: the archive is damaged ({error})") from None
-    return members
+        with zipfile.ZipFile(io.BytesIO(content)) as zipped:
+            return zipped.namelist()
+    except DAMAGED:
+        return []
+
+
+def _zip_members(
+    content: bytes, place: str, encoding: str
+) -> Iterator[tuple[str, IO[bytes] | None]]:
+    """Yield the name and the stream of each file in a zip. A link has no stream."""
+    with zipfile.ZipFile(io.BytesIO(content)) as zipped:
+        check_unpacked(sum(entry.file_size for entry in zipped.infolist()), place)
+        for entry in zipped.infolist():
+            name = entry.orig_filename
+            if not entry.flag_bits & _UTF8_FLAG:  # macOS writes UTF-8 without saying so
+                name = name.encode("cp437").decode(encoding, "surrogateescape")
+            name = name.replace("\\", "/")  # Windows PowerShell 5 writes backslashes
+            if not name.endswith("/"):
+                yield name, None if stat.S_ISLNK(entry.external_attr >> 16) else zipped.open(entry)
+
+
+def _tar_members(
+    content: bytes, place: str, encoding: str
+) -> Iterator[tuple[str, IO[bytes] | None]]:
+    """Yield the name and the stream of each file in a tar. A link has no stream."""
+    with tarfile.open(fileobj=io.BytesIO(content), encoding=encoding) as tar:
+        files = {}
+        for member in tar:
+            if member.isfile():
+                files[member.name] = member
+            if member.isfile() or member.islnk() or member.issym():
+                # A hard link is how tar stores a second name of a file that it already holds.
+                target = files.get(member.linkname if member.islnk() else member.name)
+                yield member.name, None if target is None else tar.extractfile(target)
+        # tarfile takes a bad header for the end of the archive, which should be blocks of zeros.
+        rest = content[tar.offset :]
+        if len(rest) < tarfile.BLOCKSIZE or rest.strip(b"\0"):
+            raise tarfile.ReadError(f"the header at byte {tar.offset} is corrupt or cut off")
 
 
 def _read_within(stream: IO[bytes] | io.BufferedIOBase, room: int, place: str) -> bytes:

@@ -3,22 +3,32 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice, pairwise
+from typing import Any, TypeAlias
 
 from strokegraph.core.errors import InputError
 from strokegraph.core.files import decode
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats.reading import Reading, folder_label
 from strokegraph.data.formats.writing import channel_names, number_text, trace_columns
-from strokegraph.data.ink import table
 from strokegraph.data.ink.channels import RESERVED
-from strokegraph.data.ink.traces import Ink
-from strokegraph.data.spreadsheet import as_cell, from_cell
+from strokegraph.data.ink.limits import check_points
+from strokegraph.data.ink.parsing.columns import (
+    ALIASES,
+    CHANNEL,
+    check_columns,
+    find_columns,
+    plain,
+)
+from strokegraph.data.ink.parsing.table import Cells, Table
+from strokegraph.data.ink.traces import visible_ink
+from strokegraph.data.spreadsheet import ERROR_VALUE, as_cell, from_cell
 
 _DELIMITERS = ",;\t| "
 TITLE_ROWS = 30
+Row: TypeAlias = tuple[Any, ...]
+"""The number of a row, followed by the text of its cells."""
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -26,72 +36,87 @@ def find_header(head: str, named: Mapping[str, str]) -> tuple[str, int] | None:
     """The delimiter, and the number of lines before the first that names x and y."""
     for at, line in enumerate(re.split(r"\r\n?|\n", head, maxsplit=TITLE_ROWS)[:TITLE_ROWS]):
         for delimiter in _DELIMITERS:
-            titles = [title.strip(' "') for title in line[:4000].split(delimiter)]
-            if {"x", "y"} <= set(table.find_columns(titles, named)):
+            titles = [title.strip(' "\ufeff') for title in line[:4000].split(delimiter)]
+            if {"x", "y"} <= set(find_columns(titles, named)):
                 return delimiter, at
     return None
 
 
 def read(name: str, reading: Reading) -> Iterator[Sample]:
-    """The samples of one file."""
-    text = decode(
-        reading.corpus.fetch(name) or b"",
-        reading.corpus.place(name),
-        reading.encoding,
-        newlines=False,
-    )
-    first = text.lstrip()[:500].partition("\n")[0]
-    delimiter, skipped = find_header(text[:65536], reading.columns) or (
-        max(",;\t", key=first.count),
-        0,
-    )
+    """Yield the samples of one file."""
+    content, place = reading.corpus.fetch(name) or b"", reading.corpus.place(name)
+    text = decode(content, place, reading.encoding, newlines=False)
+    head = text[:65536]
+    delimiter, skipped = find_header(head, reading.columns) or _widest_line(head)
     lines = io.StringIO(text, newline="")
-    note_above(list(islice(lines, skipped)), partial(reading.note, name))
+    above = [re.split(r"[,;\t|]", line.replace('"', "")) for line in islice(lines, skipped)]
     records = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-
-    def rows(header: list[str], found: dict[str, int]) -> Iterator[tuple[int, table.Row]]:
-        width = max(at for at, title in enumerate(header) if title) + 1
-        for record in records:
-            cells, line = [cell.strip() for cell in record], skipped + records.line_num
-            if not any(cells) or cells == header:
-                continue
-            cells += [""] * (width - len(cells))
-            row = {role: cells[at] for role, at in found.items()}
-            if any(cells[width:]):  # fails this row's sample, where it is read
-                row["x"], row["pen"] = f"{len(record)} cells under {width} titles", "1"
-            for role in {"label", "writer"} & set(row):
-                marked = row[role].startswith("'")  # then its outer spaces are meant
-                row[role] = from_cell(record[found[role]].lstrip()) if marked else row[role]
-            yield line, row
-
     try:
-        header = [title.strip() for title in next(records, [])]
-        found = table.check_columns(header, reading.columns)
-        groups = table.samples_of(header, found, rows(header, found), partial(reading.note, name))
+        titles = [title.strip() for title in next(records, [])]
+        check_columns(titles, reading.columns)
+        # A list of tuples of strings costs the garbage collector far less than a list of lists.
+        rows = [(skipped + records.line_num, *record) for record in records]
     except csv.Error as error:
         raise InputError(f"row {skipped + records.line_num} is not valid CSV: {error}") from None
-    yield from samples(name, reading, groups, _number_reader(groups, delimiter))
+    table = Table(cells_of(titles, rows, reading.columns), reading.columns, reading.report)
+    yield from samples(name, reading, table, above, lambda: _number_reader(table.roles, delimiter))
 
 
-def note_above(lines: Iterable[str], note: Callable[[str], None]) -> None:
-    """Report what stands above a table's titles, if it may name the label or the writer."""
-    names = "|".join(table.ALIASES["label"] + table.ALIASES["writer"])
-    if any(re.search(rf"\b({names})\b\s*[:=,;\t]\s*\w", line, re.I) for line in lines):
-        note("a label or a writer above the titles is not used; give it a column")
+def cells_of(titles: list[str], rows: Iterable[Row], named: Mapping[str, str]) -> Cells:
+    """Arrange the rows under a header as columns, without blank rows or repeats of the header."""
+    found = check_columns(titles, named)
+    width, x = max(at for at, title in enumerate(titles) if title) + 1, found["x"]
+    kept: list[Row] = []
+    faults, restarts = {}, []
+    for row in rows:
+        if len(row) != width + 1 or row[x + 1].strip(" \ufeff") in ("", titles[x]):
+            cells = [cell.strip(' \t\ufeff"') for cell in row[1:]]
+            if not any(cells):
+                continue
+            if cells[:width] == titles[:width]:
+                restarts.append(len(kept))
+                continue
+            if any(cells[width:]):
+                faults[len(kept)] = f"has {len(cells)} cells under {width} titles"
+            row = (*row, *[""] * (width - len(cells)))
+        kept.append(row)
+    columns = [[row[at].strip() for row in kept] for at in range(1, width + 1)]
+    for role, at in found.items():
+        values = set(columns[at]) if role not in RESERVED and CHANNEL not in role else set()
+        if errors := set(filter(ERROR_VALUE.fullmatch, values)):
+            for k in (k for k, cell in enumerate(columns[at]) if cell in errors):
+                faults[k] = f"has the error value {columns[at][k]} under {titles[at]!r}"
+                columns[at][k] = ""
+        if role in ("label", "writer") and any(cell.startswith("'") for cell in values):
+            columns[at] = [  # after the mark, a cell's outer spaces are meant
+                from_cell(row[at + 1].lstrip()) if cell.startswith("'") else cell
+                for row, cell in zip(kept, columns[at], strict=True)
+            ]
+    return Cells(titles[:width], columns, [row[0] for row in kept], faults, restarts)
 
 
 def samples(
     name: str,
     reading: Reading,
-    groups: list[table.Group],
-    number: Callable[[str], float],
+    table: Table,
+    above: Sequence[Sequence[str]],
+    number_reader: Callable[[], Callable[[str], float]] = lambda: float,
     sheet: str = "",
 ) -> Iterator[Sample]:
-    """The ink in a table's groups of rows. With no column of labels, the folder is the label."""
-    for group in groups:
-        with reading.sample(name, group.rows[0][0], f"{sheet}sample from row"):
-            label = group.label if "label" in group.rows[0][1] else folder_label(name)
-            yield Sample(Ink(*table.traces_of(group, number)), label, group.writer)
+    """Yield the samples of a table. `above` has the cells of the rows above its titles.
+
+    With no column for the label or the writer, a line such as ``Writer: w1`` above the titles gives
+    it. Failing that, the label is the name of the folder.
+    """
+    stated = {role: _stated(role, above) for role in ("label", "writer") if role not in table.roles}
+    number = None
+    for group in table.groups:
+        with reading.sample(name, table.cells.numbers[group.rows[0]], f"{sheet}sample from row"):
+            check_points(len(group.rows))
+            number = number or number_reader()
+            label = (stated["label"] or folder_label(name)) if "label" in stated else group.label
+            ink = visible_ink(table.marks(group, number), reading.report)
+            yield Sample(ink, label, stated.get("writer", group.writer))
 
 
 def write(data: Dataset, delimiter: str = ",") -> Iterator[str]:
@@ -99,7 +124,7 @@ def write(data: Dataset, delimiter: str = ",") -> Iterator[str]:
     text = io.StringIO()
     rows = csv.writer(text, delimiter=delimiter)
     names = channel_names(data)
-    titles = [name if name == "pressure" else table.CHANNEL + name for name in names]
+    titles = [name if name == "pressure" else CHANNEL + name for name in names]
     rows.writerow(["sample", "stroke", "x", "y", "time", "label", "writer", *titles])
     for sample, (ink, label, writer) in enumerate(data, 1):
         texts = as_cell(label or ""), as_cell(writer or "")
@@ -113,17 +138,39 @@ def write(data: Dataset, delimiter: str = ",") -> Iterator[str]:
     yield "\ufeff" + text.getvalue()
 
 
-def _number_reader(groups: list[table.Group], delimiter: str) -> Callable[[str], float]:
-    """How this file writes numbers: its cells must leave no doubt which mark is the decimal one."""
-    pairs = {pair for group in groups for _, row in group.rows for pair in row.items()}
-    cells = {cell for role, cell in pairs if role in RESERVED and ("." in cell or "," in cell)}
-    cells = cells or {cell for role, cell in pairs if role.startswith(table.CHANNEL)}
+def _widest_line(head: str) -> tuple[str, int]:
+    """Guess the delimiter and the line of a header that does not name x and y, for the error."""
+    lines = re.split(r"\r\n?|\n", head)[:TITLE_ROWS]
+    delimiter = max(";\t,", key=lambda each: sum(each in line for line in lines))
+    widths = [sum(map(bool, line.split(delimiter))) for line in lines]
+    return delimiter, widths.index(max(widths))
+
+
+def _stated(role: str, above: Sequence[Sequence[str]]) -> str | None:
+    """Return the label or the writer that the rows above a table's titles state, if any do."""
+    values: set[str] = set()
+    for row in above:
+        for cell, following in pairwise([*row, ""]):
+            key, *rest = (part.strip() for part in re.split("[:=]", cell))
+            if plain(key) in ALIASES[role] and plain(key) != "class":  # which may be a school's
+                values.update(filter(None, rest if any(rest) else [following.strip()]))
+    if len(values) > 1:
+        raise InputError(f"the lines above the titles give more than one {role}; give it a column")
+    return from_cell(values.pop()) if values else None
+
+
+def _number_reader(roles: Mapping[str, Sequence[str]], delimiter: str) -> Callable[[str], float]:
+    """Return the reader of this file's numbers. Its cells must show which mark is the decimal."""
+    places = {*roles["x"], *roles["y"]}
+    cells = {
+        c for c in places.union(roles.get("time", ())) if ":" not in c and ("." in c or "," in c)
+    }
+    cells = cells or {cell for role in roles if role.startswith(CHANNEL) for cell in roles[role]}
     marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
     # 1,234 may be a thousand or about one; 1,25 can only be the latter.
     certain = {mark: any(not _GROUPED.fullmatch(cell) for cell in marked[mark]) for mark in ".,"}
     comma = not certain["."] and (certain[","] or (delimiter == ";" and bool(marked[","])))
     # Beside bare whole numbers, 1.050 is no decimal that a program wrote.
-    places = {cell for role, cell in pairs if role in "xy"}
     dotted = {cell for cell in places if "." in cell}
     padded = delimiter == ";" or any(cell.endswith("0") for cell in dotted)
     thousands = not certain["."] and padded and any(each.strip("-0") for each in places - dotted)

@@ -1,21 +1,43 @@
-"""The whiteboard sessions of IAM-OnDB."""
+"""The whiteboard sessions of IAM-OnDB.
 
+The corpus holds each form three times. ``original/a01/a01-000/strokesu.xml`` is the whole page of
+the form ``a01-000u``, with its writer. ``lineStrokes/a01/a01-000/a01-000u-03.xml`` is the ink of
+its third line, and ``ascii/a01/a01-000/a01-000u.txt`` has the text of every line.
+"""
+
+import posixpath
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from strokegraph.core.errors import check_choice
 from strokegraph.data.dataset import Sample
 from strokegraph.data.formats import markup
 from strokegraph.data.formats.reading import Reading, numbers
+from strokegraph.data.ink.limits import check_points
 from strokegraph.data.ink.traces import Ink
 
 _LINE = re.compile(r"(.*?)lineStrokes[^/]*/(?:lineStrokes/)?(.*)-(\d\d)\.xml")
+_LINE_BREAK = re.compile(r"%{5,}|\n")
+_PLACEHOLDER = "please enter transcription here"
+_TEXT_FOLDERS = "ascii", "ascii-all/ascii"
+_PAGE_FOLDERS = "original", "original-xml-all/original", "original-xml-part/original"
+
+
+class _Form(NamedTuple):
+    """The text of each line of a form, and its writer."""
+
+    lines: list[str]
+    writer: str | None
 
 
 def read(name: str, reading: Reading) -> Iterator[Sample]:
-    """One sample: a line of text, or a whole page with its lines joined."""
+    """Yield one line of text, or one whole page if the corpus does not hold that page's lines."""
+    if name in reading.remembered("IAM pages", lambda: _pages_with_lines(reading)):
+        return
     root = markup.parse(name, reading)
+    check_points(sum(1 for _ in root.iter("Point")))
     ink = Ink([[_point(each) for each in stroke.iter("Point")] for stroke in root.iter("Stroke")])
     sensor = root.find(".//SensorLocation")
     corner = "top_left" if sensor is None else sensor.get("corner", "top_left")
@@ -24,12 +46,17 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
     ink = ink.moved_to(
         ink.points * [-1 if "right" in corner else 1, -1 if "bottom" in corner else 1]
     )
-    lines = [line.get("text", "") for line in root.iter("TextLine")]
-    writer = next((form.get("writerID") for form in root.iter("Form")), None)
-    label = " ".join(lines).replace("&quot;", '"') or _line_text(name, reading)
-    if label is None and "lineStrokes" in reading.corpus.place(name):
-        reading.note(name, "has no text; read the folder that holds both lineStrokes and ascii")
-    yield Sample(ink, label, writer)
+    lines, writer = _stated_in(root)
+    if found := _LINE.fullmatch(name):
+        top, form, number = found[1], found[2], int(found[3])
+        page = reading.remembered((top, form), lambda: _form(top, form, reading))
+        lines, writer = lines or page.lines[number - 1 : number], writer or page.writer
+    yield Sample(ink, " ".join(lines), writer)
+
+
+def is_transcription(head: str) -> bool:
+    """Return whether a file is the text of a form, which is read with the ink of its lines."""
+    return head.lstrip().startswith(("OCR:", "CSR:"))
 
 
 def _point(point: Element) -> list[float]:
@@ -38,17 +65,34 @@ def _point(point: Element) -> list[float]:
     return [x, y, *(1000 * each for each in seconds)]
 
 
-def _line_text(name: str, reading: Reading) -> str | None:
-    """``lineStrokes/…/form-03.xml`` is the third line after ``CSR:`` in ``ascii/…/form.txt``."""
-    if not (found := _LINE.fullmatch(name)):
-        return None
-    for folder in ("ascii", "ascii-all/ascii"):
-        if text := reading.text(f"{found[1]}{folder}/{found[2]}.txt"):
-            lines = [line.strip() for line in text.partition("CSR:")[2].split("\n") if line.strip()]
-            return dict(enumerate(lines, 1)).get(int(found[3]))
-    return None
+def _lines(text: str) -> list[str]:
+    """Split a transcription into lines. A form that was never transcribed has none."""
+    lines = [] if _PLACEHOLDER in text.lower() else _LINE_BREAK.split(text.replace("&quot;", '"'))
+    return [line.strip() for line in lines if line.strip()]
 
 
-def is_transcription(head: str) -> bool:
-    """Whether a file is the text of a form, which is read with its lines' ink."""
-    return head.startswith("OCR:")
+def _stated_in(root: Element) -> _Form:
+    text = "\n".join(line.get("text", "") for line in root.iter("TextLine"))
+    return _Form(_lines(text), next((form.get("writerID") for form in root.iter("Form")), None))
+
+
+def _form(top: str, form: str, reading: Reading) -> _Form:
+    """Gather what the files beside ``lineStrokes`` say of a form."""
+    page = next((name for name in _page_names(top, form) if reading.corpus.fetch(name)), None)
+    stated = _Form([], None) if page is None else _stated_in(markup.parse(page, reading))
+    for folder in _TEXT_FOLDERS:
+        if text := reading.text(f"{top}{folder}/{form}.txt"):
+            return stated._replace(lines=_lines(text.partition("CSR:")[2]))
+    return stated
+
+
+def _page_names(top: str, form: str) -> list[str]:
+    """List the names that the whole page of a form may have."""
+    folder, stem = posixpath.split(form)
+    files = f"strokes{stem[-1:] if stem[-1:].isalpha() else ''}.xml", f"{stem}.xml"
+    return [posixpath.join(top + pages, folder, file) for pages in _PAGE_FOLDERS for file in files]
+
+
+def _pages_with_lines(reading: Reading) -> set[str]:
+    lines = filter(None, map(_LINE.fullmatch, reading.corpus.names))
+    return {name for line in lines for name in _page_names(line[1], line[2])}

@@ -1,7 +1,6 @@
 """Images: files of the usual kinds, labelled by their folders, and ``.npz`` arrays."""
 
 import io
-import warnings
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from strokegraph.core.errors import InputError, listed
 from strokegraph.data.dataset import ImageDataset, ImageSample
 from strokegraph.data.formats.corpus import DAMAGED, check_unpacked
-from strokegraph.data.formats.reading import HOW_TO_CONVERT, NoInk, Reading, folder_label
+from strokegraph.data.formats.reading import HOW_TO_CONVERT, Reading, folder_label
 from strokegraph.data.images.grey import as_image, as_images, is_blank, report_blanks
 
 _MARKS = (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"GIF87a", b"GIF89a")
@@ -42,15 +41,12 @@ def read_picture(name: str, reading: Reading) -> Iterator[ImageSample]:
 
     with reading.sample(name):
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # of odd metadata, and of sizes checked below
-                file = io.BytesIO(reading.corpus.fetch(name) or b"")
-                picture = Image.open(file, formats=_FORMATS)
-                if picture.format != "MPO" and getattr(picture, "n_frames", 1) > 1:
-                    raise InputError(
-                        f"the {picture.format} file has several pages; save one character a file"
-                    )
-                image = as_image(picture)
+            picture = Image.open(io.BytesIO(reading.corpus.fetch(name) or b""), formats=_FORMATS)
+            if picture.format != "MPO" and getattr(picture, "n_frames", 1) > 1:
+                raise InputError(
+                    f"the {picture.format} file has several pages; save one character a file"
+                )
+            image = as_image(picture)
         except InputError:
             raise
         except Exception as error:  # Pillow's decoders raise many kinds
@@ -61,7 +57,7 @@ def read_picture(name: str, reading: Reading) -> Iterator[ImageSample]:
         yield ImageSample(image, folder_label(name))
 
 
-def is_arrays(name: str, content: bytes) -> bool:
+def is_arrays(content: bytes) -> bool:
     """Whether a file is a NumPy archive, whose members are ``.npy`` files."""
     size = int.from_bytes(content[26:28], "little")
     return content[:4] == b"PK\x03\x04" and content[30 : 30 + size].endswith(b".npy")
@@ -80,12 +76,11 @@ def read_arrays(name: str, reading: Reading) -> Iterator[ImageSample]:
     except (*DAMAGED, MemoryError, ValueError) as error:
         raise InputError(f"{place}: cannot read the arrays ({error})") from None
     if images is None:
-        raise NoInk(
+        raise InputError(
             f"an .npz file is read as an array 'images', and this has {listed(others, 5)}. If "
             f"those are sketch-rnn's offsets, add them up to points; {HOW_TO_CONVERT}"
         )
-    if others:
-        reading.note(name, f"the arrays {listed(others, 5)} are not used")
+    reading.report.unused.update(dict.fromkeys(others, "arrays"))
     if images.ndim not in (3, 4):
         raise InputError(
             f"{place}: expected an array 'images' of the shape (samples, height, width)"

@@ -1,13 +1,17 @@
 """What every format's reader is given."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
+from typing import TypeVar, cast
 
 from strokegraph.core.errors import InputError
 from strokegraph.core.files import decode
 from strokegraph.data.formats.corpus import Corpus
+from strokegraph.data.ink.parsing.report import Report
+
+T = TypeVar("T")
 
 HOW_TO_CONVERT = (
     "any ink can be written as JSON Lines, a sample a line: "
@@ -15,13 +19,42 @@ HOW_TO_CONVERT = (
 )
 
 
-class NoInk(InputError):
-    """A file in a format of ink holds something else. Beside other files, it is passed over."""
+class Allowance:
+    """A limit on the work that a file's references cause, in proportion to the file's size.
+
+    A reference costs as much as the text that it refers to. Without this limit, a small file could
+    name one long trace in thousands of samples.
+    """
+
+    BASE, TIMES = 2**21, 8
+
+    def __init__(self) -> None:
+        self._left = self.BASE
+
+    def grant(self, characters: int) -> None:
+        """Allow for a text of this length."""
+        self._left += self.TIMES * characters
+
+    def spend(self, characters: int) -> None:
+        """Account for one use of a text of this length, and refuse it if the limit is passed."""
+        self._left -= characters
+        if self._left < 0:
+            raise InputError(
+                f"the file's references pass the limit on their total, which is {self.TIMES} times "
+                f"the size of the file plus {self.BASE // 2**20} MiB"
+            )
 
 
 @dataclass
 class Reading:
-    """One read of a corpus: the user's options, and what is to be reported afterwards."""
+    """One read of a corpus: the user's options, and what is to be reported afterwards.
+
+    Attributes:
+        skipped: The place and the fault of each bad sample that was skipped.
+        passed_over: The files and sheets that hold no ink, each with the reason.
+        report: What the files that were read hold besides their ink.
+        memo: Whatever a reader has worked out about the corpus, under a key of its own.
+    """
 
     corpus: Corpus
     level: str | None = None
@@ -29,14 +62,16 @@ class Reading:
     encoding: str | None = None
     columns: Mapping[str, str] = field(default_factory=dict)
     skipped: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    remarks: dict[str, list[str]] = field(default_factory=dict)
+    passed_over: list[str] = field(default_factory=list)
+    report: Report = field(default_factory=Report)
+    memo: dict[object, object] = field(default_factory=dict)
 
-    def note(self, name: str, remark: str) -> None:
-        """Report something of a file that is not applied. Files with the same remark share it."""
-        places = self.remarks.setdefault(remark, [])
-        if places[-1:] != [place := self.corpus.place(name)]:
-            places.append(place)
+    def remembered(self, key: object, compute: Callable[[], T]) -> T:
+        """Return the result of `compute`, which is called once for each `key` in a corpus."""
+        key = self.corpus.prefix, key
+        if key not in self.memo:
+            self.memo[key] = compute()
+        return cast(T, self.memo[key])
 
     def text(self, name: str, errors: str = "strict") -> str | None:
         """The text of a file in the corpus, or None if there is no such file."""
@@ -52,14 +87,13 @@ class Reading:
         return ((number, line) for number, line in enumerate(lines, 1) if line)
 
     @contextmanager
-    def sample(self, name: str, number: int | None = None, unit: str = "line") -> Iterator[None]:
+    def sample(
+        self, name: str, number: int | str | None = None, unit: str = "line"
+    ) -> Iterator[None]:
         """Name the place of an error in one sample, and skip the sample if that was asked."""
         try:
             yield
         except InputError as error:
-            if isinstance(error, NoInk) and not self.corpus.single:
-                self.notes.append(f"{self.corpus.place(name)} holds no ink")
-                return
             place, where = self.corpus.place(name), "" if number is None else f", {unit} {number}"
             message = (
                 str(error)
@@ -71,9 +105,15 @@ class Reading:
             self.skipped.append(message)
 
 
-def folder_label(name: str) -> str | None:
-    """The label of a file that holds none: the name of its folder within the corpus."""
-    return PurePosixPath(name).parent.name or None
+def folder_label(name: str, depth: int = 1) -> str | None:
+    """Return the label of a file that holds none: its `depth` nearest folders in the corpus."""
+    label = "/".join(PurePosixPath(name).parts[-depth - 1 : -1])
+    if any("\udc80" <= character <= "\udcff" for character in label):
+        raise InputError(
+            "the folder's name is the label, but it is not UTF-8; rename it, or name the code page "
+            "of an archive, as in --encoding cp437"
+        )
+    return label or None
 
 
 def numbers(fields: list[str], what: str) -> list[float]:

@@ -8,10 +8,12 @@ from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Sample
 from strokegraph.data.formats import markup
 from strokegraph.data.formats.reading import Reading, folder_label, numbers
-from strokegraph.data.ink.table import measurement
-from strokegraph.data.ink.traces import Ink, check_points
+from strokegraph.data.ink.limits import check_points
+from strokegraph.data.ink.parsing.columns import missing_column
+from strokegraph.data.ink.traces import Ink
 
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
+_ROW = re.compile(r"^[ \t]*[-+.\d]", re.M)
 _CHARACTER = re.compile(r"\(\s*character\b")
 _VALUE = re.compile(r"\(\s*value\s+(\S+?)\s*\)(?=\s*[()])")
 _STROKES = re.compile(r"\(\s*strokes\b")
@@ -25,13 +27,13 @@ def is_omniglot(head: str) -> bool:
 def read_omniglot(name: str, reading: Reading) -> Iterator[Sample]:
     """``alphabet/character/item_drawer.txt``: the folders are the label."""
     strokes: list[list[list[float]]] = []
+    check_points((reading.text(name) or "").count(",") // 2)
     for number, line in reading.lines(name):
         if line in ("START", "BREAK"):
             strokes.append([])
         elif strokes:
             strokes[-1].append(numbers(line.split(","), f"x,y,time in line {number}"))
-    path = PurePosixPath(name)
-    yield Sample(Ink(strokes), "/".join(path.parts[-3:-1]), path.stem.partition("_")[2])
+    yield Sample(Ink(strokes), folder_label(name, 2), PurePosixPath(name).stem.partition("_")[2])
 
 
 def is_pendigits(head: str) -> bool:
@@ -66,7 +68,9 @@ def is_numbers(head: str) -> bool:
 
 def refuse_numbers(name: str, reading: Reading) -> Iterator[Sample]:
     """Nothing says what the columns are."""
-    width = len(_data_rows(reading.text(name, "replace") or "")[0])
+    text = reading.text(name, "replace") or ""
+    _refuse_titles(text)
+    width = len(_data_rows(text)[0])
     raise InputError(
         f"its rows have {width} numbers and no titles; put a line of titles above them, such as "
         "'x y time pen azimuth altitude pressure' for a tablet's .svc file, and give --y-up if "
@@ -78,6 +82,9 @@ def read_plain(name: str, reading: Reading) -> Iterator[Sample]:
     """One ink. A pen of 0 is a point in the air; with no pen column, an empty line lifts it."""
     strokes: list[list[list[float]]] = [[]]
     width = last = 0
+    text = reading.text(name) or ""
+    _refuse_titles(text)
+    check_points(len(_ROW.findall(text)))
     for number, fields in _after_titles(name, reading):
         width = width or len(fields)
         values = numbers([field.replace(",", ".") for field in fields], f"numbers in line {number}")
@@ -98,6 +105,7 @@ def read_gesture(name: str, reading: Reading) -> Iterator[Sample]:
     """A ``Gesture`` of the $1 family. Its name, less the number of the repetition, is the label."""
     root = markup.parse(name, reading)
     traces = [list(part.iter("Point")) for part in root.findall("Stroke") or [root]]
+    check_points(sum(map(len, traces)))
     strokes = [
         [
             numbers([p.get(key, "") for key in "XYT" if key != "T" or "T" in p.attrib], "X and Y")
@@ -106,7 +114,7 @@ def read_gesture(name: str, reading: Reading) -> Iterator[Sample]:
         for trace in traces
     ]
     pressure = [
-        [measurement("pressure", p.get("Pressure", "").replace(",", "."), float) for p in each]
+        numbers([p.get("Pressure", "").replace(",", ".") or "nan" for p in each], "pressures")
         for each in traces
     ]
     label = re.sub(r"(?<=.)(~\d+|[-_]?\d\d)$", "", root.get("Name", ""))
@@ -161,7 +169,20 @@ def _is_data(fields: list[str]) -> bool:
 
 
 def _data_rows(head: str) -> list[list[str]]:
-    return [fields for fields in map(_fields, head.split("\n")[:12]) if _is_data(fields)]
+    return [fields for fields in map(_fields, head.split("\n", 12)[:12]) if _is_data(fields)]
+
+
+def _refuse_titles(text: str) -> None:
+    """Refuse rows of numbers under a line of titles, since those titles do not name x and y."""
+    lines = [line for line in text.split("\n", 12)[:12] if line.strip()]
+    first = next((k for k, line in enumerate(lines) if _is_data(_fields(line))), 0)
+    if first and not lines[first - 1].startswith("#"):
+        above, width = lines[first - 1].strip(), len(_fields(lines[first]))
+        titles = re.split(r"\s*[,;\t|]\s*", above)
+        if len(titles) == 1 and width > 2:  # two words above two numbers are more likely a caption
+            titles = above.split()
+        if len(titles) == width and all(titles) and not any(map(_NUMBER.fullmatch, titles)):
+            raise missing_column("x", "x", titles)
 
 
 def _after_titles(name: str, reading: Reading) -> Iterator[tuple[int, list[str]]]:

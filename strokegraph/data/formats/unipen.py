@@ -16,13 +16,16 @@ import numpy as np
 from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats.corpus import leaves_tree
-from strokegraph.data.formats.reading import Reading
+from strokegraph.data.formats.reading import Allowance, Reading
 from strokegraph.data.formats.writing import channel_names, number_text, trace_columns
 from strokegraph.data.ink.channels import Trace, gathered
-from strokegraph.data.ink.traces import Ink, check_points
+from strokegraph.data.ink.limits import check_points
+from strokegraph.data.ink.traces import Ink
 
 MAX_INCLUDE_DEPTH = 16
 MAX_INCLUDES = 10_000
+MAX_REPEATED_TEXT = 2**21
+"""How many characters a file may include from files that it has included before."""
 
 _KEYWORD = re.compile(r"\n\.([A-Za-z][A-Za-z_0-9]*)")  # only in the first column
 _SIGNATURE = re.compile(
@@ -73,11 +76,19 @@ class _Document:
     missing: list[str] = field(default_factory=list)
     writer: str | None = None
     includes: int = 0
+    included: set[str] = field(default_factory=set)
+    repeated_text: int = 0
+    allowance: Allowance = field(default_factory=Allowance)
 
 
 def recognises(head: str) -> bool:
     """Whether a file that starts with `head` is in this format."""
     return _SIGNATURE.search(head) is not None
+
+
+def is_uji(head: str) -> bool:
+    """Return whether a file is from UJI Pen Characters, whose y grows downward."""
+    return re.search(r'^\.COMMENT\s+Lines "\.DT \d+" are artificial', head, re.M) is not None
 
 
 def is_include(name: str) -> bool:
@@ -151,7 +162,8 @@ def _include(
     statement: _Statement, reading: Reading, document: _Document, trail: tuple[str, ...]
 ) -> Iterator[_Statement]:
     target = statement.text.strip().strip('"').replace("\\", "/")
-    place = f"{reading.corpus.place(statement.file)}, line {statement.line}: .INCLUDE {target}"
+    shown = target[:80] if target.isprintable() else repr(target[:80])
+    place = f"{reading.corpus.place(statement.file)}, line {statement.line}: .INCLUDE {shown}"
     folders = statement.file.split("/")[:-1]
     beside = posixpath.join(*folders, target)
     if leaves_tree(beside):
@@ -166,6 +178,16 @@ def _include(
         if not leaves_tree(name) and (text := reading.text(name, "surrogateescape")) is not None:
             if name in trail:
                 raise InputError(f"{place} makes a cycle of includes")
+            if name in document.included:
+                document.repeated_text += len(text)
+            else:
+                document.included.add(name)
+                document.allowance.grant(len(text))
+            if document.repeated_text > MAX_REPEATED_TEXT:
+                raise InputError(
+                    f"{place} passes the limit of {MAX_REPEATED_TEXT // 2**20} MiB on text that is "
+                    "included more than once"
+                )
             yield from _statements(name, text, reading, document, trail)
             return
     document.missing.append(target)
@@ -174,9 +196,9 @@ def _include(
 def _parse(name: str, reading: Reading) -> _Document:
     document, channels, source = _Document(), ["X", "Y"], ""
     pen, resolutions = _Component(True, channels, []), dict[str, float]()
-    for statement in _statements(
-        name, reading.text(name, "surrogateescape") or "", reading, document
-    ):
+    content = reading.text(name, "surrogateescape") or ""
+    document.allowance.grant(len(content))
+    for statement in _statements(name, content, reading, document):
         keyword, text = statement.keyword, statement.text
         if keyword in ("PEN_DOWN", "PEN_UP"):
             pen = _Component(keyword == "PEN_DOWN", channels, [], _aspect(resolutions))
@@ -291,7 +313,10 @@ def _ink(delineation: str, components: list[_Component], document: _Document) ->
         if first > last or (first == last and stop is not None and (start or 0) > stop):
             raise InputError(f"the delineation {delineation!r} runs backwards")
         for number in range(first, last + 1):
-            if components[number].down:
+            parts = components[number].parts if components[number].down else []
+            document.allowance.spend(20 + sum(len(part.text) + 1 for part in parts))
+            if parts:
+                check_points(sum(part.text.strip().count("\n") + 1 for part in parts))
                 trace = _trace(components[number])
                 size = len(trace.points)
                 low, high = (start or 0) if number == first else 0, stop if number == last else None

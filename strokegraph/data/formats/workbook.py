@@ -1,73 +1,132 @@
 """Excel workbooks: each sheet is a table with a row for each point."""
 
 import io
-import warnings
-from collections.abc import Callable, Iterator
-from functools import partial
+import re
+import zipfile
+from collections.abc import Iterator
+from datetime import date, time, timedelta
+from typing import Any, NamedTuple
 
 from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Sample
 from strokegraph.data.formats import delimited
 from strokegraph.data.formats.corpus import check_unpacked
-from strokegraph.data.formats.reading import NoInk, Reading
-from strokegraph.data.ink import table
-from strokegraph.data.spreadsheet import from_cell
+from strokegraph.data.formats.reading import Reading
+from strokegraph.data.ink.parsing.columns import CHANNEL, find_columns, missing_column
+from strokegraph.data.ink.parsing.table import Table, cell_text
+
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+_DATE = "a date or a time"
+_CELL_BYTES = 64
+
+
+class _Sheet(NamedTuple):
+    """The text of a sheet's cells, and the kind of each cell that is neither text nor a number.
+
+    Attributes:
+        special: What such a cell holds, under its row's number (from 1) and its column's index.
+        numeric_rows: How many rows hold at least two numbers, as a row for a point does.
+    """
+
+    rows: list[list[str]]
+    special: dict[tuple[int, int], str]
+    numeric_rows: int
 
 
 def read(name: str, reading: Reading) -> Iterator[Sample]:
-    """The samples of every sheet that has the columns x and y."""
-    content, place = reading.corpus.fetch(name) or b"", reading.corpus.place(name)
-    sheets, tables = _sheets(content, place, partial(reading.note, name)), 0
-    for title, rows in sheets.items():
-        note = partial(reading.note, f"{name}, sheet {title!r}")
-        titled = (table.find_columns(row, reading.columns) for row in rows[: delimited.TITLE_ROWS])
-        at = next((k for k, found in enumerate(titled) if {"x", "y"} <= set(found)), None)
-        if at is None:
-            if any(map(any, rows)):
-                note("has no columns x and y")
+    """Yield the samples of every visible sheet that has the columns x and y."""
+    place = reading.corpus.place(name)
+    sheets = _sheets(reading.corpus.fetch(name) or b"", place)
+    for title, sheet in sheets.items():
+        if sheet is None:
+            reading.passed_over.append(f"{place}, sheet {title!r} is hidden")
             continue
-        delimited.note_above(("\t".join(row).replace(":\t", ":") for row in rows[:at]), note)
-        found, tables = table.check_columns(rows[at], reading.columns), tables + 1
-        numbered = (
-            (number, {k: from_cell(row[v]) if v < len(row) else "" for k, v in found.items()})
-            for number, row in enumerate(rows[at + 1 :], at + 2)
-            if any(row) and row != rows[at]
-        )
-        groups = table.samples_of(rows[at], found, numbered, note)
-        yield from delimited.samples(name, reading, groups, float, f"sheet {title!r}, ")
-    if not tables:
-        raise NoInk("no sheet has the columns x and y; name them with --column x=TITLE")
+        top = sheet.rows[: delimited.TITLE_ROWS]
+        with reading.sample(name, repr(title), "sheet"):
+            titled = (find_columns(row, reading.columns).keys() >= {"x", "y"} for row in top)
+            at = next((k for k, is_header in enumerate(titled) if is_header), None)
+            if at is not None:
+                table = _table(sheet, at, reading)
+                yield from delimited.samples(
+                    name, reading, table, top[:at], sheet=f"sheet {title!r}, "
+                )
+            elif sheet.numeric_rows > 1 or (len(sheets) == 1 and any(map(any, top))):
+                titles = max(top, key=lambda row: sum(map(bool, row)))
+                role = "y" if "x" in find_columns(titles, reading.columns) else "x"
+                raise missing_column(role, reading.columns.get(role, role), titles)
+            elif any(map(any, sheet.rows)):
+                reading.passed_over.append(f"{place}, sheet {title!r} has no columns x and y")
 
 
-def _sheets(content: bytes, place: str, note: Callable[[str], None]) -> dict[str, list[list[str]]]:
+def _table(sheet: _Sheet, header: int, reading: Reading) -> Table:
+    titles = [title.strip() for title in sheet.rows[header]]
+    titles += ["-"] * (max(map(len, sheet.rows)) - len(titles))  # notes beside the table
+    rows = ((number, *row) for number, row in enumerate(sheet.rows[header + 1 :], header + 2))
+    cells = delimited.cells_of(titles, rows, reading.columns)
+    roles = {at: role for role, at in find_columns(titles, reading.columns).items()}
+    indices, faults = {number: k for k, number in enumerate(cells.numbers)}, dict(cells.faults)
+    for (number, at), kind in sheet.special.items():
+        role, is_date = roles.get(at), kind == _DATE
+        is_unknown = role and role.startswith(CHANNEL) and kind.endswith("#N/A")
+        if role and number > header + 1 and not (role == "time" and is_date) and not is_unknown:
+            fault = f"has {kind} under {titles[at]!r}"
+            if number not in indices:
+                raise InputError(f"row {number} {fault}")
+            faults[indices[number]] = fault + "; format that column as text" * is_date
+    return Table(cells._replace(faults=faults), reading.columns, reading.report)
+
+
+def _sheets(content: bytes, place: str) -> dict[str, _Sheet | None]:
+    """Read every sheet of a workbook. A hidden sheet is None."""
     from openpyxl import load_workbook
 
-    sheets: dict[str, list[list[str]]] = {}
-    size = 0
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which hold no ink
-            books = (
-                load_workbook(io.BytesIO(content), True, data_only=each) for each in (True, False)
+        with zipfile.ZipFile(io.BytesIO(content)) as zipped:
+            check_unpacked(sum(entry.file_size for entry in zipped.infolist()), place)
+            values, formulas = (
+                load_workbook(io.BytesIO(content), read_only=True, data_only=each).worksheets
+                for each in (True, False)
             )
-            for sheet, typed in zip(*(book.worksheets for book in books), strict=True):
-                if sheet.sheet_state != "visible":
-                    note(f"the hidden sheet {sheet.title!r} is not read")
-                    continue
-                sheet.reset_dimensions()  # some programs state them wrongly
-                typed.reset_dimensions()
-                rows = sheets[sheet.title] = []
-                for row, cells in zip(sheet.iter_rows(), typed.iter_rows(), strict=True):
-                    check_unpacked(size := size + 64 * (len(row) + 1), place)
-                    rows.append([table.cell_text(cell.value).strip() for cell in row])
-                    pairs = zip(row, cells, strict=True)
-                    if any(
-                        a.value is None and a.data_type == "n" and b.data_type == "f"
-                        for a, b in pairs
-                    ):
-                        note("has formulas that were never calculated, which read as empty cells")
+            # A read-only sheet does not list its merged cells, so they are found in its XML.
+            return {
+                sheet.title: _sheet(sheet, typed, zipped.read(sheet._worksheet_path), place)
+                if sheet.sheet_state == "visible"
+                else None
+                for sheet, typed in zip(values, formulas, strict=True)
+            }
     except InputError:
         raise
     except Exception as error:  # openpyxl raises many kinds
         raise InputError(f"the workbook is damaged ({error})") from None
-    return sheets
+
+
+def _sheet(values: Any, formulas: Any, xml: bytes, place: str) -> _Sheet:
+    """Read one sheet from its two views in openpyxl, which give its values and its formulas."""
+    from openpyxl.utils import range_boundaries
+
+    values.reset_dimensions()  # some programs state them wrongly
+    formulas.reset_dimensions()
+    typed_rows = formulas.iter_rows() if _FORMULA.search(xml) else iter(())
+    rows, special, numeric_rows, size = [], {}, 0, 0
+    for number, row in enumerate(values.iter_rows(), 1):
+        check_unpacked(size := size + _CELL_BYTES * (len(row) + 1), place)
+        rows.append([cell_text(cell.value) for cell in row])
+        numeric_rows += sum(isinstance(cell.value, int | float) for cell in row) > 1
+        for at, (cell, typed) in enumerate(zip(row, next(typed_rows, row), strict=True)):
+            if cell.data_type == "e":
+                special[number, at] = f"the error value {cell.value}"
+            elif isinstance(cell.value, date | time | timedelta):
+                special[number, at] = _DATE
+            elif cell.value is None and cell.data_type == "n" and typed.data_type == "f":
+                special[number, at] = "a formula that was never calculated"
+    has_content = [any(row) for row in rows]
+    for reference in _MERGED.findall(xml):  # a merged cell holds for every row that it spans
+        column, top, _, bottom = range_boundaries(reference.decode())
+        text = "".join(rows[top - 1][column - 1 : column]) if top <= len(rows) else ""
+        for k in range(top, min(bottom, len(rows))):
+            check_unpacked(size := size + _CELL_BYTES * column, place)
+            if has_content[k]:
+                rows[k] += [""] * (column - len(rows[k]))
+                rows[k][column - 1] = text
+    return _Sheet(rows, special, numeric_rows)

@@ -6,8 +6,8 @@ from jaxtyping import Float, Int, Real
 from strokegraph.core.compiling import njit
 from strokegraph.core.errors import check_count, check_number
 from strokegraph.data.ink.batch import InkBatch, Inks
+from strokegraph.data.ink.limits import MAX_POINTS
 from strokegraph.data.ink.preprocess import normalized, resampled
-from strokegraph.data.ink.traces import MAX_POINTS
 
 FEATURES = ("x", "y", "cos direction", "sin direction", "cos curvature", "sin curvature", "lifted")
 """The names of the columns of `point_features`."""

@@ -1,6 +1,6 @@
 """Ink: the pen-down traces of one character or word."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
 from numbers import Real
 from typing import Any, TypeAlias
@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 
 from strokegraph.core.errors import InputError, each_sample
 from strokegraph.core.types import Frame
-from strokegraph.data.ink.channels import Channels, joined
-from strokegraph.data.ink.table import frame_groups, is_frame, traces_of
+from strokegraph.data.ink.channels import Channels, gathered, joined
+from strokegraph.data.ink.limits import check_points
+from strokegraph.data.ink.parsing.marks import Mark, visible_traces
+from strokegraph.data.ink.parsing.records import Records, as_points, holds_objects, holds_samples
+from strokegraph.data.ink.parsing.report import Report
+from strokegraph.data.ink.parsing.table import Table, frame_cells, is_frame
 from strokegraph.data.modality import is_image
 from strokegraph.data.thumbnails import traces_svg
-
-MAX_POINTS = 1_000_000
 
 
 class Ink:
@@ -27,7 +29,8 @@ class Ink:
 
     Args:
         strokes: One sequence of ``(x, y)`` or ``(x, y, milliseconds)`` points for each trace.
-            Traces with no points are passed over.
+            Traces with no points are passed over. The strokes and points may also be objects, in
+            any shape that a JSON file may have, such as the value of signature_pad's ``toData()``.
         channels: What else was measured, such as ``"pressure"``: under each name, a list for each
             trace with a number for each point, or None where it is unknown.
 
@@ -47,10 +50,16 @@ class Ink:
 
     __slots__ = ("channels", "points", "starts", "times")
 
-    def __init__(self, strokes: Iterable[ArrayLike], channels: Channels | None = None) -> None:
+    def __init__(self, strokes: "Strokes", channels: Channels | None = None) -> None:
         if isinstance(strokes, str | bytes | dict) or not isinstance(strokes, Iterable):
             raise InputError(f"ink must be a list of strokes, not {type(strokes).__name__}")
-        traces = [_trace(stroke, number) for number, stroke in enumerate(strokes, 1)]
+        strokes = list(strokes)
+        if holds_objects(strokes):
+            records = Records()
+            shown = visible_traces(records.ink(strokes, channels).marks, records.report)
+            records.report.warn()
+            strokes, channels = [trace.points for trace in shown], gathered(shown)
+        traces = [as_points(stroke, number) for number, stroke in enumerate(strokes, 1)]
         self.channels = {} if channels is None else joined(channels, list(map(len, traces)))
         traces = [trace for trace in traces if len(trace)]
         if not traces:
@@ -145,37 +154,31 @@ class Ink:
         return f"<Ink: {self.starts.sum()} strokes, {len(self.points)} points{channels}>"
 
 
-InkLike: TypeAlias = Ink | Iterable[ArrayLike] | Frame
+Strokes: TypeAlias = Iterable[ArrayLike | Mapping[str, object] | Sequence[Mapping[str, object]]]
+InkLike: TypeAlias = Ink | Strokes | Mapping[str, object] | Frame
 """What `as_ink` takes."""
 
 
-def check_points(count: int) -> None:
-    """Refuse an ink of more points than any handwriting has."""
-    if count > MAX_POINTS:
-        raise InputError(f"the ink has more than the limit of {MAX_POINTS:,} points")
+def visible_ink(marks: Sequence[Mark], report: Report) -> Ink:
+    """Return the ink that some marks show. What is left out is counted in `report`."""
+    traces = visible_traces(marks, report)
+    if not traces and any(len(mark.trace.points) for mark in marks):
+        raise InputError("no ink can be seen: every stroke is invisible, erased or not a pen's")
+    return Ink([trace.points for trace in traces], gathered(traces))
 
 
-def _trace(stroke: ArrayLike, number: int) -> Shaped[np.ndarray, "points ..."]:
-    shape_error = f"stroke {number} must be a list of [x, y] or of [x, y, time] numbers"
-    shape_error += ", with a time at every point or at none; anything else goes in `channels`"
-    try:
-        trace = np.asarray(stroke)
-    except ValueError:
-        raise InputError(shape_error) from None
-    if trace.ndim and not len(trace):
-        return trace
-    if trace.dtype.kind not in "iuf" or trace.ndim != 2 or trace.shape[1] not in (2, 3):
-        raise InputError(shape_error)
-    if not np.isfinite(trace).all():
-        point = np.isfinite(trace).all(axis=1).argmin()
-        raise InputError(
-            f"stroke {number}, point {point + 1} is not finite: {trace[point].tolist()}"
-        )
-    return trace.astype(float, copy=False)
+def frame_samples(
+    frame: Frame, columns: Mapping[str, str] | None = None
+) -> list[tuple[Ink, str, str]]:
+    """Return the ink, the label and the writer of each sample in a data frame."""
+    table = Table(frame_cells(frame), columns or {}, report := Report())
+    samples = [(visible_ink(table.marks(g), report), g.label, g.writer) for g in table.groups]
+    report.warn()
+    return samples
 
 
 def as_ink(ink: Any) -> Ink:
-    """An `Ink` from an `Ink`, a list of strokes, one stroke's points, or a data frame of them."""
+    """Return an `Ink` from its strokes, one stroke's points, a JSON record or a data frame."""
     if isinstance(ink, Ink):
         return ink
     if is_image(ink):
@@ -183,10 +186,15 @@ def as_ink(ink: Any) -> Ink:
             "this is an image, but ink is needed here; for images, use a model such as cnn"
         )
     if is_frame(ink):
-        groups = list(frame_groups(ink))
-        if len(groups) != 1:
-            raise InputError(f"the data frame holds {len(groups)} samples; use Dataset.from_frame")
-        return Ink(*traces_of(groups[0]))
+        samples = frame_samples(ink)
+        if len(samples) != 1:
+            raise InputError(f"the data frame holds {len(samples)} samples; use Dataset.from_frame")
+        return samples[0][0]
+    if isinstance(ink, Mapping):
+        records = Records()
+        ink = visible_ink(records.sample(ink).marks, records.report)
+        records.report.warn()
+        return ink
     first = ink[0] if isinstance(ink, list | tuple | np.ndarray) and len(ink) else ()
     one_stroke = (
         isinstance(first, list | tuple | np.ndarray) and len(first) and isinstance(first[0], Real)
@@ -197,9 +205,12 @@ def as_ink(ink: Any) -> Ink:
 def as_inks(inks: object) -> list[Ink]:
     """A list of `Ink`; an error names the sample at fault."""
     if is_frame(inks):
-        return [Ink(*traces_of(group)) for group in frame_groups(inks)]
+        return [ink for ink, _, _ in frame_samples(inks)]
     if isinstance(inks, Ink | str | bytes) or not isinstance(inks, Iterable):
         raise InputError(
             f"expected a sequence of inks, such as data.inks or [ink], not {type(inks).__name__}"
         )
+    inks = list(inks)
+    if inks and isinstance(inks[0], Mapping) and not holds_samples(inks):
+        raise InputError("these are the strokes or the points of one ink; pass a list, as in [ink]")
     return each_sample(as_ink, inks)

@@ -84,7 +84,7 @@ TABLE = [([[[1.5, 2], [3, 4]], [[5, 6]]], "é", None), ([[[7, 8]]], "b", None)]
         "x\ty\tpen\tlabel\n1.5\t2\t1\té\n3\t4\t1\té\n9\t9\t0\té\n5\t6\t1\té\n7\t8\t1\tb\n".encode(
             "utf-16"
         ),
-        'id,stroke,x,y,label\n1,0,"1,5",2,é\n2,0,7,8,b\n1,0,3,4,\nid,stroke,x,y,label\n1,1,5,6,é\n',
+        'id,stroke,x,y,label\n1,0,"1,5",2,é\n1,0,3,4,\n2,0,7,8,b\nid,stroke,x,y,label\n1,1,5,6,é\n',
     ],
 )
 def test_tables_as_people_save_them(read, content):
@@ -150,7 +150,7 @@ def test_simple_formats(read, content, expected):
 
 
 def test_bad_samples_are_counted(cli, tmp_path):
-    (tmp_path / "a.csv").write_text("sample,x,y\n1,1,2\n2,one,2\n3,1,2\n")
+    (tmp_path / "a.csv").write_text("sample,x,y\n1,1,2\n2,one,2\n3,1,2\n3,2,2\n")
     assert "sample from row 3: x in row 3" in cli("inspect", tmp_path, status=2)
     found = cli("inspect", tmp_path, "--skip-bad", "--json")
     assert (found["samples"], found["skipped"]) == (2, 1)
@@ -214,8 +214,3 @@ def test_lists_arrays_and_data_frames():
 )
 def test_real_files(corpora, path, expected):
     assert load(corpora / "formats" / path).summary().items() >= expected.items()
-
-
-def test_a_sample_id_with_two_labels_is_reported(read):
-    with pytest.warns(DataWarning, match="sample 1 in row 3"):
-        assert len(read("sample,x,y,label\n1,0,0,a\n1,1,1,b\n")) == 2

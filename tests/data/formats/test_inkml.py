@@ -60,7 +60,7 @@ def test_groups_views_and_levels(read):
           <traceView traceDataRef="#1"/></traceGroup>
       </traceGroup>"""
     assert read(body) == [([[[0, 0], [1, 1], [2, 2]], [[5, 5]], [[9, 9]]], "a+")]
-    with pytest.warns(DataWarning, match="traces are in no sample"):
+    with pytest.warns(DataWarning, match="traces that are in no sample: 1"):
         assert read(body, level="symbol") == [([[[1, 1], [2, 2]]], "a"), ([[[5, 5]]], "<")]
 
 
@@ -110,3 +110,81 @@ def test_upx_gives_the_label_and_the_writer(tmp_path):
         (tmp_path / kind).mkdir()
         (tmp_path / kind / f"1.{kind}").write_text(text)
     assert load(tmp_path)[0][1:] == load(tmp_path / "inkml/1.inkml")[0][1:] == ("ب", "w")
+
+
+def view(kind, text, *parts):
+    notes = f'<annotation type="type">{kind}</annotation>'
+    notes += f'<annotation type="transcription">{text}</annotation>'
+    inner = (f'<traceView traceDataRef="#{each}"/>' if len(each) == 1 else each for each in parts)
+    return f"<traceView>{notes}{''.join(inner)}</traceView>"
+
+
+@pytest.mark.parametrize(
+    ("level", "labels"), [("line", ["we go"]), ("word", ["we", "go"]), ("symbol", ["we", "go"])]
+)
+def test_groups_that_state_their_type(opened, level, labels):
+    words = view("Word", "we", "a"), view("Word", "go", "b", view("Correction", "overwriting", "b"))
+    data = opened(
+        f'<ink><annotation type="authorId">3</annotation>{channels("X", "Y", "T")}'
+        '<trace id="a">0 0 50.00, 1 1 50.02</trace><trace id="b">2 2 51</trace>'
+        f"{view('Textline', 'we go', *words)}</ink>",
+        level=level,
+    )
+    assert (data.labels, set(data.writers)) == (labels, {"3"})
+    assert data.inks[0].times.tolist() == pytest.approx(
+        [50_000, 50_020, 51_000][: 2 + (level == "line")]
+    )
+
+
+def test_a_label_in_xml(read):
+    group = "<traceGroup><annotationXML><Tg_Truth>đi</Tg_Truth></annotationXML><trace>1 2</trace>"
+    assert read(f"{group}</traceGroup>", level="symbol") == [([[[1, 2]]], "đi")]
+    with pytest.raises(InputError, match="no groups at the level 'line'"):
+        read(f"{group}</traceGroup>", level="line")
+
+
+@pytest.mark.filterwarnings("ignore:.*left out:strokegraph.DataWarning")
+@pytest.mark.parametrize(
+    ("name", "value", "left"),
+    [
+        ("rasterOp", "maskPen", 2),
+        ("rasterOp", "noOperation", 2),
+        ("transparency", "255", 2),
+        ("transparency", "150", 2),
+        ("color", "#FFFFFF", 1),
+        ("color", "#FF0000", 3),
+    ],
+)
+def test_a_brush_may_leave_no_ink(read, name, value, left):
+    body = f"""<definitions>
+        <brush xml:id="a"><brushProperty name="{name}" value="{value}"/></brush>
+        <brush xml:id="b" brushRef="#a"/><context xml:id="c" brushRef="#b"/></definitions>
+      <trace>0 0, 0 90</trace><trace>50 0, 50 90</trace>
+      <trace contextRef="#c">50 0, 50 90</trace>"""
+    assert len(read(body)[0][0]) == left
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ('<trace type="indeterminate">0 0</trace>', "when the pen is down"),
+        (
+            '<context><canvasTransform><mapping type="mathml"/></canvasTransform></context>',
+            "affine",
+        ),
+        (
+            '<traceFormat><channel name="X"><mapping type="lookup"/></channel></traceFormat>',
+            "mapping",
+        ),
+        ('<traceFormat><channel name="T" units="ticks"/></traceFormat>', "unit of time"),
+    ],
+)
+def test_what_cannot_be_applied_is_refused(read, body, message):
+    with pytest.raises(InputError, match=message):
+        read(body)
+
+
+def test_references_are_limited_in_total(read):
+    many = '<traceGroup id="g">' + "<trace>0 0</trace>" * 2000 + "</traceGroup>"
+    with pytest.raises(InputError, match="limit on their total"):
+        read(many + view("Word", "a", "g") * 500, level="word")

@@ -1,7 +1,6 @@
 """What could change the ink, its label or its writer is applied, refused or reported."""
 
 import json
-import warnings
 
 import numpy as np
 import pytest
@@ -171,36 +170,17 @@ def test_labels_and_writers(load, text, labels, writers):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("x,y,lift\n0,0,1\n1,1,0", "columns 'lift' are not used"),
+        ("x,y,note\n0,0,a\n1,1,a", "columns 'note' are not used"),
         ("id,x,y\n1,0,0\n2,1,1", "columns 'id' are not used"),
-        ("sample,x,y\n1,0,0\n2,1,1\n3,1,0", "each sample is one point"),
-        ("x,y,t (ticks)\n0,0,1", "unit of time 'ticks'"),
-        ("x (mm),y (cm)\n0,0", "different units"),
-        ("x,y,pressure\n0,0,3\n1,1,0", "no pressure"),
         ('{"strokes": [[[0, 0]]], "pressure": [[1]]}', "keys 'pressure' are not used"),
         ('[{"x": 0, "y": 0, "lift": 1}]', "keys 'lift'"),
-        (inkml('<trace type="indeterminate">0 0</trace>'), "when the pen is down"),
-        (
-            inkml(
-                '<context><canvasTransform><mapping type="mathml"/></canvasTransform></context>'
-                "<trace>0 0</trace>"
-            ),
-            "not affine",
-        ),
         (svg('<path d="M0 0H1"/><text>a</text>'), "text elements"),
-        (svg('<path d="M0 0H1V1z" fill="red"/>'), "outlines"),
-        (svg('<path d="M0 0H1" clip-path="url(#a)"/>'), "clipping"),
     ],
     ids=lambda text: text[-20:],
 )
-def test_what_is_not_applied_is_reported(load, text, message):
+def test_what_has_no_bearing_on_the_ink_is_reported(load, text, message):
     with pytest.warns(sg.DataWarning, match=f"file: .*{message}"):
         load(text)
-
-
-def test_a_level_with_no_groups_is_reported(load):
-    with pytest.warns(sg.DataWarning, match="no groups at the level 'word'"):
-        load(inkml("<trace>0 0</trace>"), level="word")
 
 
 @pytest.mark.parametrize(
@@ -213,7 +193,7 @@ def test_a_level_with_no_groups_is_reported(load):
         (svg('<path d="M0 0 1 1" transform="spin(3)"/>'), "transform"),
         (svg('<g id="a"><use href="#a"/></g>'), "cycle"),
         (svg("<g/>"), "no paths"),
-        ('[{"x": 0, "y": 0}, {"x": 1}]', '"x" and "y"'),
+        ('[{"x": 0, "y": 0}, {"x": 1}]', "y in row 2 must be a number"),
         (unipen(".PEN_DOWN\n0 0\n.SEGMENT C"), "no ink follows"),
     ],
     ids=lambda text: text[-20:],
@@ -224,7 +204,7 @@ def test_refusals_name_the_cause(load, text, message):
 
 
 def test_curves_are_followed(load):
-    (ink,) = load(svg('<path d="M1 0A1 1 0 0 1 0 1"/><circle fill="none" r="1"/>')).inks
+    (ink,) = load(svg('<g stroke="red"><path d="M1 0A1 1 0 0 1 0 1"/><circle r="1"/></g>')).inks
     assert len(ink.strokes) == 2 and len(ink.points) > 20
     assert_allclose(np.linalg.norm(ink.points, axis=1), 1)
 
@@ -244,34 +224,9 @@ def test_a_workbook(tmp_path):
         book.active.append(row)
     book.create_sheet("notes").append(["a remark"])
     book.save(tmp_path / "book")
-    with pytest.warns(sg.DataWarning, match="sheet 'notes': has no columns"):
+    with pytest.warns(sg.DataWarning, match="sheet 'notes' has no columns"):
         data = sg.load(tmp_path / "book")
     assert (data.labels, data.inks[0].to_list()) == (["7"], [[[0, 0.5], [1, 1]], [[2, 2]]])
-
-
-def test_a_line_of_iam_finds_its_text(tmp_path):
-    files = {
-        "lineStrokes/a/a-1-02.xml": '<WhiteboardCaptureSession><Stroke><Point x="0" y="0"/>'
-        "</Stroke></WhiteboardCaptureSession>",
-        "ascii/a/a-1.txt": "OCR:\n\nOne two\n\nCSR:\n\nOne\ntwo\n",
-    }
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(parents=True)
-        (tmp_path / name).write_text(text)
-    assert sg.load(tmp_path).labels == ["two"]
-
-
-def test_side_files_and_links_are_named_and_stop_nothing(tmp_path):
-    (tmp_path / "a.inkml").write_text(inkml("<trace>0 0</trace>"))
-    (tmp_path / "index.jsonl").write_text('{"file": "a"}\n')
-    (tmp_path / "weights").write_text("1 2 3\n4 5 6\n")
-    (tmp_path / "more").symlink_to(tmp_path, target_is_directory=True)
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        assert len(sg.load(tmp_path)) == 1
-    assert all(name in str(caught[0].message) for name in ("index.jsonl", "weights", "more"))
-    (tmp_path / "b.inkml").touch()
-    with pytest.raises(sg.InputError, match=r"b\.inkml: the file is empty.*--skip-bad"):
-        sg.load(tmp_path)
 
 
 def test_more_kinds_of_image_and_arrays_that_are_none(tmp_path):

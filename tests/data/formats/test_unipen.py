@@ -124,3 +124,27 @@ def test_real_files(corpora, tmp_path):
     with tarfile.open(corpora / "formats/unipen-train_r01_v07-1abc.tar.xz") as tar:
         tar.extractall(tmp_path, filter="data")
     assert counts(tmp_path / "data/1a") == (15953, 20222, 835776)
+
+
+def test_uji_has_y_down(tmp_path):
+    text = f'.COMMENT Lines ".DT 100" are artificial\n.SEGMENT C 2 ? "a"\n{PEN}'
+    assert read(tmp_path, text).inks[0].points[:, 1].tolist() == [4, 6]
+
+
+@pytest.mark.parametrize(
+    ("target", "message"),
+    [("loop", "loop"), ("a\0b", "null"), ("n" * 5000, "too long")],
+    ids=range(3),
+)
+def test_an_include_that_cannot_be_opened_is_refused(tmp_path, target, message):
+    (tmp_path / "loop").symlink_to("loop")
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, f".VERSION 1.0\n.INCLUDE {target}\n")
+
+
+def test_includes_and_segments_are_limited_in_total(tmp_path):
+    (tmp_path / "big").write_text(".COMMENT " + "x" * 100_000)
+    with pytest.raises(InputError, match="included more than once"):
+        read(tmp_path, ".INCLUDE big\n" * 100)
+    with pytest.raises(InputError, match="limit on their total"):
+        read(tmp_path, ".SEGMENT C 0\n" * 100 + ".PEN_DOWN\n" + f"0.{'1' * 90} 0\n" * 1000)

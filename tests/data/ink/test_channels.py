@@ -59,10 +59,11 @@ def test_pressure_as_other_programs_write_it(tmp_path, name, text):
 
 
 def test_columns_of_a_frame():
-    frame = pd.DataFrame({"x": [0, 1], "y": [0, 1], "Grip": [1, None], "pressure": ["2", "hard"]})
-    with pytest.warns(sg.DataWarning, match="pressure has cells that are not numbers"):
-        (ink,) = sg.Dataset.from_frame(frame, {"channel:grip": "Grip"}).inks
+    frame = pd.DataFrame({"x": [0, 1], "y": [0, 1], "Grip": [1, None], "pressure": ["2", "NA"]})
+    (ink,) = sg.Dataset.from_frame(frame, {"channel:grip": "Grip"}).inks
     assert ink.channels_by_trace() == {"grip": [[1, None]], "pressure": [[2, None]]}
+    with pytest.raises(sg.InputError, match="pressure in row 2 must be a number, not 'hard'"):
+        sg.Dataset.from_frame(frame.replace("NA", "hard"), {"channel:grip": "Grip"})
 
 
 def test_distortion_keeps_each_value_with_its_point():

@@ -13,7 +13,7 @@ from strokegraph.data import folds_by_writer
         ([[[0, 0], [1, float("nan")]]], "stroke 1, point 2 is not finite"),
         ([[[0, 0]], [[float("inf"), 0]]], "stroke 2, point 1 is not finite"),
         ([[[0, 0], [1]]], "stroke 1 must be"),
-        ([[["1", "2"]]], "stroke 1 must be"),
+        ([[["1", "2"]]], "stroke 1 has the text '1'"),
         ([[0, 0], [1, 1]], "stroke 1 must be"),
         ("ink", "list of strokes"),
         ([np.zeros((1_000_001, 2))], "limit of 1,000,000 points"),

@@ -1,6 +1,6 @@
-"""InkML's contexts: what a trace's numbers mean, where they lie, and when they began."""
+"""InkML's contexts: what a trace's numbers mean, when they began, and what brush drew them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -10,17 +10,10 @@ import numpy as np
 from strokegraph.core.errors import InputError
 from strokegraph.data.formats.inkml.trace import TraceFormat
 from strokegraph.data.formats.reading import numbers
+from strokegraph.data.ink.channels import Trace
+from strokegraph.data.ink.parsing.marks import HIGHLIGHTER, Colour, Mark, parse_colour, tool_named
+from strokegraph.data.ink.parsing.units import MILLIMETRES, MILLISECONDS
 
-_MILLISECONDS = {"s": 1000.0, "us": 0.001}
-_MILLIMETRES = {
-    "m": 1e3,
-    "cm": 10,
-    "mm": 1,
-    "in": 25.4,
-    "pt": 25.4 / 72,
-    "pc": 25.4 / 6,
-    "himetric": 0.01,
-}
 _DEEPEST = 16
 
 Affine = tuple[tuple[float, float, float], tuple[float, float, float]]
@@ -33,12 +26,35 @@ class Context(NamedTuple):
         aspect: The factor that gives y the resolution of x.
         affine: The rows that map ``(x, y, 1)`` to the canvas, if it is another.
         origin: The time that its own count from, in milliseconds.
+        resolution: How many of x's units make a millimetre, if the ink's source says.
+        brush: The brush's properties under their names, each with its value and its units.
     """
 
     channels: TraceFormat = TraceFormat()
     aspect: float = 1.0
     affine: Affine | None = None
     origin: float = 0.0
+    resolution: float | None = None
+    brush: Mapping[str, tuple[str, str]] = {}
+
+    def mark(self, trace: Trace) -> Mark:
+        """Return a trace with the tool, the width and the colour of this context's brush."""
+        if not self.brush:
+            return Mark(trace)
+        values = {name: value for name, (value, _) in self.brush.items()}
+        tool = tool_named(" ".join(values.get(key, "") for key in ("id", "tool", "type")))
+        operation = values.get("rasterOp")
+        (transparency,) = numbers([values.get("transparency", "0")], "a transparency")
+        colour = parse_colour(values.get("color", "black")) or Colour()
+        colour = colour.faded(0 if operation == "noOperation" else 1 - transparency / 255)
+        width = None
+        if "width" in values:
+            (width,), units = numbers([values["width"]], "a brush's width"), self.brush["width"][1]
+            resolution = self.resolution or self.channels.resolution
+            if units in MILLIMETRES:
+                width = width * MILLIMETRES[units] * resolution if resolution else None
+        width = width if width and 0 < width < np.inf else None  # 0 asks for a hairline
+        return Mark(trace, HIGHLIGHTER if operation == "maskPen" else tool, width, colour)
 
 
 class Contexts:
@@ -46,17 +62,12 @@ class Contexts:
 
     Args:
         find: The element that a reference names, or None.
-        note: Told of whatever would change the ink, and is not applied.
     """
 
-    def __init__(
-        self,
-        root: Element,
-        find: Callable[[str | None], Element | None],
-        note: Callable[[str], None],
-    ) -> None:
-        self._root, self._find, self._note = root, find, note
+    def __init__(self, root: Element, find: Callable[[str | None], Element | None]) -> None:
+        self._root, self._find = root, find
         self._resolved: dict[Element, Context] = {}
+        self._brushes: dict[Element, Mapping[str, tuple[str, str]]] = {}
         self.of_trace: dict[Element, Context] = {}
         self._assign(root, Context())
 
@@ -67,7 +78,10 @@ class Contexts:
                 if parent is self._root:
                     current = self._resolved[element] = self._applied(element, current, 0)
             elif element.tag != "annotationXML":
-                own = self.of_trace[element] = self._named(element.get("contextRef"), current, 0)
+                own = self._named(element.get("contextRef"), current, 0)
+                if reference := element.get("brushRef"):
+                    own = own._replace(brush=self._brush(self._find(reference), 0))
+                self.of_trace[element] = own
                 self._assign(element, own)
 
     def _named(self, reference: str | None, otherwise: Context, depth: int) -> Context:
@@ -93,7 +107,10 @@ class Contexts:
             if (part := self._part(element, kind)) is not None:
                 context = self._applied(part, context, depth + 1)
         if element.tag == "inkSource":
-            return context._replace(aspect=self._aspect(element))
+            aspect, resolution = self._resolutions(element)
+            return context._replace(aspect=aspect, resolution=resolution)
+        if element.find("brush") is not None or "brushRef" in element.attrib:
+            context = context._replace(brush=self._brush(self._part(element, "brush"), 0))
         if (transform := self._part(element, "canvasTransform")) is not None:
             context = context._replace(affine=self._affine(transform, context.channels))
         elif "Default" in element.get("canvasTransformRef", ""):
@@ -106,38 +123,66 @@ class Contexts:
         own = element.find(kind)
         return self._find(element.get(f"{kind}Ref")) if own is None else own
 
+    def _brush(self, brush: Element | None, depth: int) -> Mapping[str, tuple[str, str]]:
+        """Return the properties of a brush, with those that it inherits from another."""
+        if depth > _DEEPEST:
+            raise InputError("brushes refer to each other in a cycle")
+        if brush is not None and brush not in self._brushes:
+            own = {
+                each.get("name", ""): (each.get("value", ""), each.get("units", ""))
+                for each in brush.iter("brushProperty")
+            }
+            inherited = self._brush(self._find(brush.get("brushRef")), depth + 1)
+            self._brushes[brush] = {**inherited, **own, "id": (brush.get("id", ""), "")}
+        return {} if brush is None else self._brushes[brush]
+
     def _format(self, element: Element) -> TraceFormat | None:
         found = [*element.iter("channel"), *element.iter("channelDef")]
         names = tuple(channel.get("name", "").strip() for channel in found)
-        units = {name: each.get("units", "") for name, each in zip(names, found, strict=True)}
+        units = {n.upper(): each.get("units", "") for n, each in zip(names, found, strict=True)}
+        x, y, t = (units.get(name, "") for name in "XYT")
+        if x and y and x != y and not {x, y} <= MILLIMETRES.keys():
+            raise InputError(f"X is in {x!r} and Y is in {y!r}, which cannot be converted")
+        if t not in ("", "dev", *MILLISECONDS):
+            raise InputError(f"the unit of time {t!r} is not known")
+        scales = {
+            "Y": MILLIMETRES[y] / MILLIMETRES[x] if x and y and x != y else 1.0,
+            "T": MILLISECONDS.get(t, 1.0),
+        }
         factors = []
         for name, channel in zip(names, found, strict=True):
-            factor = _MILLISECONDS.get(units[name], 1.0)
-            if name == "Y" and {units["Y"], units.get("X")} <= _MILLIMETRES.keys():
-                factor = _MILLIMETRES[units["Y"]] / _MILLIMETRES[units["X"]]
+            factor = scales.get(name.upper(), 1.0)
             factors.append(-factor if channel.get("orientation") == "-ve" else factor)
-            if any(each.get("type") != "identity" for each in channel.iter("mapping")):
-                self._note(f"the mapping of the channel {name} is not applied")
+            mappings = (_or(self._find(m.get("mappingRef")), m) for m in channel.iter("mapping"))
+            if name.upper() in ("X", "Y", "T") and any(
+                m.get("type") != "identity" for m in mappings
+            ):
+                raise InputError(f"the channel {name} has a mapping, which is not supported")
         regular = len(found) - len(element.findall("intermittentChannels/channel"))
         switch = any(c.get("name") == "S" and c.get("type") == "boolean" for c in found)
-        return TraceFormat(names, tuple(factors), regular, switch) if found else None
+        resolution = 1 / MILLIMETRES[x] if x in MILLIMETRES else None
+        timed = t in MILLISECONDS
+        return (
+            TraceFormat(names, tuple(factors), regular, switch, timed, resolution)
+            if found
+            else None
+        )
 
-    def _aspect(self, source: Element) -> float:
-        per_unit = {}
+    def _resolutions(self, source: Element) -> tuple[float, float | None]:
+        """Return the factor that gives y the resolution of x, and x's units in a millimetre."""
+        stated, resolution = {}, None
         for each in source.iterfind(".//channelProperty[@name='resolution']"):
-            (value,) = numbers([each.get("value", "")], "a resolution")
-            per_unit[each.get("channel")] = value / _MILLIMETRES.get(each.get("units", "")[2:], 1)
-        x, y = per_unit.get("X", 0), per_unit.get("Y", 0)
-        if not (0 < x < np.inf and 0 < y < np.inf) or x == y:
-            return 1.0
-        if all(source.find(f".//channel[@name='{axis}'][@units]") is not None for axis in "XY"):
-            if abs(x / y - 1) > 0.01:
-                self._note(
-                    "X and Y state their units, and are read in those, though their resolutions "
-                    f"differ; by the resolutions, y should be {x / y:.3g} times as large"
-                )
-            return 1.0
-        return x / y
+            (value,), unit = (
+                numbers([each.get("value", "")], "a resolution"),
+                each.get("units", "")[2:],
+            )
+            stated[each.get("channel")] = value / MILLIMETRES.get(unit, 1)
+            if each.get("channel") == "X" and unit in MILLIMETRES:
+                resolution = stated["X"]
+        x, y = stated.get("X", 0), stated.get("Y", 0)
+        # Channels that state their units are in those, and the resolution is only the device's.
+        has_units = all(source.find(f".//channel[@name='{a}'][@units]") is not None for a in "XY")
+        return x / y if 0 < x < np.inf and 0 < y < np.inf and not has_units else 1.0, resolution
 
     def _affine(self, transform: Element, channels: TraceFormat) -> Affine | None:
         mapping = transform.find("mapping")
@@ -154,8 +199,9 @@ class Contexts:
         targets = [each.get("target") for each in mapping.iterfind("bind[@target]")] or ["X", "Y"]
         plain = list(sources[:2]) == targets[:2] == ["X", "Y"] and len(rows) > 1
         if not plain or any(len(row) < 3 or any(row[2:-1]) for row in rows[:2]):
-            self._note("a canvas transform that is not affine in X and Y is not applied")
-            return None
+            raise InputError(
+                "the canvas transform is not affine in X and Y, so it is not supported"
+            )
         (a, b, *_, c), (d, e, *_, f) = rows[:2]
         return (a, b, c), (d, e, f)
 
@@ -170,7 +216,7 @@ class Contexts:
                 moment = datetime.fromisoformat(text.strip())
                 return offset + 1000 * moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
             except (OverflowError, ValueError):
-                self._note("a timeString is no date, and is not applied")
+                raise InputError(f"the timeString {text[:40]!r} is not an ISO date") from None
         earlier = self._find(stamp.get("timestampRef"))
         return offset + (0 if earlier is None else self._time(earlier, depth + 1))
 

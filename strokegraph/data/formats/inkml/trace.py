@@ -7,7 +7,7 @@ import numpy as np
 
 from strokegraph.core.errors import InputError
 from strokegraph.data.ink.channels import Trace
-from strokegraph.data.ink.traces import check_points
+from strokegraph.data.ink.limits import check_points
 
 _VALUE = re.compile(
     r"""\s*(?:([!'"])\s*)?([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|#[0-9A-Fa-f]{1,16})|[TF*?])"""
@@ -18,12 +18,22 @@ _WORDS = {"T": 1.0, "F": 0.0, "?": np.nan}
 
 
 class TraceFormat(NamedTuple):
-    """Each channel's name and factor, how many every point must have, and if S is the pen's tip."""
+    """The channels of a trace.
+
+    Attributes:
+        factors: What each channel's values are multiplied by, for their unit and orientation.
+        regular: How many channels every point must have.
+        switch: Whether the channel S is the switch in the pen's tip.
+        states_time_unit: Whether the unit of the channel T is given.
+        resolution: How many of x's units make a millimetre, if its unit is a length.
+    """
 
     names: tuple[str, ...] = ("X", "Y")
     factors: tuple[float, ...] = (1.0, 1.0)
     regular: int = 2
     switch: bool = False
+    states_time_unit: bool = False
+    resolution: float | None = None
 
 
 def parse_trace(text: str, channels: TraceFormat) -> Trace:

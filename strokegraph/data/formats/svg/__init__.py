@@ -1,17 +1,14 @@
-"""SVG: a sheet of samples to look at, which keeps their points and so can be read back."""
+"""SVG: drawings by other programs, and our sheets of samples, which keep every point."""
 
 import json
 import math
 from collections.abc import Iterator
-from functools import partial
 
 from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats import markup
-from strokegraph.data.formats.reading import NoInk, Reading, folder_label, numbers
-from strokegraph.data.formats.svg.drawings import Drawing
+from strokegraph.data.formats.reading import Reading
 from strokegraph.data.formats.writing import number_text
-from strokegraph.data.ink.traces import Ink
 
 _CELL, _BOX = 120, 84
 
@@ -47,26 +44,9 @@ def write(data: Dataset) -> Iterator[str]:
 
 
 def read(name: str, reading: Reading) -> Iterator[Sample]:
-    """The samples of a sheet that `write` made; any other drawing is one sample."""
-    root = markup.parse(name, reading)
-    groups = root.findall(".//g[@class='sample']")
-    if not groups:
-        drawing = Drawing(root, partial(reading.note, name))
-        if not (traces := drawing.traces()):
-            raise NoInk("the drawing has no paths or lines")
-        yield Sample(Ink(traces), drawing.label or folder_label(name))
-    for number, group in enumerate(groups, 1):
-        with reading.sample(name, number, "sample"):
-            strokes = []
-            for path in group.findall("path"):
-                steps = path.get("d", "").removeprefix("M").removesuffix("h 0").split("L")
-                points = [numbers(step.split(), "x y") for step in steps]
-                times = numbers(path.get("data-times", "").split(), "times")
-                if times and len(times) != len(points):
-                    raise InputError(f"a path has {len(points)} points but {len(times)} times")
-                strokes.append([[*point, *times[k : k + 1]] for k, point in enumerate(points)])
-            try:
-                channels = json.loads(group.get("data-channels", "{}"))
-            except (RecursionError, ValueError):
-                raise InputError("data-channels is not JSON") from None
-            yield Sample(Ink(strokes, channels), group.get("data-label"), group.get("data-writer"))
+    """Yield the samples of a sheet that `write` made. Any other drawing is one sample."""
+    from strokegraph.data.formats.svg.samples import read_samples  # which loads the CSS libraries
+
+    if b"<?xml-stylesheet" in (reading.corpus.fetch(name) or b"")[:4096]:
+        raise InputError("the drawing needs a style sheet in another file; embed it")
+    return read_samples(markup.parse(name, reading), name, reading)

@@ -1,260 +1,220 @@
-"""Ink from a table with a row for each point: a CSV file's, or a data frame's."""
+"""Ink from a table with a row for each point: a CSV file's, a data frame's, or JSON's."""
 
 import math
 import re
-import unicodedata
-import warnings
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from itertools import groupby, pairwise
 from typing import NamedTuple, TypeGuard
 
-from strokegraph.core.errors import DataWarning, InputError, check_choice, listed, warn
+import numpy as np
+
+from strokegraph.core.errors import InputError
 from strokegraph.core.types import Frame
+from strokegraph.data.ink.channels import Trace
+from strokegraph.data.ink.limits import check_points
+from strokegraph.data.ink.parsing.columns import (
+    CHANNEL,
+    check_columns,
+    ignored,
+    plain,
+    time_factor,
+    y_factor,
+)
+from strokegraph.data.ink.parsing.grouping import Group, Layout, filled, group_rows
+from strokegraph.data.ink.parsing.marks import Mark, tool_named
+from strokegraph.data.ink.parsing.report import Report
 
-_NUMBERING = "id", "no", "nr", "num", "number", "index", "idx"
-
-
-def _numbered(*things: str) -> tuple[str, ...]:
-    return tuple(thing + suffix for thing in things for suffix in ("", *_NUMBERING))
-
-
-ALIASES = {
-    "sample": (*_numbered("sample", "ink", "instance"), "id"),
-    "stroke": _numbered("stroke", "trace"),
-    "pen": ("pen", "pendown", "penstate", "penstatus", "down", "buttonstatus", "contact"),
-    "penup": ("penup",),
-    "x": ("x",),
-    "y": ("y",),
-    "time": (
-        *(title + unit for title in ("time", "t", "timestamp") for unit in ("", "ms", "sec", "us")),
-        *("ms", "seconds", "timeseconds"),
-    ),
-    "label": ("label", "class", "character", "char", "symbol", "truth"),
-    "writer": _numbered("writer", "subject", "user", "author", "participant"),
-    "pressure": ("pressure", "force"),
-}
-_MILLISECONDS = {
-    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], 1e3),
-    **dict.fromkeys(["", "ms", "msec", "milliseconds"], 1.0),
-    **dict.fromkeys(["us", "μs", "microseconds"], 1e-3),
-    **dict.fromkeys(["ns", "nanoseconds"], 1e-6),
-}
-CHANNEL = "channel:"
-"""What the title, or the role, of a column starts with if it is a further channel of the ink."""
+_PRESSURE = f"{CHANNEL}pressure"
 _PEN = dict.fromkeys(["1", "down", "true", "yes"], True) | dict.fromkeys(
     ["0", "up", "false", "no"], False
 )
+_UNKNOWN = "", "-", "?", "na", "n/a", "#n/a", "null", "none"
+_ZERO = re.compile(r"[-+]?0*[.,]?0+([eE][-+]?\d+)?")
+_CLOCK = re.compile(r"(?:(\d+) days?,? )?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d*)?)")
 
-Row = dict[str, str]
+
+class Cells(NamedTuple):
+    """A table as it was found.
+
+    Attributes:
+        columns: The text of the cells under each title.
+        numbers: The number that a message gives each row.
+        faults: What is wrong with a row, by its index. A fault fails that row's sample only.
+        restarts: The indices of the rows above which the titles come again.
+    """
+
+    titles: Sequence[str]
+    columns: Sequence[Sequence[str]]
+    numbers: Sequence[int]
+    faults: Mapping[int, str] = {}
+    restarts: Sequence[int] = ()
 
 
 @dataclass
-class Group:
-    """The rows of one sample, each with its line number."""
+class Table:
+    """A table whose columns have roles and whose rows are grouped into samples.
 
-    label: str
-    writer: str
-    rows: list[tuple[int, Row]] = field(default_factory=list)
-    clock: float = 1.0
-    """The milliseconds in one unit of its times."""
-
-
-class Traces(NamedTuple):
-    """A sample's pen-down points and their channels: the arguments of `Ink`."""
-
-    strokes: list[list[list[float]]]
-    channels: dict[str, list[list[float | None]]]
-
-
-def find_columns(header: Sequence[Hashable], named: Mapping[str, str]) -> dict[str, int]:
-    """The column of each role, whatever its case, spaces or unit in brackets."""
-    own = [plain(title) for title in header]
-    found = {}
-    for role in (role for role in named if not role.startswith(CHANNEL)):
-        check_choice(f"the role of a column, if not {CHANNEL}NAME,", role, ALIASES)
-    taken = {plain(title) for title in named.values()}
-    for role, aliases in (dict.fromkeys(named, ()) | ALIASES).items():
-        titles = [plain(named[role])] if role in named else [a for a in aliases if a not in taken]
-        if title := next((title for title in titles if title in own), None):
-            if own.count(title) > 1:
-                raise InputError(f"there are two columns called {title!r}")
-            found[role] = own.index(title)
-    for at, title in enumerate(map(str, header)):
-        is_channel = title.lower().startswith(CHANNEL) and at not in found.values()
-        if is_channel and found.setdefault(CHANNEL + title[len(CHANNEL) :].strip(), at) != at:
-            raise InputError(f"there are two columns called {title!r}")
-    if "pressure" in found:
-        if f"{CHANNEL}pressure" in found:
-            raise InputError(f"the columns pressure and {CHANNEL}pressure are the same channel")
-        found[f"{CHANNEL}pressure"] = found.pop("pressure")
-    return found
-
-
-def check_columns(header: Sequence[Hashable], named: Mapping[str, str]) -> dict[str, int]:
-    """`find_columns`, which must find x, y and every column that was named."""
-    found = find_columns(header, named)
-    titles = ", ".join(map(str, header))[:200]
-    for role in ("x", "y", *named):
-        if role not in found and f"{CHANNEL}{role}" not in found:
-            raise InputError(
-                f"there is no column {named.get(role, role)!r} among {titles}; "
-                f"name it with --column {role}=TITLE, or with columns= in Python"
-            )
-    return found
-
-
-def samples_of(
-    header: Sequence[Hashable],
-    found: Mapping[str, int],
-    rows: Iterable[tuple[int, Row]],
-    note: Callable[[str], None] = warn,
-) -> list[Group]:
-    """The samples in a table whose columns were `found`. What is left unused goes to `note`."""
-    listed_rows, titles = list(rows), list(map(str, header))
-    ids = [row.get("sample") for _, row in listed_rows]
-    if "sample" in found and plain(header[found["sample"]]) == "id" and 1 < len(ids) == len({*ids}):
-        found = {role: at for role, at in found.items() if role != "sample"}  # it numbers the rows
-        listed_rows = [(number, {k: row[k] for k in found}) for number, row in listed_rows]
-    named = (at for at, title in enumerate(titles) if plain(title) not in ("", "unnamed0"))
-    if unused := [titles[at] for at in named if at not in found.values()]:
-        note(f"the columns {listed(unused, 8)} are not used; --column ROLE=TITLE gives one a role")
-    if _unit(titles[found["x"]]) != _unit(titles[found["y"]]):
-        note("x and y are titled with different units, and are read as they stand")
-    pressures = {row.get(f"{CHANNEL}pressure", "") for _, row in listed_rows}
-    if (
-        {"pen", "penup", "stroke"}.isdisjoint(found)
-        and {"0", "0.0"} & pressures
-        and len(pressures) > 1
-    ):
-        note("points with no pressure are read as ink, as there is no column for the pen")
-    unit = _unit(titles[found["time"]]) if "time" in found else ""
-    if unit not in _MILLISECONDS:
-        note(f"the unit of time {unit!r} is not known, so times are read as milliseconds")
-    groups = [replace(each, clock=_MILLISECONDS.get(unit, 1.0)) for each in _grouped(listed_rows)]
-    if 2 < len(groups) == len(listed_rows):
-        note("each sample is one point, as the sample, label or writer changes in every row")
-    return groups
-
-
-def _grouped(rows: Iterable[tuple[int, Row]]) -> Iterator[Group]:
-    """Samples by sample id, label and writer; a blank among those continues the row before.
-
-    With no sample column, a new one also starts where the stroke's number goes back.
+    Attributes:
+        named: The titles that the user has chosen for some roles.
+        report: Receives the titles of the columns that have no role.
+        roles: The cells of each role's column.
+        groups: The samples.
     """
-    groups: dict[tuple[str | int, ...], Group] = {}
-    sample, label, writer, stroke, run = "", "", "", "", 0
-    reused, implied = [], ""
-    for number, row in rows:
-        if row.get("sample") not in (None, "", sample):
-            sample = row["sample"]
-            met = groups.get((sample,), Group("", implied))  # it may leave its label blank now
-            label, writer = met.label, met.writer
-        texts = row.get("label") or label, row.get("writer") or writer
-        if "sample" not in row and (
-            texts != (label, writer) or _goes_back(stroke, row.get("stroke", ""))
-        ):
-            run += 1
-        (label, writer), stroke = texts, row.get("stroke") or stroke
-        implied = "" if row.get("writer") else writer  # a table that names it once, for many rows
-        key = sample, run, label, writer
-        if key not in groups:
-            if sample and (sample,) in groups:
-                reused.append(f"sample {sample} in row {number}")
-            groups[key] = Group(label, writer)
-        groups[(sample,)] = groups[key]
-        groups[key].rows.append((number, row))
-    if reused:
-        message = (
-            f"{len(reused)} sample ids come again with another label or writer, first {reused[0]}"
+
+    cells: Cells
+    named: Mapping[str, str]
+    report: Report
+    roles: dict[str, Sequence[str]] = field(init=False)
+    groups: list[Group] = field(init=False)
+
+    def __post_init__(self) -> None:
+        titles, columns, numbers, _, restarts = self.cells
+        found = check_columns(titles, self.named)
+        if not numbers:
+            raise InputError("the table has titles, but no rows of points under them")
+        is_id = "sample" in found and plain(titles[found["sample"]]) == "id"
+        if is_id and 1 < len(numbers) == len(set(columns[found["sample"]])):
+            del found["sample"]  # it numbers the rows
+        self.roles = {role: columns[at] for role, at in found.items()}
+        self._factors = {"y": y_factor(titles[found["x"]], titles[found["y"]])}
+        if "time" in found:
+            self._factors["time"] = time_factor(titles[found["time"]])
+        self.groups = group_rows(self.roles, numbers)
+        self._hovering = self._unpressed_rows()
+        lifts = [self.roles[role] for role in ("pen", "penup") if role in found]
+        lifts += [self._hovering] * bool(self._hovering)  # type: ignore[list-item]
+        idle = {"", "unnamed0", *ignored(self.named)}
+        unused = {
+            titles[at]: column
+            for at, column in enumerate(columns)
+            if at not in found.values() and plain(titles[at]) not in idle
+        }
+        if unused or restarts:
+            layout = Layout.of(self.groups, self.roles, lifts)
+            layout.check_restarts(restarts, numbers)
+            for title, column in unused.items():
+                layout.check_unused(title, column, numbers)
+        self.report.unused.update(dict.fromkeys(unused, "columns"))
+
+    def marks(self, group: Group, number: Callable[[str], float] = float) -> list[Mark]:
+        """Return the strokes of one sample. `number` reads the text of a cell as a float."""
+        check_points(len(group.rows))
+        for row in filter(self.cells.faults.__contains__, group.rows):
+            raise InputError(f"row {self.cells.numbers[row]} {self.cells.faults[row]}")
+        down = self._down(group.rows)
+        strokes, tools = (
+            filled([self.roles[role][row] for row in group.rows])
+            if role in self.roles
+            else [""] * len(down)
+            for role in ("stroke", "tool")
         )
-        warnings.warn(f"{message}; each was read as a new sample", DataWarning, stacklevel=1)
-    return (group for key, group in groups.items() if len(key) > 1)
+        keys = zip(down, strokes, tools, group.rows, strict=True)
+        return [
+            Mark(self._trace([key[3] for key in run], number), tool_named(tool))
+            for (is_down, _, tool), run in groupby(keys, lambda key: key[:3])
+            if is_down
+        ]
 
+    def _unpressed_rows(self) -> list[bool]:
+        """Mark the rows of zero pressure, if nothing else in the table says when the pen is up."""
+        if _PRESSURE not in self.roles or self.roles.keys() & {"pen", "penup", "stroke"}:
+            return []
+        zeros = set(filter(_ZERO.fullmatch, set(self.roles[_PRESSURE])))
+        return [cell in zeros for cell in self.roles[_PRESSURE]] if zeros else []
 
-def traces_of(group: Group, number: Callable[[str], float] = float) -> Traces:
-    """A sample's traces. `number` reads a cell as a float."""
-    roles = [role for role in group.rows[0][1] if role.startswith(CHANNEL)]
-    strokes, channels = found = Traces([], {role.removeprefix(CHANNEL): [] for role in roles})
-    current, lifted = None, True
-    for line, row in group.rows:
-        role = "pen"
+    def _down(self, rows: list[int]) -> list[bool]:
+        down = [not self._hovering[row] for row in rows] if self._hovering else []
+        if not any(down):  # a device that measures no pressure reports zero throughout
+            down = [True] * len(rows)
+        for role in self.roles.keys() & {"pen", "penup"}:
+            states = self._values(role, rows, _pen_state, "0 or 1")
+            down = [a and b == (role == "pen") for a, b in zip(down, states, strict=True)]
+        return down
+
+    def _trace(self, rows: list[int], number: Callable[[str], float]) -> Trace:
+        columns = [self._values(role, rows, number, "a number") for role in "xy"]
+        if "time" in self.roles and any(self.roles["time"][row] for row in rows):
+            unit = self._factors["time"]
+            columns.append(
+                self._values(
+                    "time",
+                    rows,
+                    lambda cell: _clock(cell) if ":" in cell else unit * number(cell),
+                    "a number or a time",
+                )
+            )
+        points = np.array(columns).T
+        points[:, 1] *= self._factors["y"]
+        channels = {
+            role.removeprefix(CHANNEL): np.array(
+                self._values(role, rows, lambda cell: _measurement(cell, number), "a number")
+            )
+            for role in self.roles
+            if role.startswith(CHANNEL)
+        }
+        return Trace(points, channels)
+
+    def _values(
+        self, role: str, rows: list[int], read: Callable[[str], float], wanted: str
+    ) -> list[float]:
+        column, values = self.roles[role], []
         try:
-            down = _PEN[_pen_word(row["pen"])] if "pen" in row else True
-            role = "penup"
-            down = down and not ("penup" in row and _PEN[_pen_word(row["penup"])])
-            point = []
-            for role in ("x", "y", "time") if down else ():
-                if role != "time" or row.get("time", "") != "":
-                    point.append(number(row[role]) * (group.clock if role == "time" else 1))
-        except InputError as error:
-            raise InputError(f"{role} in row {line}: {error}") from None
-        except (KeyError, ValueError):
-            wanted = "0 or 1" if "pen" in role else "a number"
-            raise InputError(f"{role} in row {line} must be {wanted}, not {row[role]!r}") from None
-        stroke = row.get("stroke") or current
-        if down and (lifted or stroke != current):
-            strokes.append([])
-            for traces in channels.values():
-                traces.append([])
-        if down:
-            strokes[-1].append(point)
-            for traces, role in zip(channels.values(), roles, strict=True):
-                traces[-1].append(measurement(role, row[role], number))
-        current, lifted = stroke, not down
-    return found
+            for row in rows:
+                values.append(read(column[row]))
+        except (KeyError, OverflowError, ValueError) as error:
+            place = f"{role.removeprefix(CHANNEL)} in row {self.cells.numbers[row]}"
+            if isinstance(error, InputError):
+                raise InputError(f"{place}: {error}") from None
+            raise InputError(f"{place} must be {wanted}, not {column[row][:40]!r}") from None
+        return values
 
 
 def is_frame(value: object) -> TypeGuard[Frame]:
-    """Whether a value is a data frame."""
+    """Return whether a value is a data frame."""
     return hasattr(value, "columns")
 
 
-def frame_groups(frame: Frame, columns: Mapping[str, str] | None = None) -> Iterator[Group]:
-    """The samples in a pandas or Polars data frame."""
-    header = list(frame.columns)
-    found = check_columns(header, columns or {})
-    cells = [[cell_text(value) for value in frame[header[at]].to_list()] for at in found.values()]
-    rows = (dict(zip(found, values, strict=True)) for values in zip(*cells, strict=True))
-    return iter(samples_of(header, found, enumerate(rows, 1)))
+def frame_cells(frame: Frame) -> Cells:
+    """Return the cells of a pandas or Polars data frame."""
+    titles = list(frame.columns)
+    for title, _ in (pair for pair in pairwise(sorted(map(str, titles))) if pair[0] == pair[1]):
+        raise InputError(f"there are two columns called {title!r}")
+    return typed_cells({str(title): frame[title].to_list() for title in titles})
 
 
-def measurement(role: str, cell: str, number: Callable[[str], float]) -> float | None:
-    """A channel's value. The ink is whole without it, so an unreadable one is only reported."""
-    try:
-        value = float(cell == "True") if cell in ("True", "False") else number(cell or "nan")
-        if math.isinf(value):
-            raise ValueError(cell)
-        return None if math.isnan(value) else value
-    except (InputError, ValueError):
-        warn(f"{role.removeprefix(CHANNEL)} has cells that are not numbers; they count as unknown")
-        return None
+def typed_cells(columns: Mapping[str, Iterable[object]]) -> Cells:
+    """Return the cells of equally long columns of Python values, given under their titles."""
+    texts = [list(map(cell_text, column)) for column in columns.values()]
+    return Cells(list(columns), texts, range(1, 1 + max(map(len, texts), default=0)))
 
 
 def cell_text(value: object) -> str:
-    """A typed cell as a file of text would have it."""
-    if value is None or type(value).__name__ in ("NAType", "NaTType") or value != value:
-        return ""
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+    """Return a typed cell as a file of text would have it."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
+    return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
 
 
-def plain(title: Hashable) -> str:
-    """A title without its case, its punctuation or a unit in brackets."""
-    return re.sub(r"[(\[].*[)\]]\s*$|[\W_]|(?<=[_ ])s$", "", _folded(title))
+def _pen_state(cell: str) -> bool:
+    return _PEN[cell] if cell in _PEN else _PEN[re.sub(r"[.,]0+$", "", cell.lower())]
 
 
-def _folded(title: Hashable) -> str:
-    return unicodedata.normalize("NFKC", str(title)[:200]).lower()
+def _measurement(cell: str, number: Callable[[str], float]) -> float:
+    """Read a channel's value, which is NaN where it is unknown."""
+    word = cell.lower()
+    if word in ("true", "false"):
+        return float(word == "true")
+    if math.isinf(value := math.nan if word in _UNKNOWN else number(cell)):
+        raise ValueError(cell)
+    return value
 
 
-def _unit(title: str) -> str:
-    """What a title has in brackets, or a unit of time that it ends in."""
-    found = re.search(r"[(\[](.*)[)\]]\s*$|((?<=[_ ])s|sec|seconds|us)$", _folded(title))
-    return (found[1] or found[2] or "").strip() if found else ""
-
-
-def _pen_word(cell: str) -> str:
-    return re.sub(r"[.,]0+$", "", cell.lower())
-
-
-def _goes_back(before: str, now: str) -> bool:
-    return before.isdecimal() and now.isdecimal() and (len(now), now) < (len(before), before)
+def _clock(cell: str) -> float:
+    """Read a time of day, a duration or an ISO date and time as milliseconds."""
+    if found := _CLOCK.fullmatch(cell):
+        days, hours, minutes = (int(part or 0) for part in found.groups()[:3])
+        return 6e4 * (60 * (24 * days + hours) + minutes) + 1e3 * float(found[4].replace(",", "."))
+    moment = datetime.fromisoformat(cell)
+    return round(1e3 * moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), 3)

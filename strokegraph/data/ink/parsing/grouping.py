@@ -1,0 +1,197 @@
+"""Which rows of a table make one sample, and the refusal of tables that leave this in doubt."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import compress, pairwise
+from operator import ne
+from typing import NamedTuple
+
+from strokegraph.core.errors import InputError
+from strokegraph.core.labels import as_text
+from strokegraph.data.ink.parsing.columns import IGNORE, plain
+
+_MEASURED = re.compile(
+    r".*(tilt|azimuth|altitude|angle|twist|rotation|orientation|speed|velocity|acceleration|"
+    r"radius|width|height|size|distance|pressure|colou?r).*|z|[vad][xyzt]"
+)
+"""Titles of what a pen measures at each point, which cannot number samples or strokes."""
+_FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*([eE][-+]?\d+)?")
+
+
+@dataclass
+class Group:
+    """One sample of a table, with the indices of its rows."""
+
+    label: str
+    writer: str
+    rows: list[int] = field(default_factory=list)
+
+
+def group_rows(roles: Mapping[str, Sequence[str]], numbers: Sequence[int]) -> list[Group]:
+    """Group the rows into samples. `roles` has the cells of each role's column."""
+    runs = _runs(roles, len(numbers))
+    groups = _by_id(runs, numbers) if "sample" in roles else _by_change(runs)
+    if 2 < len(groups) == len(numbers) and "stroke" not in roles:
+        raise InputError(
+            "each sample would be one point, because the sample, the label or the writer changes "
+            f"in every row; if that column means something else, give --column {IGNORE}=TITLE"
+        )
+    return groups
+
+
+def filled(cells: Sequence[str]) -> list[str]:
+    """Return the cells with each blank replaced by the cell above it."""
+    above = ""
+    return [above := cell or above for cell in cells]
+
+
+class Layout(NamedTuple):
+    """Where the samples and the traces of a table start, and which of that its columns state."""
+
+    samples: set[int]
+    traces: set[int]
+    names_samples: bool
+    names_traces: bool
+    names_lifts: bool
+
+    @classmethod
+    def of(
+        cls,
+        groups: Sequence[Group],
+        roles: Mapping[str, Sequence[str]],
+        lifts: Sequence[Sequence[object]],
+    ) -> "Layout":
+        """Describe a table. `lifts` has the columns that say when the pen is up."""
+        samples = {group.rows[0] for group in groups}
+        samples.update(b for group in groups for a, b in pairwise(group.rows) if b != a + 1)
+        columns = [*lifts, *([filled(roles["stroke"])] if "stroke" in roles else [])]
+        traces = samples.union(*map(_changes, columns))
+        return cls(samples, traces, "sample" in roles, bool(columns), bool(lifts))
+
+    def check_restarts(self, restarts: Sequence[int], numbers: Sequence[int]) -> None:
+        """Refuse titles that come again within a trace, or within a sample that has no id."""
+        allowed = self.traces if self.names_samples else self.samples
+        for row in restarts:
+            if row < len(numbers) and row not in allowed:
+                raise InputError(
+                    f"the titles come again above row {numbers[row]}, which would continue the "
+                    "sample before them; if two tables were joined, keep them in separate files "
+                    "or give every sample its own id, and otherwise remove that line"
+                )
+
+    def check_unused(self, title: str, cells: Sequence[str], numbers: Sequence[int]) -> None:
+        """Refuse a column with no role whose values could mark samples, strokes or a lifted pen."""
+        cells = filled(cells)
+        changes, values = set(_changes(cells)) - self.samples, set(cells)
+        is_measured = _MEASURED.fullmatch(plain(title)) or any(map(_FRACTION.fullmatch, values))
+        numbers_rows = len(values) == len(cells) and not _number(cells[-1]) < _number(cells[0])
+        if not changes or is_measured or numbers_rows:
+            return
+        may_be_pen = len(values) == 2 and not self.names_lifts and changes - self.traces
+        if not may_be_pen:
+            if self.names_samples and self.names_traces:
+                return
+            # Ids come in runs. A column that counts the points of each stroke also marks strokes.
+            counts = (
+                sum(_number(b) == _number(a) + 1 for a, b in pairwise(cells)) > len(changes) / 2
+            )
+            if 3 * len(changes) > 2 * len(cells) and (self.names_traces or not counts):
+                return
+        raise InputError(
+            f"the column {title!r} changes in row {numbers[min(changes)]}, so it may mark samples, "
+            f"strokes or a lifted pen; say which with --column 'ROLE={title}', where ROLE is "
+            f"sample, stroke, pen or {IGNORE}, or with columns= in Python"
+        )
+
+
+class _Run(NamedTuple):
+    """Consecutive rows with the same ids, label and writer."""
+
+    rows: range
+    sample: str
+    stroke: str
+    label: str
+    writer: str
+
+
+def _changes(cells: Sequence[object]) -> Iterator[int]:
+    """Yield the index of each cell that differs from the one above it."""
+    return compress(range(1, len(cells)), map(ne, cells, cells[1:]))
+
+
+def _runs(roles: Mapping[str, Sequence[str]], count: int) -> Iterator[_Run]:
+    columns = [roles.get(role) for role in _Run._fields[1:]]
+    starts = {0, count}.union(*(_changes(column) for column in columns if column))
+    for start, stop in pairwise(sorted(starts)):
+        texts = (as_text(column[start]) if column else "" for column in columns)
+        yield _Run(range(start, stop), *texts)
+
+
+def _by_change(runs: Iterator[_Run]) -> list[Group]:
+    """Start a sample wherever the label or the writer changes, or the stroke number goes back."""
+    groups: list[Group] = []
+    label = writer = stroke = ""
+    for run in runs:
+        texts = run.label or label, run.writer or writer
+        if not groups or texts != (label, writer) or _number(run.stroke) < _number(stroke):
+            groups.append(Group(*texts))
+        (label, writer), stroke = texts, run.stroke or stroke
+        groups[-1].rows.extend(run.rows)
+    return groups
+
+
+def _by_id(runs: Iterator[_Run], numbers: Sequence[int]) -> list[Group]:
+    """Group the rows by sample id. Each writer may number their samples afresh.
+
+    A sample may be interrupted by others, as it is in a table that is sorted by stroke, but it must
+    then go on with a new stroke.
+    """
+    groups: dict[tuple[str, str], Group] = {}
+    strokes: dict[tuple[str, str], set[str]] = {}
+    writers: dict[str, str] = {}
+    last = _Run(range(0), "", "", "", "")
+    implied = ""  # a writer who is named once, above many blank cells
+    for run in runs:
+        sample = run.sample or last.sample
+        goes_on = bool(last.rows) and sample == last.sample
+        stroke = run.stroke or (last.stroke if goes_on else "")
+        writer = run.writer or writers.get(sample, implied)
+        place = f"sample {sample} in row {numbers[run.rows[0]]}"
+        if goes_on and writer != last.writer and not _number(stroke) < _number(last.stroke):
+            if last.writer:
+                raise _conflict(place, "writer", last.writer, writer)
+            groups[sample, writer] = groups.pop((sample, ""))
+            strokes[sample, writer], groups[sample, writer].writer = strokes[sample, ""], writer
+        group = groups.setdefault((sample, writer), Group(run.label, writer))
+        if group.label and run.label not in ("", group.label):
+            raise _conflict(place, "label", group.label, run.label)
+        met = strokes.setdefault((sample, writer), set())
+        if stroke in met and not (goes_on and stroke == last.stroke):
+            raise InputError(
+                f"{place} repeats {f'stroke {stroke} of ' * bool(stroke)}the sample with that id "
+                f"in row {numbers[group.rows[0]]}; if two tables were joined, keep them in "
+                "separate files or give every sample its own id, and otherwise sort the rows"
+            )
+        met.add(stroke)
+        group.label = group.label or run.label
+        group.rows.extend(run.rows)
+        writers[sample], implied = writer, "" if run.writer else writer
+        last = _Run(run.rows, sample, stroke, group.label, writer)
+    return list(groups.values())
+
+
+def _conflict(place: str, role: str, before: str, now: str) -> InputError:
+    return InputError(
+        f"{place} has the {role} {now!r}, but it had {before!r} before; correct the {role}, or if "
+        f"these are different samples, give each its own id, or give --column {IGNORE}=TITLE to "
+        "do without the ids"
+    )
+
+
+def _number(cell: str) -> float:
+    """Return a cell as a number, or NaN, which no comparison accepts."""
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return float("nan")

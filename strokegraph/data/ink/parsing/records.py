@@ -1,0 +1,301 @@
+"""The shapes that ink takes as JSON values, whether it is read from a file or passed in memory.
+
+A *record* is an object that holds one sample. Its ink is a list of strokes, or one flat list of
+points. A stroke is a list of points, or an object with the key ``points``, or an object of lists
+``x`` and ``y``. A point is a list of numbers, or an object whose keys are the titles of a table.
+"""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from strokegraph.core.errors import InputError, listed
+from strokegraph.data.ink.channels import Trace, joined
+from strokegraph.data.ink.limits import check_points
+from strokegraph.data.ink.parsing.columns import ALIASES, find_columns, ignored, plain
+from strokegraph.data.ink.parsing.marks import ERASER, PEN, Colour, Mark, parse_colour, tool_named
+from strokegraph.data.ink.parsing.report import Report
+from strokegraph.data.ink.parsing.table import Table, typed_cells
+
+_INK = "strokes", "drawing", "points"
+_RECORD = {
+    "strokes": ("strokes", "traces", "ink"),
+    "drawing": ("drawing",),
+    "points": ("points",),
+    "channels": ("channels",),
+    "label": (*ALIASES["label"], "word"),
+    "writer": ALIASES["writer"],
+}
+_TOOL = re.compile(r"(pointer|tool|brush|pen)?type|tool|brush|mode|(global)?compositeoperation")
+_ERASING = re.compile(r"(is)?eras(er|e|ing)")
+_COLOUR = re.compile(r"(pen|stroke|brush|line)?colou?r|strokestyle")
+_WIDTH = re.compile(r"(pen|stroke|brush|line)?(width|size)|(min|max)width|thickness")
+_STAMP = re.compile(r".*(id|time|date|edat)")
+_IDLE = re.compile(
+    r"(pen)?colou?r|width|height|dotsize|velocityfilterweight|(key|sample|pointer)?id|countrycode"
+    r"|recognized|timestamp"
+)
+"""Keys that are known to say nothing of the ink's path, its label or its writer."""
+
+
+class Record(NamedTuple):
+    """One sample as a JSON value states it."""
+
+    marks: list[Mark]
+    label: str | None = None
+    writer: str | None = None
+
+
+def holds_objects(strokes: Sequence[object]) -> bool:
+    """Return whether any of the strokes is an object, or has objects for its points."""
+    firsts = (each[0] if isinstance(each, list | tuple) and each else each for each in strokes)
+    return any(isinstance(first, Mapping) for first in firsts)
+
+
+def is_point(value: object) -> bool:
+    """Return whether a value is an object that holds one point."""
+    return (
+        isinstance(value, Mapping)
+        and not any(isinstance(each, list) for each in value.values())
+        and find_columns(list(value), {}).keys() >= {"x", "y"}
+    )
+
+
+def holds_samples(items: Sequence[object], named: Mapping[str, str] = {}) -> bool:
+    """Return whether a list is of samples, and not of the strokes or the points of one ink."""
+    first = next((item for item in items if item), None)
+    if isinstance(first, Mapping):
+        roles, points = _keys(first, _RECORD), first.get(_keys(first, _RECORD).get("points", ""))
+        if not isinstance(points, list):
+            return bool(roles.keys() & _INK) or ("label" in roles and not is_point(first))
+        titles = list(points[0]) if points and isinstance(points[0], Mapping) else []
+        has_strokes = "stroke" in find_columns(titles, {}) or "ID" in titles
+        labels = "name", plain(named.get("label", "name"))
+        return has_strokes or "label" in roles or any(plain(key) in labels for key in first)
+    inner = next((item for item in first if item), None) if isinstance(first, list) else None
+    if isinstance(inner, Mapping):
+        return any(isinstance(each, list) for each in inner.values())
+    return isinstance(inner, list) and isinstance(inner[0], list | Mapping)
+
+
+def as_points(stroke: object, number: int) -> Float[np.ndarray, "points values"]:
+    """Check a stroke that is a sequence of numeric points. `number` names it in an error."""
+    shape_error = f"stroke {number} must be a list of [x, y] or of [x, y, time] numbers"
+    shape_error += ", with a time at every point or at none; anything else goes in `channels`"
+    try:
+        trace = np.asarray(stroke)
+    except ValueError:
+        raise InputError(shape_error) from None
+    if trace.ndim and not len(trace):
+        return np.empty((0, 2))
+    if trace.dtype.kind == "U" and trace.ndim == 2:
+        text = next(each for each in np.asarray(stroke, object).flat if isinstance(each, str))
+        raise InputError(
+            f"stroke {number} has the text {str(text)[:20]!r} where a number belongs; "
+            "write numbers without quotes"
+        )
+    if trace.dtype.kind not in "iuf" or trace.ndim != 2 or trace.shape[1] not in (2, 3):
+        raise InputError(shape_error)
+    if not np.isfinite(trace).all():
+        point = np.isfinite(trace).all(axis=1).argmin()
+        raise InputError(
+            f"stroke {number}, point {point + 1} is not finite: {trace[point].tolist()}"
+        )
+    return trace.astype(float, copy=False)
+
+
+@dataclass
+class Records:
+    """A reader of JSON values.
+
+    Attributes:
+        named: The keys that the user has chosen for some roles.
+        report: Receives the keys that have no role.
+    """
+
+    named: Mapping[str, str] = field(default_factory=dict)
+    report: Report = field(default_factory=Report)
+
+    def sample(self, value: object) -> Record:
+        """Read a record, or the bare strokes of one ink."""
+        if isinstance(value, list):
+            self._check_one_sample(value)
+        record = {"strokes": value} if isinstance(value, list) else value
+        if not isinstance(record, Mapping):
+            raise InputError('expected an object with "strokes"')
+        chosen = {k: (plain(v),) for k, v in self.named.items() if k in ("label", "writer")}
+        keys = _keys(record, _RECORD | chosen)
+        if "points" in keys:  # the templates of the $P recogniser
+            keys = _keys(record, {"label": ("name",)}) | keys
+        given = [role for role in _INK if role in keys and record[keys[role]] is not None]
+        if not given and find_columns(list(record), {}).keys() >= {"x", "y"}:
+            return self._one(self._columns(record))
+        if len(given) != 1:
+            raise InputError(
+                f'expected the ink under one key, such as "strokes", but the keys are '
+                f"{listed(record, 8) or 'none'}"
+            )
+        self._note_unused([key for key in record if key not in keys.values()])
+        ink = record[keys[given[0]]]
+        if given == ["drawing"]:
+            try:  # Quick Draw keeps each stroke as [xs, ys] or [xs, ys, times]
+                ink = [list(zip(*stroke, strict=True)) for stroke in ink]
+            except (TypeError, ValueError):
+                raise InputError('each stroke of "drawing" must be lists of equal length') from None
+        found = self.ink(ink, record.get(keys.get("channels")))
+        label, writer = (_text(role, record.get(keys.get(role))) for role in ("label", "writer"))
+        return Record(found.marks, label or found.label, writer or found.writer)
+
+    def ink(self, strokes: object, channels: Any = None) -> Record:
+        """Read a list of strokes or of points. `channels` has a list for each stroke."""
+        if not isinstance(strokes, list | tuple):
+            raise InputError(f"ink must be a list of strokes, not {type(strokes).__name__}")
+        first = strokes[0] if strokes else None
+        if isinstance(first, Mapping) and not any(isinstance(v, list) for v in first.values()):
+            found = self._one(self.columns_of(strokes))
+        else:
+            if isinstance(first, list | tuple) and first and isinstance(first[0], Real):
+                strokes = [strokes]
+            check_points(sum(len(each) for each in strokes if isinstance(each, list)))
+            marks = [m for k, each in enumerate(strokes, 1) for m in self._stroke(each, k)]
+            found = Record(marks)
+        if channels is not None:
+            sizes = [len(mark.trace.points) for mark in found.marks]
+            for name, values in joined(channels, sizes).items():
+                for mark, part in zip(
+                    found.marks, np.split(values, np.cumsum(sizes)), strict=False
+                ):
+                    mark.trace.channels[name] = part
+        return found
+
+    def columns_of(self, points: Sequence[Any]) -> dict[str, list[object]]:
+        """Return the values of some points under each of their keys."""
+        if not all(isinstance(point, Mapping) for point in points):
+            raise InputError('if one point is an object, every point needs "x" and "y"')
+        keys = dict.fromkeys(key for point in points for key in point)
+        if len(keys) > 100:
+            raise InputError(f"the points have over 100 different keys: {listed(keys, 8)}")
+        return {str(key): [point.get(key) for point in points] for key in keys}
+
+    def table(self, columns: Mapping[str, list[object]], implied: Sequence[str] = ()) -> Table:
+        """Return points as a table. The roles in `implied` are constant unless a key has them."""
+        titles = set(map(plain, columns))
+        named = {k: v for k, v in self.named.items() if plain(v) in titles or k in ("x", "y")}
+        named |= {"ignore": self.named.get("ignore", "")}
+        free = titles - set(map(plain, named.values())) - ignored(named)
+        found = find_columns(list(columns), named)
+        if "p" in free and "channel:pressure" not in found:
+            named["pressure"] = "p"
+        ids = next((v for k, v in columns.items() if plain(k) == "id" and "id" in free), None)
+        if ids is not None and (implied or not found.keys() & {"stroke", "label"}):
+            # As in the $P recogniser, a repeated id names a stroke.
+            repeats = len(set(map(str, ids))) < len(ids)
+            if repeats and "stroke" not in (*found, *implied):
+                named["stroke"] = "id"
+            else:
+                named["ignore"] += ",id"
+        found, size = find_columns(list(columns), named), len(next(iter(columns.values()), ()))
+        constant = {role: ["1"] * size for role in implied if role not in found}
+        own = Report()
+        table = Table(typed_cells({**columns, **constant}), named, own)
+        self._note_unused(list(own.unused))
+        return table
+
+    def _check_one_sample(self, items: Sequence[object]) -> None:
+        """Refuse objects that may be samples, because they differ in a text of unknown meaning."""
+        strokes = [each for each in items if isinstance(each, Mapping)]
+        for key, value in strokes[0].items() if strokes and not is_point(strokes[0]) else ():
+            known = (each.fullmatch(plain(key)) for each in (_TOOL, _COLOUR, _IDLE, _STAMP))
+            is_unknown = not any(known) and plain(key) not in ignored(self.named)
+            differs = any(each.get(key, value) != value for each in strokes)
+            if isinstance(value, str) and is_unknown and differs:
+                raise InputError(
+                    f"the key {key!r} differs between objects, so they may be samples and not "
+                    f"strokes; give --column label={key} or --column ignore={key}"
+                )
+
+    def _one(self, columns: Mapping[str, list[object]], *implied: str) -> Record:
+        """Read points that belong to one sample."""
+        check_points(max(map(len, columns.values()), default=0))
+        table = self.table(columns, ("sample", *implied))
+        if len(table.groups) > 1:
+            raise InputError(f"the points of one ink name {len(table.groups)} different samples")
+        (group,) = table.groups
+        return Record(table.marks(group), group.label or None, group.writer or None)
+
+    def _columns(self, value: Mapping[str, Any]) -> dict[str, list[object]]:
+        """Return an object of lists as columns. A single value holds for every point."""
+        sizes = {len(each) for each in value.values() if isinstance(each, list)}
+        if len(sizes) != 1:
+            raise InputError('expected "points", or lists "x" and "y" of one length')
+        (size,) = sizes
+        return {k: v if isinstance(v, list) else [v] * size for k, v in value.items()}
+
+    def _stroke(self, stroke: Any, number: int) -> list[Mark]:
+        look: dict[str, Any] = {}
+        if isinstance(stroke, Mapping):
+            lists = {key: each for key, each in stroke.items() if isinstance(each, list)}
+            key = _keys(lists, _RECORD).get("points")
+            look = self._look(
+                {k: v for k, v in stroke.items() if k != key and (key or k not in lists)}
+            )
+            if key is None:
+                columns = self._columns(lists)
+                marks = self._one(columns, "stroke").marks if any(columns.values()) else []
+                return [mark._replace(**look) for mark in marks]
+            stroke = stroke[key]
+        if isinstance(stroke, list | tuple) and stroke and isinstance(stroke[0], Mapping):
+            marks = self._one(self.columns_of(stroke), "stroke").marks
+        else:
+            marks = [Mark(Trace(as_points(stroke, number), {}))]
+        return [mark._replace(**look) for mark in marks]
+
+    def _look(self, properties: Mapping[str, object]) -> dict[str, Any]:
+        """Return the fields of a `Mark` that the properties of a stroke give."""
+        look: dict[str, Any] = {}
+        opacity = 1.0
+        for key, value in properties.items():
+            name = plain(key)
+            if _TOOL.fullmatch(name) or _ERASING.fullmatch(name):
+                tool = ERASER if value is True and "eras" in name else tool_named(str(value))
+                look |= {"tool": tool} if tool != PEN else {}
+            elif _COLOUR.fullmatch(name):
+                look["colour"] = parse_colour(str(value)[:80]) or Colour()
+            elif _WIDTH.fullmatch(name) and isinstance(value, Real) and 0 <= float(value) < 1e300:
+                # signature_pad gives two radii, whose sum is the mean width.
+                look["width"] = look.get("width", 0) * name.startswith("m") + float(value)
+            elif name in ("opacity", "alpha", "visible") and isinstance(value, Real):
+                opacity *= min(float(value), 1.0)
+            elif name in ("hidden", "deleted", "isdeleted", "erased"):
+                opacity *= not value
+            else:
+                self._note_unused([key])
+        return look | {"colour": look.get("colour", Colour()).faded(opacity)}
+
+    def _note_unused(self, keys: list[str]) -> None:
+        for key in keys:
+            if not _IDLE.fullmatch(plain(key)) and plain(key) not in ignored(self.named):
+                self.report.unused[key] = "keys"
+
+
+def _keys(record: Mapping[str, object], roles: Mapping[str, tuple[str, ...]]) -> dict[str, str]:
+    """Return the key that has each role, whatever its case."""
+    keys = {plain(key): key for key in record} | {key: key for key in record if key in roles}
+    return {role: keys[a] for role, aliases in roles.items() for a in aliases[::-1] if a in keys}
+
+
+def _text(role: str, value: object) -> str | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise InputError(f'"{role}" must be text, not {json.dumps(value, default=str)[:40]}')
+    try:
+        return str(value).encode().decode()
+    except UnicodeError:
+        raise InputError(f'"{role}" holds half of a surrogate pair') from None
