@@ -16,7 +16,15 @@ if TYPE_CHECKING:
     from strokegraph.data import Dataset
     from strokegraph.recognizer.base import Recognizer
 
-Data = Annotated[Path, Argument(metavar="DATA", help="A file, folder or archive of samples.")]
+BUNDLED = ("digits-train", "digits-test")
+"""The names that the two sets of `load_digits` have on the command line."""
+
+Data = Annotated[
+    Path,
+    Argument(
+        metavar="DATA", help="A file, folder or archive of samples, or digits-train or digits-test."
+    ),
+]
 ModelFile = Annotated[
     Path, Argument(metavar="FILE", help="A model file, or a shipped model such as digits.")
 ]
@@ -48,13 +56,19 @@ class Reader:
         str | None, Option(metavar="NAME", help="The code page of text that is not Unicode.")
     ] = None
     column: Annotated[
-        list[str] | None, Option(metavar="ROLE=TITLE", help="An odd column of a table, as x=PosX.")
+        list[str] | None,
+        Option(metavar="ROLE=TITLE", help="The role of a column, as x=PosX or ignore=A,B."),
     ] = None
 
     def load(self, path: Path) -> "Dataset":
-        """Read a data set."""
-        from strokegraph.data import load
+        """Read a data set from a path, or one of the bundled sets by its name."""
+        from strokegraph.data import load, load_digits
 
+        if is_bundled(path):
+            data = load_digits()[BUNDLED.index(str(path))]
+            if self.y_up is False:  # the digits are stored with y up, and have been flipped
+                data.inputs = [ink.flipped() for ink in data.inks]
+            return data
         columns = _pairs("--column", "ROLE=TITLE", self.column)
         return load(
             path,
@@ -82,6 +96,11 @@ class Reader:
         if None in data.labels:
             raise InputError(f"{path}: sample {data.labels.index(None) + 1} has no label")
         return data
+
+
+def is_bundled(path: Path) -> bool:
+    """Return whether `path` names a bundled data set. A real file of that name takes precedence."""
+    return str(path) in BUNDLED and not path.exists()
 
 
 def reads_data(command: Callable[..., None]) -> Callable[..., None]:

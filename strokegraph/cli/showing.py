@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from strokegraph.cli.options import AsJson, Reader, check_trained, reads_data
+from strokegraph.cli.options import AsJson, Reader, check_trained, is_bundled, reads_data
 from strokegraph.cli.output import print_fields
-from strokegraph.cli.overwriting import PICTURE, Force, check_output, holds_model, holds_samples
+from strokegraph.cli.overwriting import PICTURE, Force, check_output, holds_model
 from strokegraph.core.errors import InputError
 
 
@@ -53,6 +53,7 @@ def show(
 
 
 def _subject(file: Path, reader: Reader) -> object:
+    from strokegraph.data.formats import holds_samples
     from strokegraph.graphmodels import PartsModel, load_graph, load_parts
     from strokegraph.graphmodels.parts.files import holds_parts
     from strokegraph.shipped import load_model
@@ -62,4 +63,4 @@ def _subject(file: Path, reader: Reader) -> object:
             return PartsModel.from_graphs(load_parts(file, reader.encoding))
         return load_graph(file, reader.encoding)
     is_model = file.suffix.lower() == ".sgm" or not file.exists() or holds_model(file)
-    return load_model(file) if is_model else reader.load(file)
+    return load_model(file) if is_model and not is_bundled(file) else reader.load(file)

@@ -111,6 +111,7 @@ program.run()
         "train set/a.jsonl -o other.jsonl",
         "convert set set/a.jsonl",
         "convert other.jsonl notes.csv",
+        "convert set other.jsonl",
         "compare other.jsonl --models graph.json --csv graph.json",
         "compare other.jsonl --csv notes.csv",
         "compare other.jsonl --report set/a.jsonl",
@@ -134,7 +135,9 @@ def test_an_earlier_output_is_replaced_and_force_replaces_anything(cli, digits):
     cli("train", "a.jsonl", "--model", "svm", "-o", "m", "--force")
     again = [
         "train a.jsonl --model svm -o m",
-        "convert a.jsonl a.csv",
+        "convert a.jsonl a.csv --force",
+        "show a.jsonl -o a.png",
+        "show a.jsonl -o a.pdf",
         "show a.jsonl -o a.svg",
         "compare a.jsonl --models svm --folds 2 --noise 0.01 --report r.html --csv r.csv",
     ]
@@ -155,6 +158,7 @@ def test_a_full_disk_gives_a_message():
     ("command", "content"),
     [
         ("show images -o images/a/1.png", None),
+        ("show test.jsonl -o scan.png", None),
         ("compare --models svm --csv ink.csv", b"name,x,y\nbob,0,0\nbob,1,1\n"),
         ("convert test.jsonl logo.svg", b'<svg><path d="M0 0h4" stroke="red"/></svg>'),
     ],
