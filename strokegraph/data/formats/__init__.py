@@ -60,10 +60,6 @@ def _text(recognises: Callable[[str], object]) -> Callable[[_File], object]:
     return lambda file: recognises(file.head)
 
 
-def _untitled(recognises: Callable[[str], object]) -> Callable[[_File], object]:
-    return lambda file: not file.columns and recognises(file.head)
-
-
 def _xml(*roots: str) -> Callable[[_File], bool]:
     return lambda file: markup.root_name(file.head) in roots
 
@@ -81,7 +77,7 @@ _FORMATS = [
         "JSON Lines",
         _text(jsonl.recognises),
         jsonl.read,
-        suffixes=(".jsonl", ".ndjson"),
+        suffixes=(".jsonl", ".ndjson", ".json"),
         writers={".jsonl": jsonl.write},
     ),
     _Format(
@@ -110,8 +106,8 @@ _FORMATS = [
         writers={".csv": delimited.write, ".tsv": partial(delimited.write, delimiter="\t")},
     ),
     _Format("UCI pen digits", _text(small.is_pendigits), small.read_pendigits, y_up=True),
-    _Format("x y pen", _untitled(small.is_plain), small.read_plain),
-    _Format("", _untitled(small.is_numbers), small.refuse_numbers),
+    _Format("x y pen", _text(small.is_plain), small.read_plain),
+    _Format("", _text(small.is_numbers), small.refuse_numbers),
 ]
 
 
@@ -208,9 +204,9 @@ def _read_all(reading: Reading, y_up: bool | None) -> Iterator[Sample | ImageSam
                 if not unipen.is_include(name):
                     unknown.append((name, 2 * sum(map(str.isalpha, head)) > len(head)))
                 continue
-            flips = found.y_up if y_up is None else y_up
+            flips, suffix = found.y_up if y_up is None else y_up, _suffix(name)
             for sample in found.read(name, reading):
-                suffixes_with_ink.add(_suffix(name))
+                suffixes_with_ink.add(suffix)
                 if flips and isinstance(sample, Sample):
                     sample = sample._replace(ink=sample.ink.flipped())
                 yield sample

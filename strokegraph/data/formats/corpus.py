@@ -104,7 +104,9 @@ def open_archive(content: bytes, place: str, encoding: str | None = None) -> Cor
             packed = b"" if stream is None else _read_within(stream, room, place)
             unpacked = _decompress(packed, f"{place}/{name}")
             members[name], room = None if stream is None else unpacked, room - len(unpacked)
-    except (*DAMAGED, KeyError) as error:
+    except InputError:
+        raise
+    except (*DAMAGED, ValueError) as error:
         raise InputError(f"{place}: the archive is damaged ({error})") from None
 
     def fetch(name: str) -> bytes | None:
@@ -231,7 +233,7 @@ def _zip_names(content: bytes) -> list[str]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as zipped:
             return zipped.namelist()
-    except DAMAGED:
+    except (*DAMAGED, ValueError):
         return []
 
 

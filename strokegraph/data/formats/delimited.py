@@ -35,7 +35,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 def find_header(head: str, named: Mapping[str, str]) -> tuple[str, int] | None:
     """The delimiter, and the number of lines before the first that names x and y."""
     for at, line in enumerate(re.split(r"\r\n?|\n", head, maxsplit=TITLE_ROWS)[:TITLE_ROWS]):
-        for delimiter in _DELIMITERS:
+        for delimiter in _DELIMITERS if '{"' not in line else ():  # JSON is no header
             titles = [title.strip(' "\ufeff') for title in line[:4000].split(delimiter)]
             if {"x", "y"} <= set(find_columns(titles, named)):
                 return delimiter, at

@@ -13,6 +13,7 @@ MAX_NESTING = 64
 _PROLOG = re.compile(r"<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*(\[.*?\])?\s*>", re.S)
 _ROOT = re.compile(r"\s*<(?:[\w.-]+:)?([\w.-]+)")
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
+_NAMESPACE_ENTITY = re.compile(r'<!ENTITY\s+(ns_\w+)\s+"([\w:/.#-]{1,100})"\s*>')
 _ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -33,6 +34,10 @@ def parse(name: str, reading: Reading) -> Element:
     # Tools often re-encode a file and leave its declaration: Unicode is told from the bytes.
     encoding = "utf-8" if encoding.lower().startswith(("utf", "ascii", "us-ascii")) else encoding
     text = decode(content, reading.corpus.place(name), reading.encoding or encoding)
+    # Illustrator abbreviates its namespaces by entities, which are short and refer to nothing.
+    if namespaces := dict(_NAMESPACE_ENTITY.findall(text)):
+        text = re.sub(r"&(ns_\w+);", lambda use: namespaces.get(use[1], use[0]), text)
+        text = _NAMESPACE_ENTITY.sub("", text)
     try:
         root = fromstring(text.lstrip())
     except DefusedXmlException:

@@ -1,7 +1,7 @@
 """The simple formats: Omniglot, UCI pen digits, $1 gestures, Zinnia, and plain ``x y pen``."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import PurePosixPath
 
 from strokegraph.core.errors import InputError
@@ -9,7 +9,7 @@ from strokegraph.data.dataset import Sample
 from strokegraph.data.formats import markup
 from strokegraph.data.formats.reading import Reading, folder_label, numbers
 from strokegraph.data.ink.limits import check_points
-from strokegraph.data.ink.parsing.columns import missing_column
+from strokegraph.data.ink.parsing.columns import check_columns
 from strokegraph.data.ink.traces import Ink
 
 _NUMBER = re.compile(r"[-+]?(\d+([.,]\d*)?|\.\d+)([eE][-+]?\d+)?")
@@ -69,7 +69,7 @@ def is_numbers(head: str) -> bool:
 def refuse_numbers(name: str, reading: Reading) -> Iterator[Sample]:
     """Nothing says what the columns are."""
     text = reading.text(name, "replace") or ""
-    _refuse_titles(text)
+    _refuse_titles(text, reading.columns)
     width = len(_data_rows(text)[0])
     raise InputError(
         f"its rows have {width} numbers and no titles; put a line of titles above them, such as "
@@ -83,7 +83,7 @@ def read_plain(name: str, reading: Reading) -> Iterator[Sample]:
     strokes: list[list[list[float]]] = [[]]
     width = last = 0
     text = reading.text(name) or ""
-    _refuse_titles(text)
+    _refuse_titles(text, reading.columns)
     check_points(len(_ROW.findall(text)))
     for number, fields in _after_titles(name, reading):
         width = width or len(fields)
@@ -172,7 +172,7 @@ def _data_rows(head: str) -> list[list[str]]:
     return [fields for fields in map(_fields, head.split("\n", 12)[:12]) if _is_data(fields)]
 
 
-def _refuse_titles(text: str) -> None:
+def _refuse_titles(text: str, named: Mapping[str, str]) -> None:
     """Refuse rows of numbers under a line of titles, since those titles do not name x and y."""
     lines = [line for line in text.split("\n", 12)[:12] if line.strip()]
     first = next((k for k, line in enumerate(lines) if _is_data(_fields(line))), 0)
@@ -182,7 +182,7 @@ def _refuse_titles(text: str) -> None:
         if len(titles) == 1 and width > 2:  # two words above two numbers are more likely a caption
             titles = above.split()
         if len(titles) == width and all(titles) and not any(map(_NUMBER.fullmatch, titles)):
-            raise missing_column("x", "x", titles)
+            check_columns(titles, named)
 
 
 def _after_titles(name: str, reading: Reading) -> Iterator[tuple[int, list[str]]]:

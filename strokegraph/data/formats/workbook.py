@@ -12,7 +12,7 @@ from strokegraph.data.dataset import Sample
 from strokegraph.data.formats import delimited
 from strokegraph.data.formats.corpus import check_unpacked
 from strokegraph.data.formats.reading import Reading
-from strokegraph.data.ink.parsing.columns import CHANNEL, find_columns, missing_column
+from strokegraph.data.ink.parsing.columns import CHANNEL, check_columns, find_columns
 from strokegraph.data.ink.parsing.table import Table, cell_text
 
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
@@ -52,9 +52,7 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
                     name, reading, table, top[:at], sheet=f"sheet {title!r}, "
                 )
             elif sheet.numeric_rows > 1 or (len(sheets) == 1 and any(map(any, top))):
-                titles = max(top, key=lambda row: sum(map(bool, row)))
-                role = "y" if "x" in find_columns(titles, reading.columns) else "x"
-                raise missing_column(role, reading.columns.get(role, role), titles)
+                check_columns(max(top, key=lambda row: sum(map(bool, row))), reading.columns)
             elif any(map(any, sheet.rows)):
                 reading.passed_over.append(f"{place}, sheet {title!r} has no columns x and y")
 

@@ -44,6 +44,7 @@ def dense(ink):
         f'{LINE}<symbol id="s" style="stroke:none"><path {OTHER}/></symbol><use href="#s"/>',
         f'<g style="transform: translate(1cm, 10%) rotate(.03turn) scaleX(1.5)">{LINE}</g>',
         f'<g transform="rotate(20 40 40)skewX(10), translate(30-5)">{LINE}</g>',
+        f'<g transform="translate(1cm, 9px) rotate(10deg)">{LINE}</g>',
         f'<g transform="rotate(180)" transform-origin="center">{LINE}</g>',
         f'<g style="transform: scale(.8) rotate(-9deg); transform-origin: bottom right">{LINE}</g>',
         f"<style>g > .a {{display: none}} #b {{transform: translateY(9px)}}</style>{LINE}"
@@ -111,6 +112,12 @@ def test_on_a_dark_page_white_is_ink_and_the_pages_colour_erases(opened, page, r
     body = f'{page}<g stroke="white">{LINE}<path {OTHER}/></g><path {OTHER} stroke="#123"/>'
     with pytest.warns(sg.DataWarning, match="eraser strokes: 1"):
         assert opened(svg(body, root)).inks == opened(svg(LINE)).inks
+
+
+def test_illustrators_entities_are_expanded(opened):
+    doctype = '<!DOCTYPE svg [<!ENTITY ns_ai "http://example.org/editor/1.0/">]>'
+    body = f'<switch><foreignObject requiredExtensions="&ns_ai;"/>{LINE}</switch>'
+    assert opened(doctype + svg(body)).inks == opened(svg(LINE)).inks
 
 
 def test_a_translucent_pen_is_ink(opened):

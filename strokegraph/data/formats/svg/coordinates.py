@@ -23,6 +23,8 @@ NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 _QUANTITY = re.compile(rf"({NUMBER})([a-zA-Z]*|%)")
 _ARGUMENT = re.compile(rf"{NUMBER}(?:%|[a-zA-Z]*)|[^\s,]")
 _FUNCTION = re.compile(r"\s*+(\w++)\s*+\(([^()]*+)\)\s*+,?")
+_CSS_ONLY = re.compile(r"[\d.](%|[a-z]{2})|(translate|scale)[XY]")
+"""Units and functions that only CSS allows. A browser ignores an attribute that has them."""
 _PIXELS = {"": 1.0, "px": 1.0} | {
     unit: MILLIMETRES[unit] * 96 / 25.4 for unit in ("cm", "mm", "in", "pt", "pc")
 }
@@ -62,7 +64,8 @@ def translation(x: float, y: float) -> Matrix:
 def transformed(matrix: Matrix, style: Style, size: Size) -> Matrix:
     """Return `matrix` composed with an element's own transform, about its transform origin."""
     text = style.get("transform", "none")
-    if text == "none":
+    is_css = "transform-syntax" in style
+    if text == "none" or (not is_css and _CSS_ONLY.search(text)):
         return matrix
     origin = style.get("transform-origin", "0 0").split()[:2]
     if style.get("transform-box", "view-box") != "view-box":
@@ -77,7 +80,7 @@ def transformed(matrix: Matrix, style: Style, size: Size) -> Matrix:
         matrix = matrix @ translation(x, y)
         for name, arguments in _FUNCTION.findall(text):
             values = _ARGUMENT.findall(arguments)
-            matrix = matrix @ _function(name.lower(), values, size, "transform-syntax" in style)
+            matrix = matrix @ _function(name.lower(), values, size, is_css)
     except InputError:
         raise
     except (IndexError, TypeError, ValueError):

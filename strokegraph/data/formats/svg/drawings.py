@@ -57,10 +57,13 @@ def is_sample(element: Element) -> bool:
 
 def outlines(shapes: list[Shape]) -> list[list[paths.Subpath]]:
     """Return the subpaths of each shape, in the ink's units."""
-    commands, count = [], 0
-    for element, scope in shapes:
-        commands.append(paths.commands_of(element, scope.size))
-        check_points(count := count + paths.count_points(commands[-1]) - _is_padded(element))
+    commands: list[list[paths.Command]] = [[] for _ in shapes]
+    count = 0
+    for (element, scope), own in zip(shapes, commands, strict=True):
+        count -= element.get("d", "").endswith("h 0")  # a sheet adds this step to each trace
+        for command in paths.commands_of(element, scope.size):
+            check_points(count := count + command.points)
+            own.append(command)
     return [
         [
             each._replace(points=moved(each.points, shape.scope.matrix))
@@ -224,11 +227,6 @@ class Drawing:
         if (target := self._named.get(reference.removeprefix("#"))) is None:
             raise InputError(f"the drawing refers to {reference[:40]!r}, which is not in the file")
         return target
-
-
-def _is_padded(element: Element) -> bool:
-    """Return whether a path ends with the empty step that a sheet adds to each trace."""
-    return element.get("d", "").endswith("h 0")
 
 
 def _is_enabled(element: Element) -> bool:

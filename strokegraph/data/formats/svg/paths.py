@@ -6,6 +6,7 @@ the limit is refused before any curve is evaluated.
 
 import math
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -41,6 +42,12 @@ class Command(NamedTuple):
     letter: str
     numbers: list[str]
 
+    @property
+    def points(self) -> int:
+        """The number of points that the command adds to a polyline."""
+        steps = len(_STEPS) if self.letter in "CSQTAcsqta" else 1
+        return len(self.numbers) // _ARITY.get(self.letter.upper(), 1) * steps
+
 
 class Subpath(NamedTuple):
     """A connected part of an outline, and the number of lines and curves that it was made from."""
@@ -49,12 +56,11 @@ class Subpath(NamedTuple):
     segments: int
 
 
-def commands_of(element: Element, size: Size) -> list[Command]:
+def commands_of(element: Element, size: Size) -> Iterator[Command]:
     """Parse the outline of a path or a basic shape."""
     text = element.get("d", "") if element.tag == "path" else _as_path(element, size)
     if stray := _STRAY.search(text):
         raise InputError(f"a path has {stray[0].strip()!r} where a command or a number belongs")
-    commands = []
     for found in _COMMAND.finditer(text):
         letter = found[0][0]
         if letter in "Aa":  # its flags need no space after them
@@ -69,18 +75,7 @@ def commands_of(element: Element, size: Size) -> list[Command]:
             )
         if not is_whole:
             raise InputError(f"a path's command {letter} is cut short, or has too many numbers")
-        commands.append(Command(letter, numbers))
-    return commands
-
-
-def count_points(commands: list[Command]) -> int:
-    """Return the number of points that `subpaths` would give."""
-    return sum(
-        len(numbers)
-        // _ARITY.get(letter.upper(), 1)
-        * (len(_STEPS) if letter in "CSQTAcsqta" else 1)
-        for letter, numbers in commands
-    )
+        yield Command(letter, numbers)
 
 
 def subpaths(commands: list[Command]) -> list[Subpath]:

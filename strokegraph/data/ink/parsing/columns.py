@@ -77,16 +77,12 @@ def check_columns(header: Sequence[Hashable], named: Mapping[str, str]) -> dict[
     found = find_columns(header, named)
     for role in ("x", "y", *named):
         if role != IGNORE and role not in found and f"{CHANNEL}{role}" not in found:
-            raise missing_column(role, named.get(role, role), header)
+            raise InputError(
+                f"there is no column {named.get(role, role)!r} among "
+                f"{', '.join(map(str, header))[:200]}; name it with --column {role}=TITLE, "
+                "or with columns= in Python"
+            )
     return found
-
-
-def missing_column(role: str, title: str, header: Sequence[Hashable]) -> InputError:
-    """Return the error for a role that no title in a header has."""
-    return InputError(
-        f"there is no column {title!r} among {', '.join(map(str, header))[:200]}; "
-        f"name it with --column {role}=TITLE, or with columns= in Python"
-    )
 
 
 def ignored(named: Mapping[str, str]) -> set[str]:

@@ -44,7 +44,7 @@ class Colour(NamedTuple):
         return self._replace(alpha=self.alpha * opacity)
 
 
-WHITE = Colour(1.0, 1.0, 1.0)
+BLACK, WHITE = Colour(), Colour(1.0, 1.0, 1.0)
 
 
 class Mark(NamedTuple):
@@ -60,7 +60,7 @@ class Mark(NamedTuple):
     trace: Trace
     tool: str = PEN
     width: float | None = None
-    colour: Colour = Colour()
+    colour: Colour = BLACK
     paper: Colour | None = None
     round_ends: bool = True
     area: Region | None = None
@@ -89,11 +89,14 @@ def parse_colour(text: str) -> Colour | None:
 def visible_traces(marks: Sequence[Mark], report: Report) -> list[Trace]:
     """Return the ink that shows after all the marks are painted, and count what is left out."""
     marks = [m for m in marks if len(m.trace.points) and m.colour.alpha > 0 and m.width != 0]
+    if all(mark.tool == PEN and mark.paper is None and mark.colour == BLACK for mark in marks):
+        return [mark.trace for mark in marks]
     tools = _tools(marks)
     report.left_out["highlighter strokes"] += tools.count(HIGHLIGHTER)
     pieces = [[mark.trace] * (tool == PEN) for mark, tool in zip(marks, tools, strict=True)]
     if ERASER in tools:
-        _erase(marks, tools, pieces, report)
+        with np.errstate(all="ignore"):  # what is not finite is refused
+            _erase(marks, tools, pieces, report)
     return [trace for each in pieces for trace in each]
 
 

@@ -10,7 +10,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 from jaxtyping import Float
@@ -267,10 +267,10 @@ class Records:
                 look |= {"tool": tool} if tool != PEN else {}
             elif _COLOUR.fullmatch(name):
                 look["colour"] = parse_colour(str(value)[:80]) or Colour()
-            elif _WIDTH.fullmatch(name) and isinstance(value, Real) and 0 <= float(value) < 1e300:
+            elif _WIDTH.fullmatch(name) and _is_size(value):
                 # signature_pad gives two radii, whose sum is the mean width.
                 look["width"] = look.get("width", 0) * name.startswith("m") + float(value)
-            elif name in ("opacity", "alpha", "visible") and isinstance(value, Real):
+            elif name in ("opacity", "alpha", "visible") and _is_size(value):
                 opacity *= min(float(value), 1.0)
             elif name in ("hidden", "deleted", "isdeleted", "erased"):
                 opacity *= not value
@@ -286,8 +286,14 @@ class Records:
 
 def _keys(record: Mapping[str, object], roles: Mapping[str, tuple[str, ...]]) -> dict[str, str]:
     """Return the key that has each role, whatever its case."""
+    if record.keys() <= roles.keys():
+        return {key: key for key in record}
     keys = {plain(key): key for key in record} | {key: key for key in record if key in roles}
     return {role: keys[a] for role, aliases in roles.items() for a in aliases[::-1] if a in keys}
+
+
+def _is_size(value: object) -> TypeGuard[float]:
+    return isinstance(value, int | float) and 0 <= value < 1e100
 
 
 def _text(role: str, value: object) -> str | None:

@@ -146,7 +146,8 @@ class Table:
                 )
             )
         points = np.array(columns).T
-        points[:, 1] *= self._factors["y"]
+        with np.errstate(over="ignore"):  # Ink refuses what is not finite
+            points[:, 1] *= self._factors["y"]
         channels = {
             role.removeprefix(CHANNEL): np.array(
                 self._values(role, rows, lambda cell: _measurement(cell, number), "a number")
