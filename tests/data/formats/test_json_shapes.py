@@ -107,6 +107,7 @@ def test_white_ink_alone_is_ink():
         ('{"label": "a", "label": "b", "strokes": [[[0, 0]]]}', "'label' comes twice"),
         ('{"label": "a", "path": [[[0, 0]]]}', "the keys are 'label', 'path'"),
         ('{"strokes": [[[0, 0]]], "points": [[0, 0]]}', "under one key"),
+        ('{"points": [[0, 0], [1, 1]], "pen": [1, 0]}', "'pen' divides the ink"),
         (json.dumps({"strokes": flat("part", [1, 2])}), "'part' changes"),
         (json.dumps([{"shape": each, "points": TWO[0]} for each in "ab"]), "'shape' differs"),
     ],

@@ -103,13 +103,14 @@ def test_segments_that_meet_are_one_trace(opened):
 @pytest.mark.parametrize(
     ("page", "root"),
     [
-        ('<rect width="200" height="120" fill="#123" stroke="none"/>', ""),
-        ('<path d="M0 0H200V120H0z" fill="#123" stroke="none"/>', ""),
+        ('<rect width="100%" height="100%" fill="#123" stroke="none"/>', 'viewBox="0 0 200 120"'),
+        ('<path d="M0 0H300V120H0z" fill="#123" stroke="none"/>', ""),
         ("", 'style="background: #123"'),
     ],
 )
 def test_on_a_dark_page_white_is_ink_and_the_pages_colour_erases(opened, page, root):
-    body = f'{page}<g stroke="white">{LINE}<path {OTHER}/></g><path {OTHER} stroke="#123"/>'
+    body = f'{page}<g stroke="white">{LINE}<path {OTHER}/></g>'
+    body += '<path d="M90 70H250" stroke="#123"/>'
     with pytest.warns(sg.DataWarning, match="eraser strokes: 1"):
         assert opened(svg(body, root)).inks == opened(svg(LINE)).inks
 

@@ -152,6 +152,8 @@ class _Canvas:
         regions = [interior(polygons, scope.style.get("fill-rule", "nonzero")), *scope.clips]
         outline = Trace(np.concatenate(polygons), {})
         self._papers.append((_box(outline.points), colour))
+        if self._page is not None and _holds(self._papers[-1][0], self._page):
+            self._background = colour  # also under a line that runs over the edge
         if self.marks:
             self.marks.append(Mark(outline, ERASER, area=partial(_in_all, regions)))
 

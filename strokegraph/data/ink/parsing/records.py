@@ -32,6 +32,7 @@ _RECORD = {
     "label": (*ALIASES["label"], "word"),
     "writer": ALIASES["writer"],
 }
+_DIVIDING = {title for role in ("stroke", "pen", "penup", "tool") for title in ALIASES[role]}
 _TOOL = re.compile(r"(pointer|tool|brush|pen)?type|tool|brush|mode|(global)?compositeoperation")
 _ERASING = re.compile(r"(is)?eras(er|e|ing)")
 _COLOUR = re.compile(r"(pen|stroke|brush|line)?colou?r|strokestyle")
@@ -141,7 +142,11 @@ class Records:
                 f'expected the ink under one key, such as "strokes", but the keys are '
                 f"{listed(record, 8) or 'none'}"
             )
-        self._note_unused([key for key in record if key not in keys.values()])
+        unused = [key for key in record if key not in keys.values()]
+        for key in (key for key in unused if isinstance(record[key], list)):
+            if plain(key) in _DIVIDING and plain(key) not in ignored(self.named):
+                raise InputError(f"the list {key!r} divides the ink, so each point must have it")
+        self._note_unused(unused)
         ink = record[keys[given[0]]]
         if given == ["drawing"]:
             try:  # Quick Draw keeps each stroke as [xs, ys] or [xs, ys, times]
