@@ -115,6 +115,23 @@ def forward(
 
 
 @njit(cache=True, nogil=True)
+def first_covariances(layers: Sequence[Layer]) -> Float[np.ndarray, "layers size size"]:
+    """Return the covariance of the first hypothesis of each layer.
+
+    A variance that is only the rounding error of merged means is returned as 0.
+    """
+    size = layers[0].means.shape[1]
+    found = np.empty((len(layers), size, size))
+    for t, layer in enumerate(layers):
+        for i, j in np.ndindex(size, size):
+            value = layer.covariances[0, i, j]
+            found[t, i, j] = (
+                0.0 if abs(value) < (1e-13 * layer.means[0, i]) ** 2 < np.inf else value
+            )
+    return found
+
+
+@njit(cache=True, nogil=True)
 def filtered(model: Switching, layers: Sequence[Layer]) -> Beliefs:
     """Each step given the evidence so far."""
     (steps, states), (_, modes, size) = model.chain.log_emissions.shape, model.system.offsets.shape

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from jaxtyping import Float
 
-from strokegraph.core.errors import InputError, listed, warn
+from strokegraph.core.errors import InputError, listed
 from strokegraph.graphmodels.distributions.cpd import CPD
 from strokegraph.graphmodels.distributions.gaussian import PARAMETERS, LinearGaussian
 from strokegraph.graphmodels.temporal.template import Discrete, Observed, Template
@@ -90,8 +90,13 @@ def table_of(
 
     what, shape = f"the table of {name!r}", (*family.shape, own.states)
     table = _numbers(what, listing(given, 0), shape)
-    if table.ndim == 1 and any(parent.lag for parent in family.discrete) and np.ptp(table) > 0:
-        warn(f"{what} has one row for all its parents' states; the first step's needs initial=True")
+    if table.size < np.prod(shape) and len(np.unique(table)) > 1:
+        parents = [parent.name for parent in family.discrete]
+        first = "; the first step's table needs initial=True" * any(p.lag for p in family.discrete)
+        raise InputError(
+            f"{what} must have the shape {shape}, with a row for each state of its parents "
+            f"{listed(parents)}, not {table.shape}{first}"
+        )
     return _shaped(what, table, shape)
 
 
@@ -106,32 +111,58 @@ def part_of(
     if not family.width and part == "weights":
         if np.nan_to_num(values).any():
             when = " in the first step" * (not slice_)
-            warn(f"{what} are not used, as it has no real parent{when}")
+            raise InputError(f"{what} must be empty or 0, because it has no real parent{when}")
         return np.zeros(shape)
     if values.shape == family.shape and max(own) == 1:  # a number for each case
         values = values.reshape(shape)
     rows, columns = (1, 1, *values.shape)[-2:]
     values = _shaped(what, values, shape)
     if part == "covariance":
-        return _covariance(what, values * np.eye(size) if rows == columns == 1 else values)
+        values = values * np.eye(size) if rows == columns == 1 else values
+        return _covariance(what, values, singular=template.variables[name].hidden)
     if part == "weights" and size > 1 and 1 in (rows, columns) and not np.isnan(values).all():
         edges = np.cumsum([0, *(template.reals[parent.name].size for parent in family.real)])
         for a, b in pairwise(edges):
             if b - a == size and rows == columns == 1:
                 values[..., a:b] = np.where(np.eye(size), values[..., a:b], 0)
             elif b - a > 1 and values[..., a:b].any():
-                warn(f"{what} are repeated to fill a {size} x {b - a} matrix; give it whole")
+                raise InputError(
+                    f"{what} must be a whole {size} x {family.width} matrix, not {rows} x {columns}"
+                )
     return values
 
 
-def _covariance(what: str, values: np.ndarray) -> np.ndarray:
-    variances = np.diagonal(values, axis1=-2, axis2=-1)
-    if (variances > 0).all():
-        spreads = np.sqrt(variances)
-        scaled = values / spreads[..., None] / spreads[..., None, :]
-        if np.allclose(scaled, scaled.mT) and np.linalg.eigvalsh(scaled).min() > 1e-15:
+def _covariance(what: str, values: np.ndarray, singular: bool) -> np.ndarray:
+    """Check a covariance. It may be `singular` only if its variable never needs a density."""
+    scaled, _ = _correlations(values)
+    if np.allclose(scaled, scaled.mT):
+        least = np.linalg.eigvalsh(scaled).min()
+        if least > (-1e-12 if singular else 1e-15):
             return (values + values.mT) / 2
-    raise InputError(f"{what} must be a number, or a whole matrix, symmetric and positive definite")
+    kind = "semidefinite" if singular else "definite (only a hidden variable's may be singular)"
+    raise InputError(f"{what} must be a number, or a whole matrix, symmetric and positive {kind}")
+
+
+def _correlations(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Split a covariance into its correlations and its standard deviations, with 1 for a zero."""
+    spreads = np.sqrt(abs(np.diagonal(covariance, axis1=-2, axis2=-1)))
+    spreads = np.where(spreads > 0, spreads, 1)
+    return covariance / spreads[..., None] / spreads[..., None, :], spreads
+
+
+def square_root(covariance: Float[np.ndarray, "*cases n n"]) -> Float[np.ndarray, "*cases n n"]:
+    """Return a matrix L with L Lᵀ = `covariance`, which may be singular."""
+    try:
+        return np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        scaled, spreads = _correlations(covariance)
+        values, axes = np.linalg.eigh(scaled)
+        return spreads[..., None] * axes * np.sqrt(values.clip(0))[..., None, :]
+
+
+def is_singular(covariance: Float[np.ndarray, "*cases n n"]) -> bool:
+    """Return whether any of these covariances is singular, as far as floating point can tell."""
+    return bool(np.linalg.eigvalsh(_correlations(covariance)[0]).min() <= 1e-15)
 
 
 def _own(template: Template, name: str, slice_: int, given: object) -> np.ndarray:

@@ -9,14 +9,14 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
-from strokegraph.core.errors import InputError, listed, warn
+from strokegraph.core.errors import InputError, listed
+from strokegraph.graphmodels.temporal.frames import aligned, check_dates, frame_columns
 from strokegraph.graphmodels.temporal.template import (
     Discrete,
     Parent,
     Real,
     Template,
     Variable,
-    column_names,
 )
 
 Steps: TypeAlias = Mapping[str, Any]
@@ -123,11 +123,14 @@ def read(
     """
     if hasattr(sequences, "keys") or not isinstance(sequences, Iterable):
         sequences = [sequences]  # type: ignore[list-item]
+    sequences = list(sequences)
     tables = [_columns(template, each) for each in sequences]
     if not tables:
         raise InputError("give at least one sequence")
     sizes = [_length(each) for each in tables]
     evidence = Evidence(_times(sizes if lengths is None else _cut(sizes, lengths)), {})
+    for each in sequences:
+        check_dates(each, lengths)
     for name, variable in template.variables.items():
         columns = [table.get(name) for table in tables]
         if SoftEvidence in set(map(type, columns)):
@@ -169,9 +172,9 @@ def _one_row(value: object) -> object:
 def _columns(template: Template, sequence: Any) -> Steps:
     """A sequence's columns, under the names of variables."""
     if type(sequence) is dict and sequence and sequence.keys() <= template.variables.keys():
-        return sequence  # soon, as there may be very many
+        return aligned(sequence)  # soon, as there may be very many
     if hasattr(sequence, "columns"):
-        return _frame_columns(template, sequence)
+        return frame_columns(template, sequence)
     if not isinstance(sequence, Mapping) or not sequence:
         raise InputError(
             "a sequence is a data frame, or maps the names of variables to their values by step; "
@@ -179,25 +182,7 @@ def _columns(template: Template, sequence: Any) -> Steps:
         )
     for name in sequence:
         template.variable(name)
-    return sequence
-
-
-def _frame_columns(template: Template, frame: Any) -> Steps:
-    names, found = list(frame.columns), {}
-    for name, variable in template.variables.items():
-        parts = column_names(template.reals[name]) if name in template.reals else [name]
-        if twice := [each for each in {name, *parts} if names.count(each) > 1]:
-            raise InputError(f"the data frame has more than one column {twice[0]!r}")
-        if name in names:
-            found[name] = frame[name]
-        elif all(each in names for each in parts):
-            found[name] = frame[parts]
-        elif not variable.hidden:
-            lacking = [each for each in parts if each not in names]
-            warn(f"the data frame has no column {listed(lacking, 4)}, so {name!r} is missing")
-    if not found:
-        raise InputError(f"none of the columns {listed(names, 8)} is a variable of the network")
-    return found
+    return aligned(sequence)
 
 
 def _length(columns: Steps) -> int:
@@ -205,13 +190,6 @@ def _length(columns: Steps) -> int:
         lengths = {*map(len, columns.values())}
     except TypeError:
         raise InputError("each variable of a sequence needs a list of values, one a step") from None
-    series = (
-        [each.index for each in columns.values() if hasattr(each, "iloc")]
-        if len(columns) > 1
-        else []
-    )
-    if len(lengths) == 1 and not all(each.equals(series[0]) for each in series[1:]):
-        warn("a sequence's series have different indexes, and are paired by position")
     if len(lengths) > 1 or 0 in lengths:
         raise InputError(f"a sequence's variables need one length above 0, not {sorted(lengths)}")
     return lengths.pop()
@@ -259,7 +237,7 @@ def _joined(variable: Variable, columns: Sequence[Any], sizes: list[int]) -> np.
     kinds = {each.dtype.kind for each in parts}
     if kinds & set("mMcV"):
         raise InputError(f"{variable.name!r} must hold real numbers, not {parts[0].dtype}")
-    if not kinds <= set("biuf"):
+    if not kinds <= set("iuf") and kinds != {"b"}:  # booleans must not turn into numbers
         import pandas as pd
 
         joined = np.concatenate([each.astype(object) for each in parts], axis=None)
@@ -309,6 +287,11 @@ def _states(variable: Discrete, given: np.ndarray, evidence: Evidence) -> Int[np
     """States by number. They may be given so, unless their names could be taken for numbers."""
     name, names, values = variable.name, variable.names, given.ravel()
     numbered = all(isinstance(each, str) and not each.isdecimal() for each in names or ())
+    if names and set(names) != {False, True} and _has_booleans(values):
+        raise InputError(
+            f"the column {name!r} holds True and False, but its states are {listed(names)}; "
+            "give the states by their names"
+        )
     if names and (values.dtype == object or not numbered):
         lookup: dict[object, int] = {k: k for k in range(variable.states * numbered)}
         lookup |= {int(str(each)): k for k, each in enumerate(names) if str(each).isdecimal()}
@@ -318,17 +301,23 @@ def _states(variable: Discrete, given: np.ndarray, evidence: Evidence) -> Int[np
         bad = states == -2
     else:
         numbers = values if values.dtype.kind in "iu" else _numbers(variable, given, evidence)[:, 0]
-        if (numbers == -1).any():
-            warn(f"{name!r} is -1 at some steps, which is read as missing; NaN or None says so")
+        negative = numbers < 0
         if numbers.dtype.kind == "f":
             numbers = np.where(np.isnan(numbers), -1, numbers).clip(-2, variable.states)
         states = numbers.astype(np.int64, copy=False)
-        bad = (states != numbers) | (states < -1) | (states >= variable.states)
+        bad = (states != numbers) | negative | (states >= variable.states)
     if bad.any():
         known = listed(names) if names else f"0 to {variable.states - 1}"
         found, place = values[bad].tolist()[0], evidence.place(bad.argmax())
-        raise InputError(f"{name!r} has states {known}, but is {found!r} at {place}")
+        advice = "; a missing value is NaN or None" if str(found) in ("-1", "-1.0") else ""
+        raise InputError(f"{name!r} has states {known}, but is {found!r} at {place}" + advice)
     return states
+
+
+def _has_booleans(values: np.ndarray) -> bool:
+    if values.dtype != object:
+        return values.dtype == bool
+    return not {bool, np.bool_}.isdisjoint(map(type, values))
 
 
 def _soft(

@@ -15,7 +15,6 @@ from strokegraph.core.errors import (
     check_number,
     generator,
     listed,
-    warn,
 )
 from strokegraph.core.files import PathLike
 from strokegraph.core.modelfile import save_model, storable
@@ -23,8 +22,9 @@ from strokegraph.core.types import State
 from strokegraph.graphmodels.convergence import Convergence
 from strokegraph.graphmodels.distributions.cpd import CPD
 from strokegraph.graphmodels.temporal import unrolling
-from strokegraph.graphmodels.temporal.cpds import Cpds, checked, put, require
+from strokegraph.graphmodels.temporal.cpds import Cpds, checked, is_singular, put, require
 from strokegraph.graphmodels.temporal.evidence import Evidence, Steps, read
+from strokegraph.graphmodels.temporal.frames import index_of
 from strokegraph.graphmodels.temporal.learning import em
 from strokegraph.graphmodels.temporal.learning.fixed import Constraints, Fixed
 from strokegraph.graphmodels.temporal.learning.guesses import Guesser
@@ -39,7 +39,6 @@ from strokegraph.graphmodels.temporal.results import (
     Pairwise,
     Trajectory,
     index_after,
-    index_of,
 )
 from strokegraph.graphmodels.temporal.template import (
     Edges,
@@ -64,7 +63,7 @@ class DynamicNetwork:
 
     A sequence is a data frame, or maps names to arrays with a row for each step. NaN, None or a
     mask is a missing value, a variable left out is missing throughout, and values given for a
-    hidden one are not used.
+    hidden one are used by `fit` alone.
 
     Inference is exact, or is refused. Each query's `method` can allow an approximation where it
     would be: ``"switching"`` or a `SwitchingKalman`, and ``"particles"`` or a `ParticleFilter`.
@@ -238,10 +237,13 @@ class DynamicNetwork:
         floor: float | None = None,
         restarts: int | None = None,
         seed: int | None = 0,
-        warm_start: bool | None = None,
+        warm_start: bool = False,
+        pseudo_count: float = 0.01,
         method: Method = "exact",
     ) -> Self:
-        """Learn the CPDs by EM, from those already set and a random guess at the rest.
+        """Learn the CPDs by EM, from those set by hand and a random guess at the rest.
+
+        Any values that the sequences give for hidden variables are used.
 
         Args:
             sequences: A sequence, or a list of them of any lengths.
@@ -249,12 +251,13 @@ class DynamicNetwork:
             fixed: Variables whose CPDs stay as they are. Or, by variable, the parts that do:
                 ``"weights"``, ``"bias"``, ``"covariance"``, ``"table"`` or ``"initial"``. List
                 them, or map them to values; NaN leaves an entry of weights, a bias or a table free.
-            max_iter, tol: EM stops when the log likelihood rises by less than `tol` a step.
+            max_iter, tol: EM stops when its objective rises by less than `tol` a step.
             floor: Least standard deviation of a Gaussian, as a fraction of its spread in the data.
                 By default, a millionth of its usual change from step to step.
             restarts: How many random guesses to try, by default 3; the likeliest is run to the end.
-            warm_start: After an earlier fit: True continues it, and False starts afresh from the
-                CPDs that were set by hand. By default it continues, with a warning.
+            warm_start: Whether to continue from the CPDs of the last fit, and not to start afresh.
+            pseudo_count: What is added to the expected count of each entry of a learned table, so
+                that an event which training never saw stays possible. A zero that you set stays.
         """
         template, approximation = self._template, approximation_of(method)
         check_count("max_iter", max_iter)
@@ -264,29 +267,32 @@ class DynamicNetwork:
             check_count("restarts", restarts)
         if floor is not None:
             check_number("floor", floor, least=1e-12)
-        if warm_start is not None:
-            check_flag("warm_start", warm_start)
-        start = self._cpds if warm_start is None or warm_start else self._by_hand
+        check_flag("warm_start", warm_start or False)
+        check_number("pseudo_count", pseudo_count)
+        start = self._cpds if warm_start else self._by_hand
         latest = self._cpds[0] | start[0], self._cpds[1] | start[1]
-        evidence = read(template, sequences, lengths)
-        constraints = Constraints(template, fixed, latest)
+        evidence = read(template, sequences, lengths, reveal=True)
+        constraints = Constraints(template, fixed, latest, pseudo_count)
         guesser = Guesser(template, evidence, start, constraints, floor)
-        if self.convergence_ and warm_start is None:
-            warn(
-                "fit continues from the last fit, with no random restarts; warm_start=False starts "
-                "afresh, and warm_start=True continues without this warning"
-            )
-        elif guesser.is_complete and (restarts or 1) > 1:
-            warn("restarts has no effect: every CPD has a value to start from")
         parents = {parent for parent, _, _ in template.every_edge}
-        if unseen := sorted(guesser.unknown - parents - start[1].keys()):
-            warn(f"the data says nothing of {listed(unseen)}, so their CPDs are mere guesses")
+        if unseen := sorted(guesser.unknown - parents - start[1].keys() - evidence.soft.keys()):
+            raise InputError(
+                f"the data says nothing of {listed(unseen)}, so fit cannot learn their CPDs; "
+                "give values for them, or set their CPDs first"
+            )
         tries = (restarts or _RESTARTS) if guesser.is_random else 1
         plan, rng = Plan(template, evidence), generator(seed)
         runs = [
             em.Run(plan, guesser.guess(rng), constraints, guesser.floors, approximation)
             for _ in range(tries)
         ]
+        for name in template.reals.keys() - guesser.unknown:
+            cpds = [each[name] for each in runs[0].start if template.variables[name].hidden]
+            if any(is_singular(cpd.covariance) for cpd in cpds):
+                raise InputError(
+                    f"{name!r} has a singular covariance, so its values have no density; "
+                    "leave them out of the data"
+                )
         self._cpds, self.convergence_ = em.best(runs, max_iter, tol)
         return self
 

@@ -126,12 +126,6 @@ def _frame(columns: dict[str, np.ndarray], index: object, approximate: bool) -> 
     return frame
 
 
-def index_of(sequence: object) -> object:
-    """The labels of a sequence's steps, if it is a data frame or holds series."""
-    holders: list[Any] = [*sequence.values()] if isinstance(sequence, Mapping) else [sequence]
-    return next((each.index for each in holders if hasattr(each, "iloc")), None)
-
-
 def index_after(index: object, seen: int, steps: int) -> object:
     """The labels of the steps that follow: those of an evenly spaced index, or else numbers."""
     if index is None:

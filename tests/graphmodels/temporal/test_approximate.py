@@ -76,7 +76,7 @@ def test_none_is_used_unasked_or_where_none_is_needed():
 
 @pytest.mark.parametrize("method", [SwitchingKalman(2), ParticleFilter(12, lag=8)], ids=repr)
 def test_they_learn(method):
-    data = switching().sample(1000, seed=0)
+    data = {"y": switching().sample(1000, seed=0)["y"]}
     network = switching().set_cpd("x", LinearGaussian(0.3, [-0.3, 0.3], 1))
     network.set_cpd("s", [[0.6, 0.4], [0.4, 0.6]])
     network.fit(data, fixed=["y"], method=method, max_iter=25)

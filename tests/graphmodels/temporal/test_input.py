@@ -43,7 +43,7 @@ def plane():
     ids=lambda column: type(column).__name__,
 )
 def test_every_kind_of_gap_is_missing(column):
-    for network, name in ((umbrella(), "umbrella"), (hmm(), "y")):
+    for network, name in ((randomized(DynamicNetwork([Discrete("a")])), "a"), (hmm(), "y")):
         assert network.log_likelihood({name: column}) == network.log_likelihood({name: [1, NAN, 0]})
 
 
@@ -54,10 +54,58 @@ def test_gaps_in_vectors():
         assert plane().log_likelihood({"y": column}) == expected
 
 
-def test_minus_one_is_missing_with_a_warning():
-    with pytest.warns(sg.DataWarning, match="-1"):
-        found = umbrella().log_likelihood({"umbrella": [1, -1]})
-    assert found == umbrella().log_likelihood({"umbrella": [1, None]})
+@pytest.mark.parametrize("column", [[1, -1], [1.0, -1.0], np.array([0, -1], np.int8)])
+def test_minus_one_is_no_state(column):
+    with pytest.raises(sg.InputError, match="at step 1; a missing value is NaN"):
+        DynamicNetwork([Discrete("a")]).fit({"a": column})
+
+
+@pytest.mark.parametrize(
+    "data",
+    [{"a": [True, False]}, {"a": [True, None]}, [{"a": np.array([True])}, {"a": np.array([1])}]],
+)
+def test_booleans_are_not_taken_for_the_numbers_of_named_states(data):
+    with pytest.raises(sg.InputError, match="column 'a' holds True and False"):
+        DynamicNetwork([Discrete("a", ["yes", "no"])]).fit(data)
+    flags = DynamicNetwork([Discrete("a", [True, False])]).fit({"a": [True] * 3}, pseudo_count=0)
+    assert flags.cpd("a").tolist() == [1, 0]
+
+
+def test_series_are_aligned_by_their_indexes():
+    days = pd.date_range("2021-01-01", periods=40)
+    x = pd.Series(np.random.default_rng(0).normal(size=40), days)
+    y = (2 * x + np.resize([0.01, -0.01], 40)).iloc[::-1].iloc[:-2]
+    network = DynamicNetwork([Gaussian("x"), Gaussian("y")], [("x", "y")]).fit({"x": x, "y": y})
+    assert network.cpd("y").weights.item() == pytest.approx(2, abs=0.01)
+    found = network.smooth({"y": y, "x": x}).to_frame()
+    assert found.index.equals(days)
+    assert found["y"].iloc[0] == pytest.approx(2 * x.iloc[0], abs=0.02)
+    with pytest.raises(sg.InputError, match="same label twice"):
+        network.smooth({"x": x, "y": pd.concat([y, y])})
+
+
+@pytest.mark.parametrize("place", ["index", "column", "periods"])
+@pytest.mark.parametrize(
+    ("days", "message"), [([3, 2, 1], "rise"), ([1, 3, 2], "rise"), ([1, 2, 6], "evenly spaced")]
+)
+def test_dates_must_rise_evenly(place, days, message):
+    dates = pd.to_datetime([f"2021-06-{day:02}" for day in days])
+    frame = pd.DataFrame({"y": [1.0, 2, 3]}, dates.to_period("D") if place == "periods" else dates)
+    with pytest.raises(sg.InputError, match=message):
+        tracker().forecast(frame.reset_index() if place == "column" else frame)
+
+
+def test_months_and_working_days_are_even_and_each_sequence_has_dates_of_its_own():
+    for frequency in ("MS", "B"):
+        dates = pd.DatetimeIndex(pd.date_range("2021-01-01", periods=9, freq=frequency).values)
+        frame = pd.DataFrame({"y": np.arange(9.0)}, dates)
+        both = tracker().log_likelihood(pd.concat([frame, frame]), lengths=[9, 9])
+        assert both == pytest.approx(2 * tracker().log_likelihood({"y": np.arange(9.0)}))
+
+
+def test_one_column_of_a_vector_is_used_without_the_other():
+    found = plane().log_likelihood(pd.DataFrame({"y[1]": [1.0, 2]}))
+    assert found == plane().log_likelihood({"y": [[NAN, 1], [NAN, 2]]})
 
 
 def test_a_number_in_place_of_a_matrix_scales_the_identity():
@@ -66,7 +114,7 @@ def test_a_number_in_place_of_a_matrix_scales_the_identity():
     both = DynamicNetwork([Gaussian("v", 2), Gaussian("x", 2)], [("v", "x")], [("x", "x")])
     weights = both.set_cpd("x", LinearGaussian(2, 0, 1)).cpd("x").weights
     assert_array_equal(weights, np.tile(2 * np.eye(2), 2))
-    with pytest.warns(sg.DataWarning, match="repeated to fill"):
+    with pytest.raises(sg.InputError, match="whole 2 x 2 matrix"):
         plane().set_cpd("y", LinearGaussian([1, 2], 0, 1))
 
 
@@ -85,9 +133,9 @@ def test_data_frames_go_in_and_come_out():
     online = world.online()
     last = [online.step(row) for _, row in frame.iterrows()][-1]
     assert last.probability["rain"][0, 1] == pytest.approx(expected[-1])
-    with pytest.warns(sg.DataWarning, match="no column 'umbrella'"):
+    with pytest.raises(sg.InputError, match="no column 'umbrella', but has 'Umbrella'"):
         world.smooth(pd.DataFrame({"rain": [0], "Umbrella": [1]}))
-    with pytest.raises(sg.InputError, match="none of the columns"), pytest.warns(sg.DataWarning):
+    with pytest.raises(sg.InputError, match="none of the columns"):
         world.smooth(frame[["date"]])
 
 
@@ -108,7 +156,7 @@ def test_tables_and_soft_evidence_go_by_name(tmp_path):
     soft = SoftEvidence(pd.DataFrame({"wet": [0.9], "dry": [0.2]}))
     expected = umbrella().log_likelihood({"umbrella": ["yes"]})
     assert umbrella().log_likelihood({"rain": soft}) == pytest.approx(expected)
-    die = DynamicNetwork([Discrete("die", range(1, 4))]).fit({"die": [1, 3, 3, 3]})
+    die = DynamicNetwork([Discrete("die", range(1, 4))]).fit({"die": [1, 3, 3, 3]}, pseudo_count=0)
     die.save(tmp_path / "m")
     assert_allclose(sg.load_model(tmp_path / "m").cpd("die"), [0.25, 0, 0.75])
     assert set(sg.load_model(tmp_path / "m").sample(40, seed=0)["die"]) == {1, 3}
@@ -174,9 +222,7 @@ def test_labels_of_pandas_are_never_dropped_in_silence():
         umbrella().filter({"umbrella": SoftEvidence(pd.DataFrame({"Yes": [1], "No": [0]}))})
     shares = pd.Series([0, 1, 1, 1]).value_counts(normalize=True)
     assert_allclose(DynamicNetwork([Discrete("a")]).set_cpd("a", shares).cpd("a"), [0.25, 0.75])
-    with pytest.warns(sg.DataWarning, match="different indexes"):
-        hmm().smooth({"y": shares, "s": shares[::-1]})
-    digits = DynamicNetwork([Discrete("q", ["1", "2"])]).fit({"q": [1, 1, 1, 2]})
+    digits = DynamicNetwork([Discrete("q", ["1", "2"])]).fit({"q": [1, 1, 1, 2]}, pseudo_count=0)
     assert_allclose(digits.cpd("q"), [0.75, 0.25])
 
 
@@ -184,12 +230,13 @@ def test_labels_of_pandas_are_never_dropped_in_silence():
     ("build", "name", "cpd", "message"),
     [
         (umbrella, "rain", [0.9, 0.1], "initial=True"),
-        (plane, "x", LinearGaussian([[0.5], [0.9]], 0, 1), "repeated to fill"),
+        (plane, "x", LinearGaussian([[0.5], [0.9]], 0, 1), "whole 2 x 2 matrix"),
+        (umbrella, "umbrella", [0.9, 0.1], "a row for each state"),
         (hmm, "y", LinearGaussian([[5, 6]], 0, 1), "no real parent"),
     ],
 )
-def test_a_doubtful_cpd_is_reported(build, name, cpd, message):
-    with pytest.warns(sg.DataWarning, match=message):
+def test_a_doubtful_cpd_is_refused(build, name, cpd, message):
+    with pytest.raises(sg.InputError, match=message):
         build().set_cpd(name, cpd)
 
 

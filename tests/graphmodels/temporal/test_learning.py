@@ -39,7 +39,11 @@ LOCAL_LEVEL = {name: {"weights": 1, "bias": 0} for name in "xy"}
 
 @pytest.fixture
 def scarce_data():
-    warnings.filterwarnings("ignore", ".*(too few steps|the floor holds|mere guesses)")
+    warnings.filterwarnings("ignore", ".*(too few steps|the floor holds)")
+
+
+def observed(network, sequence):
+    return {k: v for k, v in sequence.items() if not network.variables[k].hidden}
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +63,14 @@ def test_em_never_falls_and_gives_the_same_answers_in_any_units(seed):
     scales = {name: 10 ** rng.uniform(-7, 7, each.size) for name, each in reals.items()}
     moved = [{k: (v + 50) * scales[k] if k in scales else v for k, v in s.items()} for s in data]
     for sequences in (data, moved):
-        fits.append(blank(network).fit(sequences, max_iter=6, tol=-1, restarts=1))
+        start = blank(network)
+        for name in (name for name, each in reals.items() if each.hidden):
+            if not any(
+                name == edge[0] for edge in network._template.every_edge
+            ):  # nothing shows it
+                for initial in (False, True):
+                    start.set_cpd(name, LinearGaussian(0, 0, 1), initial)
+        fits.append(start.fit(sequences, max_iter=6, tol=-1, restarts=1))
         assert np.diff(fits[-1].convergence_.objective).min() > -1e-9
     jacobian = sum((~np.isnan(s[k]) @ np.log(v)).sum() for s in data for k, v in scales.items())
     expected = fits[0].log_likelihood(data) - jacobian
@@ -76,7 +87,7 @@ def test_em_ends_where_the_likelihood_is_flat(seed):
     fixed[name] = ["initial"] * (network.parents(name) != network.parents(name, initial=True))
     gaussian = isinstance(network.variables[name], Gaussian)
     fixed[name] += ["covariance"] * gaussian
-    best = network.fit(data, fixed=fixed, max_iter=60, tol=1e-9).cpd(name)
+    best = network.fit(data, fixed=fixed, max_iter=60, tol=1e-9, pseudo_count=0).cpd(name)
     top, rng = network.log_likelihood(data), np.random.default_rng(seed)
     slack = 180 * 30 * np.diff(network.convergence_.objective)[-1] + 1e-6
     for _ in range(6):
@@ -94,7 +105,7 @@ def test_em_recovers_parameters_from_ragged_sequences_with_gaps():
         sequences = [network.sample(steps, seed=steps) for steps in (1, 700, 1500, 2000)]
         for sequence in sequences:
             sequence["y"][::7] = NAN
-        return sequences
+        return [observed(network, each) for each in sequences]
 
     found = blank(hmm()).fit(data(hmm()))
     order = found.cpd("y").bias[:, 0].argsort()
@@ -154,7 +165,7 @@ def test_single_entries_can_be_fixed():
     assert_allclose(np.c_[found.weights, found.bias], [[a, 0, c], [1, b, 2]], atol=1e-4)
 
     die = DynamicNetwork([Discrete("d", 3)])
-    die.fit({"d": [0, 1, 1, 1, 2]}, fixed={"d": {"table": [NAN, NAN, 0.6]}})
+    die.fit({"d": [0, 1, 1, 1, 2]}, fixed={"d": {"table": [NAN, NAN, 0.6]}}, pseudo_count=0)
     assert_allclose(die.cpd("d"), [0.1, 0.3, 0.6])
 
 
@@ -170,7 +181,7 @@ def test_parts_can_keep_the_values_that_were_set():
         ({"x": {"weight": 1}}, "must be one of weights"),
         ({"x": ["bias"]}, "no CPD"),
         (["level"], "no variable 'level'"),
-        ({"x": {"covariance": -1}}, "positive definite"),
+        ({"x": {"covariance": -1}}, "positive semidefinite"),
         ([sg.graphmodels.Fix("x", bias=0)], "a mapping such as"),
     ],
 )
@@ -180,18 +191,36 @@ def test_bad_constraints_are_refused(fixed, message):
 
 
 @scarce
-def test_a_second_fit_says_that_it_continues_and_can_start_afresh(tmp_path):
-    data, settings = hmm().sample(200, seed=0), {"max_iter": 3, "restarts": 2}
+def test_a_second_fit_starts_afresh_unless_it_is_told_to_continue(tmp_path):
+    data, settings = {"y": hmm().sample(200, seed=0)["y"]}, {"max_iter": 3, "restarts": 2}
     network = blank(hmm()).set_cpd("s", [[0.9, 0.1], [0, 1]]).fit(data, **settings)
     first = network.convergence_.objective
-    with pytest.warns(sg.DataWarning, match="continues from the last fit"):
-        network.fit(data, **settings)
-    assert network.convergence_.objective[0] >= first[-1]
-    with pytest.warns(sg.DataWarning, match="restarts has no effect"):
-        network.fit(data, warm_start=True, **settings)
-    network.save(tmp_path / "m")
-    again = sg.load_model(tmp_path / "m").fit(data, warm_start=False, **settings)
-    assert again.convergence_.objective == first
+    assert network.cpd("s")[1, 0] == 0
+    assert network.fit(data, warm_start=True, **settings).convergence_.objective[0] >= first[-1]
+    network.fit({"y": data["y"] + 100}, **settings).save(tmp_path / "m")
+    assert network.cpd("y").bias.min() > 99
+    assert sg.load_model(tmp_path / "m").fit(data, **settings).convergence_.objective == first
+
+
+@scarce
+def test_what_training_never_saw_stays_possible():
+    y = np.repeat([0.0, 20, 0, 20], 30) + np.random.default_rng(0).normal(size=120)
+    network = blank(hmm()).fit({"y": y})
+    high = network.cpd("y").bias.argmax()
+    assert network.viterbi({"y": [20.0, 20, 0]})["s"].tolist() == [high, high, 1 - high]
+    die = DynamicNetwork([Discrete("d", 3)]).fit({"d": [0, 0, 1]})
+    assert_allclose(die.cpd("d"), np.array([2.01, 1.01, 0.01]) / 3.03)
+
+
+@scarce
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("every", [1, 40])
+def test_fit_uses_the_values_of_a_hidden_variable_and_queries_do_not(seed, every):
+    data = dict(hmm().sample(600, seed))
+    data["s"] = np.where(np.arange(600) % every, NAN, data["s"])
+    network = blank(hmm()).fit(data, seed=seed, restarts=1)
+    assert_allclose(network.cpd("y").bias[:, 0], [0, 3], atol=0.4)
+    assert network.log_likelihood(data) == network.log_likelihood({"y": data["y"]})
 
 
 def test_observed_tables_are_counts():
@@ -199,7 +228,7 @@ def test_observed_tables_are_counts():
     a, b = rng.integers(2, size=(2, 100, 5))
     network = DynamicNetwork(variables, [("a", "b")], [("b", "b")])
     network.fit({"a": a.ravel(), "b": b.ravel()}, lengths=[5] * 100)
-    counts = np.zeros((2, 2, 2))
+    counts = np.full((2, 2, 2), 0.01)
     np.add.at(counts, (b[:, :-1], a[:, 1:], b[:, 1:]), 1)
     assert_allclose(network.cpd("b"), counts / counts.sum(axis=2, keepdims=True))
     assert len(network.convergence_.objective) <= 3
@@ -219,7 +248,7 @@ def test_a_poisson_leaf_is_inferred_learned_and_saved(tmp_path):
     assert network.log_likelihood({"n": [4, NAN, 2]}) == pytest.approx(expected)
     assert network.forecast().mean["n"].item() == pytest.approx(0.6 + 0.4 * 7)
     assert not np.isnan(network.sample_posterior({"n": [4, NAN]})[0]["n"]).any()
-    data = network.sample(3000, seed=0)
+    data = observed(network, network.sample(3000, seed=0))
     found = blank(network).fit(data)
     assert_allclose(sorted(each.rate for each in found.cpd("n")), [1, 7], rtol=0.06)
     found.save(tmp_path / "m")
@@ -297,5 +326,5 @@ def test_false_and_nan_leave_parts_free_and_a_fresh_start_keeps_what_was_set():
 def test_what_the_data_cannot_teach_is_reported():
     with pytest.warns(sg.DataWarning, match="'y' have too few steps"):
         hmm().fit({"y": 1000 + np.arange(9.0)})
-    with pytest.warns(sg.DataWarning, match="says nothing of 'z'"):
+    with pytest.raises(sg.InputError, match="says nothing of 'z'"):
         DynamicNetwork([Gaussian("y"), Gaussian("z")]).fit({"y": [1, 2, 4]})

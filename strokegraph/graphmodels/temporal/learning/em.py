@@ -27,7 +27,7 @@ class Run:
     """EM from one start.
 
     Attributes:
-        objective: The log likelihood of a step, before each iteration.
+        objective: The log likelihood plus the log prior, per step, before each iteration.
         last: Where the last iteration led.
     """
 
@@ -49,7 +49,8 @@ class Run:
                 break
             posterior = infer(self.plan, self.last.cpds, self.approximation)
             self.last = Maximization(posterior, self.constraints, self.floors).outcome()
-            self.objective.append(float(posterior.log_likelihoods.mean()))
+            total = posterior.log_likelihoods.sum() + self.constraints.log_prior(posterior.cpds)
+            self.objective.append(float(total / len(self.plan.evidence)))
             self.approximate = posterior.approximate
 
     @property

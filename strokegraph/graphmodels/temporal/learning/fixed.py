@@ -1,9 +1,10 @@
-"""The parameters that `fit` leaves as they are."""
+"""The parameters that `fit` leaves as they are, and the prior on the tables that it learns."""
 
 from collections.abc import Collection, Mapping
 from typing import TypeAlias
 
 import numpy as np
+from scipy.special import xlogy
 
 from strokegraph.core.errors import InputError, check_choice
 from strokegraph.graphmodels.distributions.gaussian import PARAMETERS
@@ -24,10 +25,12 @@ class Constraints:
         parts: For the others, the values of some parts, with NaN at any entries that are free.
     """
 
-    def __init__(self, template: Template, fixed: Fixed, cpds: Cpds) -> None:
+    def __init__(
+        self, template: Template, fixed: Fixed, cpds: Cpds, pseudo_count: float = 0.0
+    ) -> None:
         self.whole: dict[tuple[str, int], object] = {}
         self.parts: dict[tuple[str, int], dict[str, np.ndarray]] = {}
-        self._template, self._cpds = template, cpds
+        self._template, self._cpds, self._pseudo_count = template, cpds, pseudo_count
         names = [fixed] if isinstance(fixed, str) else fixed
         if not isinstance(names, Collection) or not all(isinstance(each, str) for each in names):
             raise InputError(
@@ -46,6 +49,21 @@ class Constraints:
                     self._add(name, part, what[part] if isinstance(what, Mapping) else None)
             elif what is not False:
                 raise InputError(f"fixed[{name!r}] must be True, or name parts of its CPD")
+
+    def pseudo_counts(self, name: str, slice_: int, table: np.ndarray) -> np.ndarray:
+        """Return the count that is added to each entry of a table: none if it is fixed or zero."""
+        fixed = self.parts.get((name, slice_), {}).get("table", np.nan)
+        return self._pseudo_count * (
+            np.isnan(fixed) & (table > 0) & ((name, slice_) not in self.whole)
+        )
+
+    def log_prior(self, cpds: Cpds) -> float:
+        """Return Σ pseudo-count × log(entry) over all tables: an unnormalised Dirichlet."""
+        template = self._template
+        tables = [
+            (name, k, cpds[k][name]) for name in template.discretes for k in template.slices(name)
+        ]
+        return float(sum(xlogy(self.pseudo_counts(*each), each[2]).sum() for each in tables))
 
     def _add(self, name: str, part: str, value: object) -> None:
         """With None or True, a part keeps the value that is set."""

@@ -66,7 +66,8 @@ class Guesser:
     @property
     def is_random(self) -> bool:
         """Whether another guess could lead EM elsewhere."""
-        return bool(self.unknown) and not self.is_complete
+        hidden = any(self._template.variables[name].hidden for name in self._evidence.missing)
+        return (hidden or bool(self.unknown)) and not self.is_complete
 
     @property
     def is_complete(self) -> bool:
@@ -104,7 +105,10 @@ class Guesser:
             self._template.discretes[name].states,
         )
         if self.unknown.isdisjoint([name, *(parent.name for parent in family.discrete)]):
-            return np.full((*family.shape, states), 1 / states)
+            counts, own = np.ones((*family.shape, states)), self._evidence.values[name]
+            steps, cases = self._known_cases(name, slice_, own >= 0)
+            np.add.at(counts.reshape(-1, states), (cases, own[steps]), 1)
+            return counts / counts.sum(axis=-1, keepdims=True)
         table = rng.dirichlet(np.full(states, 5.0), family.shape)
         if Parent(name, 1) in family.discrete:  # states tend to persist
             index = np.indices(table.shape)
@@ -122,7 +126,7 @@ class Guesser:
             blocks.append(block * (name in self.unknown or parent in self.unknown))
         fixed = self._constraints.parts.get((name, slice_), {})
         weights = _overlaid(np.concatenate(blocks, axis=-1), fixed.get("weights"))
-        centres = _centres(own, family.shape, rng) if family.shape else own.mean
+        centres = self._centres(name, slice_, rng) if family.shape else own.mean
         usual = np.concatenate(
             [np.empty(0), *(self._scales[each.name].mean for each in family.real)]
         )
@@ -150,11 +154,34 @@ class Guesser:
             raise InputError(f"the data has no value of {name!r} to learn from; set its CPD")
         child, parents, scale = child[usable], parents[usable], self._scales[name]
         cpds = []
-        for centre in _centres(scale, family.shape, rng).reshape(-1, variable.size):
+        for centre in self._centres(name, slice_, rng).reshape(-1, variable.size):
             nearness = np.exp(-2 * (((child - centre) / scale.spread) ** 2).mean(axis=1))
             weights = nearness + 1e-3 if family.shape else np.ones(len(child))
             cpds.append(fit_own(variable, child, parents, weights, self.floors[name], None))
         return objects(cpds, family.shape)
+
+    def _known_cases(
+        self, name: str, slice_: int, usable: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the `usable` steps whose discrete parents are known, and the case of each."""
+        template, evidence = self._template, self._evidence
+        family = template.families[slice_][name]
+        parents = [evidence.column(parent) for parent in family.discrete]
+        if not template.is_tied(name):
+            usable = usable & ((evidence.times >= template.starts[name]) == slice_)
+        steps = np.flatnonzero(np.all([usable, *(each >= 0 for each in parents)], axis=0))
+        if not parents:
+            return steps, np.zeros(len(steps), int)
+        return steps, np.ravel_multi_index([each[steps] for each in parents], family.shape)
+
+    def _centres(self, name: str, slice_: int, rng: np.random.Generator) -> np.ndarray:
+        """Return a mean for each case: that of its steps where some are known, or else a guess."""
+        scale, values = self._scales[name], self._evidence.values[name]
+        centres = _far_apart(scale, self._template.families[slice_][name].shape, rng)
+        steps, cases = self._known_cases(name, slice_, ~np.isnan(values).any(axis=1))
+        for case in np.unique(cases):
+            centres.reshape(-1, values.shape[1])[case] = values[steps[cases == case]].mean(axis=0)
+        return centres
 
     def _floor_of(self, name: str) -> Float[np.ndarray, " size"]:
         scale = self._scales[name]
@@ -226,7 +253,7 @@ def _overlaid(values: np.ndarray, fixed: np.ndarray | None) -> np.ndarray:
     return values if fixed is None else np.where(np.isnan(fixed), values, fixed)
 
 
-def _centres(scale: Scale, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+def _far_apart(scale: Scale, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
     """Samples that lie apart, by greedy k-means++. A distance is capped, or outliers would win."""
     samples = scale.samples[rng.integers(len(scale.samples), size=_MOST_SAMPLES)]
     standard, chosen = (samples - scale.mean) / scale.spread, []

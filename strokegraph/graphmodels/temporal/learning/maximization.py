@@ -18,7 +18,7 @@ from strokegraph.graphmodels.distributions.gaussian import (
     floored,
 )
 from strokegraph.graphmodels.distributions.stacking import fit_one
-from strokegraph.graphmodels.temporal.cpds import Cpds, flat, objects, put
+from strokegraph.graphmodels.temporal.cpds import Cpds, flat, is_singular, objects, put
 from strokegraph.graphmodels.temporal.learning.fixed import Constraints, with_fixed
 from strokegraph.graphmodels.temporal.queries.chain import cells
 from strokegraph.graphmodels.temporal.queries.families import components, unseen_leaf
@@ -68,7 +68,12 @@ class Maximization:
                     self._posterior.cpds[slice_][name],
                 )
                 if isinstance(variable, Discrete):
-                    cpd = _table(self._counts(name, slice_).reshape(cpd.shape), cpd, fixed)
+                    cpd = _table(
+                        self._counts(name, slice_).reshape(cpd.shape),
+                        constraints.pseudo_counts(name, slice_, cpd),
+                        cpd,
+                        fixed,
+                    )
                 elif isinstance(variable, Gaussian):
                     cpd = self._gaussian(name, slice_, cpd, fixed)
                 else:
@@ -195,10 +200,12 @@ def above_floor(
     return floored(covariance / units, 1.0) * units if binds else covariance, binds
 
 
-def _table(counts: np.ndarray, old: np.ndarray, fixed: Mapping[str, np.ndarray]) -> np.ndarray:
+def _table(
+    counts: np.ndarray, pseudo_counts: np.ndarray, old: np.ndarray, fixed: Mapping[str, np.ndarray]
+) -> np.ndarray:
     known = fixed.get("table", np.full(old.shape, np.nan))
     shown = (counts * np.isnan(known)).sum(axis=-1, keepdims=True) > _TOO_FEW
-    return np.where(shown, with_fixed(counts, known), old)
+    return np.where(shown, with_fixed(counts + pseudo_counts, known), old)
 
 
 def _regression(
@@ -224,6 +231,11 @@ def _regression(
     if (free == free[:, :1]).all():
         change = cross @ _inverse(gram * free[:, :1] * free[:, :1].mT)
     else:
+        if is_singular(covariance):
+            raise InputError(
+                "EM cannot learn single entries of the weights or the bias under a singular "
+                "covariance; fix them all"
+            )
         precision, change = np.linalg.inv(covariance), np.zeros(free.shape)
         for case, own in enumerate(free):
             rows, columns = (np.ix_(each, each) for each in np.nonzero(own))

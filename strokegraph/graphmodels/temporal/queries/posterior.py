@@ -16,9 +16,14 @@ from strokegraph.graphmodels.temporal.methods import (
     SwitchingKalman,
 )
 from strokegraph.graphmodels.temporal.queries.chain import chain_of
+from strokegraph.graphmodels.temporal.queries.linear import Solution, overflow
 from strokegraph.graphmodels.temporal.queries.plan import Plan
 from strokegraph.graphmodels.temporal.queries.system import system_of
-from strokegraph.inference import kalman, markov, switching
+from strokegraph.inference import kalman, markov, precise, switching
+
+_NEARLY_INFINITE = 1e280
+_MOST_DIGITS_LOST = 14
+"""A mixture has no form in extended precision, so it is refused if it would lose more digits."""
 
 
 class Marginals(NamedTuple):
@@ -90,19 +95,19 @@ class Separable(Posterior):
     def log_likelihoods(self) -> Float[np.ndarray, " steps"]:
         layout = self.plan.layout
         discrete = self._forward.log_likelihoods if layout.chain else self.chain.log_emissions[:, 0]
-        return discrete + self._kalman[2] if layout.size else discrete
+        return discrete + self._kalman.log_likelihoods if layout.size else discrete
 
     def filtered(self) -> Marginals:
         self.check_possible()
         states = self._forward.probabilities[1:] if self.plan.layout.chain else self._certain
         return Marginals(
-            states, *self._one_mode(self._kalman[1] if self.plan.layout.size else None)
+            states, *self._one_mode(self._kalman.filtered if self.plan.layout.size else None)
         )
 
     def smoothed(self, bins: Int[np.ndarray, " steps"] | None = None) -> Marginals:
         self.check_possible()
         layout, bins = self.plan.layout, self.chain.contexts if bins is None else bins
-        vectors = self._one_mode(kalman.kalman_smoother(*self._kalman[:2]) if layout.size else None)
+        vectors = self._one_mode(self._kalman.smoothed if layout.size else None)
         if not layout.chain:
             return Marginals(self._certain, *vectors)
         states, counts = markov.backward(self.chain, self._forward, bins)
@@ -122,9 +127,8 @@ class Separable(Posterior):
         return markov.forward(self.chain)
 
     @cached_property
-    def _kalman(self) -> tuple[kalman.System, kalman.Gaussians, np.ndarray]:
-        system = system_of(self.plan, self.cpds)
-        return system, *kalman.kalman_filter(system)
+    def _kalman(self) -> Solution:
+        return Solution(system_of(self.plan, self.cpds), self.plan.evidence)
 
     @property
     def _certain(self) -> Float[np.ndarray, "steps 1"]:
@@ -178,6 +182,7 @@ class Trellis(Posterior):
         self._layers, self.last, self._log_likelihoods = switching.forward(
             self._model, start or switching.origin(layout.size), histories, most, uniforms
         )
+        self._check_precision()
         if np.isnan(self._log_likelihoods).any():
             raise self._too_many(np.isnan(self._log_likelihoods).argmax())
 
@@ -202,6 +207,20 @@ class Trellis(Posterior):
     def paths(self, uniforms: Float[np.ndarray, "draws steps"]) -> Int[np.ndarray, "draws steps"]:
         self.check_possible()
         return switching.sample(self._layers, self.plan.layout.states, uniforms)
+
+    def _check_precision(self) -> None:
+        """Refuse a filter that has overflowed, or that has lost its small variances to rounding."""
+        system, found = self._model.system, switching.first_covariances(self._layers)
+        if len(layers := np.nonzero(~(abs(found) < _NEARLY_INFINITE))[0]):
+            raise overflow(self.plan.evidence, int(layers[0]) - 1)
+        observed = np.flatnonzero(system.rows.any(axis=(1, 2, 3))[system.regimes])
+        lost = precise.digits_lost(found[: observed.max(initial=-1) + 2])
+        if lost > _MOST_DIGITS_LOST * (2 if found.shape[1] == 1 else 1):
+            raise InputError(
+                f"the variances of {listed(self.plan.layout.latent)} span {lost:.0f} orders of "
+                "magnitude, which is too many for an online filter or an unknown switch; use a "
+                "less diffuse initial CPD, or shorter gaps"
+            )
 
     def _by_mode(self, found: switching.Beliefs) -> Marginals:
         states, (weights, means, covariances) = found

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from strokegraph.graphmodels.temporal.cpds import Cpds, flat
+from strokegraph.graphmodels.temporal.cpds import Cpds, flat, square_root
 from strokegraph.graphmodels.temporal.queries.layout import Layout
 from strokegraph.graphmodels.temporal.queries.plan import Context, Plan
 from strokegraph.graphmodels.temporal.template import Parent
@@ -123,7 +123,7 @@ def _equations(layout: Layout, cpds: Cpds, context: Context) -> Equations:
         if name in layout.latent:
             own, (rows, covariance) = layout.places[Parent(name, 0)], regression(name)
             solved[:, own] = rows @ solved
-            solved[:, own[:, None], own] = np.linalg.cholesky(covariance)
+            solved[:, own[:, None], own] = square_root(covariance)
 
     total, at = sum(template.reals[name].size for name in layout.coupled), 0
     emissions, errors = np.zeros((modes, total, width + 1)), np.zeros((modes, total, total))

@@ -7,13 +7,13 @@ import numpy as np
 from jaxtyping import Int
 
 from strokegraph.core.errors import InputError
-from strokegraph.graphmodels.temporal.cpds import Cpds, flat
+from strokegraph.graphmodels.temporal.cpds import Cpds, flat, square_root
 from strokegraph.graphmodels.temporal.evidence import Evidence
+from strokegraph.graphmodels.temporal.queries.linear import Solution, overflow
 from strokegraph.graphmodels.temporal.queries.plan import Plan
 from strokegraph.graphmodels.temporal.queries.posterior import Posterior
 from strokegraph.graphmodels.temporal.queries.system import system_of
 from strokegraph.graphmodels.temporal.template import Gaussian, Parent, Template
-from strokegraph.inference import kalman
 
 Values = dict[str, np.ndarray]
 
@@ -43,7 +43,7 @@ def _along(
         return found
     given = Plan(plan.template, plan.evidence.repeated(len(paths), found), layout.latent)
     system = system_of(given, posterior.cpds, rng)
-    means = kalman.kalman_smoother(system, kalman.kalman_filter(system)[0]).means
+    means = Solution(system, given.evidence).smoothed.means
     for name in layout.latent:
         known = given.evidence.values[name]
         found[name] = np.where(
@@ -56,7 +56,14 @@ def filled(template: Template, cpds: Cpds, evidence: Evidence, rng: np.random.Ge
     """Every missing value drawn given its parents. None of them may have a known descendant."""
     uniforms = rng.random((max(len(template.discretes), 1), len(evidence)))
     states = _filled_states(template, cpds, evidence, uniforms)
-    return _filled_reals(template, cpds, replace(evidence, values=evidence.values | states), rng)
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = _filled_reals(
+            template, cpds, replace(evidence, values=evidence.values | states), rng
+        )
+    for name in template.reals:
+        if (infinite := np.isinf(values[name]).any(axis=1)).any():
+            raise overflow(evidence, int(infinite.argmax()))
+    return values
 
 
 def _filled_states(
@@ -93,7 +100,7 @@ def _filled_reals(
             if isinstance(variable, Gaussian):
                 cpd = flat(cpds[slice_][name])
                 shifts[name, slice_] = shift = cpd.bias[own]
-                for case, root in enumerate(np.linalg.cholesky(cpd.covariance)):
+                for case, root in enumerate(square_root(cpd.covariance)):
                     shift[own == case] += noise[own == case] @ root.T
     weights = {key: flat(cpds[key[1]][key[0]]).weights for key in shifts}
     for t, time in enumerate(evidence.times.tolist() if gaps else ()):
