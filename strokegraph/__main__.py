@@ -2,9 +2,13 @@
 
 import _thread
 import gc
+import os
 import signal
+import sys
 import threading
 from types import FrameType
+
+_interrupted = threading.Event()
 
 
 def run() -> None:
@@ -14,17 +18,25 @@ def run() -> None:
     gc.set_threshold(200_000)
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, _interrupt)
-    from strokegraph.cli import main
-
     try:
+        from strokegraph.cli import main
+
         main()
+    except BaseException as error:
+        # A library may turn Ctrl-C into any other error. Exiting without a clean-up is prompt even
+        # while native code still runs on other threads, and every draft is already removed.
+        if _interrupted.is_set() and getattr(error, "code", None) != 0:
+            os._exit(130)
+        raise
     finally:
         gc.freeze()
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
     """Ctrl-C, repeated until it takes: Python drops one that lands in a library's callback."""
-    again = threading.Timer(5, _thread.interrupt_main)
+    _interrupted.set()
+    sys.unraisablehook = lambda _: None
+    again = threading.Timer(1, _thread.interrupt_main)
     again.daemon = True
     again.start()
     raise KeyboardInterrupt

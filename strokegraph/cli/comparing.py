@@ -97,7 +97,7 @@ def compare(
                 tell(f"wrote {file}")
     finally:
         _print(found, as_json)
-    if checkpoint is None and folder is not None:
+    if checkpoint is None and folder is not None and not any(r.error for r in found.results):
         shutil.rmtree(folder, ignore_errors=True)
     if all(result.accuracy is None for result in found.results):
         raise Exit(1)

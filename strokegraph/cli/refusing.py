@@ -1,6 +1,5 @@
 """What typicality does on the command line: it refuses ink, and notices a flipped y axis."""
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from strokegraph.cli.options import Reader
-from strokegraph.core.errors import InputError, check_number, warn
+from strokegraph.core.errors import InputError, check_number, collected_warnings, warn
 
 if TYPE_CHECKING:
     from strokegraph.data import Dataset
@@ -48,7 +47,7 @@ def hint_at_flipped_y(model: Any, reader: Reader, path: Path, data: "Dataset") -
         return
     flipped = median(model.typicality([ink.flipped() for ink in inks]))
     if flipped > max(_FAR_BETTER * usual, _PLAUSIBLE):
-        with warnings.catch_warnings(action="ignore"):  # they were given at the first reading
+        with collected_warnings():  # they were given at the first reading
             as_read = replace(reader, y_up=True).load(path).inks == data.inks
         warn(
             f"{path}: the ink fits the model far better with y flipped (typicality {flipped:.2g} "

@@ -3,7 +3,6 @@
 import pickle
 import tempfile
 import time
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,7 +12,7 @@ import numpy as np
 from jaxtyping import Int
 from sklearn.base import clone
 
-from strokegraph.core.errors import DataWarning, InputError
+from strokegraph.core.errors import InputError, collected_warnings
 from strokegraph.core.modelfile import save_model
 from strokegraph.core.types import Classifier, Label, Samples
 from strokegraph.data import Augmentation, Dataset, Ink
@@ -48,6 +47,7 @@ class Outcome:
         noisy: The number of right answers at each level of noise.
         genuine, scribbled: The typicality of each test row, and of some scribbles; in a model that
             has none, its confidence.
+        reads_text: Whether the model spells its answers, and so has a character error rate.
     """
 
     answers: list[str] = field(default_factory=list)
@@ -62,18 +62,18 @@ class Outcome:
     error: str | None = None
     genuine: list[float] = field(default_factory=list)
     scribbled: list[float] = field(default_factory=list)
+    reads_text: bool = False
 
 
 def run_job(job: Job, data: Dataset) -> Outcome:
     """Run a job. A failure becomes its outcome, so that it costs no other job its own."""
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
-            warnings.filterwarnings("ignore", ONE_CLASS)  # `compare` says it once, for all models
+        with collected_warnings() as messages:
             outcome = _measure(job, data[job.train], data[job.test])
     except Exception as error:
         return failure(error)
-    outcome.warnings = sorted({str(w.message) for w in caught if w.category is DataWarning})
+    # `compare` reports a single class once, for all the models.
+    outcome.warnings = sorted({each for each in messages if not each.startswith(ONE_CLASS)})
     return outcome
 
 
@@ -92,6 +92,7 @@ def _measure(job: Job, train: Dataset, test: Dataset) -> Outcome:
     answers = model.predict(test.inputs)
     outcome.predict_seconds = time.perf_counter() - start
     outcome.answers = ["" if answer is None else str(answer) for answer in answers]
+    outcome.reads_text = bool(getattr(model, "reads_words", False))
     if job.per_class is not None:
         return outcome
     for label, probabilities in zip(test.labels, _probabilities(model, test.inputs), strict=False):

@@ -18,7 +18,7 @@ class Result:
 
     Attributes:
         low, high: A 95% interval for the accuracy, on new writers.
-        character_error_rate: Edits for each letter; only where some label has several letters.
+        character_error_rate: Edits for each letter; only for a model that reads text.
         fit_seconds: For one split, with any compilation.
         latency: Seconds a sample, predicting the test set at once from raw input.
         size: Bytes in the model's file.
@@ -109,7 +109,7 @@ def _result(
     result.accuracy = float(right.mean())
     result.low, result.high = metrics.accuracy_interval(right, groups)
     result.macro_recall = metrics.macro_recall(right, labels)
-    if max(map(len, labels)) > 1:
+    if parts[0].reads_text:
         result.character_error_rate = metrics.character_error_rate(result.answers, labels.tolist())
     if len(confidence := pooled("confidence")):
         result.top_3, result.top_5 = (float((pooled("ranks") < k).mean()) for k in (3, 5))

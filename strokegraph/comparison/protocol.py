@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strokegraph.comparison.metrics import FEW_WRITERS
-from strokegraph.core.errors import listed
+from strokegraph.core.errors import InputError, listed
 from strokegraph.core.labels import as_labels
 from strokegraph.data import Dataset, folds_by_writer
 from strokegraph.data.splits import Split
@@ -22,6 +22,8 @@ class Protocol(NamedTuple):
     splits: list[Split]
     summary: str
     notes: list[str]
+    copies: int = 0
+    """How many test samples are left out because they are copies of training samples."""
 
     @property
     def tested(self) -> np.ndarray:
@@ -37,10 +39,19 @@ def protocol_of(data: Dataset, test: Dataset | None, folds: int, seed: int) -> P
         summary = f"{len(data):,} samples in {folds} folds" + " by writer" * any(data.writers)
         found = Protocol(data, folds_by_writer(data, folds, seed), summary, [])
     else:
-        split = Split(np.arange(len(data)), len(data) + np.arange(len(test)))
-        summary = f"{len(data):,} training and {len(test):,} test samples"
+        new = np.flatnonzero(~np.isin(test.fingerprints(), data.fingerprints()))
+        if not len(new):
+            raise InputError(
+                "every test sample is a copy of a training sample, so none can be scored"
+            )
+        split, copies = Split(np.arange(len(data)), len(data) + new), len(test) - len(new)
+        summary = f"{len(data):,} training and {len(new):,} test samples"
         notes = ["folds is not used, as there is a test set"] * (folds != FOLDS)
-        found = Protocol(data + test, [split], summary, notes)
+        if copies:
+            notes.append(
+                f"{copies} test samples are copies of training samples, and are not scored"
+            )
+        found = Protocol(data + test, [split], summary, notes, copies)
     found.notes.extend(_leaks(found.data, found.splits, given=test is not None))
     found.notes.extend(_class_gaps(found.data, found.splits))
     found.notes.extend(_writer_gaps(found.data[found.tested]))
@@ -77,16 +88,12 @@ def _writer_gaps(tested: Dataset) -> Iterator[str]:
 
 def _leaks(data: Dataset, splits: list[Split], given: bool) -> list[str]:
     """What would make the test easier than new writers are."""
-    prints, writers, copies = np.array(data.fingerprints()), set(), 0
+    writers = set()
     for train, test in splits:
         writers |= {data.writers[k] for k in train} & {data.writers[k] for k in test} - {None}
-        copies += int(np.isin(prints[test], prints[train]).sum())
     notes = []
     if writers:
-        one = min(map(str, writers))
-        notes.append(f"{len(writers)} writers, such as {one!r}, are in both training and test")
-    if copies:
-        notes.append(f"{copies} test samples are duplicates of training samples")
+        notes.append(f"{len(writers)} writers are in both training and test")
     if not given and None in data.writers:
         notes.append(
             "samples with no writer were dealt at random, so a writer may be on both sides"

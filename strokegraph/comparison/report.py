@@ -1,17 +1,17 @@
 """The HTML report: one file, with no script and nothing loaded from elsewhere."""
 
 import io
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
-from typing import Any, Protocol
+from itertools import cycle
+from typing import Protocol
 
 import jinja2
-import matplotlib
 import numpy as np
 from jaxtyping import Shaped, UInt8
 from markupsafe import Markup
+from matplotlib.colors import TABLEAU_COLORS
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, PercentFormatter, ScalarFormatter
 
@@ -24,6 +24,7 @@ from strokegraph.data.thumbnails import image_svg, traces_svg
 
 _MOST_MATRIX_LABELS = 40
 _MOST_MISREAD = 120
+_COLOURS = list(TABLEAU_COLORS.values())
 
 Line = tuple[Sequence[float] | np.ndarray, Sequence[float] | np.ndarray]
 
@@ -51,6 +52,7 @@ def render(comparison: Findings) -> str:
     misread = np.flatnonzero(wrong)
     shown = misread[np.argsort(-wrong[misread], kind="stable")]
     shown = shown[np.linspace(0, len(shown) - 1, min(len(shown), _MOST_MISREAD)).astype(int)]
+    named = filter(None, dict.fromkeys(comparison.samples.writers))  # an id may be a person's name
     pages = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     template = files("strokegraph.comparison").joinpath("report.html").read_text("utf-8")
     return pages.from_string(template).render(
@@ -58,6 +60,8 @@ def render(comparison: Findings) -> str:
         version=strokegraph.__version__,
         numbers=comparison.numbers or range(1, len(labels) + 1),
         ran=ran,
+        legend=list(zip(ran, cycle(_COLOURS))),
+        writers={writer: number for number, writer in enumerate(named, 1)},
         charts=_charts(ran, labels),
         confusions=[_confusions(result, labels) for result in ran],
         misread=len(misread),
@@ -114,29 +118,25 @@ def _charts(results: list[Result], labels: Shaped[np.ndarray, " samples"]) -> li
         ),
         ("Accuracy under noise", "tremor, as a fraction of the ink's size", "accuracy", noisy),
     ]
-    names = [result.name for result in results]
-    return [_chart(*chart, names) for chart in charts if any(len(x) for x, _ in chart[3])]
+    return [_chart(*chart) for chart in charts if any(len(x) for x, _ in chart[3])]
 
 
-def _chart(title: str, across: str, up: str, lines: list[Line], names: list[str]) -> Markup:
-    # Text stays text, so the browser's fonts draw it, and a $ in a name is no formula.
-    style: Any = {"svg.fonttype": "none", "text.parse_math": False, "svg.hashsalt": title}
-    with matplotlib.rc_context(style), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        figure = Figure(figsize=(4.8, 3.4), layout="constrained")
-        ax = figure.subplots()
-        drawn = [ax.plot(x, y, marker="o" if len(x) < 20 else "")[0] for x, y in lines]
-        ax.legend(drawn, names, frameon=False)
-        ax.set(title=title, xlabel=across, ylabel=up)
-        ax.spines[["top", "right"]].set_visible(False)
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
-        ax.locator_params(axis="x", nbins=5)
-        if title == "Learning curves":
-            ax.set(xscale="log", xticks=sorted({at for x, _ in lines for at in x}))
-            ax.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
-        text = io.StringIO()
-        figure.savefig(
-            text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
-        )
-    return Markup("<svg" + text.getvalue().partition("<svg")[2])
+def _chart(title: str, across: str, up: str, lines: list[Line]) -> Markup:
+    """Draw a line for each model. The page has the legend, so that the models' names stay text."""
+    figure = Figure(figsize=(4.8, 3.4), layout="constrained")
+    ax = figure.subplots()
+    for (x, y), colour in zip(lines, cycle(_COLOURS)):
+        ax.plot(x, y, color=colour, marker="o" if len(x) < 20 else "")
+    ax.set(title=title, xlabel=across, ylabel=up)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.locator_params(axis="x", nbins=5)
+    if title == "Learning curves":
+        ax.set(xscale="log", xticks=sorted({at for x, _ in lines for at in x}))
+        ax.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
+    text = io.StringIO()
+    figure.savefig(
+        text, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
+    )
+    return Markup(f'<svg role="img" aria-label="{title}"' + text.getvalue().partition("<svg")[2])

@@ -41,6 +41,7 @@ class Comparison:
         seed: Of the splits, the noise, and the models that were given by name.
         numbers: The place, from 1, of each of `samples` in the set that it came from.
         settings: Each setting that was given for all, with the models that took it.
+        copies: How many test samples were not scored, because they are copies of training samples.
     """
 
     results: list[Result]
@@ -52,6 +53,7 @@ class Comparison:
     seed: int | None = None
     numbers: list[int] = field(default_factory=list)
     settings: list[str] = field(default_factory=list)
+    copies: int = 0
 
     @property
     def description(self) -> str:
@@ -84,6 +86,7 @@ class Comparison:
             "seed": self.seed,
             "settings": self.settings,
             "samples": len(self.samples),
+            "copies": self.copies,
             "models": [{key: getattr(result, key) for key in keys} for result in self.results],
             "differences": [asdict(each) for each in self.differences],
             "warnings": self.warnings,

@@ -97,7 +97,16 @@ def compare(
     tested, numbers = data[rows], (rows - first + 1).tolist()
     results, differences = summarize(tested, plan, outcomes)
     return Comparison(
-        results, differences, tested, protocol.summary, notes, sources, seed, numbers, changes
+        results,
+        differences,
+        tested,
+        protocol.summary,
+        notes,
+        sources,
+        seed,
+        numbers,
+        changes,
+        protocol.copies,
     )
 
 

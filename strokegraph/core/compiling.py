@@ -1,20 +1,48 @@
 """Numba's compiler, with its cache wherever one can be kept."""
 
-from collections.abc import Callable
-from typing import TypeVar, cast
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+
+from strokegraph.core.errors import InputError
 
 F = TypeVar("F", bound=Callable[..., object])
 
 
-def njit(**options: object) -> Callable[[F], F]:
+class _Cache(FunctionCache):
+    """Numba's cache of one function, with errors that name the folder and the remedy."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        with self._explained("read", "delete the .nbi and .nbc files there"):
+            return super().load_overload(*arguments)
+
+    def save_overload(self, *arguments: Any) -> None:
+        with self._explained("write", "make room there"):
+            super().save_overload(*arguments)
+
+    @contextmanager
+    def _explained(self, verb: str, remedy: str) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            raise InputError(
+                f"cannot {verb} the cache of compiled code in {self.cache_path} ({error}); "
+                f"{remedy}, or name another folder in the environment variable NUMBA_CACHE_DIR"
+            ) from None
+
+
+def njit(cache: bool = False, **options: object) -> Callable[[F], F]:
     """``numba.njit``. If no folder can be written, the function is compiled in every process."""
 
     def compiled(function: F) -> F:
-        try:
-            return cast(F, numba.njit(**options)(function))  # type: ignore[call-overload]
-        except RuntimeError:
-            return cast(F, numba.njit(**options | {"cache": False})(function))  # type: ignore[call-overload]
+        dispatcher = numba.njit(**options)(function)  # type: ignore[call-overload]
+        if cache and dispatcher is not function:  # NUMBA_DISABLE_JIT leaves it as it is
+            with suppress(RuntimeError):
+                dispatcher._cache = _Cache(function)
+        return cast(F, dispatcher)
 
     return compiled

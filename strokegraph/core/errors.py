@@ -2,7 +2,9 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, TypeVar
@@ -15,6 +17,8 @@ if TYPE_CHECKING:
 __all__ = ["DataWarning", "InputError", "MissingExtraError"]
 
 T = TypeVar("T")
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class InputError(ValueError):
@@ -35,8 +39,25 @@ class DataWarning(UserWarning):
     """Something about the data that a user should know, though work can go on."""
 
 
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Collect this thread's calls of `warn` in a list, and do not show them.
+
+    Unlike `warnings.catch_warnings`, this changes no state that other threads share.
+    """
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str) -> None:
     """Give a `DataWarning`, placed at the line that called the package."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("strokegraph."):
         frame, level = frame.f_back, level + 1
@@ -88,6 +109,14 @@ def check_seed(name: str, value: object) -> None:
     """Refuse a seed that is neither None nor a whole number that every library takes."""
     if value is not None:
         check_count(name, value, least=0, most=2**32 - 1)
+
+
+def check_random_state(value: object) -> None:
+    """Refuse a ``random_state`` that is neither a seed nor scikit-learn's kind of generator."""
+    from numpy.random import RandomState
+
+    if not isinstance(value, RandomState):
+        check_seed("random_state", value)
 
 
 def generator(seed: "Seed") -> "Generator":

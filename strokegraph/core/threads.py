@@ -1,23 +1,70 @@
-"""Spreading compiled loops, which release the GIL, over the processor's cores."""
+"""Running native code on threads: over all the cores, on one core, or so that Ctrl-C is heard."""
 
+import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from itertools import pairwise
 from typing import TypeVar
 
-import numba
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
+
+
+class _SharedLimit:
+    """BLAS has one thread count for the whole process, so overlapping callers share one limit."""
+
+    def __init__(self) -> None:
+        self._lock, self._holders, self._restore = threading.Lock(), 0, ExitStack()
+
+    @contextmanager
+    def held(self, libraries: ThreadpoolController) -> Iterator[None]:
+        """Limit the libraries to one thread, until the last caller has left its block."""
+        with self._lock:
+            self._holders += 1
+            self._restore.enter_context(libraries.limit(limits=1))
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._restore.close()
+
+
+_blas = _SharedLimit()
 
 
 @contextmanager
 def one_native_thread() -> Iterator[None]:
     """Keep BLAS and OpenMP on one thread, in a block or a decorated function."""
-    with threadpool_limits(1):
+    libraries = ThreadpoolController()
+    openmp = libraries.select(user_api="openmp")  # each calling thread has a count of its own
+    with _blas.held(libraries.select(user_api="blas")), openmp.limit(limits=1):
         yield
+
+
+def interruptible(work: Callable[[], T]) -> T:
+    """Return ``work()``, computed on another thread so that Ctrl-C stops the caller at once.
+
+    This is for library calls that ignore Ctrl-C or that it would leave in a broken state. After an
+    interruption the work runs on to its end, unless the process exits, and its result is dropped.
+    """
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    while thread.is_alive():
+        thread.join(0.1)  # Windows cannot interrupt a wait that has no limit
+    return future.result()
 
 
 def map_ranges(work: Callable[[int, int], T], count: int, least: int) -> list[T]:
@@ -26,6 +73,8 @@ def map_ranges(work: Callable[[int, int], T], count: int, least: int) -> list[T]
     ``NUMBA_NUM_THREADS`` caps the threads. Plain threads, unlike Numba's own, survive a fork
     and may be started from several threads at once.
     """
+    import numba
+
     threads = min(numba.config.NUMBA_NUM_THREADS, count // least)  # type: ignore[attr-defined]
     if threads < 2:
         return [work(0, count)]

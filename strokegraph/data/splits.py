@@ -1,6 +1,6 @@
-"""Splits that keep each writer on one side."""
+"""Splits that keep each writer, and all the copies of a sample, on one side."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ from jaxtyping import Bool, Float, Int, Shaped
 
 from strokegraph.core.errors import InputError, check_count, check_number, generator
 from strokegraph.core.labels import is_missing
-from strokegraph.core.types import Label, Labels
+from strokegraph.core.types import Labels
 from strokegraph.data.dataset import Dataset
 
 _DEALS = 8
@@ -56,7 +56,7 @@ def split_by_writer(
 ) -> tuple[Dataset, Dataset]:
     """A training and a test set with no writer in common; `test_size` counts samples, 0 to 1."""
     check_number("test_size", test_size, least=1e-9, below=1)
-    groups = _enough_groups(data.writers, 2)
+    groups = _groups(data, 2)
     test = held_out(groups, test_size, generator(seed))
     return data[~test], data[test]
 
@@ -64,7 +64,7 @@ def split_by_writer(
 def folds_by_writer(data: Dataset, folds: int = 5, seed: int = 0) -> list[Split]:
     """Training and test rows for cross-validation; each writer is tested in exactly one fold."""
     check_count("folds", folds, least=2)
-    groups = _enough_groups(data.writers, folds)
+    groups = _groups(data, folds)
     fold = assign_folds(groups, np.array(data.labels, dtype=str), folds, seed)
     return [Split(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(folds)]
 
@@ -103,9 +103,23 @@ def assign_folds(
     return fold[groups]
 
 
-def _enough_groups(writers: Sequence[Label], needed: int) -> Int[np.ndarray, " samples"]:
-    groups = writer_groups(writers, len(writers))
-    found = len(set(groups))
-    if found < needed:
+def _groups(data: Dataset, needed: int) -> Int[np.ndarray, " samples"]:
+    """Number the groups that a split must keep whole, and refuse if there are fewer than `needed`.
+
+    Writers who share a copy of a sample are one group. If that would join most of the data, the
+    ids of the copies mean nothing, and each copy goes with the writer of its first occurrence.
+    """
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    count, writers = len(data), writer_groups(data.writers, len(data))
+    _, firsts, contents = np.unique(data.fingerprints(), return_index=True, return_inverse=True)
+    groups = writers[firsts[contents]]
+    if (groups != writers).any():
+        links = coo_array((np.ones(count), (writers, groups)), shape=(count, count))
+        joined = connected_components(links, directed=False)[1][writers]
+        if np.bincount(joined).max() <= max(count / needed, np.bincount(groups).max()):
+            groups = joined
+    if (found := len(set(groups))) < needed:
         raise InputError(f"this split needs at least {needed} writers, and the data has {found}")
     return groups

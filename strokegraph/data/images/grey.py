@@ -1,6 +1,5 @@
 """Any image as grey levels."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias, Union, cast
 
@@ -8,7 +7,7 @@ import numpy as np
 from jaxtyping import Shaped, UInt8
 from numpy.typing import ArrayLike
 
-from strokegraph.core.errors import DataWarning, InputError, each_sample
+from strokegraph.core.errors import InputError, each_sample, warn
 from strokegraph.core.types import Samples
 from strokegraph.data.ink.traces import as_inks
 from strokegraph.data.modality import is_image
@@ -53,9 +52,7 @@ def report_blanks(images: list[UInt8[np.ndarray, "_ _"]], place: str = "") -> No
         )
     if blanks:
         listed = ", ".join(blanks[:10]) + (", ..." if len(blanks) > 10 else "")
-        warnings.warn(
-            f"{place}{len(blanks)} blank images: sample {listed}", DataWarning, stacklevel=2
-        )
+        warn(f"{place}{len(blanks)} blank images: sample {listed}")
 
 
 def as_images(images: Iterable[object]) -> list[UInt8[np.ndarray, "_ _"]]:
