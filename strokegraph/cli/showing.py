@@ -30,6 +30,7 @@ def show(
         Path | None, Option("--data", metavar="DATA", help="Holds the ink to explain.")
     ] = None,
     sample: Annotated[int, Option(min=1, metavar="N", help="Which sample of the data.")] = 1,
+    starts: Annotated[bool, Option(help="Mark where each trace of a sample starts.")] = True,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
@@ -48,7 +49,7 @@ def show(
     check_trained(subject, file)
     if kind in ("strokes", "features") and isinstance(subject, Dataset):
         subject = subject[sample - 1 :] if sample <= len(subject) else subject[:0]
-    save_figure(figure_of(subject, kind, label, ink), output)
+    save_figure(figure_of(subject, kind, label, ink, starts), output)
     print_fields({"file": str(output)}, as_json)
 
 

@@ -1,7 +1,9 @@
 """Whole figures of a model, a graph or a data set, as ``strokegraph show`` draws them."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -33,15 +35,21 @@ _MOST_PANELS = 60
 T = TypeVar("T")
 
 
-def figure_of(subject: object, kind: str | None, label: str | None, ink: Ink | None) -> Figure:
+def figure_of(
+    subject: object, kind: str | None, label: str | None, ink: Ink | None, starts: bool = True
+) -> Figure:
     """One kind of picture, by default the first that suits the subject."""
-    choices = _pictures(subject, label, ink)
+    choices = _pictures(subject, label, ink, starts)
     if not choices:
         raise InputError(f"there is no picture of a {type(subject).__name__}")
     check_choice(
         f"the kind of picture of a {type(subject).__name__}", kind or next(iter(choices)), choices
     )
-    return choices[kind or next(iter(choices))]()
+    kind = kind or next(iter(choices))
+    figure, count = choices[kind](), len(getattr(subject, "classes_", ()))
+    if label is None and kind in ("graph", "samples") and count > _MOST_PANELS:
+        figure.suptitle(f"The first {_MOST_PANELS} of {count:,} classes; --label shows any other")
+    return figure
 
 
 def save_figure(figure: Figure, path: PathLike) -> None:
@@ -53,10 +61,10 @@ def save_figure(figure: Figure, path: PathLike) -> None:
 
 
 def _pictures(
-    subject: object, label: str | None, ink: Ink | None
+    subject: object, label: str | None, ink: Ink | None, starts: bool
 ) -> dict[str, Callable[[], Figure]]:
     if isinstance(subject, Dataset):
-        return _data_pictures(subject, label)
+        return _data_pictures(subject, label, starts)
     if isinstance(subject, StrokeGraph | dict):
         graphs = subject if isinstance(subject, dict) else {"": subject}
         titled = {"default" if name is None else name: graph for name, graph in graphs.items()}
@@ -76,27 +84,50 @@ def _pictures(
     return pictures
 
 
-def _data_pictures(data: Dataset, label: str | None) -> dict[str, Callable[[], Figure]]:
-    shown = data[[k for k, each in enumerate(data.labels) if label in (None, each)][:_MOST_PANELS]]
-    if not len(shown):
+def _data_pictures(
+    data: Dataset, label: str | None, starts: bool
+) -> dict[str, Callable[[], Figure]]:
+    chosen = data[[k for k, each in enumerate(data.labels) if label in (None, each)]]
+    if not len(chosen):
         raise InputError(
             "there is no such sample" + (f" with the label {label!r}" if label else "")
         )
-    grid: Callable[..., Axes] = (
-        plots.plot_images if isinstance(data, ImageDataset) else plots.plot_inks
-    )
     views = {"speed": plots.plot_speed, "arcs": plots.plot_arcs, "codes": plots.plot_codes}
     features = {
         kind.__name__: kind()
         for kind in (Binarizer, GridFeatures, Zoning, Morphology, MorphologyZoning)
     }
     return {
-        "samples": lambda: _one(lambda ax: grid(shown.inputs, shown.labels, ax), 9, 5.5),
-        "strokes": lambda: _panels(views, lambda plot, ax: plot(shown.inks[0], ax), (4, 4)),
+        "samples": lambda: _grid(chosen, starts),
+        "strokes": lambda: _panels(views, lambda plot, ax: plot(chosen.inks[0], ax), (4, 4)),
         "features": lambda: _panels(
-            features, lambda f, ax: plots.plot_features(f, shown.inputs[0], ax), (2.7, 3.6)
+            features, lambda f, ax: plots.plot_features(f, chosen.inputs[0], ax), (2.7, 3.6)
         ),
     }
+
+
+def _grid(data: Dataset, starts: bool) -> Figure:
+    """Draw some samples of as many classes as fit, and say how many of each are shown."""
+    seen: Counter[str | None] = Counter()
+    turns = []
+    for label in data.labels:
+        seen[label] += 1
+        turns.append(seen[label])
+    rows = sorted(range(len(data)), key=turns.__getitem__)[:_MOST_PANELS]  # each class in turn
+    order = {label: place for place, label in enumerate(seen)}
+    shown = data[sorted(rows, key=lambda row: order[data.labels[row]])]
+    grid = (
+        plots.plot_images
+        if isinstance(data, ImageDataset)
+        else partial(plots.plot_inks, starts=starts)
+    )
+    figure = _one(lambda ax: grid(shown.inputs, shown.labels, ax), 9, 5.5)
+    if len(shown) < len(data):
+        classes = f", from {len(shown.classes)} of {len(data.classes):,} classes" * bool(
+            data.classes
+        )
+        figure.suptitle(f"{len(shown)} of {len(data):,} samples{classes}", size=9)
+    return figure
 
 
 def _stroke_pictures(

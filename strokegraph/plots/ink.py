@@ -1,12 +1,15 @@
 """Pictures of ink."""
 
 import math
-import textwrap
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.markers import MarkerStyle
+from matplotlib.path import Path
+from matplotlib.transforms import Affine2D
 from matplotlib.typing import ColorType
 
 from strokegraph.core.types import Label
@@ -14,21 +17,43 @@ from strokegraph.data import normalize
 from strokegraph.data.ink.traces import InkLike, as_ink
 from strokegraph.graphmodels.parts.model import PartsModel
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
-from strokegraph.plots.style import INK, page, plain_text
+from strokegraph.plots.style import HIGHLIGHT, INK, page, plain_text
 
-_CELL = 1.45
+_CELL, _DOT = 1.45, 0.06
+_ARROWHEAD = Path([(-1, 0.8), (0.6, 0), (-1, -0.8)])
 
 
 def plot_ink(
     ink: InkLike, ax: Axes | None = None, color: ColorType = INK, starts: bool = True, **line: Any
 ) -> Axes:
-    """An ink's traces, with a dot where each starts. `line` goes to ``ax.plot``."""
+    """Draw an ink's traces. `line` goes to ``ax.plot``.
+
+    With `starts`, a coloured arrowhead shows where each trace begins and which way it goes. A tiny
+    trace, such as the dot of an i, is drawn as a dot in the colour of the ink, with no arrowhead.
+    """
     ax = page(ax)
-    for trace in as_ink(ink).strokes:
-        marker = "o" if starts or not np.ptp(trace, axis=0).any() else ""
+    ink = as_ink(ink)
+    for trace in ink.strokes:
+        moves = trace - trace[0]
+        reach = np.hypot(*moves.T)
+        is_dot = reach.max() <= _DOT * np.ptp(ink.points, axis=0).max()
         ax.plot(
-            *trace.T, color=color, **{"marker": marker, "markevery": [0], "markersize": 3.5, **line}
+            *trace.T,
+            color=color,
+            **{"marker": "o" if is_dot else "", "markevery": [0], "markersize": 3.5, **line},
         )
+        if starts and not is_dot:
+            dx, dy = moves[np.argmax(reach >= 0.1 * reach.max())]
+            head = MarkerStyle(_ARROWHEAD, transform=Affine2D().rotate(math.atan2(-dy, dx)))
+            size = 2 * line.get("markersize", 3.5) + 1
+            ax.plot(
+                *trace[0],
+                marker=head,
+                markersize=size,
+                color=HIGHLIGHT,
+                fillstyle="none",
+                markeredgewidth=0.8,
+            )
     return ax
 
 
@@ -37,24 +62,44 @@ def plot_inks(
     labels: Sequence[Label] | None = None,
     ax: Axes | None = None,
     columns: int | None = None,
+    starts: bool = True,
 ) -> Axes:
-    """Many inks in a grid, each scaled to its cell, under its label."""
+    """Draw many inks in a grid, each scaled to its cell, under its label; see `plot_ink`."""
     longest = max((len(str(label)) for label in labels), default=0) if labels is not None else 0
-    ax, columns = page(ax), columns or math.ceil(math.sqrt(len(inks) * (1 if longest > 12 else 2)))
-    room = max(int(11 * ax.bbox.width / ax.figure.dpi / columns), 4)  # letters over a cell
-    height = _CELL + (longest > room) * 1.8 * min(longest // room, 2) * _CELL / room
+    ax, columns = page(ax), columns or math.ceil(math.sqrt(len(inks) * 2))
+    rows = -(-len(inks) // columns)
+    inches = min(ax.bbox.width / columns, ax.bbox.height / max(rows, 1)) / ax.figure.dpi
+    room = max(int(12 * inches), 4)  # letters over a cell
+    height = _CELL + (longest > room) * 1.5 * min(longest // room, 2) * _CELL / room
     for number, ink in enumerate(map(normalize, inks)):
         x, y = _CELL * (number % columns), height * (number // columns)
-        plot_ink(ink.moved_to(ink.points + np.array([x, y])), ax, linewidth=1.2, markersize=2.5)
+        plot_ink(
+            ink.moved_to(ink.points + np.array([x, y])),
+            ax,
+            starts=starts,
+            linewidth=1.2,
+            markersize=2.5,
+        )
         if labels is not None and labels[number] is not None:
-            text = str(labels[number])
-            lines = (
-                textwrap.wrap(text, room, max_lines=3, placeholder="…")
-                if len(text) > room
-                else [text]
-            )
-            ax.text(x, y - 0.6, "\n".join(lines), ha="center", size=8, **plain_text())
+            lines = _lines(str(labels[number]), room)
+            size = 8 * min(
+                room / max(*map(len, lines), 1), 1
+            )  # a long word is set smaller, but whole
+            ax.text(x, y - 0.6, "\n".join(lines), ha="center", size=size, **plain_text())
     return ax
+
+
+def _lines(label: str, room: int) -> list[str]:
+    """Break a label into at most three lines, between its words unless one is very long."""
+    lines = [""]
+    for word in re.findall(r"[^\s_-]{0,20}[\s_-]*", label):
+        if lines[-1] and len(lines[-1] + word.rstrip()) > room and word:
+            lines.append("")
+        lines[-1] += word
+    return [
+        line.strip()
+        for line in lines[:2] + ([lines[2] + "…" * (len(lines) > 3)] if lines[2:] else [])
+    ]
 
 
 def plot_samples(

@@ -23,6 +23,7 @@ from strokegraph.plots.style import (
     axes,
     edges_among,
     ellipse,
+    name_points,
     node_colour,
     page,
     plain_text,
@@ -70,9 +71,9 @@ def plot_character(
         ax.plot(
             *point, "o", color=node_colour(node), markersize=6 if node.startswith("EP") else 3.5
         )
-        if names:
-            ax.annotate(node, tuple(point), (5, 5), textcoords="offset points", size=7)
     ax.margins(0.12)
+    if names:
+        name_points(ax, at)
     return ax
 
 

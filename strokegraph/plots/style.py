@@ -1,6 +1,6 @@
 """Colours and small parts that the pictures share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -81,6 +81,41 @@ def arrow(
     ax.add_artist(
         FancyArrowPatch((x0, y0), (x1, y1), connectionstyle=curve, shrinkA=gap, shrinkB=gap, **look)
     )
+
+
+def name_points(ax: Axes, points: Mapping[str, Float[np.ndarray, "2"]], size: float = 7) -> None:
+    """Write each point's name at the nearest place where it covers no other name and no ink."""
+    ax.autoscale_view()
+    ax.apply_aspect()
+    places = (
+        ax.transData.transform(list(points.values())) * 72 / ax.figure.dpi
+    )  # in printer's points
+    turns = np.pi / 4 + np.arange(8) * np.pi / 4
+    around = np.column_stack([np.cos(turns), np.sin(turns)])
+    # The boxes that are taken: at first, small ones along the line through the points.
+    centres = np.linspace(places[:-1], places[1:], 9).reshape(-1, 2)
+    halves = np.full_like(centres, 2.0)
+    for (name, point), place in zip(points.items(), places, strict=True):
+        half = size * np.array([0.33 * len(name), 0.65])
+        offsets = np.vstack([around * (half + gap) for gap in (4, 9, 15, 22, 32, 44, 58)])
+        overlaps = (halves + half - abs(place + offsets[:, None] - centres)).clip(0).prod(axis=2)
+        best = int(overlaps.sum(axis=1).argmin())
+        leader = (
+            {"arrowstyle": "-", "color": FAINT, "linewidth": 0.5, "shrinkA": 0}
+            if best >= len(turns)
+            else None
+        )
+        ax.annotate(
+            name,
+            tuple(point),
+            tuple(offsets[best]),
+            textcoords="offset points",
+            size=size,
+            ha="center",
+            va="center",
+            arrowprops=leader,
+        )
+        centres, halves = np.vstack([centres, place + offsets[best]]), np.vstack([halves, half])
 
 
 def edges_among(edges: Iterable[Edge], graph: StrokeGraph) -> list[Edge]:
