@@ -1,9 +1,12 @@
 """The shipped models on ink with stray marks, and on ink that is none of their classes."""
 
+from collections.abc import Iterable, Iterator
 from copy import copy
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from scipy.stats import chi2
 from sklearn.metrics import roc_auc_score
 
 import strokegraph as sg
@@ -78,5 +81,36 @@ def typicality(data: Path) -> None:
     publish("typicality", header, rows)
 
 
+def beginnings(model: Any, data: sg.Dataset, strokes: int) -> Iterator[tuple[sg.Ink, Any]]:
+    """Each ink up to the end of so many strokes, with the explanation of the whole ink."""
+    for ink, label, _ in data:
+        whole = model.explain(ink, label)
+        end = round(whole.cuts[strokes] * (len(whole.path) - 1))
+        yield sg.Ink([whole.path[: end + 1, :2]]), whole
+
+
+def squared_distances(model: Any, cases: Iterable[tuple[sg.Ink, Any]], strokes: int) -> np.ndarray:
+    """The squared Mahalanobis distance of each later node from where `complete` expects it."""
+    found = []
+    for begun, whole in cases:
+        shape = model.complete(begun, strokes, whole.label)
+        for node in (node for node in whole.nodes if node.name not in shape.given):
+            mean, covariance = shape.marginal(node.name)
+            found.append((node.point - mean) @ np.linalg.solve(covariance, node.point - mean))
+    return np.array(found)
+
+
+def completion(data: Path) -> None:
+    rows = []
+    for name in ("digits", "latin-lower", "latin-upper"):
+        model, test = sg.load_model(f"{name}-dbn"), load_task(data, TASKS[name])[1]
+        test = test[np.random.default_rng(0).permutation(len(test))[:300]]
+        found = (squared_distances(model, beginnings(model, test, k), k) for k in (3, 6, 9))
+        within = ([np.mean(each < chi2.ppf(p, 2)) for p in (0.5, 0.9)] for each in found)
+        rows.append([f"`{name}-dbn`", *(f"{100 * a:.0f} / {100 * b:.0f}" for a, b in within)])
+    header = ["nodes within the 50% / 90% ellipse, %", *(f"after {k} strokes" for k in (3, 6, 9))]
+    publish("completion", header, rows)
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, strays, typicality)
+    run_parts(__doc__, strays, typicality, completion)

@@ -1,5 +1,6 @@
 """Rebuild every model that ships with the package, and the figures on their cards."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from pathlib import Path
@@ -8,11 +9,15 @@ from typing import Any
 import numpy as np
 
 import strokegraph as sg
-from benchmarks import arabic
+from benchmarks import arabic, shapes
 from benchmarks.common import data_file, load_task, publish, run_parts
+from benchmarks.junk import junk_sets
+from strokegraph.core.modelfile import save_model
+from strokegraph.core.typicality import THRESHOLD
 from strokegraph.data import Augmentation
 from strokegraph.graphmodels import LinearGaussian, learn_prior
 from strokegraph.neural.perceptual import BasicCoder
+from strokegraph.recognizer.junk import NETWORK
 
 FOLDER = Path(sg.__file__).parent / "shipped"
 TASKS = {
@@ -88,8 +93,49 @@ def cards(data: Path) -> None:
     publish("shipped", header, rows, f"The files take {size:.1f} MB in all.")
 
 
+def other_corpora(data: Path) -> dict[str, dict[str, list[sg.Ink]]]:
+    """For each alphabet, real characters from corpora that no part of its model was trained on."""
+    uji = sg.load(data_file(data, "formats/uji/UJIpenchars-w01"))
+    omniglot = sg.load(data_file(data, "few-shot/omniglot/background.jsonl.gz"))
+
+    def chosen(corpus: sg.Dataset, test: Callable[[str], bool]) -> list[sg.Ink]:
+        return [ink for ink, label, _ in corpus if test(label)]
+
+    return {
+        "digits": {"UNIPEN": load_task(data, "unipen-1a")[1].inks, "UJI": chosen(uji, str.isdigit)},
+        "latin-lower": {
+            "Omniglot": chosen(omniglot, lambda label: label.startswith("Latin/")),
+            "UJI": chosen(uji, str.islower),
+        },
+        "latin-upper": {"UJI": chosen(uji, str.isupper)},
+        "arabic": {"everyday": sg.load(data_file(data, "tasks/everyday-arabic/test.*")).inks},
+    }
+
+
+def refusals(data: Path) -> None:
+    kept, refused = [], []
+    for alphabet, corpora in other_corpora(data).items():
+        model, own = sg.load_model(alphabet), load_task(data, TASKS[alphabet])[1].inks
+
+        def percent(inks: list[sg.Ink], model: Any = model) -> float:
+            return 100 * float(np.mean(model.typicality(inks) >= THRESHOLD))
+
+        others = (
+            f"{percent(inks):.1f} ({len(inks):,} from {name})" for name, inks in corpora.items()
+        )
+        kept.append([f"`{alphabet}`", f"{percent(own):.1f}", "; ".join(others)])
+        junk = junk_sets(own, seed=0)
+        refused.append([f"`{alphabet}`", *(f"{100 - percent(each):.1f}" for each in junk.values())])
+    publish("kept", ["characters kept, %", "its own test writers", "other corpora"], kept)
+    publish("refused", ["junk refused, %", *junk], refused)
+
+
 def coder(data: Path) -> None:
     BasicCoder().teach().save(FOLDER / "basic-codes.sgm")
+
+
+def shape_network(data: Path) -> None:
+    save_model(shapes.trained(shapes.corpora(data)), FOLDER / f"{NETWORK}.sgm")
 
 
 def parts_prior(data: Path) -> None:
@@ -101,4 +147,4 @@ def parts_prior(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, coder, parts_prior, stroke_models, networks, cards)
+    run_parts(__doc__, coder, shape_network, parts_prior, stroke_models, networks, cards, refusals)

@@ -11,6 +11,7 @@ from strokegraph.core.errors import check_count, check_number
 from strokegraph.core.estimators import estimator
 from strokegraph.core.modelfile import check_arrays
 from strokegraph.core.progress import track
+from strokegraph.core.threads import interruptible
 from strokegraph.core.types import Samples, Transformer
 from strokegraph.data.ink.augment import Augmentation, as_augmentation
 from strokegraph.data.ink.batch import InkBatch
@@ -23,6 +24,8 @@ __all__ = ["SVM", "ImageSVM"]
 
 # Log odds between two classes at a margin of 1, before calibration.
 _SLOPE = 4.0
+_MOST_NUMBERS = 2**23
+"""The size of the largest array that scoring one chunk of inks may need."""
 
 
 @estimator
@@ -59,7 +62,11 @@ class SVM(CalibratedRecognizer[InkBatch]):
     augmentation: Augmentation | Mapping[str, float] | None = None
     copies: int | None = None
 
-    _chunk = 1024
+    @property
+    def _chunk(self) -> int:  # type: ignore[override]
+        """Each ink needs a margin for every two classes, and a kernel for every support vector."""
+        size = len(self.classes_) ** 2 + len(getattr(self, "vectors_", ()))
+        return min(max(_MOST_NUMBERS // size, 1), 1024)
 
     def _learn(self, data: TrainingSet[InkBatch]) -> None:
         from sklearn.svm import SVC
@@ -71,7 +78,8 @@ class SVM(CalibratedRecognizer[InkBatch]):
         self.gamma_ = float(usual if self.gamma is None else self.gamma)
         if len(self.classes_) == 1:
             return
-        machine = SVC(C=self.C, gamma=self.gamma_).fit(features, data.targets, data.weights)
+        machine = SVC(C=self.C, gamma=self.gamma_)
+        interruptible(lambda: machine.fit(features, data.targets, data.weights))
         sign = -1 if len(self.classes_) == 2 else 1  # scikit-learn flips the sign of a lone pair
         self.vectors_ = machine.support_vectors_.astype(np.float32)
         self.counts_ = machine.n_support_

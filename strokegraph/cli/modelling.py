@@ -119,6 +119,10 @@ def recognize(
     data: Data,
     reader: Reader,
     top: Annotated[int, Option(min=1, metavar="K", help="Candidates for each sample.")] = 3,
+    allowed: Annotated[
+        str | None,
+        Option(metavar="CLASSES", help="Answer only with these classes, as in ABC or one,two."),
+    ] = None,
     lexicon: Lexicon = None,
     beam: Beam = None,
     reject: Reject = None,
@@ -127,7 +131,7 @@ def recognize(
     """Read each sample, and give the best candidates."""
     recognizer = _load(file, lexicon=reader.load_lexicon(lexicon), beam=beam)
     samples = reader.load(data)
-    readings = recognizer.candidates(samples.inputs, top)
+    readings = recognizer.candidates(samples.inputs, top, allowed=_classes(recognizer, allowed))
     typical = typicalities(recognizer, file, samples, reject)
     hint_at_flipped_y(recognizer, reader, data, samples)
     least = getattr(recognizer, "reject", 0)
@@ -189,6 +193,15 @@ def _with_drawn(
     model = model.with_graphs(drawn)
     own = samples[[row for row, label in enumerate(samples.labels) if label in drawn]]
     return model.sharpen(own.inputs, own.labels) if len(own) else model
+
+
+def _classes(model: "Recognizer", text: str | None) -> str | list[str] | None:
+    """Split the value of ``--allowed`` at its commas, unless the comma is itself a class."""
+    if text is None or "," not in text:
+        return text
+    parts, classes = [each.strip() for each in text.split(",")], set(map(str, model.classes_))
+    commas_are_classes = text in classes or ("," in classes and set(text) <= classes)
+    return text if commas_are_classes else parts
 
 
 def _load(file: Path, **decoding: object) -> "Recognizer":

@@ -131,6 +131,22 @@ class Calibration:
         options = {"initial_simplex": start + np.array([[0, 0], [0.3, 0], [0, -1]]), "xatol": 1e-3}
         return at(minimize(loss, start, method="Nelder-Mead", bounds=bounds, options=options).x)
 
+    def favouring(
+        self, scores: Float[np.ndarray, "samples classes"], targets: Int[np.ndarray, " samples"]
+    ) -> "Calibration":
+        """Raise the frequency of each class in `targets` until its median sample wins by 1 nat.
+
+        The scores must be likelihoods. No class is made more frequent than the commonest.
+        """
+        logits, rows = self.sharpness * scores + self.log_priors, np.arange(len(targets))
+        own = logits[rows, targets]
+        logits[rows, targets] = -np.inf
+        shortfalls, raised = 1 + logits.max(axis=1) - own, self.log_priors.copy()
+        for number in np.unique(targets):
+            raised[number] += max(np.median(shortfalls[targets == number]), 0)
+        rates = softmax(np.minimum(raised, self.log_priors.max()))
+        return replace(self, log_priors=np.log(rates), frequencies=rates)
+
     def with_class(self, number: int) -> "Calibration":
         """For likelihoods with one more class, of average frequency, inserted as `number`."""
         rates = np.insert(np.exp(self.log_priors), number, 1 / len(self.log_priors))

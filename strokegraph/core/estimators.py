@@ -7,6 +7,7 @@ from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
 from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
 
 from strokegraph.core.errors import InputError, hint
 from strokegraph.core.modelfile import storable
@@ -86,7 +87,10 @@ class Component(BaseEstimator):
 
     def to_state(self) -> State:
         """What a model file keeps."""
-        return {"parameters": self.get_params(deep=False), "fitted": self._fitted()}
+        settings = self.get_params(deep=False)
+        if isinstance(settings.get("random_state"), np.random.RandomState):
+            settings["random_state"] = None  # a generator's stream is no setting to repeat
+        return {"parameters": settings, "fitted": self._fitted()}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
@@ -97,6 +101,11 @@ class Component(BaseEstimator):
                 raise InputError(f"the model file is damaged: it sets {name!r}")
             setattr(model, name, value)
         return model
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False  # a sample is an ink or an image, not a row of numbers
+        return tags
 
     def _nested(self, name: str, value: object) -> object:
         """What nested keys change, where the setting `name` may be None or a shorthand."""

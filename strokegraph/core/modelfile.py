@@ -13,6 +13,7 @@ import zipfile
 import zlib
 from collections import deque
 from collections.abc import Mapping, Set, ValuesView
+from functools import partial
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -20,12 +21,13 @@ import numpy as np
 
 from strokegraph.core.errors import InputError
 from strokegraph.core.files import PathLike, atomic_write, read_bytes
+from strokegraph.core.threads import interruptible
 from strokegraph.core.types import State
 
 __all__ = ["storable"]
 
 FORMAT = "strokegraph model"
-VERSION = 2
+VERSION = 3
 MAX_UNPACKED = 2**31
 
 # The module to import for a type that may be met before its module is. Type names are part of
@@ -59,6 +61,7 @@ _HOMES = {
     "neural.mlp": ["LVQ", "MLP"],
     "neural.models": ["LSTM", "TDNN", "ConvLSTM", "NeuralRecognizer"],
     "neural.perceptual": ["BasicCoder", "PerceptualFeatures", "TimedPoints"],
+    "recognizer.junk": ["JunkDetector", "ShapeNetwork"],
     "svm": ["SVM", "ImageSVM"],
 }
 _TYPES: dict[str, type] = {}
@@ -81,17 +84,22 @@ def save_model(model: object, path: PathLike) -> None:
     """Write a model atomically: `path` keeps its old content until the new one is whole."""
     arrays: dict[str, np.ndarray] = {}
     description = {"format": FORMAT, "version": VERSION, "model": _encode(model, arrays)}
-    with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
+    content = interruptible(lambda: _zipped(description, arrays))
+    with atomic_write(path) as file:
+        file.write(content)
 
-        def add(name: str, content: bytes) -> None:
+
+def _zipped(description: State, arrays: dict[str, np.ndarray]) -> bytes:
+    with io.BytesIO() as content:
+        with zipfile.ZipFile(content, "w") as archive:
             # A bare ZipInfo has a fixed date, so equal models give equal files.
-            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
-
-        add("model.json", json.dumps(description).encode())
-        for name, array in arrays.items():
-            buffer = io.BytesIO()
-            np.save(buffer, array, allow_pickle=False)
-            add(name, buffer.getvalue())
+            add = partial(archive.writestr, compress_type=zipfile.ZIP_DEFLATED)
+            add(zipfile.ZipInfo("model.json"), json.dumps(description))
+            for name, array in arrays.items():
+                buffer = io.BytesIO()
+                np.save(buffer, array, allow_pickle=False)
+                add(zipfile.ZipInfo(name), buffer.getvalue())
+        return content.getvalue()
 
 
 def read_model(path: PathLike) -> Any:
@@ -107,7 +115,15 @@ def read_model(path: PathLike) -> Any:
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError):
         cause = "is truncated or damaged" if content[:2] == b"PK" else "is not a model file"
         raise InputError(f"{path}: the file {cause}") from None
-    except (AttributeError, LookupError, MemoryError, RuntimeError, TypeError, ValueError) as error:
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        MemoryError,
+        RuntimeError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise InputError(f"{path}: the model file is damaged ({error!r})") from None
 
 

@@ -8,6 +8,9 @@ from jaxtyping import Float, Int
 
 from strokegraph.core.modelfile import check_arrays, storable
 
+THRESHOLD = 0.02
+"""The usual typicality below which ink is refused."""
+_TAIL = 0.2
 _QUANTILES = 500
 _SHRINKAGE = 10
 """A class's offset is halved when it has this many inks."""
@@ -23,7 +26,10 @@ class Fits(NamedTuple):
 @storable
 @dataclass(frozen=True)
 class Typicality:
-    """The distribution function of ``fit - offset of its class``, over genuine inks.
+    """The distribution function of a score, less an offset for its class, over genuine inks.
+
+    The score is the log odds against junk, with no offsets. In a model file of version 2 it is the
+    fit of the best class.
 
     Below the worst of them it falls off exponentially, so that outliers keep their order.
 
@@ -38,15 +44,18 @@ class Typicality:
     quantiles: Float[np.ndarray, " quantiles"]
 
     @classmethod
-    def fit(cls, fits: Fits, classes: int) -> "Typicality":
-        """From the fits of inks that the model did not learn from."""
-        values, offsets = fits.values - np.median(fits.values), np.zeros(classes)
-        for number in np.unique(fits.classes):
-            own = values[fits.classes == number]
-            offsets[number] = np.median(own) * len(own) / (len(own) + _SHRINKAGE)
-        levels = _levels(min(len(values), _QUANTILES))
-        rest = fits.values - offsets[fits.classes]
-        return cls(offsets, np.quantile(rest, levels, method="weibull"))
+    def of_log_odds(
+        cls, odds: Float[np.ndarray, " inks"], threshold: float, classes: int
+    ) -> "Typicality":
+        """Estimate the distribution of `odds`, with its lowest fifth stretched down if need be.
+
+        The stretched tail is exponential, and gives the odds `threshold` a typicality of 0.02.
+        """
+        levels = _levels(_QUANTILES)
+        quantiles, joint = np.quantile(odds, levels, method="weibull"), np.quantile(odds, _TAIL)
+        tail = joint - (joint - threshold) * np.log(levels / _TAIL) / np.log(THRESHOLD / _TAIL)
+        lowered = np.where(levels < _TAIL, np.minimum(quantiles, tail), quantiles)
+        return cls(np.zeros(classes), np.sort(lowered))
 
     def __call__(self, fits: Fits) -> Float[np.ndarray, " inks"]:
         """The fraction of genuine inks that fit worse than each of these."""
@@ -71,6 +80,15 @@ class Typicality:
         check_arrays(offsets=(self.offsets, classes), quantiles=(self.quantiles, count))
         if (np.diff(self.quantiles) < 0).any():
             raise ValueError("the quantiles of typicality do not rise")
+
+
+def class_offsets(fits: Fits, classes: int) -> Float[np.ndarray, " classes"]:
+    """Return each class's median fit less the overall median, shrunk to 0 for a rare class."""
+    values, offsets = fits.values - np.median(fits.values), np.zeros(classes)
+    for number in np.unique(fits.classes):
+        own = values[fits.classes == number]
+        offsets[number] = np.median(own) * len(own) / (len(own) + _SHRINKAGE)
+    return offsets
 
 
 def _levels(count: int) -> Float[np.ndarray, " quantiles"]:

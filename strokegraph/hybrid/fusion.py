@@ -22,13 +22,14 @@ from strokegraph.data.images.grey import as_inputs
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.modality import is_image
 from strokegraph.hybrid.spelling import Speller
+from strokegraph.recognizer.base import Recognizer
 from strokegraph.recognizer.calibrated import (
     CalibratedRecognizer,
     trained,
     trial_of,
     without_priors,
 )
-from strokegraph.recognizer.generative import has_typicality, typicality_of
+from strokegraph.recognizer.generative import character_log_odds_of, has_typicality, typicality_of
 from strokegraph.recognizer.training_set import TrainingSet
 
 # No member may veto a class: each is surest where it is most wrong.
@@ -118,6 +119,10 @@ class Fusion(Speller[_Samples]):
         """That of the first generative member; see `GenerativeRecognizer.typicality`."""
         return typicality_of(self, X)
 
+    def character_log_odds(self, X: Inks) -> Float[np.ndarray, " inks"]:
+        """Those of the first generative member; see `GenerativeRecognizer.character_log_odds`."""
+        return character_log_odds_of(self, X)
+
     def _strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
         """Each member has a filter of its own; this is that of the one that gives typicality."""
         ours = [each for each in self._members() if hasattr(each, "strays_")]
@@ -175,7 +180,7 @@ class Fusion(Speller[_Samples]):
 
     def _scores(self, batch: _Samples) -> Float[np.ndarray, "samples classes"]:
         self._check_mode()
-        classes, words = self.classes_, self._words()
+        classes, words = self.classes_, self._answerable()
         scores = np.tensordot(self.weights_, self._terms(batch, classes, words), 1)
         return scores if words is None else np.where(np.isin(classes, words), scores, -np.inf)
 
@@ -186,6 +191,9 @@ class Fusion(Speller[_Samples]):
         probabilities = np.zeros((len(self.members_), len(batch), len(classes)))
         for own, member in zip(probabilities, self._members(), strict=True):
             member = copy(member).set_params(lexicon=words) if _spells(member) else member
+            if self._allowed is not None and isinstance(member, Recognizer) and not _spells(member):
+                known = class_numbers(member.classes_, allowed := classes[self._allowed]) >= 0
+                member = member._restricted(allowed[known] if known.any() else None)
             columns = class_numbers(classes, member.classes_)
             own[:, columns[columns >= 0]] = member.predict_proba(batch.items)[:, columns >= 0]
         return np.log(probabilities + _LEAST_PROBABILITY)

@@ -9,7 +9,7 @@ from strokegraph.core.errors import InputError, warn
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
 from strokegraph.recognizer.calibrated import CalibratedRecognizer, trained, without_priors
-from strokegraph.recognizer.generative import typicality_of
+from strokegraph.recognizer.generative import character_log_odds_of, typicality_of
 from strokegraph.recognizer.training_set import TrainingSet
 
 
@@ -22,6 +22,10 @@ class HoldsDBN(CalibratedRecognizer[InkBatch]):
     def typicality(self, X: Inks) -> Float[np.ndarray, " inks"]:
         """How typical the stroke model finds each ink; see `GenerativeRecognizer.typicality`."""
         return typicality_of(self, X)
+
+    def character_log_odds(self, X: Inks) -> Float[np.ndarray, " inks"]:
+        """Those of the stroke model; see `GenerativeRecognizer.character_log_odds`."""
+        return character_log_odds_of(self, X)
 
     def _fit_dbn(self, data: TrainingSet[InkBatch]) -> None:
         """Stray marks, like priors, are the affair of the hybrid, and not of the model inside."""

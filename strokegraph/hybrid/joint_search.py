@@ -40,6 +40,7 @@ class JointSearch:
         shortlist: Each is searched under its likeliest allograph, and under those that are among
             so many likeliest of all; None is every one.
         weight: The factor from the graph's log densities to the units of the curves and the scores.
+        allowed: The classes that may be contenders; None is all.
     """
 
     scorer: Scorer
@@ -47,6 +48,7 @@ class JointSearch:
     shortlist: int | None
     contenders: int | None
     weight: float = 1.0
+    allowed: Bool[np.ndarray, " classes"] | None = None
 
     @property
     def graphs(self) -> tuple[StrokeGraph, ...]:
@@ -62,7 +64,8 @@ class JointSearch:
         size = min(self.shortlist or 1, len(scorer.classes))
         top, leaders, guesses = scorer.shortlist.rank(paths, scorer.classes, size)
         guesses = self.weight * guesses + at_equal_cuts(graphs, curves)
-        ranks = (-guesses).argsort(axis=1).argsort(axis=1)
+        contending = guesses if self.allowed is None else np.where(self.allowed, guesses, -np.inf)
+        ranks = (-contending).argsort(axis=1).argsort(axis=1)
         searched = ranks < min(self.contenders or np.inf, len(graphs))
         if also is not None:
             searched[np.arange(len(also)), also] = True
@@ -71,7 +74,7 @@ class JointSearch:
         best = self._searched(paths, curves, tried & searched.take(scorer.classes, axis=1))
         gains = best.scores - guesses
         usual = gains.mean(axis=1, where=searched)
-        leading = np.take_along_axis(gains, guesses.argmax(axis=1)[:, None], axis=1)[:, 0]
+        leading = np.take_along_axis(gains, contending.argmax(axis=1)[:, None], axis=1)[:, 0]
         guesses += np.minimum(usual, leading)[:, None]
         return best._replace(scores=np.where(searched, best.scores, guesses))
 

@@ -193,7 +193,12 @@ class NeuralDBN(HoldsDBN, NetworkRecognizer[InkBatch]):
             np.mean([len(each.nodes) for each in dbn.scorer_.graphs])
         )
         return JointSearch(
-            dbn.scorer_, dbn._search, dbn._shortlist, self._contenders, weight * _trust(network)
+            dbn.scorer_,
+            dbn._search,
+            dbn._shortlist,
+            self._contenders,
+            weight * _trust(network),
+            self._allowed,
         )
 
     @property

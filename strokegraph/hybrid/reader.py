@@ -10,7 +10,7 @@ from jaxtyping import Float
 from scipy.special import softmax
 
 from strokegraph.core.calibration import Calibration
-from strokegraph.core.errors import InputError, check_count, check_number, listed, warn
+from strokegraph.core.errors import InputError, check_number, listed, warn
 from strokegraph.core.types import Samples
 from strokegraph.data.ink.augment import WORD_DISTORTION, Augmentation
 from strokegraph.data.ink.batch import InkBatch
@@ -57,11 +57,10 @@ class WordReader(FrameRecognizer, Speller[InkBatch]):
         """Whether answers are spelled letter by letter."""
         return True
 
-    def candidates(self, X: Samples, top: int = 3) -> list[list[Candidate]]:
+    def _candidates(self, X: Samples, top: int) -> list[list[Candidate]]:
         """The `top` likeliest words for each ink, with probabilities among all that were found."""
-        check_count("top", top)
         model = self._ready()
-        batch, words = model._batch(X), model._words()
+        batch, words = model._batch(X), model._answerable()
         return list(model._readings(batch, None if words is None else model._tree(words), top))
 
     def _topology(self, lexicon: bool) -> Topology:
@@ -84,7 +83,7 @@ class WordReader(FrameRecognizer, Speller[InkBatch]):
 
     def _logits(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
         self._check_mode()
-        classes, words = self.classes_.tolist(), self._words()
+        classes, words = self.classes_.tolist(), self._answerable()
         column = {word: k for k, word in enumerate(classes)}
         probabilities = np.zeros((len(batch), len(classes)))
         probabilities[:, [column[word] for word in words or classes]] = 1e-30

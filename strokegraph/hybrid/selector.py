@@ -40,10 +40,10 @@ class CharactersOrWords(TakesOptimizer[InkBatch], Speller[InkBatch]):
 
     _live: ClassVar[tuple[str, ...]] = ("priors", "ignore_strays", "lexicon", "beam")
 
-    def candidates(self, X: Samples, top: int = 3) -> list[list[Candidate]]:
+    def _candidates(self, X: Samples, top: int) -> list[list[Candidate]]:
         """The `top` most probable readings of each ink, best first."""
         if not self.reads_words:
-            return super().candidates(X, top)
+            return super()._candidates(X, top)
         return self._ready()._current().candidates(self._inks(X), top)
 
     def _new(self, words: bool) -> SequenceRecognizer:
@@ -88,6 +88,7 @@ class CharactersOrWords(TakesOptimizer[InkBatch], Speller[InkBatch]):
         model = copy(self._kept())
         for name in vars(model).keys() & self._live:
             setattr(model, name, getattr(self, name))
+        model._allowed = self._allowed
         return model
 
     def _logits(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from jaxtyping import Shaped
 
-from strokegraph.core.errors import InputError, check_count, warn
+from strokegraph.core.errors import InputError, check_count, listed, warn
 from strokegraph.core.estimators import same_setting
 from strokegraph.core.labels import as_column, as_text, is_missing
 from strokegraph.core.types import BatchT, Label
@@ -56,6 +56,18 @@ class Speller(CalibratedRecognizer[BatchT]):
         if not words:
             raise InputError("the lexicon has no words")
         return words
+
+    def _answerable(self) -> list[str] | None:
+        """Return the words that this call may answer with, or None if it may spell anything."""
+        words = self._words()
+        if self._allowed is None or not self.reads_words:
+            return words
+        allowed = self.classes_[self._allowed].tolist()
+        if words is not None and (outside := set(allowed) - set(words)):
+            raise InputError(
+                f"allowed has words that are not in the lexicon: {listed(sorted(outside))}"
+            )
+        return allowed
 
     def _vocabulary(self) -> Shaped[np.ndarray, " answers"] | None:
         if not self.reads_words:

@@ -24,6 +24,7 @@ from strokegraph.hybrid.holder import HoldsDBN
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.mlp import VectorClassifier
 from strokegraph.neural.modules.network import Key, Network
+from strokegraph.recognizer.base import Allowed
 from strokegraph.recognizer.calibrated import trial_of
 from strokegraph.recognizer.training_set import TrainingSet
 
@@ -90,6 +91,8 @@ class Verifier(HoldsDBN, VectorClassifier[InkBatch | _OutOfFold]):
 
     Attributes:
         dbn_: The stroke model, fitted to all the data.
+        falls_back_: Whether the MLP lost accuracy on held-out writers, in which case the stroke
+            model answers alone.
 
     Example:
         >>> from strokegraph import load_digits
@@ -114,9 +117,9 @@ class Verifier(HoldsDBN, VectorClassifier[InkBatch | _OutOfFold]):
     _effort = 380_000
     _live = ("priors", "ignore_strays", "reject")
 
-    def predict(self, X: Samples) -> Shaped[np.ndarray, " inks"]:
+    def predict(self, X: Samples, *, allowed: Allowed = None) -> Shaped[np.ndarray, " inks"]:
         """The most probable label of each ink, or None where it is rejected."""
-        probabilities = self.predict_proba(X)
+        probabilities = self.predict_proba(X, allowed=allowed)
         labels = self.classes_[probabilities.argmax(axis=1)]
         if self.reject:
             labels = labels.astype(object)
@@ -147,7 +150,30 @@ class Verifier(HoldsDBN, VectorClassifier[InkBatch | _OutOfFold]):
 
     def _scores(self, batch: InkBatch | _OutOfFold) -> Float[np.ndarray, "inks classes"]:
         check_number("reject", self.reject, below=1)
+        if getattr(self, "falls_back_", False):
+            return self._stroke_scores(batch)
         return super()._scores(batch)
+
+    def _stroke_scores(self, batch: InkBatch | _OutOfFold) -> Float[np.ndarray, "inks classes"]:
+        """Return the stroke model's log probabilities, from a copy that never saw the writer."""
+        if isinstance(batch, _OutOfFold):
+            return self._vectors(batch)[:, : len(self.classes_)].astype(float)
+        allowed = None if self._allowed is None else self.classes_[self._allowed]
+        return self.dbn_.predict_log_proba(batch, allowed=allowed)
+
+    def _trial_scores(self, held: TrainingSet) -> Float[np.ndarray, "held 2 classes"]:
+        """Return the scores of the MLP, and then those of the stroke model alone."""
+        own = super()._trial_scores(held)
+        return np.stack([own, self._chunked(self._stroke_scores, held.inputs)], axis=1)
+
+    def _calibrate(
+        self, scores: Float[np.ndarray, " held *scores"], held: TrainingSet, data: TrainingSet
+    ) -> None:
+        """Keep the MLP unless the stroke model alone reads the held-out writers better."""
+        scores = scores.reshape(len(held), 2, len(self.classes_))
+        with_mlp, without = held.weights @ (scores.argmax(axis=2) == held.targets[:, None])
+        self.falls_back_ = bool(without > with_mlp)
+        super()._calibrate(scores[:, int(self.falls_back_)], held, data)
 
     def _check_settings(self) -> None:
         super()._check_settings()

@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 from jaxtyping import Bool, Int
 
-from strokegraph.core.errors import check_count, check_number, warn
+from strokegraph.core.errors import InputError, check_count, check_number, warn
 from strokegraph.core.types import BatchT, State
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.splits import held_out
@@ -16,7 +16,13 @@ from strokegraph.neural.learning import trainers
 from strokegraph.neural.learning.loop import Loop
 from strokegraph.neural.learning.losses import Loss
 from strokegraph.neural.learning.trainers import Draw, Trainer
-from strokegraph.neural.modules.network import Network, weights_of, with_weights
+from strokegraph.neural.modules.network import (
+    MISMATCH,
+    Network,
+    check_process,
+    weights_of,
+    with_weights,
+)
 from strokegraph.neural.optimizers import TakesOptimizer
 from strokegraph.recognizer.calibrated import Unused
 
@@ -53,6 +59,25 @@ class TrainingSettings:
     goal: float = 0.0
 
 
+class _Blanks(np.random.Generator):
+    """Gives zeros in place of random weights, and refuses far more of them than were saved.
+
+    A damaged file's settings may describe a huge network, which must be refused before it is built.
+    """
+
+    def __init__(self, saved: list[np.ndarray]) -> None:
+        super().__init__(np.random.PCG64(0))
+        self._left = 4 * sum(each.size for each in saved)  # a network may be drawn more than once
+
+    def uniform(self, low: float, high: float, size: tuple[int, ...]) -> np.ndarray:  # type: ignore[override]
+        self._left -= math.prod(size)
+        if self._left < 0:
+            raise InputError(MISMATCH)
+        return np.zeros(size)
+
+    normal = uniform  # type: ignore[assignment]
+
+
 class SavesNetwork(TakesOptimizer[BatchT]):
     """A recogniser whose `network_` is saved as bare weights, and rebuilt from its settings."""
 
@@ -70,8 +95,9 @@ class SavesNetwork(TakesOptimizer[BatchT]):
         """The model that `to_state` described."""
         model = super().from_state(state)
         if state["fitted"]:
-            blank = model._network(np.random.default_rng(0))
-            model.network_ = with_weights(blank, state["fitted"]["network_"])
+            check_process()
+            weights = state["fitted"]["network_"]
+            model.network_ = with_weights(model._network(_Blanks(weights)), weights)
         return model
 
     def _network(self, rng: np.random.Generator) -> Network:

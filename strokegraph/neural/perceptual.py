@@ -19,7 +19,7 @@ from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.ink.beta import AMPLITUDE, STARTS, T0, T1, THETA, X0, Y0, A, B, P, Q
 from strokegraph.data.ink.preprocess import normalized
 from strokegraph.data.ink.shapes import BASIC_CODES, SHAPE_STEPS, generate_shapes
-from strokegraph.data.ink.words import by_height
+from strokegraph.data.ink.words import by_height, check_length
 from strokegraph.neural.batching import Sequences
 from strokegraph.neural.learning.loop import Loop
 from strokegraph.neural.learning.losses import frame_cross_entropy
@@ -128,6 +128,7 @@ class PerceptualFeatures(TransformerMixin, Component):
         batch = normalized(InkBatch.of(X))
         if self.words:
             batch = by_height(batch)
+            check_length(batch)
             batch = replace(batch, points=batch.points / _WORD_HEIGHTS)
         table, counts = beta.stroke_table(batch, self.cutoff, self.tolerance)
         firsts = counts.cumsum() - counts

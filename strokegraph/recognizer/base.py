@@ -1,7 +1,8 @@
 """The interface of a recogniser, and the checks of what it is given."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import ClassVar, Generic, NamedTuple, Self, TypeVar, cast
+from copy import copy
+from typing import ClassVar, Generic, NamedTuple, Self, TypeAlias, TypeVar, cast
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
@@ -10,10 +11,10 @@ from scipy.special import log_softmax
 from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from strokegraph.core.errors import InputError, check_count, check_seed, listed, warn
+from strokegraph.core.errors import InputError, check_count, check_random_state, listed, warn
 from strokegraph.core.estimators import Component
 from strokegraph.core.files import PathLike
-from strokegraph.core.labels import as_labels, as_weights, class_numbers
+from strokegraph.core.labels import as_labels, as_text, as_weights, class_numbers
 from strokegraph.core.modelfile import save_model
 from strokegraph.core.types import BatchT, Classifier, Label, Labels, Samples
 from strokegraph.data.ink.batch import InkBatch, Inks
@@ -24,6 +25,9 @@ ONE_CLASS = "there is only one class in training"
 
 T = TypeVar("T")
 C = TypeVar("C", bound=Classifier)
+
+Allowed: TypeAlias = str | Iterable[Label] | None
+"""The classes that one call may answer with: a list of labels, or a string of their characters."""
 
 
 class Candidate(NamedTuple):
@@ -36,7 +40,7 @@ class Candidate(NamedTuple):
 class Recognizer(ClassifierMixin, Component, Generic[BatchT]):
     """A classifier over raw ink or images that owns its preprocessing.
 
-    A subclass gives `_fit` and `_logits`.
+    A subclass gives `_fit` and `_logits`. A fitted model may predict on many threads at once.
 
     Attributes:
         classes_: The labels, sorted; the columns of `predict_proba`.
@@ -45,6 +49,8 @@ class Recognizer(ClassifierMixin, Component, Generic[BatchT]):
     classes_: Shaped[np.ndarray, " classes"]
     _chunk: ClassVar[int] = 4096
     """Samples scored at a time, which bounds memory."""
+    _allowed: Bool[np.ndarray, " classes"] | None = None
+    """The classes that may be answered. It is set only on a copy that serves a single call."""
 
     @property
     def reads_words(self) -> bool:
@@ -66,31 +72,37 @@ class Recognizer(ClassifierMixin, Component, Generic[BatchT]):
         """
         return self._refit(lambda: TrainingSet.of(self._batch(X), y, writers, sample_weight))
 
-    def predict_log_proba(self, X: Samples) -> Float[np.ndarray, "samples classes"]:
-        """The log probability of each class."""
-        model = self._ready()
-        return log_softmax(model._chunked(model._logits, model._batch(X)), axis=1)
+    def predict_log_proba(
+        self, X: Samples, *, allowed: Allowed = None
+    ) -> Float[np.ndarray, "samples classes"]:
+        """Return the log probability of each class; see `predict` for `allowed`."""
+        model = self._restricted(allowed)._ready()
+        return log_softmax(model._masked(model._chunked(model._logits, model._batch(X))), axis=1)
 
-    def predict_proba(self, X: Samples) -> Float[np.ndarray, "samples classes"]:
-        """The probability of each class."""
-        return np.exp(self.predict_log_proba(X))
+    def predict_proba(
+        self, X: Samples, *, allowed: Allowed = None
+    ) -> Float[np.ndarray, "samples classes"]:
+        """Return the probability of each class, which is 0 for a class that is not `allowed`."""
+        return np.exp(self._restricted(allowed).predict_log_proba(X))
 
-    def predict(self, X: Samples) -> Shaped[np.ndarray, " samples"]:
-        """The most probable label of each sample."""
-        if self.reads_words:
-            return np.array([found[0].label for found in self.candidates(X, 1)], dtype=str)
-        best = self.predict_log_proba(X).argmax(axis=1)
-        return self.classes_[best]
+    def predict(self, X: Samples, *, allowed: Allowed = None) -> Shaped[np.ndarray, " samples"]:
+        """Return the most probable label of each sample.
 
-    def candidates(self, X: Samples, top: int = 3) -> list[list[Candidate]]:
-        """The `top` most probable readings of each sample, best first."""
+        `allowed` restricts this call to some of the classes, and leaves the model as it is. It is a
+        list of labels, or a string such as ``"ABC"`` in which each character is a label.
+        """
+        model = self._restricted(allowed)
+        if model.reads_words:
+            return np.array([found[0].label for found in model.candidates(X, 1)], dtype=str)
+        best = model.predict_log_proba(X).argmax(axis=1)
+        return model.classes_[best]
+
+    def candidates(
+        self, X: Samples, top: int = 3, *, allowed: Allowed = None
+    ) -> list[list[Candidate]]:
+        """Return the `top` most probable readings of each sample that are `allowed`, best first."""
         check_count("top", top)
-        scores = self.predict_log_proba(X)
-        labels = self.classes_.tolist()
-        return [
-            [Candidate(labels[k], float(np.exp(row[k]))) for k in best if row[k] != -np.inf]
-            for row, best in zip(scores, np.argsort(-scores, kind="stable")[:, :top], strict=True)
-        ]
+        return self._restricted(allowed)._candidates(X, top)
 
     def without_strays(self, X: Inks) -> list[Ink]:
         """The inks less any marks that the model takes for stray, and so does not read."""
@@ -131,6 +143,35 @@ class Recognizer(ClassifierMixin, Component, Generic[BatchT]):
         """Log probabilities of the classes, up to a constant for each sample."""
         raise NotImplementedError
 
+    def _candidates(self, X: Samples, top: int) -> list[list[Candidate]]:
+        scores = self.predict_log_proba(X)
+        labels = self.classes_.tolist()
+        return [
+            [Candidate(labels[k], float(np.exp(row[k]))) for k in best if row[k] != -np.inf]
+            for row, best in zip(scores, np.argsort(-scores, kind="stable")[:, :top], strict=True)
+        ]
+
+    def _restricted(self, allowed: Allowed) -> Self:
+        """Return a copy of the model that answers only with the `allowed` classes."""
+        if allowed is None:
+            return self
+        check_is_fitted(self)
+        classes = self.classes_
+        if isinstance(allowed, str):
+            is_class = class_numbers(classes, [allowed])[0] >= 0
+            allowed = [allowed] if is_class else list(as_text(allowed))
+        if not isinstance(allowed, Iterable) or not (labels := list(allowed)):
+            raise InputError(f"allowed must be a list of one class or more, not {allowed!r}")
+        model = copy(self)
+        model._allowed = np.isin(np.arange(len(classes)), self._class_numbers(labels, len(labels)))
+        return model
+
+    def _masked(
+        self, scores: Float[np.ndarray, "samples classes"]
+    ) -> Float[np.ndarray, "samples classes"]:
+        """Return the scores with minus infinity for each class that is not allowed."""
+        return scores if self._allowed is None else np.where(self._allowed, scores, -np.inf)
+
     def _batch(self, X: Samples) -> BatchT:
         """The samples, checked and prepared; by default, an `InkBatch`."""
         return cast(BatchT, self._inks(X))
@@ -145,7 +186,7 @@ class Recognizer(ClassifierMixin, Component, Generic[BatchT]):
 
     def _check_settings(self) -> None:
         """Refuse any setting that training could not use."""
-        check_seed("random_state", getattr(self, "random_state", None))
+        check_random_state(getattr(self, "random_state", None))
 
     def _fit_set(self, data: TrainingSet[BatchT]) -> None:
         if data.is_weighted:

@@ -1,6 +1,5 @@
 """The one path from a model's scores to probabilities, which every built-in recogniser takes."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, fields, replace
@@ -8,18 +7,20 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
+from sklearn import get_config
 from sklearn.base import clone
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import has_fit_parameter
 
 from strokegraph.core.calibration import Calibration, lead
 from strokegraph.core.errors import (
-    DataWarning,
     InputError,
     check_choice,
     check_count,
     check_flag,
     check_number,
-    check_seed,
+    check_random_state,
+    collected_warnings,
     listed,
     warn,
 )
@@ -28,12 +29,16 @@ from strokegraph.core.labels import as_labels, by_class, class_numbers
 from strokegraph.core.progress import track
 from strokegraph.core.types import BatchT, Classifier, Label, Samples, State
 from strokegraph.data.ink.augment import Augmentation, as_augmentation
-from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.ink.batch import InkBatch, spans
 from strokegraph.data.ink.strays import StrayFilter
 from strokegraph.recognizer.base import Recognizer, fit_any
+from strokegraph.recognizer.junk import shape_network
 from strokegraph.recognizer.training_set import TrainingSet
 
 _OWN_SAMPLES = 500
+_FAR_COPIES = Augmentation(rotation=0.5, slant=0.3, stretch=0.3, warp=0.15, reverse=0.2)
+_LEAST_GAIN = 0.3
+"""A far mark is dropped only if that raises the log odds of a character by so much."""
 
 C = TypeVar("C", bound=Classifier)
 
@@ -68,7 +73,7 @@ class CalibratedRecognizer(Recognizer[BatchT]):
             and at least 2,000.
         ignore_strays: Read ink without its stray marks: small ones, far from the rest, where the
             training inks had none. It may be changed after `fit`.
-        random_state: Seed of every random choice in training.
+        random_state: The seed of every random choice in training, or a ``RandomState``.
 
     Attributes:
         calibration_: The fitted `sharpness` and `doubt`, and the class `frequencies`.
@@ -166,9 +171,20 @@ class CalibratedRecognizer(Recognizer[BatchT]):
 
     def _strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
         check_flag("ignore_strays", self.ignore_strays)
-        if self.ignore_strays and hasattr(self, "strays_"):  # which an old file lacks
-            return self.strays_.strays(batch)
-        return super()._strays(batch)
+        if not (self.ignore_strays and hasattr(self, "strays_")):  # an old file has no filter
+            return super()._strays(batch)
+        strays = self.strays_.strays(batch)
+        if strays.any() and self.strays_.knows_far_marks:
+            # A mark in an unusual place stays if the ink is more like a character with it.
+            rows = np.flatnonzero(np.logical_or.reduceat(strays, batch.offsets[:-1]))
+            points, marked = spans(batch.offsets[rows], batch.sizes[rows]), batch.take(rows)
+            gains = self._plausibility(marked) - self._plausibility(marked.without(strays[points]))
+            strays[points] &= np.repeat(gains < -_LEAST_GAIN, marked.sizes)
+        return strays
+
+    def _plausibility(self, batch: InkBatch) -> Float[np.ndarray, " inks"]:
+        """Return the log odds that each ink, with all its marks, is a character."""
+        return shape_network()(batch)
 
     def _held_out_scores(
         self,
@@ -186,8 +202,7 @@ class CalibratedRecognizer(Recognizer[BatchT]):
         )
         for train, held in track(trials, "calibration trials"):
             try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", DataWarning)  # said already, of the whole set
+                with collected_warnings():  # they were said already, of the whole set
                     trial = self._trial(part := data.take(train))
                     found = trial._trial_scores(checks := data.take(held))
                     watch(trial, checks)
@@ -224,6 +239,10 @@ class CalibratedRecognizer(Recognizer[BatchT]):
         some = data.take(rng.permutation(len(data))[:_OWN_SAMPLES])
         scores = self._chunked(self._scores, some.inputs)
         expected = self._expected_sharpness(lead(scores, some.targets)) * self._sharpening(data)
+        if data.is_contradictory and isinstance(some.inputs, InkBatch):
+            # The classes then differ by chance, which shows only at a distance from the samples.
+            some = some.take(np.arange(10 * _OWN_SAMPLES) % len(some))
+            scores = self._chunked(self._scores, _FAR_COPIES.apply(some.inputs, rng))
         usual = Calibration.cautious(expected, data.frequencies, self._generative)
         return min(
             usual, usual.fitted(scores, some.targets, some.weights), key=lambda c: c.sharpness
@@ -253,7 +272,7 @@ class CalibratedRecognizer(Recognizer[BatchT]):
 
     def _logits(self, batch: BatchT) -> Float[np.ndarray, "samples classes"]:
         """Bayes' rule: the training frequencies are divided out, and the priors multiplied in."""
-        scores = self._scores(batch)
+        scores = self._masked(self._scores(batch))
         if hasattr(self, "calibration_"):
             scores = self.calibration_(scores)
         if same_setting(self.priors, "frequency"):
@@ -284,7 +303,7 @@ class CalibratedRecognizer(Recognizer[BatchT]):
         return found
 
     def _check_settings(self) -> None:
-        check_seed("random_state", self.random_state)
+        check_random_state(self.random_state)
         check_number("holdout", self.holdout, below=1)
         if self.trial_samples is not None:
             check_count("trial_samples", self.trial_samples)
@@ -349,9 +368,15 @@ class CalibratedRecognizer(Recognizer[BatchT]):
 def trained(model: C, inputs: Samples, data: TrainingSet[BatchT]) -> C:
     """Any classifier, fitted to `inputs` with the labels, writers and weights of `data`."""
     weights = {"sample_weight": data.weights} if data.is_weighted else {}
-    if weights and not has_fit_parameter(model, "sample_weight"):
+    if weights and not (has_fit_parameter(model, "sample_weight") or _routes_weights(model)):
         raise InputError(f"{model!r} takes no sample_weight")
     return fit_any(model, inputs, data.labels, data.groups, **weights)
+
+
+def _routes_weights(model: object) -> bool:
+    """Whether scikit-learn's metadata routing takes ``sample_weight`` to an inner model."""
+    routing = get_config()["enable_metadata_routing"]
+    return routing and bool(get_routing_for_object(model).consumes("fit", ["sample_weight"]))
 
 
 def trial_of(model: C, inputs: Samples, data: TrainingSet[BatchT]) -> C:

@@ -91,6 +91,12 @@ class TrainingSet(Generic[BatchT]):
         return bool((self.weights != 1).any())
 
     @property
+    def is_contradictory(self) -> bool:
+        """Whether most of the samples have an exact copy under another label."""
+        originals = np.unique(np.column_stack([self.originals, self.targets]), axis=0)[:, 0]
+        return bool(np.mean(np.bincount(originals)[self.originals] > 1) > 0.5)
+
+    @property
     def frequencies(self) -> Float[np.ndarray, " classes"]:
         """Each class's fraction of the weight."""
         return np.bincount(self.targets, self.weights) / self.weights.sum()

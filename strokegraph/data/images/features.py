@@ -55,6 +55,13 @@ class Binarizer(TransformerMixin, Component):
         parts = np.array_split(marks, max(1, len(marks) // _CHUNK))
         return np.concatenate([self._measure(part) for part in parts])
 
+    def get_feature_names_out(
+        self, input_features: object = None
+    ) -> Shaped[np.ndarray, " features"]:
+        """Return a name for each feature, such as ``zoning0``, as ``set_output`` needs."""
+        count = self._measure(np.zeros((1, *self.shape), bool)).size
+        return np.array([f"{type(self).__name__.lower()}{k}" for k in range(count)], object)
+
     def binarize(self, X: Samples) -> Bool[np.ndarray, "samples rows columns"]:
         """``(samples, rows, columns)``, true on the ink."""
         if np.shape(self.shape) != (2,):

@@ -1,7 +1,7 @@
 """An image as ink of a standard place, size and contrast."""
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Shaped
 
 from strokegraph.data.images.grey import ImageLike, as_image, is_blank
 
@@ -9,6 +9,8 @@ _INK = 0.25
 """How dark, from paper to the darkest ink, a pixel must be to count toward the crop."""
 _SPECK = 0.004
 _LEAST_WIDTH = 1.3
+_PHOTOGRAPH = 40
+"""In an image with fewer pixels a side, a line may be as wide as a shadow and a dot as a speck."""
 
 
 def normalize_image(
@@ -16,8 +18,8 @@ def normalize_image(
 ) -> Float[np.ndarray, "height width"]:
     """The ink of an image, from 0 (paper) to 1, cropped, scaled into `shape` and centred.
 
-    The paper is whichever of light and dark the border is. Lines that would come out thinner
-    than a pixel are thickened first.
+    The paper is whichever of light and dark the border is. Shadows and specks of dust are removed,
+    and lines that would come out thinner than a pixel are thickened.
     """
     from PIL import Image
     from scipy import ndimage
@@ -25,15 +27,20 @@ def normalize_image(
     grey = as_image(image)
     if is_blank(grey):
         return np.zeros(shape, np.float32)
-    border = np.concatenate([grey[0], grey[-1], grey[:, 0], grey[:, -1]])
-    paper = np.median(border)
+    paper = np.median(_border(grey))
     paper = paper if abs(paper - grey.mean()) < 0.7 * np.ptp(grey) else np.median(grey)
     ink = grey.astype(np.float32) - np.float32(paper)
-    ink = ink if ink.max() >= -ink.min() else -ink
-    grain = min(0.03 + 6 * float(np.median(np.abs(border - paper)) / ink.max()), 0.4)
+    dark = ink.max() < -ink.min()
+    ink = -ink if dark else ink
+    if min(grey.shape) >= _PHOTOGRAPH:
+        ink = _evenly_lit(ink, float(paper) if dark else np.inf)
+    grain = min(0.03 + 6 * float(np.median(np.abs(_border(ink))) / ink.max()), 0.4)
     ink = np.sqrt(((ink / ink.max() - grain) / (1 - grain)).clip(0))  # the root lifts faint dots
 
     marks = ink > _INK
+    if min(grey.shape) >= _PHOTOGRAPH:
+        ink[specks := _specks(marks)] = 0
+        marks &= ~specks
     if marks.sum() * _SPECK > 1:
         parts, _ = ndimage.label(marks, np.ones((3, 3)))
         areas = np.bincount(parts.ravel())
@@ -44,8 +51,7 @@ def normalize_image(
 
     room = np.array(shape) * 7 // 8
     scale = (room / ink.shape).min() if keep_aspect else room / ink.shape
-    edges = sum(np.count_nonzero(np.diff(marks, axis=axis)) for axis in (0, 1))
-    if (extra := round(_LEAST_WIDTH / np.min(scale) - 2.5 * marks.sum() / edges)) > 1:
+    if (extra := round(_LEAST_WIDTH / np.min(scale) - _pen_width(marks))) > 1:
         ink = ndimage.maximum_filter(np.pad(ink, extra // 2), extra + 1)
         scale = (room / ink.shape).min() if keep_aspect else room / ink.shape
     height, width = np.maximum(np.rint(scale * np.array(ink.shape)), 1).astype(int).tolist()
@@ -53,3 +59,41 @@ def normalize_image(
     page, top, left = np.zeros(shape, np.float32), (shape[0] - height) // 2, (shape[1] - width) // 2
     page[top : top + height, left : left + width] = small / small.max()
     return page
+
+
+def _border(image: Shaped[np.ndarray, "height width"]) -> Shaped[np.ndarray, " pixels"]:
+    return np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]])
+
+
+def _pen_width(marks: Bool[np.ndarray, "height width"]) -> float:
+    """Estimate the width of the lines in pixels, from their area and their perimeter."""
+    outline = sum(np.count_nonzero(np.diff(np.pad(marks, 1), axis=axis)) for axis in (0, 1))
+    return 2.5 * marks.sum() / outline
+
+
+def _evenly_lit(
+    ink: Float[np.ndarray, "height width"], paper: float
+) -> Float[np.ndarray, "height width"]:
+    """Remove uneven light from ink that is measured from the `paper`'s grey level.
+
+    The light is what a morphological opening leaves: all that is wider than a line. A shadow also
+    dims the contrast of dark ink, by the same factor as it dims the paper.
+    """
+    from scipy import ndimage
+
+    window = min(ink.shape) // 5
+    padded = np.pad(ink, window, "edge")  # so that a narrow shadow along a side counts as wide
+    shade = ndimage.grey_opening(padded, window)[window:-window, window:-window]
+    if np.ptp(_border(shade)) < 0.05 * ink.max() or shade.max() > 0.75 * ink.max():
+        return ink  # the light is even, or the ink itself is wider than the window
+    return (ink - shade) / (1 - shade / paper)
+
+
+def _specks(marks: Bool[np.ndarray, "height width"]) -> Bool[np.ndarray, "height width"]:
+    """Find the separate marks that are too small for the pen to have made."""
+    from scipy import ndimage
+
+    parts, _ = ndimage.label(marks, np.ones((3, 3)))
+    areas = np.bincount(parts.ravel())
+    largest = max(4, 0.3 * _pen_width(marks) ** 2)
+    return marks & (areas <= min(largest, areas[1:].max() / 10))[parts]

@@ -12,6 +12,7 @@ from strokegraph.core.compiling import njit
 from strokegraph.core.errors import check_number
 from strokegraph.data.ink import kinematics
 from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.ink.clock import repaired_times
 from strokegraph.data.ink.preprocess import boxes, normalized
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink
 
@@ -154,7 +155,7 @@ def stroke_table(batch: InkBatch, cutoff: float | None, tolerance: float) -> Str
     if cutoff is not None:
         check_number("cutoff", cutoff, least=0.05, below=1)
     check_number("tolerance", tolerance, least=1e-4)
-    times = np.full(len(batch.points), np.nan) if batch.times is None else batch.times
+    times = repaired_times(batch)
     traces = np.append(np.flatnonzero(batch.starts), len(batch.points))
     kernel = kinematics.chebyshev_kernel(cutoff)
     return StrokeTable(*_table(batch.points, times, traces, batch.offsets, kernel, tolerance))
@@ -183,10 +184,6 @@ def _table(
         while first >= offsets[ink + 1]:
             ink += 1
         trace, clock = points[first:stop], times[first:stop]
-        if not clock[-1] > clock[0]:
-            clock = np.arange(first, stop) - float(offsets[ink])
-        elif (clock[1:] <= clock[:-1]).any():  # stamped in bursts, or out of order
-            clock = np.linspace(clock[0], clock[-1], len(clock))
         length, before = kinematics.step_lengths(trace).sum(), len(rows)
         if length < 1e-9:  # a dot
             row = np.zeros(STARTS + 1)

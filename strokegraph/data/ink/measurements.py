@@ -5,6 +5,7 @@ from jaxtyping import Float, Int
 
 from strokegraph.core.errors import InputError, listed
 from strokegraph.data.ink.batch import InkBatch
+from strokegraph.data.ink.clock import repaired_times
 from strokegraph.data.ink.preprocess import normalized
 
 _GRID = 2.0**26
@@ -39,11 +40,10 @@ class Measurements:
                 f"the model reads the channel {name!r}, which some of the inks lack"
                 + (f"; they have {listed(others)}" if others else "")
             )
-        return values
+        return repaired_times(batch) if name == "time" else values
 
     def _elapsed(self) -> Float[np.ndarray, " points"]:
-        batch = self._batch
-        return self._fractions(np.zeros(len(batch.points)) if batch.times is None else batch.times)
+        return self._fractions(repaired_times(self._batch))
 
     def _curve(
         self, values: Float[np.ndarray, " points"]

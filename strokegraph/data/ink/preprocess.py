@@ -61,6 +61,13 @@ def resampled(batch: InkBatch, counts: Int[np.ndarray, " inks"]) -> Float[np.nda
     return _resampled(batch.points, batch.starts, batch.offsets, np.append(0, counts.cumsum()))
 
 
+def thinned(batch: InkBatch, most: int) -> InkBatch:
+    """Keep about `most` evenly numbered points of any longer ink, and the ends of its traces."""
+    strides = np.repeat(-(-batch.sizes // most), batch.sizes)
+    ends = batch.starts | np.roll(batch.starts, -1)
+    return batch.without((np.arange(len(strides)) % strides > 0) & ~ends)
+
+
 def simplified(batch: InkBatch, tolerance: float) -> InkBatch:
     """Only the corners: the points that keep each trace within `tolerance` of where it was.
 

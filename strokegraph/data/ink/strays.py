@@ -11,7 +11,7 @@ from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.data.ink.augment import Augmentation
 from strokegraph.data.ink.batch import InkBatch, spans
 from strokegraph.data.ink.dots import dot_layouts
-from strokegraph.data.ink.preprocess import boxes, normalized, simplified
+from strokegraph.data.ink.preprocess import boxes, normalized, simplified, thinned
 
 # A mark is at most so large, and at least so far from the centre of the body, in the body's sizes.
 _SMALL, _SMALL_IF_JOINED, _FAR = 0.4, 0.1, 1.2
@@ -20,7 +20,7 @@ _JUMP = 0.25
 _MOST_MARKS = 8
 _CHUNK = 16_384  # inks at a time, to bound memory
 _LEAST_JUMP, _LEAST_POINTS = 0.8, 4
-"""A joined mark is reached by one step of so many body sizes, and leaves so many points."""
+"""A joined mark is one step of so many body sizes away, and each must leave so many points."""
 
 # The kernel's widths. Of a body: elongation, slant, centre of mass, log length and log traces.
 _BODY_WIDTHS = np.array([0.15, 0.2, 0.075, 0.075, 0.125, 0.2])
@@ -36,8 +36,10 @@ _UNSEEN_CORNER = 1e-4
 """How often a true stroke ends in a jump that no training ink shows."""
 _DOTTED = 0.25
 """Far dots are genuine in a class if this fraction of its inks have a dot, near or far."""
+_DOTTED_SCRIPT = 0.001
 _KEPT_BODIES, _KEPT_MARKS = 512, 1024
 _LEAST_INKS, _MOST_INKS, _COARSE_INKS = 400, 20_000, 1000
+_MOST_POINTS, _COARSE_POINTS = 500, 128
 _SURE_INKS, _MOST_CAUTION = 1000, 20
 """Among fewer inks than this, each far mark counts for more, as others like it went unseen."""
 _OTHER_WRITERS = Augmentation(rotation=0.1, slant=0.2, stretch=0.2, warp=0.03, jiggle=0.16)
@@ -89,13 +91,14 @@ class StrayFilter:
         """
         rng, caution = np.random.default_rng(0), min(1 + _SURE_INKS / len(batch), _MOST_CAUTION)
         rows = rng.permutation(len(batch))[:_MOST_INKS]
-        batch, targets = normalized(batch.take(rows)), rows if targets is None else targets[rows]
+        batch = normalized(thinned(batch.take(rows), _MOST_POINTS))
+        targets = rows if targets is None else targets[rows]
         if len(batch) < _LEAST_INKS:
             copies = np.arange(_LEAST_INKS - len(batch)) % len(batch)
             batch = normalized(batch + _OTHER_WRITERS.apply(batch.take(copies), rng))
             targets = np.append(targets, targets[copies])
         # Ink may come as its corners alone, and then a long straight stroke is a jump too.
-        coarse = simplified(batch.slice(0, _COARSE_INKS), 0.02)
+        coarse = simplified(thinned(batch.slice(0, _COARSE_INKS), _COARSE_POINTS), 0.02)
         found = [_genuine_marks(each, targets[: len(each)]) for each in (batch, coarse)]
         weights = np.repeat([0.5 / len(batch), 0.5 / len(coarse)], list(map(len, found)))
         rows = rng.permutation(len(weights))[:_KEPT_MARKS]
@@ -115,6 +118,12 @@ class StrayFilter:
             *_thinned(marks, np.append(self.mark_weights, weight * new.mark_weights)),
             *_thinned(bodies, np.append(self.body_weights, weight * new.body_weights)),
         )
+
+    @property
+    def knows_far_marks(self) -> bool:
+        """Whether enough training inks had a far dot for one in a new place to be worth a doubt."""
+        separate = self.marks[:, -1] == 0
+        return bool(self.mark_weights[separate].sum() > _DOTTED_SCRIPT * self.body_weights.sum())
 
     def strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
         """Which points are stray."""
@@ -203,9 +212,10 @@ def _far_marks(batch: InkBatch) -> _FarMarks:
     directions = away / np.hypot(*away.T)[:, None]
     places = np.column_stack([directions, np.log(distances), counts, joined * (2 + np.log(steps))])
     features = np.hstack([bodies / _BODY_WIDTHS, places / _PLACE_WIDTHS])
-    rates = _STRAY_RATE * _ONE_MORE ** (counts - 1)
+    # Several far dots may well be a letter's, but a second finger makes many long jumps.
+    jumps = np.minimum(steps / _STRAY_STEPS, 1) ** (2 * np.minimum(counts, 2))
+    rates = _STRAY_RATE * np.where(joined, jumps, _ONE_MORE ** (counts - 1))
     rates *= np.minimum(distances / _STRAY_DISTANCE, 1) ** _STEEPNESS
-    rates *= np.where(joined, np.minimum(steps / _STRAY_STEPS, 1) ** 2, 1)
     return _FarMarks(inks, firsts, sizes, joined * steps, features, rates)
 
 
@@ -264,7 +274,7 @@ def _peeled(
                 if p < len(starts) and not starts[p]:
                     dx, dy = points[p, 0] - points[p - 1, 0], points[p, 1] - points[p - 1, 1]
                     jump = min(jump, np.hypot(dx, dy))
-            if joined and left < _LEAST_POINTS * joined**2:
+            if joined and left < _LEAST_POINTS * joined:
                 break
             x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
             for k in range(pieces):

@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Float, Int, Shaped
 
+from strokegraph.core.errors import InputError
 from strokegraph.data.ink.batch import InkBatch, spans
-from strokegraph.data.ink.features import path_features, spaced_counts
+from strokegraph.data.ink.features import MAX_STEPS, path_features, spaced_counts
 from strokegraph.data.ink.preprocess import normalized, resampled
 
 _PROBES = 64
-_LEAST_HEIGHT = 0.01
-"""Of the word's longer side; it bounds the length of a flat word."""
+_FLAT, _FLAT_HEIGHT = 0.5, 0.01
+"""An ink whose pen travels less far up and down than the first fraction of its length, such as a
+dash, has no height of its own, and is given at least the second fraction."""
 
 
 def word_features(
@@ -25,6 +27,7 @@ def word_features(
     Every trace is kept, in the order written.
     """
     batch = by_height(normalized(batch))
+    check_length(batch, spacing)
     counts = spaced_counts(batch, spacing)
     base = path_features(batch, counts)
     firsts = np.repeat(counts.cumsum() - counts, counts)
@@ -36,6 +39,15 @@ def word_features(
     offset = x - (total[high + 1] - total[low]) / (high + 1 - low)
     step = (x - x[np.maximum(at - 1, firsts)]) / spacing
     return np.column_stack([offset, base[:, 1:], step]).astype(np.float32), counts
+
+
+def check_length(batch: InkBatch, spacing: float = 0.4) -> None:
+    """Refuse an ink, scaled by its height, that is too long for points `spacing` apart."""
+    if (spaced_counts(batch, spacing) >= MAX_STEPS).any():
+        raise InputError(
+            f"an ink is too long to read at once: it needs over {MAX_STEPS:,} points, which is "
+            "about 30 words; cut it into lines or words"
+        )
 
 
 def look_like_words(batch: InkBatch, labels: Shaped[np.ndarray, " samples"]) -> bool:
@@ -52,6 +64,9 @@ def by_height(batch: InkBatch) -> InkBatch:
     _, y, lifted = resampled(batch, np.full(len(batch), _PROBES)).reshape(-1, _PROBES, 3).T
     weights = 1.001 - lifted
     middle = np.average(y, axis=0, weights=weights)
-    height = np.sqrt(np.average((y - middle) ** 2, axis=0, weights=weights)).clip(_LEAST_HEIGHT)
+    height = np.sqrt(np.average((y - middle) ** 2, axis=0, weights=weights))
+    rises = abs(np.diff(batch.points[:, 1], prepend=0)) * ~batch.starts
+    flat = np.add.reduceat(rises, batch.offsets[:-1]) < _FLAT
+    height = np.maximum(height, np.where(flat, _FLAT_HEIGHT, 1e-6))
     points = batch.points - np.repeat(middle, batch.sizes)[:, None] * [0, 1]
     return replace(batch, points=points / np.repeat(height, batch.sizes)[:, None])

@@ -12,10 +12,9 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import i0e, i1e
 
-from strokegraph.core.errors import InputError, check_number, warn
+from strokegraph.core.errors import InputError, check_number
 from strokegraph.core.modelfile import storable
 
-_LEAST_RELATIVE_DEVIATION = 0.01
 _ROUNDING = 1e-3
 
 
@@ -117,15 +116,19 @@ class VonMises:
 @storable
 @dataclass(frozen=True)
 class Normal:
-    """Independent numbers. A standard deviation is at least `floor`, and 1% of its mean.
+    """Independent Gaussian numbers, in any units.
 
-    The second bound keeps the search's single precision sound in any units.
+    Attributes:
+        floor: The least standard deviation, in the values' own units: one number, or one for each
+            value. By default, training sets it to 5% of the standard deviation of all the values.
     """
 
-    floor: float = 0.02
+    floor: float | tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
-        check_number("floor", self.floor, least=1e-9)
+        for each in self.floor if isinstance(self.floor, tuple) else [self.floor]:
+            if each is not None:
+                check_number("floor", each, least=1e-30)
 
     def statistic(self, values: Float[np.ndarray, "... size"]) -> Float[np.ndarray, "... 2*size"]:
         """The numbers, and then their squares."""
@@ -148,11 +151,8 @@ class Normal:
         self, means: Float[np.ndarray, "... numbers"]
     ) -> tuple[Float[np.ndarray, "... size"], Float[np.ndarray, "... size"]]:
         mean, square = np.split(means, 2, axis=-1)
-        least = np.maximum(self.floor, _LEAST_RELATIVE_DEVIATION * np.abs(mean))
-        variance = square - mean**2
-        if (least**2 > 4 * np.maximum(variance, self.floor**2)).any():
-            warn("a Normal is kept as wide as 1% of its mean; subtract the offset from its values")
-        return mean, np.maximum(variance, least**2)
+        least = 1e-7 * abs(mean) + 1e-30 if self.floor is None else np.asarray(self.floor)
+        return mean, np.maximum(square - mean**2, least**2)
 
 
 def check_mean(family: ExponentialFamily, means: Float[np.ndarray, "... numbers"]) -> None:

@@ -235,7 +235,9 @@ class PartsModel(GenerativeRecognizer):
 
     def _scores(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
         self._check_shortlist()
-        return self.scorer_.class_scores(runs_of(batch), self.variation_, self.shortlist)
+        return self.scorer_.class_scores(
+            runs_of(batch), self.variation_, self.shortlist, allowed=self._allowed
+        )
 
     def _fits(self, batch: InkBatch) -> Fits:
         """The score for each point, since a longer ink has more to pay for."""

@@ -11,7 +11,7 @@ from strokegraph.core.errors import InputError
 from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.core.types import State
 from strokegraph.graphmodels.distributions.cpd import CPD, checked_log_density
-from strokegraph.graphmodels.distributions.exponential import Natural
+from strokegraph.graphmodels.distributions.exponential import Natural, Normal
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Prior, Whitening
 from strokegraph.graphmodels.distributions.grouped import by_owner
 from strokegraph.graphmodels.distributions.regressions import Regressions
@@ -27,6 +27,7 @@ from strokegraph.graphmodels.stroke.attributes import (
     ATTRIBUTES,
     Attribute,
     as_attributes,
+    is_shipped,
     strokes_of,
 )
 from strokegraph.graphmodels.stroke.evidence import Evidence, Statistics
@@ -116,6 +117,11 @@ class Allographs:
         return Allographs(self.graph, classes, shares, cpds, attributes, self.observed).with_cpds(
             {node: [self.cpd(node, k) for k in components] for node in self.non_gaussian}
         )
+
+    @property
+    def has_regressions(self) -> bool:
+        """Whether any node's CPD is made of regressions, which are all that refinement moves."""
+        return not all(isinstance(self.stacked(node), CPDList) for node in self.graph.nodes)
 
     def cpd(self, node: str, component: int) -> CPD:
         """One node's CPD in one allograph, of whatever family."""
@@ -217,6 +223,20 @@ class Allographs:
                 )
             found[each.name] = Natural(parameters, normalizer)
         return found
+
+    @cached_property
+    def origins(self) -> dict[str, Float[np.ndarray, " _"]]:
+        """The overall mean of each normal attribute of the user's, whose values may be anywhere.
+
+        The search works in single precision, so it measures such an attribute from this origin.
+        """
+        return {
+            each.name: np.split(self.attributes[each.name].mean(axis=(0, 1)), 2)[0]
+            for each in self.observed
+            if isinstance(each.distribution, Normal)
+            and not is_shipped(each)
+            and each.place != "ink"
+        }
 
     @cached_property
     def baseline(self) -> Float[np.ndarray, " allographs"]:

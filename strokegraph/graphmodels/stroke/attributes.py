@@ -87,7 +87,7 @@ class Duration:
 
     name: ClassVar = "duration"
     place: ClassVar = "stroke"
-    distribution: ClassVar = Normal()
+    distribution: ClassVar = Normal(floor=0.02)
 
     def observe(self, at: Sites) -> ArrayLike:
         return at.length
@@ -161,6 +161,26 @@ class Pressure:
         return at.channel("pressure") / np.mean(usual, axis=0).clip(1e-12)
 
 
+@storable
+@dataclass(frozen=True)
+class Floored:
+    """A user's attribute, with the `Normal` whose floor training chose to suit its values."""
+
+    attribute: Attribute
+    distribution: Normal
+
+    @property
+    def name(self) -> str:
+        return self.attribute.name
+
+    @property
+    def place(self) -> str:
+        return self.attribute.place
+
+    def observe(self, at: Sites) -> ArrayLike:
+        return self.attribute.observe(at)
+
+
 ATTRIBUTES: dict[str, Attribute] = {
     kind.name: kind() for kind in (Pen, Heading, Duration, Traces, Dots, Curvature, Speed, Pressure)
 }
@@ -193,7 +213,7 @@ def statistic(attribute: Attribute, at: Sites) -> Float[np.ndarray, "_ places si
             f"the attribute {attribute.name!r} must give an array of the shape (inks, places), or "
             f"with a last axis; for {inks} inks and {places} places it gives {values.shape}"
         )
-    values = values if values.dtype.kind == "f" else values.astype(float)
+    values = values if is_shipped(attribute) and values.dtype.kind == "f" else values.astype(float)
     try:
         found = attribute.distribution.statistic(values)
     except InputError as error:
@@ -205,8 +225,14 @@ def statistic(attribute: Attribute, at: Sites) -> Float[np.ndarray, "_ places si
 
 def same_attribute(a: Attribute, b: Attribute) -> bool:
     """Whether two attributes are of one class and have the same settings."""
+    a, b = (each.attribute if isinstance(each, Floored) else each for each in (a, b))
     settings = (list(getattr(each, "__dict__", {}).items()) for each in (a, b))
     return type(a) is type(b) and same_setting(*settings)
+
+
+def is_shipped(attribute: Attribute) -> bool:
+    """Whether an attribute is one of the package's own, whose values are of the order of 1."""
+    return type(attribute) is type(ATTRIBUTES.get(attribute.name))
 
 
 def placed(attributes: Iterable[Attribute], place: str) -> list[Attribute]:

@@ -331,7 +331,7 @@ class StrokeDBN(StrokeSettings):
         strokes = max(graph.strokes for graph in self.scorer_.graphs)
         if self.points_ is not None and search.step > (most := paths.lengths[0] // strokes):
             warn(f"step={self.step} leaves too few cuts for {strokes} strokes, so {most} is used")
-        return self.scorer_.class_scores(paths, search, shortlist, self._summed)
+        return self.scorer_.class_scores(paths, search, shortlist, self._summed, self._allowed)
 
     def _scores(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
         return self._class_scores(batch, self._shortlist)

@@ -13,7 +13,7 @@ from strokegraph.core.progress import track
 from strokegraph.neural.learning import trainers
 from strokegraph.neural.learning.losses import Loss
 from strokegraph.neural.learning.trainers import Draw, Examples, Trainer
-from strokegraph.neural.modules.network import Network
+from strokegraph.neural.modules.network import Network, check_process, outputs
 
 _CHECK_BATCH = 128
 
@@ -81,6 +81,7 @@ class Loop:
         title: str = "epochs",
     ) -> Trained:
         """Train on what `draw` gives each epoch; with `validation`, keep the best epoch on that."""
+        check_process()
         steps = self._epochs(network, loss, draw, epochs, rng)
         losses: list[float] = []
         checks: list[float] = []
@@ -88,6 +89,8 @@ class Loop:
         for epoch in track(range(epochs), title):
             network, value = next(steps)
             if not math.isfinite(value):
+                if not epoch:  # the untrained network may be at fault, and `outputs` says so
+                    outputs(kept, draw(kept).inputs)
                 raise InputError(f"training diverged in epoch {epoch + 1}; lower learning_rate")
             losses.append(value)
             if validation is not None:

@@ -218,7 +218,7 @@ def _add_curvature(
         return rows(rebuilt(point)(inputs[None], mask[None], None)[0])
 
     jacobians = jax.vmap(jax.jacrev(of_one), (None, 0, 0))(point, batch.inputs, batch.mask)
-    flat = (jacobians * batch.weights[:, None, None]).reshape(-1, len(point))
+    flat = (jacobians * jnp.sqrt(batch.weights)[:, None, None]).reshape(-1, len(point))
     return total + flat.T @ flat
 
 

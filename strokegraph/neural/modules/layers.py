@@ -13,7 +13,7 @@ from jax import Array
 from jaxtyping import Bool, Float
 from numpy.random import Generator
 
-from strokegraph.neural.modules.network import Key
+from strokegraph.neural.modules.network import Key, check_process
 
 ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
     "relu": jax.nn.relu,
@@ -25,6 +25,7 @@ ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
 
 def parameter(values: Float[np.ndarray, "*shape"]) -> Float[Array, "*shape"]:
     """A trainable array. Weights are drawn by NumPy, as JAX would take seconds to compile that."""
+    check_process()
     return jax.device_put(values)
 
 

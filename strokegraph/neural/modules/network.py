@@ -1,5 +1,7 @@
 """What a network is, running one, and taking its weights out and putting them back."""
 
+import os
+from functools import cache
 from typing import Protocol, TypeAlias
 
 import equinox as eqx
@@ -12,6 +14,7 @@ from strokegraph.core.errors import InputError
 from strokegraph.neural.batching import Sequences
 
 _BATCH_SIZES = 1, 16, 128
+MISMATCH = "the saved weights do not fit the network that the settings describe"
 
 Key: TypeAlias = PRNGKeyArray | None
 """Randomness for dropout; None outside training."""
@@ -29,6 +32,20 @@ class Network(Protocol):
     ) -> Float[Array, " samples *outputs"]: ...
 
 
+@cache
+def _first_process() -> int:
+    return os.getpid()
+
+
+def check_process() -> None:
+    """Refuse to run JAX in a fork of a process that has run it, where JAX would hang."""
+    if _first_process() != os.getpid():
+        raise InputError(
+            "a network cannot run in a process that was forked after its parent used one; "
+            "start workers with multiprocessing.get_context('spawn'), or load the model in them"
+        )
+
+
 def check_builder(network: object) -> None:
     """Refuse a setting that cannot build a user's network, such as one that is built already."""
     if isinstance(network, eqx.Module) or not callable(network):
@@ -38,6 +55,7 @@ def check_builder(network: object) -> None:
 
 def outputs(network: Network, inputs: Sequences) -> Float[np.ndarray, " samples *outputs"]:
     """A network's outputs for every sequence. Outputs for each step are padded with zeros."""
+    check_process()
     size = next((size for size in _BATCH_SIZES if size >= len(inputs)), _BATCH_SIZES[-1])
     parts = [
         (rows, _apply(network, batch.inputs, batch.mask)) for rows, batch in inputs.batches(size)
@@ -45,6 +63,8 @@ def outputs(network: Network, inputs: Sequences) -> Float[np.ndarray, " samples 
     result = np.zeros((len(inputs), *parts[0][1].shape[1:]), np.float32)  # the longest come first
     for rows, part in parts:
         result[rows, : part.shape[1]] = np.asarray(part)[: len(rows)]
+    if not np.isfinite(result).all():
+        raise InputError("the network returns NaN or infinity for some inputs; check its layers")
     return result
 
 
@@ -58,7 +78,7 @@ def with_weights(network: Network, weights: list[np.ndarray]) -> Network:
     blank, rest = eqx.partition(network, eqx.is_array)
     leaves, tree = jax.tree.flatten(blank)
     if [leaf.shape for leaf in leaves] != [leaf.shape for leaf in weights]:
-        raise InputError("the saved weights do not fit the network that the settings describe")
+        raise InputError(MISMATCH)
     return eqx.combine(jax.tree.unflatten(tree, map(jax.device_put, weights)), rest)
 
 

@@ -130,14 +130,16 @@ class PartsScorer:
         prior: PartsPrior,
         shortlist: int | str | None,
         tempered: bool = True,
+        allowed: Bool[np.ndarray, " classes"] | None = None,
     ) -> Float[np.ndarray, "inks classes"]:
-        """The log of each class's mixture over its shortlisted allographs."""
+        """The log of each class's mixture over its allographs on a shortlist of the `allowed`."""
         similarities, classes = outlines_of(inks) @ self.variants.outlines.T, self.variants.classes
+        own = np.arange(len(classes)) if allowed is None else np.flatnonzero(allowed[classes])
         scores = np.empty((len(inks), self.classes.max() + 1))
 
         def run(start: int, stop: int) -> None:
             for k in range(start, stop):
-                rows = _shortlisted(similarities[k], len(inks[k].points), shortlist)
+                rows = own[_shortlisted(similarities[k, own], len(inks[k].points), shortlist)]
                 found = self._scores(inks[k], rows, similarities[k, rows], prior)
                 guesses = _guesses(similarities[k], classes, scores.shape[1])
                 scores[k] = class_mixtures(found[None], classes[rows][None], guesses[None])

@@ -1,6 +1,5 @@
 """Where EM starts: given or equal cuts, and allographs by k-means."""
 
-import warnings
 from collections.abc import Collection, Sized
 from typing import TypeAlias
 
@@ -11,10 +10,15 @@ from numpy.typing import ArrayLike
 from strokegraph.core.errors import InputError
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.preprocess import normalized
+from strokegraph.graphmodels.distributions.exponential import Normal
+from strokegraph.graphmodels.stroke.attributes import Attribute, Floored, is_shipped
+from strokegraph.graphmodels.stroke.evidence import Evidence
 from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.structure import StrokeGraph
 from strokegraph.recognizer.training_set import TrainingSet
 
 # Of x, y, lifted, cos and sin, when inks are first grouped into allographs.
+_FLOOR, _FLOOR_INKS, _FARTHEST = 0.05, 500, 1e6
 _CLUSTER_WEIGHTS = np.array([1, 1, 0.3, 0.2, 0.2], np.float32)
 
 
@@ -84,7 +88,6 @@ def cluster(
 ) -> Int[np.ndarray, " inks"]:
     """A first allograph for each sample: k-means on the `known` ones, ``counts[c]`` to class c."""
     from sklearn.cluster import KMeans
-    from sklearn.exceptions import ConvergenceWarning
 
     owners, used = np.zeros(len(paths), int), 0
     for each in np.unique(classes):
@@ -94,10 +97,40 @@ def cluster(
         if count > 1:
             outlines = paths.take(rows).outline()
             outlines *= np.resize(_CLUSTER_WEIGHTS, outlines.shape[1])
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", ConvergenceWarning)  # identical inks
-                means = KMeans(count, n_init=1, max_iter=20, random_state=seed)
-                found = means.fit(outlines[known[rows]]).predict(outlines)
+            own = outlines[known[rows]]
+            distinct = len(np.unique(own.round(4), axis=0))  # copies cannot fill more clusters
+            means = KMeans(min(count, distinct), n_init=1, max_iter=20, random_state=seed)
+            found = means.fit(own).predict(outlines)
         owners[rows] = used + found
         used += count
     return owners
+
+
+def with_floors(
+    observed: tuple[Attribute, ...], paths: Paths, graph: StrokeGraph
+) -> tuple[Attribute, ...]:
+    """Give each normal attribute without a floor one in proportion to its values' spread."""
+
+    def floored(attribute: Attribute) -> Attribute:
+        family = attribute.distribution
+        if not isinstance(family, Normal) or is_shipped(attribute):
+            return attribute
+        some = paths.take(np.arange(0, len(paths), -(-len(paths) // _FLOOR_INKS)))
+        cuts = np.rint(np.linspace(0, some.lengths, graph.strokes + 1)).T
+        statistic = Evidence.of(some, graph, cuts, [attribute]).attributes[attribute.name]
+        values = np.split(statistic, 2, axis=2)[0]
+        mean, spread = abs(values.mean(axis=(0, 1))), values.std(axis=(0, 1))
+        constant = spread <= 1e-13 * mean
+        if (~constant & (mean > _FARTHEST * spread)).any():
+            raise InputError(
+                f"the values of {attribute.name!r} lie over a million standard deviations from 0, "
+                "where their variance is lost to rounding; subtract a constant from them"
+            )
+        floors = _FLOOR * np.where(constant, np.where(mean > 0, mean, 1), spread)
+        return (
+            Floored(attribute, Normal(tuple(floors.tolist())))
+            if family.floor is None
+            else attribute
+        )
+
+    return tuple(map(floored, observed))

@@ -70,7 +70,7 @@ class Maximizer:
             return Statistics.of(graph, evidence, owners[rows], len(classes), weights[rows])
 
         parts = map(statistics, chunks(np.argsort(owners, kind="stable")))
-        allographs = self._estimate(graph, classes, sum(parts, next(parts)), self.prior)
+        allographs = self._estimate(graph, classes, sum(parts, next(parts)), self.prior, previous)
         if not (chosen := self.families(graph)):
             return allographs
         points = np.vstack(
@@ -90,7 +90,7 @@ class Maximizer:
 
     def refitted(self, old: Allographs, statistics: Statistics) -> Allographs:
         """The Gaussians and attributes from statistics that include `expected` ones for a prior."""
-        new = self._estimate(old.graph, old.classes, statistics, Prior(floor=self.prior.floor))
+        new = self._estimate(old.graph, old.classes, statistics, Prior(floor=self.prior.floor), old)
         return replace(new, shares=old.shares, non_gaussian=old.non_gaussian)
 
     def beside(self, fitted: Allographs, across: Collection[str]) -> "Maximizer":
@@ -105,11 +105,15 @@ class Maximizer:
         classes: Int[np.ndarray, " allographs"],
         statistics: Statistics,
         prior: Prior,
+        previous: Allographs | None,
     ) -> Allographs:
-        free = Allographs.estimate(graph, classes, self.observed, statistics, prior)
+        observed = self.observed if previous is None else previous.observed
+        free = Allographs.estimate(graph, classes, observed, statistics, prior)
         if not self.constraints:
             return free
-        return sharing.constrained(free, statistics, prior, self.constraints, self.classes)
+        return sharing.constrained(
+            free, statistics, prior, self.constraints, self.classes, previous or free
+        )
 
 
 def chunks(rows: Int[np.ndarray, " rows"]) -> list[Int[np.ndarray, " _length"]]:

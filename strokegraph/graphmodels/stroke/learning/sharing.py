@@ -23,7 +23,8 @@ from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.constraints import PARAMETERS, Constraint, Fix, Tie
 from strokegraph.graphmodels.stroke.evidence import Statistics
 
-_MOST_ROUNDS, _SETTLED = 8, 1e-3
+_MOST_ROUNDS, _SETTLED = 1000, 1e-5
+"""The alternation stops when a round gains fewer nats for each ink than the second number."""
 _JITTER = 1e-9
 
 
@@ -84,8 +85,12 @@ def constrained(
     prior: Prior,
     constraints: Sequence[Constraint],
     classes: Shaped[np.ndarray, " classes"],
+    start: Allographs,
 ) -> Allographs:
-    """The best parameters that obey the constraints, from the best that do not."""
+    """Return the best parameters that obey the constraints, searching from those of `start`.
+
+    `free` holds the best parameters without the constraints.
+    """
     means, counts = dict(free.attributes), statistics.counts[:, None]
     for name, sums in statistics.sums.items():
         places = [name] * sums.shape[1]
@@ -94,7 +99,7 @@ def constrained(
         if own:
             groups = _groups(free, classes, own, "statistic", places, lambda _, s=sums: s.shape[2:])
             means[name] = groups.pooled(sums, np.broadcast_to(counts, sums.shape[:2]))
-    cpds = free.cpds | _regressions(free, statistics, prior, constraints, classes)
+    cpds = free.cpds | _regressions(free, statistics, prior, constraints, classes, start)
     return replace(free, cpds=cpds, attributes=means)
 
 
@@ -140,6 +145,7 @@ def _regressions(
     prior: Prior,
     constraints: Sequence[Constraint],
     classes: Shaped[np.ndarray, " classes"],
+    start: Allographs,
 ) -> dict[str, LinearGaussian]:
     graph = free.graph
     matched = [(each, graph.matching(each.variables)) for each in constraints]
@@ -179,12 +185,21 @@ def _regressions(
         )
         return np.where(given[..., None, None], pooled, floored(pooled, prior.floor))
 
-    coefficients = [np.dstack([free.cpds[node].weights, free.cpds[node].bias]) for node in nodes]
-    covariance = covariance_under(coefficients)
-    for _ in range(0 if weights.is_free and biases.is_free else _MOST_ROUNDS):
-        before, coefficients = coefficients, _least_squares(products, covariance, weights, biases)
+    def cost(coefficients: list[np.ndarray], covariance: np.ndarray) -> float:
+        scatters = np.stack(list(map(_Products.scatter, products, coefficients)), axis=1)
+        squares = np.trace(np.linalg.solve(covariance, scatters), axis1=2, axis2=3)
+        total = (counts * np.linalg.slogdet(covariance)[1] + squares).sum() / 2
+        return total / statistics.counts.sum()
+
+    unconstrained = weights.is_free and biases.is_free
+    first = (free if unconstrained else start).cpds
+    coefficients = [np.dstack([first[node].weights, first[node].bias]) for node in nodes]
+    covariance, after = covariance_under(coefficients), np.inf
+    for _ in range(0 if unconstrained else _MOST_ROUNDS):
+        coefficients = _least_squares(products, covariance, weights, biases)
         covariance = covariance_under(coefficients)
-        if max(abs(a - b).max() for a, b in zip(before, coefficients, strict=True)) < _SETTLED:
+        before, after = after, cost(coefficients, covariance)
+        if before - after < _SETTLED:
             break
     return {
         node: LinearGaussian(each[..., :-1], each[..., -1], covariance[:, k])

@@ -10,7 +10,12 @@ from strokegraph.data.ink.augment import Augmentation
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.convergence import Convergence
 from strokegraph.graphmodels.stroke.learning import em
-from strokegraph.graphmodels.stroke.learning.initialization import cluster, first_cuts, given_cuts
+from strokegraph.graphmodels.stroke.learning.initialization import (
+    cluster,
+    first_cuts,
+    given_cuts,
+    with_floors,
+)
 from strokegraph.graphmodels.stroke.learning.maximization import Assignment, Maximizer
 from strokegraph.graphmodels.stroke.learning.refinement import refine
 from strokegraph.graphmodels.stroke.paths import Paths
@@ -58,7 +63,8 @@ class Training:
         given = given_cuts(data, [graph.strokes for graph in graphs])
         data = data.with_copies(self.augmentation, rng)
         paths, weights = Paths.of(data.inputs, self.points, graphs), data.relative_weights
-        alignments = []
+        observed = with_floors(self.maximizer.observed, paths, graphs[0])
+        maximizer, alignments = replace(self.maximizer, observed=observed), []
         for graph in dict.fromkeys(graphs):
             rows = np.flatnonzero(np.array([each == graph for each in graphs])[data.targets])
             own, classes = paths.take(rows), data.targets[rows]
@@ -69,9 +75,7 @@ class Training:
             start = Assignment(
                 np.flatnonzero(known), owners[known], first[known], weights[rows][known]
             )
-            alignments.append(
-                em.Alignment(graph, own, classes, weights[rows], self.maximizer, start)
-            )
+            alignments.append(em.Alignment(graph, own, classes, weights[rows], maximizer, start))
         convergence = em.run_em(alignments, self.search, self.soft, self.max_iter, self.tol)
 
         by_graph = [each.allographs for each in alignments]
@@ -99,6 +103,8 @@ class Training:
         self, scorer: Scorer, data: TrainingSet[InkBatch], rng: np.random.Generator
     ) -> Scorer:
         """Rounds of discriminative training, each on new distortions and with a smaller step."""
+        if not any(bank.has_regressions for bank in scorer.banks):
+            return scorer
         distort, log_priors = self.augmentation, np.log(data.frequencies)
         size = min(_ROUND_INKS, data.whole * (MOST_COPIES if distort else 1))
         size = -(-size * len(data) // data.whole)

@@ -2,7 +2,7 @@
 
 Unfinished ink does not show which allograph it is, where its box will lie, how large that will
 be, or just where its strokes meet. The answer is a mixture over all of these, and is given as
-the Gaussian with the mixture's mean and covariance.
+the Gaussian with the mixture's mean and a calibrated multiple of its covariance.
 """
 
 from collections.abc import Sequence
@@ -28,6 +28,9 @@ _PROGRESS = 0.1
 """The same for how far the pen has come, as a fraction of the path so far."""
 _TEMPERATURE = 5.0
 """Nodes are less independent than the graph says, so their evidence is divided by this."""
+_CALIBRATION = 0.33
+"""The covariance is multiplied by this times √(strokes given), so that its ellipses cover held-out
+ink about as often as they claim. The value was chosen on validation writers of two corpora."""
 
 
 class Hypothesis(NamedTuple):
@@ -81,6 +84,8 @@ def complete(
     covariance = (means - mean).T * weights @ (means - mean)
     covariance += sum(weight * each for weight, (_, each, _) in zip(weights, parts, strict=True))
 
+    covariance *= _CALIBRATION * np.sqrt(strokes)
+
     best = int(weights.argmax())
     mean[own], covariance[own], covariance[:, own] = means[best, own], 0, 0
     total = logsumexp(scores, b=priors)
@@ -94,7 +99,8 @@ def _given_one_hypothesis(
 ) -> tuple[Float[np.ndarray, " coordinates"], Float[np.ndarray, "coordinates coordinates"], float]:
     """The mean, the covariance and the log likelihood, if ``scale * points + shift`` are `own`.
 
-    The shift has a flat prior and is integrated exactly; the scale is integrated by quadrature.
+    The shift has a flat prior and is integrated exactly. The scale gets a log-normal distribution,
+    whose centre and width are heuristics, and five Gauss-Hermite points average over it.
     """
     nodes = hypothesis.mean[own].reshape(-1, 2)
     slide = (np.gradient(nodes, axis=0) * np.arange(len(nodes))[:, None]).ravel() * _PROGRESS
@@ -123,7 +129,7 @@ def _given_one_hypothesis(
 
     steps, weights = hermegauss(5)
     weights /= weights.sum()
-    scales = centre * np.exp(log_spread * np.sqrt(_TEMPERATURE) * steps)
+    scales = centre * np.exp(log_spread * steps)
     gaps = wanted - scales[:, None] * seen
     unexplained = everywhere - link.T @ shifts  # how an error in the shift moves each node
     means = (hypothesis.mean - gaps @ link - gaps @ best_shift.T @ unexplained.T) / scales[:, None]

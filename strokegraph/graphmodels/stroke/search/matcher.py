@@ -1,6 +1,7 @@
 """Finding where an ink's strokes begin and end, under each of many allographs."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,6 +10,7 @@ from jaxtyping import Float, Float32, Int
 from strokegraph.core.errors import InputError
 from strokegraph.core.threads import map_ranges
 from strokegraph.core.types import State
+from strokegraph.graphmodels.distributions.exponential import Normal
 from strokegraph.graphmodels.distributions.grouped import by_owner
 from strokegraph.graphmodels.distributions.stacking import CPDList
 from strokegraph.graphmodels.stroke.allographs import Allographs
@@ -191,8 +193,8 @@ class Matcher:
             each,
         )
         if not (costs < kernel.UNREACHED / 2).all():
-            raise InputError("a log density overflows; give the attributes smaller units")
-        scores = allographs.baseline[components] - costs
+            raise InputError("a log density overflows, so a CPD or an attribute has extreme values")
+        scores = (allographs.baseline + self._at_origins)[components] - costs
         for attribute in placed(allographs.observed, "ink"):
             values = statistic(attribute, whole_inks(own))[:, 0]
             natural = allographs.naturals[attribute.name].parameters[:, 0]
@@ -200,6 +202,14 @@ class Matcher:
                 values.take(rows, axis=0, mode="clip"), natural.take(components, axis=0)
             )
         return Searched(scores, best, -each)
+
+    @cached_property
+    def _at_origins(self) -> Float[np.ndarray, " allographs"]:
+        """What the kernel leaves out by measuring attributes from their `Allographs.origins`."""
+        naturals, total = self.allographs.naturals, np.zeros(len(self.allographs))
+        for name, origin in self.allographs.origins.items():
+            total += (naturals[name].parameters @ Normal().statistic(origin)).sum(axis=1)
+        return total
 
     def _statistics(
         self, place: str, sites: Sites, *before: Float32[np.ndarray, "inks places _"]
@@ -212,6 +222,8 @@ class Matcher:
                 raise InputError(
                     f"the attribute {attribute.name!r} has another size than in training"
                 )
+            if (origin := self.allographs.origins.get(attribute.name)) is not None:
+                parts[-1] = Normal().statistic(parts[-1][..., : len(origin)] - origin)
         columns = [part[..., k] for part in parts for k in range(part.shape[2])]
         shape = max(map(len, parts), default=1), sites.first.shape[1], len(columns)
         joined = np.empty(shape, np.float32)

@@ -102,7 +102,13 @@ def pack(allographs: Allographs) -> Packed:
 def _attribute_costs(
     allographs: Allographs, place: str, places: int
 ) -> Float[np.ndarray, "allographs places statistics"]:
-    own = [allographs.naturals[each.name].parameters for each in placed(allographs.observed, place)]
+    own = []
+    for each in placed(allographs.observed, place):
+        own.append(allographs.naturals[each.name].parameters)
+        if (origin := allographs.origins.get(each.name)) is not None:
+            # a x + b x² = (a + 2 b origin) (x - origin) + b (x - origin)² + a constant
+            a, b = np.split(own[-1], 2, axis=-1)
+            own[-1] = np.concatenate([a + 2 * b * origin, b], axis=-1)
     return -np.concatenate([np.empty((len(allographs), places, 0)), *own], axis=2)
 
 

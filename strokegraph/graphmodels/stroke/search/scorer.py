@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from strokegraph.core.calibration import fit_weights
 from strokegraph.core.modelfile import check_arrays, storable
@@ -118,14 +118,20 @@ class Scorer:
         return Scored(scores.reshape(components.shape), by_graph)
 
     def class_scores(
-        self, paths: Paths, search: Search, shortlist: int | None, summed: bool = False
+        self,
+        paths: Paths,
+        search: Search,
+        shortlist: int | None,
+        summed: bool = False,
+        allowed: Bool[np.ndarray, " classes"] | None = None,
     ) -> Float[np.ndarray, "inks classes"]:
         """The score of each class's mixture of allographs.
 
         With a `shortlist`, only that many allographs are searched. A class with none among
-        them falls below all that were, by as much as the first guess puts it below them.
+        them falls below all that were, by as much as the first guess puts it below them. The
+        shortlist is drawn from the `allowed` classes, by default all.
         """
-        components, guesses = self.shortlisted(paths, shortlist)
+        components, guesses = self._preferring(allowed).shortlisted(paths, shortlist)
         scores = self.match(paths, components, search, summed, cuts=False).scores
         return class_mixtures(scores, self.classes[components], guesses)
 
@@ -139,6 +145,13 @@ class Scorer:
             return components, np.zeros((len(paths), self.classes.max() + 1))
         components, _, guesses = self.shortlist.rank(paths, self.classes, shortlist)
         return components, guesses
+
+    def _preferring(self, allowed: Bool[np.ndarray, " classes"] | None) -> "Scorer":
+        """Return a copy whose first guess puts every `allowed` class above all the others."""
+        if allowed is None:
+            return self
+        bias = self.shortlist.bias - np.float32(1e6) * ~allowed[self.classes]
+        return replace(self, shortlist=replace(self.shortlist, bias=bias))
 
     def stroke_costs(
         self, paths: Paths, classes: Int[np.ndarray, " inks"], search: Search
