@@ -1,12 +1,13 @@
 """The command that serves the pad."""
 
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from strokegraph.cli.options import Reader, load_recognizer, reads_data
+from strokegraph.cli.options import Reader, is_bundled, load_recognizer, reads_data
 from strokegraph.cli.overwriting import holds_model
 from strokegraph.core.errors import InputError, warn
 
@@ -46,7 +47,20 @@ def pad(
             load_recognizer(file)  # which says what is wrong, before any address is printed
         paths[str(file) if file.stem in paths else file.stem] = file
     models = {name: partial(load_recognizer, path) for name, path in paths.items()}
-    serve(models, collect or _usual_file(), host, port, data=reader.load(data) if data else None)
+    samples, arguments = (reader.load(data), _arguments(data, reader)) if data else (None, [])
+    serve(models, collect or _usual_file(), host, port, data=samples, data_arguments=arguments)
+
+
+def _arguments(data: Path, reader: Reader) -> list[str]:
+    """Return the arguments with which another command, in any folder, reads the same samples."""
+    arguments = [str(data if is_bundled(data) else data.absolute())]
+    for name, value in asdict(reader).items():
+        if name == "y_up" and value is False:
+            arguments.append("--y-down")
+        elif value:
+            option, values = f"--{name.replace('_', '-')}", value if name == "column" else [value]
+            arguments += [option if each is True else f"{option}={each}" for each in values]
+    return arguments
 
 
 def _usual_file() -> Path:

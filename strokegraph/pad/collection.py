@@ -5,12 +5,11 @@ import json
 import os
 import tempfile
 import threading
-import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from strokegraph.core.errors import DataWarning, InputError
+from strokegraph.core.errors import InputError, warn
 from strokegraph.core.files import (
     PathLike,
     atomic_write,
@@ -37,27 +36,23 @@ class Collection:
 
         `instead_of` has the inks of attempts that may or may not have arrived.
         """
-        data = Dataset.from_samples([sample])
-        line = "".join(jsonl.write(data)).encode()
+        new = _line_of(sample)
+        attempts = [(sample.label, ink.to_list()) for ink in instead_of]
         with self._lock:
             self._refresh()
-            own = self._rows_of(sample.writer)
-            if own and self._lines[own[-1]][1] in [sample._replace(ink=ink) for ink in instead_of]:
-                self._rewrite(
-                    [*self._lines[: own[-1]], (line, data[0]), *self._lines[own[-1] + 1 :]]
-                )
-                return
-            try:
-                with self.path.open("ab") as file:
-                    file.write(line)
-                    file.flush()
-                    os.fsync(file.fileno())
-            except OSError as error:
-                raise InputError(
-                    f"{self.path}: the sample was not saved: {error.strerror}"
-                ) from None
-            self._lines.append((line, data[0]))
-            self._content += line
+            for row in self._rows_of(sample.writer)[-1:]:
+                last = self._lines[row][1]
+                if (last.label, last.ink.to_list()) in attempts:
+                    self._rewrite([*self._lines[:row], new, *self._lines[row + 1 :]])
+                    return
+            _append(self.path, new[0], "the sample was not saved")
+            self._lines.append(new)
+            self._content += new[0]
+
+    def replace(self, samples: Iterable[Sample]) -> None:
+        """Make `samples` the whole content of the file."""
+        with self._lock:
+            self._rewrite([_line_of(sample) for sample in samples])
 
     def undo(self, writer: str, named: str | None = None) -> Sample:
         """Remove a writer's last sample, or that whose `digest` is `named`, and return it."""
@@ -103,13 +98,8 @@ class Collection:
             if not b'{"label"'.startswith(tail[:8]):  # not a line of ours, so not ours to move
                 raise
             aside = self.path.with_name(self.path.name + ".torn")
-            with aside.open("ab") as file:
-                file.write(tail + b"\n")
-            warnings.warn(
-                f"{self.path}: its last line was cut short, and is now in {aside}",
-                DataWarning,
-                stacklevel=1,
-            )
+            _append(aside, tail + b"\n", "a line that was cut short could not be moved here")
+            warn(f"{self.path}: its last line was cut short, and is now in {aside}")
         self._rewrite(lines)
 
     def _parsed(self, line: bytes, number: int) -> tuple[bytes, Sample]:
@@ -123,6 +113,28 @@ class Collection:
         with atomic_write(self.path) as file:
             file.write(content := b"".join(line for line, _ in lines))
         self._lines, self._content = lines, content
+
+
+def _line_of(sample: Sample) -> tuple[bytes, Sample]:
+    """Return a sample's line, and the sample as it will be read back from that line."""
+    data = Dataset.from_samples([sample])
+    return "".join(jsonl.write(data)).encode(), data[0]
+
+
+def _append(path: Path, line: bytes, failure: str) -> None:
+    """Add a whole line to a file on disk. If the disk fills, leave no part of the line behind."""
+    try:
+        with path.open("ab", buffering=0) as file:
+            size = file.tell()
+            try:
+                while line:
+                    line = line[file.write(line) :]
+                os.fsync(file.fileno())
+            except OSError:
+                file.truncate(size)
+                raise
+    except OSError as error:
+        raise InputError(f"{path}: {failure}: {error.strerror}") from None
 
 
 def digest(sample: Sample) -> str:

@@ -1,5 +1,6 @@
 """The JSON that the page sends and gets."""
 
+import base64
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias, cast
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from strokegraph.core.errors import InputError
 from strokegraph.core.labels import as_text
 from strokegraph.data import Ink
+from strokegraph.data.ink.channels import Channels
 
 Request: TypeAlias = Mapping[str, object]
 Answer: TypeAlias = dict[str, object]
@@ -18,8 +20,17 @@ _LONGEST_TEXT = 200
 
 
 def ink_of(request: Request) -> Ink:
-    """The request's ``strokes``."""
-    return Ink(cast(Iterable[ArrayLike], request.get("strokes")))  # which checks it
+    """Return the ink made of the request's ``strokes`` and any ``channels``, such as pressure."""
+    strokes = cast(Iterable[ArrayLike], request.get("strokes"))
+    return Ink(strokes, cast(Channels | None, request.get("channels")))  # which checks both
+
+
+def bytes_of(request: Request, key: str) -> bytes:
+    """Return the content of a file that the request holds in Base64."""
+    try:
+        return base64.b64decode(cast(str, request.get(key)), validate=True)
+    except (TypeError, ValueError):
+        raise InputError(f"{key} must be a file's content in Base64") from None
 
 
 def text_of(request: Request, key: str) -> str:

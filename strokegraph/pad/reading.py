@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from strokegraph.core.typicality import THRESHOLD
 from strokegraph.data import Ink
 from strokegraph.graphmodels.parts.explanation import PartsExplanation
 from strokegraph.graphmodels.parts.model import PartsModel
@@ -13,8 +14,6 @@ from strokegraph.pad.messages import Answer, ellipse, traces
 from strokegraph.recognizer.base import Candidate, Recognizer, find_model
 from strokegraph.recognizer.generative import has_typicality, typicality_of
 
-_UNTYPICAL = 0.005
-"""Lower than suits a corpus, since ink from a mouse or a finger fits worse than a pen's."""
 _SURPRISING, _WORST = 2.0, 3
 
 
@@ -32,6 +31,7 @@ def reading(models: Mapping[str, Recognizer], ink: Ink, explain: object = None) 
             "model": name,
             "candidates": [[str(label), p] for label, p in candidates],
             "typicality": typical.get(name),
+            "refused": _is_refused(name, models, typical),
         }
         for name, candidates in found.items()
     ]
@@ -39,9 +39,20 @@ def reading(models: Mapping[str, Recognizer], ink: Ink, explain: object = None) 
     best = max(able, key=lambda name: typical.get(name, 0), default=None)
     return {
         "answers": answers,
-        "untypical": bool(typical) and max(typical.values()) < _UNTYPICAL,
+        "untypical": bool(typical) and max(typical.values()) < THRESHOLD,
+        "threshold": THRESHOLD,
         "explanation": best and {"model": best, **_explained(models[best], ink, found[best])},
     }
+
+
+def _is_refused(name: str, models: Mapping[str, Recognizer], typical: Mapping[str, float]) -> bool:
+    """Return whether a model refuses the ink.
+
+    A model that has no typicality of its own follows the models that know the same classes.
+    """
+    classes = list(models[name].classes_)
+    alike = [value for other, value in typical.items() if list(models[other].classes_) == classes]
+    return typical.get(name, max(alike, default=1.0)) < THRESHOLD
 
 
 def _explained(model: Recognizer, ink: Ink, candidates: list[Candidate]) -> Answer:

@@ -3,14 +3,14 @@
 import json
 import socket
 import sys
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 
 import uvicorn
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
 from starlette.middleware import Middleware
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
@@ -23,7 +23,7 @@ from strokegraph.pad.shelf import Models, Shelf
 from strokegraph.pad.workshop import Workshop
 
 _ACTIONS = """state recognize samples progress last collect undo teach design symbols learn forget
-download"""
+rename retrace upload download"""
 _PAGE = Path(__file__).parent / "page"
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 """Stated here, since the system's own table may call a script plain text."""
@@ -36,7 +36,7 @@ def create_app(
 
     Args:
         models: Fitted models by name, or functions that load them in the background.
-        collect: The file that samples are added to.
+        collect: The file that samples are added to. Taught symbols are kept beside it.
         host: The address that it will be served on.
         data: Further labelled ink to design graphs on.
     """
@@ -50,10 +50,15 @@ def serve(
     port: int = 8000,
     *,
     data: Dataset | None = None,
+    data_arguments: Sequence[str] = (),
 ) -> None:
-    """Serve the pad until interrupted. Port 0 takes any free one; the address is printed."""
+    """Serve the pad until interrupted. Port 0 takes any free one; the address is printed.
+
+    `data_arguments` are the command-line arguments that read `data`, for the command that the
+    Design view shows. The other arguments are those of `create_app`.
+    """
     failures: list[Exception] = []
-    app = _app(models, collect, host, data, failures.append)
+    app = _app(models, collect, host, data, failures.append, data_arguments)
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family)
@@ -79,11 +84,12 @@ def _app(
     host: str,
     data: Dataset | None,
     failed: Callable[[Exception], None],
+    data_arguments: Sequence[str] = (),
 ) -> Starlette:
     collection = Collection(collect)
     if data is not None and not any(data.labels[: len(data.inks)]):
         raise InputError("graphs are designed on labelled ink, and this data has no labels")
-    workshop = Workshop(Shelf(models, failed), collection, data)
+    workshop = Workshop(Shelf(models, failed), collection, data, data_arguments)
     routes = [
         Route(f"/api/{name}", _endpoint(getattr(workshop, name)), methods=["POST"])
         for name in _ACTIONS.split()
@@ -103,6 +109,8 @@ def _endpoint(
     async def endpoint(request: Request) -> Response:
         try:
             body = json.loads(await request.body())
+        except ClientDisconnect:
+            return Response(status_code=400)  # nobody is left to read it
         except (RecursionError, ValueError):
             body = None
         try:
@@ -114,5 +122,7 @@ def _endpoint(
             return JSONResponse(answer)
         except InputError as error:
             return JSONResponse({"error": str(error)}, 400)
+        except OSError as error:
+            return JSONResponse({"error": f"the server cannot use its disk: {error}"}, 507)
 
     return endpoint

@@ -1,30 +1,40 @@
 """The Teach view: a model of parts that learns each symbol from one drawing."""
 
 import tempfile
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
 from strokegraph.core.errors import InputError
-from strokegraph.data import Ink, normalize
+from strokegraph.core.modelfile import read_model
+from strokegraph.data import Ink, Sample
 from strokegraph.graphmodels.parts.model import PartsModel
-from strokegraph.pad.messages import Answer, traces
+from strokegraph.pad.collection import Collection, digest
+from strokegraph.pad.messages import Answer, text_of, traces
 
 
 @dataclass(frozen=True)
 class Lessons:
     """The drawings of each symbol: its first, and then those that corrected an answer."""
 
-    drawings: dict[str, tuple[Ink, ...]]
+    drawings: dict[str, list[Ink]]
 
-    def with_drawing(self, label: str, ink: Ink) -> "Lessons":
-        """With one more drawing, unless it is one that was sent again."""
-        own = self.drawings.get(label, ())
-        return self if ink in own else Lessons(self.drawings | {label: (*own, ink)})
+    @classmethod
+    def of(cls, samples: Iterable[Sample]) -> "Lessons":
+        """Group samples by their labels. A drawing that is repeated under a label counts once."""
+        drawings: dict[str, list[Ink]] = {}
+        for ink, label, _ in samples:
+            if label is None:
+                raise InputError("a drawing in the file of taught symbols has no label")
+            if ink not in drawings.setdefault(label, []):
+                drawings[label].append(ink)
+        return cls(drawings)
 
-    def without(self, label: str) -> "Lessons":
-        """With a symbol forgotten."""
-        return Lessons({key: inks for key, inks in self.drawings.items() if key != label})
+    @property
+    def samples(self) -> list[Sample]:
+        """Every drawing with its label, symbol after symbol."""
+        return [Sample(ink, label, None) for label, inks in self.drawings.items() for ink in inks]
 
     @cached_property
     def model(self) -> PartsModel | None:
@@ -36,13 +46,6 @@ class Lessons:
         later = [(ink, label) for label, inks in self.drawings.items() for ink in inks[1:]]
         return model.adapt([i for i, _ in later], [label for _, label in later]) if later else model
 
-    def symbols(self) -> list[Answer]:
-        """Each symbol's label, first drawing and number of drawings."""
-        return [
-            {"label": label, "traces": traces(normalize(inks[0])), "drawings": len(inks)}
-            for label, inks in self.drawings.items()
-        ]
-
     def model_file(self) -> bytes:
         """The content of the model's file."""
         if self.model is None:
@@ -52,9 +55,123 @@ class Lessons:
             return Path(folder, "model").read_bytes()
 
 
+class Notebook:
+    """The taught symbols, which are kept in a file, and the history of the changes to them.
+
+    Each method that makes a change returns a sentence that tells the user what was done.
+    """
+
+    def __init__(self, file: Collection) -> None:
+        self._file = file
+        self.lessons = Lessons.of(file.samples())
+        self._history, self._position = [(self.lessons.samples, "")], 0
+
+    def follow_file(self) -> None:
+        """Take up any edit that was made to the file from outside, so that it is not lost."""
+        samples = self._file.samples()
+        self._change(samples, f"Read {self._file.path.name} again.", write=False)
+
+    def learn(self, label: str, ink: Ink) -> str:
+        """Add a drawing of a new or a known symbol."""
+        known = label in self.lessons.drawings
+        message = f"Adapted to this way of writing {label}." if known else f"Learned {label}."
+        return self._change([*self.lessons.samples, Sample(ink, label, None)], message)
+
+    def forget(self, label: str, drawing: str | None = None) -> str:
+        """Remove a symbol, or only the drawing of it whose `digest` is given."""
+        samples = self.lessons.samples
+        kept = [s for s in samples if s.label != label or drawing not in (None, digest(s))]
+        remains = any(sample.label == label for sample in kept)
+        message = f"Removed a drawing of {label}." if remains else f"Forgot {label}."
+        return self._change(kept, message)
+
+    def rename(self, label: str, name: str) -> str:
+        """Rename a symbol. If another symbol has that name already, the two become one."""
+        samples = [s._replace(label=name) if s.label == label else s for s in self.lessons.samples]
+        taken = name in self.lessons.drawings
+        message = f"Merged {label} into {name}." if taken else f"Renamed {label} to {name}."
+        return self._change(samples, message)
+
+    def load(self, name: str, content: bytes) -> str:
+        """Add the symbols of a model file. Each allograph that is new here becomes a drawing."""
+        model, ours = _parts_model(name, content), self.lessons.model
+        known = [] if ours is None else _allographs(ours)
+        new = [sample for sample in _allographs(model) if sample not in known]
+        return self._change([*self.lessons.samples, *new], f"Loaded the symbols of {name}.")
+
+    def undo(self) -> str:
+        """Return to the symbols as they were before the last change."""
+        if not self._position:
+            raise InputError("there is no change to undo")
+        self._move(-1)
+        return f"Undone: {self._history[self._position + 1][1]}"
+
+    def redo(self) -> str:
+        """Repeat the change that was last undone."""
+        if self._position == len(self._history) - 1:
+            raise InputError("there is no change to redo")
+        self._move(1)
+        return self._history[self._position][1]
+
+    def summary(self) -> Answer:
+        """Return each symbol's drawings, and whether there is a change to undo or to redo."""
+        symbols = [
+            {
+                "label": label,
+                "drawings": len(inks),
+                "inks": [{"id": digest(Sample(i, label, None)), "traces": traces(i)} for i in inks],
+            }
+            for label, inks in self.lessons.drawings.items()
+        ]
+        ahead = len(self._history) - 1 - self._position
+        return {"symbols": symbols, "can_undo": self._position > 0, "can_redo": ahead > 0}
+
+    def _change(self, samples: list[Sample], message: str, write: bool = True) -> str:
+        lessons = Lessons.of(samples)
+        if lessons == self.lessons:
+            return "The symbols are as they were."
+        self._adopt(lessons, write)
+        self._position += 1
+        self._history[self._position :] = [(lessons.samples, message)]
+        return message
+
+    def _move(self, steps: int) -> None:
+        self._adopt(Lessons.of(self._history[self._position + steps][0]))
+        self._position += steps
+
+    def _adopt(self, lessons: Lessons, write: bool = True) -> None:
+        """Make `lessons` current. Nothing changes if they cannot be fitted or cannot be saved."""
+        _ = lessons.model
+        if write:
+            self._file.replace(lessons.samples)
+        self.lessons = lessons
+
+
+def _parts_model(name: str, content: bytes) -> PartsModel:
+    """Read the content of a model file, which must hold a trained model of parts."""
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "model")).write_bytes(content)
+        try:
+            model = read_model(path)
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), name)) from None
+    if not isinstance(model, PartsModel) or not hasattr(model, "classes_"):
+        raise InputError(f"{name} does not hold a trained model of parts, which Teach needs")
+    return model
+
+
+def _allographs(model: PartsModel) -> list[Sample]:
+    """Return the mean ink of each allograph of a model, with its label."""
+    return [
+        Sample(graph.ink, text_of({"label": str(label)}, "label"), None)
+        for label in model.classes_.tolist()
+        for graph in model.graphs(label)
+    ]
+
+
 def warm_up() -> None:
     """Load, or on first use compile, all the code that lessons need."""
     cross, bar = Ink([[[0, 1], [2, 1]], [[1, 0], [1, 2]]]), Ink([[[0, 0], [0, 2]]])
-    model = Lessons({"+": (cross, cross.flipped()), "|": (bar,)}).model
+    model = Lessons({"+": [cross, cross.flipped()], "|": [bar]}).model
     assert model is not None
     model.explain(cross)

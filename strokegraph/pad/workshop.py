@@ -3,22 +3,25 @@
 The modules that load the models' libraries are imported where used, so that the page opens at once.
 """
 
+import shlex
 import string
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from strokegraph.core.errors import InputError, check_choice
+from strokegraph.core.errors import InputError, check_choice, check_flag
 from strokegraph.data import Dataset, Sample, load_digits
 from strokegraph.data.ink.traces import as_inks
 from strokegraph.pad.collection import Collection, digest
-from strokegraph.pad.messages import Answer, Request, ink_of, text_of, texts_of
+from strokegraph.pad.guard import MAX_REQUEST
+from strokegraph.pad.messages import Answer, Request, bytes_of, ink_of, text_of, texts_of
 from strokegraph.pad.shelf import Shelf
 
 if TYPE_CHECKING:
     from strokegraph.pad.design import Bench
-    from strokegraph.pad.teaching import Lessons
+    from strokegraph.pad.teaching import Notebook
+    from strokegraph.recognizer.base import Recognizer
 
 ALPHABETS = {
     "digits": list(string.digits),
@@ -30,34 +33,47 @@ ALPHABETS = {
 TAUGHT, OWN = "taught", "your symbols"
 """The names of the stroke model of the collection, and of the Teach view's model."""
 BUNDLED, COLLECTED, GIVEN = "bundled digits", "collected", "--data"
+_LARGEST_UPLOAD = (MAX_REQUEST - 2000) * 3 // 4
+"""The most bytes that fit in a request in Base64, beside a file's name."""
 
 
 class Workshop:
     """The models, the collection, and the samples that graphs are designed on."""
 
-    def __init__(self, shelf: Shelf, collection: Collection, data: Dataset | None) -> None:
+    def __init__(
+        self,
+        shelf: Shelf,
+        collection: Collection,
+        data: Dataset | None,
+        data_arguments: Sequence[str],
+    ) -> None:
         self.shelf, self.collection, self.data = shelf, collection, data
+        self._sources = {GIVEN: data_arguments} if data is not None else {}
+        self._sources |= {BUNDLED: ["digits-train"], COLLECTED: [str(collection.path.absolute())]}
         self._training, self._teaching = threading.Lock(), threading.Lock()
-        self._lessons: Lessons | None = None
+        # The file is hidden so that reading its folder as a data set does not mix the symbols in.
+        self._drawings = Collection(collection.path.with_name(f".{collection.path.name}.symbols"))
+        self._notebook: Notebook | None = None
         self._bench = lru_cache(4)(self._new_bench)
 
     def state(self, request: Request) -> Answer:
         """The models and the alphabets: once all are loaded, unless ``wait`` is false."""
         if request.get("wait", True):
             self.shelf.get()
-        choices = {"alphabets": ALPHABETS, "sources": self._sources}
-        return {**self.shelf.summary(), **choices, "file": self.collection.path.name}
+        choices = {"alphabets": ALPHABETS, "sources": list(self._sources)}
+        files = {"file": self.collection.path.name, "has_symbols": self._drawings.path.exists()}
+        return {**self.shelf.summary(), **choices, **files}
 
     def recognize(self, request: Request) -> Answer:
         """What the ``models`` named, or all, make of an ink."""
-        ink, models = ink_of(request), self.shelf.get(texts_of(request, "models"))
+        ink, models = ink_of(request), self._models(texts_of(request, "models"))
         from strokegraph.pad.reading import reading
 
         return reading(models, ink, request.get("explain"))
 
     def samples(self, request: Request) -> object:
         """New inks of a class."""
-        (model,) = self.shelf.get([text_of(request, "model")]).values()
+        (model,) = self._models([text_of(request, "model")]).values()
         from strokegraph.pad.reading import writer_of
 
         if (writer := writer_of(model)) is None:
@@ -104,31 +120,54 @@ class Workshop:
         check_choice("the source", source, self._sources)
         collected = tuple(self.collection.samples()) if source == COLLECTED else ()
         with self._training:
-            return self._bench(source, collected).design(request)
+            answer = self._bench(source, collected).design(request)
+        attributes = ",".join(texts_of(request, "attributes") or ()) or "[]"
+        options = ["--graph", "graph.json", "--set", f"attributes={attributes}", "-o", "graph.sgm"]
+        data = self._sources[source]  # data that was passed in memory has no name to show
+        command = shlex.join(["strokegraph", "train", *data, *options]) if data else None
+        return {**answer, "command": command}
 
     def symbols(self, request: Request) -> Answer:
         """The symbols taught so far. The first call prepares the model, which can take a while."""
-        return self._changed(lambda lessons: lessons)
+        return self._in_notebook(lambda notebook: "")
 
     def learn(self, request: Request) -> Answer:
         """Learn a new symbol from a drawing, or adapt to another drawing of one."""
         label, ink = text_of(request, "label"), ink_of(request)
-        return self._changed(lambda lessons: lessons.with_drawing(label, ink))
+        return self._in_notebook(lambda notebook: notebook.learn(label, ink))
 
     def forget(self, request: Request) -> Answer:
-        """Drop a symbol."""
+        """Drop a symbol, or only its drawing of some ``id``."""
         label = text_of(request, "label")
-        return self._changed(lambda lessons: lessons.without(label))
+        drawing = text_of(request, "id") if "id" in request else None
+        return self._in_notebook(lambda notebook: notebook.forget(label, drawing))
+
+    def rename(self, request: Request) -> Answer:
+        """Give the symbol of some ``label`` a new ``name``."""
+        label, name = text_of(request, "label"), text_of(request, "name")
+        return self._in_notebook(lambda notebook: notebook.rename(label, name))
+
+    def retrace(self, request: Request) -> Answer:
+        """Undo the last change to the symbols, or if ``forward`` is true, redo one."""
+        check_flag("forward", forward := request.get("forward", False))
+        return self._in_notebook(lambda notebook: notebook.redo() if forward else notebook.undo())
+
+    def upload(self, request: Request) -> Answer:
+        """Add the symbols of a model file, which is given by its ``name`` and its ``content``."""
+        name, content = text_of(request, "name"), bytes_of(request, "content")
+        return self._in_notebook(lambda notebook: notebook.load(name, content))
 
     def download(self, request: Request) -> bytes:
         """The model file of the taught symbols."""
         self.symbols(request)
-        assert self._lessons is not None
-        return self._lessons.model_file()
+        assert self._notebook is not None
+        return self._notebook.lessons.model_file()
 
-    @property
-    def _sources(self) -> list[str]:
-        return [GIVEN] * (self.data is not None) + [BUNDLED, COLLECTED]
+    def _models(self, names: list[str] | None) -> dict[str, "Recognizer"]:
+        """Return some models. A page that outlived a restart may ask for the symbols at once."""
+        if self._notebook is None and OWN in (names or ()):
+            self.symbols({})
+        return self.shelf.get(names)
 
     def _new_bench(self, source: str, collected: tuple[Sample, ...]) -> "Bench":
         from strokegraph.pad.design import Bench
@@ -137,14 +176,15 @@ class Workshop:
             return Bench(self.data)
         return Bench(load_digits()[0] if source == BUNDLED else Dataset.from_samples(collected))
 
-    def _changed(self, change: Callable[["Lessons"], "Lessons"]) -> Answer:
-        from strokegraph.pad.teaching import Lessons, warm_up
+    def _in_notebook(self, act: Callable[["Notebook"], str]) -> Answer:
+        """Act on the taught symbols, and return them with the sentence that says what was done."""
+        from strokegraph.pad.teaching import Notebook, warm_up
 
         with self._teaching:
-            if self._lessons is None:
+            if self._notebook is None:
                 warm_up()
-            lessons = change(self._lessons or Lessons({}))
-            if lessons is not self._lessons:
-                self.shelf.put(OWN, lessons.model, first=False)
-            self._lessons = lessons
-        return {"symbols": lessons.symbols(), "model": OWN, **self.shelf.summary()}
+                self._notebook = Notebook(self._drawings)
+            self._notebook.follow_file()
+            done = {"message": act(self._notebook), **self._notebook.summary()}
+            self.shelf.put(OWN, self._notebook.lessons.model, first=False)
+        return {**done, "model": OWN, "largest_upload": _LARGEST_UPLOAD, **self.shelf.summary()}

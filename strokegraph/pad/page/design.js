@@ -1,80 +1,103 @@
 // Editing a stroke graph, and seeing what each edit does to the fit.
 
-import { $, ask, download, html, say, setOptions, svg } from "./dom.js";
+import { $, download, enable, html, recall, remember, say, setOptions, svg } from "./dom.js";
+import { aimedAt, drawGraph, hasEdge, highlight } from "./graph.js";
 import { showMeasures } from "./measures.js";
-import { arrow, distance, ellipse, ends, names, node, placeIn, thumbnail, trace } from "./shapes.js";
+import { ask, taskQueue } from "./requests.js";
+import { thumbnail, trace } from "./shapes.js";
 
 const FIRST = { graph: { strokes: 4, depth: 1, order: 1 }, attributes: [] };
-const SCALE = 300;
 
-let current = null; // the server's last answer, with its source
+// The user's work: every design so far, the position of the present one, the source and the class.
+// It changes only when a fit succeeds, so a failure loses nothing.
+let work = recall("design") ?? { history: [FIRST], position: 0 };
+let current = null; // the server's last answer
 let previous = null; // the same, before the last edit
-let queue = Promise.resolve();
 let waiting = 0;
 let picked = null; // the node that was clicked as a parent
 
+const inTurn = taskQueue();
+const present = () => work.history[work.position];
 const count = (from, to) => Array.from({ length: to - from + 1 }, (_, k) => String(from + k));
 const isWhole = ({ iteration, iterations }) => iteration === iterations;
-const hasEdge = ({ graph }, parent, child) => graph.edges.some(([a, b]) => a === parent && b === child);
 
 export function setSources(sources) {
+  if (!sources.includes(work.source)) work.source = sources[0];
   setOptions($("source"), sources);
   setOptions($("strokes"), count(1, 12));
   setOptions($("depth"), count(0, 3));
+  showWork();
 }
 
 export const open = () => fit(() => ({}));
 
 // Changes wait their turn, so that each applies to the graph that the one before it left.
-function fit(change, isEdit = false) {
+// `plan` returns the arguments of `refit`, or null if there is nothing left to do.
+function fit(plan) {
   waiting++;
-  picked = null;
-  say("");
+  pick(null);
   $("graph").setAttribute("aria-busy", true);
-  $("fitted").textContent = current ? "Fitting…" : "Fitting. The very first fit compiles its search, for some seconds.";
-  queue = queue
-    .then(() => refit(change(), isEdit))
-    .catch((error) => say(error.message, true))
-    .finally(() => {
-      if (--waiting) return;
-      $("graph").setAttribute("aria-busy", false);
-      $("fitted").textContent = current ? `Fitted in ${current.seconds.toFixed(1)} s.` : "";
-      if (current) show();
-    });
-  return queue;
+  $("fitted").textContent = current ? "Fitting…" : "Fitting. The first fit also compiles the search.";
+  return inTurn(async () => {
+    try {
+      const change = plan();
+      if (change) await refit(change);
+    } catch (error) {
+      say(error.message, true);
+    }
+    if (--waiting) return;
+    $("graph").setAttribute("aria-busy", false);
+    $("fitted").textContent = current ? `Fitted in ${current.seconds.toFixed(1)} s.` : "The graph is kept. Press Design to try again.";
+    showWork();
+    if (current) showFit();
+  });
 }
 
-async function refit(change, isEdit) {
-  const kept = current ?? JSON.parse(sessionStorage.getItem("design")) ?? FIRST;
-  const { source = $("source").value, label, graph, attributes, iteration } = kept;
-  const request = { source, label, graph, attributes, iteration, ...change };
-  if (isEdit) delete request.iteration; // graphs are compared once EM has run
-  if (!current) sessionStorage.removeItem("design"); // in case it no longer fits the samples
-  const before = isEdit && !isWhole(current) ? await ask("design", { source, graph, attributes }) : current;
-  const found = await ask("design", request);
-  if (isEdit) previous = before;
-  if (found.split !== previous?.split) previous = null; // it was judged on other samples
-  current = { ...found, source: request.source };
-  sessionStorage.setItem("design", JSON.stringify({ ...request, graph: found.graph, iteration: undefined }));
+// An `edit` adds a design to the history, and a `position` goes to one that is in it.
+async function refit({ edit, position = work.position, source = work.source, label = work.label, iteration, message }) {
+  const history = [...work.history];
+  if (edit) history.splice(++position, Infinity, { ...present(), ...edit });
+  const compared = current && position !== work.position; // graphs are compared once EM has run
+  const before = compared && !isWhole(current) ? await ask("design", { source, ...present() }) : current;
+  iteration ??= compared ? undefined : current?.iteration;
+  current = await ask("design", { source, label, iteration, ...history[position] });
+  if (compared) previous = before;
+  if (current.split !== previous?.split) previous = null; // it was judged on other samples
+  history[position] = { graph: current.graph, attributes: current.attributes };
+  work = { history, position, source, label: current.label };
+  remember("design", work);
+  if (message && !picked) say(message);
 }
 
-function toggle(parent, child) {
-  fit(() => ({ graph: { ...current.graph, [hasEdge(current, parent, child) ? "remove" : "add"]: [[parent, child]] } }), true);
+// The graph on the screen decides between adding and removing, so a repeated press is one edit.
+function toggle(edge) {
+  const removing = hasEdge(current.graph, edge);
+  const message = `${removing ? "Removed" : "Added"} the edge ${edge.join(" → ")}.`;
+  fit(() => {
+    if (hasEdge(current.graph, edge) !== removing) return null;
+    return { edit: { graph: { ...current.graph, [removing ? "remove" : "add"]: [edge] } }, message };
+  });
 }
 
-function pick(name) {
-  if (picked !== null && picked !== name) return toggle(picked, name);
-  picked = picked === name ? null : name;
-  say(picked ? `Now click a child of ${picked}.` : "");
-  showGraph();
+function pick(node) {
+  picked = node?.name ?? null;
+  highlight("chosen", node);
+  say(picked ? `Now click a child of ${picked}, or press Escape.` : "");
 }
 
-function show() {
-  const { source, labels, label, graph, nodes, attributes, known, samples, segmented, note } = current;
+function showWork() {
+  const { graph } = present();
+  for (const [id, value] of Object.entries({ source: work.source, strokes: graph.strokes, depth: [graph.depth].flat()[0] })) $(id).value = value;
+  enable("revert", work.position > 0);
+  enable("restore", work.position < work.history.length - 1);
+}
+
+function showFit() {
+  const { labels, label, nodes, attributes, known, samples, segmented, note, command } = current;
   setOptions($("label"), labels);
+  $("label").value = label;
   for (const id of ["parent", "child"]) setOptions($(id), nodes.map(({ name }) => name));
   if ($("parent").value === $("child").value) $("child").selectedIndex = nodes.length - 1;
-  for (const [id, value] of Object.entries({ source, label, strokes: graph.strokes, depth: graph.depth[0] })) $(id).value = value;
   if (!$("attributes").children.length) {
     $("attributes").append(...known.map((value) => html("label", {}, html("input", { type: "checkbox", value }), value)));
   }
@@ -82,46 +105,18 @@ function show() {
   $("fresh").replaceChildren(...samples.map((ink) => thumbnail(ink, `A sample of ${label}`)));
   $("segmented").replaceChildren(...segmented.map(({ traces, cuts }) => thumbnail(traces, `A training ${label}`, cuts)));
   $("note").textContent = note;
-  $("command").textContent = `strokegraph train DATA --graph graph.json --set attributes=${attributes.join(",") || "'[]'"} -o FILE`;
-  $("revert").disabled = !previous;
+  $("command").textContent = command;
+  $("training").hidden = !command;
   showToggle();
-  showGraph();
+  highlight("chosen", drawGraph(current, previous).find(({ name }) => name === picked));
   showEM();
   showMeasures(current, isWhole(current) ? previous : null);
 }
 
-function showToggle() {
-  $("toggle").textContent = hasEdge(current, $("parent").value, $("child").value) ? "Remove edge" : "Add edge";
-}
+const listedEdge = () => [$("parent").value, $("child").value];
 
-function showGraph() {
-  const place = (point) => point.map((at) => 200 + SCALE * at);
-  const at = new Map(current.nodes.map(({ name, mean }) => [name, place(mean)]));
-  const clickable = (attributes, act, ...children) => Object.assign(svg("g", attributes, ...children), { onclick: act });
-  const edges = current.graph.edges.map(([parent, child]) => {
-    const added = previous?.nodes.length === at.size && !hasEdge(previous, parent, child);
-    const about = { class: added ? "edge added" : "edge", "data-edge": `${parent} ${child}` };
-    const shapes = ["target", "arrow"].map((style) => arrow(at.get(parent), at.get(child), style));
-    return clickable(about, () => toggle(parent, child), svg("title", {}, `Remove ${parent} → ${child}`), ...shapes);
-  });
-  // Where nodes crowd, the one that is meant may lie under another's target.
-  const pickNearest = (event) => {
-    const clicked = placeIn($("graph"), event);
-    pick([...at].sort(([, a], [, b]) => distance(a, clicked) - distance(b, clicked))[0][0]);
-  };
-  const named = names([...at], current.graph.edges.flatMap(([parent, child]) => ends(at.get(parent), at.get(child))));
-  for (const text of named) text.onclick = () => pick(text.textContent);
-  const marks = [...at].map(([name, [cx, cy]]) => {
-    const about = { class: name === picked ? "node chosen" : "node", "data-node": name };
-    return clickable(about, pickNearest, node(name, [cx, cy], 5.5), svg("circle", { class: "target", cx, cy, r: at.size > 25 ? 8 : 13 }));
-  });
-  $("drawn").replaceChildren(
-    ...current.mean.map((points) => trace(points.map(place), "mean")),
-    ...current.nodes.map(({ mean, radii, angle }) => ellipse({ mean: place(mean), radii: radii.map((r) => SCALE * r), angle })),
-    ...edges,
-    ...named,
-    ...marks,
-  );
+function showToggle() {
+  $("toggle").textContent = hasEdge(current.graph, listedEdge()) ? "Remove edge" : "Add edge";
 }
 
 function showEM() {
@@ -136,26 +131,37 @@ function showEM() {
 }
 
 // A control's value is read at once, since an earlier change may reset it before this one's turn.
-const onEdit = (id, event, read, isEdit) =>
-  $(id).addEventListener(event, ({ target }) => {
-    const change = read(target);
-    if (current || id === "source") fit(typeof change === "function" ? change : () => change, isEdit);
-  });
+const onChange = (id, plan) => ($(id).onchange = ({ target: { value, checked } }) => fit(() => plan(value, checked)));
 
-const resized = () => ({ graph: { ...FIRST.graph, strokes: Number($("strokes").value), depth: Number($("depth").value) } });
-const switched = ({ value, checked }) => () => ({
-  attributes: current.known.filter((name) => (name === value ? checked : current.attributes.includes(name))),
-});
+function resized(size) {
+  const { strokes, depth } = present().graph;
+  const graph = { ...FIRST.graph, strokes, depth: [depth].flat()[0], ...size };
+  return { edit: { graph }, message: "The graph has started again. Undo restores the last one." };
+}
 
-onEdit("source", "change", () => ({ source: $("source").value }), false);
-onEdit("label", "change", () => ({ label: $("label").value }), false);
-onEdit("iteration", "change", () => ({ iteration: Number($("iteration").value) }), false);
-onEdit("step", "click", () => () => ({ iteration: (current.iteration % current.iterations) + 1 }), false);
-onEdit("strokes", "change", resized, true);
-onEdit("depth", "change", resized, true);
-onEdit("attributes", "change", switched, true);
-onEdit("revert", "click", () => ({ graph: previous.graph, attributes: previous.attributes }), true);
+const moved = (steps) => (work.history[work.position + steps] ? { position: work.position + steps } : null);
+
+onChange("source", (source) => ({ source }));
+onChange("label", (label) => ({ label }));
+onChange("iteration", (value) => ({ iteration: Number(value) }));
+onChange("strokes", (value) => resized({ strokes: Number(value) }));
+onChange("depth", (value) => resized({ depth: Number(value) }));
+onChange("attributes", (value, checked) => ({
+  edit: { attributes: current.known.filter((name) => (name === value ? checked : current.attributes.includes(name))) },
+}));
+$("step").onclick = () => fit(() => ({ iteration: current ? (current.iteration % current.iterations) + 1 : 1 }));
+$("revert").onclick = () => fit(() => moved(-1));
+$("restore").onclick = () => fit(() => moved(1));
 $("parent").onchange = $("child").onchange = showToggle;
-$("toggle").onclick = () => current && toggle($("parent").value, $("child").value);
-$("get-graph").onclick = () =>
-  queue.then(() => current && download(new Blob([`${JSON.stringify(current.graph)}\n`]), "graph.json"));
+$("toggle").onclick = () => current && toggle(listedEdge());
+$("get-graph").onclick = () => inTurn(() => download(new Blob([`${JSON.stringify(present().graph)}\n`]), "graph.json"));
+$("graph").onpointermove = (event) => highlight("aimed", aimedAt(event, picked !== null));
+$("graph").onpointerleave = () => highlight("aimed");
+$("graph").onclick = (event) => {
+  const target = aimedAt(event, picked !== null);
+  if (target?.edge) toggle(target.edge);
+  else if (picked === null) pick(target);
+  else if (target && target.name !== picked) toggle([picked, target.name]);
+  else pick(null);
+};
+document.addEventListener("keydown", ({ key }) => key === "Escape" && picked && pick(null));

@@ -38,29 +38,36 @@ export const reporting = (work) => async (...given) => {
   }
 };
 
-// A handler that neither a double click nor a press while it is under way runs again.
+// A disabled button would lose the keyboard's focus, so a button is only marked as unavailable.
+export const enable = (id, enabled) => $(id).setAttribute("aria-disabled", !enabled);
+
+// A double click counts as one press, except on a button that is meant to be pressed repeatedly.
+document.addEventListener("click", (event) => {
+  const control = event.target.closest("button, #graph");
+  if (control?.ariaDisabled === "true" || (control && event.detail > 1 && !("repeats" in control.dataset))) {
+    event.preventDefault();
+    event.stopPropagation();
+  }
+}, { capture: true });
+
+// A key that is held down presses a button once.
+document.addEventListener("keydown", (event) => {
+  if (event.repeat && event.key === "Enter") event.preventDefault();
+});
+
+// Return a handler that ignores further presses while its work is under way.
 export const once = (work) => {
   let busy = false;
-  const run = reporting(work);
-  return async (event, ...given) => {
-    event?.preventDefault();
-    if (busy || event?.detail > 1 || event?.repeat) return;
+  return async (...given) => {
+    if (busy) return;
     busy = true;
-    await run(...given).finally(() => (busy = false));
+    await reporting(work)(...given).finally(() => (busy = false));
   };
 };
 
-export async function send(action, body = {}) {
-  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
-  const response = await fetch(`api/${action}`, request).catch(() => {
-    throw new Error("The server does not answer. Your ink is still here; try again once it is back.");
-  });
-  if (response.ok) return response;
-  const answer = await response.json().catch(() => ({ error: `The server failed (${response.status}).` }));
-  throw new Error(answer.error);
-}
-
-export const ask = async (action, body) => (await send(action, body)).json();
+// These two keep a value across reloads of this tab. Other tabs have values of their own.
+export const remember = (key, value) => sessionStorage.setItem(`pad.${key}`, JSON.stringify(value));
+export const recall = (key) => JSON.parse(sessionStorage.getItem(`pad.${key}`));
 
 export function download(blob, name) {
   const href = URL.createObjectURL(blob);

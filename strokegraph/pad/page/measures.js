@@ -15,9 +15,9 @@ export function showMeasures(current, previous) {
   const alike = previous && variables(previous) === variables(current);
   const sizes = [current.parameters, previous?.parameters ?? "", previous ? signed(current.parameters - previous.parameters, 0) : ""];
   $("measures").tBodies[0].replaceChildren(
-    row("Held-out log likelihood", paired(current.likelihoods, previous?.likelihoods, 2, alike)),
-    row("Held-out accuracy, %", paired(percent(current), percent(previous), 1, true)),
-    row("Parameters of the nodes", sizes.map((size) => cell(size))),
+    row("Log likelihood", paired(current.likelihoods, previous?.likelihoods, 2, alike)),
+    row("Accuracy, %", paired(percent(current), percent(previous), 1, true)),
+    row("Node parameters", sizes.map((size) => cell(size))),
   );
 }
 
@@ -27,9 +27,9 @@ function row(title, cells) {
 
 // Two means, and their difference with twice its standard error over the samples.
 function paired(now, before, digits, comparable) {
-  if (!now.length) return [cell("none held out"), cell(""), cell("")];
+  if (!now.length) return [cell("none"), cell(""), cell("")];
   const means = [now, before].map((values) => cell(values ? mean(values).toFixed(digits) : ""));
-  if (before && comparable && now.length < FEWEST) return [...means, cell("too few samples", "hint")];
+  if (before && comparable && now.length < FEWEST) return [...means, cell("too few", "hint")];
   if (!before || !comparable) return [...means, cell(before ? "other variables" : "", "hint")];
   const gaps = now.map((value, k) => value - before[k]);
   const gap = mean(gaps);

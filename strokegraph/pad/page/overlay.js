@@ -1,29 +1,34 @@
 // A graphical model's view of the ink: the nodes of a stroke model, or the parts of a symbol.
 
 import { $, html, isolated, setOptions, svg } from "./dom.js";
-import { arrow, distance, ellipse, names, node, trace } from "./shapes.js";
+import { arrow, distance, ellipse, least, lengthIn, names, node, trace } from "./shapes.js";
 
-const REACH = 18;
+// A node's reach in pixels, and its limit in the surface's units, which leaves room for a letter's dots.
+const [REACH, MOST_REACH] = [13, 18];
 const COLOURS = 6;
 
 let nodes = [];
 
-export function explain(explanation) {
+export function explain(explanation, refused = false) {
   nodes = explanation?.nodes ?? [];
   for (const id of ["overlay", "verdict", "parts"]) $(id).replaceChildren();
   setOptions($("node"), [["", "none"], ...nodes.map(({ name }) => name)]);
   point("");
   if (!explanation) return;
   const { model, label, parts, strays } = explanation;
-  $("verdict").append("As ", isolated(label), ", by ", isolated(model), ": ", parts ? showParts(explanation) : showNodes());
+  $("verdict").append(refused ? "The nearest class is " : "As ", isolated(label), ", by ", isolated(model), ": ", parts ? showParts(explanation) : showNodes());
   if (strays.length) $("verdict").append(" The crossed mark is taken for stray.");
   $("overlay").append(...strays.map(([x, y]) => svg("path", { class: "stray", d: `M${x - 7} ${y - 7}l14 14m0 -14l-14 14` })));
 }
 
+// Return the name of the node at a place on the surface, or "" if there is none.
+export function nodeAt(place) {
+  const nearest = least(nodes, (each) => distance(each.point, place));
+  return nearest && distance(nearest.point, place) < Math.min(lengthIn($("surface"), REACH), MOST_REACH) ? nearest.name : "";
+}
+
 export function pointAt(place) {
-  const near = nodes.filter((each) => distance(each.point, place) < REACH);
-  const name = near.sort((a, b) => distance(a.point, place) - distance(b.point, place))[0]?.name ?? "";
-  if (name !== $("node").value) point(name);
+  if (nodeAt(place) !== $("node").value) point(nodeAt(place));
 }
 
 export function point(name) {
@@ -32,9 +37,10 @@ export function point(name) {
   $("node").value = name;
   $("pointed").replaceChildren();
   $("detail").className = chosen ? "" : "hint";
+  $("verdict").hidden = Boolean(chosen);
   if (!chosen) {
     $("detail").textContent = nodes.length
-      ? "Squares are cuts and dots inner points; red rings fit worst. To see a node's parents, hover over it or choose it below."
+      ? "Squares are cuts and dots inner points; red rings fit worst. Tap or hover over a node to see its parents."
       : "";
     return;
   }

@@ -10,6 +10,15 @@ export function placeIn(drawing, { clientX, clientY }) {
   return [x, y];
 }
 
+// Convert a length in pixels on the screen to a drawing's own coordinates.
+export const lengthIn = (drawing, pixels) => pixels / drawing.getScreenCTM().a;
+
+// Return the item for which `measure` is least, or undefined if there are no items.
+export function least(items, measure) {
+  const values = items.map(measure);
+  return items[values.indexOf(Math.min(...values))];
+}
+
 // The empty last step lets a lone point show as a dot.
 export function trace(points, style = points.length > 1 ? "" : "dot") {
   return svg("path", { class: style, d: `M${points.map(([x, y]) => `${x} ${y}`).join("L")}h0` });
@@ -40,9 +49,22 @@ export function node(name, [x, y], size = 4) {
 const bendOf = ([x1, y1], [x2, y2]) => [(x1 + x2) / 2 + 0.2 * (y2 - y1), (y1 + y2) / 2 - 0.2 * (x2 - x1)];
 const toward = (from, to, length) => from.map((at, axis) => at + (to[axis] - at) * Math.min(0.5, length / (distance(from, to) || 1)));
 
-export function arrow(from, to, style = "arrow") {
+function curveOf(from, to) {
   const bend = bendOf(from, to);
-  return svg("path", { class: style, d: `M${toward(from, bend, 8)}Q${bend} ${toward(to, bend, 8)}` });
+  return [toward(from, bend, 8), bend, toward(to, bend, 8)];
+}
+
+export function arrow(from, to) {
+  const [start, bend, end] = curveOf(from, to);
+  return svg("path", { class: "arrow", d: `M${start}Q${bend} ${end}` });
+}
+
+// Return an odd number of points along an arrow, less than one unit apart.
+export function pointsAlong(from, to) {
+  const [start, bend, end] = curveOf(from, to);
+  const steps = 2 * Math.ceil(distance(from, to) + 1);
+  const at = (t) => [0, 1].map((axis) => (1 - t) ** 2 * start[axis] + 2 * t * (1 - t) * bend[axis] + t ** 2 * end[axis]);
+  return Array.from({ length: steps + 1 }, (_, k) => at(k / steps));
 }
 
 // Points near the two ends of an arrow.
