@@ -157,8 +157,11 @@ $("toggle").onclick = () => current && toggle(listedEdge());
 $("get-graph").onclick = () => inTurn(() => download(new Blob([`${JSON.stringify(present().graph)}\n`]), "graph.json"));
 $("graph").onpointermove = (event) => highlight("aimed", aimedAt(event, picked !== null));
 $("graph").onpointerleave = () => highlight("aimed");
+// The browser moves a finger's click toward a nearby shape, so the aim is taken from the press itself.
+let press = null;
+$("graph").onpointerdown = (event) => (press = event);
 $("graph").onclick = (event) => {
-  const target = aimedAt(event, picked !== null);
+  const target = aimedAt(press ?? event, picked !== null);
   if (target?.edge) toggle(target.edge);
   else if (picked === null) pick(target);
   else if (target && target.name !== picked) toggle([picked, target.name]);

@@ -39,7 +39,7 @@ export function drawGraph(fit, previous) {
 // Edges crowd around a node, so a node or its name wins unless the middle of an edge is nearer.
 export function aimedAt(event, nodesOnly) {
   const [place, reach] = [placeIn($("graph"), event), lengthIn($("graph"), REACH)];
-  const text = event.target.closest("text");
+  const text = document.elementFromPoint(event.clientX, event.clientY)?.closest("text");
   const nearest = nodes.find(({ name }) => name === text?.textContent) ?? least(nodes, (each) => distance(each.place, place));
   if (!nearest) return undefined;
   const toNode = distance(text ? ["x", "y"].map((axis) => Number(text.getAttribute(axis))) : nearest.place, place);

@@ -18,7 +18,7 @@ const read = () => recognise(surface.strokes, asked());
 const update = reporting(async () => {
   if (view === "collect") collecting.show();
   await read().catch((error) => {
-    currentState().then(reporting(followLoading)); // a server that has restarted may have other models
+    currentState().then(followLoading).catch(() => {}); // a server that has restarted may have other models
     throw error;
   });
 });
