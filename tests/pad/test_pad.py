@@ -4,6 +4,7 @@ import sys
 import threading
 
 import pytest
+from anyio.from_thread import start_blocking_portal
 from playwright.sync_api import expect
 from starlette.testclient import TestClient
 
@@ -107,6 +108,46 @@ def test_a_torn_line_is_set_aside_and_a_foreign_file_is_left_alone(tmp_path):
     with pytest.raises(sg.InputError, match="line 1"):
         create_app({}, path)
     assert path.read_text() == "my notes"
+
+
+def test_a_full_disk_is_named_and_leaves_the_file_whole(tmp_path, monkeypatch):
+    path = tmp_path / "c.jsonl"
+    client = TestClient(create_app({}, path), "http://localhost")
+    client.post("/api/collect", json=SAMPLE)
+    before = path.read_bytes()
+
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    for route in ("collect", "undo"):
+        assert "No space left" in client.post(f"/api/{route}", json=SAMPLE).json()["error"]
+        assert path.read_bytes() == before
+    assert client.post("/api/progress", json=SAMPLE).json() == [["a", 1]]
+    path.write_bytes(before + b'{"label":"b","wri')
+    assert "No space left" in client.post("/api/progress", json=SAMPLE).json()["error"]
+
+
+def test_a_client_that_leaves_during_a_request_is_no_error(tmp_path):
+    messages = [{"type": "http.request", "body": b"{", "more_body": True}]
+    headers = {b"host": b"localhost", b"content-type": b"application/json", b"content-length": b"9"}
+    scope = {
+        "type": "http",
+        "method": "POST",
+        "path": "/api/collect",
+        "headers": [*headers.items()],
+    }
+    sent = []
+
+    async def receive():
+        return messages.pop() if messages else {"type": "http.disconnect"}
+
+    async def send(message):
+        sent.append(message)
+
+    with start_blocking_portal() as portal:
+        portal.call(create_app({}, tmp_path / "c.jsonl"), scope, receive, send)
+    assert sent[0]["status"] == 400
 
 
 def test_the_routes_answer_while_a_model_loads_and_the_old_ones_wait_for_it(tmp_path, dbn):
