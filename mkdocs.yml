@@ -1,12 +1,13 @@
 site_name: strokegraph
 site_description: Handwritten characters as graphs
 exclude_docs: tools/
-watch: [README.md, CONTRIBUTING.md, examples, strokegraph]
+watch: [README.md, CHANGELOG.md, CONTRIBUTING.md, examples, strokegraph]
 
 nav:
   - Start:
       - index.md
       - choosing.md
+      - changelog.md
   - Course: course/index.md  # docs/tools/pages.py adds the lessons
   - Guides:
       - stroke-graphs.md

@@ -83,7 +83,9 @@ def _against_hmmlearn(network: DynamicNetwork, steps: int, length: int) -> list[
     column, peers = y.reshape(steps, -1), [_hmmlearn(network, each) for each in ("scaling", "log")]
 
     def our_em() -> np.ndarray:
-        fitted = deepcopy(network).fit({"y": y}, lengths=lengths, max_iter=EM_STEPS, tol=-np.inf)
+        fitted = deepcopy(network).fit(
+            {"y": y}, lengths=lengths, max_iter=EM_STEPS, tol=-np.inf, pseudo_count=0
+        )
         return fitted.cpd("x")
 
     def their_em(peer: Any) -> np.ndarray:

@@ -30,6 +30,7 @@ KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 PLACES = {
     ROOT / "README.md": "index.md",
     ROOT / "CONTRIBUTING.md": "contributing.md",
+    ROOT / "CHANGELOG.md": "changelog.md",
     ROOT / "LICENSE": "LICENSE.txt",
     ROOT / "CITATION.cff": "CITATION.cff",
     COURSE: "course/index.md",

@@ -170,3 +170,14 @@ def test_a_file_that_only_looks_like_an_old_output_is_kept(cli, command, content
     before = path.read_bytes()
     assert "--force" in cli(*command.split(), status=2)
     assert path.read_bytes() == before
+
+
+def test_recognize_answers_with_the_allowed_classes(cli):
+    for allowed in ("381", "3,8, 1"):
+        found = cli(
+            "recognize", "digits-dbn", "digits-test", "--allowed", allowed, "--top", 5, "--json"
+        )
+        assert {each["label"] for item in found for each in item["candidates"]} == set("138")
+    assert "no class 'A'" in cli(
+        "recognize", "digits-dbn", "digits-test", "--allowed", "A", status=2
+    )

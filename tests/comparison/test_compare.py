@@ -13,6 +13,7 @@ from sklearn.metrics import log_loss
 from sklearn.model_selection import cross_val_predict
 
 import strokegraph as sg
+from strokegraph.comparison import running
 from strokegraph.data import folds_by_writer
 from strokegraph.data.ink.scribbles import scribbles
 
@@ -60,8 +61,33 @@ def test_leaks_are_reported(data):
     with pytest.warns(sg.DataWarning) as caught:
         found = sg.compare(["svm"], data[:200], data[190:])
     assert found.warnings == [str(each.message) for each in caught]
-    assert "9 writers" in found.warnings[0]
-    assert "10 test samples are duplicates" in found.warnings[1]
+    assert "10 test samples are copies" in found.warnings[0]
+    assert "9 writers" in found.warnings[1]
+    assert (found.copies, found.numbers) == (10, list(range(11, 111)))
+    assert found["svm"].answers == sg.compare(["svm"], data[:200], data[200:])["svm"].answers
+    with pytest.raises(sg.InputError, match="every test sample is a copy"):
+        sg.compare(["svm"], data, data[:9])
+
+
+@pytest.mark.parametrize("writers", ["none", "renamed", "shuffled"])
+def test_copies_stay_in_one_fold(data, writers):
+    own = np.arange(300) % 30
+    ids = {
+        "renamed": [*own, *own + 30],
+        "shuffled": [*own, *np.random.default_rng(0).permutation(own)],
+    }
+    moved = [ink.moved_to(ink.points + 64) for ink in data.inks]
+    twice = sg.Dataset(data.inks + moved, data.labels * 2, ids.get(writers))
+    for train, test in folds_by_writer(twice, 5):
+        assert 100 <= len(test) <= 140
+        assert not set(train % 300) & set(test % 300)
+    train, test = sg.data.split_by_writer(twice)
+    assert not set(train.fingerprints()) & set(test.fingerprints())
+
+
+def test_only_a_reader_of_text_has_a_character_error_rate(data):
+    named = sg.Dataset(data.inks, [f"k0{label}" for label in data.labels])
+    assert sg.compare(["svm"], named, folds=2)["svm"].character_error_rate is None
 
 
 @pytest.mark.parametrize(
@@ -85,7 +111,7 @@ def test_a_sound_comparison_has_no_warning(digits):
 
 def test_missing_classes_and_unused_options_are_reported(data):
     ones = data[np.equal(data.labels, "1")]
-    notes = "\n".join(sg.compare(["svm"], ones, data[:9], folds=3, lexicon=["1"]).warnings)
+    notes = "\n".join(sg.compare(["svm"], ones[3:], data[:9], folds=3, lexicon=["1"]).warnings)
     unseen = sum(label != "1" for label in data.labels[:9])
     assert notes.count("only one class") == 1
     assert f"{unseen} test samples have labels that are not in training" in notes
@@ -139,6 +165,59 @@ def test_a_checkpoint_is_not_used_once_times_or_places_change(data, tmp_path):
     assert Counted.fits == 3
 
 
+SCRIPT = """
+import sys
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+import strokegraph as sg
+import mine
+
+model = make_pipeline(FunctionTransformer(mine.features), LogisticRegression())
+found = sg.compare({"mine": model}, sg.load_digits()[1][:200], folds=2, checkpoint="jobs")["mine"]
+print(found.accuracy, found.fit_seconds)
+"""
+
+
+def test_a_checkpoint_is_used_only_while_the_users_code_is_the_same(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import helper\ndef features(inks):\n    return [helper.row(ink) for ink in inks]\n"
+    )
+
+    def run(count):
+        (tmp_path / "helper.py").write_text(
+            f"COUNT = {count}\ndef row(ink):\n    return ink.points.ravel()[:COUNT] / 50\n"
+        )
+        command = [sys.executable, "-B", "-c", SCRIPT]
+        return list(map(float, subprocess.check_output(command, cwd=tmp_path).split()))
+
+    broken = run(1)
+    assert run(1) == broken
+    assert run(16)[0] > broken[0] + 0.3
+
+
+@pytest.mark.parametrize("content", ["{}", "[]", "", '{"answers": []}'])
+def test_a_damaged_checkpoint_is_computed_again(data, tmp_path, content):
+    expected = answers(sg.compare(["svm"], data, folds=2, checkpoint=tmp_path))
+    for file in tmp_path.iterdir():
+        file.write_text(content)
+    assert answers(sg.compare(["svm"], data, folds=2, checkpoint=tmp_path)) == expected
+
+
+def test_a_cluster_without_workers_says_so_and_a_lost_scheduler_stops_the_run(data, monkeypatch):
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        0, host="127.0.0.1", dashboard_address=None, processes=False, protocol="tcp"
+    ) as cluster:
+        said = []
+        monkeypatch.setattr(running, "_PATIENCE_SECONDS", 0)
+        monkeypatch.setattr(running, "tell", lambda line: (said.append(line), cluster.close()))
+        with pytest.raises(sg.InputError, match="scheduler at .* has stopped"):
+            sg.compare(["svm"], data, folds=2, scheduler=cluster.scheduler_address)
+    assert "2 jobs are waiting for a worker" in said[0]
+
+
 def test_a_run_finishes_when_another_clears_its_folder(data, tmp_path):
     clearing = scripted(lambda: shutil.rmtree(tmp_path / "jobs"))
     found = sg.compare({"svm": clearing}, data, folds=3, checkpoint=tmp_path / "jobs")
@@ -179,12 +258,15 @@ def test_a_report_can_name_a_file_whose_name_is_not_unicode(data, tmp_path):
 
 def test_the_report_names_the_data_the_seed_and_each_misread_sample(data, tmp_path):
     labels = [*data.labels[:41], "0" if data.labels[41] != "0" else "1", *data.labels[42:]]
-    sg.save(sg.Dataset(data.inks, labels, data.writers), tmp_path / "d.jsonl")
+    sg.save(
+        sg.Dataset(data.inks, labels, [f"Person {w}" for w in data.writers]), tmp_path / "d.jsonl"
+    )
     found = sg.compare(["svm"], sg.load(tmp_path / "d.jsonl"), folds=3, seed=7)
     found.to_html(tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text("utf-8")
     assert f"data: {tmp_path / 'd.jsonl'}; seed 7" in page
-    assert f"sample 42<br>by <bdi>{data.writers[41]}</bdi>" in page
+    assert "sample 42<br>by writer " in page
+    assert "Person" not in page
     assert [data.inks[number - 1] for number in found.numbers] == found.samples.inks
 
 

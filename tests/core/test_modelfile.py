@@ -73,3 +73,16 @@ def test_an_attribute_that_is_no_field_is_not_lost_in_silence(tmp_path):
 
     with pytest.raises(sg.InputError, match="not fields"):
         modelfile.save_model(Wider(4, 9), tmp_path / "m")
+
+
+def test_absurd_sizes_are_refused_before_they_are_allocated(tmp_path):
+    header = io.BytesIO()
+    np.lib.format.write_array_header_1_0(
+        header, {"descr": "<f8", "fortran_order": False, "shape": (10**30,)}
+    )
+    with pytest.raises(sg.InputError, match="damaged"):
+        sg.load_model(zipped(tmp_path / "m", {"array": "a"}, a=header.getvalue()))
+    state = sg.load_model("digits-tdnn").to_state()
+    state["parameters"]["hidden"] = [10**12]  # which no machine could allocate
+    with pytest.raises(sg.InputError, match="do not fit the network"):
+        sg.neural.TDNN.from_state(state)

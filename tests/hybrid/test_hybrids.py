@@ -105,3 +105,12 @@ def test_candidates_of_characters_follow_predict_log_proba(name, digits):
     model = sg.load_model(Path(__file__).parents[1] / f"released/v1/{name}.sgm")
     model.predict_log_proba = lambda inks: np.log(np.tile([0.1, 0.2, 0.7], (len(inks), 1)))
     assert model.candidates(digits[1].inks[:1], 1) == [[("7", pytest.approx(0.7))]]
+
+
+def test_a_verifier_that_does_harm_leaves_the_answer_to_its_stroke_model(digits, tmp_path):
+    train, test = digits
+    model = quick_model("dbn-verifier", trainer="adam", learning_rate=1.0, epochs=2)
+    model.fit(train.inks, train.labels).save(tmp_path / "m")
+    assert model.falls_back_
+    found = sg.load_model(tmp_path / "m").predict(test.inks)
+    assert np.mean(found == model.dbn_.predict(test.inks)) > 0.99

@@ -1,12 +1,15 @@
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
 
 import strokegraph as sg
 from strokegraph import plots
+from strokegraph.plots.gallery import figure_of
 
 
 def test_ellipses_are_the_nodes_covariances(dbn):
@@ -79,3 +82,38 @@ def test_show(cli, dbn, digits, tmp_path, monkeypatch, panels, command):
     assert min(panels) > 0.003
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
     assert "must be one of" in cli("show", *command.split(), "-o", "p.doc", status=2)
+
+
+def test_a_start_cannot_be_taken_for_a_dot():
+    ink = [[[0, 0], [5, 1], [10, 0]], [[5, 4]]]
+    marked = [
+        line
+        for line in plots.plot_inks([ink], ax=Figure().subplots()).lines
+        if line.get_marker() not in ("", "None")
+    ]
+    assert len({line.get_color() for line in marked}) == len(marked) == 2
+    assert len(plots.plot_inks([ink], ax=Figure().subplots(), starts=False).lines) == 2
+
+
+def overlapping(figure):
+    figure.draw_without_rendering()
+    boxes = [Text.get_window_extent(text) for text in figure.axes[0].texts]
+    return sum(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+@pytest.mark.parametrize(("classes", "title"), [(14, "14 of 14 classes"), (75, "60 of 75 classes")])
+def test_a_picture_of_data_has_every_class_or_says_how_many(digits, classes, title):
+    labels = [f"circle_number_{k * classes // 300}" for k in range(300)]
+    figure = figure_of(sg.Dataset(digits[1].inks, labels), None, None, None)
+    assert figure.get_suptitle().endswith(title)
+    shown = {text.get_text() for text in figure.axes[0].texts}
+    assert len(shown) == min(classes, 60)
+    assert all("circle" in each and "number" in each for each in shown)
+    assert not overlapping(figure)
+
+
+def test_the_names_of_a_closed_shape_do_not_overprint(dbn):
+    figure = Figure(figsize=(5, 5))
+    plots.plot_character(dbn.character("0"), figure.subplots(), names=True)
+    assert len(figure.axes[0].texts) == 25
+    assert not overlapping(figure)

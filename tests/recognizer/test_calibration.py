@@ -144,3 +144,23 @@ def test_mistakes_in_priors_are_named(digits):
         model.set_params(priors=dict.fromkeys("0123456789x", 1)).fit(train.inks, train.labels)
     with pytest.warns(sg.DataWarning, match="priors is not used inside a Fusion"):
         Fusion([sg.SVM(priors="uniform")]).fit(train.inks, train.labels)
+
+
+def test_a_class_of_one_sample_beside_large_ones_wins_that_sample():
+    train = sg.load_digits()[0]
+    rare = [train.labels.index(label) for label in "3456789"]
+    data = train[[*np.flatnonzero(np.isin(train.labels, list("012")))[:2000], *rare]]
+    model = sg.make_model("dbn", refinement=2).fit(data.inks, data.labels)
+    assert "".join(model.predict(train[rare].inks)) == "3456789"
+    assert model.score(data.inks[:300], data.labels[:300]) > 0.97
+
+
+def test_one_ink_under_two_labels_gives_even_odds(digits):
+    model = sg.make_model("dbn").fit([digits[0].inks[0]] * 6, list("ababab"))
+    assert model.predict_proba(digits[1].inks).max() < 0.65
+
+
+def test_allowed_classes_are_ranked_by_the_ink_and_not_by_their_frequencies(dbn, digits):
+    inks = digits[1][np.isin(digits[1].labels, list("0689"))].inks
+    searched = dbn.log_likelihood(inks)[:, [1, 4, 7]].argmax(axis=1)
+    assert np.mean(dbn.predict(inks, allowed="147") == np.array(list("147"))[searched]) > 0.9

@@ -1,6 +1,7 @@
 """What every model promises, however it was built."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 from copy import copy, deepcopy
 from functools import partial
 
@@ -256,6 +257,23 @@ def test_priors_apply_after_training(way, fitted, inks):
     tilted = model.set_params(priors=dict.fromkeys(range(10), 1) | {7: 100}).predict_log_proba(inks)
     moved = tilted - even
     assert_allclose(moved - moved[:, :1], [np.log(100) * (np.arange(10) == 7)] * 100, atol=1e-6)
+
+
+def test_each_thread_may_allow_other_classes(fitted, inks):
+    fields, before = ["012", ["3", "4"], "56789", None], fitted.predict_proba(inks)
+    alone = [fitted.predict_proba(inks, allowed=each) for each in fields]
+    for allowed, found in zip(fields[:3], alone, strict=False):
+        assert_allclose(found[:, np.isin(fitted.classes_, list(allowed))].sum(axis=1), 1)
+        assert set(fitted.predict(inks, allowed=allowed)) <= set(allowed)
+        assert {c.label for row in fitted.candidates(inks, 9, allowed=allowed) for c in row} <= set(
+            allowed
+        )
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(lambda each: fitted.predict_proba(inks, allowed=each), fields * 3))
+    assert_allclose(together, alone * 3, atol=1e-6)
+    assert_array_equal(fitted.predict_proba(inks), before)
+    with pytest.raises(sg.InputError, match="no class 'x'"):
+        fitted.predict(inks, allowed="1x")
 
 
 def test_refuses_bad_ink_and_keeps_its_fit(fitted, inks):

@@ -3,10 +3,14 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn import config_context
+from sklearn.dummy import DummyClassifier
 from sklearn.ensemble import VotingClassifier
 from sklearn.model_selection import GridSearchCV, GroupKFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
-from sklearn.utils import estimator_checks
+from sklearn.utils import estimator_checks, get_tags
 
 import strokegraph as sg
 from strokegraph.data.ink import batch
@@ -135,3 +139,37 @@ def test_numbers_among_text_labels_are_written_plainly(digits):
 def test_bad_weights_are_named(weights, message, digits):
     with pytest.raises(sg.InputError, match=message):
         sg.SVM().fit(digits[0].inks[:2], ["a", "b"], sample_weight=weights)
+
+
+@pytest.mark.parametrize("name", ["svm", "dbn-paper", "zoning-mlp"])
+def test_a_random_state_may_be_a_generator(name, digits, tmp_path):
+    few = digits[0][:60]
+    a, b = (
+        quick_model(name, random_state=np.random.RandomState(3)).fit(few.inks, few.labels)
+        for _ in range(2)
+    )
+    a.save(tmp_path / "m")
+    assert_allclose(
+        sg.load_model(tmp_path / "m").predict_proba(few.inks), b.predict_proba(few.inks)
+    )
+    assert not get_tags(a).input_tags.two_d_array
+
+
+def test_a_transformer_gives_a_data_frame(digits):
+    steps = make_pipeline(sg.data.Zoning(), StandardScaler()).set_output(transform="pandas")
+    assert list(steps.fit_transform(digits[1].inks[:5])) == [f"zoning{k}" for k in range(9)]
+
+
+def test_weights_are_routed_to_a_pipeline_in_a_fusion(digits):
+    few = digits[0][:100]
+    weights = np.where(np.equal(few.labels, "3"), 50, 1)
+    with config_context(enable_metadata_routing=True):
+        member = make_pipeline(
+            sg.data.Zoning(), DummyClassifier().set_fit_request(sample_weight=True)
+        )
+        fusion = sg.hybrid.Fusion([member], holdout=0).fit(
+            few.inks, few.labels, sample_weight=weights
+        )
+    assert fusion.members_[0][-1].class_prior_[3] == pytest.approx(
+        weights[weights > 1].sum() / weights.sum()
+    )

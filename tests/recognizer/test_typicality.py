@@ -6,22 +6,61 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import strokegraph as sg
+from benchmarks import junk
 from strokegraph.core.typicality import Fits, Typicality
 from strokegraph.data.ink.scribbles import scribbles
 from strokegraph.graphmodels import PartsModel, StrokeDBN
 from strokegraph.hybrid import Fusion
 
 
-def test_typicality_is_the_distribution_function_within_each_class():
-    rng = np.random.default_rng(0)
-    classes = rng.integers(2, size=20_000)
-    found = Typicality.fit(Fits(classes, rng.normal(10.0 * classes)), 2)
-    values = np.linspace(-2.5, 2.5, 11)
-    for number in (0, 1):
-        fits = Fits(np.full(11, number), values + 10 * number)
-        assert_allclose(found(fits), stats.norm.cdf(values), atol=0.02)
-    far = found(Fits(np.zeros(3, int), np.array([-9.0, -6, -4])))
+def test_typicality_is_the_distribution_function_with_a_lenient_tail():
+    odds, values = np.random.default_rng(0).normal(size=20_000), np.linspace(-2.5, 2.5, 11)
+
+    def found(threshold, values):
+        scale = Typicality.of_log_odds(odds, threshold, 1)
+        return scale(Fits(np.zeros(len(values), int), np.array(values)))
+
+    assert_allclose(found(0, values), stats.norm.cdf(values), atol=0.01)
+    assert_allclose(found(-6, [-6.0, 0, 1]), [0.02, 0.5, 0.841], atol=0.01)
+    far = found(0, [-9.0, -6, -4])
     assert 0 < far[0] < far[1] < far[2] < 0.002
+
+
+@pytest.mark.parametrize("name", ["digits-dbn", "latin-lower-dbn", "latin-upper-dbn", "arabic-dbn"])
+def test_a_shipped_model_refuses_junk(name):
+    model, rng = sg.load_model(name), np.random.default_rng(5)
+    for inks in (junk.dashes(100, rng), junk.taps(100, rng), junk.six_turns(200, rng)):
+        assert np.mean(model.typicality(inks) < 0.02) >= 0.9
+    assert (model.typicality([[[[0, 0], [100, 0]]], [[[4, 4]]]]) < 0.02).all()
+
+
+def test_the_odds_favour_whole_characters_over_halves_and_pairs(dbn, digits):
+    inks = digits[1].inks
+    whole, halves, pairs = map(
+        dbn.character_log_odds, (inks, junk.halves(inks), junk.neighbours(inks))
+    )
+    assert np.mean(whole > 0) > 0.9
+    assert np.mean(whole > halves) > 0.85
+    assert np.mean(pairs < 0) > 0.9
+
+
+@pytest.mark.parametrize("kind", [StrokeDBN, PartsModel])
+def test_a_dash_is_kept_if_it_is_a_class(kind, digits):
+    some, dashes = digits[0][:60], junk.dashes(130, np.random.default_rng(0))
+    without = kind().fit(some.inks, some.labels)
+    assert np.mean(without.typicality(dashes) < 0.02) > 0.9
+    together = kind().fit(some.inks + dashes[:30], some.labels + ["-"] * 30)
+    for model in (together, without.add_class(dashes[:30], "-")):
+        assert np.mean(model.typicality(dashes[30:]) >= 0.02) > 0.9
+
+
+def test_real_characters_of_other_corpora_and_writers_are_kept(corpora):
+    unipen = sg.load(corpora / "tasks/unipen-1a/test.jsonl.gz")
+    assert np.mean(sg.load_model("digits-dbn").typicality(unipen.inks) >= 0.02) >= 0.95
+    pen = sg.load(corpora / "tasks/pendigits/test.jsonl.gz")
+    own = np.equal(pen.writers, pen.writers[0])
+    model = StrokeDBN().fit(pen[own].inks, pen[own].labels)
+    assert np.mean(model.typicality(pen[~own].inks) >= 0.02) >= 0.9
 
 
 @pytest.mark.parametrize("model", [StrokeDBN(refinement=0), PartsModel(allographs=8, tuning=1)])

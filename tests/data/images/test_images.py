@@ -140,3 +140,27 @@ def test_the_cascade_takes_given_groups(digits):
     assert model.fit(digits[1].inks, digits[1].labels).groups_ == [list("147"), list("0235689")]
     with pytest.raises(sg.InputError, match="'0' is not held once"):
         model.set_params(groups=[list("123456789")]).fit(digits[1].inks, digits[1].labels)
+
+
+@pytest.mark.parametrize("size", [64, 200])
+@pytest.mark.parametrize("flaw", ["shadow", "shadow from a corner", "gradient", "speck"])
+def test_a_photograph_is_read_without_its_shadows_and_specks(digits, size, flaw):
+    across = np.linspace(0, 1, size)
+    light = {
+        "shadow": 1 - 0.3 * (across < 0.4),
+        "shadow from a corner": 1 - 0.4 * (across + across[:, None] > 1.2),
+        "gradient": 1 - 0.4 * across,
+    }.get(flaw, 1)
+    for ink in digits[1].inks[:5]:
+        clean = 40 + 0.75 * np.asarray(drawn(ink, size, size // 20))
+        flawed = clean * light
+        flawed[3:5, -6:-4] *= 0.2 if flaw == "speck" else 1
+        found, expected = (normalize_image(each.astype(np.uint8)) for each in (flawed, clean))
+        assert abs(found - expected).mean() < 0.01
+
+
+def test_the_dot_of_a_photographed_letter_stays():
+    image = np.full((100, 100), 255, np.uint8)
+    image[45:90, 48:53] = image[20:25, 48:53] = 0
+    rows = normalize_image(image).max(axis=1) > 0.5
+    assert np.count_nonzero(np.diff(rows)) == 4

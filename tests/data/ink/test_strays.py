@@ -144,3 +144,21 @@ def test_a_few_palms_in_training_are_not_learned():
     palmed = [[SEVEN, [[25, 20]]], [[[25, 20], *line((0, 0), (6, 0), 60), *SEVEN[20:]]]]
     found = StrayFilter.fit(InkBatch.of([[SEVEN]] * 38 + palmed), np.zeros(40, int))
     assert found.strays(InkBatch.of(palmed)).sum() == 2
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 5])
+def test_a_second_fingers_points_are_all_dropped(count):
+    touched = list(SEVEN)
+    for k in range(count):
+        touched.insert(5 + 7 * k, [28 + k / 10, 19])
+    assert cleaned([[SEVEN], [RING]], [touched]) == sg.Ink([SEVEN])
+
+
+def test_the_filter_costs_nothing_on_clean_letters(corpora):
+    for name, task in (("latin-lower-dbn", "unipen-1c"), ("arabic-dbn", "calliar-letters")):
+        model, test = sg.load_model(name), sg.load(corpora / "tasks" / task / "test.jsonl.gz")
+        batch = InkBatch.of(test.inks)
+        suspects = test[np.logical_or.reduceat(model.strays_.strays(batch), batch.offsets[:-1])]
+        on = model.score(suspects.inks, suspects.labels)
+        off = model.set_params(ignore_strays=False).score(suspects.inks, suspects.labels)
+        assert (off - on) * len(suspects) <= 2

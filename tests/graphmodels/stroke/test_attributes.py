@@ -171,3 +171,25 @@ def test_characters_that_read_a_channel_need_no_ink_to_make_a_model():
         )
         == 1
     )
+
+
+@pytest.mark.parametrize("place", ["node", "stroke", "ink"])
+@pytest.mark.parametrize(("offset", "unit"), [(1000, 1), (0, 0.001), (-3e7, 1e4)])
+def test_a_normal_attribute_gives_the_same_densities_in_any_units(few, place, offset, unit):
+    def fitted(offset, unit):
+        def observe(at):
+            return offset + unit * (at if place == "node" else at.along(0.5)).y.astype(float)
+
+        return small(attributes=[Own("height", place, Normal(), observe)]).fit(
+            few[0].inks, few[0].labels
+        )
+
+    jacobian = {"node": 9, "stroke": 4, "ink": 1}[place] * np.log(unit)
+    found = fitted(offset, unit).log_likelihood(few[1].inks) + jacobian
+    assert_allclose(found, fitted(0, 1).log_likelihood(few[1].inks), rtol=1e-3, atol=0.02)
+
+
+def test_a_normal_attribute_whose_variance_is_lost_to_rounding_is_refused(few):
+    late = Own("late", "node", Normal(), lambda at: 1e9 + at.y.astype(float))
+    with pytest.raises(sg.InputError, match="subtract a constant"):
+        small(attributes=[late]).fit(few[0].inks, few[0].labels)

@@ -15,6 +15,7 @@ from strokegraph.graphmodels import (
     StudentT,
     learn_graph,
 )
+from strokegraph.graphmodels.stroke.learning import stages
 from strokegraph.graphmodels.stroke.search import plain
 from strokegraph.graphmodels.stroke.search.grid import Search, segments_of
 from strokegraph.graphmodels.stroke.search.matcher import Matcher
@@ -201,3 +202,10 @@ def test_a_family_may_keep_its_fit_and_return_itself(few):
     assert_allclose(
         own.log_likelihood(test.inks), ours.log_likelihood(test.inks), rtol=1e-5, atol=1e-3
     )
+
+
+def test_refinement_is_skipped_when_it_can_move_no_node(few, monkeypatch):
+    monkeypatch.setattr(stages, "refine", lambda *_: 1 / 0)
+    assert small(cpds=OwnStudent(), refinement=5).fit(few[0].inks, few[0].labels).convergence_
+    with pytest.raises(ZeroDivisionError):
+        small(cpds={"IP*": OwnStudent()}, refinement=5).fit(few[0].inks, few[0].labels)

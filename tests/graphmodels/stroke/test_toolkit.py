@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import chi2, multivariate_normal
 
 import strokegraph as sg
+from benchmarks.robustness import beginnings, squared_distances
 from strokegraph.graphmodels import StrokeDBN, StrokeGraph, choose_size, learn_graph
 from strokegraph.graphmodels.stroke.learning.stages import Training
 
@@ -148,3 +149,10 @@ def test_a_class_is_added_without_changing_the_rest(digits):
     assert np.mean(ten.predict(test[np.equal(test.labels, "5")].inks) == "5") > 0.85
     with pytest.raises(sg.InputError, match="already has"):
         ten.add_class(train.inks[:1], "5")
+
+
+def test_the_ellipses_of_a_completion_cover_what_they_claim(corpora):
+    model, test = sg.load_model("digits-dbn"), sg.load(corpora / "tasks/pendigits/test.jsonl.gz")
+    found = squared_distances(model, beginnings(model, test[::24], 6), 6)
+    covered = [np.mean(found < -2 * np.log(1 - level)) for level in (0.5, 0.9)]
+    assert covered == pytest.approx([0.5, 0.9], abs=0.06)

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import strokegraph as sg
 from strokegraph.neural import LSTM, NeuralRecognizer
+from tests.quick import quick_model
 
 
 @pytest.fixture(scope="module")
@@ -119,3 +120,35 @@ def test_ctrl_c_leaves_the_old_file(three, tmp_path):
         assert process.wait() in (130, -signal.SIGINT)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["d.jsonl", "m"]
     assert (tmp_path / "m").read_text() == "old"
+
+
+def test_levenberg_marquardt_takes_a_weight_of_four_for_four_copies(digits):
+    few = digits[0][np.isin(digits[0].labels, list("123"))][:30]
+    weights = np.resize([4, 1, 1], 30)
+    copies = few[np.repeat(np.arange(30), weights)]
+    weighted = small(trainer="lm", epochs=3, holdout=0).fit(
+        few.inks, few.labels, sample_weight=weights
+    )
+    repeated = small(trainer="lm", epochs=3, holdout=0).fit(copies.inks, copies.labels)
+    assert weighted.history_.loss == pytest.approx(repeated.history_.loss, rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["recogniser", "neural-dbn"])
+def test_a_network_that_returns_nan_is_named(digits, name):
+    class Broken(eqx.Module):
+        weight: jax.Array
+
+        def __init__(self, features, outputs, key):
+            self.weight = jax.numpy.ones((features, outputs))
+
+        def __call__(self, x, mask, key):
+            found = jax.numpy.log(-abs(x @ self.weight) - 1)
+            return found if name == "neural-dbn" else found.mean(axis=1)
+
+    model = (
+        quick_model(name, network=Broken)
+        if name == "neural-dbn"
+        else sg.neural.NeuralRecognizer(Broken)
+    )
+    with pytest.raises(sg.InputError, match="network returns NaN"):
+        model.fit(digits[0].inks[:40], digits[0].labels[:40])

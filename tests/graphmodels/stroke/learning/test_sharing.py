@@ -9,6 +9,7 @@ import strokegraph as sg
 from strokegraph.graphmodels import Fix, Prior, StrokeGraph, Tie
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.evidence import Evidence, Statistics
+from strokegraph.graphmodels.stroke.learning import sharing
 from strokegraph.graphmodels.stroke.learning.sharing import constrained
 from tests.graphmodels.stroke.own import small
 
@@ -150,3 +151,16 @@ def test_a_constraint_that_cannot_act_is_reported(few):
     ):
         with pytest.warns(sg.DataWarning, match="ties nothing"):
             small(allographs=1, constraints=[tie]).fit(few[0].inks, few[0].labels)
+
+
+def test_the_m_step_under_ties_across_classes_runs_to_convergence(digits, monkeypatch):
+    def objective():
+        ties = [Tie("EP*", ["weights", "bias"], across="classes")]
+        model = small(constraints=ties, max_iter=1).fit(digits[0].inks, digits[0].labels)
+        return model.convergence_.objective[0]
+
+    found = objective()
+    monkeypatch.setattr(sharing, "_SETTLED", 1e-10)
+    assert found == pytest.approx(objective(), abs=0.01)
+    monkeypatch.setattr(sharing, "_MOST_ROUNDS", 2)
+    assert found > objective() + 0.05
