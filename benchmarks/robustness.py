@@ -86,7 +86,8 @@ def beginnings(model: Any, data: sg.Dataset, strokes: int) -> Iterator[tuple[sg.
     for ink, label, _ in data:
         whole = model.explain(ink, label)
         end = round(whole.cuts[strokes] * (len(whole.path) - 1))
-        yield sg.Ink([whole.path[: end + 1, :2]]), whole
+        if np.ptp(begun := whole.path[: end + 1, :2], axis=0).any():  # a few samples are only a dot
+            yield sg.Ink([begun]), whole
 
 
 def squared_distances(model: Any, cases: Iterable[tuple[sg.Ink, Any]], strokes: int) -> np.ndarray:

@@ -124,20 +124,15 @@ class Fusion(Speller[_Samples]):
         return character_log_odds_of(self, X)
 
     def _strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
-        """Each member has a filter of its own; this is that of the one that gives typicality."""
-        ours = [each for each in self._members() if hasattr(each, "strays_")]
-        ours.sort(key=lambda each: not has_typicality(each))
-        return ours[0]._strays(batch) if ours else super()._strays(batch)
-
-    def _members(self) -> list[Any]:
-        """The fitted members, with any stray marks left in if that is asked for here."""
+        """Find stray marks by the member that gives typicality or, failing that, by another."""
         check_flag("ignore_strays", self.ignore_strays)
-        return [
-            copy(each).set_params(ignore_strays=False)
-            if not self.ignore_strays and isinstance(each, CalibratedRecognizer)
-            else each
-            for each in self.members_
-        ]
+        ours = [each for each in self.members_ if hasattr(each, "strays_")]
+        ours.sort(key=lambda each: not has_typicality(each))
+        return (
+            ours[0]._strays(batch)
+            if ours and self.ignore_strays
+            else np.zeros(len(batch.points), bool)
+        )
 
     def _batch(self, X: Samples) -> _Samples:
         return X if isinstance(X, _Samples) else _Samples(as_inputs(X))
@@ -189,13 +184,22 @@ class Fusion(Speller[_Samples]):
     ) -> Float[np.ndarray, "members samples classes"]:
         """Each member's log probabilities, with `words` as every lexicon."""
         probabilities = np.zeros((len(self.members_), len(batch), len(classes)))
-        for own, member in zip(probabilities, self._members(), strict=True):
+        items = (
+            batch.items
+            if not len(batch) or is_image(batch.items[0])
+            else self.without_strays(batch.items)
+        )
+        for own, member in zip(probabilities, self.members_, strict=True):
+            inputs = batch.items
+            if isinstance(member, CalibratedRecognizer) and member.ignore_strays:
+                # Stray marks are removed once, so that all our members read the same ink.
+                member, inputs = copy(member).set_params(ignore_strays=False), items
             member = copy(member).set_params(lexicon=words) if _spells(member) else member
             if self._allowed is not None and isinstance(member, Recognizer) and not _spells(member):
                 known = class_numbers(member.classes_, allowed := classes[self._allowed]) >= 0
                 member = member._restricted(allowed[known] if known.any() else None)
             columns = class_numbers(classes, member.classes_)
-            own[:, columns[columns >= 0]] = member.predict_proba(batch.items)[:, columns >= 0]
+            own[:, columns[columns >= 0]] = member.predict_proba(inputs)[:, columns >= 0]
         return np.log(probabilities + _LEAST_PROBABILITY)
 
     def _words(self) -> list[str] | None:

@@ -73,7 +73,7 @@ def serve(
         async def on_tick(self, counter: int) -> bool:
             return bool(failures) or await super().on_tick(counter)
 
-    Server(uvicorn.Config(app, log_level="warning")).run([listener])
+    Server(uvicorn.Config(app, log_config=None, log_level="warning")).run([listener])
     if failures:
         raise failures[0]
 

@@ -37,8 +37,9 @@ from strokegraph.recognizer.training_set import TrainingSet
 
 _OWN_SAMPLES = 500
 _FAR_COPIES = Augmentation(rotation=0.5, slant=0.3, stretch=0.3, warp=0.15, reverse=0.2)
-_LEAST_GAIN = 0.3
-"""A far mark is dropped only if that raises the log odds of a character by so much."""
+_LEAST_GAIN, _LEAST_GAIN_BY_SHAPE = -0.3, 0.3
+"""A suspect dot stays if it adds so much to the log odds of a character. The shape network alone
+is readier than a junk detector to accept a dot, so it must show more."""
 
 C = TypeVar("C", bound=Classifier)
 
@@ -174,12 +175,16 @@ class CalibratedRecognizer(Recognizer[BatchT]):
         if not (self.ignore_strays and hasattr(self, "strays_")):  # an old file has no filter
             return super()._strays(batch)
         strays = self.strays_.strays(batch)
-        if strays.any() and self.strays_.knows_far_marks:
-            # A mark in an unusual place stays if the ink is more like a character with it.
-            rows = np.flatnonzero(np.logical_or.reduceat(strays, batch.offsets[:-1]))
+        if not (strays.any() and self.strays_.knows_far_marks):
+            return strays
+        joined = np.diff(strays, prepend=False) & ~batch.starts
+        suspect, jumping = np.logical_or.reduceat([strays, joined], batch.offsets[:-1], axis=1)
+        if len(rows := np.flatnonzero(suspect & ~jumping)):
+            # A dot in an unusual place stays if the ink is more like a character with it.
             points, marked = spans(batch.offsets[rows], batch.sizes[rows]), batch.take(rows)
             gains = self._plausibility(marked) - self._plausibility(marked.without(strays[points]))
-            strays[points] &= np.repeat(gains < -_LEAST_GAIN, marked.sizes)
+            least = _LEAST_GAIN if hasattr(self, "junk_") else _LEAST_GAIN_BY_SHAPE
+            strays[points] &= np.repeat(gains < least, marked.sizes)
         return strays
 
     def _plausibility(self, batch: InkBatch) -> Float[np.ndarray, " inks"]:

@@ -213,7 +213,7 @@ def test_a_cluster_without_workers_says_so_and_a_lost_scheduler_stops_the_run(da
         said = []
         monkeypatch.setattr(running, "_PATIENCE_SECONDS", 0)
         monkeypatch.setattr(running, "tell", lambda line: (said.append(line), cluster.close()))
-        with pytest.raises(sg.InputError, match="scheduler at .* has stopped"):
+        with pytest.raises(sg.InputError, match=r"scheduler at .* has stopped"):
             sg.compare(["svm"], data, folds=2, scheduler=cluster.scheduler_address)
     assert "2 jobs are waiting for a worker" in said[0]
 

@@ -92,7 +92,8 @@ def check_dates(sequence: Any, lengths: ArrayLike | None) -> None:
                 "each row is one step, so the dates must rise, and these do not; sort the rows "
                 "by date, or give the lengths of the sequences that the frame holds"
             )
-        if len(own) > 2 and not own.freq and not own.inferred_freq:
+        uneven = len(np.unique(np.diff(own.asi8))) > 1  # as months and working days also are
+        if uneven and not own.freq and not own.inferred_freq:
             raise InputError(
                 "each row is one step, so the dates must be evenly spaced, and these are not; "
                 "add the missing rows with asfreq, or drop the dates if the rows are consecutive"
