@@ -25,14 +25,19 @@ def corpora(data: Path) -> dict[str, sg.Dataset]:
     omniglot = sg.load(data_file(data, "few-shot/omniglot/background.jsonl.gz"))
     alphabets = np.array([label.partition("/")[0] for label in omniglot.labels])
     found["omniglot"] = sg.Dataset(omniglot.inks, alphabets)[alphabets != "Latin"]
-    return {name: each[[not is_bare(ink) for ink in each.inks]] for name, each in found.items()}
+    return {
+        name: each[[not is_bare(ink, name == "arabic") for ink in each.inks]]
+        for name, each in found.items()
+    }
 
 
-def is_bare(ink: sg.Ink) -> bool:
+def is_bare(ink: sg.Ink, arabic: bool) -> bool:
     """Whether an ink is only a tap or a dash. Each corpus has a few under some letter's label."""
     width, height = np.ptp(ink.points, axis=0)
     length = np.hypot(*np.diff(ink.points, axis=0).T).sum()
-    return bool(height <= 0.7 * width and length <= 1.3 * np.hypot(width, height))
+    straight = height <= 0.7 * width and length <= 1.3 * np.hypot(width, height)
+    flat = height <= (0.15 if arabic else 0.3) * width and len(ink.strokes) == 1
+    return bool(straight or flat)
 
 
 def trained(sets: dict[str, sg.Dataset]) -> ShapeNetwork:

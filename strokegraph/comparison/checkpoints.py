@@ -164,7 +164,7 @@ def _parts(value: FunctionType | type | ModuleType) -> Iterator[object]:
         yield value.__bases__
         with suppress(OSError, TypeError):  # the source has its constants, but not its counters
             yield inspect.getsource(value)
-            members = {k: v for k, v in members.items() if inspect.isroutine(v)}
+            members = {k: v for k, v in members.items() if not isinstance(v, int | None)}
     yield members
 
 
@@ -179,6 +179,19 @@ def _code_parts(code: CodeType, namespace: dict[str, object]) -> Iterator[object
         if step.opname == "LOAD_GLOBAL":
             yield namespace.get(step.argval)
         elif step.opname == "IMPORT_NAME":
-            with suppress(ImportError, ValueError):
-                if _is_users_file(file := getattr(find_spec(step.argval), "origin", None)):
-                    yield Path(str(file)).read_bytes()
+            yield from _imported_files(step.argval, namespace)
+
+
+def _imported_files(name: str, namespace: dict[str, object]) -> Iterator[bytes]:
+    """Yield the source that an import within a function may reach, unless it is a library's.
+
+    That import has not run yet, so every file of the user's package or folder is taken.
+    """
+    for top in filter(
+        None, [name.partition(".")[0], str(namespace.get("__package__") or "").partition(".")[0]]
+    ):
+        with suppress(ImportError, ValueError):
+            if _is_users_file(origin := getattr(find_spec(top), "origin", None)):
+                file = Path(str(origin))
+                pattern = "**/*.py" if file.stem == "__init__" else "*.py"
+                yield from (each.read_bytes() for each in sorted(file.parent.glob(pattern)))

@@ -9,7 +9,7 @@ from strokegraph.comparison.metrics import FEW_WRITERS
 from strokegraph.core.errors import InputError, listed
 from strokegraph.core.labels import as_labels
 from strokegraph.data import Dataset, folds_by_writer
-from strokegraph.data.splits import Split
+from strokegraph.data.splits import Split, first_occurrences
 from strokegraph.recognizer.base import ONE_CLASS
 
 FOLDS = 5
@@ -39,7 +39,7 @@ def protocol_of(data: Dataset, test: Dataset | None, folds: int, seed: int) -> P
         summary = f"{len(data):,} samples in {folds} folds" + " by writer" * any(data.writers)
         found = Protocol(data, folds_by_writer(data, folds, seed), summary, [])
     else:
-        new = np.flatnonzero(~np.isin(test.fingerprints(), data.fingerprints()))
+        new = np.flatnonzero(first_occurrences(data + test)[len(data) :] >= len(data))
         if not len(new):
             raise InputError(
                 "every test sample is a copy of a training sample, so none can be scored"

@@ -10,8 +10,10 @@ from strokegraph.core.errors import InputError, check_count, check_number, gener
 from strokegraph.core.labels import is_missing
 from strokegraph.core.types import Labels
 from strokegraph.data.dataset import Dataset
+from strokegraph.data.ink.traces import Ink
 
 _DEALS = 8
+_COMMON_COPIES = 0.1
 
 
 class Split(NamedTuple):
@@ -103,23 +105,51 @@ def assign_folds(
     return fold[groups]
 
 
+def first_occurrences(data: Dataset) -> Int[np.ndarray, " samples"]:
+    """Return, for each sample, the row of the first sample that it is a copy of, or else its own.
+
+    A copy of an ink may be moved or scaled. Dots and straight lines are alike by nature, and so
+    they are never taken for copies.
+    """
+    firsts: dict[object, int] = {}
+    keys = (
+        _shape_of(each) if isinstance(each, Ink) else (each.shape, each.tobytes())
+        for each in data.inputs
+    )
+    return np.array(
+        [row if key is None else firsts.setdefault(key, row) for row, key in enumerate(keys)], int
+    )
+
+
+def _shape_of(ink: Ink) -> bytes | None:
+    offsets = ink.points / 2 - ink.points[0] / 2
+    farthest = offsets[abs(offsets).max(axis=1).argmax()]
+    offsets, (x, y) = (each / (abs(farthest).max() or 1) for each in (offsets, farthest))
+    if len(offsets) < 4 or abs(offsets @ [y, -x]).max() < 1e-9:
+        return None
+    # The irrational factor keeps ratios of whole numbers away from the edges of the rounding.
+    return np.rint(offsets * (1e4 * np.pi)).astype(int).tobytes() + ink.starts.tobytes()
+
+
 def _groups(data: Dataset, needed: int) -> Int[np.ndarray, " samples"]:
     """Number the groups that a split must keep whole, and refuse if there are fewer than `needed`.
 
-    Writers who share a copy of a sample are one group. If that would join most of the data, the
-    ids of the copies mean nothing, and each copy goes with the writer of its first occurrence.
+    Writers who share a copy of a sample are one group, unless that would join most of the data.
+    In that case, if copies are common, their writers' ids mean nothing, and each copy goes with the
+    writer of its first occurrence. If they are rare, they are coincidences, and are left alone.
     """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    count, writers = len(data), writer_groups(data.writers, len(data))
-    _, firsts, contents = np.unique(data.fingerprints(), return_index=True, return_inverse=True)
-    groups = writers[firsts[contents]]
-    if (groups != writers).any():
-        links = coo_array((np.ones(count), (writers, groups)), shape=(count, count))
-        joined = connected_components(links, directed=False)[1][writers]
-        if np.bincount(joined).max() <= max(count / needed, np.bincount(groups).max()):
+    count, groups = len(data), writer_groups(data.writers, len(data))
+    owners = groups[first_occurrences(data)]
+    if (moved := owners != groups).any():
+        links = coo_array((np.ones(count), (groups, owners)), shape=(count, count))
+        joined = connected_components(links, directed=False)[1][groups]
+        if np.bincount(joined).max() <= max(count / needed, np.bincount(owners).max()):
             groups = joined
+        elif moved.mean() > _COMMON_COPIES:
+            groups = owners
     if (found := len(set(groups))) < needed:
         raise InputError(f"this split needs at least {needed} writers, and the data has {found}")
     return groups

@@ -14,6 +14,7 @@ from strokegraph.core.errors import InputError, check_count, check_number
 from strokegraph.core.estimators import estimator
 from strokegraph.core.types import Samples
 from strokegraph.data.images.grey import as_inputs
+from strokegraph.data.images.normalize import has_dot
 from strokegraph.data.images.rendering import PLANES, render
 from strokegraph.data.images.squares import pictures, warped
 from strokegraph.data.ink.augment import Augmentation
@@ -32,6 +33,8 @@ SHAPE_DISTORTION = Augmentation(
     rotation=0.1, slant=0.2, stretch=0.2, warp=0.03, jiggle=0.03, join=0.03
 )
 _INK_LAYERS, _IMAGE_LAYERS = (64, 64, 96), (48, 64, 96, 128)
+
+_DOTTED = 0.25
 
 
 class ConvolutionalNetwork(eqx.Module):
@@ -84,6 +87,8 @@ class CNN(NetworkClassifier[InkBatch | Rows]):
 
     Attributes:
         on_ink_: Whether it was trained on ink.
+        dots_: Whether some class of the training images often has a dot. If none has, every small
+            separate mark is removed from an image as a speck.
 
     Example:
         >>> from strokegraph import load_digits
@@ -113,6 +118,9 @@ class CNN(NetworkClassifier[InkBatch | Rows]):
 
     def _learn(self, data: TrainingSet[InkBatch | Rows]) -> None:
         self.on_ink_ = isinstance(data.inputs, InkBatch)
+        if isinstance(data.inputs, Rows):
+            dotted = np.bincount(data.targets, list(map(has_dot, data.inputs.array)))
+            self.dots_ = bool((dotted >= _DOTTED * np.bincount(data.targets)).any())
         super()._learn(data)
 
     def _batch(self, X: Samples) -> InkBatch | Rows:
@@ -120,7 +128,9 @@ class CNN(NetworkClassifier[InkBatch | Rows]):
         samples = X if isinstance(X, InkBatch) else as_inputs(X)
         images = isinstance(samples, list) and bool(samples) and is_image(samples[0])
         if not getattr(self, "on_ink_", not images):
-            return Rows(pictures(samples, (2 * self.size, 2 * self.size)))
+            return Rows(
+                pictures(samples, (2 * self.size, 2 * self.size), dots=getattr(self, "dots_", True))
+            )
         if images:
             raise InputError("this cnn was trained on ink, and images lack its orientation planes")
         return self._inks(samples)

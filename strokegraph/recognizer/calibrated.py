@@ -30,6 +30,7 @@ from strokegraph.core.progress import track
 from strokegraph.core.types import BatchT, Classifier, Label, Samples, State
 from strokegraph.data.ink.augment import Augmentation, as_augmentation
 from strokegraph.data.ink.batch import InkBatch, spans
+from strokegraph.data.ink.rests import trembling
 from strokegraph.data.ink.strays import StrayFilter
 from strokegraph.recognizer.base import Recognizer, fit_any
 from strokegraph.recognizer.junk import shape_network
@@ -37,7 +38,7 @@ from strokegraph.recognizer.training_set import TrainingSet
 
 _OWN_SAMPLES = 500
 _FAR_COPIES = Augmentation(rotation=0.5, slant=0.3, stretch=0.3, warp=0.15, reverse=0.2)
-_LEAST_GAIN, _LEAST_GAIN_BY_SHAPE = -0.3, 0.3
+_LEAST_GAIN, _LEAST_GAIN_BY_SHAPE = -1.0, 0.0
 """A suspect dot stays if it adds so much to the log odds of a character. The shape network alone
 is readier than a junk detector to accept a dot, so it must show more."""
 
@@ -174,13 +175,20 @@ class CalibratedRecognizer(Recognizer[BatchT]):
         check_flag("ignore_strays", self.ignore_strays)
         if not (self.ignore_strays and hasattr(self, "strays_")):  # an old file has no filter
             return super()._strays(batch)
-        strays = self.strays_.strays(batch)
-        if not (strays.any() and self.strays_.knows_far_marks):
-            return strays
+        dropped = trembling(batch)
+        strays = self.strays_.strays(steady := batch.without(dropped))
+        if strays.any() and self.strays_.knows_far_marks:
+            strays = self._without_true_dots(steady, strays)
+        dropped[~dropped] = strays
+        return dropped
+
+    def _without_true_dots(
+        self, batch: InkBatch, strays: Bool[np.ndarray, " points"]
+    ) -> Bool[np.ndarray, " points"]:
+        """Clear the mask `strays` at the dots with which an ink is more like a character."""
         joined = np.diff(strays, prepend=False) & ~batch.starts
         suspect, jumping = np.logical_or.reduceat([strays, joined], batch.offsets[:-1], axis=1)
         if len(rows := np.flatnonzero(suspect & ~jumping)):
-            # A dot in an unusual place stays if the ink is more like a character with it.
             points, marked = spans(batch.offsets[rows], batch.sizes[rows]), batch.take(rows)
             gains = self._plausibility(marked) - self._plausibility(marked.without(strays[points]))
             least = _LEAST_GAIN if hasattr(self, "junk_") else _LEAST_GAIN_BY_SHAPE

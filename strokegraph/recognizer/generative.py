@@ -11,7 +11,7 @@ from strokegraph.core.types import Label
 from strokegraph.core.typicality import Fits
 from strokegraph.data.ink.augment import Augmentation
 from strokegraph.data.ink.batch import InkBatch, Inks
-from strokegraph.data.ink.junk import junk_like, restyled
+from strokegraph.data.ink.junk import junk_like, restyled, with_plain_taps
 from strokegraph.data.ink.preprocess import thinned
 from strokegraph.recognizer.base import Recognizer, models_in
 from strokegraph.recognizer.calibrated import CalibratedRecognizer
@@ -63,8 +63,10 @@ class GenerativeRecognizer(CalibratedRecognizer[InkBatch]):
 
     def _judged(self, batch: InkBatch) -> Fits:
         """Return each ink's best class and its log odds; or its fit, in a model with no `junk_`."""
-        fits = self._fits(batch)
-        return fits._replace(values=self.junk_(batch, fits)) if hasattr(self, "junk_") else fits
+        if not hasattr(self, "junk_"):
+            return self._fits(batch)
+        fits = self._fits(batch := with_plain_taps(batch))
+        return fits._replace(values=self.junk_(batch, fits))
 
     def _plausibility(self, batch: InkBatch) -> Float[np.ndarray, " inks"]:
         return (
@@ -87,7 +89,7 @@ class GenerativeRecognizer(CalibratedRecognizer[InkBatch]):
 
         def measure(trial: Self, held: TrainingSet[InkBatch]) -> None:
             watch(trial, held)
-            inks = thinned(held.inputs.take(rng.permutation(len(held))[:_MOST_INKS]), _MOST_POINTS)
+            inks = _plain(held.inputs.take(rng.permutation(len(held))[:_MOST_INKS]))
             counts.append(len(inks))
             parts.append(
                 self._on_own_scale(trial)._examples(inks + _OTHER_DEVICES.apply(inks, rng), rng)
@@ -172,6 +174,11 @@ class GenerativeRecognizer(CalibratedRecognizer[InkBatch]):
             self.junk_.check(len(self.classes_))
 
 
+def _plain(inks: InkBatch) -> InkBatch:
+    """Return inks as a detector should learn from them: not very long, and with plain taps."""
+    return thinned(with_plain_taps(inks), _MOST_POINTS)
+
+
 def _copies(inks: InkBatch, classes: int, count: int, rng: np.random.Generator) -> InkBatch:
     """Draw `count` distorted copies of inks of so many classes, which stand in for new writers.
 
@@ -181,9 +188,7 @@ def _copies(inks: InkBatch, classes: int, count: int, rng: np.random.Generator) 
     amounts = {"warp": 0.09, "jiggle": 0.05, "reorder": 0.09, "reverse": 0.055, "join": 0.055}
     scaled = {name: strength * amount for name, amount in amounts.items()}
     distort = Augmentation(rotation=0.1, slant=0.2, stretch=0.2, cut=scaled["join"], **scaled)
-    return distort.apply(
-        thinned(inks.take(rows), _MOST_POINTS).take(np.arange(count) % len(rows)), rng
-    )
+    return distort.apply(_plain(inks.take(rows)).take(np.arange(count) % len(rows)), rng)
 
 
 def best_of(scores: Float[np.ndarray, "inks classes"]) -> Fits:

@@ -16,6 +16,7 @@ import strokegraph as sg
 from strokegraph.comparison import running
 from strokegraph.data import folds_by_writer
 from strokegraph.data.ink.scribbles import scribbles
+from strokegraph.data.splits import first_occurrences
 
 
 @pytest.fixture(scope="module")
@@ -179,10 +180,13 @@ print(found.accuracy, found.fit_seconds)
 """
 
 
-def test_a_checkpoint_is_used_only_while_the_users_code_is_the_same(tmp_path):
-    (tmp_path / "mine.py").write_text(
-        "import helper\ndef features(inks):\n    return [helper.row(ink) for ink in inks]\n"
-    )
+@pytest.mark.parametrize(
+    "start",
+    ["import helper\ndef features(inks):", "def features(inks):\n    from via import helper"],
+)
+def test_a_checkpoint_is_used_only_while_the_users_code_is_the_same(tmp_path, start):
+    (tmp_path / "via.py").write_text("import helper")
+    (tmp_path / "mine.py").write_text(f"{start}\n    return [helper.row(ink) for ink in inks]\n")
 
     def run(count):
         (tmp_path / "helper.py").write_text(
@@ -345,3 +349,10 @@ def test_a_setting_goes_to_the_models_that_have_it(cli, digits, tmp_path):
         *command, "--set", "epochs=3", status=2
     )
     assert not list((tmp_path / "cache/strokegraph").iterdir())
+
+
+def test_a_scaled_ink_is_a_copy_and_a_dot_is_not(digits):
+    ink = digits[0].inks[0]
+    scaled = [3.7 * stroke[:, :2] + 11 for stroke in ink.strokes]
+    inks = [ink, scaled, digits[0].inks[1], [[[1, 2]]], [[[5, 5]]]]
+    assert first_occurrences(sg.Dataset(inks, list("aab.."))).tolist() == [0, 0, 2, 3, 4]

@@ -34,6 +34,13 @@ def test_a_shipped_model_refuses_junk(name):
     assert (model.typicality([[[[0, 0], [100, 0]]], [[[4, 4]]]]) < 0.02).all()
 
 
+@pytest.mark.parametrize("name", ["digits-dbn", "latin-lower-dbn", "latin-upper-dbn", "arabic-dbn"])
+def test_a_hooked_dash_and_a_tap_that_slid_are_refused(name):
+    hooked = [[2, -4], *np.linspace([0, 0], [100, -3], 15).tolist(), [97, -7]]
+    slid = [[300, 200], [302, 200], [302, 201], [300, 203], [303, 203]]
+    assert (sg.load_model(name).typicality([[hooked], [slid]]) < 0.02).all()
+
+
 def test_the_odds_favour_whole_characters_over_halves_and_pairs(dbn, digits):
     inks = digits[1].inks
     whole, halves, pairs = map(

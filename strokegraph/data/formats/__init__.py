@@ -1,6 +1,7 @@
 """Reading and writing data sets. A file's format is found from its content."""
 
 import gzip
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -27,6 +28,10 @@ from strokegraph.data.formats.corpus import is_archive, is_workbook, open_archiv
 from strokegraph.data.formats.reading import HOW_TO_CONVERT, Reading
 
 __all__ = ["load", "save"]
+
+_XML_POINT = re.compile(
+    r"""<(point|pt|stroke|trace)\b[^>]{0,200}(\bx=["']|>\s*(<x>)?[-\d])""", re.I
+)
 
 
 class _File(NamedTuple):
@@ -188,7 +193,7 @@ def save(data: Dataset, path: PathLike) -> None:
 
 def _read_all(reading: Reading, y_up: bool | None) -> Iterator[Sample | ImageSample]:
     corpus = reading.corpus
-    unknown: list[tuple[str, bool]] = []
+    unknown: list[tuple[str, str]] = []
     suffixes_with_ink = set()
     for name in corpus.names:
         with reading.sample(name):
@@ -202,7 +207,7 @@ def _read_all(reading: Reading, y_up: bool | None) -> Iterator[Sample | ImageSam
             found = _format_of(_File(name, content, head, reading.columns), corpus.single)
             if found is None:
                 if not unipen.is_include(name):
-                    unknown.append((name, 2 * sum(map(str.isalpha, head)) > len(head)))
+                    unknown.append((name, head))
                 continue
             flips, suffix = found.y_up if y_up is None else y_up, _suffix(name)
             for sample in found.read(name, reading):
@@ -210,8 +215,13 @@ def _read_all(reading: Reading, y_up: bool | None) -> Iterator[Sample | ImageSam
                 if flips and isinstance(sample, Sample):
                     sample = sample._replace(ink=sample.ink.flipped())
                 yield sample
-    for name, is_prose in unknown:
+    for name, head in unknown:
+        is_prose = 2 * sum(map(str.isalpha, head)) > len(head)
         with reading.sample(name):
+            if suffixes_with_ink and _XML_POINT.search(head):
+                raise InputError(
+                    "the file has points in no known format; remove it, or give --skip-bad"
+                )
             if _suffix(name) in suffixes_with_ink and not is_prose:
                 raise InputError(
                     "the file is named like the ink beside it, but is damaged or in no known "

@@ -9,17 +9,20 @@ _INK = 0.25
 """How dark, from paper to the darkest ink, a pixel must be to count toward the crop."""
 _SPECK = 0.004
 _LEAST_WIDTH = 1.3
+_DEEPEST_SHADOW, _LEAST_SHADOW = 0.65, 0.08
+"""A shadow has at most this fraction of the ink's contrast, and covers this much of the image."""
 _PHOTOGRAPH = 40
-"""In an image with fewer pixels a side, a line may be as wide as a shadow and a dot as a speck."""
+"""In an image with fewer pixels a side, a true dot may be as small as a speck."""
 
 
 def normalize_image(
-    image: ImageLike, shape: tuple[int, int] = (32, 32), keep_aspect: bool = True
+    image: ImageLike, shape: tuple[int, int] = (32, 32), keep_aspect: bool = True, dots: bool = True
 ) -> Float[np.ndarray, "height width"]:
     """The ink of an image, from 0 (paper) to 1, cropped, scaled into `shape` and centred.
 
     The paper is whichever of light and dark the border is. Shadows and specks of dust are removed,
-    and lines that would come out thinner than a pixel are thickened.
+    and lines that would come out thinner than a pixel are thickened. Without `dots`, the
+    characters are known to have none, so every small separate mark counts as a speck.
     """
     from PIL import Image
     from scipy import ndimage
@@ -32,14 +35,13 @@ def normalize_image(
     ink = grey.astype(np.float32) - np.float32(paper)
     dark = ink.max() < -ink.min()
     ink = -ink if dark else ink
-    if min(grey.shape) >= _PHOTOGRAPH:
-        ink = _evenly_lit(ink, float(paper) if dark else np.inf)
+    ink = _evenly_lit(ink, float(paper) if dark else np.inf)
     grain = min(0.03 + 6 * float(np.median(np.abs(_border(ink))) / ink.max()), 0.4)
     ink = np.sqrt(((ink / ink.max() - grain) / (1 - grain)).clip(0))  # the root lifts faint dots
 
     marks = ink > _INK
-    if min(grey.shape) >= _PHOTOGRAPH:
-        ink[specks := _specks(marks)] = 0
+    if not dots or min(grey.shape) >= _PHOTOGRAPH:
+        ink[specks := _specks(marks, dots)] = 0
         marks &= ~specks
     if marks.sum() * _SPECK > 1:
         parts, _ = ndimage.label(marks, np.ones((3, 3)))
@@ -59,6 +61,11 @@ def normalize_image(
     page, top, left = np.zeros(shape, np.float32), (shape[0] - height) // 2, (shape[1] - width) // 2
     page[top : top + height, left : left + width] = small / small.max()
     return page
+
+
+def has_dot(picture: Float[np.ndarray, "height width"]) -> bool:
+    """Return whether a normalised image has a small mark apart from the rest of its ink."""
+    return bool(picture.any() and _specks(picture > _INK, dots=False).any())
 
 
 def _border(image: Shaped[np.ndarray, "height width"]) -> Shaped[np.ndarray, " pixels"]:
@@ -81,19 +88,28 @@ def _evenly_lit(
     """
     from scipy import ndimage
 
-    window = min(ink.shape) // 5
-    padded = np.pad(ink, window, "edge")  # so that a narrow shadow along a side counts as wide
+    strongest = ink.max()
+    window = round(1.5 * _pen_width(ink > _DEEPEST_SHADOW * strongest)) + 2
+    wide = ndimage.grey_opening(ink.clip(0), max(window, min(ink.shape) // 5), mode="constant")
+    if np.mean((wide > 0.15 * strongest) & (wide < _DEEPEST_SHADOW * strongest)) < _LEAST_SHADOW:
+        return ink
+    padded = np.pad(ink.clip(0), window, "edge")  # a shadow may taper along a side
     shade = ndimage.grey_opening(padded, window)[window:-window, window:-window]
-    if np.ptp(_border(shade)) < 0.05 * ink.max() or shade.max() > 0.75 * ink.max():
-        return ink  # the light is even, or the ink itself is wider than the window
+    shade[shade > _DEEPEST_SHADOW * strongest] = 0  # a blot of ink
     return (ink - shade) / (1 - shade / paper)
 
 
-def _specks(marks: Bool[np.ndarray, "height width"]) -> Bool[np.ndarray, "height width"]:
-    """Find the separate marks that are too small for the pen to have made."""
+def _specks(
+    marks: Bool[np.ndarray, "height width"], dots: bool
+) -> Bool[np.ndarray, "height width"]:
+    """Find the separate marks that are too small to be true `dots`, or parts of a character."""
     from scipy import ndimage
 
     parts, _ = ndimage.label(marks, np.ones((3, 3)))
-    areas = np.bincount(parts.ravel())
-    largest = max(4, 0.3 * _pen_width(marks) ** 2)
-    return marks & (areas <= min(largest, areas[1:].max() / 10))[parts]
+    areas, pen = np.bincount(parts.ravel()), _pen_width(marks)
+    if dots:
+        return marks & (areas <= min(max(4, 0.3 * pen**2), areas[1:].max() / 10))[parts]
+    # A piece of a broken line lies beside the rest of it.
+    small = marks & (areas <= areas[1:].max() / 5)[parts]
+    near = ndimage.distance_transform_edt(small | ~marks) <= pen + 1
+    return small & ~np.isin(parts, parts[small & near])

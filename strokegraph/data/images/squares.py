@@ -15,7 +15,7 @@ from strokegraph.data.modality import is_image
 
 
 def pictures(
-    samples: Samples, shape: tuple[int, int], keep_aspect: bool = True
+    samples: Samples, shape: tuple[int, int], keep_aspect: bool = True, dots: bool = True
 ) -> Float[np.ndarray, "samples height width"]:
     """``(samples, height, width)`` of normalised images. Ink is drawn first."""
     inputs: list[Any] = samples.to_inks() if isinstance(samples, InkBatch) else as_inputs(samples)
@@ -27,7 +27,7 @@ def pictures(
             if is_image(sample)
             else np.pad(render([sample], 28)[0].sum(axis=2).clip(0, 0.7), 2)
         )
-        out[row] = normalize_image(drawn, shape, keep_aspect)
+        out[row] = normalize_image(drawn, shape, keep_aspect, dots)
     return out
 
 

@@ -7,12 +7,13 @@ import numpy as np
 from jaxtyping import Complex, Int
 
 from strokegraph.data.ink.batch import InkBatch
-from strokegraph.data.ink.preprocess import normalized, simplified
+from strokegraph.data.ink.preprocess import boxes, normalized, simplified
 
 Curve = Complex[np.ndarray, " points"]
 """A trace, with each point written as the complex number x + iy."""
 
-KINDS = {"tap": 0.04, "dash": 0.1, "scribble": 0.56, "fragment": 0.14, "pair": 0.16}
+_TAP_PIXELS = 4
+KINDS = {"tap": 0.04, "dash": 0.13, "scribble": 0.53, "fragment": 0.14, "pair": 0.16}
 """The kinds of junk, and the fraction of all junk that each makes up."""
 
 
@@ -53,6 +54,22 @@ def restyled(
     return coarse + replace(rest, points=np.rint(rest.points * pixels) / pixels), rows
 
 
+def with_plain_taps(batch: InkBatch) -> InkBatch:
+    """Reduce each ink that is only a tap to its first point.
+
+    An ink's size means nothing without its units. But if its coordinates are whole numbers that
+    span at most four, far from the origin, then its shape is only the rounding of pixels.
+    """
+    firsts, (centres, radii) = batch.offsets[:-1], boxes(batch)
+    taps = (2 * radii <= _TAP_PIXELS) & (abs(centres).max(axis=1, initial=0) > 8 * radii)
+    if not taps.any():
+        return batch
+    taps &= np.logical_and.reduceat((batch.points == np.rint(batch.points)).all(axis=1), firsts)
+    dropped = np.repeat(taps, batch.sizes)
+    dropped[firsts] = False
+    return batch.without(dropped)
+
+
 def _batch_of(curves: list[Curve], like: InkBatch) -> InkBatch:
     """Pack curves as inks of one trace each, with a clock and channels if `like` has them."""
     offsets, points = np.cumsum([0, *map(len, curves)]), np.concatenate(curves)
@@ -82,11 +99,19 @@ def _tap(rng: np.random.Generator) -> Curve:
 
 
 def _dash(rng: np.random.Generator) -> Curve:
-    """Draw a nearly straight and nearly horizontal line, in either direction."""
+    """Draw a nearly horizontal line, which may be bent, hooked, retraced or coarsely sampled."""
     along = np.linspace(-0.5, 0.5, rng.integers(2, 30))
-    line = along + 1j * rng.normal(0, 0.2) * along**2
+    if rng.random() < 0.15:
+        along = np.concatenate([along, along[::-1], along][: rng.integers(2, 4)])
+    line = (
+        along + 1j * rng.normal(0, 0.35) * along**2 + 1j * rng.normal(0, 0.02) * np.sin(9 * along)
+    )
     line += rng.choice([0, 0.003, 0.012]) * _noise(rng, len(line))
-    return line * np.exp(1j * rng.normal(0, 0.3)) * rng.choice([1, -1])
+    hooks = rng.uniform(0.02, 0.12) * _noise(rng, 2) * (rng.random(2) < 0.5)
+    line = np.concatenate([line[:1] + hooks[0], line, line[-1:] + hooks[1]])
+    line *= np.exp(1j * rng.normal(0, 0.25)) * rng.choice([1, 1, -1])
+    pixels = rng.uniform(6, 16) if rng.random() < 0.3 else 1e4
+    return np.round(pixels * line)
 
 
 def _scribble(rng: np.random.Generator) -> Curve:
@@ -99,7 +124,7 @@ def _scribble(rng: np.random.Generator) -> Curve:
 
 
 def _between_random_points(rng: np.random.Generator) -> Curve:
-    count = rng.integers(6, 14)
+    count = rng.integers(6, 12)
     return rng.random(count) + 1j * rng.random(count)
 
 

@@ -17,10 +17,10 @@ from strokegraph.data.ink.preprocess import boxes, normalized, simplified, thinn
 _SMALL, _SMALL_IF_JOINED, _FAR = 0.4, 0.1, 1.2
 _JUMP = 0.25
 """A step of this fraction of the whole ink parts a mark from a trace, as a pen lift does."""
-_MOST_MARKS = 8
+_MOST_MARKS = 24
 _CHUNK = 16_384  # inks at a time, to bound memory
 _LEAST_JUMP, _LEAST_POINTS = 0.8, 4
-"""A joined mark is one step of so many body sizes away, and each must leave so many points."""
+"""A joined mark is a step of so many body sizes away. Each, up to four, leaves so many points."""
 
 # The kernel's widths. Of a body: elongation, slant, centre of mass, log length and log traces.
 _BODY_WIDTHS = np.array([0.15, 0.2, 0.075, 0.075, 0.125, 0.2])
@@ -274,7 +274,7 @@ def _peeled(
                 if p < len(starts) and not starts[p]:
                     dx, dy = points[p, 0] - points[p - 1, 0], points[p, 1] - points[p - 1, 1]
                     jump = min(jump, np.hypot(dx, dy))
-            if joined and left < _LEAST_POINTS * joined:
+            if joined and left < _LEAST_POINTS * min(joined, 4):
                 break
             x0, y0, x1, y1 = np.inf, np.inf, -np.inf, -np.inf
             for k in range(pieces):

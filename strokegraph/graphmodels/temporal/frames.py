@@ -1,5 +1,6 @@
 """Sequences that come from pandas: their columns, their indexes and their dates."""
 
+import re
 from collections.abc import Mapping
 from functools import reduce
 from itertools import pairwise
@@ -76,13 +77,21 @@ def check_dates(sequence: Any, lengths: ArrayLike | None) -> None:
         return
     import pandas as pd
 
+    if isinstance(dates, pd.MultiIndex):
+        levels = map(dates.get_level_values, range(dates.nlevels))
+        dates = next(filter(_are_dates, levels), pd.RangeIndex(len(dates)))
     if not _are_dates(dates):
         if not hasattr(sequence, "columns") or len(columns := _date_columns(sequence)) != 1:
             return
         dates = sequence[columns[0]]
+    if dates.dtype.kind == "i":
+        dates = dates.astype(str)
     if isinstance(dates.dtype, pd.PeriodDtype):
         dates = pd.PeriodIndex(dates).to_timestamp()
-    dates = pd.Index(dates) if dates.dtype.kind == "m" else pd.DatetimeIndex(dates)
+    try:
+        dates = pd.Index(dates) if dates.dtype.kind == "m" else pd.DatetimeIndex(dates)
+    except ValueError as error:
+        raise InputError(f"the dates of a sequence cannot be read: {error}") from None
     for start, stop in pairwise(
         np.append(0, np.cumsum(len(dates) if lengths is None else lengths))
     ):
@@ -92,8 +101,7 @@ def check_dates(sequence: Any, lengths: ArrayLike | None) -> None:
                 "each row is one step, so the dates must rise, and these do not; sort the rows "
                 "by date, or give the lengths of the sequences that the frame holds"
             )
-        uneven = len(np.unique(np.diff(own.asi8))) > 1  # as months and working days also are
-        if uneven and not own.freq and not own.inferred_freq:
+        if not _are_even(own):
             raise InputError(
                 "each row is one step, so the dates must be evenly spaced, and these are not; "
                 "add the missing rows with asfreq, or drop the dates if the rows are consecutive"
@@ -105,6 +113,20 @@ def _date_columns(frame: Any) -> list[Any]:
 
 
 def _are_dates(values: Any) -> bool:
-    from pandas.api.types import infer_dtype
+    """Return whether a column or an index holds dates, ISO dates as text, or falling years."""
+    import pandas as pd
 
-    return infer_dtype(values).startswith(("date", "timedelta", "period"))
+    if (kind := pd.api.types.infer_dtype(values)) == "string":
+        return bool(re.match(r"\d{4}-\d\d(-\d\d|$)", str(next(iter(values), ""))))
+    if kind == "integer" and type(values) is pd.Index and len(values) > 1:
+        return bool(values.min() >= 1800 and values.max() <= 2200 and values[0] > values[-1])
+    return kind.startswith(("date", "timedelta", "period"))
+
+
+def _are_even(dates: Any) -> bool:
+    """Return whether dates are equally far apart in time, in months, or by a rule of pandas."""
+    if len(np.unique(np.diff(dates.asi8))) <= 1 or dates.freq:
+        return True
+    if dates.dtype.kind == "M" and dates.day.nunique() == 1:
+        return len(np.unique(np.diff(12 * dates.year + dates.month))) == 1
+    return bool(dates.inferred_freq)

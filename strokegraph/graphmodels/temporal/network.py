@@ -316,6 +316,13 @@ class DynamicNetwork:
             evidence = read(template, given, reveal=True)
             if len(evidence) != steps or not template.reals:
                 raise InputError(f"`given` takes the Gaussians' discrete parents, at {steps} steps")
+        for name, cpd in (item for each in cpds for item in each.items()):
+            if (
+                template.variables[name].hidden
+                and name in template.reals
+                and is_singular(cpd.covariance)
+            ):
+                raise InputError(f"pgmpy cannot hold {name!r}, because its covariance is singular")
         if template.reals:
             return unrolling.gaussians_to_pgmpy(template, cpds, evidence)
         return unrolling.discrete_to_pgmpy(template, cpds, steps)

@@ -7,6 +7,7 @@ import { distance, lengthIn, placeIn, trace } from "./shapes.js";
 
 const STEP = 12;
 const TAP = 8; // A pointer that stays within this many pixels has tapped.
+const SLIP = 3; // A stroke that stays within this many pixels is one point, since a model ignores size.
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
 const rounded = (value, scale = 10) => Math.round(scale * value) / scale;
@@ -136,7 +137,8 @@ export class Surface {
 
   #lift() {
     const { device, points, isInk } = this.#active;
-    if (isInk) return this.#finish([...this.strokes, { device, points }]);
+    const isTap = device !== "keyboard" && points.every((point) => distance(point, points[0]) <= lengthIn(this.element, SLIP));
+    if (isInk) return this.#finish([...this.strokes, { device, points: isTap ? points.slice(0, 1) : points }]);
     this.#active = null;
     this.onPoint(points[0]);
   }

@@ -127,3 +127,10 @@ def test_the_lines_of_iam_find_their_text_and_their_writer(tmp_path):
     lines = [("One", "41"), ("two", "41"), ("three", "41"), (None, None)]
     assert [each[1:] for each in sg.load(tmp_path)] == [*lines, ("A page", "42")]
     assert [each[1:] for each in sg.load(tmp_path / "lineStrokes")] == lines
+
+
+def test_points_in_an_unknown_xml_format_are_a_bad_sample(tmp_path):
+    (tmp_path / "good.jsonl").write_text('{"label": "a", "strokes": [[[0, 0], [1, 1]]]}')
+    (tmp_path / "other.xml").write_text('<strokes><stroke><point x="1" y="2"/></stroke></strokes>')
+    with pytest.raises(sg.InputError, match="points in no known format"):
+        sg.load(tmp_path)

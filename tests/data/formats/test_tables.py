@@ -148,3 +148,21 @@ def test_workbooks_load_on_threads_and_leave_the_warning_filters_alone(tmp_path)
     with ThreadPoolExecutor(4) as pool:
         assert list(map(len, pool.map(sg.load, [tmp_path / "a.xlsx"] * 8))) == [1] * 8
     assert warnings.filters == before
+
+
+@pytest.mark.parametrize(
+    ("title", "cells", "message"),
+    [
+        ("brush", "pen pen pen eraser eraser eraser", "eraser or a lifted pen"),
+        ("is_eraser", "0 0 0 1 1 1", "eraser or a lifted pen"),
+        ("Druck", "0.31 0.35 0 0 0.4 0.38", "eraser or a lifted pen"),
+        ("t", "0 10 20 0 10 20", "time starts again in row 5"),
+    ],
+)
+def test_a_column_that_says_that_rows_are_not_one_trace_is_not_ignored(
+    tmp_path, title, cells, message
+):
+    lines = (f"1 a {k} {k * k} {cell}" for k, cell in enumerate(cells.split()))
+    (path := tmp_path / "ink.csv").write_text(rows(f"sample label x y {title}", *lines))
+    with pytest.raises(sg.InputError, match=message):
+        sg.load(path)

@@ -143,13 +143,16 @@ def test_the_cascade_takes_given_groups(digits):
 
 
 @pytest.mark.parametrize("size", [64, 200])
-@pytest.mark.parametrize("flaw", ["shadow", "shadow from a corner", "gradient", "speck"])
+@pytest.mark.parametrize(
+    "flaw", ["shadow", "shadow from a corner", "shadow in the middle", "gradient", "speck"]
+)
 def test_a_photograph_is_read_without_its_shadows_and_specks(digits, size, flaw):
     across = np.linspace(0, 1, size)
     light = {
         "shadow": 1 - 0.3 * (across < 0.4),
         "shadow from a corner": 1 - 0.4 * (across + across[:, None] > 1.2),
         "gradient": 1 - 0.4 * across,
+        "shadow in the middle": 1 - 0.3 * np.outer(*[abs(across - 0.5) < 0.3] * 2),
     }.get(flaw, 1)
     for ink in digits[1].inks[:5]:
         clean = 40 + 0.75 * np.asarray(drawn(ink, size, size // 20))
@@ -157,6 +160,17 @@ def test_a_photograph_is_read_without_its_shadows_and_specks(digits, size, flaw)
         flawed[3:5, -6:-4] *= 0.2 if flaw == "speck" else 1
         found, expected = (normalize_image(each.astype(np.uint8)) for each in (flawed, clean))
         assert abs(found - expected).mean() < 0.01
+
+
+def test_a_small_image_loses_its_shadow_and_if_it_can_have_no_dot_its_speck():
+    clean = np.full((28, 28), 240, np.uint8)
+    clean[6:22, 13:15] = clean[6:8, 8:15] = 20
+    shaded, specked = clean.copy(), clean.copy()
+    shaded[:, :11] = 0.7 * shaded[:, :11]
+    specked[25, 25] = 20
+    assert abs(normalize_image(shaded) - normalize_image(clean)).mean() < 0.01
+    assert abs(normalize_image(specked, dots=False) - normalize_image(clean)).mean() < 0.01
+    assert abs(normalize_image(specked) - normalize_image(clean)).mean() > 0.05
 
 
 def test_the_dot_of_a_photographed_letter_stays():

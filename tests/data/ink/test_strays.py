@@ -9,6 +9,7 @@ import strokegraph as sg
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.dots import dot_layouts, laid_out
 from strokegraph.data.ink.preprocess import normalized, simplified
+from strokegraph.data.ink.rests import trembling
 from strokegraph.data.ink.strays import StrayFilter
 
 
@@ -162,3 +163,20 @@ def test_the_filter_costs_nothing_on_clean_letters(corpora):
         on = model.score(suspects.inks, suspects.labels)
         off = model.set_params(ignore_strays=False).score(suspects.inks, suspects.labels)
         assert (off - on) * len(suspects) <= 2
+
+
+def test_many_points_of_a_second_finger_are_dropped():
+    mixed = [p for k, point in enumerate(SEVEN) for p in [point, [30, 30]][: 1 + (k % 4 == 1)]]
+    assert len(mixed) == len(SEVEN) + 10
+    assert cleaned([[SEVEN], [RING]], [mixed]) == sg.Ink([SEVEN])
+
+
+def test_a_resting_pen_that_trembles_is_not_read_as_a_path(digits):
+    model, rng, inks = sg.load_model("digits-dbn"), np.random.default_rng(0), digits[1].inks
+    assert not trembling(InkBatch.of(inks)).any()
+    rested = []
+    for ink in inks:
+        first, *others = (stroke[:, :2] for stroke in ink.strokes)
+        rest = first[0] + rng.normal(0, 0.004 * np.ptp(ink.points, axis=0).max(), (400, 2))
+        rested.append([np.concatenate([rest, first]), *others])
+    assert np.mean(model.predict(rested) == model.predict(inks)) > 0.98

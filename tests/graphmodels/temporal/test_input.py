@@ -84,20 +84,30 @@ def test_series_are_aligned_by_their_indexes():
         network.smooth({"x": x, "y": pd.concat([y, y])})
 
 
-@pytest.mark.parametrize("place", ["index", "column", "periods"])
+@pytest.mark.parametrize("place", ["index", "column", "periods", "text", "levels"])
 @pytest.mark.parametrize(
     ("days", "message"), [([3, 2, 1], "rise"), ([1, 3, 2], "rise"), ([1, 2, 6], "evenly spaced")]
 )
 def test_dates_must_rise_evenly(place, days, message):
     dates = pd.to_datetime([f"2021-06-{day:02}" for day in days])
-    frame = pd.DataFrame({"y": [1.0, 2, 3]}, dates.to_period("D") if place == "periods" else dates)
+    index = {
+        "periods": dates.to_period("D"),
+        "text": dates.astype(str),
+        "levels": pd.MultiIndex.from_product([["a"], dates]),
+    }.get(place, dates)
+    frame = pd.DataFrame({"y": [1.0, 2, 3]}, index)
     with pytest.raises(sg.InputError, match=message):
         tracker().forecast(frame.reset_index() if place == "column" else frame)
 
 
+def test_years_must_not_fall():
+    with pytest.raises(sg.InputError, match="rise"):
+        tracker().forecast(pd.DataFrame({"y": [1.0, 2, 3]}, [2024, 2023, 2022]))
+
+
 def test_months_and_working_days_are_even_and_each_sequence_has_dates_of_its_own():
-    for frequency in ("MS", "B"):
-        dates = pd.DatetimeIndex(pd.date_range("2021-01-01", periods=9, freq=frequency).values)
+    for frequency in ("MS", "B", pd.DateOffset(months=1)):
+        dates = pd.DatetimeIndex(pd.date_range("2021-01-15", periods=9, freq=frequency).values)
         frame = pd.DataFrame({"y": np.arange(9.0)}, dates)
         both = tracker().log_likelihood(pd.concat([frame, frame]), lengths=[9, 9])
         assert both == pytest.approx(2 * tracker().log_likelihood({"y": np.arange(9.0)}))

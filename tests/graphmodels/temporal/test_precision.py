@@ -75,6 +75,8 @@ def test_singular_noise_is_sampled_and_the_rest_is_learned_beside_it():
     )
     with pytest.raises(sg.InputError, match="no density"):
         start.fit(drawn, fixed=fixed)
+    with pytest.raises(sg.InputError, match="pgmpy cannot hold"):
+        network.to_pgmpy(2)
     with pytest.raises(sg.InputError, match="only a hidden variable's may be singular"):
         start.set_cpd("y", LinearGaussian([[1, 0]], 0, 0))
 

@@ -26,7 +26,7 @@ ALIASES = {
     "time": ("time", "t", "timestamp", "ms", "seconds"),
     "label": ("label", "class", "character", "char", "symbol", "truth"),
     "writer": _numbered("writer", "subject", "user", "author", "participant"),
-    "pressure": ("pressure", "force"),
+    "pressure": ("pressure", "force", "penpressure", "normalpressure", "tippressure"),
 }
 """The titles that give a column each role, as `plain` spells them, in order of preference."""
 CHANNEL = "channel:"

@@ -16,6 +16,7 @@ _MEASURED = re.compile(
     r"radius|width|height|size|distance|pressure|colou?r).*|z|[vad][xyzt]"
 )
 """Titles of what a pen measures at each point, which cannot number samples or strokes."""
+_NO_INK = re.compile(r"(is)?(eras(er?|ing)|hover(ing)?|highlighter)|transparent|inair")
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*([eE][-+]?\d+)?")
 
 
@@ -84,7 +85,14 @@ class Layout(NamedTuple):
         """Refuse a column with no role whose values could mark samples, strokes or a lifted pen."""
         cells = filled(cells)
         changes, values = set(_changes(cells)) - self.samples, set(cells)
-        is_measured = _MEASURED.fullmatch(plain(title)) or any(map(_FRACTION.fullmatch, values))
+        if (row := self._row_without_ink(title, cells)) is not None:
+            raise InputError(
+                f"the column {title!r} has {cells[row]!r} in row {numbers[row]}, so it may mark an "
+                f"eraser or a lifted pen; say which with --column 'ROLE={title}', where ROLE is "
+                f"tool, pen, pressure or {IGNORE}, or with columns= in Python"
+            )
+        varies = 3 * len(changes) >= len(cells) and any(map(_FRACTION.fullmatch, values))
+        is_measured = _MEASURED.fullmatch(plain(title)) or varies
         numbers_rows = len(values) == len(cells) and not _number(cells[-1]) < _number(cells[0])
         if not changes or is_measured or numbers_rows:
             return
@@ -103,6 +111,23 @@ class Layout(NamedTuple):
             f"strokes or a lifted pen; say which with --column 'ROLE={title}', where ROLE is "
             f"sample, stroke, pen or {IGNORE}, or with columns= in Python"
         )
+
+    def _row_without_ink(self, title: str, cells: Sequence[str]) -> int | None:
+        """Find a row in which a column seems to say, by a word or a zero, that there is no ink."""
+        values, name = set(cells), plain(title)
+        if _NO_INK.fullmatch(name) and len(values) > 1:
+            return min(_changes(cells))
+        if words := {each for each in values if _NO_INK.fullmatch(plain(each))}:
+            return min(map(cells.index, words))
+        is_other = _MEASURED.fullmatch(name) and "pressure" not in name
+        if self.names_traces or is_other or len(values) < 3:
+            return None
+        if not all(_number(each) >= 0 for each in values):
+            return None
+        # A pressure falls to zero and stays there while the pen hovers.
+        zeros = [_number(cell) == 0 for cell in cells]
+        falls = (k for k in _changes(zeros) if all(zeros[k : k + 2]) and k not in self.samples)
+        return next(falls, None)
 
 
 class _Run(NamedTuple):

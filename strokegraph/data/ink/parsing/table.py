@@ -146,6 +146,8 @@ class Table:
                 )
             )
         points = np.array(columns).T
+        if len(columns) == 3:
+            self._check_clock(points[:, 2], rows)
         with np.errstate(over="ignore"):  # Ink refuses what is not finite
             points[:, 1] *= self._factors["y"]
         channels = {
@@ -156,6 +158,15 @@ class Table:
             if role.startswith(CHANNEL)
         }
         return Trace(points, channels)
+
+    def _check_clock(self, times: np.ndarray, rows: list[int]) -> None:
+        """Refuse a trace whose clock returns to its first time and runs on from there."""
+        restarts = (times[1:-1] == times[0]) & (times[:-2] > times[0]) & (times[2:] <= times[:-2])
+        if restarts.any():
+            raise InputError(
+                f"the time starts again in row {self.cells.numbers[rows[restarts.argmax() + 1]]}, "
+                "within a trace; if two tables were joined, give every sample its own id"
+            )
 
     def _values(
         self, role: str, rows: list[int], read: Callable[[str], float], wanted: str

@@ -28,9 +28,9 @@ _PROGRESS = 0.1
 """The same for how far the pen has come, as a fraction of the path so far."""
 _TEMPERATURE = 5.0
 """Nodes are less independent than the graph says, so their evidence is divided by this."""
-_CALIBRATION = 0.33
+_CALIBRATION = 0.3
 """The covariance is multiplied by this times √(strokes given), so that its ellipses cover held-out
-ink about as often as they claim. The value was chosen on validation writers of two corpora."""
+ink about as often as they claim. The value was chosen on validation writers of four tasks."""
 
 
 class Hypothesis(NamedTuple):
