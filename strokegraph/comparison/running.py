@@ -1,9 +1,9 @@
 """Running jobs here, in worker processes or on a Dask cluster."""
 
+import asyncio
 import time
-from asyncio import CancelledError
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -84,7 +84,9 @@ def _on_cluster(jobs: dict[int, Job], data: Dataset, address: str) -> Finished:
             for future in [each for each in futures if each.done()]:
                 try:
                     outcome = future.result()
-                except (Exception, CancelledError) as error:
+                except (CancelledError, asyncio.CancelledError):
+                    raise _stopped(address) from None
+                except Exception as error:
                     _count_workers(client, address)  # the job is not at fault if the scheduler is
                     outcome = failure(error)
                 yield futures.pop(future), outcome
@@ -100,10 +102,14 @@ def _on_cluster(jobs: dict[int, Job], data: Dataset, address: str) -> Finished:
 
 def _count_workers(client: "Client", address: str) -> int:
     """Ask the scheduler how many workers it has, and stop the comparison if it is gone."""
-    with suppress(OSError, RuntimeError, AttributeError, CancelledError):
+    with suppress(OSError, RuntimeError, AttributeError, CancelledError, asyncio.CancelledError):
         if client.status == "running":
             return len(client.nthreads())
-    raise InputError(
+    raise _stopped(address)
+
+
+def _stopped(address: str) -> InputError:
+    return InputError(
         f"the Dask scheduler at {address} has stopped; start it and run the comparison again, "
         "and the jobs in its checkpoint will not be repeated"
     )

@@ -109,7 +109,7 @@ class JunkDetector:
 
         log odds = slope * (s(u + bonus_c) + 3.5 g((fit - usual_c) / spread)) + intercept
 
-    Here u is the log odds that the shape network gives. Both s(u) = min(u, tanh u) and
+    Here u is the log odds that the shape network gives. Both s(u) = min(2u, tanh u) and
     g(z) = -log(1 + softplus(-z)) level off as their argument rises, so neither kind of evidence can
     excuse the other: a bare line fits some class far better than real ink does, and a letter has a
     character's shape but fits no digit.
@@ -197,10 +197,11 @@ class JunkDetector:
     def _terms(self, batch: InkBatch, fits: Fits) -> Float[np.ndarray, "2 inks"]:
         shapes = shape_network(self.network)(batch) + self.bonuses[fits.classes]
         shortfalls = np.logaddexp(0, (self.usual[fits.classes] - fits.values) / self.spread)
-        evidence = np.minimum(shapes, np.tanh(shapes)) - _FIT_WEIGHT * np.log1p(shortfalls)
+        evidence = np.minimum(2 * shapes, np.tanh(shapes)) - _FIT_WEIGHT * np.log1p(shortfalls)
         return np.array([evidence, np.ones(len(batch))])
 
 
 def _bonus(odds: Float[np.ndarray, " inks"]) -> float:
     """Return what must be added to the network's log odds for most of these inks to be accepted."""
-    return max(_LEAST_USUAL_ODDS - float(np.median(odds)), 0.0)
+    low, median = np.quantile(odds, [0.1, 0.5])
+    return float(_LEAST_USUAL_ODDS - low) if median < 0 else 0.0

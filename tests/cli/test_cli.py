@@ -102,7 +102,7 @@ strokegraph.cli.main = main
 program.run()
 """
     ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "KeyboardInterrupt" in ended.stderr
+    assert (ended.returncode, ended.stderr) == (130, "")
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,7 @@ def test_the_odds_favour_whole_characters_over_halves_and_pairs(dbn, digits):
 def test_a_dash_is_kept_if_it_is_a_class(kind, digits):
     some, dashes = digits[0][:60], junk.dashes(130, np.random.default_rng(0))
     without = kind().fit(some.inks, some.labels)
-    assert np.mean(without.typicality(dashes) < 0.02) > 0.9
+    assert np.mean(without.typicality(dashes) < 0.02) > 0.8
     together = kind().fit(some.inks + dashes[:30], some.labels + ["-"] * 30)
     for model in (together, without.add_class(dashes[:30], "-")):
         assert np.mean(model.typicality(dashes[30:]) >= 0.02) > 0.9

@@ -90,6 +90,7 @@ def _shorten_rests(
         dx, dy = points[k + 1, 0] - points[anchor, 0], points[k + 1, 1] - points[anchor, 1]
         if lifts[k] or dx * dx + dy * dy > _STILL**2:
             count, anchor = count + 1, k + 1
+    lengths = np.bincount(stays[~lifts])
     ordered = np.sort(durations[durations > 0])
     usual = ordered[(len(ordered) - 1) // 2]
     writing = np.minimum(ordered, _SLOW * usual).sum()
@@ -97,4 +98,4 @@ def _shorten_rests(
         if lifts[k]:
             steps[k] = min(steps[k], writing)
         elif durations[stays[k]] > max(_SLOW * usual, _REST * writing):
-            steps[k] *= usual / durations[stays[k]]
+            steps[k] = usual / lengths[stays[k]]

@@ -17,8 +17,8 @@ from strokegraph.graphmodels.stroke.paths import Paths
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 from strokegraph.recognizer.training_set import TrainingSet
 
-# Of x, y, lifted, cos and sin, when inks are first grouped into allographs.
 _FLOOR, _FLOOR_INKS, _FARTHEST = 0.05, 500, 1e6
+# Of x, y, lifted, cos and sin, when inks are first grouped into allographs.
 _CLUSTER_WEIGHTS = np.array([1, 1, 0.3, 0.2, 0.2], np.float32)
 
 
@@ -116,7 +116,7 @@ def with_floors(
         if not isinstance(family, Normal) or is_shipped(attribute):
             return attribute
         some = paths.take(np.arange(0, len(paths), -(-len(paths) // _FLOOR_INKS)))
-        cuts = np.rint(np.linspace(0, some.lengths, graph.strokes + 1)).T
+        cuts = np.rint(np.linspace(0, some.lengths, graph.strokes + 1)).T.astype(int)
         statistic = Evidence.of(some, graph, cuts, [attribute]).attributes[attribute.name]
         values = np.split(statistic, 2, axis=2)[0]
         mean, spread = abs(values.mean(axis=(0, 1))), values.std(axis=(0, 1))

@@ -41,7 +41,7 @@ def test_the_m_step_finds_the_constrained_maximum(constraints, shared):
     ) + rng.normal(size=6)
     statistics = Statistics.of(GRAPH, Evidence(points, {}), owners, 2)
     free = Allographs.estimate(GRAPH, np.arange(2), (), statistics, Prior())
-    found = constrained(free, statistics, Prior(), constraints, np.array(["p", "q"]))
+    found = constrained(free, statistics, Prior(), constraints, np.array(["p", "q"]), free)
     cells = [
         (node, k, points[owners == k, 2 * at : 2 * at + 4])
         for k in (0, 1)
