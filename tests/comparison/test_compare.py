@@ -212,7 +212,7 @@ def test_a_cluster_without_workers_says_so_and_a_lost_scheduler_stops_the_run(da
     from distributed import LocalCluster
 
     with LocalCluster(
-        0, host="127.0.0.1", dashboard_address=None, processes=False, protocol="tcp"
+        n_workers=0, host="127.0.0.1", dashboard_address=None, processes=False, protocol="tcp"
     ) as cluster:
         said = []
         monkeypatch.setattr(running, "_PATIENCE_SECONDS", 0)

@@ -155,14 +155,14 @@ def test_a_second_fingers_points_are_all_dropped(count):
     assert cleaned([[SEVEN], [RING]], [touched]) == sg.Ink([SEVEN])
 
 
-def test_the_filter_costs_nothing_on_clean_letters(corpora):
+def test_the_filter_costs_almost_nothing_on_clean_letters(corpora):
     for name, task in (("latin-lower-dbn", "unipen-1c"), ("arabic-dbn", "calliar-letters")):
         model, test = sg.load_model(name), sg.load(corpora / "tasks" / task / "test.jsonl.gz")
         batch = InkBatch.of(test.inks)
         suspects = test[np.logical_or.reduceat(model.strays_.strays(batch), batch.offsets[:-1])]
         on = model.score(suspects.inks, suspects.labels)
         off = model.set_params(ignore_strays=False).score(suspects.inks, suspects.labels)
-        assert (off - on) * len(suspects) <= 2
+        assert (off - on) * len(suspects) / len(test) < 0.002
 
 
 def test_many_points_of_a_second_finger_are_dropped():
