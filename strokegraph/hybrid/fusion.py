@@ -126,7 +126,11 @@ class Fusion(Speller[_Samples]):
     def _strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
         """Find stray marks by the member that gives typicality or, failing that, by another."""
         check_flag("ignore_strays", self.ignore_strays)
-        ours = [each for each in self.members_ if hasattr(each, "strays_")]
+        ours = [
+            each
+            for each in self.members_
+            if isinstance(each, CalibratedRecognizer) and hasattr(each, "strays_")
+        ]
         ours.sort(key=lambda each: not has_typicality(each))
         return (
             ours[0]._strays(batch)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -255,7 +255,8 @@ class CalibratedRecognizer(Recognizer[BatchT]):
         if data.is_contradictory and isinstance(some.inputs, InkBatch):
             # The classes then differ by chance, which shows only at a distance from the samples.
             some = some.take(np.arange(10 * _OWN_SAMPLES) % len(some))
-            scores = self._chunked(self._scores, _FAR_COPIES.apply(some.inputs, rng))
+            copies = _FAR_COPIES.apply(cast(InkBatch, some.inputs), rng)
+            scores = self._chunked(self._scores, cast(BatchT, copies))
         usual = Calibration.cautious(expected, data.frequencies, self._generative)
         return min(
             usual, usual.fitted(scores, some.targets, some.weights), key=lambda c: c.sharpness

@@ -213,7 +213,7 @@ class Trellis(Posterior):
         system, found = self._model.system, switching.first_covariances(self._layers)
         if len(layers := np.nonzero(~(abs(found) < _NEARLY_INFINITE))[0]):
             raise overflow(self.plan.evidence, int(layers[0]) - 1)
-        observed = np.flatnonzero(system.rows.any(axis=(1, 2, 3))[system.regimes])
+        observed = np.flatnonzero(np.take(system.rows.any(axis=(1, 2, 3)), system.regimes))
         lost = precise.digits_lost(found[: observed.max(initial=-1) + 2])
         if lost > _MOST_DIGITS_LOST * (2 if found.shape[1] == 1 else 1):
             raise InputError(
