@@ -42,7 +42,7 @@ def test_a_model_lists_the_settings_that_it_inherits(site, page):
     page.goto((site / "reference/strokegraph.graphmodels.html").as_uri())
     text = page.inner_text(".doc-class:has(> [id='strokegraph.graphmodels.StrokeDBN'])")
     assert "The most ways of writing a class" in text
-    assert "Seed of every random choice" in text
+    assert "The seed of every random choice" in text
     assert "mean,\xa0covariance" in page.inner_text("article")
 
 
