@@ -34,6 +34,8 @@ def checked(function, signature=None):
 
     parameters = [p.replace(annotation=kept(p.annotation)) for p in signature.parameters.values()]
     result = kept(signature.return_annotation)
+    if hasattr(function, "__wrapped__") and function.__name__ == "transform":
+        result = signature.empty  # scikit-learn's set_output may turn the array into a DataFrame
     hints = {p.name: p.annotation for p in parameters} | {"return": result}
     hints = {name: hint for name, hint in hints.items() if hint is not signature.empty}
     if not hints:
