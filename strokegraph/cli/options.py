@@ -69,6 +69,8 @@ class Reader:
             if self.y_up is False:  # the digits are stored with y up, and have been flipped
                 data.inputs = [ink.flipped() for ink in data.inks]
             return data
+        if str(path) == "digits" and not path.exists():
+            raise InputError(f"digits is a model; the bundled sets are {' and '.join(BUNDLED)}")
         columns = _pairs("--column", "ROLE=TITLE", self.column)
         return load(
             path,

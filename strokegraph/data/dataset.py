@@ -1,6 +1,5 @@
 """A data set: inks or images, with their labels and writers."""
 
-import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from typing import Any, NamedTuple, Self, overload
@@ -95,16 +94,6 @@ class Dataset:
             "strokes": sum(int(ink.starts.sum()) for ink in inks),
             "points": sum(len(ink.points) for ink in inks),
         }
-
-    def fingerprints(self) -> list[str]:
-        """A digest of each sample's content; an ink that was only moved keeps its own."""
-        contents = (
-            (each.points - each.points[0]).tobytes() + each.starts.tobytes()
-            if isinstance(each, Ink)
-            else repr(each.shape).encode() + each.tobytes()
-            for each in self.inputs
-        )
-        return [hashlib.blake2b(content, digest_size=12).hexdigest() for content in contents]
 
     def _fill(self, inputs: list[Any], labels: Labels | None, writers: Labels | None) -> None:
         self.inputs = inputs

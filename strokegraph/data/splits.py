@@ -1,5 +1,6 @@
 """Splits that keep each writer, and all the copies of a sample, on one side."""
 
+from collections import defaultdict
 from collections.abc import Hashable
 from typing import NamedTuple
 
@@ -13,7 +14,9 @@ from strokegraph.data.dataset import Dataset
 from strokegraph.data.ink.traces import Ink
 
 _DEALS = 8
-_COMMON_COPIES = 0.1
+_ROUNDING = 1e-3
+"""The points of a copy may be off by this fraction of the ink's size, as they are once rounded."""
+_LEAST_POINTS, _STRAIGHT = 4, 1e-2
 
 
 class Split(NamedTuple):
@@ -108,48 +111,52 @@ def assign_folds(
 def first_occurrences(data: Dataset) -> Int[np.ndarray, " samples"]:
     """Return, for each sample, the row of the first sample that it is a copy of, or else its own.
 
-    A copy of an ink may be moved or scaled. Dots and straight lines are alike by nature, and so
-    they are never taken for copies.
+    A copy of an ink may be moved, scaled or rounded. Dots and straight lines are alike by nature,
+    and so they are never taken for copies.
     """
-    firsts: dict[object, int] = {}
-    keys = (
-        _shape_of(each) if isinstance(each, Ink) else (each.shape, each.tobytes())
-        for each in data.inputs
-    )
-    return np.array(
-        [row if key is None else firsts.setdefault(key, row) for row, key in enumerate(keys)], int
-    )
+    from scipy.spatial import KDTree
+
+    firsts, seen, by_layout = np.arange(len(data)), dict[object, int](), defaultdict(list)
+    for row, each in enumerate(data.inputs):
+        if not isinstance(each, Ink):
+            firsts[row] = seen.setdefault((each.shape, each.tobytes()), row)
+        elif (shape := _shape_of(each)) is not None:
+            layout = each.starts.tobytes()
+            firsts[row] = seen.setdefault((layout, shape.round(6).tobytes()), row)
+            by_layout[layout] += [(row, shape)] * bool(firsts[row] == row)
+    for alike in (each for each in by_layout.values() if len(each) > 1):
+        rows, shapes = map(np.array, zip(*alike, strict=True))
+        pairs = KDTree(shapes).query_pairs(_ROUNDING, p=np.inf, output_type="ndarray")
+        np.minimum.at(firsts, rows[pairs[:, 1]], rows[pairs[:, 0]])
+    return firsts[firsts]
 
 
-def _shape_of(ink: Ink) -> bytes | None:
+def _shape_of(ink: Ink) -> Float[np.ndarray, " coordinates"] | None:
+    """Return an ink's points without their place and size, or None if it is too plain to tell."""
     offsets = ink.points / 2 - ink.points[0] / 2
-    farthest = offsets[abs(offsets).max(axis=1).argmax()]
-    offsets, (x, y) = (each / (abs(farthest).max() or 1) for each in (offsets, farthest))
-    if len(offsets) < 4 or abs(offsets @ [y, -x]).max() < 1e-9:
+    offsets /= abs(offsets).max() or 1
+    x, y = offsets[abs(offsets).max(axis=1).argmax()]
+    if len(offsets) < _LEAST_POINTS or abs(offsets @ [y, -x]).max() < _STRAIGHT:
         return None
-    # The irrational factor keeps ratios of whole numbers away from the edges of the rounding.
-    return np.rint(offsets * (1e4 * np.pi)).astype(int).tobytes() + ink.starts.tobytes()
+    return offsets.ravel()
 
 
 def _groups(data: Dataset, needed: int) -> Int[np.ndarray, " samples"]:
     """Number the groups that a split must keep whole, and refuse if there are fewer than `needed`.
 
     Writers who share a copy of a sample are one group, unless that would join most of the data.
-    In that case, if copies are common, their writers' ids mean nothing, and each copy goes with the
-    writer of its first occurrence. If they are rare, they are coincidences, and are left alone.
+    In that case, each copy goes with the writer of its first occurrence.
     """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
     count, groups = len(data), writer_groups(data.writers, len(data))
     owners = groups[first_occurrences(data)]
-    if (moved := owners != groups).any():
+    if (owners != groups).any():
         links = coo_array((np.ones(count), (groups, owners)), shape=(count, count))
         joined = connected_components(links, directed=False)[1][groups]
-        if np.bincount(joined).max() <= max(count / needed, np.bincount(owners).max()):
-            groups = joined
-        elif moved.mean() > _COMMON_COPIES:
-            groups = owners
+        fits = np.bincount(joined).max() <= max(count / needed, np.bincount(owners).max())
+        groups = joined if fits else owners
     if (found := len(set(groups))) < needed:
         raise InputError(f"this split needs at least {needed} writers, and the data has {found}")
     return groups

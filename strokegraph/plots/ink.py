@@ -82,9 +82,7 @@ def plot_inks(
         )
         if labels is not None and labels[number] is not None:
             lines = _lines(str(labels[number]), room)
-            size = 8 * min(
-                room / max(*map(len, lines), 1), 1
-            )  # a long word is set smaller, but whole
+            size = 8 * min(room / max(*map(len, lines), 1), 1)  # a long word is set smaller
             ax.text(x, y - 0.6, "\n".join(lines), ha="center", size=size, **plain_text())
     return ax
 

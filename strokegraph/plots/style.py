@@ -87,9 +87,7 @@ def name_points(ax: Axes, points: Mapping[str, Float[np.ndarray, "2"]], size: fl
     """Write each point's name at the nearest place where it covers no other name and no ink."""
     ax.autoscale_view()
     ax.apply_aspect()
-    places = (
-        ax.transData.transform(list(points.values())) * 72 / ax.figure.dpi
-    )  # in printer's points
+    places = ax.transData.transform(list(points.values())) * 72 / ax.figure.dpi  # in points
     turns = np.pi / 4 + np.arange(8) * np.pi / 4
     around = np.column_stack([np.cos(turns), np.sin(turns)])
     # The boxes that are taken: at first, small ones along the line through the points.

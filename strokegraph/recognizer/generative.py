@@ -1,6 +1,7 @@
 """Recognisers that model ink itself, and so can tell when it is none of their classes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from jaxtyping import Float, Int
 from strokegraph.core.errors import InputError
 from strokegraph.core.types import Label
 from strokegraph.core.typicality import Fits
-from strokegraph.data.ink.augment import Augmentation
+from strokegraph.data.ink.augment import DISTORTION, Augmentation
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.ink.junk import junk_like, restyled, with_plain_taps
 from strokegraph.data.ink.preprocess import thinned
@@ -21,17 +22,7 @@ from strokegraph.recognizer.training_set import TrainingSet
 _LEAST_INKS, _MOST_INKS, _IMAGINED_INKS = 50, 2000, 200
 _COPIES_A_CLASS, _MOST_POINTS = 60, 500
 _FEW_INKS, _RARE = 10, 0.1
-_OTHER_DEVICES = Augmentation(
-    rotation=0.1,
-    slant=0.2,
-    stretch=0.2,
-    warp=0.04,
-    jiggle=0.03,
-    reorder=0.1,
-    reverse=0.05,
-    join=0.05,
-    cut=0.05,
-)
+_OTHER_DEVICES = replace(DISTORTION, warp=0.04, reorder=0.1)
 
 
 class GenerativeRecognizer(CalibratedRecognizer[InkBatch]):

@@ -83,7 +83,16 @@ def test_copies_stay_in_one_fold(data, writers):
         assert 100 <= len(test) <= 140
         assert not set(train % 300) & set(test % 300)
     train, test = sg.data.split_by_writer(twice)
-    assert not set(train.fingerprints()) & set(test.fingerprints())
+    shapes = [{(ink.points - ink.points[0]).tobytes() for ink in s.inks} for s in (train, test)]
+    assert not shapes[0] & shapes[1]
+
+
+def test_a_few_rounded_copies_under_other_writers_stay_with_their_originals(data):
+    own = np.arange(300) % 10
+    copies = [ink.moved_to((ink.points * 0.2646).round(2)) for ink in data.inks[:20]]
+    both = sg.Dataset(data.inks + copies, data.labels + data.labels[:20], [*own, *own[1:21]])
+    for train, test in folds_by_writer(both, 5):
+        assert not set(train % 300) & set(test % 300)
 
 
 def test_only_a_reader_of_text_has_a_character_error_rate(data):

@@ -32,9 +32,7 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
     if not reading.corpus.single and _is_side_file([line for _, line in lines]):
         reading.passed_over.append(f"{reading.corpus.place(name)} holds no ink")
         return
-    if len(lines) > 1 and is_point(
-        _parsed_or_none(lines[0][1])
-    ):  # a table, with a row on each line
+    if len(lines) > 1 and is_point(_parsed_or_none(lines[0][1])):  # each line is a table's row
         lines = [(0, "[" + ",\n".join(line for _, line in lines) + "]")]
     for number, line in lines:
         with reading.sample(name, number or None):

@@ -9,8 +9,8 @@ _INK = 0.25
 """How dark, from paper to the darkest ink, a pixel must be to count toward the crop."""
 _SPECK = 0.004
 _LEAST_WIDTH = 1.3
-_DEEPEST_SHADOW, _LEAST_SHADOW = 0.65, 0.08
-"""A shadow has at most this fraction of the ink's contrast, and covers this much of the image."""
+_FAINTEST_SHADOW, _DEEPEST_SHADOW = 0.03, 0.65
+"""The contrast of a shadow lies between these fractions of the ink's contrast."""
 _PHOTOGRAPH = 40
 """In an image with fewer pixels a side, a true dot may be as small as a speck."""
 
@@ -30,12 +30,9 @@ def normalize_image(
     grey = as_image(image)
     if is_blank(grey):
         return np.zeros(shape, np.float32)
-    paper = np.median(_border(grey))
-    paper = paper if abs(paper - grey.mean()) < 0.7 * np.ptp(grey) else np.median(grey)
-    ink = grey.astype(np.float32) - np.float32(paper)
-    dark = ink.max() < -ink.min()
-    ink = -ink if dark else ink
-    ink = _evenly_lit(ink, float(paper) if dark else np.inf)
+    paper, dark = _paper(grey)
+    ink = (paper - grey.astype(np.float32)) * (1 if dark else -1)
+    ink = _evenly_lit(ink, paper if dark else np.inf)
     grain = min(0.03 + 6 * float(np.median(np.abs(_border(ink))) / ink.max()), 0.4)
     ink = np.sqrt(((ink / ink.max() - grain) / (1 - grain)).clip(0))  # the root lifts faint dots
 
@@ -68,6 +65,23 @@ def has_dot(picture: Float[np.ndarray, "height width"]) -> bool:
     return bool(picture.any() and _specks(picture > _INK, dots=False).any())
 
 
+def _paper(grey: Shaped[np.ndarray, "height width"]) -> tuple[float, bool]:
+    """Return the grey level of the paper, and whether the ink is darker than the paper."""
+    from scipy import ndimage
+
+    paper = np.median(_border(grey))
+    paper = paper if abs(paper - grey.mean()) < 0.7 * np.ptp(grey) else np.median(grey)
+    below, above = float(paper - grey.min()), float(grey.max() - paper)
+    if min(grey.shape) < _PHOTOGRAPH or min(below, above) < 0.4 * max(below, above):
+        return float(paper), above < below
+    # Most of the paper is in shadow, so the ink is told from the light by being thin.
+    black, white = (
+        tophat(grey, min(grey.shape) // 8).sum(dtype=float)
+        for tophat in (ndimage.black_tophat, ndimage.white_tophat)
+    )
+    return float(np.quantile(grey, 0.9 if black > white else 0.1)), bool(black > white)
+
+
 def _border(image: Shaped[np.ndarray, "height width"]) -> Shaped[np.ndarray, " pixels"]:
     return np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]])
 
@@ -90,12 +104,16 @@ def _evenly_lit(
 
     strongest = ink.max()
     window = round(1.5 * _pen_width(ink > _DEEPEST_SHADOW * strongest)) + 2
-    wide = ndimage.grey_opening(ink.clip(0), max(window, min(ink.shape) // 5), mode="constant")
-    if np.mean((wide > 0.15 * strongest) & (wide < _DEEPEST_SHADOW * strongest)) < _LEAST_SHADOW:
-        return ink
     padded = np.pad(ink.clip(0), window, "edge")  # a shadow may taper along a side
     shade = ndimage.grey_opening(padded, window)[window:-window, window:-window]
     shade[shade > _DEEPEST_SHADOW * strongest] = 0  # a blot of ink
+    wide = ndimage.grey_opening(ink.clip(0), max(window, min(ink.shape) // 5), mode="constant")
+    is_shaded = np.mean((wide > 0.15 * strongest) & (wide < _DEEPEST_SHADOW * strongest)) >= 0.08
+    if min(ink.shape) >= _PHOTOGRAPH:  # there is enough bare paper to show a fainter shadow too
+        bare = ~ndimage.maximum_filter(ink > _DEEPEST_SHADOW * strongest, 2 * window)
+        is_shaded |= np.mean(bare & (shade > _FAINTEST_SHADOW * strongest)) > 0.01
+    if not is_shaded:
+        return ink
     return (ink - shade) / (1 - shade / paper)
 
 

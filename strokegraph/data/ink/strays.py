@@ -131,6 +131,9 @@ class StrayFilter:
         return np.concatenate([self._strays(batch.slice(at, at + _CHUNK)) for at in firsts])
 
     def _strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
+        # A pen that rests repeats its point, and the repeats share the verdict on that point.
+        moved = batch.starts | np.diff(batch.points, axis=0, prepend=np.nan).any(axis=1)
+        batch = batch.without(~moved)
         stray = np.zeros(len(batch.points), bool)
         while len((found := _far_marks(batch.without(stray))).sizes):
             marked = _density(found.features, self.marks, self.mark_weights)
@@ -142,7 +145,7 @@ class StrayFilter:
                 break
             # A nearer mark may have hidden behind these, so the rest is looked at again.
             stray[np.flatnonzero(~stray)[spans(found.firsts[unusual], found.sizes[unusual])]] = True
-        return stray
+        return stray[moved.cumsum() - 1]
 
     def check(self) -> None:
         """Raise a ValueError unless the arrays fit together."""

@@ -1,9 +1,11 @@
 """Sequences that come from pandas: their columns, their indexes and their dates."""
 
 import re
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import reduce
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,11 @@ from numpy.typing import ArrayLike
 
 from strokegraph.core.errors import InputError, listed
 from strokegraph.graphmodels.temporal.template import Template, column_names
+
+_DATE = re.compile(r"(?<!\d)(1[89]|2[01])\d\d(?!\d)(?:[-/.Q]\d|(?<=[-/. ]\d{4}))")
+"""A year that is joined to a month, a day or a quarter."""
+_OFFSET = r"[-+]\d\d:\d\d$"
+"""An offset from UTC. Without it, days stay evenly spaced when the clocks change."""
 
 
 def frame_columns(template: Template, frame: Any) -> dict[str, Any]:
@@ -71,56 +78,64 @@ def index_of(sequence: Any) -> Any:
 def check_dates(sequence: Any, lengths: ArrayLike | None) -> None:
     """Refuse dates that do not rise in equal steps within each of the sequences of these lengths.
 
-    The dates are those of the index or, failing that, of the only column that holds dates.
+    The dates are those of the index or, failing that, of the columns. Where they can be read in
+    several ways, as ``01/02/2024`` can, one reading that rises in equal steps is enough.
     """
-    if (dates := index_of(sequence)) is None:
+    if (index := index_of(sequence)) is None:
         return
-    import pandas as pd
-
-    if isinstance(dates, pd.MultiIndex):
-        levels = map(dates.get_level_values, range(dates.nlevels))
-        dates = next(filter(_are_dates, levels), pd.RangeIndex(len(dates)))
-    if not _are_dates(dates):
-        if not hasattr(sequence, "columns") or len(columns := _date_columns(sequence)) != 1:
-            return
-        dates = sequence[columns[0]]
-    if dates.dtype.kind == "i":
-        dates = dates.astype(str)
-    if isinstance(dates.dtype, pd.PeriodDtype):
-        dates = pd.PeriodIndex(dates).to_timestamp()
-    try:
-        dates = pd.Index(dates) if dates.dtype.kind == "m" else pd.DatetimeIndex(dates)
-    except ValueError as error:
-        raise InputError(f"the dates of a sequence cannot be read: {error}") from None
-    for start, stop in pairwise(
-        np.append(0, np.cumsum(len(dates) if lengths is None else lengths))
-    ):
-        own = dates[start:stop]
-        if not (own.is_monotonic_increasing and own.is_unique):
-            raise InputError(
-                "each row is one step, so the dates must rise, and these do not; sort the rows "
-                "by date, or give the lengths of the sequences that the frame holds"
-            )
-        if not _are_even(own):
-            raise InputError(
-                "each row is one step, so the dates must be evenly spaced, and these are not; "
-                "add the missing rows with asfreq, or drop the dates if the rows are consecutive"
-            )
+    levels = [index.get_level_values(k) for k in range(index.nlevels)]
+    readings = [each for level in levels for each in _readings(level)]
+    if readings and index.nlevels > 1 and _rise(index):
+        readings = [each for each in readings if each.is_unique]  # a further level may count hours
+    elif not readings and hasattr(sequence, "columns"):
+        readings = [each for _, column in sequence.items() for each in _readings(column)]
+    bounds = np.append(0, np.cumsum(len(index) if lengths is None else lengths))
+    cut = ([dates[start:stop] for start, stop in pairwise(bounds)] for dates in readings)
+    rising = [parts for parts in cut if all(map(_rise, parts))]
+    if readings and not rising:
+        raise InputError(
+            "each row is one step, so the dates must rise, and these do not; sort the rows "
+            "by date, or give the lengths of the sequences that the frame holds"
+        )
+    if rising and not any(all(map(_are_even, parts)) for parts in rising):
+        raise InputError(
+            "each row is one step, so the dates must be evenly spaced, and these are not; "
+            "add the missing rows with asfreq, or drop the dates if the rows are consecutive"
+        )
 
 
 def _date_columns(frame: Any) -> list[Any]:
-    return [name for name, column in frame.items() if _are_dates(column)]
+    return [name for name, column in frame.items() if _readings(column)]
 
 
-def _are_dates(values: Any) -> bool:
-    """Return whether a column or an index holds dates, ISO dates as text, or falling years."""
+def _readings(values: Any) -> list[Any]:
+    """Return each way to read a column or an index as dates; there is none if it holds no dates."""
     import pandas as pd
 
-    if (kind := pd.api.types.infer_dtype(values)) == "string":
-        return bool(re.match(r"\d{4}-\d\d(-\d\d|$)", str(next(iter(values), ""))))
-    if kind == "integer" and type(values) is pd.Index and len(values) > 1:
-        return bool(values.min() >= 1800 and values.max() <= 2200 and values[0] > values[-1])
-    return kind.startswith(("date", "timedelta", "period"))
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.astype(values.dtype.categories.dtype)
+    kind = pd.api.types.infer_dtype(values)
+    if kind == "integer" and type(values) is pd.Index and len(values) > 1:  # years, newest first
+        are_years = values.min() >= 1800 and values.max() <= 2200 and values[0] > values[-1]
+        return [pd.DatetimeIndex(values.astype(str))] if are_years else []
+    if kind == "period":
+        return [pd.PeriodIndex(values).to_timestamp()]
+    if kind.startswith("timedelta"):
+        return [pd.TimedeltaIndex(values)]
+    if kind.startswith("date") and values.dtype != object:
+        return [pd.DatetimeIndex(values)]
+    if not kind.startswith(("date", "string")) or not _DATE.search(str(next(iter(values), ""))):
+        return []
+    texts, found = pd.Index(values).astype(str), []
+    orders = [False] if re.match(r"\d{4}", texts[0]) else [False, True]
+    for each, dayfirst in product([texts, texts.str.replace(_OFFSET, "", regex=True)], orders):
+        with suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
+            found.append(pd.to_datetime(each, dayfirst=dayfirst, utc=True))
+    return found
+
+
+def _rise(dates: Any) -> bool:
+    return bool(dates.is_monotonic_increasing and dates.is_unique)
 
 
 def _are_even(dates: Any) -> bool:
@@ -128,5 +143,7 @@ def _are_even(dates: Any) -> bool:
     if len(np.unique(np.diff(dates.asi8))) <= 1 or dates.freq:
         return True
     if dates.dtype.kind == "M" and dates.day.nunique() == 1:
-        return len(np.unique(np.diff(12 * dates.year + dates.month))) == 1
+        months = np.unique(np.diff(12 * dates.year + dates.month))
+        if len(months) == 1 and months[0] > 0:
+            return True
     return bool(dates.inferred_freq)

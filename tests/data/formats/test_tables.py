@@ -157,6 +157,8 @@ def test_workbooks_load_on_threads_and_leave_the_warning_filters_alone(tmp_path)
         ("is_eraser", "0 0 0 1 1 1", "eraser or a lifted pen"),
         ("Druck", "0.31 0.35 0 0 0.4 0.38", "eraser or a lifted pen"),
         ("t", "0 10 20 0 10 20", "time starts again in row 5"),
+        ("t", "900 910 920 200 210 220", "time starts again in row 5"),
+        ("z", "1 1 0 0 1 1", "lifted pen"),
     ],
 )
 def test_a_column_that_says_that_rows_are_not_one_trace_is_not_ignored(

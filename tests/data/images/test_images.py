@@ -144,13 +144,21 @@ def test_the_cascade_takes_given_groups(digits):
 
 @pytest.mark.parametrize("size", [64, 200])
 @pytest.mark.parametrize(
-    "flaw", ["shadow", "shadow from a corner", "shadow in the middle", "gradient", "speck"]
+    "flaw",
+    [
+        *("shadow", "shadow from a corner", "shadow in the middle", "gradient", "speck"),
+        *("faint shadow", "small corner", "narrow edge", "mostly shadow"),
+    ],
 )
 def test_a_photograph_is_read_without_its_shadows_and_specks(digits, size, flaw):
     across = np.linspace(0, 1, size)
     light = {
         "shadow": 1 - 0.3 * (across < 0.4),
         "shadow from a corner": 1 - 0.4 * (across + across[:, None] > 1.2),
+        "faint shadow": 1 - 0.1 * (across < 0.3),
+        "small corner": 1 - 0.3 * (across + across[:, None] < 0.4),
+        "narrow edge": 1 - 0.3 * (across < 0.12),
+        "mostly shadow": 1 - 0.45 * (across < 0.7),
         "gradient": 1 - 0.4 * across,
         "shadow in the middle": 1 - 0.3 * np.outer(*[abs(across - 0.5) < 0.3] * 2),
     }.get(flaw, 1)

@@ -171,12 +171,13 @@ def test_many_points_of_a_second_finger_are_dropped():
     assert cleaned([[SEVEN], [RING]], [mixed]) == sg.Ink([SEVEN])
 
 
-def test_a_resting_pen_that_trembles_is_not_read_as_a_path(digits):
+@pytest.mark.parametrize(("tremor", "agreement"), [(0, 0.99), (0.004, 0.98), (0.012, 0.95)])
+def test_a_resting_pen_is_not_read_as_a_path(digits, tremor, agreement):
     model, rng, inks = sg.load_model("digits-dbn"), np.random.default_rng(0), digits[1].inks
     assert not trembling(InkBatch.of(inks)).any()
     rested = []
     for ink in inks:
         first, *others = (stroke[:, :2] for stroke in ink.strokes)
-        rest = first[0] + rng.normal(0, 0.004 * np.ptp(ink.points, axis=0).max(), (400, 2))
+        rest = first[0] + rng.normal(0, tremor * np.ptp(ink.points, axis=0).max(), (400, 2))
         rested.append([np.concatenate([rest, first]), *others])
-    assert np.mean(model.predict(rested) == model.predict(inks)) > 0.98
+    assert np.mean(model.predict(rested) == model.predict(inks)) > agreement

@@ -100,6 +100,34 @@ def test_dates_must_rise_evenly(place, days, message):
         tracker().forecast(frame.reset_index() if place == "column" else frame)
 
 
+@pytest.mark.parametrize("form", ["%Y/%m/%d", "%m/%d/%Y", "%d.%m.%Y", "%b %Y", "%Y-%m"])
+def test_dates_as_text_must_rise(form):
+    texts = pd.date_range("2023-11-24", periods=4, freq=pd.DateOffset(months=1)).strftime(form)
+    frame = pd.DataFrame({"when": pd.Categorical(texts), "y": [1.0, 2, 3, 4]})
+    assert tracker().log_likelihood(frame) == tracker().log_likelihood({"y": [1.0, 2, 3, 4]})
+    with pytest.raises(sg.InputError, match="rise"):
+        tracker().log_likelihood(frame[::-1].reset_index(drop=True))
+
+
+def test_times_within_one_day_must_be_even():
+    times = pd.to_datetime([f"2024-01-05 {each}" for each in ("09:00", "09:01", "17:00")])
+    with pytest.raises(sg.InputError, match="evenly"):
+        tracker().log_likelihood(pd.DataFrame({"y": [1.0, 2, 3]}, times))
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.date_range("2024-03-29", periods=4, tz="Europe/Berlin").astype(str),
+        ["2019-20", "2020-21", "2021-22", "2022-23"],
+        pd.MultiIndex.from_product([pd.date_range("2024-01-01", periods=2), [0, 12]]),
+    ],
+)
+def test_sound_indexes_are_not_refused(index):
+    found = tracker().log_likelihood(pd.DataFrame({"y": [1.0, 2, 3, 4]}, index))
+    assert found == tracker().log_likelihood({"y": [1.0, 2, 3, 4]})
+
+
 def test_years_must_not_fall():
     with pytest.raises(sg.InputError, match="rise"):
         tracker().forecast(pd.DataFrame({"y": [1.0, 2, 3]}, [2024, 2023, 2022]))

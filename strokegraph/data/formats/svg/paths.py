@@ -102,9 +102,7 @@ def subpaths(commands: list[Command]) -> list[Subpath]:
                 if kind == "A":
                     found[-1].append(_arc(here, row, points[0]))
                 else:
-                    if (
-                        kind in "ST"
-                    ):  # the control point is reflected only from a curve of its degree
+                    if kind in "ST":  # only a curve of the same degree lends its control point
                         is_smooth = previous in (("C", "S") if kind == "S" else ("Q", "T"))
                         points = np.vstack([2 * here - control if is_smooth else here, points])
                     found[-1].append(_BERNSTEIN[len(points) + 1] @ np.vstack([here, points]))

@@ -92,7 +92,8 @@ class Layout(NamedTuple):
                 f"tool, pen, pressure or {IGNORE}, or with columns= in Python"
             )
         varies = 3 * len(changes) >= len(cells) and any(map(_FRACTION.fullmatch, values))
-        is_measured = _MEASURED.fullmatch(plain(title)) or varies
+        is_switch = plain(title) == "z" and len(values) == 2
+        is_measured = (_MEASURED.fullmatch(plain(title)) and not is_switch) or varies
         numbers_rows = len(values) == len(cells) and not _number(cells[-1]) < _number(cells[0])
         if not changes or is_measured or numbers_rows:
             return
@@ -117,7 +118,8 @@ class Layout(NamedTuple):
         values, name = set(cells), plain(title)
         if _NO_INK.fullmatch(name) and len(values) > 1:
             return min(_changes(cells))
-        if words := {each for each in values if _NO_INK.fullmatch(plain(each))}:
+        words = {each for each in values if _NO_INK.fullmatch(plain(each))}
+        if words and set(map(plain, values)) != {"transparent"}:  # which describes a background
             return min(map(cells.index, words))
         is_other = _MEASURED.fullmatch(name) and "pressure" not in name
         if self.names_traces or is_other or len(values) < 3:

@@ -30,6 +30,7 @@ _PRESSURE = f"{CHANNEL}pressure"
 _PEN = dict.fromkeys(["1", "down", "true", "yes"], True) | dict.fromkeys(
     ["0", "up", "false", "no"], False
 )
+_DAY = 864e5  # in milliseconds
 _UNKNOWN = "", "-", "?", "na", "n/a", "#n/a", "null", "none"
 _ZERO = re.compile(r"[-+]?0*[.,]?0+([eE][-+]?\d+)?")
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d*)?)")
@@ -160,8 +161,13 @@ class Table:
         return Trace(points, channels)
 
     def _check_clock(self, times: np.ndarray, rows: list[int]) -> None:
-        """Refuse a trace whose clock returns to its first time and runs on from there."""
-        restarts = (times[1:-1] == times[0]) & (times[:-2] > times[0]) & (times[2:] <= times[:-2])
+        """Refuse a trace whose clock falls back to its first time or before, and runs on.
+
+        A single wrong stamp does not count, and nor does a time of day that passes midnight.
+        """
+        before, fallen, second, third = (times[k : max(len(times) - 3 + k, k)] for k in range(4))
+        restarts = (fallen <= times[0]) & (fallen < second) & (second < third) & (second <= before)
+        restarts &= (times[0] <= before) & (abs(before - fallen - _DAY) > 6e4)
         if restarts.any():
             raise InputError(
                 f"the time starts again in row {self.cells.numbers[rows[restarts.argmax() + 1]]}, "
