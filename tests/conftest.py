@@ -1,3 +1,4 @@
+import hashlib
 import json
 import os
 import shutil
@@ -23,11 +24,37 @@ def quick_compilation():
     return plain if trial.returncode else quicker
 
 
+def digest_of_kernels():
+    """A key for the cache, because Numba misses an edit to a kernel's helper in another file."""
+    sources = (path.read_bytes() for path in sorted(Path(sg.__file__).parent.rglob("*.py")))
+    return hashlib.sha256(b"".join(each for each in sources if b"njit" in each)).hexdigest()[:16]
+
+
 if "XLA_FLAGS" not in os.environ:
     os.environ["XLA_FLAGS"] = quick_compilation()
 
+CACHE = Path(__file__).parents[1] / ".test_cache"
+for name, value in {
+    "NUMBA_CACHE_DIR": CACHE / "numba" / digest_of_kernels(),
+    "JAX_COMPILATION_CACHE_DIR": CACHE / "jax",
+    "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": 0,
+    "OMP_WAIT_POLICY": "passive",  # a thread that spins takes its core from the other worker
+    "OPENBLAS_THREAD_TIMEOUT": 4,
+}.items():
+    os.environ.setdefault(name, str(value))
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(items):
+    """Leave out the models that a contract test is not for, which must not count as passes."""
+
+    def applies(item):
+        mark = item.get_closest_marker("ways")
+        return mark is None or item.callspec.params["way"] in mark.args[0]
+
+    items[:] = filter(applies, items)
 
 
 @pytest.fixture(scope="session")

@@ -103,10 +103,25 @@ DERIVED = {
     ),
 }
 
+# One model for each path through the training code. The others differ only in layers or features.
+TRAINING_PATHS = (
+    *("dbn", "parts", "hmm", "svm", "tdnn", "tdnn-paper", "ctc-lstm", "nn-hmm", "neural-dbn"),
+    *("dbn-verifier", "perceptual-lstm", "cnn", "lvq-cascade", "fusion"),
+)
+WAYS = [*UNFITTED, *DERIVED]
+
+
+def only(*ways):
+    """Run a test on some of the models, which the fixture `fitted` trains once for all tests."""
+    return pytest.mark.ways(ways)
+
+
+def but(*ways):
+    return only(*(way for way in WAYS if way not in ways))
+
 
 @pytest.fixture(
-    scope="module",
-    params=[pytest.param(way, marks=pytest.mark.xdist_group(way)) for way in UNFITTED | DERIVED],
+    scope="module", params=[pytest.param(way, marks=pytest.mark.xdist_group(way)) for way in WAYS]
 )
 def way(request):
     return request.param
@@ -149,16 +164,16 @@ def test_reads_digits_and_agrees_with_its_probabilities(fitted, digits):
     assert fitted.score(test.inks, test.labels) > 0.7
 
 
-def test_is_about_as_sure_as_it_is_right(way, fitted, digits):
+@but("a user's recogniser")  # which has no calibration
+def test_is_about_as_sure_as_it_is_right(fitted, digits):
     """Loosely: the bundled digits name no writers to hold out, and the test writers are harder."""
     test = digits[1]
     gap = fitted.predict_proba(test.inks).max(axis=1).mean() - fitted.score(test.inks, test.labels)
-    assert abs(gap) < 0.13 or way == "a user's recogniser"
+    assert abs(gap) < 0.13
 
 
-def test_stray_marks_change_nothing_unless_they_are_kept(way, fitted, inks):
-    if way in ("a user's recogniser", "a fusion of models"):  # which holds one
-        return
+@but("a user's recogniser", "a fusion of models")  # a plain Recognizer has no stray-mark filter
+def test_stray_marks_change_nothing_unless_they_are_kept(fitted, inks):
     inks = [sg.Ink([resample(ink, 40)[:, :2]]) for ink in inks[:10]]
     marked = [[[[300, -200]], *ink.strokes] for ink in inks[:5]]
     marked += [[np.vstack([[-250, 200], ink.points])] for ink in inks[5:]]
@@ -233,10 +248,9 @@ def test_labels_may_come_in_any_form(fitted, inks, digits):
         fitted.score(inks[:2], pd.Series(["1", pd.NA], dtype="string"))
 
 
-def test_a_refit_is_the_same_with_numbers_for_labels_and_weights_of_one(way, fitted, train, inks):
+@only(*TRAINING_PATHS, "a graph for each class", "a user's recogniser")
+def test_a_refit_is_the_same_with_numbers_for_labels_and_weights_of_one(fitted, train, inks):
     """Samples of weight zero are as if absent, too."""
-    if way in DERIVED:
-        fitted = clone(fitted).fit(train.inks, train.labels)
     labels = pd.Series([*map(int, train.labels), 3, 4], dtype="Int64")
     again = clone(fitted).fit(
         [*train.inks, *inks[:2]], labels, sample_weight=[1] * len(train) + [0, 0]
@@ -245,9 +259,8 @@ def test_a_refit_is_the_same_with_numbers_for_labels_and_weights_of_one(way, fit
     assert again.predict(inks).dtype.kind == ("U" if again.reads_words else "i")
 
 
-def test_priors_apply_after_training(way, fitted, inks):
-    if way == "a user's recogniser":
-        pytest.skip("a plain Recognizer has no priors")
+@but("a user's recogniser")  # which has no priors
+def test_priors_apply_after_training(fitted, inks):
     model = deepcopy(fitted)
     if model.reads_words:
         with pytest.raises(sg.InputError, match="no priors"):
@@ -287,12 +300,15 @@ def test_refuses_bad_ink_and_keeps_its_fit(fitted, inks):
     assert_array_equal(model.predict_proba(inks), fitted.predict_proba(inks))
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_awkward_ink_scores(fitted):
+    assert np.isfinite(fitted.predict_log_proba(list(AWKWARD.values()))).all()
+
+
+@only(*(way for way in TRAINING_PATHS if way != "ctc-lstm"))  # a dot has too few frames for a word
 @pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::strokegraph.DataWarning")
-def test_awkward_ink_trains_and_scores(way, fitted):
+def test_awkward_ink_trains(fitted):
     inks = list(AWKWARD.values())
-    assert np.isfinite(fitted.predict_log_proba(inks)).all()
-    if way not in sg.MODELS or fitted.reads_words:
-        return
     copies = [AWKWARD["vertical"]] * 40
     model = hurried(fitted).fit(inks + copies, [*AWKWARD, *["vertical"] * 40])
     assert np.isfinite(model.predict_log_proba(inks)).all()
