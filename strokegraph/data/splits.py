@@ -116,7 +116,8 @@ def first_occurrences(data: Dataset) -> Int[np.ndarray, " samples"]:
     """
     from scipy.spatial import KDTree
 
-    firsts, seen, by_layout = np.arange(len(data)), dict[object, int](), defaultdict(list)
+    firsts, seen = np.arange(len(data)), dict[object, int]()
+    by_layout: dict[bytes, list] = defaultdict(list)
     for row, each in enumerate(data.inputs):
         if not isinstance(each, Ink):
             firsts[row] = seen.setdefault((each.shape, each.tobytes()), row)
