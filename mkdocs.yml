@@ -15,6 +15,7 @@ nav:
       - parts.md
       - dynamic-networks.md
       - networks.md
+      - words.md
       - probabilities.md
       - real-ink.md
       - comparing.md

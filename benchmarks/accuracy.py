@@ -23,9 +23,11 @@ from benchmarks.common import (
     spread,
 )
 from benchmarks.timing import by_machine, hardware, peak_gigabytes, timed
-from strokegraph.comparison.metrics import calibration_error, character_error_rate, paired_test
+from strokegraph.comparison.metrics import calibration_error, paired_test
+from strokegraph.core.scoring import score_answers
 from strokegraph.data.splits import writer_groups
-from strokegraph.hybrid import Fusion, load_lexicon
+from strokegraph.hybrid import Fusion
+from strokegraph.text import load_lexicon
 
 # Each table: its tasks, and its models.
 TABLES = {
@@ -75,14 +77,14 @@ def measure(data: Path, task: str, name: str, seed: int, is_timed: bool) -> dict
     if model.reads_words:
         free = model.predict(test.inputs)
         record["free"] = _percent(np.mean(free == test.labels))
-        record["free errors"] = _percent(character_error_rate(free, test.labels))
+        record["free errors"] = _percent(score_answers(free, test.labels).character_error_rate)
         model.set_params(lexicon=load_lexicon(data / "tasks" / task / "lexicon.txt"))
     answers, chances = zip(*(found[0] for found in model.candidates(test.inputs, 1)), strict=True)
     right = np.equal(answers, test.labels)
     record["accuracy"] = _percent(right.mean())
     record["calibration error"] = round(calibration_error(right, np.array(chances)), 4)
     if model.reads_words:
-        record["errors"] = _percent(character_error_rate(answers, test.labels))
+        record["errors"] = _percent(score_answers(answers, test.labels).character_error_rate)
     if isinstance(model, Fusion):
         record |= _against_members(model, right, test)
     if is_timed:

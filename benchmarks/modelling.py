@@ -61,7 +61,7 @@ class Pooled(eqx.Module):
 
     def __init__(self, features: int, classes: int, key: jax.Array) -> None:
         model, rng = NeuralDBN(), np.random.default_rng(np.asarray(jax.random.key_data(key)))
-        self.encoder = Encoder(model._architecture(), features, model.embedding, rng)
+        self.encoder = Encoder(model.architecture, features, model.embedding, rng)
         self.head = Dense(model.embedding, classes, rng, gain=0.3)
 
     def __call__(self, x: jax.Array, mask: jax.Array, key: Any) -> jax.Array:
@@ -109,7 +109,7 @@ def _ablated(data: Path, name: str, size: int | None, seed: int) -> list[int]:
     if name == "graph":
         model = whole.dbn
     elif name == "network":
-        same = {"augmentation": whole.augmentation, "epochs": whole._epochs(len(train))}
+        same = {"augmentation": whole.augmentation, "epochs": whole.epochs_for(len(train))}
         model = NeuralRecognizer(Pooled, landings=True, holdout=0, **same)
     elif name == "equal":
         whole.set_params(dbn__points=13)

@@ -20,12 +20,10 @@ SCRAMBLE = Augmentation(reorder=1, reverse=0.5, join=1 / 3)
 TEGAKI = Path("/usr/share/tegaki/models/zinnia/handwriting-ja.model")
 ABLATIONS = {
     "everything": {},
-    "no relations": {"variation__attached": 0, "variation__relative": 0},
     "no order or direction": {
         f"variation__{name}": 0 for name in ("reorder", "reverse", "backwards")
     }
     | {"contrast": 0},
-    "no outline": {"variation__outline": 0},
     "no twins": {"contrast": 0},
     "the prior before learning": {"variation": PartsPrior()},
 }

@@ -86,7 +86,7 @@ class Pomegranate:
     GRID: ClassVar = {"states": [8, 12, 16, 24]}
 
     def fit(self, inks: Any, labels: Any) -> Self:
-        from strokegraph.graphmodels.temporal.hmm import to_pomegranate
+        from strokegraph.graphmodels.temporal.hmm import pomegranate_chain
 
         features, self.classes = point_features(inks, 32), np.unique(labels)
         self.models = []
@@ -98,7 +98,7 @@ class Pomegranate:
             means, variances = (
                 np.array([f(p, axis=(0, 1)) for p in parts]) for f in (np.mean, np.var)
             )
-            model = to_pomegranate(means, variances, np.full(self.states, 1 - self.states / 32))
+            model = pomegranate_chain(means, variances, np.full(self.states, 1 - self.states / 32))
             model.max_iter = 10
             self.models.append(model.fit(own))
         return self

@@ -31,7 +31,7 @@ def strokes(data: Path) -> None:
     found, seconds = timed(lambda: [beta_elliptic(ink) for ink in inks], 2)
     errors = 100 * np.percentile([reconstruction_error(ink) for ink in inks[::5]], [50, 95])
     inputs, codes, _ = labelled_shapes(2000, seed=1)
-    right = outputs(shipped_coder().network_, inputs).argmax(axis=2)[:, : codes.shape[1]] == codes
+    right = outputs(shipped_coder().network, inputs).argmax(axis=2)[:, : codes.shape[1]] == codes
     rows = [
         [
             "Reconstruction error, median and 95th percentile",

@@ -38,12 +38,10 @@ def rounded(dbn: Any) -> Any:
     def single(array: np.ndarray) -> np.ndarray:
         return array.astype(np.float32).astype(float)
 
-    (bank,) = dbn.scorer_.banks
-    cpds = {
-        node: LinearGaussian(*map(single, vars(cpd).values())) for node, cpd in bank.cpds.items()
-    }
-    bank = replace(bank, cpds=cpds, attributes={k: single(v) for k, v in bank.attributes.items()})
-    dbn.scorer_ = replace(dbn.scorer_, banks=[bank])
+    (own,) = dbn.model_.by_graph
+    cpds = {k: LinearGaussian(*map(single, vars(cpd).values())) for k, cpd in own.gaussians.items()}
+    means = {name: single(each) for name, each in own.attributes.items()}
+    dbn.model_ = replace(dbn.model_, by_graph=(replace(own.with_batches(cpds), attributes=means),))
     return dbn
 
 
@@ -131,7 +129,7 @@ def refusals(data: Path) -> None:
 
 
 def coder(data: Path) -> None:
-    BasicCoder().teach().save(FOLDER / "basic-codes.sgm")
+    save_model(BasicCoder.teach(), FOLDER / "basic-codes.sgm")
 
 
 def shape_network(data: Path) -> None:

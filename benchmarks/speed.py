@@ -141,7 +141,7 @@ def _refit(page: Any) -> float:
 
 
 def decoding(data: Path) -> None:
-    from strokegraph.hybrid import load_lexicon
+    from strokegraph.text import load_lexicon
 
     train, test = load_task(data, "unipen-words")
     model = sg.make_model("ctc-lstm", epochs=3).fit(train.inks, train.labels)

@@ -96,9 +96,7 @@ def pytorch(design: Any) -> float:
 
 
 def measure(side: Any) -> list[float]:
-    from strokegraph.neural.modules.sequence import architecture_of
-
-    return [side(architecture_of(sg.make_model(name))) for name in ("tdnn", "lstm", "convlstm")]
+    return [side(sg.make_model(name).architecture) for name in ("tdnn", "lstm", "convlstm")]
 
 
 def main() -> None:

@@ -1,3 +1,4 @@
+from . import comparison, data, graphmodels, hybrid, inference, neural, pad, plots, text
 from .catalog import MODELS, make_model
 from .comparison import compare, compare_structures
 from .core.errors import DataWarning, InputError, MissingExtraError
@@ -27,13 +28,22 @@ __all__ = [
     "Recognizer",
     "compare",
     "compare_structures",
+    "comparison",
+    "data",
     "estimator",
+    "graphmodels",
+    "hybrid",
+    "inference",
     "load",
     "load_digits",
     "load_model",
     "make_model",
+    "neural",
+    "pad",
+    "plots",
     "save",
     "show_progress",
     "split_by_writer",
     "storable",
+    "text",
 ]

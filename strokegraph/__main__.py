@@ -33,7 +33,11 @@ def run() -> None:
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
-    """Ctrl-C, repeated until it takes: Python drops one that lands in a library's callback."""
+    """Handle Ctrl-C by raising `KeyboardInterrupt`, and raise it again every second.
+
+    The repeats are needed because Python drops an exception that lands in a callback. The signal's
+    `number` and the interrupted stack `frame` are not used.
+    """
     _interrupted.set()
     sys.unraisablehook = lambda _: None
     again = threading.Timer(1, _thread.interrupt_main)

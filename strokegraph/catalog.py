@@ -1,4 +1,4 @@
-"""The one table from model names to estimators."""
+"""The catalogue of models that can be built by name."""
 
 from collections.abc import Callable
 from pkgutil import resolve_name
@@ -13,7 +13,13 @@ __all__ = ["MODELS", "ModelInfo", "make_model"]
 
 
 class ModelInfo(NamedTuple):
-    """A named model: what it reads, what it is, and what builds it."""
+    """An entry in `MODELS`.
+
+    Attributes:
+        input: What the model reads: ``"ink"`` or ``"image"``.
+        summary: A description in one line.
+        build: A function that returns a new, unfitted model.
+    """
 
     input: str
     summary: str
@@ -21,12 +27,19 @@ class ModelInfo(NamedTuple):
 
 
 def _new(path: str, **settings: object) -> Callable[[], "Recognizer"]:
-    """A builder that imports ``module:callable`` only when it is used."""
+    """Return a function that imports the callable at `path` and calls it with `settings`.
+
+    `path` has the form ``module:callable``, where the module is relative to this package.
+    """
     return lambda: resolve_name(f"strokegraph.{path}")(**settings)
 
 
 def _over(features: str, path: str) -> Callable[[], "Recognizer"]:
-    """A builder of a model over one of the image transformers."""
+    """Return a function that builds the model at `path` over the image transformer `features`.
+
+    `features` names a class in `strokegraph.data`, such as ``"GridFeatures"``. `path` has the form
+    ``module:callable``, where the module is relative to this package.
+    """
     return lambda: _new(path, transformer=_new(f"data:{features}")())()
 
 
@@ -73,19 +86,19 @@ MODELS = {
     "nn-hmm": ModelInfo(
         "ink", "HMMs whose states a network scores; characters or words", _new("hybrid:NeuralHMM")
     ),
-    "fusion": ModelInfo("ink", "Calibrated combination of several models", _new("hybrid:Fusion")),
+    "fusion": ModelInfo("ink", "Calibrated combination of several models", _new("ensemble:Fusion")),
     "ctc-lstm": ModelInfo(
-        "ink", "Words: bidirectional LSTM trained by CTC", _new("hybrid:CTCRecognizer")
+        "ink", "Words: bidirectional LSTM trained by CTC", _new("neural:CTCRecognizer")
     ),
     "ctc-convlstm": ModelInfo(
         "ink",
         "Words: ConvLSTM trained by CTC",
-        _new("hybrid:CTCRecognizer", memory=(40, 40), frame=2, kernel=2, features=(32, 48, 64)),
+        _new("neural:CTCRecognizer", memory=(40, 40), frame=2, kernel=2, features=(32, 48, 64)),
     ),
     "perceptual-lstm": ModelInfo(
         "ink",
         "LSTM over beta-elliptic strokes and perceptual codes; characters or words",
-        _new("hybrid:PerceptualLSTM"),
+        _new("neural:PerceptualLSTM"),
     ),
     "cnn": ModelInfo(
         "image", "Convolutional network; sees ink as orientation planes", _new("neural:CNN")
@@ -93,7 +106,7 @@ MODELS = {
     "lvq-cascade": ModelInfo(
         "image",
         "Grid features, an MLP router and LVQ experts",
-        _over("GridFeatures", "hybrid:Cascade"),
+        _over("GridFeatures", "neural:Cascade"),
     ),
 }
 """Every model's name, with its `input`, its `summary`, and the function to `build` it."""
@@ -111,7 +124,7 @@ for _name, _title, _features in [
 
 
 def make_model(name: str, **settings: object) -> "Recognizer":
-    """A new, unfitted model by name, with `settings` in place of its defaults."""
+    """Return a new, unfitted model by its `name` in `MODELS`. `settings` override its defaults."""
     if name not in MODELS:
         raise InputError(f"there is no model {name!r}{hint(name, list(MODELS))}")
     return MODELS[name].build().set_params(**settings)

@@ -1,6 +1,6 @@
-"""Support vector machines with a radial kernel: the baseline on ink, and the one for images."""
+"""Support vector machines with a radial basis function (RBF) kernel, for ink and for images."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import KW_ONLY
 
 import numpy as np
@@ -17,12 +17,13 @@ from strokegraph.data.ink.augment import Augmentation, as_augmentation
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.features import FEATURES, point_features
 from strokegraph.data.vectors import Rows, vectors
-from strokegraph.recognizer.calibrated import CalibratedRecognizer, Unused
+from strokegraph.recognizer.calibrated import CalibratedRecognizer
+from strokegraph.recognizer.calibration import CalibrationOptions
 from strokegraph.recognizer.training_set import TrainingSet
 
 __all__ = ["SVM", "ImageSVM"]
 
-# Log odds between two classes at a margin of 1, before calibration.
+# The log odds between two classes at a margin of 1, before calibration.
 _SLOPE = 4.0
 _MOST_NUMBERS = 2**23
 """The size of the largest array that scoring one chunk of inks may need."""
@@ -30,21 +31,26 @@ _MOST_NUMBERS = 2**23
 
 @estimator
 class SVM(CalibratedRecognizer[InkBatch]):
-    """scikit-learn's one-against-one RBF SVC over the 7 features of equidistant points.
+    """A one-against-one support vector machine with an RBF kernel, trained by scikit-learn.
 
-    Its pairwise margins become probabilities by the rule of Price, Knerr, Personnaz and Dreyfus.
+    An ink is resampled to equidistant points, and its feature vector x holds 7 features of each.
+    Each pair of classes has a decision function over the support vectors x_i:
 
-        margin(x) = Σ_i α_i y_i exp(-gamma |x - x_i|²) + b,   for each two classes
+        margin(x) = Σ_i α_i y_i exp(-gamma |x - x_i|²) + b
+
+    The margins become probabilities by the pairwise coupling of Price, Knerr, Personnaz and
+    Dreyfus.
 
     Source: Cortes and Vapnik, "Support-Vector Networks" (1995).
 
     Args:
-        points: How many points describe an ink.
+        points: The number of points to which an ink is resampled.
         C: The cost of a margin violation.
         gamma: The kernel is ``exp(-gamma * distance²)``; by default gamma is one over the
             number of features times their variance.
-        augmentation: Distortions that add to the training data, or None.
-        copies: How many distorted copies of each ink; by default as many as `dbn` starts from.
+        augmentation: The random distortions that make extra training inks, or None for none.
+        copies: The number of distorted copies of each ink. By default there are from 1 to 8, and
+            more for a smaller training set.
 
     Example:
         >>> from strokegraph import load_digits
@@ -64,7 +70,10 @@ class SVM(CalibratedRecognizer[InkBatch]):
 
     @property
     def _chunk(self) -> int:  # type: ignore[override]
-        """Each ink needs a margin for every two classes, and a kernel for every support vector."""
+        """The number of inks to score at once, which is limited to bound the memory.
+
+        Each ink needs a margin for each pair of classes and a kernel value for each support vector.
+        """
         size = len(self.classes_) ** 2 + len(getattr(self, "vectors_", ()))
         return min(max(_MOST_NUMBERS // size, 1), 1024)
 
@@ -80,7 +89,7 @@ class SVM(CalibratedRecognizer[InkBatch]):
             return
         machine = SVC(C=self.C, gamma=self.gamma_)
         interruptible(lambda: machine.fit(features, data.targets, data.weights))
-        sign = -1 if len(self.classes_) == 2 else 1  # scikit-learn flips the sign of a lone pair
+        sign = -1 if len(self.classes_) == 2 else 1  # scikit-learn flips the sign for 2 classes
         self.vectors_ = machine.support_vectors_.astype(np.float32)
         self.counts_ = machine.n_support_
         self.coefficients_ = sign * machine.dual_coef_
@@ -90,7 +99,7 @@ class SVM(CalibratedRecognizer[InkBatch]):
         return point_features(batch, self.points).reshape(len(batch), -1)
 
     def _pairwise_margins(self, batch: InkBatch) -> Float[np.ndarray, "inks classes classes"]:
-        """``margins[n, i, j]``: the margin by which class i beats class j."""
+        """Return ``margins[n, i, j]``, the decision value for class i against class j on ink n."""
         kernel = _kernel(self._features(batch), self.vectors_, self.gamma_)
         count, edges = len(self.classes_), self.counts_.cumsum()[:-1]
         blocks = zip(
@@ -103,22 +112,24 @@ class SVM(CalibratedRecognizer[InkBatch]):
         return margins - margins.mT
 
     def _scores(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
+        """Return the log of each class's unnormalised probability, by pairwise coupling.
+
+        With margin_ij the SVM's decision value for class i against class j, and a fixed slope,
+
+            p_i ∝ 1 / Σ_j exp(-slope × margin_ij),   where margin_ii = 0
+        """
         if len(self.classes_) == 1:
             return np.zeros((len(batch), 1))
         return -logsumexp(-_SLOPE * self._pairwise_margins(batch), axis=2)
 
-    def _check_settings(self) -> None:
-        super()._check_settings()
+    def check_settings(self) -> None:
+        """Raise an `InputError` for any setting that training could not use."""
+        super().check_settings()
         check_number("C", self.C, least=1e-12)
         if self.gamma is not None:
             check_number("gamma", self.gamma)
         if self.copies is not None:
             check_count("copies", self.copies, most=1000)
-
-    def _unused(self) -> Iterator[Unused]:
-        yield from super()._unused()
-        if as_augmentation(self.augmentation) is None:
-            yield Unused("copies", "with no augmentation")
 
     def _check_fitted(self) -> None:
         super()._check_fitted()
@@ -134,7 +145,7 @@ class SVM(CalibratedRecognizer[InkBatch]):
 
 @estimator
 class ImageSVM(CalibratedRecognizer[Rows]):
-    """One RBF machine for each class against all others, as El Kessab et al. have it.
+    """A one-against-all support vector machine with an RBF kernel, over features of an image.
 
         score_class(x) = Σ_i α_i y_i exp(-|x - x_i|² / (2 sigma²)) + b
 
@@ -142,7 +153,7 @@ class ImageSVM(CalibratedRecognizer[Rows]):
     Characters Recognition Systems".
 
     Args:
-        transformer: Turns samples into vectors, and learns nothing.
+        transformer: Turns a sample into a feature vector x. It is used without being fitted.
         sigma: The kernel is ``exp(-distance² / (2 sigma²))``, once the features are scaled by one
             factor to a total variance of 1.
         C: The cost of a margin violation.
@@ -161,10 +172,18 @@ class ImageSVM(CalibratedRecognizer[Rows]):
     sigma: float = 0.9
     C: float = 10.0
     _: KW_ONLY
-    trial_samples: int | None = 20_000  # a small trial would be surer than the model should be
+    # Calibrating on a model that was trained on a small fold would leave this one overconfident.
+    trial_samples: int | None = 20_000
 
     _chunk = 1024
-    _usual_lead, _sharpest = 5.0, 1.0
+
+    @property
+    def calibration_options(self) -> CalibrationOptions:
+        """The options for calibrating this model's class scores into probabilities.
+
+        The options set the prior mean of the inverse temperature, which multiplies the scores.
+        """
+        return CalibrationOptions(margin=5.0, largest=1.0)
 
     def _batch(self, X: Samples) -> Rows:
         width = self.vectors_.shape[1] if hasattr(self, "vectors_") else None
@@ -195,8 +214,9 @@ class ImageSVM(CalibratedRecognizer[Rows]):
             _kernel(batch.array, self.vectors_, self.gamma_) @ self.coefficients_ + self.intercepts_
         )
 
-    def _check_settings(self) -> None:
-        super()._check_settings()
+    def check_settings(self) -> None:
+        """Raise an `InputError` for any setting that training could not use."""
+        super().check_settings()
         check_number("C", self.C, least=1e-12)
         check_number("sigma", self.sigma, least=1e-6)
 
@@ -215,6 +235,7 @@ def _kernel(
     support: Float[np.ndarray, "support features"],
     gamma: float,
 ) -> Float[np.ndarray, "samples support"]:
+    """Return ``exp(-gamma |x - s|²)`` for each x in `rows` and each support vector s."""
     rows, support = rows.astype(float), support.astype(float)
     squares = (rows**2).sum(axis=1)[:, None] + (support**2).sum(axis=1)
     return np.exp(gamma * (2 * rows @ support.T - squares))

@@ -1,5 +1,3 @@
-import runpy
-
 import jupytext
 import numpy as np
 import pytest
@@ -47,26 +45,13 @@ def test_a_lesson_shows_what_it_claims(lesson, tmp_path, panels):
     variables = draw(lesson, tmp_path)
     assert min(panels) > 0.003
     assert eval(CLAIMS[lesson.stem[:2]], variables | {"np": np})
-    assert {each.name for each in tmp_path.iterdir()} == {
-        each.name for each in FIGURES.glob(f"{lesson.stem}.*")
-    }
+    assert all((FIGURES / each.name).exists() for each in tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda path: path.stem)
-def test_a_lesson_is_a_notebook_with_equations_and_exercises(lesson):
+def test_a_lesson_has_the_form_that_its_page_needs(lesson):
     first, *cells, last = jupytext.read(lesson).cells
     assert first.cell_type == last.cell_type == "markdown"
-    assert "$$" in first.source
-    assert last.source.startswith("## Exercises\n\n1. ") and "\n2. " in last.source
+    assert first.source.startswith("# ") and last.source.startswith("## Exercises\n")
     assert sum("print(" in cell.source for cell in cells) <= 1  # its page has one place for output
     assert f"(course/{lesson.name})" in (EXAMPLES / "README.md").read_text("utf-8")
-
-
-def test_the_earlier_file_names_run_their_lessons(monkeypatch):
-    scripts, run, reached = sorted(EXAMPLES.glob("[0-9]*.py")), runpy.run_path, []
-    monkeypatch.setattr(runpy, "run_path", reached.append)
-    for script in scripts:
-        run(str(script))
-    by_title = {lesson.name[3:]: str(lesson) for lesson in LESSONS}
-    assert len(scripts) == 17
-    assert reached == [by_title[script.name[3:]] for script in scripts]

@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import strokegraph as sg
+from strokegraph.core.estimators import fitted_attributes
 from strokegraph.core.modelfile import VERSION
 from strokegraph.graphmodels import Discrete, DynamicNetwork, Gaussian
 
@@ -64,7 +65,7 @@ def test_the_current_version_has_its_files():
 )
 def test_no_fitted_attribute_is_lost(name):
     old, new = (sg.load_model(FOLDER / f"v{version}/{name}.sgm") for version in (1, VERSION))
-    assert set(old._fitted()) <= set(new._fitted())
+    assert set(fitted_attributes(old)) <= set(fitted_attributes(new))
 
 
 def test_priors_in_files_of_version_1():

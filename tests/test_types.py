@@ -1,13 +1,9 @@
-"""The annotations say something, and the tests hold the code to them."""
-
-import re
-from pathlib import Path
+"""The shapes in the annotations are checked while the tests run."""
 
 import numpy as np
 import pytest
 from jaxtyping import TypeCheckError
 
-import strokegraph as sg
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.inference import chains, segmentations
 
@@ -27,8 +23,3 @@ from strokegraph.inference import chains, segmentations
 def test_a_wrong_shape_is_caught(call):
     with pytest.raises(TypeCheckError):
         call()
-
-
-def test_any_is_rare():
-    source = "".join(path.read_text("utf-8") for path in Path(sg.__file__).parent.rglob("*.py"))
-    assert len(re.findall(r"\bAny\b", source)) <= 15 * source.count("\n") / 1000

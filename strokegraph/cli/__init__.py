@@ -36,9 +36,12 @@ for command in (
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command. Bad input exits with status 2 and one message."""
+    """Run the command in `arguments`, or by default the one in ``sys.argv``.
+
+    Bad input prints one error message and exits with status 2.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # whatever the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")  # escape what cannot be encoded
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
         try:
@@ -48,12 +51,14 @@ def main(arguments: list[str] | None = None) -> None:
             sys.exit(2)
         except OSError as error:  # such as a full disk behind standard output
             tell(f"error: {error.filename or 'cannot write the output'}: {error.strerror or error}")
-            with suppress(OSError, ValueError):  # or Python fails again, as it flushes at exit
+            # Discard unwritten output, or Python would fail again when it flushes at exit.
+            with suppress(OSError, ValueError):
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(2)
 
 
 def _run(arguments: list[str] | None) -> None:
+    """Run the command, and flush standard output so that the caller sees any failure to write."""
     try:
         app(arguments, prog_name="strokegraph")
     finally:

@@ -59,7 +59,8 @@ def compare(
 ) -> None:
     """Train several models on the same splits and compare them.
 
-    Run an interrupted comparison again, and it resumes. The status is 1 if no model ran.
+    To resume an interrupted comparison, run the same command again. The exit status is 1 if no
+    model could be run.
     """
     from strokegraph import comparison
     from strokegraph.data import ImageDataset, load_digits
@@ -90,7 +91,7 @@ def compare(
             checkpoint=folder,
             settings=parse_settings(settings),
         )
-    try:  # the files come first, as nobody may be reading the table
+    try:  # write the files first, because printing fails if standard output is a closed pipe
         for file, write in ((report, found.to_html), (csv, found.to_csv)):
             if file is not None:
                 write(file)
@@ -104,7 +105,11 @@ def compare(
 
 
 def _scratch_folder(*about: object) -> Path | None:
-    """Where this comparison's finished jobs wait until it is whole; None if nowhere can be made."""
+    """Return the cache folder for this comparison's checkpoints, or None if it cannot be made.
+
+    The folder's name is a hash of the working directory and of the command's arguments, `about`, so
+    that the same command finds the same folder again.
+    """
     from platformdirs import user_cache_path
 
     name = hashlib.sha256(repr((Path.cwd(), about)).encode()).hexdigest()[:16]
@@ -112,7 +117,7 @@ def _scratch_folder(*about: object) -> Path | None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if not any(folder.iterdir()):
-            folder.rmdir()  # the first job makes it again, so refused input leaves nothing
+            folder.rmdir()  # the first job makes it again, so bad input leaves no empty folder
     except OSError:
         tell(f"warning: cannot make {folder}, so this run cannot be resumed")
         return None
@@ -120,6 +125,10 @@ def _scratch_folder(*about: object) -> Path | None:
 
 
 def _items(option: str, text: str, kind: Callable[[str], T]) -> list[T]:
+    """Split `text` at its commas, and return the items converted by `kind`.
+
+    `option` is the option's name, for the error message.
+    """
     try:
         return [kind(item.strip()) for item in text.split(",") if item.strip()]
     except ValueError:
@@ -127,6 +136,7 @@ def _items(option: str, text: str, kind: Callable[[str], T]) -> list[T]:
 
 
 def _print(found: "Comparison", as_json: bool) -> None:
+    """Print the results of a comparison, as tables or as JSON, and warn of models that failed."""
     for result in found.results:
         if result.error:
             tell(printable(f"warning: {result.name} failed: {result.error}"))

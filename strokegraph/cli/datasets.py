@@ -1,4 +1,4 @@
-"""Commands about data."""
+"""The commands that inspect and convert data sets."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""Commands about one model."""
+"""The commands that list models, train one, evaluate one, and recognise samples with one."""
 
 import time
 from pathlib import Path
@@ -86,11 +86,15 @@ def evaluate(
 ) -> None:
     """Measure a model's accuracy on labelled data.
 
-    For words, it gives the character error rate too. A rejected sample counts as an error.
+    For a model that reads words, the character error rate is reported too. A rejected sample counts
+    as an error.
     """
+    from strokegraph.core.scoring import score_answers
+    from strokegraph.recognizer.base import warn_if_one_class
+
     recognizer = _load(file, lexicon=reader.load_lexicon(lexicon), beam=beam)
     samples = reader.load_labelled(data)
-    recognizer.predict(samples.inputs[:200])  # loads compiled code, which is no part of prediction
+    recognizer.predict(samples.inputs[:200])  # load the compiled code before the timing starts
     start = time.perf_counter()
     answers = recognizer.predict(samples.inputs)
     seconds = time.perf_counter() - start
@@ -98,18 +102,15 @@ def evaluate(
     if reject is not None:
         answers = answers.astype(object)
         answers[[each < reject for each in typicalities(recognizer, file, samples, reject)]] = None
-    right, answers = int(recognizer._right(answers, samples.labels).sum()), answers.tolist()
-    fields = {"accuracy": right / len(samples), "samples": len(samples), "seconds": seconds}
+    score = score_answers(answers, samples.labels, recognizer.vocabulary)
+    warn_if_one_class(recognizer)
+    fields = {"accuracy": score.accuracy, "samples": len(samples), "seconds": seconds}
     if recognizer.reads_words:
-        from strokegraph.comparison.metrics import character_error_rate
-
-        fields["character_error_rate"] = character_error_rate(
-            answers, list(map(str, samples.labels))
-        )
+        fields["character_error_rate"] = score.character_error_rate
     if reject is not None or getattr(recognizer, "reject", 0) > 0:
-        fields["rejected"] = answers.count(None)
-        if kept := len(samples) - answers.count(None):
-            fields["accuracy_of_kept"] = right / kept
+        fields["rejected"] = rejected = score.answers.count(None)
+        if rejected < len(samples):
+            fields["accuracy_of_kept"] = score.right.sum() / (len(samples) - rejected)
     print_fields(fields, as_json)
 
 
@@ -174,7 +175,11 @@ def models(as_json: AsJson = False) -> None:
 def _use_graph(
     recognizer: "Recognizer", name: str, file: Path, encoding: str | None
 ) -> dict[str, list["PartGraph"]]:
-    """Set a stroke model's graph; or, for a model of parts, give the characters that are drawn."""
+    """Read the ``--graph`` `file` for `recognizer`, whose name in the catalogue is `name`.
+
+    For a stroke model, set its graph and return an empty dictionary. For a model of parts, leave
+    the model unchanged and return the file's graphs of parts by label.
+    """
     from strokegraph.graphmodels import PartsModel, load_graph, load_parts
 
     if isinstance(recognizer, PartsModel):
@@ -187,7 +192,11 @@ def _use_graph(
 def _with_drawn(
     model: "PartsModel", drawn: dict[str, list["PartGraph"]], samples: "Dataset | None"
 ) -> "PartsModel":
-    """The model with some classes as they are drawn, sharpened by any samples of them."""
+    """Return a model of parts that uses the graphs in `drawn` for the classes that it names.
+
+    If there are `samples`, `model` must be fitted, and the graphs are adapted to the samples of
+    their classes. Otherwise the result has only these classes, and the settings of `model`.
+    """
     if samples is None:
         return model.from_graphs(drawn, **model.get_params(deep=False))
     model = model.with_graphs(drawn)
@@ -205,7 +214,10 @@ def _classes(model: "Recognizer", text: str | None) -> str | list[str] | None:
 
 
 def _load(file: Path, **decoding: object) -> "Recognizer":
-    """A model, with those of the options for decoding words that were given."""
+    """Return the recogniser in `file`, with the settings in `decoding` that are not None.
+
+    These settings control the decoding of words, so a model of characters raises an `InputError`.
+    """
     model = load_recognizer(file)
     for name, value in decoding.items():
         if value is not None and not model.reads_words:

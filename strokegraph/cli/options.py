@@ -39,7 +39,7 @@ Seed = Annotated[
 
 @dataclass(frozen=True)
 class Reader:
-    """How to read data; each field is an option of every command that does."""
+    """The options for reading data. Each field is an option of every command that reads data."""
 
     level: Annotated[
         str | None,
@@ -66,7 +66,7 @@ class Reader:
 
         if is_bundled(path):
             data = load_digits()[BUNDLED.index(str(path))]
-            if self.y_up is False:  # the digits are stored with y up, and have been flipped
+            if self.y_up is False:  # `load_digits` assumed that y grows upward, so undo its flip
                 data.inputs = [ink.flipped() for ink in data.inks]
             return data
         if str(path) == "digits" and not path.exists():
@@ -82,13 +82,16 @@ class Reader:
         )
 
     def load_counting(self, path: Path) -> tuple["Dataset", dict[str, int]]:
-        """Read a data set; under ``--skip-bad``, also give the number of samples ``skipped``."""
+        """Return the data set at `path`, and ``{"skipped": count}`` if ``--skip-bad`` is set.
+
+        Without that option, the dictionary is empty.
+        """
         data = self.load(path)
         return data, {"skipped": len(data.skipped)} if self.skip_bad else {}
 
     def load_lexicon(self, path: Path | None) -> list[str] | None:
-        """Read a lexicon, if one was given."""
-        from strokegraph.hybrid import load_lexicon
+        """Return the words in the file `path`, or None if `path` is None."""
+        from strokegraph.text import load_lexicon
 
         return None if path is None else load_lexicon(path, self.encoding)
 
@@ -106,7 +109,10 @@ def is_bundled(path: Path) -> bool:
 
 
 def reads_data(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the options of `Reader` in place of its parameter ``reader``."""
+    """Decorate a command so that it has the fields of `Reader` as command-line options.
+
+    The command receives their values as one `Reader`, in its parameter ``reader``.
+    """
     options = inspect.signature(Reader).parameters
     own = [p for p in inspect.signature(command).parameters.values() if p.name != "reader"]
 
@@ -119,7 +125,7 @@ def reads_data(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def load_recognizer(file: Path) -> "Recognizer":
-    """A model file's recogniser, or a shipped one."""
+    """Return the trained recogniser in `file`, which may also be the name of a shipped model."""
     from strokegraph.recognizer.base import Recognizer
     from strokegraph.shipped import load_model
 
@@ -131,13 +137,16 @@ def load_recognizer(file: Path) -> "Recognizer":
 
 
 def check_trained(model: object, file: Path) -> None:
-    """Refuse a recogniser that was saved before it was fitted."""
+    """Raise an `InputError` if `model`, which was read from `file`, is an unfitted recogniser."""
     if hasattr(model, "predict") and not hasattr(model, "classes_"):
         raise InputError(f"{file}: holds a {type(model).__name__} that has not been trained")
 
 
 def parse_settings(pairs: list[str] | None) -> dict[str, object]:
-    """``KEY=VALUE`` pairs. A value is JSON if it can be, and otherwise text."""
+    """Return the ``KEY=VALUE`` strings of ``--set`` as a dictionary.
+
+    A value is parsed as JSON, or as Python's None, True or False. Any other value stays a string.
+    """
     settings = {}
     for key, text in _pairs("--set", "KEY=VALUE", pairs).items():
         try:
@@ -150,6 +159,10 @@ def parse_settings(pairs: list[str] | None) -> dict[str, object]:
 
 
 def _pairs(option: str, form: str, items: list[str] | None) -> dict[str, str]:
+    """Split each of `items` at its first ``=``, and return them as a dictionary.
+
+    The name of the `option` and the expected `form` are used in the error message.
+    """
     for item in items or []:
         if "=" not in item:
             raise InputError(f"{option} takes {form}, not {item!r}")

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 
 
 def print_json(value: object) -> None:
-    """One JSON value, in ASCII so that any terminal or pipe can carry it."""
+    """Print `value` as JSON, in ASCII so that any terminal or pipe can carry it."""
     print(json.dumps(value, allow_nan=False))
 
 
 def print_fields(fields: Mapping[str, object], as_json: bool) -> None:
-    """Named values, a line each."""
+    """Print each name and value of `fields` on its own line, or all as one JSON object."""
     if as_json:
         print_json(fields)
         return
@@ -22,7 +22,7 @@ def print_fields(fields: Mapping[str, object], as_json: bool) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
-    """A table whose first `left` columns are text, and the rest numbers."""
+    """Print a table, with its first `left` columns aligned left and the others aligned right."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -39,7 +39,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: i
 
 
 def printable(text: str) -> str:
-    """Text with control characters, and any that the terminal cannot show, as escapes."""
+    """Return `text` with escapes for control characters and any that stdout cannot encode."""
     plain = "".join(repr(c)[1:-1] if c < " " or "\x7f" <= c < "\xa0" else c for c in text)
     encoding = sys.stdout.encoding or "utf-8"
     return plain.encode(encoding, "backslashreplace").decode(encoding)

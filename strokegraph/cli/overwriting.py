@@ -27,7 +27,15 @@ MODEL, DATA, PICTURE, REPORT, MEASURES = (
 
 
 def check_output(path: Path, kind: str, inputs: Iterable[Path | None], force: bool) -> None:
-    """Refuse an output before any work is spent on it."""
+    """Raise an `InputError` if the command cannot or must not write its output to `path`.
+
+    Commands call this first, so that no work is wasted.
+
+    Args:
+        kind: The kind of output: `MODEL`, `DATA`, `PICTURE`, `REPORT` or `MEASURES`.
+        inputs: The paths that the command reads. Any None is ignored.
+        force: Whether any existing file may be replaced.
+    """
     check_writable(path)
     if force or not path.exists():
         return
@@ -39,16 +47,18 @@ def check_output(path: Path, kind: str, inputs: Iterable[Path | None], force: bo
         return
     if kind == DATA:
         raise InputError(f"{path}: the file exists, and what it holds would be lost; {way}")
-    if not _is(path, kind):
+    if not _holds_kind(path, kind):
         raise InputError(f"{path}: will not overwrite a file that is not {kind}; {way}")
 
 
-def _is(path: Path, kind: str) -> bool:
+def _holds_kind(path: Path, kind: str) -> bool:
+    """Return whether the content of the file at `path` looks like output of this `kind`."""
     if kind == MODEL:
         return holds_model(path)
     with suppress(OSError), path.open("rb") as file:
         head = file.read(4096).removeprefix(b"\xef\xbb\xbf")
-        if kind == PICTURE:  # Matplotlib signs a PNG or an SVG at its start, and a PDF near its end
+        # Matplotlib writes its address at the start of a PNG or an SVG, and near the end of a PDF.
+        if kind == PICTURE:
             return b"matplotlib.org" in (file.read() if head.startswith(b"%PDF") else head)
         return (
             b"<title>strokegraph" in head if kind == REPORT else head.startswith(b"name,accuracy,")
@@ -57,7 +67,7 @@ def _is(path: Path, kind: str) -> bool:
 
 
 def holds_model(path: Path) -> bool:
-    """Whether a file is laid out as a model file is."""
+    """Return whether `path` looks like a model file: a ZIP archive that holds ``model.json``."""
     with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
         return "model.json" in archive.namelist()
     return False

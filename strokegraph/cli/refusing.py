@@ -1,4 +1,7 @@
-"""What typicality does on the command line: it refuses ink, and notices a flipped y axis."""
+"""The uses of typicality on the command line: rejecting ink, and detecting a flipped y axis.
+
+An ink's typicality is the fraction of genuine inks that the model scores lower than that ink.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -22,7 +25,12 @@ _POOR, _PLAUSIBLE, _FAR_BETTER = 0.15, 0.005, 5
 
 
 def typicalities(model: Any, file: Path, data: "Dataset", reject: float | None) -> list[float]:
-    """The typicality of each ink; nothing if the model has none and none is needed."""
+    """Return the typicality under `model` of each ink in `data`.
+
+    That is the fraction of genuine inks that the model scores lower than the ink. `reject` is the
+    value of ``--reject``. If the model has no typicality, the result is an empty list if `reject`
+    is None, and otherwise an `InputError` that names the model's `file` is raised.
+    """
     from strokegraph.recognizer.generative import has_typicality, typicality_of
 
     if reject is None and not has_typicality(model):
@@ -35,7 +43,12 @@ def typicalities(model: Any, file: Path, data: "Dataset", reject: float | None) 
 
 
 def hint_at_flipped_y(model: Any, reader: Reader, path: Path, data: "Dataset") -> None:
-    """Warn if most of the inks fit poorly, and far better upside down."""
+    """Warn if the inks in `data` have a low median typicality, and a far higher one upside down.
+
+    An ink's typicality is the fraction of genuine inks that `model` scores lower than it. The file
+    at `path`, which `data` came from, is read again with `reader` to find whether the warning
+    should suggest ``--y-up`` or ``--y-down``.
+    """
     from statistics import median
 
     from strokegraph.recognizer.generative import has_typicality
@@ -47,7 +60,7 @@ def hint_at_flipped_y(model: Any, reader: Reader, path: Path, data: "Dataset") -
         return
     flipped = median(model.typicality([ink.flipped() for ink in inks]))
     if flipped > max(_FAR_BETTER * usual, _PLAUSIBLE):
-        with collected_warnings():  # they were given at the first reading
+        with collected_warnings():  # the first reading has already shown these warnings
             as_read = replace(reader, y_up=True).load(path).inks == data.inks
         warn(
             f"{path}: the ink fits the model far better with y flipped (typicality {flipped:.2g} "

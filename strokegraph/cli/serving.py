@@ -1,4 +1,4 @@
-"""The command that serves the pad."""
+"""The command that serves the pad, which is a local web page to draw on."""
 
 from dataclasses import asdict
 from functools import partial
@@ -32,7 +32,11 @@ def pad(
         Path | None, Option("--data", metavar="DATA", help="Labelled ink to design graphs on.")
     ] = None,
 ) -> None:
-    """Serve a page for recognising, designing graphs, teaching symbols and collecting."""
+    """Serve a web page that recognises what you write on it.
+
+    On the page you can also teach new symbols, save labelled handwriting samples to a file, and
+    edit and test the structure of a stroke model's Bayesian network.
+    """
     from strokegraph.pad import serve
     from strokegraph.shipped import ALPHABETS, SHIPPED, VIEWS
 
@@ -44,15 +48,22 @@ def pad(
             paths |= {f"{file}-{view}": Path(f"{file}-{view}") for view in VIEWS}
             continue
         if str(file) not in SHIPPED and not holds_model(file):
-            load_recognizer(file)  # which says what is wrong, before any address is printed
+            load_recognizer(file)  # raises the error now, before the server's address is printed
         paths[str(file) if file.stem in paths else file.stem] = file
     models = {name: partial(load_recognizer, path) for name, path in paths.items()}
     samples, arguments = (reader.load(data), _arguments(data, reader)) if data else (None, [])
-    serve(models, collect or _usual_file(), host, port, data=samples, data_arguments=arguments)
+    serve(
+        models,
+        collect or _default_collection_file(),
+        host,
+        port,
+        data=samples,
+        data_arguments=arguments,
+    )
 
 
 def _arguments(data: Path, reader: Reader) -> list[str]:
-    """Return the arguments with which another command, in any folder, reads the same samples."""
+    """Return the command-line arguments that read `data` as `reader` does, from any folder."""
     arguments = [str(data if is_bundled(data) else data.absolute())]
     for name, value in asdict(reader).items():
         if name == "y_up" and value is False:
@@ -63,8 +74,12 @@ def _arguments(data: Path, reader: Reader) -> list[str]:
     return arguments
 
 
-def _usual_file() -> Path:
-    """In this folder, or if that is read-only, in the user's own."""
+def _default_collection_file() -> Path:
+    """Return the default file for collected samples.
+
+    The file is in the working directory if it can be written there, and otherwise in the user's
+    data directory.
+    """
     from platformdirs import user_data_path
 
     from strokegraph.pad.collection import check_appendable

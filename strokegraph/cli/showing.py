@@ -54,6 +54,10 @@ def show(
 
 
 def _subject(file: Path, reader: Reader) -> object:
+    """Return what `file` holds: a model, a `StrokeGraph`, or a data set that `reader` loads.
+
+    A JSON file of `PartGraph` characters is returned as a `PartsModel` that recognises them.
+    """
     from strokegraph.data.formats import holds_samples
     from strokegraph.graphmodels import PartsModel, load_graph, load_parts
     from strokegraph.graphmodels.parts.files import holds_parts

@@ -1,7 +1,6 @@
 """Keeping finished jobs in a folder, each under a hash of all that its outcome depends on."""
 
 import dis
-import hashlib
 import inspect
 import io
 import json
@@ -27,7 +26,7 @@ import strokegraph
 from strokegraph.comparison.jobs import Job, Outcome
 from strokegraph.core.errors import InputError, warn
 from strokegraph.core.files import PathLike, write_text
-from strokegraph.data import Dataset, Ink
+from strokegraph.data import Dataset
 
 _PACKAGE = Path(strokegraph.__file__).parent
 _INSTALLED = [
@@ -48,7 +47,7 @@ class Checkpoint:
             raise InputError(
                 f"{folder}: cannot make the checkpoint folder: {error.strerror}"
             ) from None
-        common = _package_digest(), _data_digest(data)
+        common = _package_digest(), joblib.hash((data.labels, data.writers, data.inputs))
         about = (vars(job) | {"name": "", "model": _identity(job.model)} for job in jobs)
         self._jobs = jobs
         self._files = [Path(folder, f"{joblib.hash((common, each))}.json") for each in about]
@@ -64,7 +63,9 @@ class Checkpoint:
         return found
 
     def keep(self, number: int, outcome: Outcome) -> None:
-        """Write one outcome. If that fails, the comparison goes on and only cannot resume."""
+        """Write the outcome of the job `number`. If that fails, a warning is given and work goes
+        on.
+        """
         try:
             self._files[number].parent.mkdir(parents=True, exist_ok=True)
             write_text(self._files[number], json.dumps(asdict(outcome)))
@@ -74,27 +75,15 @@ class Checkpoint:
 
 @cache
 def _package_digest() -> str:
-    """Hash this package's own source, which may have been edited without a new version."""
+    """Return a hash of this package's source, which may have been edited without a new version."""
     return joblib.hash([file.read_bytes() for file in sorted(_PACKAGE.rglob("*.py"))])
 
 
-def _data_digest(data: Dataset) -> str:
-    """Hash everything in the data that a model could see."""
-    digest = hashlib.sha256(json.dumps([data.labels, data.writers]).encode())
-    for each in data.inputs:
-        arrays = [each]
-        if isinstance(each, Ink):
-            arrays = [each.points, each.starts, each.times, *each.channels.values()]
-            digest.update("\n".join(each.channels).encode())
-        for array in arrays:
-            digest.update(
-                b"none" if array is None else repr(array.shape).encode() + array.tobytes()
-            )
-    return digest.hexdigest()
-
-
 def _identity(value: object) -> object:
-    """Describe a model by its code and its settings, without caches that vary between runs."""
+    """Return a description of a model by its code and its settings, which can be hashed.
+
+    It leaves out caches that vary between runs.
+    """
     if isinstance(value, dict):
         return [(key, _identity(item)) for key, item in value.items()]
     if isinstance(value, list | tuple):
@@ -113,9 +102,10 @@ def _identity(value: object) -> object:
 
 
 class _CodePickler(cloudpickle.Pickler):
-    """Writes out the user's own functions, classes and modules, where pickle would only name them.
+    """A pickler that writes out the user's functions, classes and modules, and not just their
+    names.
 
-    It follows the global names that they use. An installed library is known by its version.
+    It follows the global names that they use. An installed library is represented by its version.
     """
 
     def __init__(self, file: io.BytesIO) -> None:

@@ -14,11 +14,13 @@ from sklearn.base import clone
 
 from strokegraph.core.errors import InputError, collected_warnings
 from strokegraph.core.modelfile import save_model
+from strokegraph.core.scoring import score_answers
 from strokegraph.core.types import Classifier, Label, Samples
 from strokegraph.data import Augmentation, Dataset, Ink
 from strokegraph.data.ink.scribbles import scribbles
-from strokegraph.recognizer.base import ONE_CLASS, Recognizer, fit_any
+from strokegraph.recognizer.base import ONE_CLASS, Recognizer
 from strokegraph.recognizer.generative import has_typicality, typicality_of
+from strokegraph.recognizer.members import fit_any
 
 TOP = 5
 _SCRIBBLES = 300
@@ -26,7 +28,12 @@ _SCRIBBLES = 300
 
 @dataclass(frozen=True)
 class Job:
-    """What to run. `per_class` marks a point of a learning curve."""
+    """One model to train on the rows `train` and to test on the rows `test`.
+
+    Attributes:
+        noise: The strengths of tremor to test under as well.
+        per_class: The training samples in each class, if the job is a point of a learning curve.
+    """
 
     name: str
     model: Classifier
@@ -39,14 +46,15 @@ class Job:
 
 @dataclass
 class Outcome:
-    """What a job found, in plain values. The lists of answers have an item for each test row.
+    """The results of a job, as values that JSON can hold. Most lists have an item for each test
+    row.
 
     Attributes:
-        ranks: Where the true label came among the candidates, from 0; `TOP` if not among them.
+        ranks: The rank of the true label among the candidates, from 0, or `TOP` if it is lower.
         confidence, truth: The probabilities of the answer and of the true label, if it gives any.
         noisy: The number of right answers at each level of noise.
-        genuine, scribbled: The typicality of each test row, and of some scribbles; in a model that
-            has none, its confidence.
+        genuine, scribbled: The typicality of each test sample, and of some random scribbles. For a
+            model without a typicality, they hold the probability of its answer.
         reads_text: Whether the model spells its answers, and so has a character error rate.
     """
 
@@ -66,7 +74,10 @@ class Outcome:
 
 
 def run_job(job: Job, data: Dataset) -> Outcome:
-    """Run a job. A failure becomes its outcome, so that it costs no other job its own."""
+    """Run a job on the rows of `data`, and return its outcome.
+
+    An exception becomes the outcome's `error`, so that the other jobs go on.
+    """
     try:
         with collected_warnings() as messages:
             outcome = _measure(job, data[job.train], data[job.test])
@@ -78,12 +89,13 @@ def run_job(job: Job, data: Dataset) -> Outcome:
 
 
 def failure(error: BaseException) -> Outcome:
-    """The outcome of a job that raised."""
+    """Return the outcome of a job that raised `error`."""
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
     return Outcome(error=kind + " ".join(str(error).split())[:500])
 
 
 def _measure(job: Job, train: Dataset, test: Dataset) -> Outcome:
+    """Train the job's model on `train`, and return its answers, times and size on `test`."""
     start = time.perf_counter()
     model = fit_any(clone(job.model), train.inputs, train.labels, train.writers)
     outcome = Outcome(fit_seconds=time.perf_counter() - start)
@@ -102,9 +114,7 @@ def _measure(job: Job, train: Dataset, test: Dataset) -> Outcome:
         outcome.truth.append(probabilities.get(label, 0.0))
     for level in job.noise if isinstance(test.inputs[0], Ink) else ():
         shaken = Augmentation(tremor=level)(test.inputs, job.seed)
-        outcome.noisy.append(
-            int((np.asarray(model.predict(shaken)).astype(str) == test.labels).sum())
-        )
+        outcome.noisy.append(int(score_answers(model.predict(shaken), test.labels).right.sum()))
     if isinstance(model, Recognizer) and isinstance(test.inputs[0], Ink) and not model.reads_words:
         with suppress(InputError):  # scribbles lack any channel that the model may need
             drawn = scribbles(_SCRIBBLES, job.seed)
@@ -119,7 +129,9 @@ def _measure(job: Job, train: Dataset, test: Dataset) -> Outcome:
 
 
 def _probabilities(model: Any, inputs: Samples) -> list[dict[Label, float]]:
-    """The probability of each label for each sample; nothing if the model gives none."""
+    """Return a mapping from labels to probabilities for each input, or [] if the model
+    gives none.
+    """
     if getattr(model, "reads_words", False):
         return [dict(found) for found in model.candidates(inputs, 100)]
     if not hasattr(model, "predict_proba"):
@@ -129,7 +141,7 @@ def _probabilities(model: Any, inputs: Samples) -> list[dict[Label, float]]:
 
 
 def _size(model: object) -> int | None:
-    """Bytes in the model's file; for another library's model, in its pickle."""
+    """Return the number of bytes in a model's file, or else in its pickle, or else None."""
     with suppress(Exception), tempfile.TemporaryDirectory() as folder:
         save_model(model, Path(folder, "model"))
         return Path(folder, "model").stat().st_size

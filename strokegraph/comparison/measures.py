@@ -1,4 +1,4 @@
-"""Each model's measures, and the tests between models, from the outcomes of their jobs."""
+"""Pooling the outcomes of jobs into each model's measures, and into tests between models."""
 
 from dataclasses import dataclass, field
 from itertools import combinations
@@ -8,6 +8,7 @@ from jaxtyping import Int, Shaped
 
 from strokegraph.comparison import metrics
 from strokegraph.comparison.jobs import Job, Outcome
+from strokegraph.core.scoring import score_answers
 from strokegraph.data.dataset import Dataset
 from strokegraph.data.splits import writer_groups
 
@@ -18,17 +19,20 @@ class Result:
 
     Attributes:
         low, high: A 95% interval for the accuracy, on new writers.
-        character_error_rate: Edits for each letter; only for a model that reads text.
-        fit_seconds: For one split, with any compilation.
-        latency: Seconds a sample, predicting the test set at once from raw input.
-        size: Bytes in the model's file.
-        curve: Accuracy by training samples a class.
-        noise: Accuracy by strength of tremor.
+        top_3, top_5: The fraction of samples whose label is among so many top candidates.
+        macro_recall: The mean over classes of each class's accuracy.
+        character_error_rate: The edit distance for each letter, if the model reads text.
+        fit_seconds: The time to train on one split, including any compilation.
+        latency: The seconds for each sample, when the whole test set is predicted from raw input.
+        size: The number of bytes in the model's file.
+        curve: The accuracy for each number of training samples in a class.
+        noise: The accuracy for each strength of tremor that was added to the test inks.
         error: Why the model failed, if it did.
         answers, confidence: Its answer to each test sample, and that answer's probability.
-        scribbles_refused: By a threshold that keeps 98% of the test samples: on typicality, or in a
-            model that has none, on confidence. Only for our models of characters in ink.
-        refusals: The same, by the fraction of test samples that the threshold refuses.
+        scribbles_refused: The fraction of random scribbles that fall below a threshold which keeps
+            98% of the test samples. The threshold is on typicality or, if the model has none, on
+            confidence. It is measured only for this package's models of characters in ink.
+        refusals: That fraction for other thresholds, by the fraction of test samples they refuse.
     """
 
     name: str
@@ -55,7 +59,13 @@ class Result:
 
 @dataclass(frozen=True)
 class Difference:
-    """A paired test of two models. `p_holm` is `p` corrected for the number of pairs."""
+    """A paired test of two models, which are named by `first` and `second`.
+
+    Attributes:
+        difference: The first model's accuracy less the second's.
+        p: The two-sided p-value.
+        p_holm: That p-value after Holm's correction for the number of pairs.
+    """
 
     first: str
     second: str
@@ -67,7 +77,11 @@ class Difference:
 def summarize(
     samples: Dataset, jobs: list[Job], outcomes: list[Outcome]
 ) -> tuple[list[Result], list[Difference]]:
-    """Pool each model's jobs, whose test rows together are `samples`."""
+    """Return each model's `Result`, and a paired test for each two models that did not fail.
+
+    `outcomes` has an item for each of the `jobs`. The test rows of one model's jobs, in order, are
+    `samples`.
+    """
     labels, groups = np.array(samples.labels), writer_groups(samples.writers, len(samples))
     results = [
         _result(
@@ -75,7 +89,7 @@ def summarize(
         )
         for name in dict.fromkeys(job.name for job in jobs)
     ]
-    right = {r.name: labels == r.answers for r in results if r.accuracy is not None}
+    right = {r.name: score_answers(r.answers, labels).right for r in results if r.answers}
     pairs = list(combinations(right, 2))
     p_values = [metrics.paired_test(right[a], right[b], groups) for a, b in pairs]
     differences = [
@@ -90,13 +104,13 @@ def _result(
     labels: Shaped[np.ndarray, " samples"],
     groups: Int[np.ndarray, " samples"],
 ) -> Result:
+    """Return the measures of one model's `runs`, given the test samples' labels and writers."""
     job = runs[0][0]
     result = Result(job.name, error=next((o.error for _, o in runs if o.error), None))
     for each, outcome in runs:
         if each.per_class is not None and outcome.error is None:
-            result.curve[each.per_class] = float(
-                np.mean(labels[: len(each.test)] == outcome.answers)
-            )
+            score = score_answers(outcome.answers, labels[: len(each.test)])
+            result.curve[each.per_class] = score.accuracy
     parts = [outcome for each, outcome in runs if each.per_class is None]
     if any(part.error for part in parts):
         return result
@@ -105,12 +119,12 @@ def _result(
         return np.concatenate([getattr(part, name) for part in parts])
 
     result.answers = [answer for part in parts for answer in part.answers]
-    right = labels == result.answers
-    result.accuracy = float(right.mean())
+    score = score_answers(result.answers, labels)
+    right, result.accuracy = score.right, score.accuracy
     result.low, result.high = metrics.accuracy_interval(right, groups)
     result.macro_recall = metrics.macro_recall(right, labels)
     if parts[0].reads_text:
-        result.character_error_rate = metrics.character_error_rate(result.answers, labels.tolist())
+        result.character_error_rate = score.character_error_rate
     if len(confidence := pooled("confidence")):
         result.top_3, result.top_5 = (float((pooled("ranks") < k).mean()) for k in (3, 5))
         result.log_loss = float(-np.log(pooled("truth").clip(1e-15)).mean())

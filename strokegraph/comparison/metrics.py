@@ -1,4 +1,4 @@
-"""Measures of a recogniser's answers, with uncertainty that respects writers."""
+"""Measures of a recogniser's answers, with intervals and tests that treat a writer as one unit."""
 
 from collections.abc import Sequence
 
@@ -17,16 +17,18 @@ _TAIL = 0.025
 def accuracy_interval(
     right: Bool[np.ndarray, " samples"], groups: Shaped[np.ndarray, " samples"]
 ) -> tuple[float, float]:
-    """A 95% interval for the accuracy on new writers.
+    """Return the ends of a 95% interval for the accuracy on new writers.
 
-    One writer's errors go together, so the samples are worth fewer independent ones. As in Korn
-    and Graubard (1998), that number comes from the variance between writers, here by the
-    jackknife, and shrinks by Student's t for their being few; the interval is then Clopper and
-    Pearson's. Most errors come from a few writers, whom a small test set may lack. So the variance
-    is trusted like that of a third as many normal values, and the interval also reaches as far as
-    a t interval on the log odds does.
+    `right` says whether each sample was read correctly, and `groups` gives its writer.
 
-    With one writer or none known, the samples count as independent.
+    One writer's errors are correlated, so the effective sample size is less than the number of
+    samples. As in Korn and Graubard (1998), it is estimated from the variance between writers, here
+    by the jackknife, and is reduced by Student's t when writers are few. The interval is Clopper
+    and Pearson's for that size. Most errors come from a few writers, whom a small test set may
+    lack. The t distribution therefore gets only a third of the usual degrees of freedom, and the
+    interval is widened to cover a t interval on the log odds.
+
+    If there is only one writer, or none is known, the samples count as independent.
     """
     hits, sizes = _by_group(right, groups), _by_group(np.ones(len(right)), groups)
     accuracy, writers, count = right.mean(), len(sizes), float(len(right))
@@ -51,15 +53,17 @@ def paired_test(
     groups: Shaped[np.ndarray, " samples"],
     seed: int = 0,
 ) -> float:
-    """The two-sided p-value that two models are equally often right, or score alike, on samples.
+    """Return the two-sided p-value for the hypothesis that two models score equally well.
 
-    It swaps the models' results writer by writer: in every way for up to 14 writers, and at random
-    for more. With one writer or none known, it swaps samples: for flags, McNemar's exact test.
+    `first` and `second` hold each model's score on each sample, such as whether it was right, and
+    `groups` holds the writers. This permutation test swaps the two models' scores writer by writer.
+    It tries every swap for up to 14 writers, and random ones from `seed` for more. With only one
+    writer it swaps samples, which for true-or-false scores is McNemar's exact test.
     """
     gaps = first.astype(float) - second
     gaps = _by_group(gaps, groups) if len(np.unique(groups)) > 1 else gaps
     gaps = gaps[gaps != 0]
-    if not len(gaps):
+    if len(gaps) < 2:
         return 1.0
     if (np.abs(gaps) == 1).all():
         return float(stats.binomtest(int((gaps > 0).sum()), len(gaps)).pvalue)
@@ -73,7 +77,7 @@ def paired_test(
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """p-values corrected for being many, by Holm's method."""
+    """Return the p-values, in the same order, after Holm's correction for multiple comparisons."""
     order = np.argsort(p_values)
     scaled = np.asarray(p_values)[order] * np.arange(len(order), 0, -1)
     return np.maximum.accumulate(scaled).clip(max=1)[np.argsort(order)].tolist()
@@ -82,14 +86,20 @@ def holm(p_values: Sequence[float]) -> list[float]:
 def macro_recall(
     right: Bool[np.ndarray, " samples"], labels: Shaped[np.ndarray, " samples"]
 ) -> float:
-    """The mean over classes of each one's accuracy."""
+    """Return the mean over classes of each class's accuracy, given which samples were
+    read `right`.
+    """
     return float((_by_group(right, labels) / _by_group(np.ones(len(right)), labels)).mean())
 
 
 def calibration_error(
     right: Bool[np.ndarray, " samples"], confidence: Float[np.ndarray, " samples"], bins: int = 15
 ) -> float:
-    """The mean gap between confidence and accuracy, over equal bins of confidence."""
+    """Return the expected calibration error over equally wide `bins` of confidence.
+
+    That is the mean gap between the `confidence` of the answers and the fraction of them that are
+    `right`.
+    """
     which = np.minimum(confidence * bins, bins - 1).astype(int)
     return float(np.abs(_by_group(right - confidence, which)).sum() / len(right))
 
@@ -97,34 +107,25 @@ def calibration_error(
 def rejection_curve(
     right: Bool[np.ndarray, " samples"], confidence: Float[np.ndarray, " samples"]
 ) -> tuple[Float[np.ndarray, " samples"], Float[np.ndarray, " samples"]]:
-    """Fractions of samples rejected, least confident first, and the error among the rest."""
+    """Return rising fractions of rejected samples, and the error rate among the rest at each.
+
+    Samples are rejected in order of their `confidence`, and `right` says which were read correctly.
+    """
     kept = np.arange(1, len(right) + 1)
     errors = (~right[np.argsort(-confidence, kind="stable")]).cumsum() / kept
     return 1 - kept[::-1] / len(right), errors[::-1]
 
 
 def refused(genuine: ArrayLike, others: ArrayLike, lost: float) -> float:
-    """The fraction of `others` below a threshold that loses the fraction `lost` of `genuine`."""
+    """Return the fraction of the scores `others` that lie below the `lost` quantile of
+    `genuine`.
+    """
     threshold = np.quantile(np.asarray(genuine), lost, method="lower")
     return float(np.mean(np.asarray(others) < threshold))
-
-
-def character_error_rate(answers: Sequence[str], labels: Sequence[str]) -> float:
-    """Insertions, deletions and substitutions, over the number of letters in the labels."""
-    return sum(map(edit_distance, answers, labels)) / max(1, sum(map(len, labels)))
-
-
-def edit_distance(a: str, b: str) -> int:
-    """Levenshtein's distance, in code points."""
-    row = list(range(len(b) + 1))
-    for i, x in enumerate(a, 1):
-        diagonal, row[0] = row[0], i
-        for j, y in enumerate(b, 1):
-            diagonal, row[j] = row[j], min(row[j] + 1, row[j - 1] + 1, diagonal + (x != y))
-    return row[-1]
 
 
 def _by_group(
     values: Shaped[np.ndarray, " samples"], groups: Shaped[np.ndarray, " samples"]
 ) -> Float[np.ndarray, " groups"]:
+    """Return the sum of the `values` in each of the distinct `groups`."""
     return np.bincount(np.unique(groups, return_inverse=True)[1], values)

@@ -16,7 +16,14 @@ FOLDS = 5
 
 
 class Protocol(NamedTuple):
-    """All the samples, the rows to train and to test on, a line that says so, and any doubts."""
+    """How a comparison divides its samples.
+
+    Attributes:
+        data: All the samples, of training and of test.
+        splits: The rows to train on and the rows to test on, for each split.
+        summary: One line that describes the splits.
+        notes: Warnings about what the splits can show.
+    """
 
     data: Dataset
     splits: list[Split]
@@ -32,7 +39,10 @@ class Protocol(NamedTuple):
 
 
 def protocol_of(data: Dataset, test: Dataset | None, folds: int, seed: int) -> Protocol:
-    """One split if there is a `test` set, and else `folds` by writer."""
+    """Return one split from `data` to `test` or, if `test` is None, so many `folds` by writer.
+
+    Test samples that are copies of training samples are left out.
+    """
     for part in [data] if test is None else [data, test]:
         as_labels(part.labels, len(part))
     if test is None:
@@ -59,7 +69,7 @@ def protocol_of(data: Dataset, test: Dataset | None, folds: int, seed: int) -> P
 
 
 def _class_gaps(data: Dataset, splits: list[Split]) -> Iterator[str]:
-    """What would make an accuracy say little about the models."""
+    """Yield a note if training has only one class, and one if it lacks a label of the test."""
     labels = np.array(data.labels)
     if any(len(set(labels[train])) == 1 for train, _ in splits):
         yield f"{ONE_CLASS}, so there is nothing for the models to tell apart"
@@ -72,7 +82,7 @@ def _class_gaps(data: Dataset, splits: list[Split]) -> Iterator[str]:
 
 
 def _writer_gaps(tested: Dataset) -> Iterator[str]:
-    """What would make the intervals and the tests weak, or too sure."""
+    """Yield notes if the test writers are unknown, or too few for a useful interval."""
     writers, unknown = len(set(tested.writers) - {None}), tested.writers.count(None)
     independent = "count as independent, so for new writers the intervals and tests may be too sure"
     if unknown:
@@ -87,7 +97,9 @@ def _writer_gaps(tested: Dataset) -> Iterator[str]:
 
 
 def _leaks(data: Dataset, splits: list[Split], given: bool) -> list[str]:
-    """What would make the test easier than new writers are."""
+    """Return notes on writers who may be in both training and test. `given` means a given
+    test set.
+    """
     writers = set()
     for train, test in splits:
         writers |= {data.writers[k] for k in train} & {data.writers[k] for k in test} - {None}

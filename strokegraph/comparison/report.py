@@ -1,4 +1,4 @@
-"""The HTML report: one file, with no script and nothing loaded from elsewhere."""
+"""The HTML report of a comparison, which is one file with no scripts or external resources."""
 
 import io
 from collections import Counter
@@ -30,7 +30,7 @@ Line = tuple[Sequence[float] | np.ndarray, Sequence[float] | np.ndarray]
 
 
 class Findings(Protocol):
-    """What the report shows of a `Comparison`."""
+    """The attributes of a `Comparison` that the report uses."""
 
     results: list[Result]
     differences: list[Difference]
@@ -45,7 +45,7 @@ class Findings(Protocol):
 
 
 def render(comparison: Findings) -> str:
-    """The report's text."""
+    """Return the HTML of the report on `comparison`."""
     ran = [result for result in comparison.results if result.accuracy is not None]
     labels = np.array(comparison.samples.labels)
     wrong = sum((labels != result.answers for result in ran), np.zeros(len(labels), int))
@@ -70,10 +70,15 @@ def render(comparison: Findings) -> str:
 
 
 def _thumbnail(sample: Ink | UInt8[np.ndarray, "height width"]) -> Markup:
+    """Return a small SVG picture of an ink or an image."""
     return Markup(traces_svg(sample.strokes) if isinstance(sample, Ink) else image_svg(sample))
 
 
 def _confusions(result: Result, labels: Shaped[np.ndarray, " samples"]) -> dict[str, object]:
+    """Return one model's confusion counts and its 10 commonest errors, given the true `labels`.
+
+    The entry ``labels`` is empty if there are too many classes to show a confusion matrix.
+    """
     counts = Counter(zip(labels.tolist(), result.answers, strict=True))
     seen = sorted({label for pair in counts for label in pair})
     return {
@@ -85,6 +90,11 @@ def _confusions(result: Result, labels: Shaped[np.ndarray, " samples"]) -> dict[
 
 
 def _charts(results: list[Result], labels: Shaped[np.ndarray, " samples"]) -> list[Markup]:
+    """Return an SVG chart for each kind of curve that any of the `results` has.
+
+    `labels` holds the true label of each test sample.
+    """
+
     def line(points: Mapping[int, float] | Mapping[float, float]) -> Line:
         pairs = sorted(points.items())
         return [x for x, _ in pairs], [y for _, y in pairs]
@@ -122,7 +132,11 @@ def _charts(results: list[Result], labels: Shaped[np.ndarray, " samples"]) -> li
 
 
 def _chart(title: str, across: str, up: str, lines: list[Line]) -> Markup:
-    """Draw a line for each model. The page has the legend, so that the models' names stay text."""
+    """Return an SVG chart of `lines`, which holds the x and y values of each model.
+
+    `across` and `up` label the x and y axes. The chart has no legend: the page has one in HTML, so
+    that the models' names remain text.
+    """
     figure = Figure(figsize=(4.8, 3.4), layout="constrained")
     ax = figure.subplots()
     for (x, y), colour in zip(lines, cycle(_COLOURS)):

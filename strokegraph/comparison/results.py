@@ -1,4 +1,4 @@
-"""What a comparison found, as tables and files."""
+"""The results of a comparison, and their export as tables and files."""
 
 import csv
 import io
@@ -32,14 +32,14 @@ class Comparison:
     """The results of `compare`. Index it by a model's name, or ``print`` it.
 
     Attributes:
-        results: One for each model, in the order given.
-        differences: A paired test for each two models that ran.
+        results: The `Result` of each model, in the order given.
+        differences: A paired test for each pair of models that ran.
         samples: The test samples, in the order of each result's answers.
         protocol: How the data was split.
         warnings: What a reader of the figures should know.
         sources: Where the ``"data"``, or the ``"training"`` and ``"test"`` sets, were read from.
-        seed: Of the splits, the noise, and the models that were given by name.
-        numbers: The place, from 1, of each of `samples` in the set that it came from.
+        seed: The seed of the splits, the noise, and the models that were given by name.
+        numbers: The position, from 1, of each of `samples` in the set that it came from.
         settings: Each setting that was given for all, with the models that took it.
         copies: How many test samples were not scored, because they are copies of training samples.
     """
@@ -65,7 +65,7 @@ class Comparison:
         return {result.name: result for result in self.results}[name]
 
     def table(self) -> tuple[list[str], list[list[str]]]:
-        """The main measures as text: a header, and a row for each model that ran."""
+        """Return a header and a row of text for each model that ran, with the main measures."""
         ran = [result for result in self.results if result.accuracy is not None]
         keys = [key for key in _COLUMNS if any(getattr(r, key) is not None for r in ran)]
         rows = [
@@ -78,7 +78,7 @@ class Comparison:
         return ["model", *(_COLUMNS[key][0] for key in keys)], rows
 
     def to_dict(self) -> dict[str, Any]:
-        """Every measure, as plain values."""
+        """Return the protocol and every model's measures, as values that JSON can hold."""
         keys = [each.name for each in fields(Result) if each.repr]
         return {
             "protocol": self.protocol,
@@ -93,11 +93,13 @@ class Comparison:
         }
 
     def to_json(self, path: PathLike) -> None:
-        """Write `to_dict` to a file."""
+        """Write the result of `to_dict` to a JSON file."""
         write_text(path, json.dumps(self.to_dict(), indent=1, ensure_ascii=False) + "\n")
 
     def to_csv(self, path: PathLike) -> None:
-        """Write a row for each model. Names stay text in a spreadsheet."""
+        """Write a CSV file with a row of measures for each model. Names stay text in a
+        spreadsheet.
+        """
         rows = []
         for row in self.to_dict()["models"]:
             for kind in ("curve", "noise"):
@@ -112,7 +114,7 @@ class Comparison:
         write_text(path, "\ufeff" + text.getvalue())  # the mark tells spreadsheets it is UTF-8
 
     def to_html(self, path: PathLike) -> None:
-        """Write one self-contained report."""
+        """Write a report with tables and plots, as one HTML file that needs no network."""
         from strokegraph.comparison.report import render  # which loads matplotlib
 
         write_text(path, render(self))

@@ -1,4 +1,4 @@
-"""Running jobs here, in worker processes or on a Dask cluster."""
+"""Running the jobs of a comparison in this process, in worker processes or on a Dask cluster."""
 
 import asyncio
 import time
@@ -28,7 +28,13 @@ _POLL_SECONDS, _PATIENCE_SECONDS = 0.2, 3.0
 def run_jobs(
     jobs: list[Job], data: Dataset, workers: int, scheduler: str | None, checkpoint: PathLike | None
 ) -> list[Outcome]:
-    """Every job's outcome. Those found in the `checkpoint` folder are not run again."""
+    """Run the jobs on `data`, and return their outcomes in the same order.
+
+    Args:
+        workers: The number of local processes.
+        scheduler: The address of a Dask scheduler, whose workers are then used instead.
+        checkpoint: A folder that keeps each outcome. A job that is found there is not run again.
+    """
     kept = None if checkpoint is None else Checkpoint(checkpoint, jobs, data)
     outcomes = kept.finished() if kept else {}
     waiting = {number: job for number, job in enumerate(jobs) if number not in outcomes}
@@ -48,6 +54,8 @@ def _numbered(number: int, job: Job, data: Dataset) -> tuple[int, Outcome]:
 
 
 def _locally(jobs: dict[int, Job], data: Dataset, workers: int) -> Finished:
+    """Run jobs in `workers` processes, and yield the number and the outcome of each as it ends."""
+
     def in_parallel(numbers: list[int]) -> Finished:
         pool = joblib.Parallel(
             workers, return_as="generator_unordered", batch_size=1, max_nbytes=None
@@ -67,6 +75,7 @@ def _locally(jobs: dict[int, Job], data: Dataset, workers: int) -> Finished:
 
 
 def _on_cluster(jobs: dict[int, Job], data: Dataset, address: str) -> Finished:
+    """Run jobs through the scheduler at `address`, and yield each number and outcome as it ends."""
     try:
         from distributed import Client
     except ImportError:
@@ -101,7 +110,7 @@ def _on_cluster(jobs: dict[int, Job], data: Dataset, address: str) -> Finished:
 
 
 def _count_workers(client: "Client", address: str) -> int:
-    """Ask the scheduler how many workers it has, and stop the comparison if it is gone."""
+    """Return the number of the scheduler's workers, or raise an `InputError` if it has stopped."""
     with suppress(OSError, RuntimeError, AttributeError, CancelledError, asyncio.CancelledError):
         if client.status == "running":
             return len(client.nthreads())

@@ -1,4 +1,4 @@
-"""Setting up a comparison: the models, the splits they all get, and the jobs."""
+"""`compare`, which builds the models, gives them all the same splits, and runs the jobs."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -47,7 +47,7 @@ def compare(
     checkpoint: PathLike | None = None,
     settings: Mapping[str, object] | None = None,
 ) -> Comparison:
-    """Train and test several models on the same splits.
+    """Train and test several models on the same splits, and return the `Comparison`.
 
     Args:
         models: Model names, scikit-learn classifiers, stroke graphs or their ``.json`` files;
@@ -57,8 +57,9 @@ def compare(
         curve: Numbers of training samples a class, for learning curves on the first split.
         noise: Strengths of tremor to test under, as fractions of the ink's size.
         lexicon: The words that recognisers of words may answer with.
-        seed: Seed of the splits, the noise, and the models given by name or graph.
-        jobs: Worker processes; -1 is one for each core. Times are truest with 1.
+        seed: The seed of the splits, the noise, and the models given by name or graph.
+        jobs: The number of worker processes, or -1 for one on each core. Measured times are most
+            accurate with 1.
         scheduler: The address of a Dask scheduler, to run on its workers instead.
         checkpoint: A folder that keeps each finished job, so that a repeated call resumes.
         settings: Values to give each model that has the setting, such as ``{"epochs": 8}``.
@@ -74,7 +75,7 @@ def compare(
     estimators = _named(models, seed, lexicon)
     estimators, changes = _with_settings(estimators, settings or {})
     protocol = protocol_of(data, test, folds, seed)
-    notes = [*_unused(estimators, data, noise, lexicon), *protocol.notes]
+    notes = [*_idle_options(estimators, data, noise, lexicon), *protocol.notes]
     sources = (
         {"data": data.source} if test is None else {"training": data.source, "test": test.source}
     )
@@ -111,6 +112,7 @@ def compare(
 
 
 def _named(models: Any, seed: int, lexicon: Sequence[str] | None) -> dict[str, Classifier]:
+    """Return an estimator under a unique name for each of the `models` given to `compare`."""
     if isinstance(models, str) or not len(models):
         raise InputError("give a list of the models to compare")
     if isinstance(models, Mapping):
@@ -138,7 +140,10 @@ def _named(models: Any, seed: int, lexicon: Sequence[str] | None) -> dict[str, C
 def _with_settings(
     models: dict[str, Classifier], settings: Mapping[str, object]
 ) -> tuple[dict[str, Classifier], list[str]]:
-    """Copies of the models with those of the settings that each has; and who took which."""
+    """Return copies of the models with each of the `settings` applied wherever a model has it.
+
+    The second result has a line for each setting, which names the models that took it.
+    """
     models, changes = dict(models), []
     for key, value in settings.items():
         own = key.partition("__")[0]
@@ -151,12 +156,12 @@ def _with_settings(
         changes.append(f"{key}={value} in {', '.join(takers)}")
     for model in models.values() if settings else ():
         if isinstance(model, CalibratedRecognizer):
-            model._check_settings()  # before any other model has been trained
+            model.check_settings()  # before any other model has been trained
     return models, changes
 
 
 def _takes_lexicon(model: object) -> bool:
-    """Whether a model may read words. A fusion does if one of its members may."""
+    """Return whether an unfitted model can read words. A fusion can if one of its members can."""
     settings = model.get_params(deep=False) if hasattr(model, "get_params") else {}
     if "members" in settings and "lexicon" in settings:
         members = settings["members"] or ()
@@ -164,13 +169,13 @@ def _takes_lexicon(model: object) -> bool:
     return "lexicon" in settings
 
 
-def _unused(
+def _idle_options(
     models: dict[str, Classifier],
     data: Dataset,
     noise: Sequence[float],
     lexicon: Sequence[str] | None,
 ) -> Iterator[str]:
-    """Options that can have no effect here."""
+    """Yield a note for each option of `compare` that has no effect on these models or this data."""
     if len(noise) and isinstance(data, ImageDataset):
         yield "noise is not used: tremor applies to ink, and this data holds images"
     if lexicon is not None and (free := [n for n, m in models.items() if not _takes_lexicon(m)]):
@@ -180,7 +185,10 @@ def _unused(
 def few_of_each(
     data: Dataset, rows: Int[np.ndarray, " rows"], size: int, seed: int
 ) -> Int[np.ndarray, " chosen"]:
-    """Up to `size` of the rows for each class; a smaller choice lies within a larger."""
+    """Return up to `size` of the `rows` of each class, chosen at random.
+
+    With the same seed, the rows for a smaller size are among those for a larger one.
+    """
     rows = np.random.default_rng(seed).permutation(rows)
     labels = np.array(data.labels)[rows]
     return np.concatenate([rows[labels == label][:size] for label in np.unique(labels)])

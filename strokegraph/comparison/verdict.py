@@ -1,4 +1,4 @@
-"""Did a change to a stroke model help? Two models on the same new writers, with paired tests."""
+"""Testing whether a change to a stroke model helped, by paired tests on held-out writers."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,11 +13,12 @@ from strokegraph.comparison.protocol import FOLDS, protocol_of
 from strokegraph.core.errors import InputError, check_seed, listed, warn
 from strokegraph.core.labels import class_numbers
 from strokegraph.core.progress import track
+from strokegraph.core.scoring import score_answers
 from strokegraph.core.types import Label
 from strokegraph.data import Dataset
 from strokegraph.data.splits import writer_groups
 from strokegraph.graphmodels.stroke.attributes import same_attribute
-from strokegraph.graphmodels.stroke.dbn import StrokeDBN, own_log_likelihood
+from strokegraph.graphmodels.stroke.dbn import StrokeDBN
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 
 _SIGNIFICANT = 0.05
@@ -36,21 +37,23 @@ class Paired(NamedTuple):
 
     @property
     def change(self) -> float:
-        """The second less the first."""
+        """The second model's mean less the first's."""
         return self.second - self.first
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """What `compare_structures` found. ``print`` it for a table.
+    """The result of `compare_structures`, with a paired test for each measure. It prints as a
+    table.
 
     Attributes:
-        log_likelihood: Of an ink under its own class, summed over the segmentations, and of just
-            the variables that both models have. None if their nodes or cuts differ.
-        accuracy: From 0 to 1.
-        log_loss: Minus the log probability of the true class, which compares for any two models.
-        protocol: The splits.
-        notes: What limits the figures.
+        log_likelihood: The mean log likelihood of an ink under its own class, summed over the
+            segmentations. It covers only the variables that both models have, and is None if their
+            nodes or their possible cuts differ.
+        accuracy: The fraction of the test samples that are read correctly.
+        log_loss: The mean of minus the log probability of the true class.
+        protocol: A description of how the data was split.
+        notes: Any limits on what the figures show.
     """
 
     log_likelihood: Paired | None
@@ -84,13 +87,13 @@ def compare_structures(
     folds: int = FOLDS,
     seed: int = 0,
 ) -> Verdict:
-    """Fit two stroke models to the same samples, and test the change on held-out writers.
+    """Fit two stroke models to the same samples, and return paired tests on held-out writers.
 
     Args:
         first, second: Each a `StrokeDBN`, which is fitted anew, or a graph. A graph is tried with
             ``refinement=0``, since refinement trades likelihood for accuracy.
         data, test, folds: As in `compare`.
-        seed: Of the splits, the tests, and the models given as graphs.
+        seed: The seed of the splits, the tests, and the models that are given as graphs.
     """
     check_seed("seed", seed)
     if not isinstance(data, Dataset) or not isinstance(test, Dataset | None):
@@ -118,23 +121,27 @@ def compare_structures(
 
 
 def _model(structure: object, seed: int) -> StrokeDBN:
+    """Return the checked stroke model that an argument of `compare_structures` stands for."""
     if isinstance(structure, StrokeGraph | Mapping):
         structure = StrokeDBN(structure, refinement=0, random_state=seed)
     if not isinstance(structure, StrokeDBN):
         raise InputError(
             f"expected a StrokeDBN or a graph, not {structure!r}; for others, use compare"
         )
-    structure._check_settings()  # before the other one has been trained
+    structure.check_settings()  # before the other one has been trained
     return structure
 
 
 def _shared_attributes(a: StrokeDBN, b: StrokeDBN) -> tuple[list[str] | None, list[str]]:
-    """The attributes that likelihoods may cover, or None if they cannot compare; and notes."""
-    nodes = ([graph.nodes for graph in each._graphs(each.classes_)] for each in (a, b))
+    """Return the names of the attributes that two fitted models share, and notes for the user.
+
+    The names are None if the models' likelihoods cannot be compared at all.
+    """
+    nodes = ([graph.nodes for graph in each.model_.class_graphs] for each in (a, b))
     cuts = ((each.points, each.step, each.percent, each.band) for each in (a, b))
     if next(nodes) != next(nodes) or next(cuts) != next(cuts):
         return None, ["the models differ in their nodes or cuts, so likelihoods do not compare"]
-    own, other = (each.scorer_.banks[0].observed for each in (a, b))
+    own, other = (each.model_.by_graph[0].observed for each in (a, b))
     pairs = [(x, y) for x in own for y in other if (x.name, x.place) == (y.name, y.place)]
     shared, notes = [x.name for x, _ in pairs], []
     if left_out := sorted({each.name for each in (*own, *other)} - set(shared)):
@@ -149,18 +156,26 @@ def _shared_attributes(a: StrokeDBN, b: StrokeDBN) -> tuple[list[str] | None, li
 def _measures(
     model: StrokeDBN, test: Dataset, attributes: list[str] | None
 ) -> Float[np.ndarray, "3 samples"]:
-    """Each sample's log likelihood, whether it is read right, and its log loss; NaN if unknown."""
+    """Return three rows: each sample's log likelihood, whether it is read right, and its log loss.
+
+    The likelihood covers the nodes and the named `attributes`. A value is NaN if the sample's class
+    is unknown to the model, and the likelihood is NaN if `attributes` is None.
+    """
     log_p, numbers = model.predict_log_proba(test.inks), class_numbers(model.classes_, test.labels)
     found, known = np.full((3, len(test)), np.nan), np.flatnonzero(numbers >= 0)
     if attributes is not None and len(known):
-        found[0, known] = own_log_likelihood(model, test[known].inks, numbers[known], attributes)
-    found[1], found[2, known] = log_p.argmax(axis=1) == numbers, -log_p[known, numbers[known]]
+        shared = model.model_.observing(attributes)
+        paths = shared.paths(test[known].inks)
+        found[0, known] = shared.log_likelihood(paths, numbers[known], model.search)
+    found[1] = score_answers(model.classes_[log_p.argmax(axis=1)], test.labels).right
+    found[2, known] = -log_p[known, numbers[known]]
     return found
 
 
 def _paired(
     values: Float[np.ndarray, "2 samples"], groups: Int[np.ndarray, " samples"], seed: int
 ) -> Paired | None:
+    """Return the test of two rows of `values` by the writers `groups`, or None if all are NaN."""
     known = ~np.isnan(values[0])
     if not known.any():
         return None

@@ -1,4 +1,4 @@
-"""Numba's compiler, with its cache wherever one can be kept."""
+"""A wrapper of Numba's compiler that copes with a cache that cannot be read or written."""
 
 import pickle
 from collections.abc import Callable, Iterator
@@ -36,7 +36,10 @@ class _Cache(FunctionCache):
 
 
 def njit(cache: bool = False, **options: object) -> Callable[[F], F]:
-    """``numba.njit``. If no folder can be written, the function is compiled in every process."""
+    """Return a decorator like ``numba.njit`` with these options.
+
+    If `cache` is true but no folder can be written, the function is compiled anew in every process.
+    """
 
     def compiled(function: F) -> F:
         dispatcher = numba.njit(**options)(function)  # type: ignore[call-overload]

@@ -36,7 +36,7 @@ class MissingExtraError(ImportError):
 
 
 class DataWarning(UserWarning):
-    """Something about the data that a user should know, though work can go on."""
+    """A warning about the data that a user should read, although the work can go on."""
 
 
 @contextmanager
@@ -54,7 +54,7 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 def warn(message: str) -> None:
-    """Give a `DataWarning`, placed at the line that called the package."""
+    """Issue a `DataWarning`, which is attributed to the user's line that called the package."""
     if (messages := _collected.get()) is not None:
         messages.append(message)
         return
@@ -65,19 +65,25 @@ def warn(message: str) -> None:
 
 
 def listed(items: Iterable[object], most: int = 30) -> str:
-    """Labels or names for a message."""
+    """Return the ``repr`` of the first `most` items, joined by commas, for use in a message.
+
+    If there are more items, the text ends in an ellipsis.
+    """
     items = list(items)
     return ", ".join(map(repr, items[:most])) + (", ..." if len(items) > most else "")
 
 
 def hint(word: str, choices: list[str]) -> str:
-    """The end of a message about a name that is not among `choices`."""
+    """Return the end of an error message about a `word` that is not among the `choices`.
+
+    It suggests the closest choice if there is one, and otherwise lists them all.
+    """
     close = get_close_matches(word, choices, 1)
     return f"; did you mean {close[0]!r}?" if close else f"; choose from {', '.join(choices)}"
 
 
 def each_sample(check: Callable[[object], T], samples: Iterable[object]) -> list[T]:
-    """`check` applied to every sample; an error names the sample at fault."""
+    """Return ``check(sample)`` for every sample. An `InputError` gains the sample's number."""
     checked: list[T] = []
     try:
         for sample in samples:
@@ -88,7 +94,10 @@ def each_sample(check: Callable[[object], T], samples: Iterable[object]) -> list
 
 
 def check_count(name: str, value: object, least: int = 1, most: float = float("inf")) -> None:
-    """Refuse a setting that is not a whole number within bounds."""
+    """Raise an `InputError` unless `value` is an integer from `least` to `most`, inclusive.
+
+    The message calls the value `name`. True and False do not count as integers.
+    """
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)
@@ -99,20 +108,29 @@ def check_count(name: str, value: object, least: int = 1, most: float = float("i
 
 
 def check_number(name: str, value: object, least: float = 0, below: float = float("inf")) -> None:
-    """Refuse a setting that is not a number in ``[least, below)``."""
+    """Raise an `InputError` about the setting `name` unless ``least <= value < below``.
+
+    The value must be a real number, and not True or False.
+    """
     if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) < below:
         upper = "" if below == float("inf") else f" and below {below:g}"
         raise InputError(f"{name} must be a number of at least {least:g}{upper}, not {value!r}")
 
 
 def check_seed(name: str, value: object) -> None:
-    """Refuse a seed that is neither None nor a whole number that every library takes."""
+    """Raise an `InputError` about the setting `name` unless `value` is a valid random seed.
+
+    A valid seed is None, or an integer from 0 to 2³² - 1.
+    """
     if value is not None:
         check_count(name, value, least=0, most=2**32 - 1)
 
 
 def check_random_state(value: object) -> None:
-    """Refuse a ``random_state`` that is neither a seed nor scikit-learn's kind of generator."""
+    """Raise an `InputError` unless `value` is a valid ``random_state`` setting.
+
+    It may be None, an integer from 0 to 2³² - 1, or a NumPy ``RandomState``.
+    """
     from numpy.random import RandomState
 
     if not isinstance(value, RandomState):
@@ -120,7 +138,7 @@ def check_random_state(value: object) -> None:
 
 
 def generator(seed: "Seed") -> "Generator":
-    """NumPy's generator for a seed of any kind that it takes."""
+    """Return NumPy's random generator for a seed, or raise an `InputError` if it is invalid."""
     from numpy.random import default_rng
 
     try:
@@ -130,12 +148,12 @@ def generator(seed: "Seed") -> "Generator":
 
 
 def check_flag(name: str, value: object) -> None:
-    """Refuse a setting that is neither true nor false."""
+    """Raise an `InputError` about the setting `name` unless `value` is True, False, 0 or 1."""
     if str(value) not in ("True", "False", "0", "1") or isinstance(value, str):
         raise InputError(f"{name} must be true or false, not {value!r}")
 
 
 def check_choice(name: str, value: object, choices: Collection[str | None]) -> None:
-    """Refuse a setting that is not one of `choices`."""
+    """Raise an `InputError` about the setting `name` unless `value` is one of the `choices`."""
     if not isinstance(value, str | None) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(str, choices))}, not {value!r}")

@@ -1,12 +1,11 @@
-"""scikit-learn estimators that are declared as dataclasses and that model files can hold."""
+"""The settings and the fitted attributes of estimators that are declared as dataclasses."""
 
-from collections import defaultdict
-from copy import copy, deepcopy
+from copy import copy
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 
 from strokegraph.core.errors import InputError, hint
@@ -16,17 +15,26 @@ from strokegraph.core.types import State
 __all__ = ["estimator"]
 
 C = TypeVar("C", bound=type)
+E = TypeVar("E", bound=BaseEstimator)
 
 
 @dataclass_transform(eq_default=False)
 def estimator(cls: C) -> C:
-    """Make an estimator's annotated fields its settings, and let model files hold it."""
+    """Turn the annotated fields of a class into its settings, and let model files hold it.
+
+    This class decorator makes `cls` a dataclass, so that the fields are the parameters of its
+    constructor, and returns it.
+    """
     dataclass(eq=False, repr=False)(cls)
     return storable(cls)
 
 
 def same_setting(a: object, b: object) -> bool:
-    """Whether two values of a setting mean the same. A list equals a tuple of the same items."""
+    """Return whether `a` and `b` mean the same as values of an estimator's parameter.
+
+    Lists, tuples and arrays are compared item by item, so a list may equal a tuple. Estimators of
+    the same type are compared by their parameters. Any other values are compared with ``==``.
+    """
     if a is b:
         return True
     if isinstance(a, list | tuple | np.ndarray) and isinstance(b, list | tuple | np.ndarray):
@@ -38,13 +46,17 @@ def same_setting(a: object, b: object) -> bool:
 
 
 def is_ours(cls: type) -> bool:
-    """Whether a class is the package's own, and not a user's or another library's."""
+    """Return whether a class belongs to this package, and not to a user or another library."""
     return cls.__module__.startswith("strokegraph.")
 
 
 def snapshot(value: object) -> object:
-    """A setting's value, safe from later changes to the lists, mappings and models in it."""
-    if isinstance(value, Component):
+    """Return a copy of a setting's value that later edits of the original will not change.
+
+    Lists, tuples and this package's estimators are copied recursively, and a dict is copied
+    shallowly. Any other value is returned itself.
+    """
+    if isinstance(value, BaseEstimator) and any(map(is_ours, type(value).__mro__)):
         kept, settings = copy(value), value.get_params(deep=False)
         kept.__dict__.update({name: snapshot(each) for name, each in settings.items()})
         return kept
@@ -53,73 +65,64 @@ def snapshot(value: object) -> object:
     return dict(value) if isinstance(value, dict) else value
 
 
-class Component(BaseEstimator):
-    """A model file keeps its settings, and the attributes whose names end in an underscore."""
+def fitted_attributes(model: object) -> State:
+    """Return, by name, the attributes that `fit` has set on the estimator `model`.
 
-    def get_params(self, deep: bool = True) -> State:
-        """The settings; if `deep`, also nested ones such as ``augmentation__slant``."""
-        settings = super().get_params(deep=False)
-        for name, value in list(settings.items()) if deep else ():
-            settings |= {f"{name}__{key}": each for key, each in _inner_settings(value).items()}
-        return settings
+    These are the instance attributes whose names end in ``_``.
+    """
+    return {name: value for name, value in vars(model).items() if name.endswith("_")}
 
-    def set_params(self, **params: object) -> Self:
-        """Change settings. ``dbn__floor`` reaches into a model, ``members__0__C`` into a list."""
-        own, changes = self.get_params(deep=False), {}
-        nested: dict[str, dict[str, Any]] = defaultdict(dict)
-        for key, value in params.items():
-            name, _, rest = key.partition("__")
-            if name not in own:
-                raise InputError(
-                    f"{type(self).__name__} has no setting {key!r}{hint(name, list(own))}"
-                )
-            if rest:
-                nested[name][rest] = value
-            else:
-                changes[name] = value
-        for name, settings in nested.items():
-            inner = self._nested(name, changes.get(name, own[name]))
-            # A fitted model goes on using the old one.
-            changes[name] = _changed(name, deepcopy(inner) if self._fitted() else inner, settings)
-        for name, value in changes.items():
-            setattr(self, name, value)
-        return self
 
-    def to_state(self) -> State:
-        """What a model file keeps."""
-        settings = self.get_params(deep=False)
-        if isinstance(settings.get("random_state"), np.random.RandomState):
-            settings["random_state"] = None  # a generator's stream is no setting to repeat
-        return {"parameters": settings, "fitted": self._fitted()}
+def state_of(model: BaseEstimator) -> State:
+    """Return what a model file stores of an estimator: its settings and its fitted attributes.
+
+    They are two dicts by name, under the keys ``"parameters"`` and ``"fitted"``.
+    """
+    settings = model.get_params(deep=False)
+    if isinstance(settings.get("random_state"), np.random.RandomState):
+        settings["random_state"] = None  # the position in a random stream cannot be repeated
+    return {"parameters": settings, "fitted": fitted_attributes(model)}
+
+
+def restored(cls: type[E], state: State) -> E:
+    """Build an estimator of the class `cls` from its stored settings and fitted attributes.
+
+    `state` holds them under the keys ``"parameters"`` and ``"fitted"``, as `state_of` returns them.
+    """
+    model = cls(**state["parameters"])
+    for name, value in state["fitted"].items():
+        if not name.endswith("_") or name.startswith("_"):
+            raise InputError(f"the model file is damaged: it sets {name!r}")
+        setattr(model, name, value)
+    return model
+
+
+class StorableTransformer(TransformerMixin, BaseEstimator):
+    """A scikit-learn transformer of inks or images that a model file can hold."""
+
+    to_state = state_of
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        """The estimator that `to_state` described."""
-        model = cls(**state["parameters"])
-        for name, value in state["fitted"].items():
-            if not name.endswith("_") or name.startswith("_"):
-                raise InputError(f"the model file is damaged: it sets {name!r}")
-            setattr(model, name, value)
-        return model
+        """Build the transformer from what a model file stores.
+
+        `state` has its settings under ``"parameters"``, and its fitted attributes under
+        ``"fitted"``.
+        """
+        return restored(cls, state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.two_d_array = False  # a sample is an ink or an image, not a row of numbers
+        tags.input_tags.two_d_array = False  # a sample is not a row of numbers
         return tags
 
-    def _nested(self, name: str, value: object) -> object:
-        """What nested keys change, where the setting `name` may be None or a shorthand."""
-        return value
 
-    def _fitted(self) -> State:
-        return {name: value for name, value in vars(self).items() if name.endswith("_")}
+def inner_settings(value: object) -> State:
+    """Return the settings of a value that is an estimator, a dataclass or a list of estimators.
 
-    def _forget(self) -> None:
-        for name in self._fitted():
-            del self.__dict__[name]
-
-
-def _inner_settings(value: object) -> State:
+    The result maps names to values. In a list, a name begins with its estimator's index, as in
+    ``0__C``. Any other kind of value gives an empty dict.
+    """
     if isinstance(value, type):
         return {}
     if hasattr(value, "get_params"):
@@ -135,14 +138,20 @@ def _inner_settings(value: object) -> State:
     }
 
 
-def _changed(name: str, value: Any, settings: State) -> object:
-    """The value of the setting `name`, with some of its own settings changed."""
-    if hasattr(value, "set_params"):
-        return value.set_params(**settings)
-    known = list(_inner_settings(value))
-    for key in settings.keys() - known:
+def with_inner_settings(name: str, value: Any, settings: State) -> object:
+    """Change the parameters inside a nested setting, and return the setting's new value.
+
+    `value` is the present value of the setting called `name`, and `settings` maps its own
+    parameters to their new values. An estimator or a list of them is changed in place, and a
+    dataclass is copied. An unknown parameter is an error.
+    """
+    known = list(inner_settings(value))
+    checks_itself = hasattr(value, "set_params") and not isinstance(value, StorableTransformer)
+    for key in () if checks_itself else settings.keys() - known:
         advice = hint(key, known) if known else f": it is {value!r}"
         raise InputError(f"{name} has no setting {key!r}{advice}")
+    if hasattr(value, "set_params"):
+        return value.set_params(**settings)
     if not isinstance(value, list | tuple):
         return replace(value, **settings)
     for key, each in settings.items():

@@ -1,13 +1,14 @@
-"""Decoding text as people save it, and writing files without ever leaving half of one."""
+"""Reading text files, and writing files atomically."""
 
 import json
 import os
 import secrets
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, cast
+
+import safer
 
 from strokegraph.core.errors import InputError
 
@@ -21,7 +22,15 @@ def decode(
     errors: str = "strict",
     newlines: bool = True,
 ) -> str:
-    """Bytes as text, with ``\\n`` line ends if `newlines`. A code page is never guessed."""
+    """Return the bytes `data` as text, or raise an `InputError` that names the bad byte.
+
+    Args:
+        name: The name of the file, for error messages.
+        encoding: The encoding to use, by default UTF-8. Bytes that begin as UTF-16 or UTF-32, or
+            with a byte order mark, are decoded as such instead. A code page is never guessed.
+        errors: The error handler, as in `bytes.decode`.
+        newlines: Whether to turn every line ending into a line feed.
+    """
     detected = json.detect_encoding(data)
     encoding = encoding if encoding and detected == "utf-8" else detected
     try:
@@ -40,7 +49,7 @@ def decode(
 
 
 def read_bytes(path: PathLike) -> bytes:
-    """A file's content, or an `InputError` that says why it cannot be read."""
+    """Return a file's content, or raise an `InputError` that says why it cannot be read."""
     try:
         return Path(path).read_bytes()
     except OSError as error:
@@ -48,12 +57,16 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
-    """A text file's content, in `encoding` or whichever Unicode encoding it was saved in."""
+    """Return the content of a text file, with every line ending as a line feed.
+
+    A file that begins with a byte order mark, or as UTF-16 or UTF-32, is read as such. Any other is
+    read in `encoding`, which is UTF-8 if None. An `InputError` is raised if that fails.
+    """
     return decode(read_bytes(path), str(path), encoding)
 
 
 def check_writable(path: PathLike) -> None:
-    """Refuse an output path before any long work is spent on it."""
+    """Raise an `InputError` if an output `path` is a folder, or lies in a missing folder."""
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path}: cannot write, as it is a folder")
@@ -62,30 +75,26 @@ def check_writable(path: PathLike) -> None:
 
 
 @contextmanager
-def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
-    """Open a file that replaces `path` only once it is complete and on disk.
+def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
+    """Yield a binary file that replaces `path` only once it is complete and on disk.
 
-    The draft of an existing file is private while it is written, and then takes that file's mode.
+    If `path` exists, the temporary file is private while it is written, and then takes the old
+    file's permissions.
     """
     check_writable(path)
     target = Path(path).resolve()
-    draft = target.with_name(f".strokegraph-{secrets.token_hex(6)}.tmp")
+    # The draft that safer names is private, and one that we name has the usual mode of a new file.
+    draft = target.exists() or str(target.with_name(f".strokegraph-{secrets.token_hex(6)}.tmp"))
     try:
-        mode = 0o600 if target.exists() else 0o666
-        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        with safer.open(target, "wb", temp_file=draft) as file:
+            yield (stream := cast(IO[bytes], file))
+            stream.flush()
+            os.fsync(stream.fileno())
     except OSError as error:
         raise InputError(f"{path}: cannot write: {error.strerror or error}") from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write_text(path: PathLike, text: str) -> None:
-    """Write UTF-8 text atomically."""
+    """Write `text` to `path` in UTF-8, so that a failure leaves the old file as it was."""
     with atomic_write(path) as file:
         file.write(text.encode(errors="backslashreplace"))  # a file's name may be any bytes

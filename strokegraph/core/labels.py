@@ -1,4 +1,4 @@
-"""Labels, weights and writers as callers hold them: in lists, arrays, columns or series."""
+"""Checking the labels, weights and writers that callers give as lists, arrays or series."""
 
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
@@ -16,7 +16,11 @@ V = TypeVar("V")
 
 
 def as_column(name: str, values: object, count: int) -> list[Any]:
-    """One item for each of `count` samples, from a sequence or from a table of one column."""
+    """Return `values` as a list with one item for each of `count` samples.
+
+    `values` is a sequence or a table of one column. If it is neither, or has another length, the
+    `InputError` calls it by `name`.
+    """
     if isinstance(values, str | bytes) or not isinstance(values, Iterable):
         raise InputError(f"expected a sequence of {name}, one for each sample, not {values!r}")
     items = list(np.asarray(values, object) if hasattr(values, "columns") else values)
@@ -31,7 +35,11 @@ def as_column(name: str, values: object, count: int) -> list[Any]:
 
 
 def as_labels(labels: object, count: int) -> Shaped[np.ndarray, " samples"]:
-    """Checked labels for `count` samples: numbers as they are, and text in Unicode NFC."""
+    """Return the labels of `count` samples as an array of numbers, or else of text in Unicode NFC.
+
+    `labels` is a sequence or a table of one column. An `InputError` is raised if it is empty, does
+    not hold `count` labels, or has a missing value such as None or NaN.
+    """
     labels = as_column("labels", labels, count)
     if not count:
         raise InputError("there are no samples")
@@ -46,7 +54,12 @@ def as_labels(labels: object, count: int) -> Shaped[np.ndarray, " samples"]:
 
 
 def as_weights(weights: object, count: int) -> Float[np.ndarray, " samples"]:
-    """Checked ``sample_weight``; None weighs every sample 1."""
+    """Return `weights`, a caller's ``sample_weight`` for `count` samples, as an array of floats.
+
+    `weights` is a sequence with a number for each sample, or one number for all, or None for
+    weights of 1. An `InputError` is raised if a weight is negative or not finite, or if all are
+    zero.
+    """
     if weights is None or isinstance(weights, Real):
         weights = [1 if weights is None else weights] * count
     weights = as_column("weights", weights, count)
@@ -60,19 +73,45 @@ def as_weights(weights: object, count: int) -> Float[np.ndarray, " samples"]:
     return np.array(weights, float)
 
 
-def class_numbers(
-    classes: Shaped[np.ndarray, " classes"], labels: Iterable[Label]
-) -> Int[np.ndarray, " labels"]:
-    """Each label's place among `classes`, or -1. The labels 3, 3.0 and ``"3"`` are the same."""
-    places = {form: k for k, each in enumerate(classes.tolist()) for form in _forms(each)}
+def class_numbers(classes: Iterable[Label], labels: Iterable[Label]) -> Int[np.ndarray, " labels"]:
+    """Return each label's index in `classes`, or -1 for a label that is not among them.
+
+    The labels 3, 3.0 and ``"3"`` count as the same.
+    """
+    classes = classes.tolist() if isinstance(classes, np.ndarray) else classes
+    places = {form: k for k, each in enumerate(classes) for form in _forms(each)}
     found = (next((places[f] for f in _forms(label) if f in places), -1) for label in labels)
     return np.fromiter(found, int)
+
+
+def class_number(classes: Shaped[np.ndarray, " classes"], label: Label) -> int:
+    """Return the index of a label in `classes`, or raise an `InputError` if it is not there."""
+    if (number := int(class_numbers(classes, [label])[0])) < 0:
+        raise InputError(f"there is no class {label!r}; the classes are {listed(classes.tolist())}")
+    return number
+
+
+def known_class_numbers(
+    classes: Shaped[np.ndarray, " classes"], labels: object, count: int
+) -> Int[np.ndarray, " samples"]:
+    """Return the index in `classes` of each of the `labels`.
+
+    `labels` is a sequence or a table of one column. An `InputError` is raised if a label is not a
+    class, or if there are not `count` labels.
+    """
+    distinct, rows = np.unique(as_labels(labels, count), return_inverse=True)
+    numbers = class_numbers(classes, distinct)
+    class_number(classes, distinct[numbers.argmin()].item())
+    return numbers[rows]
 
 
 def by_class(
     name: str, mapping: Mapping[K, V], classes: Shaped[np.ndarray, " classes"]
 ) -> dict[int, V]:
-    """The setting `name`, keyed by class number. A key that is no class is reported."""
+    """Return a `mapping` from labels as one from indices in `classes`.
+
+    A key that is not a class is left out, with a warning about the setting called `name`.
+    """
     numbers = class_numbers(classes, mapping).tolist()
     if strays := [key for key, number in zip(mapping, numbers, strict=True) if number < 0]:
         warn(
@@ -84,13 +123,17 @@ def by_class(
 
 
 def as_text(value: object) -> str:
-    """A label or a writer as text in Unicode NFC."""
+    """Return a label or a writer's name as text in Unicode NFC.
+
+    Bytes are decoded as UTF-8, with backslash escapes for invalid ones. Any other `value` is
+    converted with ``str``.
+    """
     text = value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
     return unicodedata.normalize("NFC", text)
 
 
 def is_missing(value: object) -> bool:
-    """Whether a label or a writer is None, NaN, masked, or one of pandas' marks of a gap."""
+    """Return whether a label or a writer is None, NaN, masked, or pandas' NA or NaT."""
     try:
         return value is None or value is np.ma.masked or bool(value != value)
     except TypeError:  # pandas' NA is neither true nor false
@@ -98,7 +141,10 @@ def is_missing(value: object) -> bool:
 
 
 def _forms(label: Label) -> list[Label]:
-    """All that a label may be written as, ending with its plainest text."""
+    """Return the values that count as the same label, such as 3.0, ``"3.0"`` and ``"3"``.
+
+    The last one is the label's plainest text.
+    """
     if not isinstance(label, Real | np.bool_):
         return [] if label is None else [as_text(label)]
     whole = isinstance(label, float | np.floating) and label.is_integer()

@@ -21,6 +21,7 @@ import numpy as np
 
 from strokegraph.core.errors import InputError
 from strokegraph.core.files import PathLike, atomic_write, read_bytes
+from strokegraph.core.migration import RENAMED, migrate
 from strokegraph.core.threads import interruptible
 from strokegraph.core.types import State
 
@@ -31,7 +32,7 @@ VERSION = 3
 MAX_UNPACKED = 2**31
 
 # The module to import for a type that may be met before its module is. Type names are part of
-# the format and never change; modules may.
+# the format, and module names are not.
 _HOMES = {
     "core.calibration": ["Calibration"],
     "data.images.features": [
@@ -42,6 +43,7 @@ _HOMES = {
         "Zoning",
     ],
     "data.ink.augment": ["Augmentation"],
+    "ensemble": ["Fusion"],
     "graphmodels.distributions.poisson": ["Poisson"],
     "graphmodels.parts.graph": ["PartGraph"],
     "graphmodels.parts.model": ["PartsModel"],
@@ -50,19 +52,19 @@ _HOMES = {
     "graphmodels.stroke.structure": ["StrokeGraph"],
     "graphmodels.temporal.hmm": ["GaussianHMM"],
     "graphmodels.temporal.network": ["DynamicNetwork"],
-    "hybrid.cascade": ["Cascade"],
-    "hybrid.ctc": ["CTCRecognizer"],
-    "hybrid.fusion": ["Fusion"],
     "hybrid.neural_dbn": ["NeuralDBN"],
     "hybrid.nnhmm": ["NeuralHMM"],
-    "hybrid.perceptual": ["PerceptualLSTM"],
     "hybrid.verifier": ["Verifier"],
+    "neural.cascade": ["Cascade"],
     "neural.cnn": ["CNN"],
+    "neural.ctc": ["CTCRecognizer"],
     "neural.mlp": ["LVQ", "MLP"],
     "neural.models": ["LSTM", "TDNN", "ConvLSTM", "NeuralRecognizer"],
     "neural.perceptual": ["BasicCoder", "PerceptualFeatures", "TimedPoints"],
+    "neural.perceptual_lstm": ["PerceptualLSTM"],
     "recognizer.junk": ["JunkDetector", "ShapeNetwork"],
     "svm": ["SVM", "ImageSVM"],
+    "text.decoder": ["Alphabet", "Decoder", "Lexicon"],
 }
 _TYPES: dict[str, type] = {}
 _MARK = "__storable__"
@@ -71,7 +73,7 @@ C = TypeVar("C", bound=type)
 
 
 def storable(cls: C) -> C:
-    """Let model files hold instances of a class.
+    """Decorate a class so that model files can hold its instances, and return the class.
 
     The class is a dataclass, or has the methods ``to_state()`` and ``from_state(state)``.
     """
@@ -81,7 +83,11 @@ def storable(cls: C) -> C:
 
 
 def save_model(model: object, path: PathLike) -> None:
-    """Write a model atomically: `path` keeps its old content until the new one is whole."""
+    """Write `model`, an instance of a class that is marked `storable`, to the file `path`.
+
+    The file keeps its old content until the new one is whole. An `InputError` is raised if the
+    model holds an object that a model file cannot store, such as a function.
+    """
     arrays: dict[str, np.ndarray] = {}
     description = {"format": FORMAT, "version": VERSION, "model": _encode(model, arrays)}
     content = interruptible(lambda: _zipped(description, arrays))
@@ -103,7 +109,10 @@ def _zipped(description: State, arrays: dict[str, np.ndarray]) -> bytes:
 
 
 def read_model(path: PathLike) -> Any:
-    """Read a model written by any release so far."""
+    """Return the model in the file at `path`, which any release so far may have written.
+
+    An `InputError` is raised if the file cannot be read, is damaged or is not a model file.
+    """
     content = read_bytes(path)
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -128,7 +137,9 @@ def read_model(path: PathLike) -> Any:
 
 
 def check_arrays(**expected: tuple[object, *tuple[int, ...]]) -> None:
-    """Raise a ValueError unless each ``name=(array, *shape)`` is finite and of that shape.
+    """Raise a ValueError unless each given array is finite and has the given shape.
+
+    Each keyword has the form ``name=(array, *shape)``.
 
     Compiled code does not check its indices, so what a file gives it must pass here first.
     """
@@ -211,8 +222,9 @@ def _decode(value: object, archive: zipfile.ZipFile) -> Any:
         return dict(_decode(value["dict"], archive))
     if "class" in value:
         return _find_type(value["class"])
-    cls = _find_type(value["type"])
+    cls = _find_type(RENAMED.get(value["type"]) or value["type"])
     state = {key: _decode(item, archive) for key, item in value["state"].items()}
+    migrate(cls, state, _find_type)
     return cls.from_state(state) if hasattr(cls, "from_state") else cls(**state)
 
 

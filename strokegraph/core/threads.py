@@ -1,4 +1,4 @@
-"""Running native code on threads: over all the cores, on one core, or so that Ctrl-C is heard."""
+"""Helpers that spread native code over threads, confine it to one, or make it interruptible."""
 
 import threading
 from collections.abc import Callable, Iterator
@@ -14,14 +14,18 @@ T = TypeVar("T")
 
 
 class _SharedLimit:
-    """BLAS has one thread count for the whole process, so overlapping callers share one limit."""
+    """A limit of one BLAS thread, which overlapping callers share because it is global."""
 
     def __init__(self) -> None:
         self._lock, self._holders, self._restore = threading.Lock(), 0, ExitStack()
 
     @contextmanager
     def held(self, libraries: ThreadpoolController) -> Iterator[None]:
-        """Limit the libraries to one thread, until the last caller has left its block."""
+        """Limit the libraries to one thread, until the last caller has left its block.
+
+        This is a context manager. The first caller sets the limit, and the last restores the old
+        one.
+        """
         with self._lock:
             self._holders += 1
             self._restore.enter_context(libraries.limit(limits=1))
@@ -68,10 +72,11 @@ def interruptible(work: Callable[[], T]) -> T:
 
 
 def map_ranges(work: Callable[[int, int], T], count: int, least: int) -> list[T]:
-    """``work(start, stop)`` over ``range(count)``, with at least `least` items a thread.
+    """Split ``range(count)`` among threads; return ``work(start, stop)`` for each, in order.
 
-    ``NUMBA_NUM_THREADS`` caps the threads. Plain threads, unlike Numba's own, survive a fork
-    and may be started from several threads at once.
+    Each thread gets at least `least` items, and ``NUMBA_NUM_THREADS`` caps their number. These are
+    plain threads which, unlike Numba's own, survive a fork and may be started from several threads
+    at once.
     """
     import numba
 

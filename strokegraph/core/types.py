@@ -1,7 +1,7 @@
-"""What the package asks of the objects that it is given."""
+"""The type aliases and the protocols of the objects that users pass to the package."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, Protocol, Self, TypeAlias, TypeVar
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
 from jaxtyping import Float, Int, Shaped
@@ -12,6 +12,13 @@ Labels: TypeAlias = Iterable[Label]
 Seed: TypeAlias = int | np.random.Generator | None
 State: TypeAlias = dict[str, Any]
 """What a model file keeps of an object, or the settings of an estimator."""
+
+
+class Candidate(NamedTuple):
+    """One possible reading of a sample, with its probability."""
+
+    label: Label
+    probability: float
 
 
 class Column(Protocol):
@@ -30,7 +37,7 @@ class Frame(Protocol):
 
 
 class Batch(Protocol):
-    """Samples as a model has checked and prepared them."""
+    """A collection of samples that a model has checked and converted to its own form."""
 
     def __len__(self) -> int: ...
 
@@ -43,7 +50,7 @@ Samples: TypeAlias = Iterable[object] | Frame | Batch
 
 
 class Transformer(Protocol):
-    """A scikit-learn transformer: a vector, or a sequence of vectors, for each sample."""
+    """A scikit-learn transformer that gives a vector, or a sequence of vectors, for each sample."""
 
     def fit(self, X: Samples, /) -> Self: ...
 
@@ -51,7 +58,7 @@ class Transformer(Protocol):
 
 
 class Classifier(Protocol):
-    """A scikit-learn classifier, ours or not."""
+    """A scikit-learn classifier, from this package or any other."""
 
     @property
     def classes_(self) -> Shaped[np.ndarray, " classes"]: ...

@@ -1,4 +1,4 @@
-"""The data that ships with the package."""
+"""Loading the data set that is installed with the package."""
 
 import gzip
 from importlib.resources import files
@@ -9,7 +9,7 @@ from strokegraph.data.dataset import Dataset
 
 
 def load_digits() -> tuple[Dataset, Dataset]:
-    """The official training (7,494) and test (3,498) sets of the UCI pen digits.
+    """Return the official training (7,494) and test (3,498) sets of the UCI pen digits.
 
     Each digit is one trace of 8 points. The two sets have different writers, who are not named.
     Collected by E. Alpaydin and F. Alimoglu; UCI Machine Learning Repository, CC BY 4.0.

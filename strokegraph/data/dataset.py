@@ -1,4 +1,4 @@
-"""A data set: inks or images, with their labels and writers."""
+"""Data sets of inks or images, with their labels and writers."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
@@ -31,15 +31,16 @@ class ImageSample(NamedTuple):
 
 
 class Dataset:
-    """Parallel lists `inks`, `labels` and `writers`.
+    """A data set of handwriting, stored as the parallel lists `inks`, `labels` and `writers`.
 
     Labels and writers are text in Unicode NFC, or None where unknown. An integer index gives a
-    `Sample`; a slice, a list of rows or a mask gives a smaller data set; ``+`` joins two.
+    `Sample`. A slice, a list of indices or a Boolean mask gives a smaller data set, and ``+``
+    concatenates two data sets.
 
     Attributes:
-        inputs: What a model takes: the inks, or an `ImageDataset`'s images.
-        skipped: The place and the fault of each bad sample that `load` was told to skip.
-        source: Where it was read from, for reports; None if that is unknown.
+        inputs: The inputs of a model: the inks, or the images of an `ImageDataset`.
+        skipped: A message with the location and the cause for each bad sample that `load` skipped.
+        source: A description of where the data was read from, for reports, or None if unknown.
 
     Example:
         >>> from strokegraph import Dataset
@@ -62,7 +63,10 @@ class Dataset:
 
     @staticmethod
     def from_samples(samples: Iterable[Sample | ImageSample]) -> "Dataset":
-        """Gather samples of ink, or of images, into a data set."""
+        """Return a `Dataset` of ink samples, or an `ImageDataset` of image samples.
+
+        A mixture of the two kinds raises an `InputError`.
+        """
         samples = list(samples)
         kinds = {ImageDataset if isinstance(each, ImageSample) else Dataset for each in samples}
         if len(kinds) > 1:
@@ -71,21 +75,31 @@ class Dataset:
 
     @staticmethod
     def from_frame(frame: Frame, columns: Mapping[str, str] | None = None) -> "Dataset":
-        """Ink from a data frame with a row for each point, in the columns that a CSV file has."""
+        """Return the data set in a pandas or Polars data frame that has a row for each point.
+
+        Args:
+            frame: A table with the columns ``x`` and ``y``, and optionally others that a CSV file
+                may have, such as ``sample``, ``stroke``, ``time``, ``label`` and ``writer``.
+            columns: The title of any column that is not recognised automatically, keyed by what the
+                column means, such as ``{"x": "PosX"}``.
+        """
         return Dataset.from_samples(Sample(*each) for each in frame_samples(frame, columns))
 
     @property
     def inks(self) -> list[Ink]:
-        """The inks."""
+        """The ink of each sample, in the same order as `labels` and `writers`."""
         return self.inputs
 
     @property
     def classes(self) -> list[str]:
-        """The distinct labels, sorted."""
+        """The distinct labels in the data set, in sorted order and without None."""
         return sorted({label for label in self.labels if label is not None})
 
     def summary(self) -> dict[str, int]:
-        """Counts of samples, classes, writers, strokes and points."""
+        """Return the numbers of samples, classes, writers, strokes and points, by those names.
+
+        Here a stroke is a pen-down trace. Images have no strokes and no points.
+        """
         inks = [each for each in self.inputs if isinstance(each, Ink)]
         return {
             "samples": len(self),
@@ -132,7 +146,7 @@ class Dataset:
 
 
 class ImageDataset(Dataset):
-    """A data set of `images`: 2-D arrays of grey bytes, of any sizes."""
+    """A data set whose inputs are `images`: 2-D arrays of 8-bit grey levels, of any sizes."""
 
     _sample = ImageSample
 
@@ -146,12 +160,15 @@ class ImageDataset(Dataset):
 
     @property
     def images(self) -> list[UInt8[np.ndarray, "_ _"]]:
-        """The images."""
+        """The grey image of each sample, in the same order as `labels` and `writers`.
+
+        Each is an array of the shape ``(height, width)``, and their sizes may differ.
+        """
         return self.inputs
 
     @property
     def inks(self) -> list[Ink]:
-        """Refused: an image does not say how it was written."""
+        """Raise an `InputError`, because images do not record the path of the pen."""
         raise InputError("this data holds images, but ink is needed here")
 
 

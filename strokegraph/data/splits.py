@@ -1,4 +1,4 @@
-"""Splits that keep each writer, and all the copies of a sample, on one side."""
+"""Train-test splits that keep each writer, and all the copies of a sample, on one side."""
 
 from collections import defaultdict
 from collections.abc import Hashable
@@ -20,14 +20,18 @@ _LEAST_POINTS, _STRAIGHT = 4, 1e-2
 
 
 class Split(NamedTuple):
-    """The rows to train on, and the rows to test on."""
+    """The indices of the training samples and of the test samples in one split of a data set."""
 
     train: Int[np.ndarray, " train"]
     test: Int[np.ndarray, " test"]
 
 
 def writer_groups(writers: Labels | None, count: int) -> Int[np.ndarray, " samples"]:
-    """A group number for each sample. A sample with no writer is a group of its own."""
+    """Return an integer for each of `count` samples, which is equal for samples by one writer.
+
+    A sample whose writer is unknown gets a number that no other sample has. If `writers` is None,
+    that is true of every sample.
+    """
     if writers is None:
         return np.arange(count)
     numbers: dict[Hashable, int] = {}
@@ -41,10 +45,11 @@ def held_out(
     rng: np.random.Generator,
     labels: Shaped[np.ndarray, " samples"] | None = None,
 ) -> Bool[np.ndarray, " samples"]:
-    """A mask of whole groups that covers about a `fraction` of the samples, and never all.
+    """Return a mask that holds out random whole groups, about a `fraction` of the samples.
 
-    With only one group, single samples are held out. With `labels`, a class that would be held
-    out whole is not held out at all.
+    `groups` gives the group of each sample, such as its writer. At least one sample is always left
+    for training. If there is only one group, individual samples are held out. If `labels` are
+    given, a class that would be held out entirely is not held out at all.
     """
     if not fraction or len(groups) < 2:
         return np.zeros(len(groups), bool)
@@ -59,7 +64,11 @@ def held_out(
 def split_by_writer(
     data: Dataset, test_size: float = 0.2, seed: int = 0
 ) -> tuple[Dataset, Dataset]:
-    """A training and a test set with no writer in common; `test_size` counts samples, 0 to 1."""
+    """Split `data` at random into a training set and a test set with no writer in common.
+
+    `test_size` is the approximate fraction of the samples that go to the test set. Copies of a
+    sample stay on the same side.
+    """
     check_number("test_size", test_size, least=1e-9, below=1)
     groups = _groups(data, 2)
     test = held_out(groups, test_size, generator(seed))
@@ -67,7 +76,10 @@ def split_by_writer(
 
 
 def folds_by_writer(data: Dataset, folds: int = 5, seed: int = 0) -> list[Split]:
-    """Training and test rows for cross-validation; each writer is tested in exactly one fold."""
+    """Return the training and test indices into `data` of `folds` cross-validation folds.
+
+    Each writer is tested in exactly one fold, and copies of a sample stay in the same fold.
+    """
     check_count("folds", folds, least=2)
     groups = _groups(data, folds)
     fold = assign_folds(groups, np.array(data.labels, dtype=str), folds, seed)
@@ -80,12 +92,14 @@ def assign_folds(
     folds: int,
     seed: int | None,
 ) -> Int[np.ndarray, " samples"]:
-    """A fold for each sample: groups stay whole and folds near equal in size.
+    """Return a fold number for each sample, keeping `groups` whole and the `folds` near equal.
 
-    Groups are dealt in random order, each to the smallest fold so far, and the most even of a few
-    such deals is kept. Groups of one sample come last, class by class, which stratifies data with
-    no writers. scikit-learn's ``GroupKFold`` evens out either the samples or, given a seed, only
-    the number of groups; its ``StratifiedGroupKFold`` uses the seed just to break ties.
+    `groups` gives the group of each sample, such as its writer. Groups are taken in a random order
+    that `seed` fixes, or that differs at each call if it is None. Each group is added to the
+    smallest fold so far. The most even of a few such assignments is kept. Groups of one sample come
+    last, sorted by their `labels`, which stratifies data that has no writers. scikit-learn's
+    ``GroupKFold`` balances either the samples or, given a seed, only the number of groups, and its
+    ``StratifiedGroupKFold`` uses the seed only to break ties.
     """
     _, first, groups, sizes = np.unique(
         groups, return_index=True, return_inverse=True, return_counts=True
@@ -109,10 +123,10 @@ def assign_folds(
 
 
 def first_occurrences(data: Dataset) -> Int[np.ndarray, " samples"]:
-    """Return, for each sample, the row of the first sample that it is a copy of, or else its own.
+    """Return for each sample the index of its first copy in `data`, which may be its own index.
 
-    A copy of an ink may be moved, scaled or rounded. Dots and straight lines are alike by nature,
-    and so they are never taken for copies.
+    A copy of an ink may be translated, scaled or rounded, but a copy of an image must be exact.
+    Dots and straight lines naturally resemble each other, so they never count as copies.
     """
     from scipy.spatial import KDTree
 
@@ -133,7 +147,10 @@ def first_occurrences(data: Dataset) -> Int[np.ndarray, " samples"]:
 
 
 def _shape_of(ink: Ink) -> Float[np.ndarray, " coordinates"] | None:
-    """Return an ink's points without their place and size, or None if it is too plain to tell."""
+    """Return an ink's coordinates as a vector that is invariant to translation and scale.
+
+    The result is None if the ink is too short or too straight for a match to indicate a copy.
+    """
     offsets = ink.points / 2 - ink.points[0] / 2
     offsets /= abs(offsets).max() or 1
     x, y = offsets[abs(offsets).max(axis=1).argmax()]
@@ -143,10 +160,11 @@ def _shape_of(ink: Ink) -> Float[np.ndarray, " coordinates"] | None:
 
 
 def _groups(data: Dataset, needed: int) -> Int[np.ndarray, " samples"]:
-    """Number the groups that a split must keep whole, and refuse if there are fewer than `needed`.
+    """Return a group number for each sample, such that a split must keep every group whole.
 
-    Writers who share a copy of a sample are one group, unless that would join most of the data.
-    In that case, each copy goes with the writer of its first occurrence.
+    A group is normally a writer. Writers who share a copy of a sample are merged. If that would
+    make one group too large, each copy instead goes with the writer of its first occurrence. An
+    `InputError` is raised if there are fewer than `needed` groups.
     """
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components

@@ -1,13 +1,13 @@
-"""Text that stays text in a spreadsheet.
+"""Escaping text so that a spreadsheet does not change it.
 
-Spreadsheets run a cell that starts like a formula, and turn ``007``, ``1-2`` or ``TRUE`` into
-values. A leading apostrophe stops both, and `from_cell` takes it off again.
+Spreadsheets evaluate a cell that starts like a formula, and convert ``007``, ``1-2`` or ``TRUE`` to
+values. A leading apostrophe prevents both. `as_cell` adds it and `from_cell` removes it.
 """
 
 import re
 
 _CHANGED = re.compile(
-    r"""['=+\-@\t\r\n\#]|\s.*|.*\s\Z"""  # formulas, error values, our own mark, outer spaces
+    r"""['=+\-@\t\r\n\#]|\s.*|.*\s\Z"""  # formulas, error values, apostrophes, outer spaces
     r"|(true|false|na|n/a|nan|null|none|inf)\Z"  # words taken for values
     r"|[$€£(.]*\d"  # numbers, times and most dates
     r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/ ]?\d",
@@ -19,12 +19,12 @@ _WHOLE_NUMBER = re.compile(r"0|[1-9][0-9]{0,10}")  # comes back from a spreadshe
 
 
 def as_cell(text: str) -> str:
-    """`text`, marked if a spreadsheet would change or run it."""
+    """Return `text`, with a leading apostrophe if a spreadsheet would convert or evaluate it."""
     return "'" + text if _needs_mark(text) else text
 
 
 def from_cell(cell: str) -> str:
-    """The text that `as_cell` was given."""
+    """Return the text of a cell without the protective apostrophe that `as_cell` may have added."""
     return cell[1:] if len(cell) > 1 and cell[0] == "'" and _needs_mark(cell[1:]) else cell
 
 

@@ -1,4 +1,4 @@
-"""A sample as an ``<svg>`` element, 100 units square."""
+"""Thumbnails of samples as ``<svg>`` elements, 100 units square."""
 
 import base64
 import io
@@ -10,7 +10,7 @@ _FRAME = 'xmlns="http://www.w3.org/2000/svg" viewBox="0 0 100 100" width="100" h
 
 
 def image_svg(pixels: UInt8[np.ndarray, "height width"]) -> str:
-    """An image, shrunk to fit."""
+    """Return an ``<svg>`` element that shows a grey image, shrunk to fit 100 × 100 units."""
     from PIL import Image
 
     picture, file = Image.fromarray(pixels), io.BytesIO()
@@ -21,7 +21,10 @@ def image_svg(pixels: UInt8[np.ndarray, "height width"]) -> str:
 
 
 def traces_svg(traces: list[Float[np.ndarray, "_ 2"]]) -> str:
-    """Ink, with a dot where each trace starts."""
+    """Return an ``<svg>`` element that draws the traces, with a dot at the start of each.
+
+    Each trace is an array with a row ``(x, y)`` for each point.
+    """
     every = np.concatenate(traces)
     low, high = every.min(axis=0) / 2, every.max(axis=0) / 2
     shapes = []

@@ -1,4 +1,4 @@
-"""Samples as the rows of one array."""
+"""Converting samples to feature vectors, stored as the rows of one array."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from strokegraph.data.modality import is_image
 
 @dataclass(frozen=True)
 class Rows:
-    """A prepared array with a row for each sample, and the `inks` that it was made from, if any."""
+    """An array of features with a row for each sample, and the `inks` they came from, if any."""
 
     array: Float[np.ndarray, " samples *features"]
     inks: InkBatch | None = None
@@ -25,11 +25,11 @@ class Rows:
         return len(self.array)
 
     def take(self, rows: Int[np.ndarray, " rows"]) -> "Rows":
-        """Some of the samples."""
+        """Return the features and the inks of the samples with the indices `rows`."""
         return Rows(self.array[rows], None if self.inks is None else self.inks.take(rows))
 
     def contents(self) -> list[bytes]:
-        """Each sample's numbers, to tell copies by."""
+        """Return the bytes of each sample's features, as keys for finding exact duplicates."""
         return [row.tobytes() for row in self.array]
 
 
@@ -39,10 +39,14 @@ def vectors(
     width: int | None = None,
     read: Callable[[Samples], InkBatch] = InkBatch.of,
 ) -> Rows:
-    """A transformer's features of some samples; with none, the samples are already vectors.
+    """Return a feature vector for each sample, or raise an `InputError` if any is not finite.
 
-    `width` is the number of features that a fitted model expects. Ink for a transformer of images
-    goes through `read`.
+    Args:
+        transformer: The transformer that computes the features, or None if the samples are already
+            vectors.
+        samples: The inks, images or vectors. `Rows` are returned unchanged.
+        width: The number of features that a fitted model expects, or None to accept any number.
+        read: The function that packs inks into a batch before an image transformer renders them.
     """
     if isinstance(samples, Rows):
         return samples
@@ -67,6 +71,6 @@ def vectors(
 
 
 def check_transformer(transformer: object) -> None:
-    """Refuse a setting that is neither None nor a transformer."""
+    """Raise an `InputError` unless `transformer` is None or has a ``transform`` method."""
     if transformer is not None and not hasattr(transformer, "transform"):
         raise InputError(f"transformer must be a scikit-learn transformer, not {transformer!r}")

@@ -1,7 +1,9 @@
 from .convergence import Convergence
+from .distributions.batches import BatchedFamily, CPDBatch
 from .distributions.cpd import CPD, CPDFamily, Observations
 from .distributions.exponential import Bernoulli, ExponentialFamily, Natural, Normal, VonMises
 from .distributions.gaussian import LinearGaussian, Prior
+from .distributions.grouped import Grouped
 from .distributions.poisson import Poisson
 from .distributions.regressions import RegressionMixture, Regressions, StudentT
 from .parts.explanation import PartFit, PartsExplanation
@@ -10,14 +12,17 @@ from .parts.graph import PartGraph, Relation
 from .parts.learning.tuning import learn_prior
 from .parts.model import PartsModel
 from .parts.prior import PartsPrior
+from .stroke.allographs import Allographs
 from .stroke.attributes import Attribute
 from .stroke.constraints import Fix, Tie
 from .stroke.dbn import StrokeDBN
 from .stroke.discovery import Size, choose_size, learn_graph
+from .stroke.model import StrokeModel
 from .stroke.queries.character import Character
 from .stroke.queries.cuts import CutPosterior
 from .stroke.queries.explanation import Explanation, NodeFit
 from .stroke.queries.shape import Shape
+from .stroke.search.grid import Search
 from .stroke.sites import Sites
 from .stroke.structure import StrokeGraph, load_graph
 from .temporal.discovery import learn_network
@@ -31,9 +36,12 @@ from .temporal.template import Discrete, Gaussian, Observed
 
 __all__ = [
     "CPD",
+    "Allographs",
     "Attribute",
+    "BatchedFamily",
     "Belief",
     "Bernoulli",
+    "CPDBatch",
     "CPDFamily",
     "Character",
     "Convergence",
@@ -45,6 +53,7 @@ __all__ = [
     "Fix",
     "Gaussian",
     "GaussianHMM",
+    "Grouped",
     "LinearGaussian",
     "Natural",
     "NodeFit",
@@ -64,12 +73,14 @@ __all__ = [
     "RegressionMixture",
     "Regressions",
     "Relation",
+    "Search",
     "Shape",
     "Sites",
     "Size",
     "SoftEvidence",
     "StrokeDBN",
     "StrokeGraph",
+    "StrokeModel",
     "StudentT",
     "SwitchingKalman",
     "Tie",

@@ -1,9 +1,20 @@
-"""Models that join networks with graphical models, lexicons and each other."""
+"""Models that join a neural network with a graphical model.
+
+`Fusion` combines any recognisers. By default those are a stroke model and three networks.
+"""
+
+from typing import TYPE_CHECKING
 
 import lazy_loader
 
-from strokegraph.aliases import with_submodules
+from strokegraph.ensemble import Fusion
 
-# The names are listed in __init__.pyi, and each is imported on first use.
-_exports, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
-__getattr__ = with_submodules(__name__, _exports)
+if TYPE_CHECKING:
+    from strokegraph.hybrid.neural_dbn import NeuralDBN
+    from strokegraph.hybrid.nnhmm import NeuralHMM
+    from strokegraph.hybrid.verifier import Verifier
+
+__all__ = ["Fusion", "NeuralDBN", "NeuralHMM", "Verifier"]
+
+_NEED_JAX = {"neural_dbn": ["NeuralDBN"], "nnhmm": ["NeuralHMM"], "verifier": ["Verifier"]}
+__getattr__, _, _ = lazy_loader.attach(__name__, submod_attrs=_NEED_JAX)

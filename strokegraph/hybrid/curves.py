@@ -1,4 +1,8 @@
-"""The network of a neural DBN, and the loss that trains it through the segmentation."""
+"""The network of a neural DBN, and the loss that trains it through the segmentation.
+
+The network outputs a *curve* of log potentials along the ink, for each class and each *place* (a
+node or a stroke) of its graph. `hybrid.potentials` reads the curves at a segmentation's cuts.
+"""
 
 from dataclasses import dataclass
 from typing import cast
@@ -19,11 +23,11 @@ from strokegraph.neural.modules.network import Key, Network, dropout_keys
 from strokegraph.neural.modules.sequence import Architecture
 
 _TRUST_RATE = 5.0
-"""How much faster than a weight the log of the trust moves."""
+"""The factor by which the log of `CurveNetwork.trust` learns faster than an ordinary weight."""
 
 
 class Encoder(eqx.Module):
-    """Time-delay layers, and then a vector for each frame from it and from the whole ink."""
+    """Time-delay layers that encode each frame, from its own features and a summary of the ink."""
 
     delays: list[TimeDelay]
     summary: Dense
@@ -54,9 +58,10 @@ class Encoder(eqx.Module):
 
 
 class CurveNetwork(eqx.Module):
-    """An encoder, and a linear map from each frame's vector to every class's curves there.
+    """A network that outputs a log potential for each frame, class and place (node or stroke).
 
-    The map has a part that all of a class's places share, which few samples suffice to learn.
+    A linear map follows the encoder. One part of the map is shared by all the places of a class, so
+    that it can be learned from few samples.
     """
 
     encoder: Network
@@ -82,9 +87,10 @@ class CurveNetwork(eqx.Module):
 
     @property
     def trust(self) -> Float[Array, ""]:
-        """The learned factor on the graph's weight.
+        """The learned factor on the weight of the graphical model's score.
 
-        It is at least 1: a network that has learned the training set would silence the graph.
+        It is at least 1, because a network that has memorised the training set would otherwise
+        drive the factor to zero.
         """
         return jnp.exp(_TRUST_RATE * jnp.abs(self.log_trust))
 
@@ -93,12 +99,12 @@ class CurveNetwork(eqx.Module):
 class SegmentedLoss:
     """The cross-entropy of the class posterior, where each class has its best segmentation.
 
-    The gradient of a maximum is that of its best term. So the kernel finds the cuts beforehand,
-    and the gradient flows through the curves as those cuts read them.
+    The gradient of a maximum is that of its best term. The search therefore finds the cuts
+    beforehand, and the gradient flows through the network's potentials at those cuts.
 
     Attributes:
-        graphs: Of each class.
-        solo: The fraction of the loss that is on the potentials alone.
+        graphs: The graph of each class.
+        solo: The weight of an auxiliary loss, which uses the network's potentials alone.
     """
 
     graphs: tuple[StrokeGraph, ...]
@@ -112,7 +118,20 @@ class SegmentedLoss:
         curves: Float[np.ndarray, "inks frames places classes"],
         cuts: Float[np.ndarray, "inks classes cuts"],
     ) -> Float[np.ndarray, "inks classes cuts+2"]:
-        """For each class: its wanted probability, the graph's share of its score, and its cuts."""
+        """Return the array that the loss reads as a minibatch's targets.
+
+        The cuts are the strokes' boundaries. For each ink and class, the array holds the target
+        probability, the graphical model's part of the score (less the ink's maximum, and divided by
+        `trust`), and then the cuts.
+
+        Args:
+            wanted: The target probability of each class.
+            trust: The factor on the graphical model's score that the search used.
+            scores: The joint score of each class, which includes the network's potentials.
+            curves: The network's log potentials at evenly spaced frames along each ink, for each
+                node and stroke of each class.
+            cuts: The best segmentation of each class, as fractions of the path.
+        """
         graph = scores - np.asarray(potentials(self.graphs, curves, cuts)).sum(axis=1)
         graph = (graph - graph.max(axis=1, keepdims=True)) / trust
         return np.dstack([wanted, graph, cuts]).astype(curves.dtype)

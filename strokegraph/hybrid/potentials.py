@@ -1,4 +1,4 @@
-"""A network's potentials on a stroke graph: what they come to at given cuts.
+"""The log potentials that a network adds to a stroke graph, evaluated at given segmentations.
 
 The network gives each class a curve for each *place* of its graph: each node, and then each stroke.
 A curve is known at a few frames along the ink, and is straight between them. A node takes its
@@ -23,7 +23,7 @@ Curves: TypeAlias = Float[np.ndarray, "inks frames places classes"]
 
 
 def place_names(graph: StrokeGraph) -> list[str]:
-    """The nodes, and then the strokes."""
+    """Return the names of the graph's nodes, followed by ``"stroke 1"``, ``"stroke 2"``, ..."""
     return [*graph.nodes, *(f"stroke {number}" for number in range(1, graph.strokes + 1))]
 
 
@@ -32,7 +32,16 @@ def at_cuts(
     curves: Float[Array, "inks frames places classes"],
     cuts: Float[Array, "inks classes cuts"],
 ) -> Float[Array, "inks places classes"]:
-    """Each place's potential, where each class has its own graph and cuts."""
+    """Return the network's log potential for each place (node or stroke) of each class.
+
+    A node's potential is the value of its curve where the node lies, and a stroke's is proportional
+    to the area under its curve along the stroke.
+
+    Args:
+        graphs: The graph of each class.
+        curves: The network's output at evenly spaced frames along each ink.
+        cuts: Where each class's strokes meet, ends included, as fractions of the path.
+    """
     (count, frames, places, classes), width = curves.shape, cuts.shape[2]
     starts, ends = np.zeros((2, classes, width, places), np.float32)
     points, areas = np.zeros((2, places, classes), np.float32)
@@ -52,7 +61,12 @@ def at_cuts(
 def at_equal_cuts(
     graphs: tuple[StrokeGraph, ...], curves: Curves
 ) -> Float[np.ndarray, "inks classes"]:
-    """The sum of each class's potentials, if all its strokes were equally long."""
+    """Return each class's total log potential if the ink is cut into equally long strokes.
+
+    `graphs` holds the graph of each class, and `curves` is the network's log potential at evenly
+    spaced frames along each ink, for each node and stroke of each class. The total is over the
+    class's nodes and strokes.
+    """
     return np.einsum("ifpc,fpc->ic", curves, _equal_weights(graphs, *curves.shape[1:3]))
 
 
@@ -62,7 +76,12 @@ def at_segments(
     length: int,
     curves: Float[np.ndarray, "items frames places"],
 ) -> Float32[np.ndarray, "items segments"]:
-    """The potential of each segment: that of its stroke, and those of the stroke's nodes."""
+    """Return the network's log potential for each stroke placement that `search` allows.
+
+    It is the stroke's own potential plus those of its nodes. Strokes may meet at the positions 0 to
+    `length`. Each item of `curves` is the network's output at evenly spaced frames, for one ink and
+    one class with this `graph`. The columns are sorted by stroke, then start, then end.
+    """
     segments = segments_of(search, graph.strokes, length)
     table = np.empty((len(curves), len(segments.ends)), np.float32)
     for stroke, (inside, weights) in enumerate(
@@ -74,7 +93,12 @@ def at_segments(
 
 
 class _Places(NamedTuple):
-    """Each place's stroke, how far along it starts, and its weight on a value and on an area."""
+    """How each place (node or stroke) of a graph reads its curve.
+
+    Attributes:
+        strokes, along: The place's stroke, from 0, and the fraction of it where the place starts.
+        points, areas: The factors on the curve's value there, and on the area under the curve.
+    """
 
     strokes: Int[np.ndarray, " places"]
     along: Float[np.ndarray, " places"]
@@ -109,7 +133,13 @@ def _equal_weights(
 def _segment_weights(
     graph: StrokeGraph, search: Search, length: int, frames: int
 ) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each stroke: its places, and the matrix from their frames to its segments' potentials."""
+    """Return the linear maps from a network's outputs to the potentials of stroke placements.
+
+    The network has an output at each of `frames` frames for each node and each stroke of `graph`.
+    For each stroke, the result holds the indices of the outputs that belong to it, and a matrix
+    with a row for each pair of a frame and one of those outputs, and a column for each placement
+    that `search` allows. Strokes may meet at the positions 0 to `length`.
+    """
     segments, own, blocks = segments_of(search, graph.strokes, length), _places(graph), []
     for stroke in range(graph.strokes):
         part, inside = segments.of(stroke), np.flatnonzero(own.strokes == stroke)
@@ -121,7 +151,12 @@ def _segment_weights(
 
 
 def _weight(frame: int, frames: int, a: A, b: A, points: np.ndarray, areas: np.ndarray) -> A:
-    """A frame's weight in `points` times the value at `a`, plus `areas` times the area to `b`."""
+    """Return the coefficient of one `frame` in ``points * f(a) + areas * (∫ f from a to b)``.
+
+    The curve ``f`` is linear between `frames` evenly spaced values on the interval from 0 to 1. `a`
+    and `b` are positions in that interval, and `points` and `areas` are factors. All four broadcast
+    together, to the shape of the result.
+    """
     if frames == 1:
         return (b - a) * areas + points
 

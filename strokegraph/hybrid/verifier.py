@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import cast
 
 import equinox as eqx
 import jax
@@ -12,6 +11,7 @@ from jaxtyping import Bool, Float, Int, Shaped
 
 from strokegraph.core.errors import InputError, check_choice, check_count, check_number
 from strokegraph.core.estimators import estimator
+from strokegraph.core.modelfile import check_arrays
 from strokegraph.core.progress import track
 from strokegraph.core.types import Samples
 from strokegraph.data.images.rendering import PLANES, render
@@ -20,12 +20,19 @@ from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.features import FEATURES, point_features
 from strokegraph.data.splits import assign_folds
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
-from strokegraph.hybrid.holder import HoldsDBN
+from strokegraph.hybrid.inner_dbn import checked_dbn, fitted_dbn
+from strokegraph.neural.base import NetworkRecognizer
 from strokegraph.neural.batching import Sequences
-from strokegraph.neural.mlp import VectorClassifier
-from strokegraph.neural.modules.network import Key, Network
-from strokegraph.recognizer.base import Allowed
-from strokegraph.recognizer.calibrated import trial_of
+from strokegraph.neural.classifier import Objective, fit_with_soft_targets, train_classifier
+from strokegraph.neural.inputs import distorted
+from strokegraph.neural.mlp import standardization, standardized
+from strokegraph.neural.modules.network import Key, Network, outputs
+from strokegraph.neural.modules.sequence import Architecture, SequenceNetwork
+from strokegraph.recognizer.base import Allowed, warn_if_one_class
+from strokegraph.recognizer.calibration import CalibrationOptions, calibrate, pooled
+from strokegraph.recognizer.generative import character_log_odds_of, typicality_of
+from strokegraph.recognizer.members import refitted
+from strokegraph.recognizer.strays import filter_for
 from strokegraph.recognizer.training_set import TrainingSet
 
 _LEAST_LOG_PROBABILITY = -10.0
@@ -36,7 +43,7 @@ _EVIDENCE = ("strokes", *_OWN_EVIDENCE)
 
 @dataclass(frozen=True)
 class _OutOfFold:
-    """Training inks, each with the number of the stroke model that never saw it."""
+    """Training inks, each with the index in `models` of the stroke model that never saw it."""
 
     inks: InkBatch
     folds: Int[np.ndarray, " inks"]
@@ -50,7 +57,7 @@ class _OutOfFold:
 
 
 class _Correction(eqx.Module):
-    """Adds an MLP's output to the class scores, which are the first of its inputs.
+    """A network that adds an MLP's output to the class scores, which are the first of its inputs.
 
     In training, the first `hidden` inputs are withheld from the MLP for half of the samples, so
     that it learns to decide from the rest and does not merely echo the stroke model.
@@ -72,7 +79,7 @@ class _Correction(eqx.Module):
 
 
 @estimator
-class Verifier(HoldsDBN, VectorClassifier[InkBatch | _OutOfFold]):
+class Verifier(NetworkRecognizer[InkBatch | _OutOfFold]):
     """An MLP over a stroke DBN's class scores, trained on scores from writers it has not seen.
 
         scores = s / 4 + MLP(s, evidence),   s = max(log p(class | ink) of the stroke model, -10)
@@ -84,10 +91,11 @@ class Verifier(HoldsDBN, VectorClassifier[InkBatch | _OutOfFold]):
         dbn: The stroke model, over any graph; by default, ``StrokeDBN()``.
         evidence: What the MLP sees besides the class scores: the ``"strokes"`` scores of the
             leading class, the point features of the ``"ink"``, and a coarse ``"picture"`` of it.
-            The paper gives it none of these.
+            In the paper, the MLP sees none of these.
         folds: How many stroke models give the out-of-fold scores.
         reject: `predict` answers None where the best probability is below this.
         augmentation: Distortions drawn, and scored, afresh for every epoch.
+        hidden, activation, dropout, loss, smoothing: As in `MLP`.
 
     Attributes:
         dbn_: The stroke model, fitted to all the data.
@@ -111,14 +119,38 @@ class Verifier(HoldsDBN, VectorClassifier[InkBatch | _OutOfFold]):
     reject: float = 0.0
     augmentation: Augmentation | Mapping[str, float] | None = DISTORTION
     hidden: Sequence[int] = (384, 256)
+    activation: str = "relu"
     dropout: float = 0.1
+    loss: str = "cross-entropy"
+    smoothing: float = 0.05
     batch_size: int = 512
 
-    _effort = 380_000
+    _sample_budget = 380_000
     _live = ("priors", "ignore_strays", "reject")
 
+    fit = fit_with_soft_targets
+    typicality, character_log_odds = typicality_of, character_log_odds_of
+
+    @property
+    def architecture(self) -> Architecture:
+        """The layers of the network."""
+        return Architecture.dense(self.hidden, self.activation, self.dropout)
+
+    @property
+    def calibration_options(self) -> CalibrationOptions:
+        """The options for calibrating this model's class scores into probabilities.
+
+        The options set the prior mean of the inverse temperature, which multiplies the scores. That
+        mean depends on the training `loss`.
+        """
+        return Objective(self.loss, self.smoothing).calibration_options(margin=5.0, largest=1.0)
+
     def predict(self, X: Samples, *, allowed: Allowed = None) -> Shaped[np.ndarray, " inks"]:
-        """The most probable label of each ink, or None where it is rejected."""
+        """Return each ink's likeliest label, or None if its probability is below `reject`.
+
+        `allowed` is a list of labels, or a string of one-character labels, to which the answers are
+        restricted. None allows all.
+        """
         probabilities = self.predict_proba(X, allowed=allowed)
         labels = self.classes_[probabilities.argmax(axis=1)]
         if self.reject:
@@ -127,56 +159,87 @@ class Verifier(HoldsDBN, VectorClassifier[InkBatch | _OutOfFold]):
         return labels
 
     def _fit_set(self, data: TrainingSet) -> None:
-        super()._fit_set(self._out_of_fold(data))  # so that the trials use the same folds
+        """Train and calibrate the stroke model and the MLP that corrects its scores, on `data`.
+
+        If the stroke model alone is more accurate on held-out writers, it answers without the MLP.
+        """
+        warn_if_one_class(self)
+        data = self._out_of_fold(data)  # once, so that the calibration folds use the same models
+        self._learn(data)
+
+        def both(model: Verifier, held: TrainingSet) -> Float[np.ndarray, "held 2 classes"]:
+            ways = model._scores, model._stroke_scores
+            return np.stack([model._chunked(way, held.inputs) for way in ways], axis=1)
+
+        if folds := self._folds(data, both):
+            scores, targets, weights = pooled(folds)
+            with_mlp, without = weights @ (scores.argmax(axis=2) == targets[:, None])
+            self.falls_back_ = bool(without > with_mlp)
+        folds = [fold._replace(scores=fold.scores[:, int(self.falls_back_)]) for fold in folds]
+        options, seed = self.calibration_options, self.random_state
+        self.calibration_ = calibrate(self._class_scores, data, folds, options, seed)
+        self.strays_ = filter_for(data)
 
     def _learn(self, data: TrainingSet) -> None:
         data = data if isinstance(data.inputs, _OutOfFold) else self._out_of_fold(data)
-        self._standardize(self._vectors(data.inputs))
+        self.centre_, self.spread_ = standardization(self._vectors(data.inputs))
         count = len(self.classes_)  # class scores keep a common scale, as they are added back
         self.centre_[:count], self.spread_[:count] = _LEAST_LOG_PROBABILITY, 4
-        super()._learn(data)
+        self.falls_back_ = getattr(self, "falls_back_", False)  # a fold keeps the choice
+
+        def distort(batch: _OutOfFold, rng: np.random.Generator) -> _OutOfFold:
+            return replace(batch, inks=distorted(batch.inks, self.augmentation, rng))
+
+        train_classifier(self, data, Objective(self.loss, self.smoothing), self._inputs, distort)
 
     def _out_of_fold(self, data: TrainingSet) -> TrainingSet:
-        """Fit `dbn_`, and give each ink a copy of it that never saw its writer."""
-        self._fit_dbn(data)
+        """Fit the stroke model `dbn_` to `data`, and a copy of it for each cross-validation fold.
+
+        The result is `data` with each ink tied to the copy that was trained without the ink's fold.
+        The folds keep writers whole, if there are enough writers.
+        """
+        self.dbn_ = fitted_dbn(self._expanded("dbn", self.dbn), data, type(self).__name__)
         groups = data.groups if len(set(data.groups)) >= self.folds else np.arange(len(data))
         folds, models = assign_folds(groups, data.targets, self.folds, self.random_state), []
         for fold in track(range(folds.max() + 1), "out-of-fold models"):
             # A class that lies wholly in one fold stays in, or its scores would be missing.
             kept = (folds != fold) | ~np.isin(data.targets, data.targets[folds != fold])
             rest = data.subset(np.flatnonzero(kept))
-            models.append(trial_of(self.dbn_, rest.inputs, rest))
+            models.append(refitted(self.dbn_, rest.inputs, rest))
         return replace(data, inputs=_OutOfFold(data.inputs, folds, models))
 
     def _scores(self, batch: InkBatch | _OutOfFold) -> Float[np.ndarray, "inks classes"]:
         check_number("reject", self.reject, below=1)
-        if getattr(self, "falls_back_", False):
+        if self.falls_back_:
             return self._stroke_scores(batch)
-        return super()._scores(batch)
+        return outputs(self.network_, self._inputs(batch))
 
     def _stroke_scores(self, batch: InkBatch | _OutOfFold) -> Float[np.ndarray, "inks classes"]:
-        """Return the stroke model's log probabilities, from a copy that never saw the writer."""
+        """Return each ink's log probability of each class under the stroke model alone.
+
+        A training ink that is tied to a cross-validation copy of the model is scored by that copy,
+        and its values are clipped from below. Any other ink is scored by the full model.
+        """
         if isinstance(batch, _OutOfFold):
             return self._vectors(batch)[:, : len(self.classes_)].astype(float)
         allowed = None if self._allowed is None else self.classes_[self._allowed]
         return self.dbn_.predict_log_proba(batch, allowed=allowed)
 
-    def _trial_scores(self, held: TrainingSet) -> Float[np.ndarray, "held 2 classes"]:
-        """Return the scores of the MLP, and then those of the stroke model alone."""
-        own = super()._trial_scores(held)
-        return np.stack([own, self._chunked(self._stroke_scores, held.inputs)], axis=1)
+    def _expanded(self, name: str, value: object) -> object:
+        is_unset = name == "dbn" and value is None
+        default = StrokeDBN(random_state=self.random_state)
+        return default if is_unset else super()._expanded(name, value)
 
-    def _calibrate(
-        self, scores: Float[np.ndarray, " held *scores"], held: TrainingSet, data: TrainingSet
-    ) -> None:
-        """Keep the MLP unless the stroke model alone reads the held-out writers better."""
-        scores = scores.reshape(len(held), 2, len(self.classes_))
-        with_mlp, without = held.weights @ (scores.argmax(axis=2) == held.targets[:, None])
-        self.falls_back_ = bool(without > with_mlp)
-        super()._calibrate(scores[:, int(self.falls_back_)], held, data)
+    def _check_fitted(self) -> None:
+        super()._check_fitted()
+        width = len(self.centre_)
+        check_arrays(centre_=(self.centre_, width), spread_=(self.spread_, width))
 
-    def _check_settings(self) -> None:
-        super()._check_settings()
+    def check_settings(self) -> None:
+        """Raise an `InputError` for any setting that training could not use."""
+        super().check_settings()
+        checked_dbn(self._expanded("dbn", self.dbn))
+        _ = self.architecture, self.calibration_options  # which check their settings
         check_count("folds", self.folds, least=2)
         check_number("reject", self.reject, below=1)
         if not isinstance(self.evidence, list | tuple | set):
@@ -186,16 +249,18 @@ class Verifier(HoldsDBN, VectorClassifier[InkBatch | _OutOfFold]):
 
     def _network(self, rng: np.random.Generator) -> Network:
         own = sum(size for name, size in _OWN_EVIDENCE.items() if name in self.evidence)
-        return _Correction(super()._network(rng), len(self.centre_) - own if own else 0)
+        mlp = SequenceNetwork(self.architecture, len(self.centre_), 1, len(self.classes_), rng)
+        return _Correction(mlp, len(self.centre_) - own if own else 0)
 
     def _inputs(self, batch: InkBatch | _OutOfFold) -> Sequences:
-        return self._sequences(self._vectors(batch))
-
-    def _epoch_inputs(self, batch: InkBatch | _OutOfFold, rng: np.random.Generator) -> Sequences:
-        folded = cast(_OutOfFold, batch)
-        return self._inputs(replace(folded, inks=self._distorted(folded.inks, rng)))
+        return standardized(self._vectors(batch), self.centre_, self.spread_)
 
     def _vectors(self, batch: InkBatch | _OutOfFold) -> Float[np.ndarray, "inks features"]:
+        """Return the MLP's input for each ink: the stroke model's class scores, and more features.
+
+        A training ink is scored by the cross-validation copy of the stroke model that was trained
+        without it. Any other ink is scored by the full model.
+        """
         if isinstance(batch, InkBatch):
             return self._evidence(self.dbn_, batch)
         rows = [np.flatnonzero(batch.folds == fold) for fold in range(len(batch.models))]
@@ -204,6 +269,12 @@ class Verifier(HoldsDBN, VectorClassifier[InkBatch | _OutOfFold]):
         return np.concatenate(parts)[np.argsort(np.concatenate(rows))]
 
     def _evidence(self, dbn: StrokeDBN, batch: InkBatch) -> Float[np.ndarray, "inks features"]:
+        """Return the MLP's input for each ink in `batch`.
+
+        It is the clipped log probability of each class under the stroke model `dbn`, followed by
+        any of these that the setting `evidence` names: the best class's cost for each stroke,
+        features of points along the ink, and a coarse picture.
+        """
         scores = dbn.predict_log_proba(batch)
         parts = [scores.clip(_LEAST_LOG_PROBABILITY)]
         if "strokes" in self.evidence:
@@ -216,5 +287,8 @@ class Verifier(HoldsDBN, VectorClassifier[InkBatch | _OutOfFold]):
 
 
 def default_verifier() -> Verifier:
-    """A verifier whose stroke model's settings can be reached as ``dbn__name``."""
+    """Return a verifier with an explicit stroke model.
+
+    Parameters of the form ``dbn__name`` then reach that model's settings.
+    """
     return Verifier(StrokeDBN())

@@ -1,8 +1,8 @@
-"""Arrays in, arrays out: dynamic programs that know nothing of ink or of any model.
+"""Dynamic programs over bare arrays, which know nothing of ink or of any model.
 
-`segmentations` is public. The others are compiled, and trust their callers' indices.
+`segmentations` is public. The other modules are compiled, and do not check the indices they get.
 """
 
-from strokegraph.aliases import with_submodules
+import lazy_loader
 
-__getattr__ = with_submodules(__name__)
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, ["segmentations"])

@@ -1,7 +1,8 @@
 """Inference in left-to-right hidden Markov models.
 
-A Gaussian or a network can give the emissions. A chain lists states. A path starts in its first,
-at each frame stays or moves to the next, and leaves the last.
+A *chain* is a list of states. A path starts in the chain's first state, at each frame either stays
+or moves to the next, and ends by leaving the last. The emission scores may come from a Gaussian or
+from a network.
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ from strokegraph.core.compiling import njit
 
 
 def stay_or_move(stay: Float[np.ndarray, " states"]) -> Float[np.ndarray, "states 2"]:
-    """Log probabilities of staying and of moving on."""
+    """Return ``log(stay)`` and ``log(1 - stay)``, from each state's self-transition probability."""
     return np.log(np.stack([stay, 1 - stay], axis=-1))
 
 
@@ -22,9 +23,17 @@ def chain_scores(
     log_transitions: Float[np.ndarray, "states 2"],
     summed: bool,
 ) -> Float[np.ndarray, "samples chains"]:
-    """The log probability of all paths (forward) if `summed`, or else of the best (Viterbi).
+    """Return the log probability of each sample under each left-to-right chain of states.
 
-    ``α[t, k] = (α[t-1, k] stay[k] + α[t-1, k-1] move[k-1]) emission[t, k]``, or with a maximum.
+    ``α[t, k] = (α[t-1, k] stay[k] + α[t-1, k-1] move[k-1]) emission[t, k]`` A path starts in its
+    chain's first state, and ends by moving on from the last. α[t, k] is the probability of the
+    frames up to t with the path at the chain's k-th state.
+
+    Args:
+        log_emissions: The log likelihood of each frame of each sample under each state.
+        chains: The states of each chain, in order.
+        log_transitions: The log probabilities of staying in each state, and of moving on.
+        summed: Whether to sum over all paths (forward), or to take the best one (Viterbi).
     """
     stay, move = log_transitions.T
     scores, alpha = np.empty((len(log_emissions), len(chains))), np.empty(chains.shape[1])
@@ -50,7 +59,12 @@ def viterbi(
     chain: Int[np.ndarray, " places"],
     log_transitions: Float[np.ndarray, "states 2"],
 ) -> Int[np.ndarray, " frames"]:
-    """The place in `chain` at each frame of the best path; frames must be enough."""
+    """Return the index into `chain` at each frame of the best left-to-right path.
+
+    `log_emissions` is the log likelihood of each frame under each state. `chain` lists states, and
+    must be no longer than the frames. `log_transitions` holds the log probabilities of staying in
+    each state, and of moving on.
+    """
     stay, move = log_transitions.T
     best = np.full(len(chain), -np.inf)
     best[0] = log_emissions[0, chain[0]]

@@ -1,8 +1,8 @@
 """Single steps of the Kalman filter and of the Rauch-Tung-Striebel smoother.
 
-Covariances do not depend on the data, so they have steps of their own. Those are sums of positive
-terms (Joseph's form), and so survive a diffuse prior. The matrices are small and often sparse,
-for which plain loops are quicker than BLAS.
+Covariances do not depend on the data, so they are updated by functions of their own. The updates
+are sums of positive terms (Joseph's form), which stay accurate under a diffuse prior. The matrices
+are small and often sparse, for which plain loops are quicker than BLAS.
 """
 
 from typing import NamedTuple
@@ -16,15 +16,21 @@ _NULL_PIVOT = 1e-14
 
 
 class System(NamedTuple):
-    """``x[t] = matrix @ x[t-1] + offset + noise``, and ``target = rows @ x[t] + error``.
+    """A linear-Gaussian state-space model, together with its observations.
 
-    The parameters of step ``t`` are those of ``regimes[t]``, in one of the modes that a hidden
-    switch may choose. Where a sequence starts the matrix is zero, so many sequences are one system.
+    ``x[t] = matrix @ x[t-1] + offset + noise``, and ``target = rows @ x[t] + error``.
+
+    Step ``t`` uses the parameter set ``regimes[t]``, in one of the modes that a hidden discrete
+    variable may choose. Where a sequence starts the matrix is zero, so many sequences form one
+    system.
 
     Attributes:
-        noises: The covariance of the noise.
-        variances: Of each row's error. With 0, the row is a unit vector, and its part is known.
-        constants: What the log likelihood has besides the rows' ``-(innovation²/s + log s) / 2``.
+        noises: The covariance of the process noise.
+        rows, targets: The observation matrix, and the observed values.
+        variances: The variance of each row's error. If it is 0, the row is a unit vector, and that
+            component of the state is observed exactly.
+        constants: The rest of each step's log likelihood, besides the rows' ``-(innovation²/s + log
+            s) / 2``, where s is the innovation's variance.
     """
 
     regimes: Int[np.ndarray, " steps"]
@@ -38,7 +44,7 @@ class System(NamedTuple):
 
 
 class Update(NamedTuple):
-    """The covariance after a step; each row's Kalman gain, and the variance of its innovation."""
+    """The filtered covariance of a step, and each observation's gain and innovation variance."""
 
     covariance: Float[np.ndarray, "size size"]
     gains: Float[np.ndarray, "rows size"]
@@ -49,9 +55,12 @@ class Update(NamedTuple):
 def updated_covariance(
     system: System, t: int, mode: int, last: Float[np.ndarray, "size size"]
 ) -> Update:
-    """Predict, ``P = A P Aᵀ + Q``; then for each row ``h``, with ``k = P h / (h P h + r)``,
+    """Return the filtered covariance, Kalman gains and innovation variances of step `t`.
 
-    ``P = (I - k h) P (I - k h)ᵀ + k r kᵀ``.
+    `system` supplies the step's transition matrix A, process noise Q and observation rows, for the
+    value `mode` of the discrete switch. `last` is the previous step's filtered covariance P. The
+    prediction is ``P = A P Aᵀ + Q``. Each observation row h, of error variance r, then has the gain
+    ``k = P hᵀ / (h P hᵀ + r)`` and gives ``P = (I - k h) P (I - k h)ᵀ + k r kᵀ``.
     """
     regime, size = system.regimes[t], len(last)
     covariance, rows = system.noises[regime, mode].copy(), system.rows[regime, mode]
@@ -81,7 +90,11 @@ def updated_covariance(
 
 @njit(inline="always")
 def predict_mean(system: System, t: int, mode: int, last: np.ndarray, out: np.ndarray) -> None:
-    """``out = A last + b``."""
+    """Fill `out` with step `t`'s predicted mean ``A last + b``, from the previous mean `last`.
+
+    Both are vectors of the size of the state. A and b are the step's transition matrix and offset
+    in `system`, for the value `mode` of the discrete switch.
+    """
     for i in range(len(out)):
         total = system.offsets[t, mode, i]
         for j in range(len(out)):
@@ -93,7 +106,13 @@ def predict_mean(system: System, t: int, mode: int, last: np.ndarray, out: np.nd
 def update_mean(
     system: System, t: int, mode: int, gains: np.ndarray, variances: np.ndarray, mean: np.ndarray
 ) -> float:
-    """Add ``gain * innovation`` to a predicted mean, by rows; returns the step's log likelihood."""
+    """Turn the predicted `mean` into the filtered one in place, and return the log likelihood.
+
+    `system` supplies the observations of step `t`, for the value `mode` of the discrete switch.
+    Each adds ``gain * innovation`` to the mean. `gains` has a row of Kalman gains for each scalar
+    observation, and `variances` has the variance of each one's innovation, as `updated_covariance`
+    returns them. The likelihood is that of this step's observations given the earlier ones.
+    """
     regime, total = system.regimes[t], system.constants[t, mode]
     for k in range(len(variances)):
         innovation = target = system.targets[t, mode, k]
@@ -115,10 +134,12 @@ def smoothed_pair(
     filtered: Float[np.ndarray, "size size"],
     smoothed: Float[np.ndarray, "size size"],
 ) -> tuple[Float[np.ndarray, "size size"], Float[np.ndarray, "2*size 2*size"]]:
-    """The smoother gain, and the covariance of step `t` followed by the step before.
+    """Return the smoother gain G, and the smoothed joint covariance of ``(x[t], x[t-1])``.
 
-    From the `filtered` covariance P of the step before, and the `smoothed` one S of this:
-    ``G = P Aᵀ (A P Aᵀ + Q)⁻¹``, and the step before has ``(I - G A) P (I - G A)ᵀ + G (Q + S) Gᵀ``.
+    `filtered` is the filtered covariance P of step ``t - 1``, and `smoothed` the smoothed
+    covariance S of step `t`. A and Q are that step's transition matrix and process noise in
+    `system`, for the value `mode` of the discrete switch. Then ``G = P Aᵀ (A P Aᵀ + Q)⁻¹``, and
+    step ``t - 1`` has the covariance ``(I - G A) P (I - G A)ᵀ + G (Q + S) Gᵀ``.
     """
     regime, size = system.regimes[t], len(filtered)
     matrix, noise = system.matrices[regime, mode], system.noises[regime, mode]
@@ -142,7 +163,13 @@ def smoothed_pair(
 def smooth_mean(
     system: System, t: int, mode: int, gain: np.ndarray, filtered: np.ndarray, pair: np.ndarray
 ) -> None:
-    """Complete a `pair` that starts with step `t`'s smoothed mean: ``m + G (that - A m - b)``."""
+    """Fill the second half of `pair` with the smoothed mean of step ``t - 1``.
+
+    That mean is ``m + G (s - A m - b)``. Here s is step `t`'s smoothed mean, in the first half of
+    the vector `pair`, m is the `filtered` mean of step ``t - 1``, and G is the smoother's square
+    matrix `gain`. A and b are step `t`'s transition matrix and offset in `system`, for the value
+    `mode` of the discrete switch.
+    """
     size = len(filtered)
     for i in range(size):
         pair[size + i] = filtered[i]
@@ -167,7 +194,7 @@ def _product(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 @njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
 def _add_sandwich(outer: np.ndarray, inner: np.ndarray, out: np.ndarray) -> None:
-    """``out += outer @ inner @ outer.T``."""
+    """Add ``outer @ inner @ outer.T`` to `out` in place. All are square matrices of one size."""
     half = _product(outer, inner)
     for i in range(len(out)):
         for j in range(len(out)):
@@ -179,7 +206,11 @@ def _add_sandwich(outer: np.ndarray, inner: np.ndarray, out: np.ndarray) -> None
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _solved(covariance: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Gauss-Jordan elimination, in place. A part that the earlier ones determine is left out."""
+    """Solve ``covariance @ x = right`` by Gauss-Jordan elimination, and return x.
+
+    Both arguments are square matrices of one size, and are overwritten. The covariance may be
+    singular: a variable that the earlier ones determine gets a row of zeros in x.
+    """
     size, variances = len(right), np.empty(len(right))
     for k in range(size):
         variances[k] = covariance[k, k]

@@ -1,7 +1,8 @@
 """The Kalman filter and the Rauch-Tung-Striebel smoother, for a `System` with one mode.
 
-A step's covariance follows from the last one and the regime alone. So each is computed once and
-numbered: short sequences share theirs, and a long one soon repeats its steady state.
+A step's covariance depends only on the previous covariance and on the step's parameters. Each
+distinct covariance is therefore computed once and numbered. Short sequences share theirs, and a
+long sequence soon repeats its steady state.
 """
 
 from typing import NamedTuple
@@ -24,7 +25,7 @@ _STEADY = 1e-13
 
 
 class Gaussians(NamedTuple):
-    """Step ``t`` has the mean ``means[t]`` and the covariance ``covariances[numbers[t]]``."""
+    """A Gaussian for each step ``t``, with ``means[t]`` and ``covariances[numbers[t]]``."""
 
     means: Float[np.ndarray, "steps size"]
     covariances: Float[np.ndarray, "distinct size size"]
@@ -33,7 +34,12 @@ class Gaussians(NamedTuple):
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def kalman_filter(system: System) -> tuple[Gaussians, Float[np.ndarray, " steps"]]:
-    """The state given the evidence so far, and the log likelihood of each step's evidence."""
+    """Run the Kalman filter, and return each step's filtered Gaussian and its log likelihood.
+
+    `system` is the state-space model with its observations. The Gaussian is that of the state given
+    the observations up to that step. The likelihood is that of the step's observations given the
+    earlier ones.
+    """
     steps, _, size = system.offsets.shape
     means, numbers = np.zeros((steps, size)), np.empty(steps, np.int64)
     log_likelihoods, forgets, last = np.empty(steps), _forgets(system), np.zeros(size)
@@ -63,15 +69,16 @@ def kalman_filter(system: System) -> tuple[Gaussians, Float[np.ndarray, " steps"
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def kalman_smoother(system: System, filtered: Gaussians) -> Gaussians:
-    """Each step's state followed by the one before it, given all the evidence."""
+    """Return the joint Gaussian of ``(x[t], x[t-1])`` at each step, given all the evidence.
+
+    This is the Rauch-Tung-Striebel smoother. `system` is the state-space model with its
+    observations, and `filtered` holds each step's filtered Gaussian, which is the first result of
+    ``kalman_filter(system)``.
+    """
     (steps, size), forgets = filtered.means.shape, _forgets(system)
     means, numbers = np.empty((steps, 2 * size)), np.empty(steps, np.int64)
-    pairs, gains, pair = (
-        [np.zeros((2 * size, 2 * size))],
-        [np.zeros((size, size))],
-        np.empty(2 * size),
-    )
-    key, number = (-1, -1, -1), 0
+    pairs, gains = [np.zeros((2 * size, 2 * size))], [np.zeros((size, size))]
+    pair, key, number = np.empty(2 * size), (-1, -1, -1), 0
     known, gain = {key: number}, gains[0]
     for t in range(steps - 1, -1, -1):
         regime, ends = system.regimes[t], t + 1 == steps or forgets[system.regimes[t + 1]]
@@ -100,7 +107,10 @@ def kalman_smoother(system: System, filtered: Gaussians) -> Gaussians:
 
 @njit(cache=True, nogil=True)
 def _forgets(system: System) -> list[bool]:
-    """Whether each regime owes nothing to the step before."""
+    """Return whether each parameter set has a zero transition matrix, and so ignores the past.
+
+    A parameter set is shared by some of the steps of the state-space model `system`.
+    """
     return [not matrices.any() for matrices in system.matrices]
 
 

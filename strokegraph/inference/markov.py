@@ -1,7 +1,8 @@
 """Forward-backward, Viterbi and sampling in a hidden Markov model with any transitions.
 
-The recursions multiply probabilities, which is quick. A state that becomes too unlikely for that
-keeps its logarithm instead, since in a chain with zeros it may be the only one left later on.
+The recursions multiply probabilities, which is quicker than adding logarithms. A state whose
+probability would underflow keeps its logarithm instead, because in a chain with zero transitions it
+may later be the only possible state.
 """
 
 from typing import NamedTuple
@@ -14,18 +15,20 @@ from strokegraph.core.compiling import njit
 _LEAST = 1e-150
 """A smaller probability is kept as a logarithm."""
 _SAFE = 1e-100
-"""A larger prediction owes nothing to those."""
+"""The probabilities below `_LEAST` are negligible in a predicted probability above this."""
 _LEAST_EXPONENT = -600.0
 _LARGE = 1e3
-"""Viterbi's scores are shifted back from here, so that an outlier swamps no later difference."""
+"""Viterbi's scores are recentred beyond this size, so that an outlier costs no precision later."""
 _SUMS_IN_ANY_ORDER = {"reassoc", "contract"}
 
 
 class Chain(NamedTuple):
-    """Step ``t`` is entered by ``transitions[contexts[t]]``.
+    """A hidden Markov model with its evidence.
 
-    Where a sequence starts, every row of that matrix is the initial distribution. So many
-    sequences, end to end, are one chain.
+    Step ``t`` is entered by ``transitions[contexts[t]]``.
+
+    Where a sequence starts, every row of that matrix is the initial distribution. Many sequences,
+    end to end, therefore form one chain.
     """
 
     transitions: Float[np.ndarray, "contexts states states"]
@@ -34,12 +37,12 @@ class Chain(NamedTuple):
 
 
 class Filtered(NamedTuple):
-    """What the forward pass finds.
+    """The results of the forward pass.
 
     Attributes:
-        log_likelihoods: Of each step's evidence, given that before.
-        probabilities: Row ``t`` is the state given the first ``t`` steps.
-        logs: Their logarithms, where `probabilities` is 0, and undefined elsewhere.
+        log_likelihoods: The log density of each step's evidence, given the evidence before it.
+        probabilities: In row ``t``, the distribution of the state after the first ``t`` steps.
+        logs: The log probability where `probabilities` holds 0, and undefined values elsewhere.
     """
 
     log_likelihoods: Float[np.ndarray, " steps"]
@@ -48,19 +51,28 @@ class Filtered(NamedTuple):
 
 
 class Smoothed(NamedTuple):
-    """``p(state | all evidence)`` at each step, and the expected transitions into each bin."""
+    """``p(state | all evidence)`` at each step, and the expected transition counts.
+
+    The counts are summed within each bin, which is a group of steps.
+    """
 
     probabilities: Float[np.ndarray, "steps states"]
     counts: Float[np.ndarray, "bins states states"]
 
 
 def forward(chain: Chain) -> Filtered:
-    """``filtered[t] ∝ (filtered[t-1] @ transitions) * emissions[t]``."""
+    """Run an HMM's forward pass, and return the filtered states and each step's log likelihood.
+
+    `chain` holds the transition probabilities and the log emissions. A step's log likelihood is
+    that of its evidence given the earlier evidence.
+
+    ``filtered[t] ∝ (filtered[t-1] @ transitions) * emissions[t]``
+    """
     steps, states = chain.log_emissions.shape
     found = Filtered(np.empty(steps), np.empty((steps + 1, states)), np.empty((steps + 1, states)))
     _shift(chain.log_emissions, found.log_likelihoods, found.probabilities[1:])
     found.probabilities[0] = -np.log(states)
-    np.exp(found.probabilities, out=found.probabilities)  # NumPy's is vectorised, and Numba's not
+    np.exp(found.probabilities, out=found.probabilities)  # vectorised, unlike Numba's exp
     totals = _recur(chain, found)
     np.add(found.log_likelihoods, np.log(totals, out=totals), out=found.log_likelihoods)
     return found
@@ -68,7 +80,11 @@ def forward(chain: Chain) -> Filtered:
 
 @njit(cache=True, nogil=True)
 def _shift(scores: np.ndarray, peaks: np.ndarray, out: np.ndarray) -> None:
-    """Each row's peak, and the row less that."""
+    """Fill `peaks` with each row's maximum of `scores`, and `out` with the row less its maximum.
+
+    `scores` and `out` have the shape ``(steps, states)``, and `peaks` has an entry for each step.
+    `out` is clipped from below, so that its exponential does not underflow.
+    """
     for t in range(len(scores)):
         peak = -np.inf
         for j in range(scores.shape[1]):
@@ -80,7 +96,14 @@ def _shift(scores: np.ndarray, peaks: np.ndarray, out: np.ndarray) -> None:
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath=_SUMS_IN_ANY_ORDER)
 def _recur(chain: Chain, found: Filtered) -> Float[np.ndarray, " steps"]:
-    """Turn the emissions over their peaks into the filtered states; returns the normalisers."""
+    """Run the forward recursion in place in `found`, and return each step's normaliser.
+
+    `chain` holds the HMM's transition probabilities and log emissions. On entry,
+    ``found.log_likelihoods`` holds each step's greatest log emission, and
+    ``found.probabilities[1:]`` the emissions divided by their greatest. The latter become the
+    filtered states. A step's log likelihood is then its entry in the former plus the log of its
+    normaliser.
+    """
     (transitions, contexts, log_emissions), (peaks, probabilities, logs) = chain, found
     (steps, states), into = log_emissions.shape, transitions.transpose(0, 2, 1).copy()
     totals, predicted, exponents = np.empty(steps), np.empty(states), np.empty(states)
@@ -93,12 +116,12 @@ def _recur(chain: Chain, found: Filtered) -> Float[np.ndarray, " steps"]:
             joint = inflow * probabilities[t + 1, j]
             predicted[j], probabilities[t + 1, j] = inflow, joint
             least, total = min(least, joint), total + joint
-        if least < _SAFE:  # again, with the joint probability as predicted * exp(exponents)
+        if least < _SAFE:  # redo the step, with each joint as predicted * exp(exponents)
             peak, total, moved = -np.inf, 0.0, False
             for j in range(states):
                 exponents[j] = log_emissions[t, j]
                 if predicted[j] < _SAFE:
-                    exponents[j] += _origins(
+                    exponents[j] += _predecessors(
                         probabilities, logs, t, transitions, context, j, logs[t + 1]
                     )
                     predicted[j], moved = 1, True
@@ -121,9 +144,14 @@ def _recur(chain: Chain, found: Filtered) -> Float[np.ndarray, " steps"]:
 
 @njit(cache=True, nogil=True, error_model="numpy", fastmath=_SUMS_IN_ANY_ORDER)
 def backward(chain: Chain, filtered: Filtered, bins: Int[np.ndarray, " steps"]) -> Smoothed:
-    """``smoothed[t-1, i] = Σ_j p(i | j, evidence before t) smoothed[t, j]``.
+    """Run an HMM's backward pass, and return the smoothed states and expected transition counts.
 
-    The terms of that sum, which are the pairwise marginals, are added to ``counts[bins[t]]``.
+    `chain` holds the transition probabilities, and `filtered` is the result of its forward pass.
+
+    ``smoothed[t-1, i] = Σ_j p(i | j, evidence before t) smoothed[t, j]``
+
+    The terms of that sum are the pairwise marginals. Those of step t are added to
+    ``counts[bins[t]]``, so `bins` says which steps pool their counts.
     """
     (transitions, contexts, _), (_, probabilities, logs) = chain, filtered
     steps, states, into = len(contexts), transitions.shape[1], transitions.transpose(0, 2, 1).copy()
@@ -148,7 +176,7 @@ def backward(chain: Chain, filtered: Filtered, bins: Int[np.ndarray, " steps"]) 
             smoothed[t, i] = total
         for j in range(states if least < _SAFE else 0):
             if predicted[j] < _SAFE and smoothed[t + 1, j] > _LEAST:
-                _origins(probabilities, logs, t, transitions, context, j, work)
+                _predecessors(probabilities, logs, t, transitions, context, j, work)
                 for i in range(states):
                     smoothed[t, i] += work[i] * smoothed[t + 1, j]
                     counts[at, i, j] += work[i] * smoothed[t + 1, j]
@@ -157,9 +185,12 @@ def backward(chain: Chain, filtered: Filtered, bins: Int[np.ndarray, " steps"]) 
 
 @njit(cache=True, nogil=True, fastmath={"nnan", "nsz"})
 def viterbi(chain: Chain) -> Int[np.ndarray, " steps"]:
-    """The likeliest states, by ``best[t, j] = max_i best[t-1, i] transitions[i, j] emission[j]``.
+    """Return the state at each step of an HMM's most probable path.
 
-    If the evidence is impossible, they are all -1.
+    `chain` holds the transition probabilities and the log emissions. The result is -1 throughout if
+    the evidence is impossible. The best path to the state j at step t has the probability
+
+    ``best[t, j] = max_i best[t-1, i] transitions[i, j] emission[t, j]``
     """
     transitions, contexts, log_emissions = chain
     (steps, states), into = log_emissions.shape, np.log(transitions.transpose(0, 2, 1).copy())
@@ -190,20 +221,24 @@ def viterbi(chain: Chain) -> Int[np.ndarray, " steps"]:
 def sample(
     chain: Chain, filtered: Filtered, uniforms: Float[np.ndarray, "draws steps"]
 ) -> Int[np.ndarray, "draws steps"]:
-    """Paths from the posterior, each state drawn given the one after it."""
+    """Draw paths of states from an HMM's posterior, by sampling backward from the last step.
+
+    `chain` holds the transition probabilities, and `filtered` is the result of its forward pass.
+    `uniforms` holds random numbers in [0, 1), with a row for each path and a number for each step.
+    """
     (transitions, contexts, _), (_, probabilities, logs) = chain, filtered
     paths, work = np.empty(uniforms.shape, np.int64), np.empty(transitions.shape[1])
     for draw in range(len(paths)):
         state = paths[draw, -1] = drawn(probabilities[-1], uniforms[draw, 0])
         for t in range(len(contexts) - 1, 0, -1):
-            _origins(probabilities, logs, t, transitions, contexts[t], state, work)
+            _predecessors(probabilities, logs, t, transitions, contexts[t], state, work)
             state = paths[draw, t - 1] = drawn(work, uniforms[draw, t])
     return paths
 
 
 @njit(cache=True, nogil=True)
 def drawn(weights: Float[np.ndarray, " choices"], uniform: float) -> int:
-    """The choice in whose share of the unit interval `uniform` falls."""
+    """Return an index drawn in proportion to `weights`, from the random `uniform` in [0, 1)."""
     left, chosen = uniform * weights.sum(), 0
     for choice, weight in enumerate(weights):
         if weight > 0 and left >= 0:
@@ -212,7 +247,7 @@ def drawn(weights: Float[np.ndarray, " choices"], uniform: float) -> int:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _origins(
+def _predecessors(
     probabilities: np.ndarray,
     logs: np.ndarray,
     t: int,
@@ -221,7 +256,14 @@ def _origins(
     state: int,
     out: np.ndarray,
 ) -> float:
-    """The log prediction of a state at step `t`; `out` gets the distribution of the one before."""
+    """Return the log predicted probability of `state` at step `t`, and fill the buffer `out`.
+
+    `probabilities` and `logs` have a row for each step and a column for each state. ``out[i]``
+    becomes the probability that the previous state was i, given `state` and the earlier evidence.
+    ``probabilities[t]`` is the filtered distribution of the previous state, and `logs` holds the
+    log of each entry that is stored there as 0. ``transitions[context]`` is the transition matrix
+    into step `t`.
+    """
     peak, total = -np.inf, 0.0
     for i in range(len(out)):
         move, earlier = transitions[context, i, state], probabilities[t, i]

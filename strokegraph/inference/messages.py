@@ -1,4 +1,4 @@
-"""What turned one Gaussian into another, as a factor that can be applied to a third."""
+"""Gaussian messages: the ratio of two Gaussian densities, as a factor to multiply a third by."""
 
 from typing import NamedTuple
 
@@ -11,10 +11,13 @@ _NULL_VARIANCE = 1e-12
 
 
 class Message(NamedTuple):
-    """``Π exp(shift * u - precision * u² / 2)``, where each ``u`` is ``row @ (x - origin)``.
+    """A Gaussian factor ``Π_k exp(shifts[k] u[k] - precisions[k] u[k]² / 2)``.
+
+    Here ``u = rows @ (x - origin)``.
 
     Attributes:
-        excess: Covariance that no such factor can add, and that is added afterwards.
+        excess: Covariance that is added after multiplying, since no such factor can widen a
+            Gaussian.
     """
 
     origin: Float[np.ndarray, " size"]
@@ -28,7 +31,11 @@ class Message(NamedTuple):
 def message(
     mean: np.ndarray, covariance: np.ndarray, new_mean: np.ndarray, new_covariance: np.ndarray
 ) -> Message:
-    """The ratio of the new density to the old, along axes in which both are independent."""
+    """Return the factor that turns ``N(mean, covariance)`` into ``N(new_mean, new_covariance)``.
+
+    The means are vectors of one size, and the covariances are square matrices. The factor is the
+    ratio of the two densities, along axes on which both covariances are diagonal.
+    """
     size, whitener, left = len(mean), np.eye(len(mean)), covariance.copy()
     for k in range(size):  # the inverse of a Cholesky factor, without the parts that are known
         scale = left[k, k] ** -0.5 if left[k, k] > _NULL_VARIANCE * covariance[k, k] else 0.0
@@ -53,7 +60,11 @@ def message(
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def receive(sent: Message, mean: np.ndarray, covariance: np.ndarray) -> float:
-    """Multiply a Gaussian by a message, in place; returns the log of the product's integral."""
+    """Multiply a Gaussian by the message `sent`, and return the log of the product's integral.
+
+    The message is a Gaussian factor. The Gaussian's `mean` vector and `covariance` matrix are
+    replaced in place by those of the normalised product.
+    """
     size, total, cross = len(mean), 0.0, np.empty(len(mean))
     for k, precision in enumerate(sent.precisions):
         centre, variance = 0.0, 0.0

@@ -33,7 +33,11 @@ def digits_lost(covariances: Float[np.ndarray, "count size size"]) -> float:
 def filter_and_smooth(
     system: System, digits: int
 ) -> tuple[Gaussians, Float[np.ndarray, " steps"], Gaussians]:
-    """Return the results of `kalman_filter` and `kalman_smoother`, computed in so many digits."""
+    """Run the Kalman filter and smoother on `system` with a precision of `digits` decimal digits.
+
+    The results are each step's filtered Gaussian, each step's log likelihood, and the smoothed
+    joint Gaussian of ``(x[t], x[t-1])``. They are rounded to ordinary floats.
+    """
     matrices, noises = _decimal(system.matrices[:, 0]), _decimal(system.noises[:, 0])
     rows, errors = _decimal(system.rows[:, 0]), _decimal(system.variances)
     offsets, targets = _decimal(system.offsets[:, 0]), _decimal(system.targets[:, 0])
@@ -71,7 +75,12 @@ def filter_and_smooth(
 
 
 def _solved(covariance: np.ndarray, right: np.ndarray, digits: int) -> np.ndarray:
-    """Solve ``covariance @ x = right`` by Gauss-Jordan elimination, with zeros for a null pivot."""
+    """Return the x that solves ``covariance @ x = right``, by Gauss-Jordan elimination.
+
+    The arrays are matrices of `Decimal` objects with a precision of `digits` digits. A pivot of at
+    most ``10^(10 - digits)`` times its original diagonal entry counts as zero, and gives a row of
+    zeros in x, so the covariance may be singular.
+    """
     table, size = np.hstack([covariance, right]), len(right)
     for k in range(size):
         null = table[k, k] <= covariance[k, k].scaleb(10 - digits)

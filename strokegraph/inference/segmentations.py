@@ -69,7 +69,11 @@ class Lattice(NamedTuple):
     backpointers: Int[np.ndarray, "cuts positions"]
 
     def backtrack(self, end: int) -> Int[np.ndarray, " cuts"]:
-        """The best cuts that finish at the position `end`: ``t[i-1] = backpointers[i, t[i]]``."""
+        """Return the positions of the cuts on the best path whose last cut lies at `end`.
+
+        A cut is a boundary between strokes, and the path's two ends are included. With t[i] the
+        position of cut i, the table is read backward by ``t[i-1] = backpointers[i, t[i]]``.
+        """
         cuts = [end]
         for backpointers in self.backpointers[:0:-1]:
             cuts.append(backpointers[cuts[-1]])
@@ -85,7 +89,15 @@ class Marginals(NamedTuple):
 
 
 def max_forward(log_potentials: LogPotentials) -> Lattice:
-    """``δ[i+1, t] = max_s δ[i, s] + φ[i, s, t-s]``, from ``δ[0, 0] = 0``."""
+    """Return the best score δ of reaching each cut at each position, with backpointers.
+
+    A path is cut into strokes, and stroke i runs from cut i to cut i + 1. `log_potentials` is φ,
+    where ``φ[i, s, l]`` scores stroke i when it starts at the position s and has the length l.
+
+    ``δ[i+1, t] = max_s δ[i, s] + φ[i, s, t-s]``
+
+    The first row has ``δ[0, 0] = 0``, and -inf elsewhere. Each backpointer is the maximising s.
+    """
     phi = _checked(log_potentials)
     delta = _boundary(phi, cut=0, position=0)
     backpointers = np.zeros(delta.shape, int)
@@ -96,14 +108,28 @@ def max_forward(log_potentials: LogPotentials) -> Lattice:
 
 
 def viterbi(log_potentials: LogPotentials) -> BestPath:
-    """``argmax_t score(t)``, whose score is ``δ[N, T]``."""
+    """Return the segmentation of a path into strokes that has the highest score, and that score.
+
+    ``log_potentials[i, s, l]`` scores stroke i when it starts at the position s and has the length
+    l, and a segmentation's score is the sum over its strokes. The segmentation is given by its
+    cuts, which are the positions of the strokes' ends, from 0 to the last position. An `InputError`
+    is raised if every segmentation scores -inf.
+    """
     lattice = max_forward(log_potentials)
     score = _possible(lattice.scores[-1, -1])
     return BestPath(lattice.backtrack(lattice.scores.shape[1] - 1), score)
 
 
 def forward(log_potentials: LogPotentials) -> Float[np.ndarray, "strokes+1 positions"]:
-    """``α[i+1, t] = log Σ_s exp(α[i, s] + φ[i, s, t-s])``, from ``α[0, 0] = 0``."""
+    """Return the forward table α, which sums over the ways to reach each cut at each position.
+
+    A path is cut into strokes, and stroke i runs from cut i to cut i + 1. `log_potentials` is φ,
+    where ``φ[i, s, l]`` scores stroke i when it starts at the position s and has the length l.
+
+    ``α[i+1, t] = log Σ_s exp(α[i, s] + φ[i, s, t-s])``
+
+    The first row has ``α[0, 0] = 0``, and -inf elsewhere.
+    """
     phi = _checked(log_potentials)
     alpha = _boundary(phi, cut=0, position=0)
     for i in range(len(phi)):
@@ -112,7 +138,15 @@ def forward(log_potentials: LogPotentials) -> Float[np.ndarray, "strokes+1 posit
 
 
 def backward(log_potentials: LogPotentials) -> Float[np.ndarray, "strokes+1 positions"]:
-    """``β[i, s] = log Σ_t exp(φ[i, s, t-s] + β[i+1, t])``, from ``β[N, T] = 0``."""
+    """Return the backward table β, which sums over the ways to finish from each cut and position.
+
+    A path is cut into strokes, and stroke i runs from cut i to cut i + 1. `log_potentials` is φ,
+    where ``φ[i, s, l]`` scores stroke i when it starts at the position s and has the length l.
+
+    ``β[i, s] = log Σ_t exp(φ[i, s, t-s] + β[i+1, t])``
+
+    The row of the last cut is 0 at the last position, and -inf elsewhere.
+    """
     phi = _checked(log_potentials)
     beta = _boundary(phi, cut=-1, position=-1)
     for i in reversed(range(len(phi))):
@@ -121,12 +155,23 @@ def backward(log_potentials: LogPotentials) -> Float[np.ndarray, "strokes+1 posi
 
 
 def log_partition(log_potentials: LogPotentials) -> float:
-    """``log Z = α[N, T]``: the sum over all segmentations; minus infinity if there is none."""
+    """Return ``log Z``, the log-sum-exp of all segmentations' scores, or -inf if there is none.
+
+    A segmentation cuts a path into strokes, and its score is the sum of theirs.
+    ``log_potentials[i, s, l]`` scores stroke i when it starts at the position s and has the length
+    l.
+    """
     return float(forward(log_potentials)[-1, -1])
 
 
 def marginals(log_potentials: LogPotentials) -> Marginals:
-    """Forward-backward. The segments' marginals are also the gradient of ``log Z``.
+    """Return the posterior probability of each segment and each cut, by forward-backward.
+
+    A path is cut into strokes, and stroke i runs from the position t[i] of cut i to t[i+1].
+    `log_potentials` is φ, where ``φ[i, s, l]`` scores the segment in which stroke i starts at s and
+    has the length l. Below, α and β are the log forward and backward tables, and Z is the sum of
+    exp(total score) over all segmentations. The result also holds ``log Z``, whose gradient is the
+    segments' marginals. An `InputError` is raised if Z is 0.
 
     ``p(t[i] = s) = exp(α[i, s] + β[i, s]) / Z``
 
@@ -147,7 +192,13 @@ def sample(
 ) -> Int[np.ndarray, "n strokes+1"]:
     """Draw `n` segmentations from the posterior: filter forward, then sample backward.
 
+    `log_potentials` is the score ``φ[stroke, start, length]`` of each segment of a path. Each row
+    of the result lists the cuts t of one segmentation, which are the positions of its strokes'
+    ends, from 0 to the last position. With α the log forward table,
+
     ``p(t[i] = s | t[i+1] = t) ∝ exp(α[i, s] + φ[i, s, t-s])``
+
+    The same `seed` gives the same result, and None gives a new one at each call.
     """
     check_count("n", n, least=0)
     phi, rng = _checked(log_potentials), generator(seed)
@@ -164,7 +215,11 @@ def sample(
 def _by_end(
     potentials: Real[np.ndarray, "positions lengths"],
 ) -> Float[np.ndarray, "positions positions"]:
-    """One stroke's potentials by start and end: ``table[s, t] = potentials[s, t-s]``."""
+    """Return one stroke's potentials by start and end: ``table[s, t] = potentials[s, t-s]``.
+
+    `potentials` is indexed by the stroke's start and length. An entry is -inf if the end t lies
+    before the start s, or if `potentials` has no such length.
+    """
     positions, lengths = potentials.shape
     start, end = np.indices((positions, positions))
     exists = (start <= end) & (end - start < lengths)
@@ -174,14 +229,20 @@ def _by_end(
 def _boundary(
     phi: LogPotentials, cut: int, position: int
 ) -> Float[np.ndarray, "strokes+1 positions"]:
-    """A recursion's table, in which only `cut` at `position` is reached so far."""
+    """Return a recursion's initial table, which is 0 at ``[cut, position]`` and -inf elsewhere.
+
+    The log potentials `phi` give only its shape: a row for each cut and a column for each position.
+    """
     table = np.full((len(phi) + 1, phi.shape[1]), -np.inf)
     table[cut, position] = 0
     return table
 
 
 def _checked(log_potentials: ArrayLike) -> Float[np.ndarray, "strokes positions lengths"]:
-    """Any array or nested list, JAX's included, as NumPy's."""
+    """Return the potentials as a NumPy array, or raise an `InputError` if they are invalid.
+
+    They must be numbers with three axes, and may be -inf but not NaN or +inf.
+    """
     wanted = "log_potentials must be numbers of the shape (strokes, positions, lengths)"
     try:
         phi = np.asarray(log_potentials, float)

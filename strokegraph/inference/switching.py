@@ -1,14 +1,15 @@
-"""Inference in a switching linear system, where a hidden chain chooses each step's mode.
+"""Inference in a switching linear dynamical system, where a hidden chain chooses each step's mode.
 
 The posterior is a mixture with a Gaussian for each history of the chain. It is kept as a trellis:
-each step has a layer of *hypotheses*, and an *edge* extends one by a state. What is done with the
-edges makes the method:
+each step has a *layer* of *hypotheses*, which are the mixture's components, and an *edge* extends a
+hypothesis by one state. The methods differ in what they do with the edges:
 
-- Keeping them all is exact, and grows exponentially.
+- Keeping them all is exact, and costs Kᵀ for K states and T steps.
 - Merging those with the same last states, by their moments, is the switching Kalman filter (GPB).
 - Keeping a random few is the Rao-Blackwellised particle filter.
 
-At an *anchor* the future owes nothing to the history, so merging there loses nothing.
+An *anchor* is a step at which the future depends on the history only through the current discrete
+state, so that merging there is exact.
 """
 
 from collections.abc import Sequence
@@ -32,7 +33,14 @@ from strokegraph.inference.messages import message, receive
 
 
 class Switching(NamedTuple):
-    """A chain, the system that it drives, each state's mode, and which steps are anchors."""
+    """A switching linear dynamical system, together with its evidence.
+
+    Attributes:
+        chain: The hidden Markov chain of the discrete states.
+        system: The linear-Gaussian system in each mode.
+        modes: The mode that each discrete state selects.
+        anchors: The steps at which Gaussians with the same discrete state can be merged exactly.
+    """
 
     chain: Chain
     system: System
@@ -41,7 +49,7 @@ class Switching(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """Weighted Gaussians."""
+    """The weights, means and covariances of some Gaussian components."""
 
     weights: Float[np.ndarray, " components"]
     means: Float[np.ndarray, "components size"]
@@ -49,11 +57,13 @@ class Mixture(NamedTuple):
 
 
 class Layer(NamedTuple):
-    """One step's hypotheses, and the edges that lead to them.
+    """The components (hypotheses) of one step's filtered mixture, and the edges that lead to them.
 
     Attributes:
-        histories: Each one's last states, as the digits of a number.
-        sources, targets: The hypotheses that each edge joins.
+        histories: The last few states of each hypothesis, as the digits of a number whose base is
+            the number of states.
+        sources, targets: The hypothesis of the previous step, and of this one, that each edge
+            joins.
         log_factors: The log probability of an edge's state and evidence, given its source.
         shares: The probability of an edge, given its target.
     """
@@ -69,33 +79,44 @@ class Layer(NamedTuple):
 
 
 class Beliefs(NamedTuple):
-    """The state at each step; and for each step and mode in turn, the Gaussians' moments."""
+    """The probabilities of the states at each step, and the Gaussian moments in each mode.
+
+    The component ``step * modes + mode`` of `mixture` belongs to that step and mode.
+    """
 
     probabilities: Float[np.ndarray, "steps states"]
     mixture: Mixture
 
 
 def origin(size: int) -> Layer:
-    """The layer before the first step."""
+    """Return the mixture from which the switching filter starts, before its first step.
+
+    It has one component, a Gaussian of `size` dimensions whose mean and covariance are zero.
+    """
     one, number = np.zeros(1, np.int64), np.zeros(1)
-    return Layer(
-        one, number, np.zeros((1, size)), np.zeros((1, size, size)), one, one, number, number
-    )
+    mean, covariance = np.zeros((1, size)), np.zeros((1, size, size))
+    return Layer(one, number, mean, covariance, one, one, number, number)
 
 
 @njit(cache=True, nogil=True)
 def forward(
-    model: Switching,
-    start: Layer,
-    histories: int,
-    most: int,
-    uniforms: Float[np.ndarray, " _"],
+    model: Switching, start: Layer, histories: int, most: int, uniforms: Float[np.ndarray, " _"]
 ) -> tuple[Sequence[Layer], Layer, Float[np.ndarray, " steps"]]:
-    """The layers from `start` on, the last of them, and each step's log likelihood.
+    """Run the Gaussian-mixture filter of the switching linear dynamical system `model`.
 
-    With `histories`, a power of the number of states, so many are told apart. Beyond the `most`
-    hypotheses, they are resampled by `uniforms`, one a step. With no uniforms the pass ends there,
-    and leaves NaN; it also ends at impossible evidence, and leaves -inf.
+    The results are the list of `start` and each step's filtered mixture, the last mixture in that
+    list, and each step's log likelihood. The pass stops at a step whose evidence is impossible, and
+    gives it the log likelihood -inf.
+
+    Args:
+        start: The filtered mixture before the first step.
+        histories: A power Kᵈ of the number of states, to merge the components whose last d states
+            agree; or 0, to merge only at the model's anchors, which are the steps where merging is
+            exact.
+        most: The most components to keep when `histories` is 0.
+        uniforms: A vector with a random number in [0, 1) for each step, to resample beyond `most`
+            components. If it is empty, the pass stops at such a step instead, and gives it the log
+            likelihood NaN.
     """
     layers, states = List([start]), model.chain.transitions.shape[1]
     log_likelihoods = np.zeros(len(model.anchors))
@@ -116,24 +137,27 @@ def forward(
 
 @njit(cache=True, nogil=True)
 def first_covariances(layers: Sequence[Layer]) -> Float[np.ndarray, "layers size size"]:
-    """Return the covariance of the first hypothesis of each layer.
+    """Return the covariance of the first component of each Gaussian mixture in `layers`.
 
-    A variance that is only the rounding error of merged means is returned as 0.
+    An entry so small that it is only the rounding error of merged means is returned as 0.
     """
     size = layers[0].means.shape[1]
     found = np.empty((len(layers), size, size))
     for t, layer in enumerate(layers):
         for i, j in np.ndindex(size, size):
             value = layer.covariances[0, i, j]
-            found[t, i, j] = (
-                0.0 if abs(value) < (1e-13 * layer.means[0, i]) ** 2 < np.inf else value
-            )
+            is_rounding = abs(value) < (1e-13 * layer.means[0, i]) ** 2 < np.inf
+            found[t, i, j] = 0.0 if is_rounding else value
     return found
 
 
 @njit(cache=True, nogil=True)
 def filtered(model: Switching, layers: Sequence[Layer]) -> Beliefs:
-    """Each step given the evidence so far."""
+    """Return each step's marginals of the discrete and continuous state, given the evidence so far.
+
+    `model` is the switching system, and `layers` is the Gaussian mixture that `forward` found for
+    it at each step. The components of each mode are merged into one Gaussian by their moments.
+    """
     (steps, states), (_, modes, size) = model.chain.log_emissions.shape, model.system.offsets.shape
     probabilities, mixture = np.zeros((steps, states)), _empty(steps * modes, size)
     for t in range(steps):
@@ -150,9 +174,12 @@ def filtered(model: Switching, layers: Sequence[Layer]) -> Beliefs:
 def smoothed(
     model: Switching, layers: Sequence[Layer], bins: Int[np.ndarray, " steps"], lag: int
 ) -> tuple[Beliefs, Float[np.ndarray, "bins states states"]]:
-    """Each step with the one before it, and the counts of `markov.backward`.
+    """Return the smoothed marginals and expected transition counts of the switching system `model`.
 
-    A step is given the evidence of at least `lag` more, and at most twice that.
+    `layers` is the Gaussian mixture that `forward` found at each step. The Gaussian moments are
+    those of ``(x[t], x[t-1])``. Step t's expected transitions are added to ``counts[bins[t]]``.
+    Each step is conditioned on at least `lag` later steps, where there are that many, and on at
+    most twice as many.
     """
     (steps, states), (_, modes, size) = model.chain.log_emissions.shape, model.system.offsets.shape
     probabilities, pairs = np.zeros((steps, states)), _empty(steps * modes, 2 * size)
@@ -186,7 +213,11 @@ def smoothed(
 
 @njit(cache=True, nogil=True)
 def viterbi(layers: Sequence[Layer], states: int) -> Int[np.ndarray, " steps"]:
-    """The states along the likeliest path of edges."""
+    """Return the discrete state at each step of a switching system's most probable path.
+
+    `layers` holds the filtered Gaussian mixtures from `forward`, and only paths through their
+    components are considered. `states` is the number of discrete states.
+    """
     best, origins = np.zeros(1), []
     for t in range(1, len(layers)):
         layer = layers[t]
@@ -207,7 +238,12 @@ def viterbi(layers: Sequence[Layer], states: int) -> Int[np.ndarray, " steps"]:
 def sample(
     layers: Sequence[Layer], states: int, uniforms: Float[np.ndarray, "draws steps"]
 ) -> Int[np.ndarray, "draws steps"]:
-    """The states along paths of edges drawn from the posterior."""
+    """Draw paths of discrete states from a switching system's posterior, by sampling backward.
+
+    `layers` holds the filtered Gaussian mixtures from `forward`, and `states` is the number of
+    discrete states. `uniforms` holds random numbers in [0, 1), with a row for each path and a
+    number for each step.
+    """
     paths, final = np.empty(uniforms.shape, np.int64), np.exp(layers[-1].log_weights)
     for draw in range(len(paths)):
         at = drawn(final, uniforms[draw, 0])
@@ -222,7 +258,12 @@ def sample(
 def _updated(
     system: System, t: int, mode: int, last: Layer, source: int
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """One Kalman step from a hypothesis: the mean, the covariance and the log likelihood."""
+    """Return the mean, the covariance and the log likelihood after Kalman step `t` in `mode`.
+
+    `system` holds the dynamics and the observations, and `mode` is the value of the discrete
+    switch. The step starts from the component `source` of the previous step's mixture `last`. The
+    mean vector and the covariance matrix are those of the filtered state.
+    """
     covariance, gains, variances = updated_covariance(system, t, mode, last.covariances[source])
     mean = np.empty(len(covariance))
     predict_mean(system, t, mode, last.means[source], mean)
@@ -231,7 +272,12 @@ def _updated(
 
 @njit(cache=True, nogil=True)
 def _extended(model: Switching, t: int, last: Layer, histories: int) -> tuple[Layer, float]:
-    """A hypothesis for each possible edge, and the step's log likelihood."""
+    """Extend each component of the mixture `last` by each possible discrete state of step `t`.
+
+    `model` is the switching system. Return the new mixture, with nothing merged yet, and the step's
+    log likelihood. A component's history of states is coded as a number in base K, for K states,
+    and is kept modulo `histories`, so that only the latest states are remembered.
+    """
     moves, scores = model.chain.transitions[model.chain.contexts[t]], model.chain.log_emissions[t]
     states = len(moves)
     edges = [  # by state, so that systematic resampling keeps each state's share
@@ -259,14 +305,17 @@ def _extended(model: Switching, t: int, last: Layer, histories: int) -> tuple[La
         total += rest
     shares, means, covariances = found
     targets = np.arange(count)
-    return Layer(
-        codes, log_weights, means, covariances, sources, targets, log_factors, shares
-    ), total
+    layer = Layer(codes, log_weights, means, covariances, sources, targets, log_factors, shares)
+    return layer, total
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _merged(layer: Layer, histories: int) -> Layer:
-    """One hypothesis, with the same moments, for those that agree in `histories`."""
+    """Return `layer` with components merged, by their moments, if their last states agree.
+
+    `layer` is one step's Gaussian mixture, in which each component has a history of discrete
+    states. `histories` is Kᵈ, for K states and agreement in the last d steps.
+    """
     places, targets, count = np.full(histories, -1), np.empty_like(layer.targets), 0
     codes, peaks = np.empty_like(targets), np.full(len(targets), -1e300)
     for edge, history in enumerate(layer.histories):
@@ -290,10 +339,13 @@ def _merged(layer: Layer, histories: int) -> Layer:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _unmerged(model: Switching, t: int, last: Layer, layer: Layer, smoothed: Mixture) -> Mixture:
-    """The smoothed edges, from the smoothed hypotheses that they were merged into.
+    """Return the smoothed Gaussians of step `t`'s mixture components as they were before merging.
 
-    What later evidence did to a hypothesis, it does to each of its edges: this is the backward
-    pass of expectation propagation. At an anchor it did nothing.
+    The filter for the switching system `model` extended the components of the previous mixture
+    `last` by one state each, and merged these extensions into the mixture `layer`. `smoothed` holds
+    the smoothed components of `layer`. The ratio of a component's smoothed density to its filtered
+    one multiplies each of its extensions, as in the backward pass of expectation propagation. The
+    ratio is 1 at a step where the future depends only on the discrete state.
     """
     states, count = model.chain.transitions.shape[1], len(layer.sources)
     edges, scores = _empty(count, layer.means.shape[1]), np.log(layer.shares)
@@ -320,10 +372,11 @@ def _unmerged(model: Switching, t: int, last: Layer, layer: Layer, smoothed: Mix
 
 @njit(cache=True, nogil=True)
 def _resampled(layer: Layer, count: int, uniform: float) -> Layer:
-    """Fearnhead and Clifford's resampling, which is unbiased and makes no duplicates.
+    """Return `layer` cut to `count` components by Fearnhead and Clifford's resampling.
 
-    A hypothesis survives with the probability ``min(1, weight / threshold)``, and then weighs at
-    least the threshold, which is such that `count` survive.
+    A component survives with the probability ``min(1, weight / threshold)``, and then weighs at
+    least the threshold, which is such that `count` survive. This is unbiased and makes no
+    duplicates. `uniform` is a random number in [0, 1).
     """
     weights, threshold, heavy = np.exp(layer.log_weights), 1 / count, 0
     while True:
@@ -355,7 +408,11 @@ def _empty(count: int, size: int) -> Mixture:
 def _absorb(
     mixture: Mixture, at: int, weight: float, mean: np.ndarray, covariance: np.ndarray
 ) -> None:
-    """Merge the last parts of a weighted Gaussian into one component, keeping both moments."""
+    """Merge a Gaussian into the component `at` of `mixture`, in place, by matching moments.
+
+    The Gaussian has the given mixture `weight`, `mean` vector and `covariance` matrix. If it has
+    more dimensions than the mixture, only its last ones are used. A weight of zero changes nothing.
+    """
     (weights, means, covariances), size = mixture, mixture.means.shape[1]
     if not weight > 0:
         return

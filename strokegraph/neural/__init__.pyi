@@ -1,8 +1,12 @@
+from .cascade import Cascade
+from .classifier import InkClassifier
 from .cnn import CNN
+from .ctc import CTCRecognizer
 from .learning.loop import History
 from .mlp import LVQ, MLP
 from .models import LSTM, TDNN, ConvLSTM, NeuralRecognizer
 from .perceptual import PerceptualFeatures, TimedPoints
+from .perceptual_lstm import PerceptualLSTM
 
 __all__ = [
     "CNN",
@@ -10,9 +14,13 @@ __all__ = [
     "LVQ",
     "MLP",
     "TDNN",
+    "CTCRecognizer",
+    "Cascade",
     "ConvLSTM",
     "History",
+    "InkClassifier",
     "NeuralRecognizer",
     "PerceptualFeatures",
+    "PerceptualLSTM",
     "TimedPoints",
 ]

@@ -1,51 +1,46 @@
 """The estimator that holds one network, and hands its settings to the training loop."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
-from jaxtyping import Bool, Int
 
-from strokegraph.core.errors import InputError, check_count, check_number, warn
+from strokegraph.core.errors import check_count, check_number, warn
 from strokegraph.core.types import BatchT, State
-from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.splits import held_out
-from strokegraph.neural.learning import trainers
+from strokegraph.neural import optimizers
 from strokegraph.neural.learning.loop import Loop
 from strokegraph.neural.learning.losses import Loss
 from strokegraph.neural.learning.trainers import Draw, Trainer
-from strokegraph.neural.modules.network import (
-    MISMATCH,
-    Network,
-    check_process,
-    weights_of,
-    with_weights,
-)
-from strokegraph.neural.optimizers import TakesOptimizer
-from strokegraph.recognizer.calibrated import Unused
+from strokegraph.neural.modules.network import Network, rebuilt, weights_of
+from strokegraph.recognizer.calibrated import CalibratedRecognizer
+from strokegraph.recognizer.training_set import TrainingSet
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class TrainingSettings:
-    """How a network is trained.
+class NetworkRecognizer(CalibratedRecognizer[BatchT]):
+    """A recogniser that holds one JAX network, which a subclass builds in `_network`.
 
     Args:
         trainer: ``"gd"``, ``"rprop"``, ``"scg"``, ``"lm"``, ``"muon"``, the name of any optax
-            optimiser, or an optax optimiser itself, which then sets its own learning rate.
-            Rprop, SCG and LM step once an epoch, on one fixed draw of the data with no dropout;
-            where targets come from an alignment, it is drawn again now and then.
-        epochs: Passes over the data; by default, more for a smaller set.
-        batch_size: Samples in each step.
-        learning_rate: The peak of the schedule; for Rprop, the first step.
-        schedule: ``"linear"`` (warm up, then fall to zero) or ``"constant"``.
-        weight_decay: Shrinkage of the weights, for the optimisers that take it.
+            optimiser, or an optax optimiser itself, which then sets its own learning rate. Rprop,
+            SCG and LM take one step an epoch, on one fixed draw of the data and with no dropout.
+            If the targets come from an alignment, they draw the data again every √epochs epochs.
+        epochs: The number of passes over the data. By default a smaller set gets more.
+        batch_size: The number of samples in each step.
+        learning_rate: The peak of the schedule, or Rprop's first step. SCG and LM need none.
+        schedule: ``"linear"``, which warms up and then falls to zero, or ``"constant"``.
+        weight_decay: The shrinkage of the weights, for the optimisers that have one.
         validation: The fraction of the samples to hold out, in whole writers. The weights of the
-            epoch with the least loss on them are kept.
-        patience: Stop after this many epochs without a better validation loss, or without a
-            better training loss if nothing is held out.
-        goal: Stop once the training loss is this low.
+            epoch with the least loss on those samples are kept.
+        patience: Training stops after this many epochs without a better validation loss or, if
+            nothing is held out, without a better training loss.
+        goal: Training stops once the training loss is this low.
+
+    Attributes:
+        network_: The trained Equinox module.
+        history_: The loss after each epoch.
     """
 
     trainer: Trainer = "muon"
@@ -58,127 +53,92 @@ class TrainingSettings:
     patience: int | None = None
     goal: float = 0.0
 
+    _sample_budget: ClassVar[int] = 300_000
+    """How many samples the network is shown by default, if the training set has 10,000."""
 
-class _Blanks(np.random.Generator):
-    """Gives zeros in place of random weights, and refuses far more of them than were saved.
+    __getstate__, __setstate__ = optimizers.get_state, optimizers.set_state
 
-    A damaged file's settings may describe a huge network, which must be refused before it is built.
-    """
+    def _network(self, rng: np.random.Generator) -> Network:
+        """Return a new network with random weights."""
+        raise NotImplementedError
 
-    def __init__(self, saved: list[np.ndarray]) -> None:
-        super().__init__(np.random.PCG64(0))
-        self._left = 4 * sum(each.size for each in saved)  # a network may be drawn more than once
+    def epochs_for(self, samples: int) -> int:
+        """Return the number of epochs for a training set whose size is `samples`.
 
-    def uniform(self, low: float, high: float, size: tuple[int, ...]) -> np.ndarray:  # type: ignore[override]
-        self._left -= math.prod(size)
-        if self._left < 0:
-            raise InputError(MISMATCH)
-        return np.zeros(size)
+        It is the setting `epochs` if that is not None. Otherwise it is inversely proportional to
+        the square root of the size, and lies between 8 and 200.
+        """
+        default = np.clip(round(self._sample_budget / math.sqrt(10_000 * samples)), 8, 200)
+        return int(default) if self.epochs is None else self.epochs
 
-    normal = uniform  # type: ignore[assignment]
-
-
-class SavesNetwork(TakesOptimizer[BatchT]):
-    """A recogniser whose `network_` is saved as bare weights, and rebuilt from its settings."""
-
-    network_: Network
+    def check_settings(self) -> None:
+        """Raise an `InputError` for any setting that training could not use."""
+        super().check_settings()
+        if self.epochs is not None:
+            check_count("epochs", self.epochs)
+        check_number("validation", self.validation, below=1)
+        self._loop()  # which checks the other settings
 
     def to_state(self) -> State:
-        """What a model file keeps."""
-        state = super().to_state()
-        if hasattr(self, "network_"):
+        """Return what a model file stores, which has the network as its bare weights.
+
+        The settings are under ``"parameters"``, and the fitted attributes under ``"fitted"``.
+        """
+        state = optimizers.without_optimizer(super().to_state())
+        if state["fitted"]:
             state["fitted"]["network_"] = weights_of(self.network_)
         return state
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        """The model that `to_state` described."""
+        """Build a model from what a model file stores, and its network from its settings.
+
+        `state` has the settings under ``"parameters"``, and the fitted attributes under
+        ``"fitted"``, among which ``"network_"`` lists the network's arrays.
+        """
         model = super().from_state(state)
         if state["fitted"]:
-            check_process()
-            weights = state["fitted"]["network_"]
-            model.network_ = with_weights(model._network(_Blanks(weights)), weights)
+            model.network_ = rebuilt(model._network, state["fitted"]["network_"])
         return model
 
-    def _network(self, rng: np.random.Generator) -> Network:
-        """A network with random weights."""
-        raise NotImplementedError
+    def _split(
+        self, data: TrainingSet[BatchT], rng: np.random.Generator
+    ) -> tuple[TrainingSet[BatchT], TrainingSet[BatchT]]:
+        """Return the samples to train on and the validation samples, of which there may be none.
 
-
-@dataclass(eq=False, repr=False, kw_only=True)
-class NetworkRecognizer(TrainingSettings, SavesNetwork[BatchT]):
-    """A recogniser that holds one JAX network.
-
-    Attributes:
-        network_: The Equinox module.
-        history_: The loss at each epoch.
-    """
-
-    _effort: ClassVar[int] = 300_000
-    """Samples to show the network, by default, for a training set of 10,000."""
-    _realigns: ClassVar[bool] = False
-    """Whether the targets depend on the network."""
-
-    def _epochs(self, samples: int) -> int:
-        if self.epochs is not None:
-            return self.epochs
-        return int(np.clip(round(self._effort / math.sqrt(10_000 * samples)), 8, 200))
-
-    def _held_out(
-        self,
-        groups: Int[np.ndarray, " samples"],
-        targets: Int[np.ndarray, " samples"] | None,
-        rng: np.random.Generator,
-    ) -> Bool[np.ndarray, " samples"]:
-        """A mask of the validation samples. No class is held out whole."""
-        held = held_out(groups, self.validation, rng, targets)
+        The fraction `validation` of `data` is held out at random, in whole writers.
+        """
+        targets = data.targets if self.calibration_options.every_class else None
+        held = held_out(data.groups, self.validation, rng, targets)
         if self.validation and not held.any():
             warn("validation can have no effect: there are too few samples to hold any out")
-        return held
-
-    def _distorted(self, inks: InkBatch, rng: np.random.Generator) -> InkBatch:
-        """A fresh draw of the inks under the setting `augmentation`."""
-        distort = self._distortion(getattr(self, "augmentation", None))
-        return inks if distort is None else distort.apply(inks, rng)
+        return data.subset(np.flatnonzero(~held)), data.take(np.flatnonzero(held))
 
     def _train(
-        self, loss: Loss, draw: Draw, validation: Draw | None, epochs: int, rng: np.random.Generator
+        self,
+        loss: Loss,
+        draw: Draw,
+        validation: Draw | None,
+        samples: int,
+        rng: np.random.Generator,
+        realigns: bool = False,
     ) -> None:
-        """Train a new network, and set `network_` and `history_`."""
-        network, title = self._network(rng), f"{self._title} epochs"
-        trained = self._loop().run(network, loss, draw, validation, epochs, rng, title)
-        self.network_ = trained.network
-        self.history_ = trained.history
+        """Build and train a new network, and store it in `network_` with its losses in `history_`.
 
-    def _loop(self) -> Loop:
-        return Loop(
-            self.trainer,
-            self.batch_size,
-            self.learning_rate,
-            self.schedule,
-            self.weight_decay,
-            self.patience,
-            self.goal,
-            self._realigns,
+        Args:
+            loss: The loss to minimise.
+            draw: A function from the current network to the training examples of an epoch.
+            validation: The same for held-out examples, which choose the best epoch. With None, the
+                last epoch's network is kept.
+            samples: The size of the training set, which sets the default number of epochs.
+            realigns: Whether the targets depend on the network, as forced alignments do. A
+                full-batch optimiser then draws its examples again from time to time.
+        """
+        network, title = self._network(rng), f"{type(self).__name__} epochs"
+        self.network_, self.history_ = self._loop(realigns).run(
+            network, loss, draw, validation, self.epochs_for(samples), rng, title
         )
 
-    def _unused(self) -> Iterator[Unused]:
-        yield from super()._unused()
-        named = isinstance(self.trainer, str)
-        reason = f"with the trainer {self.trainer}" if named else "with an optimiser of your own"
-        whole_set = named and self.trainer in trainers.WHOLE_SET
-        if self.weight_decay and not (named and trainers.decays(self.trainer)):
-            yield Unused("weight_decay", reason)
-        if not named or self.trainer in ("scg", "lm"):
-            yield Unused("learning_rate", reason)
-        if whole_set and self.batch_size != 1:  # `tdnn-paper` keeps 1 for its trainer "gd"
-            yield Unused("batch_size", reason)
-        if whole_set and getattr(self, "dropout", None):
-            yield Unused("dropout", reason)
-
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        if self.epochs is not None:
-            check_count("epochs", self.epochs)
-        check_number("validation", self.validation, below=1)
-        self._loop()  # checks the rest
+    def _loop(self, realigns: bool = False) -> Loop:
+        steps = self.batch_size, self.learning_rate, self.schedule, self.weight_decay
+        return Loop(self.trainer, *steps, self.patience, self.goal, realigns)

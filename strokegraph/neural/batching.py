@@ -1,4 +1,7 @@
-"""Sequences of any length, as batches of a few shapes, so that JAX compiles only a few times."""
+"""Padded minibatches of sequences of varying length.
+
+JAX compiles a function again for every new shape, so lengths are rounded up to a few sizes.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,13 +15,13 @@ _SHORTEST = 16
 
 
 class Minibatch(NamedTuple):
-    """Padded samples, as a compiled step sees them.
+    """A batch of sequences that are padded to the same length.
 
     Attributes:
-        inputs: Zero past each sample's end.
-        mask: True up to each sample's end.
-        targets: What the loss compares the outputs with.
-        weights: Each sample's weight, and 0 for a row that only fills the batch.
+        inputs: The sequences, with zeros past the end of each.
+        mask: True at the steps of a sequence, and False in its padding.
+        targets: The values that the loss compares the network's outputs with.
+        weights: Each sample's weight, and 0 for a row that only pads the batch to its full size.
     """
 
     inputs: Float[Array, "samples steps *features"]
@@ -29,12 +32,14 @@ class Minibatch(NamedTuple):
 
 @dataclass(frozen=True)
 class Sequences:
-    """Many sequences, joined. An image is a sequence of rows, and a vector is one of one step.
+    """Many sequences, concatenated into one array.
+
+    An image is stored as a sequence of rows, and a feature vector as a sequence of length 1.
 
     Attributes:
-        values: Every step of each in turn.
-        lengths: Steps in each sequence.
-        steps: The length they all have by construction, which then needs no padding.
+        values: The steps of the first sequence, then those of the second, and so on.
+        lengths: The number of steps in each sequence.
+        steps: The length of all the sequences if that is fixed, in which case they are not padded.
     """
 
     values: Float[np.ndarray, " steps *features"]
@@ -43,7 +48,7 @@ class Sequences:
 
     @classmethod
     def stacked(cls, array: Float[np.ndarray, "samples steps *features"]) -> "Sequences":
-        """Equally long sequences."""
+        """Return the equally long sequences that lie along the first axis of `array`."""
         steps = array.shape[1]
         return cls(array.reshape(-1, *array.shape[2:]), np.full(len(array), steps), steps)
 
@@ -51,7 +56,7 @@ class Sequences:
         return len(self.lengths)
 
     def slice(self, start: int, stop: int) -> "Sequences":
-        """A run of the sequences."""
+        """Return the sequences from the index `start` up to, but not including, `stop`."""
         first, last = self.lengths[:start].sum(), self.lengths[:stop].sum()
         return Sequences(self.values[first:last], self.lengths[start:stop], self.steps)
 
@@ -62,7 +67,15 @@ class Sequences:
         rng: np.random.Generator | None = None,
         weights: Float[np.ndarray, " samples"] | None = None,
     ) -> Iterator[tuple[Int[np.ndarray, " rows"], Minibatch]]:
-        """Batches of `size`, each with the rows that it holds. With `rng`, in random order."""
+        """Yield minibatches of sequences of similar length, each as ``(indices, minibatch)``.
+
+        Args:
+            size: The number of rows in every minibatch. A batch with too few sequences is filled
+                with repeats of weight 0, which its indices leave out.
+            targets: A row of targets for each sequence, or None if they are not needed.
+            rng: Shuffles the sequences and the batches. Without it, the longest batch comes first.
+            weights: The weight of each sequence; by default 1.
+        """
         padded = padded_lengths(self.lengths) if self.steps is None else self.lengths
         order = np.arange(len(self)) if rng is None else rng.permutation(len(self))
         order = order[np.argsort(-padded[order], kind="stable")]
@@ -81,6 +94,6 @@ class Sequences:
 
 
 def padded_lengths(lengths: Int[np.ndarray, " samples"]) -> Int[np.ndarray, " samples"]:
-    """Each length rounded up to 16, 32, 48, 64, 96, 128, 192, ..."""
+    """Return each length rounded up to the next of 16, 32, 48, 64, 96, 128, 192, and so on."""
     power = 2 ** np.ceil(np.log2(np.maximum(lengths, _SHORTEST))).astype(int)
     return np.where((power > 2 * _SHORTEST) & (4 * lengths <= 3 * power), power * 3 // 4, power)

@@ -1,6 +1,6 @@
 """A convolutional network over character images, or over ink drawn in orientation planes."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
 from itertools import pairwise
 
@@ -21,12 +21,14 @@ from strokegraph.data.ink.augment import Augmentation
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.modality import is_image
 from strokegraph.data.vectors import Rows
+from strokegraph.neural.base import NetworkRecognizer
 from strokegraph.neural.batching import Sequences
-from strokegraph.neural.classifier import NetworkClassifier
+from strokegraph.neural.classifier import Objective, fit_with_soft_targets, train_classifier
+from strokegraph.neural.inputs import distorted
 from strokegraph.neural.modules.layers import Dense, dropout
-from strokegraph.neural.modules.network import Key, Network, dropout_keys
+from strokegraph.neural.modules.network import Key, Network, dropout_keys, outputs
 from strokegraph.neural.modules.sequence import sizes
-from strokegraph.recognizer.calibrated import Unused
+from strokegraph.recognizer.calibration import CalibrationOptions
 from strokegraph.recognizer.training_set import TrainingSet
 
 SHAPE_DISTORTION = Augmentation(
@@ -35,10 +37,14 @@ SHAPE_DISTORTION = Augmentation(
 _INK_LAYERS, _IMAGE_LAYERS = (64, 64, 96), (48, 64, 96, 128)
 
 _DOTTED = 0.25
+"""A class counts as having a dot if this fraction of its training images shows one."""
 
 
 class ConvolutionalNetwork(eqx.Module):
-    """Convolutions, then an MLP. `plan` has each convolution's window and stride."""
+    """Convolutions followed by an MLP.
+
+    `plan` holds the window and the stride of each convolution.
+    """
 
     convolutions: list[Dense]
     dense: list[Dense]
@@ -66,7 +72,7 @@ class ConvolutionalNetwork(eqx.Module):
 
 
 @estimator
-class CNN(NetworkClassifier[InkBatch | Rows]):
+class CNN(NetworkRecognizer[InkBatch | Rows]):
     """A convolutional network that takes images or ink.
 
     Trained on ink, it sees orientation planes, and nothing of stroke order or direction.
@@ -80,10 +86,11 @@ class CNN(NetworkClassifier[InkBatch | Rows]):
             scaled to twice it.
         features, stride: The channels and the stride of each further 3 × 3 convolution. By
             default there are three for ink and four for images.
-        stem: The channels of the first.
+        stem: The number of channels of the first convolution.
         hidden, dropout: The MLP, as in `TDNN`.
         distortion: The strength of the distortions of images; 0 turns them off.
         augmentation: The distortions of ink.
+        loss, smoothing: As in `TDNN`.
 
     Attributes:
         on_ink_: Whether it was trained on ink.
@@ -109,28 +116,48 @@ class CNN(NetworkClassifier[InkBatch | Rows]):
     distortion: float = 0.8
     augmentation: Augmentation | Mapping[str, float] | None = SHAPE_DISTORTION
     learning_rate: float = 0.006
+    loss: str = "cross-entropy"
+    smoothing: float = 0.05
 
     _chunk = 1024
 
-    def _epochs(self, samples: int) -> int:
-        # Ink's planes already hold the edges that images must first be taught.
-        return super()._epochs(4 * samples if self.on_ink_ else samples)
+    fit = fit_with_soft_targets
+
+    @property
+    def calibration_options(self) -> CalibrationOptions:
+        """The options for calibrating this model's class scores into probabilities.
+
+        The options set the prior mean of the inverse temperature, which multiplies the scores. That
+        mean depends on the training `loss`.
+        """
+        return Objective(self.loss, self.smoothing).calibration_options()
+
+    def check_settings(self) -> None:
+        """Raise an `InputError` for any setting that training could not use."""
+        super().check_settings()
+        Objective(self.loss, self.smoothing)
+        check_count("size", self.size, least=4, most=128)
+        check_number("distortion", self.distortion, below=100)
 
     def _learn(self, data: TrainingSet[InkBatch | Rows]) -> None:
-        self.on_ink_ = isinstance(data.inputs, InkBatch)
+        self.on_ink_, self.dots_ = isinstance(data.inputs, InkBatch), True
         if isinstance(data.inputs, Rows):
             dotted = np.bincount(data.targets, list(map(has_dot, data.inputs.array)))
             self.dots_ = bool((dotted >= _DOTTED * np.bincount(data.targets)).any())
-        super()._learn(data)
+        # Ink needs fewer epochs, because its planes already hold the edges that a CNN must learn.
+        objective, factor = Objective(self.loss, self.smoothing), 4 if self.on_ink_ else 1
+        train_classifier(self, data, objective, self._inputs, self._distorted, factor)
+
+    def _scores(self, batch: InkBatch | Rows) -> Float[np.ndarray, "samples classes"]:
+        return outputs(self.network_, self._inputs(batch))
 
     def _batch(self, X: Samples) -> InkBatch | Rows:
         check_count("size", self.size, least=4, most=128)
         samples = X if isinstance(X, InkBatch) else as_inputs(X)
         images = isinstance(samples, list) and bool(samples) and is_image(samples[0])
-        if not getattr(self, "on_ink_", not images):
-            return Rows(
-                pictures(samples, (2 * self.size, 2 * self.size), dots=getattr(self, "dots_", True))
-            )
+        on_ink, dots = (self.on_ink_, self.dots_) if "on_ink_" in vars(self) else (not images, True)
+        if not on_ink:
+            return Rows(pictures(samples, (2 * self.size, 2 * self.size), dots=dots))
         if images:
             raise InputError("this cnn was trained on ink, and images lack its orientation planes")
         return self._inks(samples)
@@ -141,22 +168,10 @@ class CNN(NetworkClassifier[InkBatch | Rows]):
         planes = render(batch, self.size)
         return Sequences.stacked(np.multiply(np.minimum(planes, 1.5, out=planes), 3, out=planes))
 
-    def _epoch_inputs(self, batch: InkBatch | Rows, rng: np.random.Generator) -> Sequences:
+    def _distorted(self, batch: InkBatch | Rows, rng: np.random.Generator) -> InkBatch | Rows:
         if isinstance(batch, Rows):
-            return self._inputs(Rows(warped(batch.array, self.distortion, rng)))
-        return self._inputs(self._distorted(batch, rng))
-
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        check_count("size", self.size, least=4, most=128)
-        check_number("distortion", self.distortion, below=100)
-
-    def _unused(self) -> Iterator[Unused]:
-        yield from super()._unused()
-        if self.on_ink_:
-            yield Unused("distortion", "on ink; use augmentation")
-        else:
-            yield Unused("augmentation", "on images; use distortion")
+            return Rows(warped(batch.array, self.distortion, rng))
+        return distorted(batch, self.augmentation, rng)
 
     def _network(self, rng: np.random.Generator) -> Network:
         check_count("stem", self.stem)

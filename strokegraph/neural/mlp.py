@@ -1,6 +1,6 @@
-"""Networks over one vector a sample: the multilayer perceptron, and LVQ."""
+"""Networks over one vector for each sample: the multilayer perceptron, and LVQ."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import equinox as eqx
@@ -13,55 +13,66 @@ from jaxtyping import Bool, Float
 from strokegraph.core.errors import check_count
 from strokegraph.core.estimators import estimator
 from strokegraph.core.modelfile import check_arrays
-from strokegraph.core.types import BatchT, Samples, Transformer
+from strokegraph.core.types import Samples, Transformer
 from strokegraph.data.vectors import Rows, vectors
+from strokegraph.neural.base import NetworkRecognizer
 from strokegraph.neural.batching import Sequences
-from strokegraph.neural.classifier import NetworkClassifier
+from strokegraph.neural.classifier import Objective, fit_with_soft_targets, train_classifier
 from strokegraph.neural.modules.layers import parameter
-from strokegraph.neural.modules.network import Key, Network
-from strokegraph.neural.modules.sequence import SequenceNetwork, architecture_of
-from strokegraph.recognizer.calibrated import Unused
+from strokegraph.neural.modules.network import Key, Network, outputs
+from strokegraph.neural.modules.sequence import Architecture, SequenceNetwork
+from strokegraph.recognizer.calibration import CalibrationOptions
 from strokegraph.recognizer.training_set import TrainingSet
 
 
-@dataclass(eq=False, repr=False, kw_only=True)
-class VectorClassifier(NetworkClassifier[BatchT]):
-    """An MLP over standardised vectors. A subclass calls `_standardize` before training.
+@dataclass(eq=False, repr=False)
+class VectorClassifier(NetworkRecognizer[Rows]):
+    """A network over one standardised vector for each sample. A subclass defines `_network`.
 
     Args:
-        hidden: The size of each hidden layer.
-        activation: ``"relu"``, ``"gelu"``, ``"sigmoid"`` or ``"tanh"``.
-        dropout: The fraction of features dropped before each layer.
+        transformer: Turns images or inks into vectors, and learns nothing. With None, the samples
+            are vectors already.
+        loss, smoothing: As in `TDNN`.
+
+    Attributes:
+        centre_, spread_: The mean and the standard deviation by which each feature is standardised.
     """
 
-    hidden: Sequence[int] = (256,)
-    activation: str = "relu"
-    dropout: float = 0.0
+    transformer: Transformer | None = None
+    _: KW_ONLY
+    loss: str = "cross-entropy"
+    smoothing: float = 0.05
+    trial_samples: int | None = 20_000  # training is quick, and a large fold is more like the model
 
-    _usual_lead, _sharpest = 5.0, 1.0
+    fit = fit_with_soft_targets
 
-    def _standardize(self, rows: Float[np.ndarray, "samples features"]) -> None:
-        self.centre_ = rows.mean(axis=0, dtype=float).astype(np.float32)
-        spread = rows.std(axis=0, dtype=float)
-        # A feature that hardly varies in training must not be blown up when it does later.
-        self.spread_ = np.maximum(spread, 0.1 * np.median(spread) + 1e-3).astype(np.float32)
+    @property
+    def calibration_options(self) -> CalibrationOptions:
+        """The options for calibrating this model's class scores into probabilities.
 
-    def _sequences(self, rows: Float[np.ndarray, "samples features"]) -> Sequences:
-        scaled = (rows.astype(np.float32) - self.centre_) / self.spread_
-        return Sequences.stacked(scaled[:, None])
+        The options set the prior mean of the inverse temperature, which multiplies the scores. That
+        mean depends on the training `loss`.
+        """
+        return Objective(self.loss, self.smoothing).calibration_options(margin=5.0, largest=1.0)
 
-    def _network(self, rng: np.random.Generator) -> Network:
-        design = architecture_of(self, features=(), pooling="flatten")
-        return SequenceNetwork(design, len(self.centre_), 1, len(self.classes_), rng)
+    def check_settings(self) -> None:
+        """Raise an `InputError` for any setting that training could not use."""
+        super().check_settings()
+        Objective(self.loss, self.smoothing)
 
-    def _check_settings(self) -> None:
-        super()._check_settings()
-        architecture_of(self)
+    def _batch(self, X: Samples) -> Rows:
+        width = len(self.centre_) if hasattr(self, "centre_") else None
+        return vectors(self.transformer, X, width, self._inks)
 
-    def _unused(self) -> Iterator[Unused]:
-        yield from super()._unused()
-        if not architecture_of(self).hidden:
-            yield Unused("activation", "with no hidden layers")
+    def _learn(self, data: TrainingSet[Rows]) -> None:
+        self.centre_, self.spread_ = standardization(data.inputs.array)
+        train_classifier(self, data, Objective(self.loss, self.smoothing), self._inputs)
+
+    def _scores(self, batch: Rows) -> Float[np.ndarray, "samples classes"]:
+        return outputs(self.network_, self._inputs(batch))
+
+    def _inputs(self, batch: Rows) -> Sequences:
+        return standardized(batch.array, self.centre_, self.spread_)
 
     def _check_fitted(self) -> None:
         super()._check_fitted()
@@ -69,8 +80,29 @@ class VectorClassifier(NetworkClassifier[BatchT]):
         check_arrays(centre_=(self.centre_, width), spread_=(self.spread_, width))
 
 
+def standardization(
+    rows: Float[np.ndarray, "samples features"],
+) -> tuple[Float[np.ndarray, " features"], Float[np.ndarray, " features"]]:
+    """Return the mean and the standard deviation of each feature.
+
+    The deviation has a floor, so that a feature that hardly varies in training is not blown up.
+    """
+    centre, spread = rows.mean(axis=0, dtype=float), rows.std(axis=0, dtype=float)
+    spread = np.maximum(spread, 0.1 * np.median(spread) + 1e-3)
+    return centre.astype(np.float32), spread.astype(np.float32)
+
+
+def standardized(
+    rows: Float[np.ndarray, "samples features"],
+    centre: Float[np.ndarray, " features"],
+    spread: Float[np.ndarray, " features"],
+) -> Sequences:
+    """Return ``(rows - centre) / spread`` as a network's input, with one step for each sample."""
+    return Sequences.stacked(((rows.astype(np.float32) - centre) / spread)[:, None])
+
+
 @estimator
-class MLP(VectorClassifier[Rows]):
+class MLP(VectorClassifier):
     """A multilayer perceptron over features of images or ink.
 
         output = activation(W input + b),   in each layer
@@ -79,7 +111,9 @@ class MLP(VectorClassifier[Rows]):
     Characters Recognition Systems".
 
     Args:
-        transformer: Turns samples into vectors, and learns nothing; with None, samples are vectors.
+        hidden: The size of each hidden layer.
+        activation: ``"relu"``, ``"gelu"``, ``"sigmoid"`` or ``"tanh"``.
+        dropout: The fraction of features dropped before each layer.
 
     Example:
         >>> from strokegraph import load_digits
@@ -91,20 +125,14 @@ class MLP(VectorClassifier[Rows]):
         True
     """
 
-    transformer: Transformer | None = None
     _: KW_ONLY
-    trial_samples: int | None = 20_000  # training is quick, and a large trial is truer
+    hidden: Sequence[int] = (256,)
+    activation: str = "relu"
+    dropout: float = 0.0
 
-    def _batch(self, X: Samples) -> Rows:
-        width = len(self.centre_) if hasattr(self, "centre_") else None
-        return vectors(self.transformer, X, width, self._inks)
-
-    def _learn(self, data: TrainingSet[Rows]) -> None:
-        self._standardize(data.inputs.array)
-        super()._learn(data)
-
-    def _inputs(self, batch: Rows) -> Sequences:
-        return self._sequences(batch.array)
+    def _network(self, rng: np.random.Generator) -> Network:
+        layers = Architecture.dense(self.hidden, self.activation, self.dropout)
+        return SequenceNetwork(layers, len(self.centre_), 1, len(self.classes_), rng)
 
 
 class _Prototypes(eqx.Module):
@@ -120,7 +148,7 @@ class _Prototypes(eqx.Module):
 
 
 @estimator
-class LVQ(MLP):
+class LVQ(VectorClassifier):
     """Learning vector quantisation: a class scores by its prototypes nearest to the sample.
 
     This is robust soft LVQ (Seo and Obermayer) with a learned metric. Each step draws the true
@@ -131,8 +159,8 @@ class LVQ(MLP):
     Source: Seo and Obermayer, "Soft Learning Vector Quantization" (2003).
 
     Args:
-        prototypes: For each class.
-        dimensions: Of the space that distances are measured in.
+        prototypes: The number of prototypes for each class.
+        dimensions: The dimension of the space in which distances are measured.
 
     Example:
         >>> from strokegraph import load_digits
@@ -154,13 +182,13 @@ class LVQ(MLP):
         prototypes = rng.normal(0, 0.2, (len(self.classes_), self.prototypes, self.dimensions))
         return _Prototypes(parameter(projection), parameter(prototypes))
 
-    def _unused(self) -> Iterator[Unused]:
-        yield from super()._unused()
-        yield Unused("hidden activation dropout", "in an LVQ, which has no layers")
-
 
 def sigmoid_mlp(transformer: Transformer) -> MLP:
-    """The MLP of El Kessab et al., with more hidden units than their 8 to 12."""
+    """Return El Kessab et al.'s MLP over a transformer's features.
+
+    It has 96 hidden units, in place of the paper's 8 to 12. The units are sigmoid, and the model is
+    unfitted. `transformer` turns an image into a feature vector.
+    """
     return MLP(
         transformer, hidden=(96,), activation="sigmoid", weight_decay=0.005, learning_rate=0.05
     )

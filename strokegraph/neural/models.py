@@ -10,10 +10,11 @@ from jax import Array
 from strokegraph.core.errors import InputError, check_number
 from strokegraph.core.estimators import estimator
 from strokegraph.data.ink.augment import DISTORTION, Augmentation
-from strokegraph.neural.classifier import InkClassifier
+from strokegraph.neural.classifier import InkClassifier, Objective
 from strokegraph.neural.modules.layers import parameter
 from strokegraph.neural.modules.network import Network, check_builder
-from strokegraph.neural.modules.sequence import SequenceNetwork, architecture_of
+from strokegraph.neural.modules.sequence import Architecture, SequenceNetwork
+from strokegraph.recognizer.calibration import CalibrationOptions
 
 MILD_DISTORTION = replace(
     DISTORTION, rotation=0.06, slant=0.12, stretch=0.15, warp=0.02, join=0.02, cut=0.02
@@ -31,16 +32,16 @@ class TDNN(InkClassifier):
 
     Args:
         features: The number of features in each time-delay layer.
-        window: The steps that each layer sees at once; one number, or one for each layer.
-        delay: The steps between a layer's windows; likewise.
+        window: The width of each layer's convolution; one number, or one for each layer.
+        delay: The stride of each layer's convolution; one number, or one for each layer.
         padding: ``"same"`` centres windows on the steps; ``"valid"`` keeps them inside.
         pooling: How the last layer reaches the MLP: ``"flatten"``, ``"mean"``, ``"max"`` or
             ``"mean-max"`` over time.
         hidden: The size of each hidden layer of the MLP.
         activation: ``"relu"``, ``"gelu"``, ``"sigmoid"`` or ``"tanh"``.
         dropout: The fraction of features dropped before each layer of the MLP.
-        initial_range: Draw all weights evenly from plus to minus this; by default, they are
-            scaled to each layer.
+        initial_range: If given, the initial weights are uniform between minus and plus this value.
+            By default their scale depends on the size of each layer.
 
     Example:
         >>> from strokegraph import load_digits
@@ -64,7 +65,20 @@ class TDNN(InkClassifier):
     landings: bool = True
     augmentation: Augmentation | Mapping[str, float] | None = MILD_DISTORTION
 
-    _usual_lead = 7.7
+    @property
+    def architecture(self) -> Architecture:
+        """The layers of the network."""
+        layers = Architecture(self.features, self.window, self.delay, self.padding)
+        return _with_head(self, replace(layers, activation=self.activation))
+
+    @property
+    def calibration_options(self) -> CalibrationOptions:
+        """The options for calibrating this model's class scores into probabilities.
+
+        The options set the prior mean of the inverse temperature, which multiplies the scores. That
+        mean depends on the training `loss`.
+        """
+        return Objective(self.loss, self.smoothing).calibration_options(margin=7.7)
 
     def _network(self, rng: np.random.Generator) -> Network:
         network = _classifier(self, rng)
@@ -111,14 +125,19 @@ class LSTM(InkClassifier):
     hidden: Sequence[int] = ()
     dropout: float = 0.1
 
-    _effort = 200_000
+    _sample_budget = 200_000
+
+    @property
+    def architecture(self) -> Architecture:
+        """The layers of the network."""
+        return _recurrent(self)
 
     def _network(self, rng: np.random.Generator) -> Network:
         return _classifier(self, rng)
 
 
 @estimator
-class ConvLSTM(LSTM):
+class ConvLSTM(InkClassifier):
     """An LSTM that reads a frame of steps at a time, with convolutions inside its gates.
 
         input, forget, cell, output = W ∗ x[t] + U ∗ h[t-1] + b,   where ∗ runs along the frame
@@ -127,7 +146,8 @@ class ConvLSTM(LSTM):
     Online Multilingual Handwriting Recognition", after Shi et al. (2015).
 
     Args:
-        frame: Steps in a frame. The state has a place for each.
+        memory, bidirectional, features, window, delay, pooling, hidden, dropout: As in `LSTM`.
+        frame: The number of steps in a frame. The state has a vector for each of those steps.
         kernel: The width of the gates' convolutions along the frame.
 
     Example:
@@ -141,9 +161,25 @@ class ConvLSTM(LSTM):
 
     _: KW_ONLY
     memory: Sequence[int] = (32, 48)
+    bidirectional: bool = True
     features: Sequence[int] = (32,)
+    window: int | Sequence[int] = 4
+    delay: int | Sequence[int] = 2
+    pooling: str = "mean-max"
+    hidden: Sequence[int] = ()
+    dropout: float = 0.1
     frame: int = 2
     kernel: int = 2
+
+    _sample_budget = 200_000
+
+    @property
+    def architecture(self) -> Architecture:
+        """The layers of the network."""
+        return replace(_recurrent(self), frame=self.frame, kernel=self.kernel)
+
+    def _network(self, rng: np.random.Generator) -> Network:
+        return _classifier(self, rng)
 
 
 @estimator
@@ -155,10 +191,10 @@ class NeuralRecognizer(InkClassifier):
     Source: the network is yours; the features are those of `TDNN`.
 
     Args:
-        network: An Equinox module class, built as ``network(features, classes, key)`` and called
-            as ``module(x, mask, key)``. `x` is ``(samples, points, features)``, `mask` marks the
-            real points, and `key` is None outside training. It returns ``(samples, classes)``.
-            To save the model, mark the class ``@strokegraph.storable``.
+        network: An Equinox module class, built as ``network(features, classes, key)`` and called as
+            ``module(x, mask, key)``. `x` is ``(samples, points, features)``, `mask` is False in the
+            padding, and `key` is None outside training. It returns ``(samples, classes)``. To save
+            the model, mark the class ``@strokegraph.storable``.
 
     Example:
         >>> import equinox as eqx
@@ -194,7 +230,11 @@ class NeuralRecognizer(InkClassifier):
 
 
 def published_tdnn() -> TDNN:
-    """The network of Belbachir and Tlemsani, with the window and the trainer they found best."""
+    """Return an unfitted time-delay network with the settings of Belbachir and Tlemsani.
+
+    It has one sigmoid layer over 17 points, with their best window (5 steps) and their best
+    optimiser (Rprop).
+    """
     return TDNN(
         points=17,
         landings=False,
@@ -220,8 +260,22 @@ def published_tdnn() -> TDNN:
     )
 
 
-def _classifier(model: InkClassifier, rng: np.random.Generator) -> SequenceNetwork:
-    design = architecture_of(model)
-    if design.pooling is None:
+def _recurrent(model: LSTM | ConvLSTM) -> Architecture:
+    """Return the architecture that the settings of an LSTM or a convolutional LSTM describe.
+
+    It has time-delay layers, then LSTM layers, pooling over time and an MLP.
+    """
+    layers = _with_head(model, Architecture(model.features, model.window, model.delay))
+    return replace(layers, memory=model.memory, bidirectional=model.bidirectional)
+
+
+def _with_head(model: TDNN | LSTM | ConvLSTM, layers: Architecture) -> Architecture:
+    """Return the `layers` followed by the model's pooling over time and its MLP."""
+    if model.pooling is None:
         raise InputError("a classifier needs pooling")
-    return SequenceNetwork(design, model.width_, model.steps_, len(model.classes_), rng)
+    return replace(layers, pooling=model.pooling, hidden=model.hidden, dropout=model.dropout)
+
+
+def _classifier(model: TDNN | LSTM | ConvLSTM, rng: np.random.Generator) -> SequenceNetwork:
+    """Return a network of the model's architecture, with random weights and an output per class."""
+    return SequenceNetwork(model.architecture, model.width_, model.steps_, len(model.classes_), rng)

@@ -1,18 +1,23 @@
-"""Perceptual features of ink, as transformers that any sequence model can take."""
+"""Transformers that turn ink into sequences of perceptual features.
 
-from dataclasses import KW_ONLY, fields, replace
-from functools import cache
+The beta-elliptic model cuts ink into strokes, each an elliptic arc drawn at a beta-shaped speed. A
+stroke's 4 elementary codes are the fuzzy memberships of its direction in four orientations. Its 9
+basic codes are the probabilities that it is part of each of 9 simple shapes: four lines,
+four half loops and a loop.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from importlib.resources import as_file, files
 from typing import Self
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import softmax
-from sklearn.base import TransformerMixin
 
 from strokegraph.core.errors import check_count, check_flag
-from strokegraph.core.estimators import Component, estimator
-from strokegraph.core.modelfile import read_model
+from strokegraph.core.estimators import StorableTransformer, estimator
+from strokegraph.core.modelfile import read_model, storable
 from strokegraph.core.types import Labels, State
 from strokegraph.data.ink import beta
 from strokegraph.data.ink.batch import InkBatch, Inks
@@ -24,59 +29,90 @@ from strokegraph.neural.batching import Sequences
 from strokegraph.neural.learning.loop import Loop
 from strokegraph.neural.learning.losses import frame_cross_entropy
 from strokegraph.neural.learning.trainers import Examples, always
-from strokegraph.neural.modules.network import Network, outputs, weights_of, with_weights
+from strokegraph.neural.modules.network import Network, outputs, rebuilt, weights_of
 from strokegraph.neural.modules.sequence import Architecture, SequenceNetwork
 
 _CODER_INPUTS = 9
 _WORD_HEIGHTS = 3.0
-"""A word is scaled so that this many standard deviations of its height count as its size."""
+"""A word is scaled so that this many standard deviations of its y coordinate have length 1."""
 
 
-@estimator
-class BasicCoder(Component):
-    """The LSTM that groups elementary codes into the 9 basic ones, taught on generated shapes."""
+@storable
+@dataclass(frozen=True)
+class BasicCoder:
+    """An LSTM that gives each beta-elliptic stroke the probabilities of the 9 basic codes.
 
-    _: KW_ONLY
-    size: int = 24
-    shapes: int = 20_000
-    epochs: int = 10
-    random_state: int = 0
+    A basic code is a simple shape that consecutive strokes form; `BASIC_CODES` lists them.
 
-    def teach(self) -> Self:
-        """Train on newly generated shapes."""
-        draw = always(labelled_shapes(self.shapes, self.random_state))
-        rng = np.random.default_rng(self.random_state)
+    Attributes:
+        size: The number of units in the time-delay layer, and in each direction of the LSTM layer.
+        network: The trained network.
+    """
+
+    size: int
+    network: Network
+
+    @classmethod
+    def teach(cls, size: int = 24, shapes: int = 20_000, epochs: int = 10, seed: int = 0) -> Self:
+        """Train and return a network that labels each stroke of an ink with a simple shape.
+
+        A stroke is a piece of the movement between minima of speed, and the nine shapes are four
+        lines, four half loops and a loop. The network has `size` units in each layer, and is
+        trained for `epochs` on `shapes` synthetic inks.
+        """
+        draw, rng = always(labelled_shapes(shapes, seed)), np.random.default_rng(seed)
         loop = Loop("muon", 128, learning_rate=0.01, schedule="linear", weight_decay=0.05)
-        trained = loop.run(self._network(rng), frame_cross_entropy, draw, None, self.epochs, rng)
-        self.network_ = trained.network
-        return self
+        trained = loop.run(_coder_network(size, rng), frame_cross_entropy, draw, None, epochs, rng)
+        return cls(size, trained.network)
 
     def to_state(self) -> State:
-        """What a model file keeps."""
-        return {**super().to_state(), "fitted": {"network_": weights_of(self.network_)}}
+        """Return what a model file stores of the network that labels strokes by shape.
+
+        ``"size"`` is the number of units in a layer, and ``"weights"`` lists the network's arrays.
+        """
+        return {"size": self.size, "weights": weights_of(self.network)}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        """The coder that `to_state` described. Older files hold a recogniser's settings too."""
-        coder = cls(**{field.name: state["parameters"][field.name] for field in fields(cls)})
-        blank = coder._network(np.random.default_rng(0))
-        coder.network_ = with_weights(blank, state["fitted"]["network_"])
-        return coder
+        """Rebuild the network that labels strokes by shape, from what a model file stores.
+
+        `state` has the number of units in a layer under ``"size"``, and the list of the network's
+        arrays under ``"weights"``.
+        """
+        return cls(state["size"], rebuilt(partial(_coder_network, state["size"]), state["weights"]))
 
     def memberships(
         self, table: Float[np.ndarray, "strokes 11"], counts: Int[np.ndarray, " inks"]
     ) -> Float[np.ndarray, "strokes 9"]:
-        """The probability of each basic code for each row of a stroke table."""
-        scores = outputs(self.network_, Sequences(_coder_inputs(table), counts))
+        """Return, for each stroke, the probability that it is part of each of nine simple shapes.
+
+        Those shapes, the basic codes, are four lines, four half loops and a loop. A stroke is a
+        piece of the movement between minima of speed. `table` has a row of beta-elliptic parameters
+        for each stroke of several inks, as `beta.stroke_table` returns it, and `counts` is the
+        number of strokes in each ink.
+        """
+        scores = outputs(self.network, Sequences(_coder_inputs(table), counts))
         return softmax(scores[np.arange(scores.shape[1]) < counts[:, None]], axis=1)
 
-    def _network(self, rng: np.random.Generator) -> Network:
-        design = Architecture(features=(self.size,), memory=(self.size,), pooling=None)
-        return SequenceNetwork(design, _CODER_INPUTS, None, len(BASIC_CODES), rng)
+
+def _coder_network(size: int, rng: np.random.Generator) -> Network:
+    """Return an untrained network that scores nine simple shapes at each stroke of an ink.
+
+    It has a time-delay layer and a bidirectional LSTM layer, each of `size` units.
+    """
+    layers = Architecture(features=(size,), memory=(size,), pooling=None)
+    return SequenceNetwork(layers, _CODER_INPUTS, None, len(BASIC_CODES), rng)
 
 
 def labelled_shapes(count: int, seed: int) -> Examples:
-    """Generated inks as the coder's inputs, with the code of the shape at each stroke's middle."""
+    """Generate `count` synthetic inks, and return them as examples for labelling strokes by shape.
+
+    Each ink joins one to four simple shapes of nine kinds (the basic codes): four lines, four half
+    loops and a loop. It is cut into strokes, which are pieces of the movement between minima of
+    speed, and each stroke gives one step of 9 input features. A stroke's target is an integer: the
+    index in `BASIC_CODES` of the shape that was being drawn halfway through the stroke. Each ink's
+    row of targets is padded with -1.
+    """
     inks, codes = generate_shapes(count, seed)
     table, counts = beta.stroke_table(normalized(InkBatch.of(inks)), beta.CUTOFF, beta.TOLERANCE)
     shape = np.split((table[:, T0] + table[:, T1]) / 2 // SHAPE_STEPS, counts.cumsum()[:-1])
@@ -88,21 +124,30 @@ def labelled_shapes(count: int, seed: int) -> Examples:
 
 @cache
 def shipped_coder() -> BasicCoder:
-    """The coder that comes with the package."""
+    """Return the package's trained network that labels an ink's strokes with simple shapes.
+
+    The shapes are the nine basic codes: four lines, four half loops and a loop.
+    """
     with as_file(files("strokegraph") / "shipped" / "basic-codes.sgm") as path:
         return read_model(path)
 
 
 @estimator
-class PerceptualFeatures(TransformerMixin, Component):
-    """Each ink as a row for each of its beta-elliptic strokes; `names` lists the columns.
+class PerceptualFeatures(StorableTransformer):
+    """A transformer that describes each beta-elliptic stroke of an ink by 30 features.
+
+    The features are the stroke's perceptual codes, geometry and timing; `names` lists them.
 
     Args:
-        words: Scale by the height of the writing, and leave out where a stroke lies along it.
-        cutoff, tolerance: As in `strokegraph.data.beta_elliptic`.
+        words: Whether the inks are words. If so, each is scaled by the height of its writing, and
+            the horizontal position of every stroke is set to 0.
+        cutoff: The start of the low-pass filter's stop band, as a fraction of the Nyquist
+            frequency, or None for no filter.
+        tolerance: A stroke is split if its arc misses the ink by more than this fraction of the
+            ink's size.
 
     Attributes:
-        coder_: The network that gives the basic codes.
+        coder_: The network that gives the probabilities of the basic codes.
     """
 
     words: bool = False
@@ -118,12 +163,20 @@ class PerceptualFeatures(TransformerMixin, Component):
     )
 
     def fit(self, X: Inks | None = None, y: Labels | None = None) -> Self:
-        """Take the shipped coder; nothing is learned from `X`."""
+        """Load the shipped network that labels strokes by shape, and return this transformer.
+
+        Nothing is learned, so `X` and `y` are ignored.
+        """
         self.coder_ = shipped_coder()
         return self
 
     def transform(self, X: Inks) -> list[Float[np.ndarray, "_ 30"]]:
-        """An array for each ink."""
+        """Return an array for each ink in `X`, with a row of 30 features for each stroke.
+
+        A stroke is a piece of the movement between minima of speed, fitted by the beta-elliptic
+        model. The features give its orientation, the probabilities of the simple shapes that it may
+        be part of, its geometry and its timing. `names` lists them.
+        """
         check_flag("words", self.words)
         batch = normalized(InkBatch.of(X))
         if self.words:
@@ -134,6 +187,7 @@ class PerceptualFeatures(TransformerMixin, Component):
         firsts = counts.cumsum() - counts
 
         def relative(values: Float[np.ndarray, " strokes"]) -> Float[np.ndarray, " strokes"]:
+            """Return ``log(0.1 + value / mean)``, with the mean over the strokes of each ink."""
             means = np.repeat(np.add.reduceat(values, firsts) / counts, counts)
             return np.log(0.1 + values / (means + 1e-300))
 
@@ -151,7 +205,7 @@ class PerceptualFeatures(TransformerMixin, Component):
             1 / (1 + p + q),
             relative(table[:, AMPLITUDE]),
         ]
-        coder = self.coder_ if hasattr(self, "coder_") else shipped_coder()
+        coder = getattr(self, "coder_", None) or shipped_coder()  # no fit is needed
         rows = np.column_stack(
             [_coder_inputs(table), coder.memberships(table, counts), places, *timing]
         )
@@ -159,23 +213,32 @@ class PerceptualFeatures(TransformerMixin, Component):
 
 
 @estimator
-class TimedPoints(TransformerMixin, Component):
-    """Each ink as x, y and pen state at evenly spaced sample indices: the paper's raw input.
+class TimedPoints(StorableTransformer):
+    """A transformer that gives x, y and the pen's state at points evenly spaced in sample index.
+
+    The points therefore lie closer together where the pen was slow. This is the raw input that the
+    perceptual features are compared with.
 
     Args:
-        points: Rows for each ink.
-        codes: Add the angle of the beta-elliptic stroke at each point, and its 4 elementary codes.
+        points: The number of points for each ink.
+        codes: Whether to add the cosine and sine of the direction of the beta-elliptic stroke at
+            each point, and that stroke's 4 elementary codes.
     """
 
     points: int = 32
     codes: bool = False
 
     def fit(self, X: Inks | None = None, y: Labels | None = None) -> Self:
-        """There is nothing to learn."""
+        """Return this transformer, which has nothing to learn, so `X` and `y` are ignored."""
         return self
 
     def transform(self, X: Inks) -> Float[np.ndarray, "inks points features"]:
-        """There are 3 features, or 9 with `codes`."""
+        """Return features at `points` points of each ink in `X`, evenly spaced in sample index.
+
+        The 3 features are x, y and whether the pen was just lifted. The setting `codes` adds 6 for
+        the fitted beta-elliptic stroke at that point: the cosine and sine of its direction, and its
+        fuzzy memberships in four orientations.
+        """
         check_count("points", self.points, least=2)
         check_flag("codes", self.codes)
         batch = replace(normalized(InkBatch.of(X)), times=None)
@@ -195,7 +258,12 @@ class TimedPoints(TransformerMixin, Component):
 
 
 def _coder_inputs(table: Float[np.ndarray, "strokes 11"]) -> Float[np.ndarray, "strokes 9"]:
-    """The elementary codes, with the direction, size and bulge that they leave out."""
+    """Return 9 features of each stroke, as input to the network that labels strokes by shape.
+
+    `table` has a row of beta-elliptic parameters for each stroke. The features are its fuzzy
+    memberships in four orientations, the cosine and sine of its direction, its log size, the bulge
+    of its arc, and whether it starts a pen-down trace.
+    """
     theta, size = table[:, THETA], np.hypot(table[:, A], table[:, B])
     drawn = np.minimum(size / 0.02, 1)[:, None]  # a dot has no direction
     way = np.column_stack([beta.elementary_codes(theta), np.cos(theta), np.sin(theta)]) * drawn

@@ -1,4 +1,4 @@
-"""The pad: a local web page to draw on, to see models think, and to collect samples."""
+"""The pad: a local web page for drawing ink, seeing how models read it, and collecting samples."""
 
 from strokegraph.pad.server import create_app, serve
 

@@ -1,4 +1,4 @@
-"""The file that collected samples go to."""
+"""The file in which the pad stores the samples that it collects."""
 
 import hashlib
 import json
@@ -22,7 +22,10 @@ from strokegraph.data.formats import jsonl
 
 
 class Collection:
-    """A JSON Lines file that gains or loses only whole samples, each on disk before it counts."""
+    """A JSON Lines file of samples, one to a line, which several threads can edit safely.
+
+    Samples are added and removed whole, and each change is on disk before its method returns.
+    """
 
     def __init__(self, path: PathLike) -> None:
         check_appendable(Path(path))
@@ -32,9 +35,10 @@ class Collection:
         self._refresh()
 
     def add(self, sample: Sample, instead_of: Sequence[Ink] = ()) -> None:
-        """Append a sample, or put it in place of its writer's last if that is an earlier attempt.
+        """Append `sample` to the file, or replace an earlier attempt at the same sample.
 
-        `instead_of` has the inks of attempts that may or may not have arrived.
+        `instead_of` holds the inks of earlier attempts, which may or may not have been saved. If
+        the writer's last sample has the same label and one of these inks, it is replaced.
         """
         new = _line_of(sample)
         attempts = [(sample.label, ink.to_list()) for ink in instead_of]
@@ -55,7 +59,10 @@ class Collection:
             self._rewrite([_line_of(sample) for sample in samples])
 
     def undo(self, writer: str, named: str | None = None) -> Sample:
-        """Remove a writer's last sample, or that whose `digest` is `named`, and return it."""
+        """Remove the last sample by `writer` from the file, and return it.
+
+        If `named` is given, remove that writer's last sample whose `digest` equals `named`.
+        """
         with self._lock:
             self._refresh()
             own = self._rows_of(writer)
@@ -68,22 +75,26 @@ class Collection:
             return removed
 
     def samples(self) -> list[Sample]:
-        """Everything collected so far."""
+        """Return all the samples in the file, in order."""
         with self._lock:
             self._refresh()
             return [sample for _, sample in self._lines]
 
     def counts(self, writer: str) -> Counter[str | None]:
-        """How many samples of each label a writer has given."""
+        """Return the number of samples of each label by `writer`."""
         return Counter(sample.label for sample in self.samples() if sample.writer == writer)
 
     def _rows_of(self, writer: str | None) -> list[int]:
+        """Return the indices of the samples by `writer`. None selects those with no writer."""
         return [k for k, (_, sample) in enumerate(self._lines) if sample.writer == writer]
 
     def _refresh(self) -> None:
-        """Read the file if it is not as this object left it. A torn last line is set aside."""
+        """Parse the file again if something else has changed it.
+
+        A last line that an interrupted write left incomplete is moved to ``<file>.torn``.
+        """
         content = read_bytes(self.path) if self.path.exists() else b""
-        if content == self._content:  # an edit by hand may keep both its size and its date
+        if content == self._content:  # an edit can leave the file's size and date unchanged
             return
         if json.detect_encoding(content) not in ("utf-8", "utf-8-sig"):
             raise InputError(f"{self.path}: samples can only be added to a file in UTF-8")
@@ -95,7 +106,7 @@ class Collection:
         try:
             lines += [self._parsed(tail, len(whole) + 1)] if tail.strip() else []
         except InputError:
-            if not b'{"label"'.startswith(tail[:8]):  # not a line of ours, so not ours to move
+            if not b'{"label"'.startswith(tail[:8]):  # this class did not write the line
                 raise
             aside = self.path.with_name(self.path.name + ".torn")
             _append(aside, tail + b"\n", "a line that was cut short could not be moved here")
@@ -103,6 +114,7 @@ class Collection:
         self._rewrite(lines)
 
     def _parsed(self, line: bytes, number: int) -> tuple[bytes, Sample]:
+        """Return `line` with a newline, and its sample. Errors cite the line's `number`."""
         try:
             sample = jsonl.parse_line(decode(line, "the line"))
         except InputError as error:
@@ -110,6 +122,7 @@ class Collection:
         return line + b"\n", Dataset.from_samples([sample])[0]
 
     def _rewrite(self, lines: list[tuple[bytes, Sample]]) -> None:
+        """Replace the file atomically with `lines`, each a pair of its bytes and its sample."""
         with atomic_write(self.path) as file:
             file.write(content := b"".join(line for line, _ in lines))
         self._lines, self._content = lines, content
@@ -122,7 +135,11 @@ def _line_of(sample: Sample) -> tuple[bytes, Sample]:
 
 
 def _append(path: Path, line: bytes, failure: str) -> None:
-    """Add a whole line to a file on disk. If the disk fills, leave no part of the line behind."""
+    """Append `line` to the file at `path`, and flush it to disk.
+
+    If that fails, no part of the line is left behind, and the `InputError` includes the text
+    `failure`.
+    """
     try:
         with path.open("ab", buffering=0) as file:
             size = file.tell()
@@ -138,12 +155,12 @@ def _append(path: Path, line: bytes, failure: str) -> None:
 
 
 def digest(sample: Sample) -> str:
-    """A name for a sample that only its copies share."""
+    """Return a hash of the label and the points of `sample`, which serves as its id."""
     return hashlib.sha256(repr(sample.label).encode() + sample.ink.points.tobytes()).hexdigest()
 
 
 def check_appendable(path: Path) -> None:
-    """Refuse a file that samples could not be added to, or taken from."""
+    """Raise an `InputError` unless the file at `path` can be both appended to and rewritten."""
     check_writable(path)
     try:
         tempfile.TemporaryFile(dir=path.resolve().parent).close()

@@ -1,4 +1,4 @@
-"""The Design view: a stroke graph, fitted quickly and judged on held-out samples."""
+"""The pad's Design view, which fits a stroke graph quickly and tests it on held-out samples."""
 
 import secrets
 import time
@@ -9,10 +9,11 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from strokegraph.core.errors import InputError, check_count
+from strokegraph.core.scoring import score_answers
 from strokegraph.data import Dataset, normalize
 from strokegraph.data.splits import held_out, writer_groups
 from strokegraph.graphmodels.stroke.attributes import ATTRIBUTES
-from strokegraph.graphmodels.stroke.dbn import StrokeDBN, own_log_likelihood
+from strokegraph.graphmodels.stroke.dbn import StrokeDBN
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 from strokegraph.pad.messages import Answer, Request, ellipse, texts_of, traces
 
@@ -27,7 +28,15 @@ class _Fit(NamedTuple):
 
 
 class Bench:
-    """One set of samples, split once so that every graph is judged on the same ones."""
+    """A fixed split of `data` into training and held-out samples, on which graphs are compared.
+
+    Only the commonest classes and a limited number of samples are used, so that fitting is quick.
+
+    Attributes:
+        labels: The labels of the classes that are used.
+        train, held: The training samples and the held-out samples.
+        note: A description of the split, for the page to show.
+    """
 
     def __init__(self, data: Dataset) -> None:
         counts = Counter(label for label in data.labels if label is not None)
@@ -37,8 +46,8 @@ class Bench:
         data = data[np.array([label in self.labels for label in data.labels])]
         rng, labels = np.random.default_rng(0), np.array(data.labels)
         held = held_out(writer_groups(data.writers, len(data)), 0.3, rng, labels)
-        self.train = _some(data[~held], _MOST_TRAINING, rng)
-        self.held = _some(data[held], _MOST_HELD_OUT, rng)
+        self.train = _subsample(data[~held], _MOST_TRAINING, rng)
+        self.held = _subsample(data[held], _MOST_HELD_OUT, rng)
         whose = "by other writers" if len(set(data.writers)) > 1 else "not split by writer"
         if not len(self.held):
             whose = "as a class would then have no sample to learn from"
@@ -51,7 +60,13 @@ class Bench:
         self._fit = lru_cache(32)(self._fitted)
 
     def design(self, request: Request) -> Answer:
-        """A class under the request's graph and attributes, after so many iterations of EM."""
+        """Fit a stroke DBN as `request` describes, and return what the Design view shows of it.
+
+        The request gives the ``graph``, the ``attributes`` (further observed variables, such as the
+        pen's direction), the number of EM iterations as ``iteration``, and the ``label`` of the
+        class to draw. The answer holds the results on the held-out samples, and that class's mean
+        shape, node ellipses, generated inks and segmented training inks.
+        """
         graph = StrokeGraph.from_state(request.get("graph"))
         if len(graph.nodes) > _MOST_NODES:
             raise InputError(f"the pad fits up to {_MOST_NODES} nodes, not {len(graph.nodes)}")
@@ -89,7 +104,13 @@ class Bench:
         }
 
     def _fitted(self, graph: StrokeGraph, attributes: tuple[str, ...], iteration: int) -> _Fit:
-        """One plain density a class, so that what changes is the graph's doing."""
+        """Run `iteration` iterations of EM, and return the model with its held-out results.
+
+        The model is a stroke DBN on `graph` that also observes the named `attributes`, such as the
+        pen's direction. It has one mixture component for each class, and no augmentation or
+        discriminative training, so that differences between results are due to the graph and the
+        attributes.
+        """
         start = time.perf_counter()
         model = StrokeDBN(
             graph,
@@ -104,9 +125,10 @@ class Bench:
         ).fit(self.train.inks, self.train.labels)
         right, densities = np.empty(0, bool), np.empty(0)
         if len(self.held):
-            right = model.predict(self.held.inks) == self.held.labels
+            right = score_answers(model.predict(self.held.inks), self.held.labels).right
             classes = np.searchsorted(model.classes_, np.array(self.held.labels))
-            densities = own_log_likelihood(model, self.held.inks, classes, attributes)
+            paths = model.model_.paths(self.held.inks)
+            densities = model.model_.log_likelihood(paths, classes, model.search)
         measures: Answer = {
             "right": right.astype(int).tolist(),
             "likelihoods": densities.round(3).tolist(),
@@ -116,8 +138,8 @@ class Bench:
         return _Fit(model, measures)
 
 
-def _some(data: Dataset, most: int, rng: np.random.Generator) -> Dataset:
-    """About so many samples at most, with one of every class among them."""
+def _subsample(data: Dataset, most: int, rng: np.random.Generator) -> Dataset:
+    """Return `most` random samples of `data`, plus one of each class that they would lack."""
     order = rng.permutation(len(data))
     firsts = order[np.unique(np.array(data.labels)[order], return_index=True)[1]]
     return data[np.union1d(order[:most], firsts)]

@@ -1,4 +1,4 @@
-"""Keeps other sites, and oversized requests, away from the pad."""
+"""Middleware that keeps other web sites from using the pad's server."""
 
 import ipaddress
 from contextlib import suppress
@@ -17,7 +17,11 @@ _HEADERS = {
 
 
 class Guard:
-    """Middleware that lets through only small requests from the pad's own page."""
+    """ASGI middleware that admits only requests from the pad's own page.
+
+    It also adds security headers to every response. `host` is the address that the server listens
+    on.
+    """
 
     def __init__(self, app: ASGIApp, host: str) -> None:
         self.app, self.host = app, host.lower()
@@ -33,27 +37,24 @@ class Guard:
         await app(scope, receive, send_guarded)
 
     def _refusal(self, scope: Scope) -> tuple[int, str] | None:
+        """Return the HTTP status and message that refuse a request, or None to allow it."""
         headers = Headers(scope=scope)
         host = headers.get("host", "")
         if not self._is_ours(host):
             return 403, "this is not the pad's address"
         if headers.get("origin", f"http://{host}") != f"http://{host}":
             return 403, "requests from other sites are refused"
-        if scope["method"] != "POST":
-            return None
-        if headers.get("content-type", "").partition(";")[0].strip() != "application/json":
-            return 415, "send JSON"
-        length = headers.get("content-length", "")
-        if not length.isdecimal() or "transfer-encoding" in headers:
-            return 411, "a request must state its length"
+        kind = headers.get("content-type", "").partition(";")[0].strip()
         return (
-            (413, f"a request may have {MAX_REQUEST:,} bytes")
-            if int(length) > MAX_REQUEST
-            else None
+            (415, "send JSON") if scope["method"] == "POST" and kind != "application/json" else None
         )
 
     def _is_ours(self, host: str) -> bool:
-        """Any other name could be a stranger's, made to point at this machine."""
+        """Return whether the Host header `host` names this server.
+
+        Other domain names are refused, because an attacker can point one at this machine (DNS
+        rebinding).
+        """
         with suppress(ValueError):
             name = urlsplit(f"//{host}").hostname or ""
             if name in ("localhost", self.host):

@@ -1,4 +1,4 @@
-"""The JSON that the page sends and gets."""
+"""Reading the JSON requests of the pad's page, and building parts of the answers."""
 
 import base64
 from collections.abc import Iterable, Mapping
@@ -22,11 +22,14 @@ _LONGEST_TEXT = 200
 def ink_of(request: Request) -> Ink:
     """Return the ink made of the request's ``strokes`` and any ``channels``, such as pressure."""
     strokes = cast(Iterable[ArrayLike], request.get("strokes"))
-    return Ink(strokes, cast(Channels | None, request.get("channels")))  # which checks both
+    return Ink(strokes, cast(Channels | None, request.get("channels")))  # `Ink` validates both
 
 
 def bytes_of(request: Request, key: str) -> bytes:
-    """Return the content of a file that the request holds in Base64."""
+    """Return the content of the file that `request` holds in Base64 at `key`.
+
+    An `InputError` is raised if the value is missing or is not Base64.
+    """
     try:
         return base64.b64decode(cast(str, request.get(key)), validate=True)
     except (TypeError, ValueError):
@@ -34,7 +37,10 @@ def bytes_of(request: Request, key: str) -> bytes:
 
 
 def text_of(request: Request, key: str) -> str:
-    """A label, or a name, in the form that files keep it in."""
+    """Return the label or name at `key` in `request`, stripped and in Unicode NFC.
+
+    An `InputError` is raised if it is missing, blank, too long or not a string.
+    """
     value = request.get(key)
     if not isinstance(value, str) or not value.strip() or len(value) > _LONGEST_TEXT:
         raise InputError(f"give a {key} of 1 to {_LONGEST_TEXT} characters")
@@ -44,7 +50,7 @@ def text_of(request: Request, key: str) -> str:
 
 
 def texts_of(request: Request, key: str) -> list[str] | None:
-    """A list of labels or names, if the request has one."""
+    """Return the list of strings at `key` in `request`, or None if there is none."""
     value = request.get(key)
     if value is None or (isinstance(value, list) and all(isinstance(each, str) for each in value)):
         return value
@@ -52,12 +58,16 @@ def texts_of(request: Request, key: str) -> list[str] | None:
 
 
 def traces(ink: Ink) -> list[list[list[float]]]:
-    """An ink's points, without its clock."""
+    """Return the ``[x, y]`` points of each pen-down trace of `ink` as lists, without times."""
     return [trace.tolist() for trace in ink.strokes]
 
 
 def ellipse(mean: Float[np.ndarray, "2"], covariance: Float[np.ndarray, "2 2"]) -> Answer:
-    """A Gaussian's contour at one standard deviation."""
+    """Return the contour at one standard deviation of the 2-D Gaussian N(`mean`, `covariance`).
+
+    The result has the ellipse's ``mean``, its two ``radii``, and the ``angle`` in degrees of the
+    first radius.
+    """
     variances, axes = np.linalg.eigh(covariance)
     angle = float(np.degrees(np.arctan2(axes[1, 0], axes[0, 0])))
     return {"mean": mean.tolist(), "radii": np.sqrt(variances.clip(0)).tolist(), "angle": angle}

@@ -1,4 +1,4 @@
-"""What models make of an ink, for the page to draw."""
+"""Recognising an ink with several models, and explaining the result for the pad's page to draw."""
 
 from collections.abc import Mapping
 
@@ -18,12 +18,25 @@ _SURPRISING, _WORST = 2.0, 3
 
 
 def writer_of(model: object) -> StrokeDBN | PartsModel | None:
-    """The graphical model, in or of a model, that can write ink and explain it."""
+    """Return the stroke DBN or the model of parts that `model` is or contains, or else None.
+
+    `model` is any fitted model, such as a hybrid or an ensemble. The result is a `StrokeDBN` if
+    there is one, and otherwise a `PartsModel`. These are the models that can generate ink and
+    explain it.
+    """
     return find_model(model, StrokeDBN) or find_model(model, PartsModel)
 
 
 def reading(models: Mapping[str, Recognizer], ink: Ink, explain: object = None) -> Answer:
-    """Each model's candidates, and the view of the one named `explain`, or that fits best."""
+    """Return each model's three best candidates for `ink`, and one model's explanation of it.
+
+    An ink's typicality is the fraction of genuine inks that look less like a character. `explain`
+    is the name of the model to explain with. If it is None or empty, that is the one with the
+    highest typicality, among those that can explain. The explanation is None if no such model can
+    give one. The answer also says which models reject the ink because its typicality is below the
+    threshold. The answer's keys are ``answers``, ``explanation``, ``threshold``, and ``untypical``,
+    which says that every typicality is below the threshold.
+    """
     typical = {n: float(typicality_of(m, [ink])[0]) for n, m in models.items() if has_typicality(m)}
     found = {name: model.candidates([ink], 3)[0] for name, model in models.items()}
     answers = [
@@ -46,9 +59,12 @@ def reading(models: Mapping[str, Recognizer], ink: Ink, explain: object = None) 
 
 
 def _is_refused(name: str, models: Mapping[str, Recognizer], typical: Mapping[str, float]) -> bool:
-    """Return whether a model refuses the ink.
+    """Return whether the model called `name` rejects the ink as untypical.
 
-    A model that has no typicality of its own follows the models that know the same classes.
+    `typical` has the ink's typicality under each of the `models` that gives one. That is the
+    fraction of genuine inks that look less like a character, and below 0.02 the ink is rejected.
+    Any other model uses the highest value among the models with the same classes, and accepts the
+    ink if there are none.
     """
     classes = list(models[name].classes_)
     alike = [value for other, value in typical.items() if list(models[other].classes_) == classes]
@@ -56,6 +72,12 @@ def _is_refused(name: str, models: Mapping[str, Recognizer], typical: Mapping[st
 
 
 def _explained(model: Recognizer, ink: Ink, candidates: list[Candidate]) -> Answer:
+    """Return the explanation of `ink` by the graphical model in `model`, and the stray points.
+
+    Stray points are those that the model ignores as accidental marks. If `model` only contains the
+    graphical model and reads characters, the class to be explained is the first of its
+    `candidates`. Otherwise the graphical model chooses the class.
+    """
     (clean,), inner = model.without_strays([ink]), writer_of(model)
     kept = set(map(tuple, clean.points.tolist()))
     strays = [point for point in ink.points.tolist() if tuple(point) not in kept]
@@ -67,6 +89,11 @@ def _explained(model: Recognizer, ink: Ink, candidates: list[Candidate]) -> Answ
 
 
 def _nodes(explanation: Explanation) -> Answer:
+    """Return a stroke model's `explanation` as JSON values, with an entry for each node.
+
+    A node's ``surprise`` is its Mahalanobis distance from its predicted position. Up to three nodes
+    beyond a distance of 2, or else the most distant one, are marked as ``worst``.
+    """
     ranked = sorted(explanation.nodes, key=lambda node: -node.surprise)
     worst = [node.name for node in ranked[:_WORST] if node.surprise > _SURPRISING]
     nodes = [
@@ -85,6 +112,11 @@ def _nodes(explanation: Explanation) -> Answer:
 
 
 def _parts(explanation: PartsExplanation) -> Answer:
+    """Return the `explanation` of a model of parts as JSON values, with an entry for each part.
+
+    A part is one pen movement of the character. Its entry has its name, its fitted points, the
+    traces that wrote it, and remarks such as "reversed".
+    """
     parts = [
         {
             "name": part.name,

@@ -1,4 +1,4 @@
-"""The pad's routes, and running them."""
+"""The pad's web server and its routes."""
 
 import json
 import socket
@@ -18,7 +18,7 @@ from strokegraph.core.errors import InputError, warn
 from strokegraph.core.files import PathLike
 from strokegraph.data import Dataset
 from strokegraph.pad.collection import Collection
-from strokegraph.pad.guard import Guard
+from strokegraph.pad.guard import MAX_REQUEST, Guard
 from strokegraph.pad.shelf import Models, Shelf
 from strokegraph.pad.workshop import Workshop
 
@@ -26,19 +26,21 @@ _ACTIONS = """state recognize samples progress last collect undo teach design sy
 rename retrace upload download"""
 _PAGE = Path(__file__).parent / "page"
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
-"""Stated here, since the system's own table may call a script plain text."""
+"""The media type of each suffix. The system's own table may give plain text for a script."""
 
 
 def create_app(
     models: Models, collect: PathLike, host: str = "127.0.0.1", *, data: Dataset | None = None
 ) -> Starlette:
-    """The pad as an ASGI application.
+    """Return the pad as an ASGI application.
 
     Args:
-        models: Fitted models by name, or functions that load them in the background.
-        collect: The file that samples are added to. Taught symbols are kept beside it.
-        host: The address that it will be served on.
-        data: Further labelled ink to design graphs on.
+        models: Fitted models by name, or functions that load them, which run in the background.
+        collect: The file that samples are added to. The symbols that the user teaches are stored in
+            a hidden file in the same folder.
+        host: The address that the application will be served on.
+        data: Labelled ink that the Design view offers, in addition to the bundled digits and the
+            collected samples. With None, it offers only those.
     """
     return _app(models, collect, host, data, lambda error: warn(f"a model is left out: {error}"))
 
@@ -52,10 +54,17 @@ def serve(
     data: Dataset | None = None,
     data_arguments: Sequence[str] = (),
 ) -> None:
-    """Serve the pad until interrupted. Port 0 takes any free one; the address is printed.
+    """Serve the drawing pad until interrupted, and print its address.
 
-    `data_arguments` are the command-line arguments that read `data`, for the command that the
-    Design view shows. The other arguments are those of `create_app`.
+    Args:
+        models: Fitted models by name, or functions that load them, which run in the background. If
+            one cannot be loaded, the server stops and raises that error.
+        collect: The file that the samples drawn on the pad are added to.
+        host, port: The address to listen on. Port 0 takes any free one.
+        data: Labelled ink that the Design view offers for trying out graphs, in addition to the
+            bundled digits and the collected samples. With None, it offers only those.
+        data_arguments: The command-line arguments that read `data`, for the command that the Design
+            view shows.
     """
     failures: list[Exception] = []
     app = _app(models, collect, host, data, failures.append, data_arguments)
@@ -86,6 +95,17 @@ def _app(
     failed: Callable[[Exception], None],
     data_arguments: Sequence[str] = (),
 ) -> Starlette:
+    """Return the drawing pad as an ASGI application.
+
+    Args:
+        models: Fitted models by name, or functions that load them, which run in the background.
+        collect: The file that the samples drawn on the pad are added to.
+        host: The address that the application will be served on.
+        data: Further labelled ink for the Design view to offer, or None.
+        failed: A function that is called with the error if a model cannot be loaded.
+        data_arguments: The command-line arguments that read `data`, for the command that the Design
+            view shows.
+    """
     collection = Collection(collect)
     if data is not None and not any(data.labels[: len(data.inks)]):
         raise InputError("graphs are designed on labelled ink, and this data has no labels")
@@ -96,21 +116,29 @@ def _app(
     ]
     files = {f"/{file.name}": file for file in _PAGE.iterdir() if file.suffix in _TYPES}
     routes += [Route(at, _page(file)) for at, file in (files | {"/": files["/index.html"]}).items()]
-    return Starlette(routes=routes, middleware=[Middleware(Guard, host=host)])
+    return Starlette(
+        routes=routes, middleware=[Middleware(Guard, host=host)], max_body_size=MAX_REQUEST
+    )
 
 
 def _page(file: Path) -> Callable[[Request], Response]:
+    """Return a request handler that serves the static `file`."""
     return lambda request: Response(file.read_bytes(), media_type=_TYPES[file.suffix])
 
 
 def _endpoint(
     action: Callable[[dict[str, object]], object],
 ) -> Callable[[Request], Awaitable[Response]]:
+    """Return a request handler that calls `action`, in a worker thread, on the request's JSON.
+
+    The result is sent as JSON, or unchanged if it is bytes. An `InputError` gives the status 400.
+    """
+
     async def endpoint(request: Request) -> Response:
         try:
             body = json.loads(await request.body())
         except ClientDisconnect:
-            return Response(status_code=400)  # nobody is left to read it
+            return Response(status_code=400)  # the client has gone and will not see this
         except (RecursionError, ValueError):
             body = None
         try:

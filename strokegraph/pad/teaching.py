@@ -16,7 +16,12 @@ from strokegraph.pad.messages import Answer, text_of, traces
 
 @dataclass(frozen=True)
 class Lessons:
-    """The drawings of each symbol: its first, and then those that corrected an answer."""
+    """The drawings that the user has taught, and the model that is learned from them.
+
+    Attributes:
+        drawings: The inks of each label. The first defines the symbol, and the later ones corrected
+            the model's answers.
+    """
 
     drawings: dict[str, list[Ink]]
 
@@ -38,7 +43,11 @@ class Lessons:
 
     @cached_property
     def model(self) -> PartsModel | None:
-        """Fitted to the first drawings, and adapted to the others."""
+        """The recogniser of the taught symbols, or None if there are no drawings.
+
+        It is a `PartsModel`, which is fitted to the first drawing of each symbol and then adapted
+        to the other drawings.
+        """
         if not self.drawings:
             return None
         firsts = [inks[0] for inks in self.drawings.values()]
@@ -47,7 +56,7 @@ class Lessons:
         return model.adapt([i for i, _ in later], [label for _, label in later]) if later else model
 
     def model_file(self) -> bytes:
-        """The content of the model's file."""
+        """Return the bytes of a model file that holds the recogniser of the taught symbols."""
         if self.model is None:
             raise InputError("teach a symbol first")
         with tempfile.TemporaryDirectory() as folder:
@@ -67,18 +76,21 @@ class Notebook:
         self._history, self._position = [(self.lessons.samples, "")], 0
 
     def follow_file(self) -> None:
-        """Take up any edit that was made to the file from outside, so that it is not lost."""
+        """Read the file of taught drawings again, and add any outside edit to the undo history."""
         samples = self._file.samples()
         self._change(samples, f"Read {self._file.path.name} again.", write=False)
 
     def learn(self, label: str, ink: Ink) -> str:
-        """Add a drawing of a new or a known symbol."""
+        """Add `ink` as a drawing of the new or existing symbol `label`; return a status message."""
         known = label in self.lessons.drawings
         message = f"Adapted to this way of writing {label}." if known else f"Learned {label}."
         return self._change([*self.lessons.samples, Sample(ink, label, None)], message)
 
     def forget(self, label: str, drawing: str | None = None) -> str:
-        """Remove a symbol, or only the drawing of it whose `digest` is given."""
+        """Remove the symbol `label`, and return a status message.
+
+        If `drawing` is given, only the symbol's drawing with that hash (its `digest`) is removed.
+        """
         samples = self.lessons.samples
         kept = [s for s in samples if s.label != label or drawing not in (None, digest(s))]
         remains = any(sample.label == label for sample in kept)
@@ -86,35 +98,52 @@ class Notebook:
         return self._change(kept, message)
 
     def rename(self, label: str, name: str) -> str:
-        """Rename a symbol. If another symbol has that name already, the two become one."""
+        """Rename the symbol `label` to `name`, and return a status message.
+
+        If another symbol has that name already, the two become one.
+        """
         samples = [s._replace(label=name) if s.label == label else s for s in self.lessons.samples]
         taken = name in self.lessons.drawings
         message = f"Merged {label} into {name}." if taken else f"Renamed {label} to {name}."
         return self._change(samples, message)
 
     def load(self, name: str, content: bytes) -> str:
-        """Add the symbols of a model file. Each allograph that is new here becomes a drawing."""
+        """Add the symbols of the model file called `name`, whose bytes are `content`.
+
+        The mean ink of each of its allographs (ways of writing a symbol) becomes a taught drawing.
+        Those that the current model already has are skipped. The result is a status message.
+        """
         model, ours = _parts_model(name, content), self.lessons.model
         known = [] if ours is None else _allographs(ours)
         new = [sample for sample in _allographs(model) if sample not in known]
         return self._change([*self.lessons.samples, *new], f"Loaded the symbols of {name}.")
 
     def undo(self) -> str:
-        """Return to the symbols as they were before the last change."""
+        """Undo the last change to the taught symbols, and return a status message.
+
+        An `InputError` is raised if there is none.
+        """
         if not self._position:
             raise InputError("there is no change to undo")
         self._move(-1)
         return f"Undone: {self._history[self._position + 1][1]}"
 
     def redo(self) -> str:
-        """Repeat the change that was last undone."""
+        """Repeat the last undone change to the taught symbols, and return a status message.
+
+        An `InputError` is raised if there is none.
+        """
         if self._position == len(self._history) - 1:
             raise InputError("there is no change to redo")
         self._move(1)
         return self._history[self._position][1]
 
     def summary(self) -> Answer:
-        """Return each symbol's drawings, and whether there is a change to undo or to redo."""
+        """Return the taught ``symbols``, and the flags ``can_undo`` and ``can_redo``.
+
+        A symbol has its ``label``, its number of ``drawings``, and ``inks``, which lists the ``id``
+        and the ``traces`` of each drawing.
+        """
         symbols = [
             {
                 "label": label,
@@ -127,6 +156,11 @@ class Notebook:
         return {"symbols": symbols, "can_undo": self._position > 0, "can_redo": ahead > 0}
 
     def _change(self, samples: list[Sample], message: str, write: bool = True) -> str:
+        """Make `samples` the current drawings, add that to the history, and return `message`.
+
+        If nothing would change, return a sentence that says so. `write` saves the drawings to the
+        file.
+        """
         lessons = Lessons.of(samples)
         if lessons == self.lessons:
             return "The symbols are as they were."
@@ -136,11 +170,15 @@ class Notebook:
         return message
 
     def _move(self, steps: int) -> None:
+        """Move the taught symbols `steps` changes through their history; negative means undo."""
         self._adopt(Lessons.of(self._history[self._position + steps][0]))
         self._position += steps
 
     def _adopt(self, lessons: Lessons, write: bool = True) -> None:
-        """Make `lessons` current. Nothing changes if they cannot be fitted or cannot be saved."""
+        """Make `lessons` the current set of taught drawings, and save them to the file if `write`.
+
+        Nothing changes if a model cannot be fitted to them, or if they cannot be saved.
+        """
         _ = lessons.model
         if write:
             self._file.replace(lessons.samples)
@@ -148,7 +186,10 @@ class Notebook:
 
 
 def _parts_model(name: str, content: bytes) -> PartsModel:
-    """Read the content of a model file, which must hold a trained model of parts."""
+    """Return the trained `PartsModel` in `content`, the bytes of a model file.
+
+    If it holds anything else, an `InputError` is raised that calls the file `name`.
+    """
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "model")).write_bytes(content)
         try:
@@ -161,7 +202,7 @@ def _parts_model(name: str, content: bytes) -> PartsModel:
 
 
 def _allographs(model: PartsModel) -> list[Sample]:
-    """Return the mean ink of each allograph of a model, with its label."""
+    """Return the mean ink of each allograph (way of writing a class) in `model`, with its label."""
     return [
         Sample(graph.ink, text_of({"label": str(label)}, "label"), None)
         for label in model.classes_.tolist()
@@ -170,7 +211,7 @@ def _allographs(model: PartsModel) -> list[Sample]:
 
 
 def warm_up() -> None:
-    """Load, or on first use compile, all the code that lessons need."""
+    """Fit and run a tiny model of parts, so that its compiled code is ready for the user."""
     cross, bar = Ink([[[0, 1], [2, 1]], [[1, 0], [1, 2]]]), Ink([[[0, 0], [0, 2]]])
     model = Lessons({"+": [cross, cross.flipped()], "|": [bar]}).model
     assert model is not None

@@ -1,6 +1,7 @@
-"""What the page can ask for. Each method takes and returns plain JSON values.
+"""The actions that the pad's page can request from the server.
 
-The modules that load the models' libraries are imported where used, so that the page opens at once.
+Modules that load the numerical libraries are imported where they are used, so that the page opens
+at once.
 """
 
 import shlex
@@ -31,14 +32,24 @@ ALPHABETS = {
     "Tifinagh": "ⴰ ⴱ ⴳ ⴳⵯ ⴷ ⴹ ⴻ ⴼ ⴽ ⴽⵯ ⵀ ⵃ ⵄ ⵅ ⵇ ⵉ ⵊ ⵍ ⵎ ⵏ ⵓ ⵔ ⵕ ⵖ ⵙ ⵚ ⵛ ⵜ ⵟ ⵡ ⵢ ⵣ ⵥ".split(),
 }
 TAUGHT, OWN = "taught", "your symbols"
-"""The names of the stroke model of the collection, and of the Teach view's model."""
+"""The names of the stroke DBN trained on the collected samples, and of the Teach view's model."""
 BUNDLED, COLLECTED, GIVEN = "bundled digits", "collected", "--data"
 _LARGEST_UPLOAD = (MAX_REQUEST - 2000) * 3 // 4
-"""The most bytes that fit in a request in Base64, beside a file's name."""
+"""The most bytes that fit in a request in Base64, leaving room for the file's name."""
 
 
 class Workshop:
-    """The models, the collection, and the samples that graphs are designed on."""
+    """The state of the pad's server, with a public method for each action of the page.
+
+    Each action takes the request's JSON object and returns JSON values, except that `download`
+    returns bytes. Names in double backquotes are keys of the request or of the answer.
+
+    Args:
+        shelf: The models.
+        collection: The file of collected samples.
+        data: Further labelled ink to design graphs on, or None.
+        data_arguments: The command-line arguments that read `data`.
+    """
 
     def __init__(
         self,
@@ -57,7 +68,11 @@ class Workshop:
         self._bench = lru_cache(4)(self._new_bench)
 
     def state(self, request: Request) -> Answer:
-        """The models and the alphabets: once all are loaded, unless ``wait`` is false."""
+        """Return the models, alphabets and sources of data that the page can offer.
+
+        This waits until all the models are loaded. If the request's ``wait`` is false, it returns
+        at once, and lists the models that are not ready under ``loading``.
+        """
         if request.get("wait", True):
             self.shelf.get()
         choices = {"alphabets": ALPHABETS, "sources": list(self._sources)}
@@ -65,14 +80,22 @@ class Workshop:
         return {**self.shelf.summary(), **choices, **files}
 
     def recognize(self, request: Request) -> Answer:
-        """What the ``models`` named, or all, make of an ink."""
+        """Return the candidates for the request's ink from the named ``models``, or from all.
+
+        Each model gives its three best labels with their probabilities. The answer also has one
+        model's explanation of the ink, and the request's ``explain`` may name that model.
+        """
         ink, models = ink_of(request), self._models(texts_of(request, "models"))
         from strokegraph.pad.reading import reading
 
         return reading(models, ink, request.get("explain"))
 
     def samples(self, request: Request) -> object:
-        """New inks of a class."""
+        """Return six inks that the named ``model`` generates for the class ``label``.
+
+        ``model`` and ``label`` are keys of the request. An ink is a list of traces, each a list of
+        ``[x, y]`` points.
+        """
         (model,) = self._models([text_of(request, "model")]).values()
         from strokegraph.pad.reading import writer_of
 
@@ -81,29 +104,45 @@ class Workshop:
         return [ink.to_list() for ink in writer.sample(text_of(request, "label"), 6, spread=0.6)]
 
     def progress(self, request: Request) -> object:
-        """A writer's count of each label, as pairs."""
+        """Return how many samples the ``writer`` has given, as pairs of a label and a count."""
         return list(self.collection.counts(text_of(request, "writer")).items())
 
     def last(self, request: Request) -> Answer | None:
-        """A writer's last sample of any of the ``labels``, with the ``id`` that `undo` takes."""
+        """Return the ``id`` and ``label`` of the ``writer``'s last sample among the ``labels``.
+
+        The result is None if there is no such sample. `undo` takes the id.
+        """
         writer, labels = text_of(request, "writer"), texts_of(request, "labels") or []
         own = [s for s in self.collection.samples() if s.writer == writer and s.label in labels]
         return {"id": digest(own[-1]), "label": own[-1].label} if own else None
 
     def collect(self, request: Request) -> object:
-        """Keep a sample, ``instead_of`` any unanswered attempts; the answer acknowledges it."""
+        """Save the request's ink with its ``label`` and ``writer``, and return the new counts.
+
+        The counts are pairs of a label and that writer's number of samples of it. ``instead_of``
+        lists the inks of earlier attempts that the page got no answer to. If one of them was saved
+        as the writer's last sample, the new ink replaces it.
+        """
         sample = Sample(ink_of(request), text_of(request, "label"), text_of(request, "writer"))
         self.collection.add(sample, as_inks(request.get("instead_of", ())))
         return self.progress(request)
 
     def undo(self, request: Request) -> object:
-        """Take back a writer's sample of some ``id``, or else the last."""
+        """Remove a collected sample of the request's ``writer``, and return the new counts.
+
+        The sample is the one with the request's ``id``, or else the writer's last. The counts are
+        pairs of a label and that writer's number of samples of it.
+        """
         named = text_of(request, "id") if "id" in request else None
         self.collection.undo(text_of(request, "writer"), named)
         return self.progress(request)
 
     def teach(self, request: Request) -> Answer:
-        """Train a stroke model on everything collected."""
+        """Train a stroke DBN on the collected samples, and add it to the models.
+
+        Returns the numbers of ``samples`` and ``classes``, together with the new lists of models
+        and data that the page can offer.
+        """
         from strokegraph.graphmodels import StrokeDBN
 
         data = Dataset.from_samples(each for each in self.collection.samples() if each.label)
@@ -115,7 +154,13 @@ class Workshop:
         return {"samples": len(data), "classes": len(data.classes), **self.state(request)}
 
     def design(self, request: Request) -> Answer:
-        """Fit a graph to the samples of a ``source``."""
+        """Fit the request's ``graph`` to the data set ``source``, and return the results.
+
+        The graph is the structure of a stroke model's Bayesian network, in the JSON form of
+        `StrokeGraph.from_state`. The answer holds the stroke model's results on held-out samples
+        and the pictures of one class, as `Bench.design` gives them. It also has a shell ``command``
+        that trains on the graph, which is None if the data has no file name.
+        """
         source = text_of(request, "source")
         check_choice("the source", source, self._sources)
         collected = tuple(self.collection.samples()) if source == COLLECTED else ()
@@ -128,48 +173,79 @@ class Workshop:
         return {**answer, "command": command}
 
     def symbols(self, request: Request) -> Answer:
-        """The symbols taught so far. The first call prepares the model, which can take a while."""
+        """Return the symbols that the user has taught, with their drawings and the list of models.
+
+        The first call is slow, because it prepares the model that reads those symbols.
+        """
         return self._in_notebook(lambda notebook: "")
 
     def learn(self, request: Request) -> Answer:
-        """Learn a new symbol from a drawing, or adapt to another drawing of one."""
+        """Add the request's ink as a drawing of the symbol ``label``, and return the symbols.
+
+        The answer lists every symbol that the user has taught, with its drawings.
+        """
         label, ink = text_of(request, "label"), ink_of(request)
         return self._in_notebook(lambda notebook: notebook.learn(label, ink))
 
     def forget(self, request: Request) -> Answer:
-        """Drop a symbol, or only its drawing of some ``id``."""
+        """Remove the symbol ``label``, or only its drawing ``id``, and return the symbols.
+
+        ``label`` and ``id`` are keys of the request. The answer lists every symbol that the user
+        has taught, with its drawings.
+        """
         label = text_of(request, "label")
         drawing = text_of(request, "id") if "id" in request else None
         return self._in_notebook(lambda notebook: notebook.forget(label, drawing))
 
     def rename(self, request: Request) -> Answer:
-        """Give the symbol of some ``label`` a new ``name``."""
+        """Rename the symbol ``label`` to ``name``, and return the symbols.
+
+        ``label`` and ``name`` are keys of the request. The answer lists every symbol that the user
+        has taught, with its drawings.
+        """
         label, name = text_of(request, "label"), text_of(request, "name")
         return self._in_notebook(lambda notebook: notebook.rename(label, name))
 
     def retrace(self, request: Request) -> Answer:
-        """Undo the last change to the symbols, or if ``forward`` is true, redo one."""
+        """Undo the last change to the taught symbols, and return the symbols as they now are.
+
+        If the request's ``forward`` is true, the last undone change is redone instead.
+        """
         check_flag("forward", forward := request.get("forward", False))
         return self._in_notebook(lambda notebook: notebook.redo() if forward else notebook.undo())
 
     def upload(self, request: Request) -> Answer:
-        """Add the symbols of a model file, which is given by its ``name`` and its ``content``."""
+        """Add the symbols of an uploaded model file to the taught ones, and return them all.
+
+        The request gives the file's ``name``, and its ``content`` in Base64.
+        """
         name, content = text_of(request, "name"), bytes_of(request, "content")
         return self._in_notebook(lambda notebook: notebook.load(name, content))
 
     def download(self, request: Request) -> bytes:
-        """The model file of the taught symbols."""
+        """Return the bytes of a model file that recognises the taught symbols."""
         self.symbols(request)
         assert self._notebook is not None
         return self._notebook.lessons.model_file()
 
     def _models(self, names: list[str] | None) -> dict[str, "Recognizer"]:
-        """Return some models. A page that outlived a restart may ask for the symbols at once."""
+        """Return the models with these `names`, or all of them if `names` is None.
+
+        The model of the taught symbols is prepared if it is named, because a page that stayed open
+        while the server restarted may ask for it before it calls `symbols`.
+        """
         if self._notebook is None and OWN in (names or ()):
             self.symbols({})
         return self.shelf.get(names)
 
     def _new_bench(self, source: str, collected: tuple[Sample, ...]) -> "Bench":
+        """Return a split of the data set `source` into training and held-out samples.
+
+        `source` is `GIVEN` for the data that the pad was started with, `BUNDLED` for the package's
+        digits, or `COLLECTED` for the samples drawn on the pad. `collected` holds the collected
+        samples if they are the source. It is an argument so that a cached split is not reused after
+        they change.
+        """
         from strokegraph.pad.design import Bench
 
         if source == GIVEN and self.data is not None:
@@ -177,7 +253,10 @@ class Workshop:
         return Bench(load_digits()[0] if source == BUNDLED else Dataset.from_samples(collected))
 
     def _in_notebook(self, act: Callable[["Notebook"], str]) -> Answer:
-        """Act on the taught symbols, and return them with the sentence that says what was done."""
+        """Call `act` on the notebook of taught symbols, and update the model that reads them.
+
+        The answer holds the symbols, the list of models, and the ``message`` that `act` returned.
+        """
         from strokegraph.pad.teaching import Notebook, warm_up
 
         with self._teaching:

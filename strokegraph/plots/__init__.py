@@ -1,4 +1,7 @@
-"""Pictures. Each function draws on a matplotlib ``ax``, or the current one, and returns it."""
+"""Plots of ink, images and models.
+
+Each function draws on the matplotlib axes ``ax``, or on the current axes, and returns those axes.
+"""
 
 from strokegraph.plots.cuts import plot_cut_marginals, plot_cuts
 from strokegraph.plots.images import plot_features, plot_images

@@ -1,4 +1,4 @@
-"""Pictures of the posterior over an ink's cuts."""
+"""Plots of the posterior over an ink's cuts, which are the end points of its strokes."""
 
 import numpy as np
 from matplotlib import colormaps
@@ -15,7 +15,13 @@ _LABEL = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
 
 
 def plot_cuts(posterior: CutPosterior, ax: Axes | None = None) -> Axes:
-    """Where each cut may lie on the ink: the area of a dot is its probability."""
+    """Draw the `posterior` over the position of each cut, on top of the ink.
+
+    A cut is a point where one of the model's strokes starts or ends. Each cut has its own colour,
+    and the area of a dot is proportional to its probability.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
+    """
     ax = plot_ink(posterior.ink, ax, (INK, 0.2), starts=False, linewidth=5)
     ax.plot(*posterior.points.T, ".", color=FAINT, markersize=3)
     for cut, (row, best) in enumerate(zip(posterior.probabilities, posterior.best, strict=True)):
@@ -31,7 +37,13 @@ def plot_cuts(posterior: CutPosterior, ax: Axes | None = None) -> Axes:
 
 
 def plot_cut_marginals(posterior: CutPosterior, ax: Axes | None = None) -> Axes:
-    """A histogram over the positions for each cut, one under another, and the best segmentation."""
+    """Draw the marginal `posterior` of each cut as a histogram over positions along the ink.
+
+    A cut is a point where one of the model's strokes starts or ends. Each cut has its own row, in
+    which a triangle marks its position in the best segmentation.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
+    """
     ax, rows = axes(ax), posterior.probabilities
     edges = np.arange(rows.shape[1] + 1) - 0.5
     for cut, row in enumerate(rows):
@@ -47,5 +59,5 @@ def plot_cut_marginals(posterior: CutPosterior, ax: Axes | None = None) -> Axes:
 
 
 def _colour(cut: int) -> ColorType:
-    """Ten strong colours, and then their pale versions."""
+    """Return the colour for the index `cut`: ten strong colours, and then their pale versions."""
     return colormaps["tab20"](2 * (cut % 10) + cut // 10 % 2)

@@ -33,7 +33,13 @@ _REGION_COLOURS = [
 def plot_images(
     images: Sequence[ImageLike], labels: Sequence[Label] | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Many images in a grid, as the models see them, under their labels."""
+    """Draw `images` in a grid, normalised as the models see them.
+
+    Each image is shown under its label from `labels`. A label of None is not written, and if
+    `labels` is None, none is.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
+    """
     ax, columns = page(ax), math.ceil(math.sqrt(2 * len(images)))
     for number, picture in enumerate(pictures(images, (32, 32))):
         x, y = 1.3 * (number % columns), 1.4 * (number // columns)
@@ -47,7 +53,14 @@ def plot_images(
 def plot_features(
     transformer: Binarizer, image: ImageLike | InkLike, ax: Axes | None = None
 ) -> Axes:
-    """What one of the image transformers measures in an image, or in ink."""
+    """Draw the binarised `image`, which may be an ink, and what `transformer` measures in it.
+
+    The morphological transformers colour the regions of the background that they find, such as
+    holes and concavities. `Zoning` and `GridFeatures` show their cells, with a measured value in
+    each.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
+    """
     ax, marks = axes(ax), transformer.binarize([image])
     rows, columns = marks.shape[1:]
     colours = marks[0].astype(int)
@@ -106,6 +119,7 @@ def plot_features(
 
 
 def _cells(ax: Axes, values: Float[np.ndarray, "rows columns"], rows: int, columns: int) -> None:
+    """Draw a grid over an image of `rows` × `columns` pixels, and write `values` in its cells."""
     height, width = rows / values.shape[0], columns / values.shape[1]
     ax.hlines(np.arange(0, rows, height), 0, columns, END, linewidth=0.7)
     ax.vlines(np.arange(0, columns, width), 0, rows, END, linewidth=0.7)

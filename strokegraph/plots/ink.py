@@ -26,10 +26,13 @@ _ARROWHEAD = Path([(-1, 0.8), (0.6, 0), (-1, -0.8)])
 def plot_ink(
     ink: InkLike, ax: Axes | None = None, color: ColorType = INK, starts: bool = True, **line: Any
 ) -> Axes:
-    """Draw an ink's traces. `line` goes to ``ax.plot``.
+    """Draw the pen-down traces of `ink` in `color`.
 
     With `starts`, a coloured arrowhead shows where each trace begins and which way it goes. A tiny
     trace, such as the dot of an i, is drawn as a dot in the colour of the ink, with no arrowhead.
+    The keyword arguments in `line` go to ``ax.plot``.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
     """
     ax = page(ax)
     ink = as_ink(ink)
@@ -64,12 +67,19 @@ def plot_inks(
     columns: int | None = None,
     starts: bool = True,
 ) -> Axes:
-    """Draw many inks in a grid, each scaled to its cell, under its label; see `plot_ink`."""
+    """Draw `inks` in a grid, each scaled to its cell.
+
+    Each ink is shown under its label from `labels`. A label of None is not written, and if `labels`
+    is None, none is. `columns` is the number of inks in a row, and None makes the grid about twice
+    as wide as it is tall. With `starts`, an arrowhead marks where each trace begins.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
+    """
     longest = max((len(str(label)) for label in labels), default=0) if labels is not None else 0
     ax, columns = page(ax), columns or math.ceil(math.sqrt(len(inks) * 2))
     rows = -(-len(inks) // columns)
     inches = min(ax.bbox.width / columns, ax.bbox.height / max(rows, 1)) / ax.figure.dpi
-    room = max(int(12 * inches), 4)  # letters over a cell
+    room = max(int(12 * inches), 4)  # the number of letters that fit across a cell
     height = _CELL + (longest > room) * 1.5 * min(longest // room, 2) * _CELL / room
     for number, ink in enumerate(map(normalize, inks)):
         x, y = _CELL * (number % columns), height * (number // columns)
@@ -88,7 +98,10 @@ def plot_inks(
 
 
 def _lines(label: str, room: int) -> list[str]:
-    """Break a label into at most three lines, between its words unless one is very long."""
+    """Break `label` into at most three lines of about `room` characters.
+
+    Lines break between words, and also within a very long word.
+    """
     lines = [""]
     for word in re.findall(r"[^\s_-]{0,20}[\s_-]*", label):
         if lines[-1] and len(lines[-1] + word.rstrip()) > room and word:
@@ -108,7 +121,14 @@ def plot_samples(
     seed: int = 0,
     spread: float = 0.7,
 ) -> Axes:
-    """`n` new inks of each class of a model that can `sample`, a row for each class."""
+    """Draw a row of `n` inks that `model` generates for each of the `labels`.
+
+    If `labels` is None, every class has a row. `seed` makes the inks repeatable, and `spread`
+    multiplies the standard deviations of the sampling noise, so a value below 1 keeps them nearer
+    to the mean shape.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
+    """
     labels = model.classes_.tolist() if labels is None else labels
     inks = [
         ink for k, label in enumerate(labels) for ink in model.sample(label, n, seed + k, spread)

@@ -1,4 +1,4 @@
-"""Pictures of training."""
+"""Plots of the progress of training."""
 
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @runtime_checkable
 class HasHistory(Protocol):
-    """A fitted model with a network in it."""
+    """A fitted model that has recorded the learning curves of a neural network."""
 
     @property
     def history_(self) -> "History": ...
@@ -25,7 +25,12 @@ class HasHistory(Protocol):
 def plot_convergence(
     model: StrokeDBN | DynamicNetwork, ax: Axes | None = None, **line: object
 ) -> Axes:
-    """The objective of EM at each iteration, for a stroke model or a dynamic network."""
+    """Plot the objective at each EM iteration of a fitted stroke model or dynamic network.
+
+    The keyword arguments in `line` go to ``ax.plot``.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
+    """
     if model.convergence_ is None:
         raise InputError("the network has no record of EM until it is fitted")
     return _curve(
@@ -34,7 +39,12 @@ def plot_convergence(
 
 
 def plot_history(model: HasHistory, ax: Axes | None = None, **line: object) -> Axes:
-    """A network's loss at each epoch; dashed, its loss on held-out writers."""
+    """Plot a network's training loss in each epoch, and its validation loss as a dashed line.
+
+    The keyword arguments in `line` go to ``ax.plot`` for the training loss.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
+    """
     ax = _curve(ax, model.history_.loss, "epoch", "loss", line)
     if model.history_.validation:
         dashed = {"linestyle": "--", "color": ax.lines[-1].get_color()}
@@ -46,6 +56,11 @@ def plot_history(model: HasHistory, ax: Axes | None = None, **line: object) -> A
 def _curve(
     ax: Axes | None, values: list[float], across: str, up: str, line: dict[str, Any]
 ) -> Axes:
+    """Plot `values` against 1, 2, 3, ..., with the x label `across` and the y label `up`.
+
+    `line` holds keyword arguments for ``ax.plot``. The plot is drawn on `ax`, or on the current
+    axes if that is None, and those axes are returned.
+    """
     ax = axes(ax)
     ax.plot(range(1, len(values) + 1), values, **line)
     ax.set(xlabel=across, ylabel=up)

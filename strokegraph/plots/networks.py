@@ -1,4 +1,4 @@
-"""Pictures of structure alone."""
+"""Plots of the structure of Bayesian networks, without their parameters."""
 
 import math
 from collections.abc import Iterable
@@ -21,9 +21,12 @@ from strokegraph.plots.style import (
 
 
 def plot_graph(graph: StrokeGraph, ax: Axes | None = None, highlight: Iterable[Edge] = ()) -> Axes:
-    """A stroke graph: writing order runs to the right, and each halving lies one row lower.
+    """Draw the nodes and edges of a stroke graph, in writing order from left to right.
 
-    The edges in `highlight`, each a ``(parent, child)``, are drawn boldly.
+    The strokes' end points form the top row, and each recursive halving of the strokes adds a row
+    below. The edges in `highlight`, each a ``(parent, child)``, are drawn in bold.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
     """
     ax, at, bold = axes(ax), {}, edges_among(highlight, graph)
     for node in graph.nodes:
@@ -42,7 +45,12 @@ def plot_graph(graph: StrokeGraph, ax: Axes | None = None, highlight: Iterable[E
 
 
 def plot_unrolled(network: DynamicNetwork, steps: int = 4, ax: Axes | None = None) -> Axes:
-    """A dynamic network over some steps. Squares are discrete, and shaded nodes are observed."""
+    """Draw a dynamic Bayesian `network`, unrolled over `steps` time steps.
+
+    Discrete variables are squares and continuous ones are circles. Observed variables are shaded.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
+    """
     ax, graph, variables = axes(ax), network.unroll(steps), network.variables
     row = {name: number for number, name in enumerate(variables)}
     for name, t in graph:
@@ -50,7 +58,9 @@ def plot_unrolled(network: DynamicNetwork, steps: int = 4, ax: Axes | None = Non
         fill = "white" if variables[name].hidden else "#c9ddf0"
         ax.plot(t, row[name], marker, markersize=22, color=fill, markeredgecolor=INK)
     for (parent, before), (child, t) in graph.edges:
-        skips = math.gcd(t - before, row[parent] - row[child]) > 1  # it would cross a node
+        skips = (
+            math.gcd(t - before, row[parent] - row[child]) > 1
+        )  # if straight, it would hit a node
         arrow(
             ax,
             (before, row[parent]),

@@ -17,9 +17,13 @@ _LABEL = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
 
 
 def plot_parts(graph: PartGraph, ax: Axes | None = None, names: bool = True) -> Axes:
-    """A graph's parts as runs of nodes, with an arrowhead at each end; optional ones are pale.
+    """Draw each part of `graph` as a chain of nodes, with an arrowhead where the part ends.
 
-    Rings and a line mark each attachment, and a dotted line each relative placing.
+    A part is one pen movement of a character, such as the bar of a t. Optional parts are pale. Two
+    rings joined by a line mark an attachment between parts, and a dotted line marks a relative
+    position. With `names`, each part is labelled.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
     """
     ax, template = page(ax), as_template(graph)
     parts = template.runs.in_proportion()
@@ -32,7 +36,7 @@ def plot_parts(graph: PartGraph, ax: Axes | None = None, names: bool = True) -> 
             _label(
                 ax, name, nodes[len(nodes) // 2], _colour(number), left=nodes[:, 0].max() < -0.05
             )
-    for a, b, kind in template.ties:
+    for a, b, kind in template.relations:
         line = ":" if kind else "o-"
         ax.plot(*points[[a, b]].T, line, color=INK, linewidth=0.8, markersize=7, fillstyle="none")
     _frame(ax)
@@ -40,16 +44,22 @@ def plot_parts(graph: PartGraph, ax: Axes | None = None, names: bool = True) -> 
 
 
 def plot_assignment(explanation: PartsExplanation, ax: Axes | None = None) -> Axes:
-    """Which ink wrote which part. The fitted parts are broad, and the pen's traces thin.
+    """Draw which traces of an ink the `explanation` assigns to which parts of a character.
 
-    Missing parts are dashed and extra traces red. A legend has the remarks.
+    A part is one pen movement in the model of the character. The fitted parts are broad lines and
+    the pen's traces are thin ones. Missing parts are dashed, and traces that belong to no part are
+    red. A legend lists the explanation's remarks on each part.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
     """
     ax, notes = page(ax), []
     for number, part in enumerate(explanation.parts):
         colour, remarks = _colour(number), explanation.remarks(part.name)
         if part.traces:
             ax.plot(
-                *np.repeat(part.points, 2, 0).T, color=to_rgba(colour, 0.3), **_broad(part.points)
+                *np.repeat(part.points, 2, 0).T,
+                color=to_rgba(colour, 0.3),
+                **_broad_style(part.points),
             )
         elif not part.optional:
             ax.plot(*part.points.T, "--" if len(part.points) > 1 else "x", color=colour)
@@ -73,14 +83,15 @@ def plot_assignment(explanation: PartsExplanation, ax: Axes | None = None) -> Ax
     return ax
 
 
-def _broad(points: Float[np.ndarray, "points 2"]) -> dict:
+def _broad_style(points: Float[np.ndarray, "points 2"]) -> dict:
+    """Return the ``ax.plot`` options for a fitted part: a broad line, or a disc for one point."""
     if len(points) == 1:
         return {"marker": "o", "markersize": 13, "markeredgewidth": 0, "markevery": [0]}
     return {"linewidth": 9, "solid_capstyle": "round", "solid_joinstyle": "round"}
 
 
 def _mark_end(ax: Axes, points: Float[np.ndarray, "points 2"], colour: ColorType) -> None:
-    """An arrowhead where the pen stops, or a dot if it never moved."""
+    """Draw an arrowhead in `colour` at the last of the `points`, or a dot if they all coincide."""
     reach = np.linalg.norm(points - points[-1], axis=1)
     if not reach.any():
         ax.plot(*points[-1], "o", color=colour, markersize=6)
@@ -94,6 +105,7 @@ def _mark_end(ax: Axes, points: Float[np.ndarray, "points 2"], colour: ColorType
 def _label(
     ax: Axes, text: str, at: Float[np.ndarray, "2"], colour: ColorType, left: bool = False
 ) -> None:
+    """Write `text` in `colour` above the point `at`, to its right or, with `left`, to its left."""
     look = {"textcoords": "offset points", "size": 8, "bbox": _LABEL, **plain_text()}
     ax.annotate(
         text,
@@ -106,12 +118,12 @@ def _label(
 
 
 def _frame(ax: Axes) -> None:
-    """Square limits, so that a straight line has room too."""
+    """Set square limits around what is drawn, so that even a straight line has room."""
     box = ax.dataLim
     (x, y), reach = box.get_points().mean(axis=0), 0.62 * max(box.width, box.height) or 1
     ax.set(xlim=(x - reach, x + reach), ylim=(y + reach, y - reach))
 
 
 def _colour(part: int) -> ColorType:
-    """Distinct colours; red is kept for extra ink, and grey is too faint."""
+    """Return the colour for the index `part`. Red is kept for extra traces; grey is too faint."""
     return colormaps["tab10"]((0, 1, 2, 4, 5, 6, 8, 9)[part % 8])

@@ -1,4 +1,4 @@
-"""Pictures of the beta-elliptic model."""
+"""Plots of the beta-elliptic model, in which a stroke is an arc drawn at a beta-shaped speed."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +11,14 @@ from strokegraph.plots.style import FAINT, INK, axes
 
 
 def plot_speed(ink: InkLike, ax: Axes | None = None) -> Axes:
-    """The pen's measured speed, and the beta profile of each stroke."""
+    """Plot the pen's speed in `ink` against time, and each stroke's fitted beta profile.
+
+    A stroke is a piece of the movement with one peak of speed, and its profile is the beta function
+    that the beta-elliptic model fits to that peak. Ink without times is plotted against the index
+    of its points.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
+    """
     ax, ink = axes(ax), as_ink(ink)
     strokes = beta_elliptic(ink)
     clock = np.arange(len(ink.points)) if ink.times is None else ink.times
@@ -26,7 +33,14 @@ def plot_speed(ink: InkLike, ax: Axes | None = None) -> Axes:
 
 
 def plot_arcs(ink: InkLike, ax: Axes | None = None) -> Axes:
-    """Each stroke's elliptic arc over the ink, with its control points M1, M2, M3 and H."""
+    """Draw the fitted elliptic arc of each stroke over `ink`, with its control points.
+
+    A stroke is a piece of the movement with one peak of speed. Dots mark its start M1 and the end
+    M3, and a triangle marks M2, the point of greatest speed. Dotted lines show the chord, and the
+    perpendicular from M2 to its foot H on the chord.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
+    """
     ax, strokes = plot_ink(ink, ax, (INK, 0.2), starts=False, linewidth=6), beta_elliptic(ink)
     arcs = [
         trace[at : at + 25]
@@ -42,7 +56,14 @@ def plot_arcs(ink: InkLike, ax: Axes | None = None) -> Axes:
 
 
 def plot_codes(ink: InkLike, ax: Axes | None = None) -> Axes:
-    """Each stroke's membership of the 4 elementary codes and of the 9 basic ones."""
+    """Draw a heat map of the perceptual codes of `ink`, with a column for each stroke.
+
+    A stroke is a piece of the movement with one peak of speed. The rows are its fuzzy memberships
+    in the 4 elementary codes, which are orientations, and its probabilities of the 9 basic codes,
+    which are simple shapes such as lines and arcs.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
+    """
     from strokegraph.neural import PerceptualFeatures
 
     ax, (rows,) = axes(ax), PerceptualFeatures().transform([ink])

@@ -39,14 +39,18 @@ def plot_character(
     highlight: Iterable[Edge] = (),
     color: ColorType = INK,
 ) -> Axes:
-    """The graph over the mean character. An ellipse is a node's spread given its parents.
+    """Draw the Bayesian network of `character` over its mean shape.
+
+    The ellipse at each node shows the covariance of the node given its parents.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
 
     Args:
-        sigmas: The ellipses' size, in standard deviations.
-        names: Write each node's name.
-        edges: Draw every edge, the fainter the more there are.
-        highlight: Edges, as ``(parent, child)``, to draw boldly in any case.
-        color: Of the mean ink.
+        sigmas: The size of the ellipses, in standard deviations.
+        names: Whether to write each node's name.
+        edges: Whether to draw all the edges. The more there are, the fainter they are drawn.
+        highlight: Edges, each a ``(parent, child)``, to draw in bold even if `edges` is False.
+        color: The colour of the mean shape.
     """
     check_flag("edges", edges)
     graph, gaussian = character.graph, character.gaussian
@@ -78,7 +82,13 @@ def plot_character(
 
 
 def plot_shape(shape: Shape, ax: Axes | None = None, sigmas: float = 1.0) -> Axes:
-    """A mean character with each node's whole uncertainty. Nodes that were given are black."""
+    """Draw the mean of `shape`, with an ellipse for the marginal covariance of each node.
+
+    The ellipses lie at `sigmas` standard deviations. Nodes that the shape is conditioned on are
+    black and have no ellipse.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
+    """
     ax = plot_ink(shape.ink, ax, FAINT, starts=False, linestyle="--")
     for node in shape.graph.nodes:
         mean, covariance = shape.marginal(node)
@@ -94,9 +104,18 @@ def plot_segmentation(
     sigmas: float = 1.0,
     scale: tuple[float, float] = (-6, 12),
 ) -> Axes:
-    """An ink cut into strokes. Nodes are coloured by cost, and tied to where they were expected.
+    """Draw an ink as `explanation` cuts it into strokes, with each node coloured by its cost.
 
-    `scale` is the costs at the two ends of the colours. It is fixed, so that pictures compare.
+    The nodes are the strokes' end points and inner points. A node's cost is minus its log density
+    given its parents, less any log potential that a neural network adds for it. A line joins each
+    node to its predicted position.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
+
+    Args:
+        sigmas: The size of the ellipse around each predicted position, in standard deviations.
+        scale: The costs at the two ends of the colour scale. The scale does not adapt to the ink,
+            so that different plots can be compared.
     """
     if np.shape(scale) != (2,) or not scale[0] < scale[1]:
         raise InputError(f"scale must be a lower cost and a higher one, not {scale!r}")
@@ -122,7 +141,15 @@ def plot_segmentation(
 
 
 def plot_lattice(explanation: Explanation, ax: Axes | None = None) -> Axes:
-    """The search: the least cost of each cut at each position, and the best path."""
+    """Draw the lattice of the search for the best segmentation, and the best path through it.
+
+    Each row is a cut (a stroke's end point), and each column is a position along the ink of
+    `explanation`. A cell's cost is minus the best total log score of the strokes before that cut,
+    when the cut lies at that position. The later strokes are not counted. The colour shows this
+    cost less the row's minimum, and cells that cannot be reached are grey.
+
+    The plot is drawn on `ax`, or on the current axes if that is None, and those axes are returned.
+    """
     ax, lattice = axes(ax), explanation.lattice
     excess = np.ma.masked_invalid(lattice - lattice.min(axis=1, keepdims=True))
     image = ax.imshow(excess, cmap="Blues_r", vmax=25, aspect="auto")

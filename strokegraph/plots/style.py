@@ -1,4 +1,4 @@
-"""Colours and small parts that the pictures share."""
+"""The colours and drawing helpers that the plots share."""
 
 from collections.abc import Iterable, Mapping
 from functools import cache
@@ -19,7 +19,7 @@ _FALLBACK_FONTS = ["Noto Sans Arabic", "Noto Sans Tifinagh", "Ebrima", "Noto San
 
 
 def axes(ax: Axes | None) -> Axes:
-    """The given axes, or pyplot's current ones."""
+    """Return `ax`, or pyplot's current axes if `ax` is None."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
@@ -28,7 +28,10 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def page(ax: Axes | None) -> Axes:
-    """Axes for ink: equal scales, y downward, no frame."""
+    """Return `ax`, or the current axes if it is None, set up for drawing ink.
+
+    The axes get equal scales, a y axis that points downward, and no frame.
+    """
     ax = axes(ax)
     ax.set_aspect("equal")
     ax.set_axis_off()
@@ -38,7 +41,10 @@ def page(ax: Axes | None) -> Axes:
 
 @cache
 def plain_text() -> dict[str, Any]:
-    """Text options for users' words: a ``$`` is no formula, and other scripts find a font."""
+    """Return matplotlib's text options for labels that come from the user.
+
+    With them, ``$`` does not start a formula, and non-Latin scripts use an installed fallback font.
+    """
     installed = set(font_manager.get_font_names())
     return {
         "parse_math": False,
@@ -53,7 +59,10 @@ def ellipse(
     colour: str,
     sigmas: float,
 ) -> None:
-    """The contour of a 2-D Gaussian at `sigmas` standard deviations."""
+    """Draw the contour of the 2-D Gaussian N(`mean`, `covariance`), lightly filled with `colour`.
+
+    The contour lies `sigmas` standard deviations from the mean.
+    """
     variances, directions = np.linalg.eigh(covariance)
     width, height = 2 * sigmas * np.sqrt(variances.clip(0))
     angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
@@ -70,7 +79,13 @@ def arrow(
     gap: float = 4,
     weight: float = 1,
 ) -> None:
-    """An edge of a graph, which stops `gap` points short of each end."""
+    """Draw an arrow in `colour` from the point `start` to the point `end`.
+
+    Args:
+        bend: The curvature, as matplotlib's ``arc3`` defines it. With 0, the arrow is straight.
+        gap: The space that is left at each end, in typographic points.
+        weight: A factor on the width of the line, which also enlarges the head.
+    """
     look: dict[str, Any] = {
         "arrowstyle": "-|>",
         "mutation_scale": 9 * weight**0.5,
@@ -84,13 +99,17 @@ def arrow(
 
 
 def name_points(ax: Axes, points: Mapping[str, Float[np.ndarray, "2"]], size: float = 7) -> None:
-    """Write each point's name at the nearest place where it covers no other name and no ink."""
+    """Write the name of each of the `points` near it, in a font of this `size`.
+
+    Each name goes where it least overlaps the earlier names and the line through the points. A name
+    that is far from its point is joined to the point by a thin line.
+    """
     ax.autoscale_view()
     ax.apply_aspect()
     places = ax.transData.transform(list(points.values())) * 72 / ax.figure.dpi  # in points
     turns = np.pi / 4 + np.arange(8) * np.pi / 4
     around = np.column_stack([np.cos(turns), np.sin(turns)])
-    # The boxes that are taken: at first, small ones along the line through the points.
+    # The boxes that names must avoid. At first they are small ones on the line through the points.
     centres = np.linspace(places[:-1], places[1:], 9).reshape(-1, 2)
     halves = np.full_like(centres, 2.0)
     for (name, point), place in zip(points.items(), places, strict=True):
@@ -117,7 +136,7 @@ def name_points(ax: Axes, points: Mapping[str, Float[np.ndarray, "2"]], size: fl
 
 
 def edges_among(edges: Iterable[Edge], graph: StrokeGraph) -> list[Edge]:
-    """`edges`, checked to be the graph's."""
+    """Return `edges` as ``(parent, child)`` tuples. Any not in `graph` raises an `InputError`."""
     own, chosen = set(graph.edges), list(edges)
     for edge in chosen:
         if not isinstance(edge, tuple | list) or tuple(edge) not in own:
@@ -128,5 +147,9 @@ def edges_among(edges: Iterable[Edge], graph: StrokeGraph) -> list[Edge]:
 
 
 def node_colour(node: str) -> str:
-    """End points and inner points differ."""
+    """Return the colour for the stroke graph's `node` of this name.
+
+    The strokes' end points, whose names begin with ``EP``, have one colour and all other nodes
+    another.
+    """
     return END if node.startswith("EP") else INNER

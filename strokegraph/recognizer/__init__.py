@@ -1,9 +1,8 @@
-"""The scikit-learn estimator that every model is."""
+"""The scikit-learn estimator that every model is, and the calibration of its probabilities."""
 
-from strokegraph.aliases import old_names
-from strokegraph.recognizer.base import Candidate, Recognizer
+from strokegraph.core.types import Candidate
+from strokegraph.recognizer.base import Recognizer
 from strokegraph.recognizer.calibrated import CalibratedRecognizer
 from strokegraph.recognizer.generative import GenerativeRecognizer
 
 __all__ = ["CalibratedRecognizer", "Candidate", "GenerativeRecognizer", "Recognizer"]
-__getattr__ = old_names(__name__)

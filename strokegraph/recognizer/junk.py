@@ -30,10 +30,10 @@ CHARACTER = -1
 
 
 def shape_features(batch: InkBatch) -> Float[np.ndarray, "inks features"]:
-    """Describe each ink by a vector that does not depend on its place, its size or its clock.
+    """Describe each ink by a vector that does not depend on its place, its size or its timing.
 
-    The vector holds the position, the direction, the turn and the pen's state at equally spaced
-    points, and then the ink's width, height, length and number of traces.
+    The vector holds the position, the direction, the turn and the pen's state (up or down) at 32
+    equally spaced points, and then the ink's width, height, length and number of traces.
     """
     batch = normalized(batch)
     path = resampled(batch, np.full(len(batch), _POINTS)).reshape(len(batch), _POINTS, 3)
@@ -50,9 +50,10 @@ def shape_features(batch: InkBatch) -> Float[np.ndarray, "inks features"]:
 @storable
 @dataclass(frozen=True)
 class ShapeNetwork:
-    """A multilayer perceptron that was trained to tell the characters of many scripts from junk.
+    """A multilayer perceptron that tells the characters of many scripts from other ink.
 
-    Its outputs are the characters of its training corpora, followed by the `KINDS` of junk.
+    Its outputs are the characters of its training corpora, followed by the `KINDS` of
+    non-character: taps, dashes, scribbles, fragments and pairs of characters.
 
     Attributes:
         layers: The weight matrix of each layer. Its last row is the bias.
@@ -76,7 +77,10 @@ class ShapeNetwork:
 
 @cache
 def shape_network(name: str = NETWORK) -> ShapeNetwork:
-    """Return a network that comes with the package."""
+    """Return the shipped neural network that tells characters from other ink by shape alone.
+
+    `name` is the name of its file in the package, without the suffix.
+    """
     check_choice("the network of a junk detector", name, [NETWORK])
     with as_file(files("strokegraph") / "shipped" / f"{name}.sgm") as path:
         return read_model(path)
@@ -91,12 +95,12 @@ class Examples(NamedTuple):
 
     @property
     def genuine(self) -> Bool[np.ndarray, " inks"]:
-        """Which of the inks are characters."""
+        """A mask of the inks that are whole characters, and not synthetic scribbles or the like."""
         return self.kinds == CHARACTER
 
     @classmethod
     def joined(cls, parts: list["Examples"]) -> "Examples":
-        """Return the examples of all the parts in turn."""
+        """Return one set of examples that concatenates the sets in `parts`, in order."""
         inks, fits, kinds = zip(*parts, strict=True)
         both = Fits(*map(np.concatenate, zip(*fits, strict=True)))
         return cls(sum(inks[1:], inks[0]), both, np.concatenate(kinds))
@@ -105,13 +109,15 @@ class Examples(NamedTuple):
 @storable
 @dataclass(frozen=True)
 class JunkDetector:
-    """A logistic regression on an ink's shape and on how well its best class c fits it.
+    """A detector of junk, which is ink that is not one whole character, such as a scribble.
+
+    It is a logistic regression on an ink's shape and on how well its best class c fits it.
 
         log odds = slope * (s(u + bonus_c) + 3.5 g((fit - usual_c) / spread)) + intercept
 
-    Here u is the log odds that the shape network gives. Both s(u) = min(2u, tanh u) and
-    g(z) = -log(1 + softplus(-z)) level off as their argument rises, so neither kind of evidence can
-    excuse the other: a bare line fits some class far better than real ink does, and a letter has a
+    Here u is the log odds that the shape network gives. Both s(u) = min(2u, tanh u) and g(z) =
+    -log(1 + softplus(-z)) level off as their argument rises, so neither kind of evidence can excuse
+    the other: a bare line fits some class far better than genuine ink does, and a letter has a
     character's shape but fits no digit.
 
     Attributes:
@@ -131,7 +137,11 @@ class JunkDetector:
 
     @classmethod
     def fit(cls, examples: Examples, classes: int) -> "JunkDetector":
-        """Fit a detector for so many classes, to equally many characters and pieces of junk."""
+        """Return a detector that is fitted to tell characters from non-characters.
+
+        `examples` should hold about equally many of each, with a recogniser's best class and score
+        for every ink. `classes` is the number of classes that the recogniser has.
+        """
         inks, fits, genuine = examples.inks, examples.fits, examples.genuine
         own, shapes = Fits(*(each[genuine] for each in fits)), shape_network()(inks)[genuine]
         usual = np.median(own.values) + class_offsets(own, classes)
@@ -151,14 +161,19 @@ class JunkDetector:
         return replace(detector, weights=weights)
 
     def __call__(self, batch: InkBatch, fits: Fits) -> Float[np.ndarray, " inks"]:
-        """Return the log odds that each ink is a character."""
+        """Return the log odds that each ink in `batch` is one whole character.
+
+        `fits` holds the recogniser's best class for each ink, and that class's score.
+        """
         return self.weights @ self._terms(batch, fits)
 
     def typicality(self, examples: Examples) -> Typicality:
-        """Estimate the distribution of the log odds over the characters of new writers.
+        """Estimate the distribution of the detector's log odds over the characters of new writers.
 
-        Real users vary more than the writers of one corpus. So the threshold of refusal is lowered
-        as far as it can be while nearly all dashes and scribbles still fall below it.
+        `examples` holds such characters, and synthetic non-characters. Users vary more than the
+        writers of one corpus, so the lowest quantiles are lowered further. They go only so far that
+        the usual threshold of refusal, a typicality (rank) of 0.02, still lies above 97.5% of the
+        dashes and of the scribbles.
         """
         odds, kinds = self(examples.inks, examples.fits), list(KINDS)
         marks = (odds[examples.kinds == kinds.index(kind)] for kind in ("dash", "scribble"))
@@ -166,14 +181,22 @@ class JunkDetector:
         return Typicality.of_log_odds(odds[examples.genuine], threshold, len(self.usual))
 
     def with_class(self, number: int) -> "JunkDetector":
-        """Return a copy with a class inserted at `number`, which is taken to be a typical one."""
+        """Return a copy of the detector with a new class inserted at the index `number`.
+
+        Each of the class's parameters is the median of those of the existing classes.
+        """
         bonuses, usual = (np.insert(v, number, np.median(v)) for v in (self.bonuses, self.usual))
         return replace(self, bonuses=bonuses, usual=usual)
 
-    def knowing(
+    def accepting(
         self, numbers: Int[np.ndarray, " chosen"], inks: InkBatch, fits: Fits
     ) -> "JunkDetector":
-        """Return a copy in which the classes `numbers` expect such `inks`, with such `fits`."""
+        """Return a copy of the detector that takes inks like `inks` for whole characters.
+
+        Only the classes with the indices `numbers` are changed. `fits` holds the recogniser's best
+        class and score for each ink. A class's usual score, and its bonus on the log odds from
+        shape, are estimated from the inks that are read as that class, or from all if none is.
+        """
         bonuses, usual, shapes = (
             self.bonuses.copy(),
             self.usual.copy(),
@@ -186,7 +209,7 @@ class JunkDetector:
         return replace(self, bonuses=bonuses, usual=usual)
 
     def check(self, classes: int) -> None:
-        """Raise a ValueError unless the arrays fit together, and serve so many classes."""
+        """Raise a ValueError unless the parameters are valid for this number of `classes`."""
         shape_network(self.network)
         check_arrays(
             weights=(self.weights, 2), bonuses=(self.bonuses, classes), usual=(self.usual, classes)
@@ -202,6 +225,10 @@ class JunkDetector:
 
 
 def _bonus(odds: Float[np.ndarray, " inks"]) -> float:
-    """Return what must be added to the network's log odds for most of these inks to be accepted."""
+    """Return the bonus to add to one class's log odds of being a character, judged by shape.
+
+    `odds` holds those log odds for the class's inks. The bonus is 0 unless their median is
+    negative, and then it raises their tenth percentile to 1.
+    """
     low, median = np.quantile(odds, [0.1, 0.5])
     return float(_LEAST_USUAL_ODDS - low) if median < 0 else 0.0

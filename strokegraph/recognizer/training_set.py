@@ -15,26 +15,27 @@ from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.splits import Split, assign_folds, held_out, writer_groups
 
 _LEAST_HELD_OUT, _MOST_HELD_OUT = 100, 4000
-_LEAST_TRIAL = 2000
+_LEAST_FOLD_SIZE = 2000
 _FOLDS = 3
 _COPIED_INKS, MOST_COPIES = 30_000, 8
 
 
 @dataclass(frozen=True)
 class TrainingSet(Generic[BatchT]):
-    """Samples, with all that `fit` was told about each.
+    """Training samples, with the label, the writer and the weight that `fit` was given for each.
 
     Attributes:
         inputs: The samples as the model prepared them.
         classes: The distinct labels, sorted.
-        targets: Each sample's place in `classes`.
+        targets: Each sample's index in `classes`.
         groups: Each sample's writer, as a number.
         weights: Each sample's weight, above zero.
-        rows: Each sample's place in the arguments of `fit`.
+        rows: Each sample's index in the arguments of `fit`.
         originals: A number that only copies of one sample share, if `inputs` has ``contents()``.
         notes: Further arrays with a row for each sample, such as given cuts.
-        whole: The size of the set that this one is a trial for. Models set their passes over the
-            data by it, so that a trial on a part trains like the whole, in less time.
+        whole: The size of the full training set, if this is the part of it that a calibration fold
+            learns from. Models choose their number of epochs by it, so that a fold trains as the
+            full model does, in less time.
     """
 
     inputs: BatchT
@@ -56,7 +57,13 @@ class TrainingSet(Generic[BatchT]):
         sample_weight: ArrayLike | None = None,
         **notes: Shaped[np.ndarray, "_ ..."] | None,
     ) -> "TrainingSet[BatchT]":
-        """Check the arguments of `fit`. Samples of weight zero are left out."""
+        """Check the arguments of a model's `fit`, and return them as a training set.
+
+        `inputs` are the samples as the model prepared them, and `y`, `writers` and `sample_weight`
+        give the label, the writer and the weight of each. Samples of weight zero are dropped, with
+        a warning if a whole class is lost. Each further keyword is an array with a row for each
+        sample, which is kept in `notes`, or None, which is dropped.
+        """
         count = len(inputs)
         classes, targets = np.unique(as_labels(y, count), return_inverse=True)
         writers = None if writers is None else as_column("writers", writers, count)
@@ -82,12 +89,12 @@ class TrainingSet(Generic[BatchT]):
 
     @property
     def relative_weights(self) -> Float[np.ndarray, " samples"]:
-        """The weights, scaled to a mean of 1."""
+        """The sample weights, scaled to a mean of 1."""
         return self.weights / self.weights.mean()
 
     @property
     def is_weighted(self) -> bool:
-        """Whether any weight is not 1."""
+        """Whether any sample weight differs from 1."""
         return bool((self.weights != 1).any())
 
     @property
@@ -98,11 +105,15 @@ class TrainingSet(Generic[BatchT]):
 
     @property
     def frequencies(self) -> Float[np.ndarray, " classes"]:
-        """Each class's fraction of the weight."""
+        """The frequency of each class, as its samples' fraction of the total sample weight."""
         return np.bincount(self.targets, self.weights) / self.weights.sum()
 
     def take(self, rows: Int[np.ndarray, " rows"]) -> Self:
-        """Some of the samples, for a trial of the whole."""
+        """Return a training set of the samples with the indices `rows`.
+
+        It keeps `whole`, the recorded size of the full set, so that a model trains on it for as
+        many epochs as on the full set.
+        """
         return replace(
             self,
             inputs=self.inputs.take(rows),
@@ -115,11 +126,14 @@ class TrainingSet(Generic[BatchT]):
         )
 
     def subset(self, rows: Int[np.ndarray, " rows"]) -> Self:
-        """Some of the samples, as a smaller training set in its own right."""
+        """Return the samples in `rows` as a training set of its own.
+
+        The recorded size `whole`, by which models choose their epochs, is reduced to match.
+        """
         return replace(self.take(rows), whole=-(-self.whole * len(rows) // len(self)))
 
     def relabelled(self, labels: Shaped[np.ndarray, " samples"]) -> Self:
-        """The same samples with other labels."""
+        """Return the same samples with other labels, whose distinct values become the classes."""
         classes, targets = np.unique(labels, return_inverse=True)
         return replace(self, classes=classes, targets=targets)
 
@@ -129,7 +143,11 @@ class TrainingSet(Generic[BatchT]):
         rng: np.random.Generator,
         copies: int | None = None,
     ) -> "TrainingSet[InkBatch]":
-        """The inks, then `copies` distorted copies of them all; by default more of a small set."""
+        """Return the inks followed by a number of `copies` of each, distorted by `distort`.
+
+        By default there are from 1 to 8 copies, and more for a smaller set. If `distort` is None,
+        there are none. Each copy has the label, the writer and the weight of its original.
+        """
         if distort is None:
             return self
         if copies is None:
@@ -138,14 +156,20 @@ class TrainingSet(Generic[BatchT]):
         inks = self.inputs + distort.apply(self.inputs.take(rows), rng)
         return replace(self.take(np.append(np.arange(len(self)), rows)), inputs=inks)
 
-    def trials(
+    def calibration_splits(
         self, holdout: float, most: int | None, seed: int | None, every_class: bool = True
     ) -> list[Split]:
-        """Rows to train a trial model on, and rows of other writers to check it on.
+        """Return the splits of calibration, each into rows to train on and rows of other writers.
 
-        There is one split if the fraction `holdout` is enough to calibrate on; with less data,
-        one for each of a few folds. A trial has at most `most` samples, besides those that give it
-        `every_class`; by default a quarter of a large set. It is not checked on copies of them.
+        There is one split if the held-out part has at least 100 samples, and otherwise one for each
+        of three folds. Copies of a split's training samples are not among its held-out rows.
+
+        Args:
+            holdout: The fraction of the samples to hold out. With 0 there are no splits.
+            most: The most training rows in a split. None means a quarter of the set, and at least
+                2,000.
+            seed: The seed of the random choices.
+            every_class: Whether the training rows must include every class, even beyond `most`.
         """
         rng = np.random.default_rng(seed)
         labels = self.targets if every_class else None
@@ -154,7 +178,7 @@ class TrainingSet(Generic[BatchT]):
             masks = self._folds(self.groups, labels, seed)
             if not masks:  # one writer, or each class by a writer of its own
                 masks = self._folds(np.arange(len(self)), labels, seed)
-        most = max(_LEAST_TRIAL, len(self) // 4) if most is None else most
+        most = max(_LEAST_FOLD_SIZE, len(self) // 4) if most is None else most
         splits = []
         for held in filter(np.any, masks):
             rest = rng.permutation(np.flatnonzero(~held))
@@ -171,6 +195,12 @@ class TrainingSet(Generic[BatchT]):
         labels: Int[np.ndarray, " samples"] | None,
         seed: int | None,
     ) -> list[Bool[np.ndarray, " samples"]]:
+        """Return a mask of the held-out samples for each of at most three cross-validation folds.
+
+        `groups` gives each sample's group, such as its writer, and no group is divided between
+        folds. If `labels` is given, a class that lies wholly in one fold is not held out. A fold
+        that would hold out nothing or everything is omitted. `seed` seeds the assignment to folds.
+        """
         folds = assign_folds(groups, self.targets, _FOLDS, seed)
         masks = [folds == fold for fold in range(_FOLDS)]
         if labels is not None:

@@ -12,13 +12,20 @@ __all__ = ["SHIPPED", "load_model"]
 
 ALPHABETS = ("digits", "latin-lower", "latin-upper", "arabic")
 VIEWS = {"dbn": 0.25, "tdnn": 0.75}
-"""Each view's weight: about what `fusion` learns for the stroke model and for its networks."""
+"""The two models that are shipped for each alphabet, with their weights when they are fused.
+
+The weights are close to those that `Fusion` learns for the stroke DBN and for its networks.
+"""
 SHIPPED = (*ALPHABETS, *(f"{alphabet}-{view}" for alphabet in ALPHABETS for view in VIEWS))
-"""The names that `load_model` knows: each alphabet's two views together, and each alone."""
+"""The names that `load_model` knows: each alphabet's fusion, and each of its two models."""
 
 
 def load_model(path: PathLike) -> Any:
-    """Read a model file written by any release so far, or a shipped model by its name."""
+    """Return the model in the file `path`, or else the shipped model of that name.
+
+    `SHIPPED` lists the names. An alphabet's name alone, such as ``"digits"``, gives the fusion of
+    its stroke DBN and its time-delay network.
+    """
     name = str(path)
     if Path(path).is_file() or name not in SHIPPED:
         if not Path(path).exists():
@@ -26,11 +33,12 @@ def load_model(path: PathLike) -> Any:
         return read_model(path)
     if name not in ALPHABETS:
         return _packaged(name)
-    from strokegraph.hybrid.fusion import Fusion
+    from strokegraph.ensemble import Fusion
 
     return Fusion.of_fitted([_packaged(f"{name}-{view}") for view in VIEWS], list(VIEWS.values()))
 
 
 def _packaged(name: str) -> Any:
+    """Return the model in the package's own file ``<name>.sgm``."""
     with as_file(files(__name__) / f"{name}.sgm") as path:
         return read_model(path)

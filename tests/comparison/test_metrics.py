@@ -5,6 +5,7 @@ from sklearn.metrics import recall_score
 
 from benchmarks.simulation import POPULATIONS, coverage, false_alarms
 from strokegraph.comparison import metrics
+from strokegraph.core.scoring import score_answers
 
 
 @pytest.mark.parametrize("writers", [2, 3, 14])
@@ -47,7 +48,7 @@ def test_small_cases_by_hand():
     right, confidence = np.array([True, False, True, True]), np.array([0.5, 0.5, 0.9, 0.9])
     assert metrics.calibration_error(right, confidence) == pytest.approx(0.05)
     assert metrics.rejection_curve(right, confidence)[1].tolist() == [0.25, 0, 0, 0]
-    assert metrics.character_error_rate(["kitten", ""], ["sitting", "abc"]) == 0.6
+    assert score_answers(["kitten", None], ["sitting", "abc"]).character_error_rate == 0.6
     labels, answers = np.array(list("aaab")), np.array(list("abab"))
     assert metrics.macro_recall(labels == answers, labels) == recall_score(
         labels, answers, average="macro"

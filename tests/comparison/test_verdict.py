@@ -42,8 +42,7 @@ def test_likelihoods_cover_only_what_both_models_observe(digits):
     plain, more = (
         small(points=5, allographs=1, attributes=own) for own in (["pen"], ["pen", Radius()])
     )
-    with pytest.warns(sg.DataWarning, match="only equal cuts"):
-        verdict = sg.compare_structures(plain, more, train, test)
+    verdict = sg.compare_structures(plain, more, train, test)
     assert verdict.log_likelihood.change == pytest.approx(0, abs=1e-6)
     assert "leave out 'radius'" in repr(verdict)
     other = sg.compare_structures(small(), small(StrokeGraph.recursive(3, 1)), train, test)

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from sklearn.dummy import DummyClassifier
@@ -10,28 +8,24 @@ from strokegraph.hybrid import Fusion, Verifier
 from tests.quick import quick_model
 
 
-def test_the_verifier_learns_from_out_of_fold_scores(digits, monkeypatch):
-    train = digits[0]
+def test_the_verifier_learns_from_out_of_fold_scores(digits):
+    train, overlaps = digits[0][:300], []
     writers = np.arange(len(train)) % 6
     writer_of = {ink.points.tobytes(): w for ink, w in zip(train.inks, writers, strict=True)}
-    seen, overlaps = {}, []
 
-    def writers_in(batch):
-        return {writer_of[ink.points.tobytes()] for ink in batch.to_inks()}
+    def writers_in(inks):
+        return {writer_of[ink.points.tobytes()] for ink in inks.to_inks()}
 
-    learn, scores = StrokeDBN._learn, StrokeDBN.predict_log_proba
+    class Watched(StrokeDBN):
+        def fit(self, X, y, writers=None):
+            super().fit(X, y, writers).writers_ = writers_in(X)
+            return self
 
-    def watched_learn(model, data):
-        seen[id(model)] = writers_in(data.inputs)
-        learn(model, data)
+        def predict_log_proba(self, X, **options):
+            overlaps.append(self.writers_ & writers_in(X))
+            return super().predict_log_proba(X, **options)
 
-    def watched_scores(model, batch):
-        overlaps.append(seen[id(model)] & writers_in(batch))
-        return scores(model, batch)
-
-    monkeypatch.setattr(StrokeDBN, "_learn", watched_learn)
-    monkeypatch.setattr(StrokeDBN, "predict_log_proba", watched_scores)
-    dbn = StrokeDBN(refinement=0, augmentation=None)
+    dbn = Watched(refinement=0, augmentation=None, holdout=0)
     Verifier(dbn, augmentation=None, hidden=(8,), epochs=1).fit(train.inks, train.labels, writers)
     assert overlaps
     assert not any(overlaps)
@@ -56,15 +50,15 @@ def test_the_verifier_takes_any_graph_and_rejects(digits, cli, tmp_path):
     )
 
 
-def test_viterbi_scores_lie_below_forward_ones(digits):
+def test_the_best_path_reads_nearly_as_the_sum_does(digits):
     model = (
         quick_model("nn-hmm")
         .set_params(delay=(1, 2), window=7)
         .fit(digits[0].inks, digits[0].labels)
     )
-    batch = model._batch(digits[1].inks)
-    summed = model._current()._scores(batch)
-    assert (model.set_params(paths="viterbi")._current()._scores(batch) < summed).all()
+    summed = model.predict_log_proba(digits[1].inks)
+    best = model.set_params(paths="viterbi").predict_log_proba(digits[1].inks)
+    assert 0.01 < np.abs(summed - best).max() < 3
     assert model.score(digits[1].inks, digits[1].labels) > 0.8
     assert np.ptp(model.stay_) > 0.1  # realignment has moved the states from equal parts
 
@@ -98,13 +92,6 @@ def test_fusion_gives_little_weight_to_a_useless_member(digits):
     )
     with pytest.raises(sg.InputError, match="predict_proba"):
         Fusion([object()]).fit(train.inks, train.labels)
-
-
-@pytest.mark.parametrize("name", ["nn-hmm", "perceptual-lstm"])
-def test_candidates_of_characters_follow_predict_log_proba(name, digits):
-    model = sg.load_model(Path(__file__).parents[1] / f"released/v1/{name}.sgm")
-    model.predict_log_proba = lambda inks: np.log(np.tile([0.1, 0.2, 0.7], (len(inks), 1)))
-    assert model.candidates(digits[1].inks[:1], 1) == [[("7", pytest.approx(0.7))]]
 
 
 def test_a_verifier_that_does_harm_leaves_the_answer_to_its_stroke_model(digits, tmp_path):

@@ -13,8 +13,8 @@ from scipy.special import log_softmax
 import strokegraph as sg
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels import StrokeGraph
+from strokegraph.graphmodels.stroke.model import StrokeModel
 from strokegraph.graphmodels.stroke.search.grid import Search
-from strokegraph.graphmodels.stroke.search.scorer import Scorer
 from strokegraph.graphmodels.stroke.search.shortlist import Shortlist
 from strokegraph.hybrid import NeuralDBN
 from strokegraph.hybrid.curves import SegmentedLoss
@@ -55,9 +55,7 @@ def test_the_search_with_potentials_equals_enumeration(graph, frames):
     allographs, paths = random_allographs(graph, rng), random_paths(graph, rng)
     curves = rng.normal(0, 3, (3, frames, len(graph.nodes) + graph.strokes, 3)).astype(np.float32)
     guess = Shortlist.fit(paths, np.arange(3))
-    best = JointSearch(
-        Scorer([allographs], np.ones(1), np.zeros(1), guess), Search(), None, None
-    ).best(paths, curves)
+    best = JointSearch(StrokeModel.of([allographs], guess, 10), Search(), None).best(paths, curves)
     read = at_cuts((graph,) * 3, jax.numpy.asarray(curves), jax.numpy.asarray(best.cuts))
 
     def potentials(ink, label, cuts):

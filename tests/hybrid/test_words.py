@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import strokegraph as sg
-from strokegraph.hybrid import Fusion, load_lexicon
+from strokegraph.hybrid import Fusion
+from strokegraph.text import Lexicon
 
 # A small script, written from right to left: two letters, a combining mark and a space.
 pytestmark = pytest.mark.xdist_group("words")  # so that each reader is trained once
@@ -93,6 +94,18 @@ def test_probabilities_follow_the_lexicon_alone_and_in_a_fusion(reader):
         assert_allclose(chances[:, np.isin(model.classes_, lexicon)].sum(axis=1), 1)
 
 
-def test_lexicon_files(tmp_path):
-    (tmp_path / "w").write_text("\ufeffe\u0301 b \n\n007\né b\n")
-    assert load_lexicon(tmp_path / "w") == ["é b", "007"]
+def test_a_prepared_lexicon_weighs_its_words_and_is_saved(reader, tmp_path):
+    ink, words = write("بج", np.random.default_rng(4)), ["بج", "جب"]
+    model = deepcopy(reader).set_params(lexicon=Lexicon(words))
+    assert model.predict([ink])[0] == "بج"
+    model.set_params(lexicon=Lexicon(words, [1e-80, 1])).save(tmp_path / "m")
+    assert sg.load_model(tmp_path / "m").predict([ink])[0] == "جب"
+
+
+def test_a_symbol_may_be_several_code_points():
+    rng, labels = np.random.default_rng(0), WORDS * 8
+    small = {"features": (24, 32), "window": 5, "delay": (1, 2), "memory": (16,), "holdout": 0}
+    model = sg.make_model("ctc-lstm", symbols=["ج\u0651"], spacing=0.6, epochs=1, **small)
+    model.fit([write(word, rng) for word in labels], labels)
+    assert set(model.decoder_.alphabet.symbols) == {*SHAPES, "ج\u0651"}
+    assert model.set_params(lexicon=[NEW]).predict([write(NEW, rng)])[0] == NEW

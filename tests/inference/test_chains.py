@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from strokegraph.data import point_features
 from strokegraph.graphmodels import GaussianHMM
-from strokegraph.graphmodels.temporal.hmm import to_pomegranate
+from strokegraph.graphmodels.temporal.hmm import pomegranate_chain
 from strokegraph.inference.chains import chain_scores, stay_or_move, viterbi
 
 
@@ -44,7 +44,10 @@ def test_forward_and_viterbi_equal_pomegranates():
         np.array([0.6, 0.7, 0.8]),
     )
     x = np.linspace(0, 2, 9)[None, :, None] + rng.normal(0, 0.3, (5, 9, 1))
-    emissions, peer = norm(means.T, np.sqrt(0.2)).logpdf(x), to_pomegranate(means, variances, stay)
+    emissions, peer = (
+        norm(means.T, np.sqrt(0.2)).logpdf(x),
+        pomegranate_chain(means, variances, stay),
+    )
     chain, moves = np.arange(3), stay_or_move(stay)
     assert_allclose(
         chain_scores(emissions, chain[None], moves, True)[:, 0], peer.log_probability(x), rtol=1e-5
@@ -55,7 +58,7 @@ def test_forward_and_viterbi_equal_pomegranates():
 def test_the_hmm_scores_as_pomegranate_does_and_em_raises_the_likelihood(digits):
     inks = digits[0].inks[:30]
     first, later = (GaussianHMM(5, 12, rounds).fit(inks, ["a"] * 30) for rounds in (1, 5))
-    peer = to_pomegranate(later.means_, later.variances_, later.stay_)
+    peer = later.to_pomegranate("a")
     expected = peer.log_probability(point_features(inks, 12).astype(float))
     assert_allclose(later.log_likelihood(inks)[:, 0], expected, atol=1e-3)
     assert later.log_likelihood(inks).sum() > first.log_likelihood(inks).sum()

@@ -85,7 +85,7 @@ def test_a_new_symbol_is_collected_across_a_killed_server_taught_and_read(browse
         ({"json": SAMPLE, "headers": {"Host": "other.example"}}, 403),
         ({"content": json.dumps(SAMPLE), "headers": {"Content-Type": "text/plain"}}, 415),
         ({"json": SAMPLE | {"padding": "x" * 600_000}}, 413),
-        ({"content": iter([b"{}"]), "headers": {"Content-Type": "application/json"}}, 411),
+        ({"content": iter([b" " * 600_000]), "headers": {"Content-Type": "application/json"}}, 413),
         ({"json": SAMPLE | {"strokes": []}}, 400),
         ({"json": SAMPLE | {"writer": 7}}, 400),
         ({"json": []}, 400),

@@ -141,7 +141,6 @@ def test_only_a_model_of_parts_is_loaded(tmp_path):
         (base64.b64encode(b"my notes"), "m.sgm: the file is not a model file"),
         (base64.b64encode((tmp_path / "svm.sgm").read_bytes()), "m.sgm does not hold a trained"),
         (b"?", "content must be"),
-        (b"A" * 600_000, "a request may have"),
     ]:
         answer = client.post("/api/upload", json={"name": "m.sgm", "content": content.decode()})
         assert answer.json()["error"].startswith(cause)

@@ -13,7 +13,7 @@ from tests.quick import quick_model
 
 
 def fitted_to(scores, targets, start=1.0):
-    usual = Calibration.cautious(start, np.full(scores.shape[1], 1 / scores.shape[1]))
+    usual = Calibration.default(start, np.full(scores.shape[1], 1 / scores.shape[1]))
     return usual.fitted(scores, targets, np.ones(len(targets)))
 
 

@@ -69,7 +69,7 @@ def test_checks_with_each_row_drawn_as_ink(name, check, monkeypatch):
         return [sg.Ink([[[-1, 0], *enumerate(row)]]) for row in np.asarray(rows, float)]
 
     monkeypatch.setattr(batch, "as_inks", drawn)
-    monkeypatch.setattr("strokegraph.hybrid.fusion.as_inputs", drawn)
+    monkeypatch.setattr("strokegraph.ensemble.as_inputs", drawn)
     small = {
         "dbn": {"graph": StrokeGraph.recursive(2, 1), "refinement": 1, "max_iter": 1},
         "fusion": {"members": ("svm", sg.SVM(4))},

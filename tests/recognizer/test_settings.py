@@ -7,16 +7,12 @@ from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
-import optax
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
-from sklearn.base import clone
 
 import strokegraph as sg
-from strokegraph.data import Augmentation, Zoning
-from strokegraph.graphmodels import StrokeGraph
-from strokegraph.neural import LVQ, TimedPoints
+from strokegraph.data import Augmentation
 from tests.quick import DISTINCT_MODELS, quick_model
 
 RELEASED = Path(__file__).parents[1] / "released"
@@ -114,22 +110,7 @@ def test_a_lexicon_may_be_a_column(few):
 @pytest.mark.parametrize(
     ("name", "settings", "message"),
     [
-        ("svm", {"copies": 2}, "copies can have no effect"),
-        ("svm", {"trial_samples": 9}, "trial_samples can have no effect"),
-        ("dbn", {"graph": StrokeGraph.recursive(40, 0)}, "points=37 leaves 40 strokes"),
-        ("dbn", {"step": 9}, "step=9 .* 3 is used"),
         ("dbn", {"augmentation": {"reorder": 5}}, "reorder is a probability"),
-        ("tdnn-paper", {"weight_decay": 0.1}, "weight_decay can have no effect"),
-        ("tdnn-paper", {"batch_size": 8}, "batch_size can have no effect"),
-        ("tdnn-paper", {"dropout": 0.5}, "dropout can have no effect"),
-        ("tdnn-paper", {"trainer": "scg", "learning_rate": 1}, "learning_rate can have no effect"),
-        ("tdnn-paper", {"trainer": "adam", "weight_decay": 0.1}, "weight_decay .* trainer adam"),
-        ("tdnn-paper", {"trainer": optax.sgd(0.1), "learning_rate": 1}, "optimiser of your own"),
-        ("tdnn-paper", {"transformer": TimedPoints()}, "points and landings .* a transformer"),
-        ("tdnn-paper", {"features": ()}, "window and delay and padding can have no effect"),
-        ("cnn", {"distortion": 0.1}, "distortion can have no effect on ink"),
-        ("nn-hmm", {"spacing": 0.1}, "spacing can have no effect on characters"),
-        ("nn-hmm", {"beam": 3}, "beam can have no effect on characters"),
         ("lvq-cascade", {"groups": 5}, "only 2 classes for 5 groups"),
     ],
 )
@@ -138,14 +119,6 @@ def test_a_setting_with_no_effect_is_reported(name, settings, message, few):
     model.set_everywhere("epochs", 1)
     with pytest.warns(sg.DataWarning, match=message):
         model.fit(few.inks, few.labels)
-
-
-def test_lvq_has_no_layers_to_set(few):
-    model = LVQ(Zoning(), epochs=1, holdout=0)
-    with pytest.raises(sg.InputError, match="activation must be one of"):
-        clone(model).set_params(activation="nonsense").fit(few.inks, few.labels)
-    with pytest.warns(sg.DataWarning, match="activation can have no effect in an LVQ"):
-        model.set_params(activation="tanh").fit(few.inks, few.labels)
 
 
 def test_one_class_is_reported_unless_only_its_density_is_wanted(few, recwarn):

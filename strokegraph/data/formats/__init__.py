@@ -1,4 +1,4 @@
-"""Reading and writing data sets. A file's format is found from its content."""
+"""Reading and writing data sets. The format of a file is detected from its content."""
 
 import gzip
 import re
@@ -35,7 +35,12 @@ _XML_POINT = re.compile(
 
 
 class _File(NamedTuple):
-    """What a format is recognised by: a file's name, its bytes, and the start of its text."""
+    """The evidence from which the format of a file is detected.
+
+    Attributes:
+        head: The first 8 KiB of `content`, decoded as text.
+        columns: The column titles that the user has chosen, by role.
+    """
 
     name: str
     content: bytes
@@ -44,13 +49,15 @@ class _File(NamedTuple):
 
 
 class _Format(NamedTuple):
-    """One format of file.
+    """A file format, with the functions that detect, read and write it.
 
     Attributes:
-        name: The name that messages give it. It is empty for a file that is not itself ink.
-        y_up: Whether y grows upward.
-        suffixes: A file that no format recognises goes to the format that owns its suffix.
-        writers: The function that writes the format, under each suffix that asks for it.
+        name: The name of the format in messages. It is empty for files that hold no readable ink.
+        recognises: A function whose result is true for a file in this format.
+        read: A function that yields the samples of the file with a given name.
+        y_up: Whether y grows upward in this format.
+        suffixes: The suffixes that select this format when no format recognises a file's content.
+        writers: The function that writes the format, for each suffix that `save` accepts.
     """
 
     name: str
@@ -70,7 +77,11 @@ def _xml(*roots: str) -> Callable[[_File], bool]:
 
 
 def _labels(name: str, reading: Reading) -> Iterator[Sample]:
-    """Yield nothing, because a file of labels is read with the ink that it belongs to."""
+    """Yield no samples, because a file of labels is read together with its ink file.
+
+    The file's `name` and the state of the load, `reading`, are taken only because every format's
+    reader has this signature.
+    """
     return iter(())
 
 
@@ -125,17 +136,19 @@ def load(
     encoding: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> Dataset:
-    """Read ink or images from a file, a folder or an archive.
+    """Read a data set of ink or images from a file, a folder or an archive, and return it.
 
     Args:
-        path: What to read. Compression and format are found from the content.
-        level: What a sample is. In UNIPEN, a level of the hierarchy, by default the finest.
-            In InkML, ``"symbol"``, ``"word"`` or ``"line"``; by default, the whole ink.
-        y_up: Whether y grows upward in the files; by default, as their format says.
-        skip_bad: Warn of bad samples and go on, instead of stopping at the first.
+        path: The file, folder or archive. Compression and format are detected from the content.
+        level: The unit of writing that makes one sample. In UNIPEN it is a level of the file's
+            hierarchy, by default ``CHARACTER`` or else the finest. In InkML it is ``"symbol"``,
+            ``"word"`` or ``"line"``, and by default the whole ink is one sample.
+        y_up: Whether y grows upward in the files. By default each format's convention applies.
+        skip_bad: Whether to skip bad samples with a warning, instead of raising an `InputError`.
         encoding: The code page of text that is not Unicode, such as ``"cp1252"``.
-        columns: The titles of a table's columns, or the keys of JSON points, by role, such as
-            ``{"x": "PosX"}``. The role ``"ignore"`` takes titles separated by commas.
+        columns: The titles of a table's columns, or the keys of JSON points, by what they mean,
+            such as ``{"x": "PosX"}``. Under ``"ignore"``, the titles to ignore are separated by
+            commas.
     """
     reading = Reading(open_corpus(path, encoding), level, skip_bad, encoding, columns or {})
     data = read_corpus(reading, y_up, str(path))
@@ -147,14 +160,25 @@ def load(
 
 
 def holds_samples(path: PathLike, encoding: str | None = None) -> bool:
-    """Return whether a file can be read as a data set. What it holds besides is not reported."""
+    """Return whether at least one sample can be read from `path`.
+
+    `encoding` is the code page of text that is not Unicode. With None, text must be Unicode, or XML
+    that declares its encoding. Bad samples are skipped silently.
+    """
     with suppress(InputError):
-        return any(_read_all(Reading(open_corpus(path), skip_bad=True, encoding=encoding), None))
+        corpus = open_corpus(path, encoding)
+        return any(_read_all(Reading(corpus, skip_bad=True, encoding=encoding), None))
     return False
 
 
 def read_corpus(reading: Reading, y_up: bool | None, title: str) -> Dataset:
-    """Read every sample of every file. `title` names the corpus in an error."""
+    """Return a data set of all the samples in the files of ``reading.corpus``.
+
+    Args:
+        reading: The files and the user's options. It collects what is skipped.
+        y_up: Whether y grows upward in the files, or None to follow each format's convention.
+        title: The name of the corpus in error messages.
+    """
     samples = list(_read_all(reading, y_up))
     if not samples and reading.skipped:
         raise InputError(f"every sample is bad; the first: {reading.skipped[0]}")
@@ -176,7 +200,11 @@ def read_corpus(reading: Reading, y_up: bool | None, title: str) -> Dataset:
 
 
 def save(data: Dataset, path: PathLike) -> None:
-    """Write a data set atomically, in the format its suffix names; a further ``.gz`` compresses."""
+    """Write a data set to `path` atomically, in the format that the suffix names.
+
+    Ink can be written as ``.jsonl``, ``.inkml``, ``.svg``, ``.dat``, ``.unipen``, ``.csv`` or
+    ``.tsv``, and images as ``.npz``. A further ``.gz`` compresses the file.
+    """
     name = Path(path).name.lower()
     writers = {suffix: write for each in _FORMATS for suffix, write in each.writers.items()}
     suffix, images = _suffix(name), isinstance(data, ImageDataset)

@@ -1,4 +1,4 @@
-"""The files behind a path: one file, a folder, or the members of an archive."""
+"""Uniform access to the files at a path, which may be one file, a folder or an archive."""
 
 import bz2
 import gzip
@@ -53,15 +53,15 @@ _NOTES = re.compile(
 
 @dataclass(frozen=True)
 class Corpus:
-    """A tree of files that reading never leaves.
+    """A tree of files, on disk or in an archive. Readers cannot open any file outside the tree.
 
     Attributes:
         names: The files to read, as POSIX paths from the root of the tree.
-        fetch: The content of any file in the tree, or None if there is none. It raises an
-            `InputError` for a link that may not be followed.
-        prefix: What to put before a name in a message.
-        single: Whether the user named one file, which must then be ink.
-        packed: Whether it is an archive.
+        fetch: A function that returns the content of the named file, or None if there is no such
+            file. It raises an `InputError` for a link that may not be followed.
+        prefix: The text that precedes a file's name in a message.
+        single: Whether the user named a single file, which must then hold samples.
+        packed: Whether the tree is an archive.
     """
 
     names: list[str]
@@ -71,12 +71,16 @@ class Corpus:
     packed: bool = False
 
     def place(self, name: str) -> str:
-        """A file's name as a message should give it."""
+        """Return the path by which error messages refer to the file `name` of this corpus."""
         return self.prefix + name
 
 
 def open_corpus(path: PathLike, encoding: str | None = None) -> Corpus:
-    """List a folder, unpack an archive in memory, or wrap one file."""
+    """Return the corpus at `path`, which is a folder, an archive or a single file.
+
+    An archive is unpacked in memory. `encoding` is the code page of the names of its members, and
+    None means UTF-8.
+    """
     path = Path(path)
     if os.path.isdir(path):  # noqa: PTH112  (Path.is_dir raises an error for a very long name)
         return _on_disk(path, sorted(_files_under(path)))
@@ -85,9 +89,13 @@ def open_corpus(path: PathLike, encoding: str | None = None) -> Corpus:
 
 
 def open_archive(content: bytes, place: str, encoding: str | None = None) -> Corpus | None:
-    """Return the members of a zip or tar archive, or None for any other content.
+    """Unpack a zip or tar archive in memory and return its files, or None if it is no archive.
 
-    `encoding` is the code page of the members' names, where the archive does not state it.
+    Args:
+        content: The bytes of the file.
+        place: The name of the file in error messages.
+        encoding: The code page of the members' names, where the archive does not state it. None
+            means UTF-8.
     """
     if not is_archive(content):
         return None
@@ -118,7 +126,7 @@ def open_archive(content: bytes, place: str, encoding: str | None = None) -> Cor
 
 
 def is_archive(content: bytes) -> bool:
-    """Return whether a file is a tar, or a zip that is neither a workbook nor NumPy's arrays."""
+    """Return whether the bytes are a tar file, or a zip file other than ``.xlsx`` and ``.npz``."""
     if not content.startswith(_ZIP):
         return content[257:262] == b"ustar"
     names = _zip_names(content)
@@ -126,18 +134,21 @@ def is_archive(content: bytes) -> bool:
 
 
 def is_workbook(content: bytes) -> bool:
-    """Whether a file is an Excel workbook, which is a zip but no corpus."""
+    """Return whether the bytes are an Excel workbook, which is a zip file with a fixed layout."""
     return content.startswith(_ZIP) and _WORKBOOK in _zip_names(content)
 
 
 def leaves_tree(name: str) -> bool:
-    """Whether a POSIX path is absolute or climbs above its root."""
+    """Return whether the POSIX path `name` is absolute, or escapes its root through ``..``."""
     name = posixpath.normpath(name)
     return name.startswith("/") or name.split("/")[0] == ".."
 
 
 def check_unpacked(size: int, place: str) -> None:
-    """Refuse content that unpacks to more than the limit."""
+    """Raise an `InputError` that names the file `place` if `size` bytes exceed 1 GiB.
+
+    That is `MAX_UNPACKED`, the limit on what a compressed file or an archive may unpack to.
+    """
     if size > MAX_UNPACKED:
         raise InputError(f"{place}: unpacks to more than {MAX_UNPACKED / 2**30:g} GiB")
 
@@ -156,7 +167,11 @@ def _files_under(folder: Path) -> Iterator[Path]:
 
 
 def _root_of(folder: Path) -> Path:
-    """Return the top of the corpus. Some corpora keep labels in a folder beside their ink's."""
+    """Return the root of the corpus that contains `folder`.
+
+    Some corpora keep their labels in a folder next to the folder of ink. The root is then the
+    common parent of the two, and otherwise it is `folder` itself.
+    """
     for part in (folder, *folder.parents):
         beside = _COMPANIONS.get(part.name.lower(), ())
         if any((part.parent / name).is_dir() for name in beside):
@@ -165,7 +180,12 @@ def _root_of(folder: Path) -> Path:
 
 
 def _on_disk(folder: Path, files: list[Path], content: bytes | None = None) -> Corpus:
-    """Wrap the `files` in `folder`. `content` is that of a file that was named alone."""
+    """Return a corpus that reads `files`, which lie under `folder`, from the disk.
+
+    If the user named a single file, `content` holds its bytes, which have already been read. If
+    `content` is None, the user named a folder, and hidden files and notes such as a README are not
+    listed.
+    """
     here = folder.resolve()
     root = _root_of(here)
     relative = [file.relative_to(folder) for file in files]
@@ -206,7 +226,10 @@ def _is_data(name: str) -> bool:
 
 
 def _read(path: Path, place: str) -> bytes:
-    """Return a file's content, decompressed. Its size is checked before anything is read."""
+    """Return the decompressed content of a file, which error messages call `place`.
+
+    A file that is larger than `MAX_UNPACKED` raises an `InputError` before any of it is read.
+    """
     try:
         if path.stat().st_size > MAX_UNPACKED:
             raise InputError(
@@ -240,7 +263,11 @@ def _zip_names(content: bytes) -> list[str]:
 def _zip_members(
     content: bytes, place: str, encoding: str
 ) -> Iterator[tuple[str, IO[bytes] | None]]:
-    """Yield the name and the stream of each file in a zip. A link has no stream."""
+    """Yield the name and an open stream of each file in the zip archive `content`.
+
+    The stream of a link is None. `encoding` decodes the names that are not flagged as UTF-8, and
+    `place` names the archive in error messages.
+    """
     with zipfile.ZipFile(io.BytesIO(content)) as zipped:
         check_unpacked(sum(entry.file_size for entry in zipped.infolist()), place)
         for entry in zipped.infolist():
@@ -255,7 +282,11 @@ def _zip_members(
 def _tar_members(
     content: bytes, place: str, encoding: str
 ) -> Iterator[tuple[str, IO[bytes] | None]]:
-    """Yield the name and the stream of each file in a tar. A link has no stream."""
+    """Yield the name and an open stream of each file in the tar archive `content`.
+
+    The stream of a symbolic link is None. `encoding` decodes the names. `place` is unused, and is
+    accepted so that the signature matches that of `_zip_members`.
+    """
     with tarfile.open(fileobj=io.BytesIO(content), encoding=encoding) as tar:
         files = {}
         for member in tar:

@@ -1,4 +1,4 @@
-"""CSV and TSV with a row for each point, as programs and spreadsheets save them."""
+"""Reading and writing CSV and TSV files that have a row for each point."""
 
 import csv
 import io
@@ -33,7 +33,12 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def find_header(head: str, named: Mapping[str, str]) -> tuple[str, int] | None:
-    """The delimiter, and the number of lines before the first that names x and y."""
+    """Return the delimiter of a table and the number of lines above its header.
+
+    The header is the first line of the text `head` that has titles for both x and y. If the first
+    lines have none, the result is None. `named` gives the column titles that the user has chosen,
+    by their meaning, such as ``"x"``.
+    """
     for at, line in enumerate(re.split(r"\r\n?|\n", head, maxsplit=TITLE_ROWS)[:TITLE_ROWS]):
         for delimiter in _DELIMITERS if '{"' not in line else ():  # JSON is no header
             titles = [title.strip(' "\ufeff') for title in line[:4000].split(delimiter)]
@@ -43,8 +48,11 @@ def find_header(head: str, named: Mapping[str, str]) -> tuple[str, int] | None:
 
 
 def read(name: str, reading: Reading) -> Iterator[Sample]:
-    """Yield the samples of one file."""
-    content, place = reading.corpus.fetch(name) or b"", reading.corpus.place(name)
+    """Yield the samples of the CSV or TSV file `name`, which has a row for each point.
+
+    `reading` supplies the file's content, and the user's choice of encoding and columns.
+    """
+    content, place = reading.content(name), reading.corpus.place(name)
     text = decode(content, place, reading.encoding, newlines=False)
     head = text[:65536]
     delimiter, skipped = find_header(head, reading.columns) or _widest_line(head)
@@ -63,7 +71,13 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
 
 
 def cells_of(titles: list[str], rows: Iterable[Row], named: Mapping[str, str]) -> Cells:
-    """Arrange the rows under a header as columns, without blank rows or repeats of the header."""
+    """Return the cells of a table by column, without blank rows or repeats of the header.
+
+    Args:
+        titles: The cells of the header.
+        rows: Each row below the header, as its row number followed by the text of its cells.
+        named: The column titles that the user has chosen, by meaning, as in ``{"x": "PosX"}``.
+    """
     found = check_columns(titles, named)
     width, x = max(at for at, title in enumerate(titles) if title) + 1, found["x"]
     kept: list[Row] = []
@@ -88,7 +102,7 @@ def cells_of(titles: list[str], rows: Iterable[Row], named: Mapping[str, str]) -
                 faults[k] = f"has the error value {columns[at][k]} under {titles[at]!r}"
                 columns[at][k] = ""
         if role in ("label", "writer") and any(cell.startswith("'") for cell in values):
-            columns[at] = [  # after the mark, a cell's outer spaces are meant
+            columns[at] = [  # spaces around the text after an apostrophe are significant
                 from_cell(row[at + 1].lstrip()) if cell.startswith("'") else cell
                 for row, cell in zip(kept, columns[at], strict=True)
             ]
@@ -103,10 +117,16 @@ def samples(
     number_reader: Callable[[], Callable[[str], float]] = lambda: float,
     sheet: str = "",
 ) -> Iterator[Sample]:
-    """Yield the samples of a table. `above` has the cells of the rows above its titles.
+    """Yield the samples of a table that was read from the file `name`.
 
-    With no column for the label or the writer, a line such as ``Writer: w1`` above the titles gives
-    it. Failing that, the label is the name of the folder.
+    If the table has no column for the label or the writer, a line such as ``Writer: w1`` above the
+    header supplies it. If no such line gives a label, the label is the name of the file's folder.
+
+    Args:
+        reading: The state of the load, which says whether to skip bad samples and records them.
+        above: The cells of the rows above the header.
+        number_reader: A function that returns the parser of the table's numeric cells.
+        sheet: Text that names the worksheet in error messages, if there is one.
     """
     stated = {role: _stated(role, above) for role in ("label", "writer") if role not in table.roles}
     number = None
@@ -120,7 +140,11 @@ def samples(
 
 
 def write(data: Dataset, delimiter: str = ",") -> Iterator[str]:
-    """A header, then a row for each point. The byte-order mark tells spreadsheets it is UTF-8."""
+    """Yield the text of a CSV file that holds `data`, with a header and a row for each point.
+
+    `delimiter` separates the cells. The text starts with a byte-order mark, which tells
+    spreadsheets that it is UTF-8.
+    """
     text = io.StringIO()
     rows = csv.writer(text, delimiter=delimiter)
     names = channel_names(data)
@@ -130,16 +154,19 @@ def write(data: Dataset, delimiter: str = ",") -> Iterator[str]:
         texts = as_cell(label or ""), as_cell(writer or "")
         for stroke, columns in enumerate(trace_columns(ink), 1):
             blank = [None] * len(columns["x"])
-            for point in zip(
-                *(columns.get(name, blank) for name in (*RESERVED, *names)), strict=True
-            ):
+            values = (columns.get(name, blank) for name in (*RESERVED, *names))
+            for point in zip(*values, strict=True):
                 cells = ["" if value is None else number_text(value) for value in point]
                 rows.writerow([sample, stroke, *cells[:3], *texts, *cells[3:]])
     yield "\ufeff" + text.getvalue()
 
 
 def _widest_line(head: str) -> tuple[str, int]:
-    """Guess the delimiter and the line of a header that does not name x and y, for the error."""
+    """Guess the delimiter and the index of the header line in the text `head`, and return both.
+
+    The guess is the line with the most cells. It is used when no line has titles for x and y, so
+    that the error can list the titles that the file does have.
+    """
     lines = re.split(r"\r\n?|\n", head)[:TITLE_ROWS]
     delimiter = max(";\t,", key=lambda each: sum(each in line for line in lines))
     widths = [sum(map(bool, line.split(delimiter))) for line in lines]
@@ -147,12 +174,17 @@ def _widest_line(head: str) -> tuple[str, int]:
 
 
 def _stated(role: str, above: Sequence[Sequence[str]]) -> str | None:
-    """Return the label or the writer that the rows above a table's titles state, if any do."""
+    """Return the value that a line such as ``Writer: w1`` gives to `role`, or None if none does.
+
+    `role` is ``"label"`` or ``"writer"``, and `above` holds the cells of the rows above a table's
+    header. Conflicting values raise an `InputError`.
+    """
     values: set[str] = set()
     for row in above:
         for cell, following in pairwise([*row, ""]):
             key, *rest = (part.strip() for part in re.split("[:=]", cell))
-            if plain(key) in ALIASES[role] and plain(key) != "class":  # which may be a school's
+            # Above a table, "class" may be a school class and not a label.
+            if plain(key) in ALIASES[role] and plain(key) != "class":
                 values.update(filter(None, rest if any(rest) else [following.strip()]))
     if len(values) > 1:
         raise InputError(f"the lines above the titles give more than one {role}; give it a column")
@@ -160,7 +192,12 @@ def _stated(role: str, above: Sequence[Sequence[str]]) -> str | None:
 
 
 def _number_reader(roles: Mapping[str, Sequence[str]], delimiter: str) -> Callable[[str], float]:
-    """Return the reader of this file's numbers. Its cells must show which mark is the decimal."""
+    """Return a function that parses a numeric cell of one table as a float.
+
+    Whether the decimal separator is a point or a comma is inferred from the table's cells, which
+    `roles` gives by the meaning of their column, such as ``"x"``, and from the file's `delimiter`.
+    The function raises an `InputError` for a number that is ambiguous.
+    """
     places = {*roles["x"], *roles["y"]}
     cells = {
         c for c in places.union(roles.get("time", ())) if ":" not in c and ("." in c or "," in c)
@@ -170,7 +207,7 @@ def _number_reader(roles: Mapping[str, Sequence[str]], delimiter: str) -> Callab
     # 1,234 may be a thousand or about one; 1,25 can only be the latter.
     certain = {mark: any(not _GROUPED.fullmatch(cell) for cell in marked[mark]) for mark in ".,"}
     comma = not certain["."] and (certain[","] or (delimiter == ";" and bool(marked[","])))
-    # Beside bare whole numbers, 1.050 is no decimal that a program wrote.
+    # If other coordinates are whole numbers, the point in 1.050 probably separates thousands.
     dotted = {cell for cell in places if "." in cell}
     padded = delimiter == ";" or any(cell.endswith("0") for cell in dotted)
     thousands = not certain["."] and padded and any(each.strip("-0") for each in places - dotted)

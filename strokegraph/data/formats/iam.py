@@ -1,4 +1,4 @@
-"""The whiteboard sessions of IAM-OnDB.
+"""Reading the whiteboard sessions of IAM-OnDB, a corpus of online English handwriting.
 
 The corpus holds each form three times. ``original/a01/a01-000/strokesu.xml`` is the whole page of
 the form ``a01-000u``, with its writer. ``lineStrokes/a01/a01-000/a01-000u-03.xml`` is the ink of
@@ -26,14 +26,18 @@ _PAGE_FOLDERS = "original", "original-xml-all/original", "original-xml-part/orig
 
 
 class _Form(NamedTuple):
-    """The text of each line of a form, and its writer."""
+    """The transcription of each line of an IAM form (a handwritten page), and its writer."""
 
     lines: list[str]
     writer: str | None
 
 
 def read(name: str, reading: Reading) -> Iterator[Sample]:
-    """Yield one line of text, or one whole page if the corpus does not hold that page's lines."""
+    """Yield the ink of the IAM-OnDB file `name` as one sample, which is a line or a whole page.
+
+    `reading` gives access to the corpus, whose other files may hold the label and the writer. A
+    page yields nothing if the corpus also holds that page's lines as separate files.
+    """
     if name in reading.remembered("IAM pages", lambda: _pages_with_lines(reading)):
         return
     root = markup.parse(name, reading)
@@ -43,9 +47,8 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
     corner = "top_left" if sensor is None else sensor.get("corner", "top_left")
     corners = [f"{row}_{side}" for row in ("top", "bottom") for side in ("left", "right")]
     check_choice("the sensor's corner", corner, corners)
-    ink = ink.moved_to(
-        ink.points * [-1 if "right" in corner else 1, -1 if "bottom" in corner else 1]
-    )
+    signs = [-1 if side in corner else 1 for side in ("right", "bottom")]
+    ink = ink.moved_to(ink.points * signs)
     lines, writer = _stated_in(root)
     if found := _LINE.fullmatch(name):
         top, form, number = found[1], found[2], int(found[3])
@@ -55,7 +58,7 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
 
 
 def is_transcription(head: str) -> bool:
-    """Return whether a file is the text of a form, which is read with the ink of its lines."""
+    """Return whether a file that starts with `head` is the transcription of an IAM-OnDB form."""
     return head.lstrip().startswith(("OCR:", "CSR:"))
 
 
@@ -66,7 +69,10 @@ def _point(point: Element) -> list[float]:
 
 
 def _lines(text: str) -> list[str]:
-    """Split a transcription into lines. A form that was never transcribed has none."""
+    """Return the non-empty lines of `text`, which is the transcription of an IAM-OnDB page.
+
+    The list is empty if the text is the placeholder that stands in for a missing transcription.
+    """
     lines = [] if _PLACEHOLDER in text.lower() else _LINE_BREAK.split(text.replace("&quot;", '"'))
     return [line.strip() for line in lines if line.strip()]
 
@@ -77,7 +83,13 @@ def _stated_in(root: Element) -> _Form:
 
 
 def _form(top: str, form: str, reading: Reading) -> _Form:
-    """Gather what the files beside ``lineStrokes`` say of a form."""
+    """Return the transcription and the writer of a form, from its page file and its text file.
+
+    A form is one handwritten page of IAM-OnDB. `top` is the path of the folder that contains
+    ``lineStrokes``, and `form` is the form's path below ``lineStrokes``, such as
+    ``a01/a01-000/a01-000u``. `reading` gives access to the corpus's files. If neither file exists,
+    the form has no lines and its writer is None.
+    """
     page = next((name for name in _page_names(top, form) if reading.corpus.fetch(name)), None)
     stated = _Form([], None) if page is None else _stated_in(markup.parse(page, reading))
     for folder in _TEXT_FOLDERS:
@@ -87,7 +99,12 @@ def _form(top: str, form: str, reading: Reading) -> _Form:
 
 
 def _page_names(top: str, form: str) -> list[str]:
-    """List the names that the whole page of a form may have."""
+    """Return the paths at which the file with the whole page of a form may be found.
+
+    A form is one handwritten page of IAM-OnDB. `top` is the path of the folder that contains
+    ``lineStrokes``, and `form` is the form's path below ``lineStrokes``, such as
+    ``a01/a01-000/a01-000u``.
+    """
     folder, stem = posixpath.split(form)
     files = f"strokes{stem[-1:] if stem[-1:].isalpha() else ''}.xml", f"{stem}.xml"
     return [posixpath.join(top + pages, folder, file) for pages in _PAGE_FOLDERS for file in files]

@@ -1,4 +1,8 @@
-"""JSON: our lines of ``{"label", "writer", "strokes"}``, Quick Draw's, and drawing pads' points."""
+"""Reading ink from JSON and JSON Lines, and writing JSON Lines.
+
+Our own format has an object with ``label``, ``writer`` and ``strokes`` on each line. The reader
+also takes Quick Draw's files and the lists of points that drawing pads export.
+"""
 
 import json
 import re
@@ -16,18 +20,22 @@ _SIGN_OF_INK = re.compile(
     r'|\d(?:"?[\s,;LC]++"?-?[\d.]++){3}',
     re.I,
 )
-"""Nested lists of numbers, a key that holds ink, or four numbers in a row."""
+"""The signs of ink: nested lists of numbers, a key that holds ink, or four numbers in a row."""
 
 
 def recognises(head: str) -> bool:
-    """Return whether a file that starts with `head` is in this format."""
+    """Return whether a file that starts with the text `head` looks like JSON that may hold ink."""
     return _START.match(head) is not None
 
 
 def read(name: str, reading: Reading) -> Iterator[Sample]:
-    """Yield the samples of one file, which holds a JSON value on each line or one in all."""
+    """Yield the samples of the file `name`, which holds one JSON value or one on each line.
+
+    `reading` supplies the file's text and the user's choice of keys, and records what is skipped.
+    In a corpus of several files, one that holds no ink yields nothing.
+    """
     lines, records = list(reading.lines(name)), Records(reading.columns, reading.report)
-    if lines and not _is_whole(lines[0][1], lines[1:]):
+    if lines and not _has_value_per_line(lines[0][1], lines[1:]):
         lines = [(0, (reading.text(name) or "").lstrip("\ufeff"))]
     if not reading.corpus.single and _is_side_file([line for _, line in lines]):
         reading.passed_over.append(f"{reading.corpus.place(name)} holds no ink")
@@ -52,11 +60,11 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
 
 
 def write(data: Dataset) -> Iterator[str]:
-    """The lines of a file."""
+    """Yield the lines of a JSON Lines file that holds `data`, one line for each sample."""
     for ink, label, writer in data:
-        strokes = [[list(map(_short, point)) for point in trace] for trace in ink.to_list()]
+        strokes = [[list(map(_int_if_whole, point)) for point in trace] for trace in ink.to_list()]
         channels = {
-            name: [[value and _short(value) for value in trace] for trace in traces]
+            name: [[value and _int_if_whole(value) for value in trace] for trace in traces]
             for name, traces in ink.channels_by_trace().items()
         }
         record = {
@@ -70,19 +78,19 @@ def write(data: Dataset) -> Iterator[str]:
 
 
 def parse_line(line: str) -> Sample:
-    """Return the sample on one line."""
+    """Parse one line of a JSON Lines file, and return its sample."""
     sample = _sample(_parse(line), records := Records())
     records.report.warn()
     return sample
 
 
-def _short(value: float) -> float:
+def _int_if_whole(value: float) -> float:
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
 def _parse(line: str) -> object:
     try:
-        return json.loads(line, object_pairs_hook=_unrepeated)
+        return json.loads(line, object_pairs_hook=_dict_without_conflicts)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, " * ("\n" in line) + f"column {error.colno}"
         raise InputError(f"not one whole JSON object ({error.msg} at {place})") from None
@@ -92,7 +100,7 @@ def _parse(line: str) -> object:
         raise InputError("the JSON is nested too deeply or holds too long a number") from None
 
 
-def _unrepeated(pairs: list[tuple[str, object]]) -> dict[str, object]:
+def _dict_without_conflicts(pairs: list[tuple[str, object]]) -> dict[str, object]:
     found = dict(pairs)
     if len(found) < len(pairs):
         for key in (key for key, value in pairs if found[key] != value):
@@ -107,8 +115,12 @@ def _parsed_or_none(line: str) -> object:
         return None
 
 
-def _is_whole(first: str, rest: list[tuple[int, str]]) -> bool:
-    """Return whether the first line is a value, if perhaps a broken one, and not part of one."""
+def _has_value_per_line(first: str, rest: list[tuple[int, str]]) -> bool:
+    """Return whether a file has a JSON value on each line, as opposed to one over many lines.
+
+    `first` is the first line, which may be a damaged value, and `rest` holds the number and the
+    text of each later line.
+    """
     if not rest or _parsed_or_none(first) is not None:
         return True
     if first.startswith("["):
@@ -117,7 +129,7 @@ def _is_whole(first: str, rest: list[tuple[int, str]]) -> bool:
 
 
 def _is_side_file(values: list[str]) -> bool:
-    """Return whether some JSON is an index or settings, which corpora keep beside their ink."""
+    """Return whether all the texts are valid JSON with no sign of ink, as an index file is."""
     return not any(_SIGN_OF_INK.search(each) or _parsed_or_none(each) is None for each in values)
 
 

@@ -18,23 +18,28 @@ _ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def root_name(head: str) -> str | None:
-    """The name of a document's outermost element, without its prefix."""
+    """Return the root tag, without its prefix, of XML that starts with `head`, or else None."""
     found = _ROOT.match(_PROLOG.sub("", head)) if head.lstrip().startswith("<") else None
     return found[1] if found else None
 
 
 def parse(name: str, reading: Reading) -> Element:
-    """A file's tree, with namespaces taken off every name. Entities are refused."""
+    """Parse the XML file `name` and return its root, with namespaces removed from all names.
+
+    `reading` supplies the file's content and the user's choice of encoding. An `InputError` is
+    raised if the XML is malformed, declares entities or is nested too deeply.
+    """
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import fromstring
 
-    content = reading.corpus.fetch(name) or b""
+    content = reading.content(name)
     declared = _DECLARED.match(content)
     encoding = declared[1].decode() if declared else "utf-8"
-    # Tools often re-encode a file and leave its declaration: Unicode is told from the bytes.
+    # Tools often re-encode a file without updating its declaration, so `decode` detects the Unicode
+    # encoding from the bytes. It also reads multi-byte code pages, which expat does not.
     encoding = "utf-8" if encoding.lower().startswith(("utf", "ascii", "us-ascii")) else encoding
     text = decode(content, reading.corpus.place(name), reading.encoding or encoding)
-    # Illustrator abbreviates its namespaces by entities, which are short and refer to nothing.
+    # Illustrator abbreviates its namespaces with entities, which are safe to expand.
     if namespaces := dict(_NAMESPACE_ENTITY.findall(text)):
         text = re.sub(r"&(ns_\w+);", lambda use: namespaces.get(use[1], use[0]), text)
         text = _NAMESPACE_ENTITY.sub("", text)
@@ -56,7 +61,10 @@ def parse(name: str, reading: Reading) -> Element:
 
 
 def quoted(text: str) -> str:
-    """Text that an element or a double-quoted attribute gives back unchanged."""
+    """Return `text` escaped for use in an XML element or a double-quoted attribute.
+
+    An `InputError` is raised for a control character that XML cannot represent.
+    """
     if _ILLEGAL.search(text):
         raise InputError(f"XML cannot hold the control character in {text!r}; use JSON Lines")
     return escape(text, {'"': "&quot;", "\n": "&#10;", "\r": "&#13;", "\t": "&#9;"})

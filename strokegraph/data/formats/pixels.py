@@ -1,4 +1,4 @@
-"""Images: files of the usual kinds, labelled by their folders, and ``.npz`` arrays."""
+"""Reading image files, which are labelled by their folders, and reading and writing ``.npz``."""
 
 import io
 from collections.abc import Iterable, Iterator
@@ -12,36 +12,28 @@ from strokegraph.data.formats.reading import HOW_TO_CONVERT, Reading, folder_lab
 from strokegraph.data.images.grey import as_image, as_images, is_blank, report_blanks
 
 _MARKS = (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"GIF87a", b"GIF89a")
-_SUFFIXES = (
-    ".png",
-    ".jpg",
-    ".jpeg",
-    ".bmp",
-    ".tif",
-    ".tiff",
-    ".gif",
-    ".webp",
-    ".pbm",
-    ".pgm",
-    ".ppm",
-)
+_SUFFIXES = tuple(".png .jpg .jpeg .bmp .tif .tiff .gif .webp .pbm .pgm .ppm".split())
 _ARRAYS = "images", "labels", "writers"
 _FORMATS = ["PNG", "JPEG", "BMP", "TIFF", "GIF", "WEBP", "PPM"]
 
 
 def is_picture(name: str, content: bytes) -> bool:
-    """Whether a file is an image, or by its name a broken one."""
+    """Return whether a file's `content` has an image signature or its `name` an image suffix."""
     bitmap = content[:2] == b"BM" and content[6:10] == bytes(4)
     return content.startswith(_MARKS) or bitmap or name.lower().endswith(_SUFFIXES)
 
 
 def read_picture(name: str, reading: Reading) -> Iterator[ImageSample]:
-    """One image, labelled with the name of the folder it is in."""
+    """Yield the image in the file `name` as one sample, labelled with the name of its folder.
+
+    `reading` supplies the file's content, and says whether a broken, blank or many-paged image is
+    skipped or raises an `InputError`.
+    """
     from PIL import Image
 
     with reading.sample(name):
         try:
-            picture = Image.open(io.BytesIO(reading.corpus.fetch(name) or b""), formats=_FORMATS)
+            picture = Image.open(io.BytesIO(reading.content(name)), formats=_FORMATS)
             if picture.format != "MPO" and getattr(picture, "n_frames", 1) > 1:
                 raise InputError(
                     f"the {picture.format} file has several pages; save one character a file"
@@ -58,16 +50,21 @@ def read_picture(name: str, reading: Reading) -> Iterator[ImageSample]:
 
 
 def is_arrays(content: bytes) -> bool:
-    """Whether a file is a NumPy archive, whose members are ``.npy`` files."""
+    """Return whether the bytes are a NumPy ``.npz`` file, which is a zip of ``.npy`` files."""
     size = int.from_bytes(content[26:28], "little")
     return content[:4] == b"PK\x03\x04" and content[30 : 30 + size].endswith(b".npy")
 
 
 def read_arrays(name: str, reading: Reading) -> Iterator[ImageSample]:
-    """The ``images`` of an archive, with its ``labels`` and ``writers`` if it has them."""
+    """Yield a sample for each image in the array ``images`` of the ``.npz`` file `name`.
+
+    The optional arrays ``labels`` and ``writers`` supply the labels and the writers, which are
+    otherwise empty. `reading` supplies the file's content, and records the names of any other
+    arrays so that the user can be told that they were not used.
+    """
     place = reading.corpus.place(name)
     try:
-        with np.load(io.BytesIO(reading.corpus.fetch(name) or b""), allow_pickle=False) as arrays:
+        with np.load(io.BytesIO(reading.content(name)), allow_pickle=False) as arrays:
             check_unpacked(sum(entry.file_size for entry in arrays.zip.infolist()), place)
             images, *texts = (arrays.get(key) for key in _ARRAYS)
             others = [key for key in arrays.files if key not in _ARRAYS]
@@ -98,14 +95,10 @@ def read_arrays(name: str, reading: Reading) -> Iterator[ImageSample]:
 
 
 def write_arrays(data: ImageDataset) -> bytes:
-    """A data set of equally large images as an archive."""
+    """Return the bytes of an ``.npz`` file that holds `data`, whose images must have one size."""
     if len({image.shape for image in data.images}) > 1:
         raise InputError("an .npz file needs images of one size, and these differ")
-    texts = {
-        key: np.array([text or "" for text in getattr(data, key)]) for key in ("labels", "writers")
-    }
+    labels, writers = ([text or "" for text in each] for each in (data.labels, data.writers))
     file = io.BytesIO()
-    np.savez_compressed(
-        file, images=np.array(data.images), labels=texts["labels"], writers=texts["writers"]
-    )
+    np.savez_compressed(file, images=np.array(data.images), labels=labels, writers=writers)
     return file.getvalue()

@@ -1,4 +1,4 @@
-"""What every format's reader is given."""
+"""The state and the helper functions that the readers of all file formats share."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -24,19 +24,28 @@ class Allowance:
 
     A reference costs as much as the text that it refers to. Without this limit, a small file could
     name one long trace in thousands of samples.
+
+    The limit is `BASE` characters plus `TIMES` for each character of text that has been read.
+    `characters` is the length of the file.
     """
 
     BASE, TIMES = 2**21, 8
 
-    def __init__(self) -> None:
-        self._left = self.BASE
+    def __init__(self, characters: int = 0) -> None:
+        self._left = self.BASE + self.TIMES * characters
 
     def grant(self, characters: int) -> None:
-        """Allow for a text of this length."""
+        """Raise the limit on the total text that a file's references may use.
+
+        The limit grows by a fixed multiple of `characters`, the length of a newly read text.
+        """
         self._left += self.TIMES * characters
 
     def spend(self, characters: int) -> None:
-        """Account for one use of a text of this length, and refuse it if the limit is passed."""
+        """Charge one use of a text of `characters` characters, to which a file refers.
+
+        An `InputError` is raised once the total of such uses exceeds the file's limit.
+        """
         self._left -= characters
         if self._left < 0:
             raise InputError(
@@ -47,13 +56,14 @@ class Allowance:
 
 @dataclass
 class Reading:
-    """One read of a corpus: the user's options, and what is to be reported afterwards.
+    """The state of one pass over a corpus: the user's options, and what to report afterwards.
 
     Attributes:
-        skipped: The place and the fault of each bad sample that was skipped.
-        passed_over: The files and sheets that hold no ink, each with the reason.
-        report: What the files that were read hold besides their ink.
-        memo: Whatever a reader has worked out about the corpus, under a key of its own.
+        level, skip_bad, encoding, columns: The options of the same names that `load` takes.
+        skipped: A message with the location and the cause for each bad sample that was skipped.
+        passed_over: A message for each file or worksheet that holds no ink.
+        report: The record of content that was read but is not part of any sample.
+        memo: The cache of `remembered`.
     """
 
     corpus: Corpus
@@ -67,21 +77,31 @@ class Reading:
     memo: dict[object, object] = field(default_factory=dict)
 
     def remembered(self, key: object, compute: Callable[[], T]) -> T:
-        """Return the result of `compute`, which is called once for each `key` in a corpus."""
+        """Return the result of `compute`, which is called once for each `key` in a corpus.
+
+        `key` is any hashable value. Later calls with an equal key return the stored result.
+        """
         key = self.corpus.prefix, key
         if key not in self.memo:
             self.memo[key] = compute()
         return cast(T, self.memo[key])
 
+    def content(self, name: str) -> bytes:
+        """Return the bytes of the file `name` in the corpus, which are empty if it is missing."""
+        return self.corpus.fetch(name) or b""
+
     def text(self, name: str, errors: str = "strict") -> str | None:
-        """The text of a file in the corpus, or None if there is no such file."""
+        """Return the decoded text of the file `name`, or None if the corpus has no such file.
+
+        `errors` is the policy for undecodable bytes, as in `bytes.decode`.
+        """
         content = self.corpus.fetch(name)
         if content is None:
             return None
         return decode(content, self.corpus.place(name), self.encoding, errors)
 
     def lines(self, name: str) -> Iterator[tuple[int, str]]:
-        """The lines that are not empty, trimmed, with their numbers."""
+        """Return the number (from 1) and the stripped text of each non-empty line of a file."""
         # Not splitlines(): a label may hold U+2028.
         lines = (line.strip().lstrip("\ufeff") for line in (self.text(name) or "").split("\n"))
         return ((number, line) for number, line in enumerate(lines, 1) if line)
@@ -90,23 +110,28 @@ class Reading:
     def sample(
         self, name: str, number: int | str | None = None, unit: str = "line"
     ) -> Iterator[None]:
-        """Name the place of an error in one sample, and skip the sample if that was asked."""
+        """Return a context that adds a sample's location to any `InputError` raised within it.
+
+        The location is the file `name` followed by `unit` and `number`, as in ``a.csv, line 3``. If
+        `skip_bad` is set, the error is recorded in `skipped` and is not raised.
+        """
         try:
             yield
         except InputError as error:
-            place, where = self.corpus.place(name), "" if number is None else f", {unit} {number}"
-            message = (
-                str(error)
-                if str(error).startswith((f"{place},", f"{place}:", f"{place}/"))
-                else f"{place}{where}: {error}"
-            )
+            place, message = self.corpus.place(name), str(error)
+            if not message.startswith((f"{place},", f"{place}:", f"{place}/")):
+                where = "" if number is None else f", {unit} {number}"
+                message = f"{place}{where}: {error}"
             if not self.skip_bad:
                 raise InputError(message) from None
             self.skipped.append(message)
 
 
 def folder_label(name: str, depth: int = 1) -> str | None:
-    """Return the label of a file that holds none: its `depth` nearest folders in the corpus."""
+    """Return the last `depth` folders of the file path `name`, joined by ``/``, as a label.
+
+    The result is None if the path has no folder.
+    """
     label = "/".join(PurePosixPath(name).parts[-depth - 1 : -1])
     if any("\udc80" <= character <= "\udcff" for character in label):
         raise InputError(
@@ -117,7 +142,7 @@ def folder_label(name: str, depth: int = 1) -> str | None:
 
 
 def numbers(fields: list[str], what: str) -> list[float]:
-    """Some fields as numbers; `what` names the ones expected."""
+    """Return `fields` parsed as floats, or raise an `InputError` that says `what` was expected."""
     try:
         return [float(field) for field in fields]
     except ValueError:

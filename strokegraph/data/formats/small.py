@@ -1,8 +1,9 @@
-"""The simple formats: Omniglot, UCI pen digits, $1 gestures, Zinnia, and plain ``x y pen``."""
+"""Reading simple formats: Omniglot, UCI pen digits, $1 gestures, Zinnia and ``x y pen`` rows."""
 
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import PurePosixPath
+from xml.etree.ElementTree import Element
 
 from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Sample
@@ -20,12 +21,16 @@ _STROKES = re.compile(r"\(\s*strokes\b")
 
 
 def is_omniglot(head: str) -> bool:
-    """Whether a file that starts with `head` is one Omniglot drawing."""
+    """Return whether a file that starts with the text `head` is an Omniglot drawing."""
     return head.split()[:1] == ["START"]
 
 
 def read_omniglot(name: str, reading: Reading) -> Iterator[Sample]:
-    """``alphabet/character/item_drawer.txt``: the folders are the label."""
+    """Yield the one sample in the Omniglot file `name`.
+
+    The path has the form ``alphabet/character/item_drawer.txt``. The two folders make the label,
+    and the drawer is the writer. `reading` supplies the file's text.
+    """
     strokes: list[list[list[float]]] = []
     check_points((reading.text(name) or "").count(",") // 2)
     for number, line in reading.lines(name):
@@ -37,37 +42,44 @@ def read_omniglot(name: str, reading: Reading) -> Iterator[Sample]:
 
 
 def is_pendigits(head: str) -> bool:
-    """Whether a file has rows of 8 points and a label."""
+    """Return whether a file that starts with `head` has UCI pen digits: 8 points and a label."""
     rows = _data_rows(head)
     return bool(rows) and len(rows[0]) in (17, 18) and all(map(_NUMBER.fullmatch, rows[0][:17]))
 
 
 def read_pendigits(name: str, reading: Reading) -> Iterator[Sample]:
-    """A digit a row, after any title or header."""
+    """Yield a sample for each row of the UCI pen digits file `name`, skipping any header.
+
+    A row holds the x and y of 8 points, and then the digit. `reading` supplies the file's text, and
+    says whether a bad row is skipped or raises an `InputError`.
+    """
     for number, fields in _after_titles(name, reading):
         with reading.sample(name, number):
             if len(fields) not in (17, 18):
                 raise InputError(f"expected 16 coordinates and a label, not {len(fields)} values")
             values = numbers(fields[:17], "16 coordinates and a digit")
-            yield Sample(
-                Ink([list(zip(values[:16:2], values[1::2], strict=True))]), f"{values[16]:g}"
-            )
+            points = list(zip(values[:16:2], values[1::2], strict=True))
+            yield Sample(Ink([points]), f"{values[16]:g}")
 
 
 def is_plain(head: str) -> bool:
-    """Whether a file has rows of two or three numbers."""
+    """Return whether a file that starts with the text `head` has rows of two or three numbers."""
     rows = _data_rows(head)
     return bool(rows) and len(rows[0]) in (2, 3) and all(map(_NUMBER.fullmatch, rows[0]))
 
 
 def is_numbers(head: str) -> bool:
-    """Whether a file has rows of numbers, of any width."""
+    """Return whether a file that starts with the text `head` has rows of numbers, of any width."""
     rows = _data_rows(head)
     return len(rows) > 1 and all(map(_NUMBER.fullmatch, rows[0]))
 
 
 def refuse_numbers(name: str, reading: Reading) -> Iterator[Sample]:
-    """Nothing says what the columns are."""
+    """Raise an `InputError` that asks for column titles above the numbers in the file `name`.
+
+    This stands in for a reader when a file's rows of numbers match no known format. `reading`
+    supplies the file's text.
+    """
     text = reading.text(name, "replace") or ""
     _refuse_titles(text, reading.columns)
     width = len(_data_rows(text)[0])
@@ -79,7 +91,12 @@ def refuse_numbers(name: str, reading: Reading) -> Iterator[Sample]:
 
 
 def read_plain(name: str, reading: Reading) -> Iterator[Sample]:
-    """One ink. A pen of 0 is a point in the air; with no pen column, an empty line lifts it."""
+    """Yield the one sample in the file `name`, whose rows are ``x y`` or ``x y pen``.
+
+    A row with a pen value of 0 is a point in the air, and ends the trace. If there is no pen
+    column, an empty line ends the trace. The label is the name of the file's folder. `reading`
+    supplies the file's text.
+    """
     strokes: list[list[list[float]]] = [[]]
     width = last = 0
     text = reading.text(name) or ""
@@ -102,17 +119,15 @@ def read_plain(name: str, reading: Reading) -> Iterator[Sample]:
 
 
 def read_gesture(name: str, reading: Reading) -> Iterator[Sample]:
-    """A ``Gesture`` of the $1 family. Its name, less the number of the repetition, is the label."""
+    """Yield the one sample in the file `name`, which is XML of the $1 gesture recognizers.
+
+    The label is the gesture's name without its trailing repetition number. `reading` supplies the
+    file's content.
+    """
     root = markup.parse(name, reading)
     traces = [list(part.iter("Point")) for part in root.findall("Stroke") or [root]]
     check_points(sum(map(len, traces)))
-    strokes = [
-        [
-            numbers([p.get(key, "") for key in "XYT" if key != "T" or "T" in p.attrib], "X and Y")
-            for p in trace
-        ]
-        for trace in traces
-    ]
+    strokes = [list(map(_gesture_point, trace)) for trace in traces]
     pressure = [
         numbers([p.get("Pressure", "").replace(",", ".") or "nan" for p in each], "pressures")
         for each in traces
@@ -121,13 +136,22 @@ def read_gesture(name: str, reading: Reading) -> Iterator[Sample]:
     yield Sample(Ink(strokes, {"pressure": pressure}), label, root.get("Subject"))
 
 
+def _gesture_point(point: Element) -> list[float]:
+    keys = "XYT" if "T" in point.attrib else "XY"
+    return numbers([point.get(key, "") for key in keys], "X and Y")
+
+
 def is_zinnia(head: str) -> bool:
-    """Whether a file starts with Zinnia's S-expression."""
+    """Return whether a file that starts with the text `head` holds Zinnia's S-expressions."""
     return _CHARACTER.match(head.lstrip()) is not None
 
 
 def read_zinnia(name: str, reading: Reading) -> Iterator[Sample]:
-    """``(character (value a) (width w) (height h) (strokes ((x y) ...) ...))``, again and again."""
+    """Yield a sample for each S-expression in the Zinnia file `name`.
+
+    Each has the form ``(character (value a) (width w) (height h) (strokes ((x y) ...) ...))``.
+    `reading` supplies the file's text, and says whether a bad sample is skipped or is an error.
+    """
     before, *characters = _CHARACTER.split(reading.text(name) or "")
     line = 1 + before.count("\n")
     for text in characters:
@@ -158,7 +182,10 @@ def _zinnia_strokes(text: str) -> list[list[list[float]]]:
 
 
 def _fields(line: str) -> list[str]:
-    """A row's values. Among spaces, tabs or semicolons, a comma within a number is decimal."""
+    """Split a line of text into its values.
+
+    If spaces, tabs or semicolons separate the values, a comma within a number is a decimal comma.
+    """
     line = line.replace('"', " ").strip(",;\t ")
     spaced = re.search(r"[;\t|]|\d +[-+\d]", line)
     return [f for f in re.split(r"[;|\s]+|,(?!\d)" if spaced else r"[,\s]+", line) if f]
@@ -173,7 +200,10 @@ def _data_rows(head: str) -> list[list[str]]:
 
 
 def _refuse_titles(text: str, named: Mapping[str, str]) -> None:
-    """Refuse rows of numbers under a line of titles, since those titles do not name x and y."""
+    """Raise an `InputError` if the numbers in `text` have a header that lacks x or y.
+
+    `named` maps roles, such as ``"x"``, to the column titles that the user has chosen.
+    """
     lines = [line for line in text.split("\n", 12)[:12] if line.strip()]
     first = next((k for k, line in enumerate(lines) if _is_data(_fields(line))), 0)
     if first and not lines[first - 1].startswith("#"):
@@ -186,14 +216,16 @@ def _refuse_titles(text: str, named: Mapping[str, str]) -> None:
 
 
 def _after_titles(name: str, reading: Reading) -> Iterator[tuple[int, list[str]]]:
-    """Rows from the first that starts with numbers. Titles have words, so damage is not one."""
+    """Yield the line number and the values of each row of the file `name`, after any header.
+
+    The data starts at the first row that begins with two numbers or consists mostly of numbers, so
+    that a damaged first row is not mistaken for a header. Comment lines are skipped. `reading`
+    supplies the file's text.
+    """
     started = False
     for number, line in reading.lines(name):
         fields = _fields(line)
-        started = (
-            started
-            or 2 * sum(bool(_NUMBER.fullmatch(f)) for f in fields) > len(fields) > 1
-            or _is_data(fields)
-        )
+        is_numeric = 2 * sum(bool(_NUMBER.fullmatch(f)) for f in fields) > len(fields) > 1
+        started = started or is_numeric or _is_data(fields)
         if started and fields and not line.startswith("#"):
             yield number, fields

@@ -1,6 +1,8 @@
-"""UNIPEN 1.0: keywords, pen components, and segments that delineate labelled ink.
+"""Reading and writing UNIPEN 1.0.
 
-Metadata is read leniently, and keywords of no use here are passed over. Ink is read strictly.
+A file is a sequence of keyword statements. Its *components* are pen-down or pen-up traces. Each
+*segment* labels some components, which it lists in a *delineation* such as ``3-5``. Metadata is
+read leniently and unused keywords are skipped, but ink is read strictly.
 """
 
 import posixpath
@@ -25,7 +27,7 @@ from strokegraph.data.ink.traces import Ink
 MAX_INCLUDE_DEPTH = 16
 MAX_INCLUDES = 10_000
 MAX_REPEATED_TEXT = 2**21
-"""How many characters a file may include from files that it has included before."""
+"""The limit on the characters that a file may include from files it has already included."""
 
 _KEYWORD = re.compile(r"\n\.([A-Za-z][A-Za-z_0-9]*)")  # only in the first column
 _SIGNATURE = re.compile(
@@ -36,7 +38,7 @@ _RESOLUTION = re.compile(r"([XY])_POINTS_PER_(INCH|MM)")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _RANGE = re.compile(r"(\d{1,9})(?::(\d{1,9}))?(?:-(\d{1,9})(?::(\d{1,9}))?)?")
 _NAMES = {"X": "x", "Y": "y", "T": "time", "P": "pressure"}
-"""What UNIPEN's coordinates are called here; the others keep their names."""
+"""Our names for UNIPEN's standard coordinates. Other coordinates keep their names."""
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
 _ESCAPED = str.maketrans({"\\": "\\\\", '"': '\\"', **{v: f"\\{k}" for k, v in _ESCAPES.items()}})
 
@@ -49,26 +51,26 @@ class _Statement(NamedTuple):
 
 
 class _Component(NamedTuple):
-    """The points of one pen-down or pen-up trace, parsed only if a segment uses them."""
+    """One pen-down or pen-up trace of a UNIPEN file, whose points are parsed only when needed."""
 
     down: bool
     channels: list[str]
     parts: list[_Statement]
     aspect: float = 1.0
-    """The factor that gives y the resolution of x."""
+    """The factor that converts y to the resolution of x."""
 
 
 class _Segment(NamedTuple):
     statement: _Statement
     components: list[_Component]
     first: int
-    """How many of those came before it."""
+    """The number of components that precede the segment's statement."""
     writer: str | None
 
 
 @dataclass
 class _Document:
-    """What a file and its includes declare."""
+    """The segments, components and metadata of a UNIPEN file and of the files that it includes."""
 
     segments: list[_Segment] = field(default_factory=list)
     components: list[_Component] = field(default_factory=list)
@@ -82,22 +84,30 @@ class _Document:
 
 
 def recognises(head: str) -> bool:
-    """Whether a file that starts with `head` is in this format."""
+    """Return whether a file that starts with the text `head` has a UNIPEN keyword."""
     return _SIGNATURE.search(head) is not None
 
 
 def is_uji(head: str) -> bool:
-    """Return whether a file is from UJI Pen Characters, whose y grows downward."""
+    """Return whether a file that starts with `head` is from the UJI Pen Characters corpus.
+
+    That corpus is in UNIPEN format, but its y grows downward.
+    """
     return re.search(r'^\.COMMENT\s+Lines "\.DT \d+" are artificial', head, re.M) is not None
 
 
 def is_include(name: str) -> bool:
-    """Whether a file lies where a corpus keeps those that are only ever included."""
+    """Return whether the path `name` is in an ``include`` folder, as UNIPEN's shared files are."""
     return "include" in name.split("/")[:-1]
 
 
 def read(name: str, reading: Reading) -> Iterator[Sample]:
-    """The segments of one file at one level. A file with no segments is one unlabelled ink."""
+    """Yield a sample for each segment of the UNIPEN file `name` at one level of its hierarchy.
+
+    `reading` supplies the corpus's files, and the level (such as ``CHARACTER`` or ``WORD``) if the
+    user chose one. A file with ink but no segments gives one unlabelled sample, or none if it lies
+    in an ``include`` folder.
+    """
     document = _parse(name, reading)
     if not document.segments:
         if document.components and not is_include(name):
@@ -112,13 +122,17 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
             if match is None:
                 raise InputError('expected .SEGMENT LEVEL DELINEATION QUALITY "LABEL"')
             if match[1].upper() == level:
-                given = match[2] if match[2] not in (None, "?") else _implied(document, number)
+                given = (
+                    match[2]
+                    if match[2] not in (None, "?")
+                    else _implied_delineation(document, number)
+                )
                 writer = writer or (document.writer if len(document.segments) == 1 else None)
                 yield Sample(_ink(given, components, document), _label(match[3]), writer)
 
 
 def write(data: Dataset) -> Iterator[str]:
-    """The lines of a file, with y flipped to grow upward."""
+    """Yield the text of a UNIPEN file that holds `data`, with y flipped to grow upward."""
     yield ".VERSION 1.0\n.HIERARCHY CHARACTER\n"
     for name in channel_names(data):
         if name.upper() in _NAMES or name.split() != [name]:
@@ -146,7 +160,11 @@ def write(data: Dataset) -> Iterator[str]:
 def _statements(
     name: str, text: str, reading: Reading, document: _Document, trail: tuple[str, ...] = ()
 ) -> Iterator[_Statement]:
-    """A file's statements, with each include replaced by its own."""
+    """Yield the statements in the `text` of the UNIPEN file `name`, with includes expanded.
+
+    `reading` supplies the included files, and `document` counts the includes against their limits.
+    `trail` lists the files through which this one was included, so that a cycle can be detected.
+    """
     before, *pieces = _KEYWORD.split("\n" + text)
     line = before.count("\n") + 1
     for keyword, body in zip(pieces[::2], pieces[1::2], strict=True):
@@ -230,15 +248,17 @@ def _parse(name: str, reading: Reading) -> _Document:
     return document
 
 
-def _implied(document: _Document, number: int) -> str:
-    """A segment with no delineation runs to the next of its level or above, or to the set's end."""
+def _implied_delineation(document: _Document, number: int) -> str:
+    """Return the range of components, such as ``3-5``, of a segment that does not state one.
+
+    In UNIPEN, a component is a numbered trace, and a segment is a labelled unit of writing such as
+    a word. `number` is the index of the segment in `document`. The segment extends to the next
+    segment of the same or a higher level, or else to the end of its set of components.
+    """
     segment = document.segments[number]
     level, end = _level_of(segment), len(segment.components)
-    finer = (
-        document.hierarchy[document.hierarchy.index(level) + 1 :]
-        if level in document.hierarchy
-        else []
-    )
+    levels = document.hierarchy
+    finer = levels[levels.index(level) + 1 :] if level in levels else []
     for later in islice(document.segments, number + 1, None):
         if later.components is not segment.components or _level_of(later) not in finer:
             end = later.first if later.components is segment.components else end
@@ -258,7 +278,11 @@ def _aspect(resolutions: dict[str, float]) -> float:
 
 
 def _extend(component: _Component, points: _Statement, document: _Document) -> None:
-    """Add points to a component. It is numbered when it gets its first, so empty ones never are."""
+    """Append the `points` of a UNIPEN statement to the trace `component`, in place.
+
+    A statement with no points changes nothing. The component is added to `document` when it gets
+    its first points, so that an empty one is not counted in the numbering of components.
+    """
     if points.text.strip():
         if not component.parts:
             document.components.append(component)
@@ -266,7 +290,11 @@ def _extend(component: _Component, points: _Statement, document: _Document) -> N
 
 
 def _level(name: str, document: _Document, reading: Reading) -> str:
-    """The level asked for, or else the finest that has segments."""
+    """Return the hierarchy level whose segments are the samples of the UNIPEN file `name`.
+
+    It is ``reading.level`` if that is set, then ``CHARACTER`` if `document` has such segments, and
+    otherwise the finest level that has segments.
+    """
     found = list(dict.fromkeys(filter(None, map(_level_of, document.segments))))
     ranked = [level for level in found if level not in document.hierarchy]
     ranked += [level for level in document.hierarchy if level in found]
@@ -289,12 +317,20 @@ def _label(quoted: str | None) -> str | None:
 
 
 def _unescaped(quoted: str) -> str:
-    """A backslash before any other character stays: corpora name symbols that way."""
+    """Return a UNIPEN string with its escaped quotes, backslashes, tabs and line ends decoded.
+
+    A backslash before any other character is kept, because corpora name symbols that way.
+    """
     return re.sub(r'\\(["\\ntr])', lambda match: _ESCAPES.get(match[1], match[1]), quoted)
 
 
 def _ink(delineation: str, components: list[_Component], document: _Document) -> Ink:
-    """The pen-down points of ranges such as ``3``, ``3-5`` and ``3:10-5:2,7``, ends included."""
+    """Return the ink of the pen-down `components` that a segment's `delineation` selects.
+
+    In UNIPEN, a component is a numbered trace. A delineation is a list of inclusive ranges, such as
+    ``3``, ``3-5`` or ``3:10-5:2,7``, where ``3:10`` means point 10 of component 3. The text that is
+    parsed counts towards the limit that `document` sets on repeated references.
+    """
     traces, total = [], 0
     for piece in delineation.split(","):
         match = _RANGE.fullmatch(piece.strip())

@@ -1,4 +1,4 @@
-"""Excel workbooks: each sheet is a table with a row for each point."""
+"""Reading Excel workbooks, in which each worksheet is a table with a row for each point."""
 
 import io
 import re
@@ -22,11 +22,13 @@ _CELL_BYTES = 64
 
 
 class _Sheet(NamedTuple):
-    """The text of a sheet's cells, and the kind of each cell that is neither text nor a number.
+    """The content of one worksheet.
 
     Attributes:
-        special: What such a cell holds, under its row's number (from 1) and its column's index.
-        numeric_rows: How many rows hold at least two numbers, as a row for a point does.
+        rows: The text of each cell, row by row.
+        special: A description of each cell that holds an error, a date or an uncalculated formula,
+            by row number (from 1) and column index (from 0).
+        numeric_rows: The number of rows with at least two numbers, which could be points.
     """
 
     rows: list[list[str]]
@@ -35,9 +37,13 @@ class _Sheet(NamedTuple):
 
 
 def read(name: str, reading: Reading) -> Iterator[Sample]:
-    """Yield the samples of every visible sheet that has the columns x and y."""
+    """Yield the samples of every visible sheet with x and y columns in the workbook `name`.
+
+    `reading` supplies the file's content and the user's choice of columns, and records the sheets
+    that are passed over.
+    """
     place = reading.corpus.place(name)
-    sheets = _sheets(reading.corpus.fetch(name) or b"", place)
+    sheets = _sheets(reading.content(name), place)
     for title, sheet in sheets.items():
         if sheet is None:
             reading.passed_over.append(f"{place}, sheet {title!r} is hidden")
@@ -76,7 +82,10 @@ def _table(sheet: _Sheet, header: int, reading: Reading) -> Table:
 
 
 def _sheets(content: bytes, place: str) -> dict[str, _Sheet | None]:
-    """Read every sheet of a workbook. A hidden sheet is None."""
+    """Return the sheets of the workbook `content` by title, with None for a hidden sheet.
+
+    `place` names the file in error messages.
+    """
     from openpyxl import load_workbook
 
     try:
@@ -100,7 +109,14 @@ def _sheets(content: bytes, place: str) -> dict[str, _Sheet | None]:
 
 
 def _sheet(values: Any, formulas: Any, xml: bytes, place: str) -> _Sheet:
-    """Read one sheet from its two views in openpyxl, which give its values and its formulas."""
+    """Return the content of one worksheet, with merged cells repeated down their rows.
+
+    Args:
+        values: The openpyxl worksheet, loaded with the cached values of its formulas.
+        formulas: The same worksheet, loaded with the formulas themselves.
+        xml: The worksheet's XML, which lists the merged cells.
+        place: The name of the file in error messages.
+    """
     from openpyxl.utils import range_boundaries
 
     values.reset_dimensions()  # some programs state them wrongly

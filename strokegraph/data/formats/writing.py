@@ -1,4 +1,4 @@
-"""What the formats' writers share."""
+"""Helper functions that the writers of all file formats share."""
 
 import numpy as np
 
@@ -8,18 +8,22 @@ from strokegraph.data.ink.traces import Ink
 
 
 def number_text(value: float) -> str:
-    """The shortest decimal, with no exponent, that reads back as `value`."""
+    """Return the shortest decimal text, without an exponent, that parses back to `value`."""
     text = repr(value)
     return np.format_float_positional(value, trim="-") if "e" in text else text.removesuffix(".0")
 
 
 def channel_names(data: Dataset) -> list[str]:
-    """Every channel that any of the inks has."""
+    """Return the names of the channels, such as pressure, that any ink in `data` has."""
     return list(dict.fromkeys(name for ink in data.inks for name in ink.channels))
 
 
 def trace_columns(ink: Ink) -> list[dict[str, list[float | None]]]:
-    """For each trace: ``x``, ``y``, and the ``time`` and the channels that it has any of."""
+    """Return a dictionary of columns for each trace of `ink`, with a value for each point.
+
+    The keys are ``x`` and ``y``, followed by ``time`` and the channels where the trace has any
+    values for them. An unknown value of a channel is None.
+    """
     channels = ink.channels_by_trace()
     return [
         dict(zip(RESERVED, map(list, zip(*trace, strict=True)), strict=False))

@@ -1,5 +1,1 @@
-"""Character images: grey levels, normalised squares, features, and ink drawn as one."""
-
-from strokegraph.aliases import old_names
-
-__getattr__ = old_names(__name__)
+"""Character images: conversion to grey levels, normalisation, features and rendering of ink."""

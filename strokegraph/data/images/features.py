@@ -1,6 +1,6 @@
 """The published features of character images, as scikit-learn transformers.
 
-Each takes raw images, or ink, which it draws first. None learns anything in `fit`.
+Each transformer takes raw images, or ink, which it renders first. None learns anything in `fit`.
 """
 
 from typing import Self
@@ -8,30 +8,20 @@ from typing import Self
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 from scipy.ndimage import uniform_filter
-from sklearn.base import TransformerMixin
 
 from strokegraph.core.errors import InputError, check_count, check_flag, check_number
-from strokegraph.core.estimators import Component, estimator
+from strokegraph.core.estimators import StorableTransformer, estimator
 from strokegraph.core.types import Labels, Samples
 from strokegraph.data.images.squares import pictures
 
-REGIONS = (
-    "closed",
-    "open N",
-    "open S",
-    "open E",
-    "open W",
-    "open NE",
-    "open NW",
-    "open SE",
-    "open SW",
-)
+REGIONS = ("closed", *(f"open {sides}" for sides in ("N", "S", "E", "W", "NE", "NW", "SE", "SW")))
+"""The kinds of background pixel, named by the compass directions in which no ink is met."""
 _CHUNK = 1024
 
 
 @estimator
-class Binarizer(TransformerMixin, Component):
-    """Centre and scale the ink, threshold it, and clean it with a median filter.
+class Binarizer(StorableTransformer):
+    """A transformer that centres and scales a character, thresholds it and median-filters it.
 
     Args:
         shape: Rows and columns of the result.
@@ -46,11 +36,14 @@ class Binarizer(TransformerMixin, Component):
     median: int = 3
 
     def fit(self, X: Samples | None = None, y: Labels | None = None) -> Self:
-        """There is nothing to learn."""
+        """Return the transformer unchanged. It has nothing to learn, so `X` and `y` are ignored."""
         return self
 
     def transform(self, X: Samples) -> Shaped[np.ndarray, " samples *features"]:
-        """One result for each sample."""
+        """Return the features of each image or ink in `X`, as an array with a row for each.
+
+        For `Binarizer` itself, the features are the binary image.
+        """
         marks = self.binarize(X)
         parts = np.array_split(marks, max(1, len(marks) // _CHUNK))
         return np.concatenate([self._measure(part) for part in parts])
@@ -58,12 +51,15 @@ class Binarizer(TransformerMixin, Component):
     def get_feature_names_out(
         self, input_features: object = None
     ) -> Shaped[np.ndarray, " features"]:
-        """Return a name for each feature, such as ``zoning0``, as ``set_output`` needs."""
+        """Return a name for each feature, such as ``zoning0``, as ``set_output`` needs.
+
+        `input_features` is ignored, and is accepted only for scikit-learn's interface.
+        """
         count = self._measure(np.zeros((1, *self.shape), bool)).size
         return np.array([f"{type(self).__name__.lower()}{k}" for k in range(count)], object)
 
     def binarize(self, X: Samples) -> Bool[np.ndarray, "samples rows columns"]:
-        """``(samples, rows, columns)``, true on the ink."""
+        """Return each image or ink in `X` as a binary image of size `shape`, true on the ink."""
         if np.shape(self.shape) != (2,):
             raise InputError(f"shape must be [rows, columns], not {self.shape!r}")
         for side in self.shape:
@@ -86,7 +82,7 @@ class Binarizer(TransformerMixin, Component):
 
 @estimator
 class Zoning(Binarizer):
-    """The fraction of ink in each of `zones` × `zones` rectangles."""
+    """A transformer whose features are the fractions of ink in `zones` × `zones` grid cells."""
 
     zones: int = 3
 
@@ -100,7 +96,11 @@ class Zoning(Binarizer):
 
 @estimator
 class Morphology(Binarizer):
-    """The fraction of the image in each of the 9 `REGIONS` of paper that ink surrounds."""
+    """A transformer whose features are the fractions of the image in each of 9 `REGIONS`.
+
+    A background pixel belongs to a region according to the directions in which it meets no ink. For
+    example, the inside of an O is closed, and the inside of a U is open to the north.
+    """
 
     def _measure(
         self, marks: Bool[np.ndarray, "samples rows columns"]
@@ -110,15 +110,21 @@ class Morphology(Binarizer):
 
 @estimator
 class MorphologyZoning(Binarizer):
-    """The 9 `REGIONS` and the ink, in horizontal, vertical, diagonal and anti-diagonal bands.
+    """A transformer that measures the ink and the 9 background `REGIONS` in bands of the image.
 
-    Each feature is the square root of a fraction of a band, so that small regions count too.
+    The image is cut into `bands` bands in each of four directions: horizontal, vertical, diagonal
+    and anti-diagonal. Each feature is the square root of the fraction of one band that the ink or
+    one region covers. The square root gives small regions more weight.
     """
 
     bands: int = 5
 
     def band_maps(self) -> Int[np.ndarray, "4 rows columns"]:
-        """The band that each pixel lies in, for each of the four directions."""
+        """Return the index of the band that contains each pixel, for each of the 4 directions.
+
+        In each direction the image is cut into `bands` parallel strips. The directions are
+        horizontal, vertical, diagonal and anti-diagonal.
+        """
         check_count("bands", self.bands, most=min(self.shape))
         y, x = (np.indices(self.shape) + 0.5) / np.reshape(self.shape, (2, 1, 1))
         return (np.stack([y, x, (x - y + 1) / 2, (x + y) / 2]) * self.bands).astype(int)
@@ -133,12 +139,13 @@ class MorphologyZoning(Binarizer):
 
 @estimator
 class GridFeatures(Binarizer):
-    """Five statistics of each 8 × 8 cell, after Zawaideh: 120 for the usual 48 × 32 image.
+    """A transformer that gives five statistics of each 8 × 8 cell of the image, after Zawaideh.
 
-    They are the ratio of ink to paper, the span of the ink over the cell's diagonal, the mean, the
-    ink's vertical variance over its horizontal, and the variance. The two ratios are given as
-    ``log(1 + ratio)`` and ``ratio / (1 + ratio)``, which bounds them. `anti_diagonal` adds a
-    sixth: the mean along the cell's anti-diagonal.
+    The default 48 × 32 image has 120 features. The statistics are the ratio of ink to paper, the
+    extent of the ink divided by the cell's diagonal, the mean pixel value, the ratio of the ink's
+    vertical variance to its horizontal variance, and the variance of the pixel values. To bound
+    them, the two ratios are given as ``log(1 + ratio)`` and ``ratio / (1 + ratio)``.
+    `anti_diagonal` adds a sixth statistic, the mean along the cell's anti-diagonal.
     """
 
     shape: tuple[int, int] = (48, 32)
@@ -156,45 +163,35 @@ class GridFeatures(Binarizer):
         ink, at = cells.sum(axis=(1, 2)), np.arange(8)
         spans, variances = [], []
         for profile in (cells.sum(axis=2), cells.sum(axis=1)):
-            spans.append(
-                np.where(profile, at, 0).max(axis=1) - np.where(profile, at, 8).min(axis=1) + 1
-            )
-            middle = profile @ at / ink.clip(1)
-            variances.append(
-                (profile * (at - middle[:, None]) ** 2).sum(axis=1) / ink.clip(1) + 1 / 12
-            )
-        mean = ink / 64
+            first, last = np.where(profile, at, 8).min(axis=1), np.where(profile, at, 0).max(axis=1)
+            spans.append(last - first + 1)
+            offsets = at - (profile @ at / ink.clip(1))[:, None]
+            variances.append((profile * offsets**2).sum(axis=1) / ink.clip(1) + 1 / 12)
+        mean, tallness = ink / 64, variances[0] / sum(variances)
         span = np.hypot(*spans) / np.hypot(8, 8) * (ink > 0)
-        found = [
-            np.log1p(ink / (65 - ink)),
-            span,
-            mean,
-            variances[0] / sum(variances),
-            mean * (1 - mean),
-        ]
+        found = [np.log1p(ink / (65 - ink)), span, mean, tallness, mean * (1 - mean)]
         found += [cells[:, at, at[::-1]].mean(axis=1)] * bool(self.anti_diagonal)
-        return (
-            np.column_stack(found)
-            .astype(np.float32)
-            .reshape(count, rows * columns // 64 * len(found))
-        )
+        features = np.column_stack(found).astype(np.float32)
+        return features.reshape(count, rows * columns // 64 * len(found))
 
 
 def regions(
     marks: Bool[np.ndarray, "images rows columns"],
 ) -> Bool[np.ndarray, "images 9 rows columns"]:
-    """``(images, 9, rows, columns)``: paper by the directions in which it meets no ink."""
+    """Return a mask of each of the 9 `REGIONS` for each binary image in `marks` (true on ink).
+
+    A background pixel belongs to a region according to the compass directions in which a ray from
+    the pixel meets no ink. The regions are, in order: closed on all four sides; open only to the N,
+    S, E or W; and open only to the N and E, N and W, S and E, or S and W. Any other pixel belongs
+    to no region.
+    """
 
     def dilated(axis: int, backward: bool) -> Bool[np.ndarray, "images rows columns"]:
         spread = np.logical_or.accumulate(np.flip(marks, axis) if backward else marks, axis)
         return np.flip(spread, axis) if backward else spread
 
-    walls = {
-        "N": dilated(1, False),
-        "S": dilated(1, True),
-        "E": dilated(2, True),
-        "W": dilated(2, False),
-    }
+    directions = {"N": (1, False), "S": (1, True), "E": (2, True), "W": (2, False)}
+    walls = {side: dilated(*direction) for side, direction in directions.items()}
     open_sides = sum(~wall * np.uint8(2**k) for k, wall in enumerate(walls.values()))
     codes = [sum(2**k for k, side in enumerate(walls) if side in name) for name in REGIONS]
     return np.stack([(open_sides == code) & ~marks for code in codes], axis=1)
@@ -204,7 +201,11 @@ def _band_means(
     maps: Bool[np.ndarray, "maps rows columns"],
     partitions: Int[np.ndarray, "partitions rows columns"],
 ) -> Float[np.ndarray, "maps parts"]:
-    """The mean of each map over each part of each partition of its pixels."""
+    """Return the mean of each binary image in `maps` over each band of each partition.
+
+    A partition divides the pixels into bands, and holds the index of each pixel's band. The bands
+    of all the partitions are concatenated along the last axis of the result.
+    """
     parts = np.hstack(
         [np.eye(each.max() + 1, dtype=np.float32)[each.ravel()] for each in partitions]
     )

@@ -1,4 +1,4 @@
-"""Any image as grey levels."""
+"""Validating images and converting them to grey levels."""
 
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, TypeAlias, Union, cast
@@ -22,7 +22,12 @@ _LEAST_CONTRAST = 12
 
 
 def as_image(image: object) -> UInt8[np.ndarray, "height width"]:
-    """An image as a 2-D array of bytes, upright and opaque."""
+    """Return a Pillow image or an array of pixels as a 2-D array of 8-bit grey levels.
+
+    An array has the shape ``(height, width)``, or ``(height, width, channels)`` with up to 4
+    channels. EXIF rotation is applied and transparency is removed. Values that are not bytes are
+    rescaled to span 0 to 255. An `InputError` is raised for anything that is not an image.
+    """
     pixels = _pixels(cast("Image", image)) if hasattr(image, "getbands") else np.asarray(image)
     if pixels.ndim not in (2, 3) or pixels.dtype.kind not in "biuf" or not pixels.size:
         raise InputError(
@@ -37,31 +42,35 @@ def as_image(image: object) -> UInt8[np.ndarray, "height width"]:
 
 
 def is_blank(grey: UInt8[np.ndarray, "height width"]) -> bool:
-    """Whether an image has too little contrast to hold any ink."""
+    """Return whether an image has too little contrast to hold any ink."""
     return bool(np.ptp(grey) < _LEAST_CONTRAST)
 
 
 def report_blanks(images: list[UInt8[np.ndarray, "_ _"]], place: str = "") -> None:
-    """Name the blank images. Real corpora have a few, so they are refused only if all are."""
+    """Warn of any blank images, or raise an `InputError` if all the images are blank.
+
+    Each image has the shape ``(height, width)``, and is blank if it has too little contrast to hold
+    ink. `place` is a prefix for the message.
+    """
     blanks = [str(number) for number, image in enumerate(images, 1) if is_blank(image)]
     if blanks and len(blanks) == len(images):
-        raise InputError(
-            f"{place}every image is blank"
-            if len(images) > 1
-            else f"{place}sample 1: the image is blank"
-        )
+        cause = "every image is blank" if len(images) > 1 else "sample 1: the image is blank"
+        raise InputError(place + cause)
     if blanks:
         listed = ", ".join(blanks[:10]) + (", ..." if len(blanks) > 10 else "")
         warn(f"{place}{len(blanks)} blank images: sample {listed}")
 
 
 def as_images(images: Iterable[object]) -> list[UInt8[np.ndarray, "_ _"]]:
-    """A list of checked images; an error names the sample at fault."""
+    """Return each Pillow image or array of pixels as grey bytes of the shape ``(height, width)``.
+
+    An `InputError` names the first sample that is not an image.
+    """
     return each_sample(as_image, images)
 
 
 def as_inputs(samples: Samples) -> list[Any]:
-    """A checked list of images, if the first sample is one, and otherwise of inks."""
+    """Return `samples` as a list of grey images if the first is an image, or else of `Ink`."""
     if isinstance(samples, Iterator) or (isinstance(samples, np.ndarray) and samples.ndim > 2):
         samples = list(samples)
     if isinstance(samples, list | tuple) and samples and is_image(samples[0]):
@@ -83,15 +92,16 @@ def _pixels(image: "Image") -> Shaped[np.ndarray, "height width *channels"]:
 def _flatten(
     pixels: UInt8[np.ndarray, "height width channels"],
 ) -> UInt8[np.ndarray, "height width"]:
-    """Grey levels from channels, with anything transparent laid over a suitable paper."""
+    """Return the grey levels of an image with 1 to 4 channels, compositing any transparency.
+
+    Transparent parts get the colour of the page if the image shows a page, and otherwise black or
+    white, whichever contrasts with the ink.
+    """
     channels = pixels.shape[2]
     if channels > 4:
         raise InputError(f"an image has at most 4 channels, not {channels}")
-    grey = (
-        pixels[..., :3] @ np.array([0.299, 0.587, 0.114], np.float32)
-        if channels > 2
-        else pixels[..., 0]
-    )
+    luma = np.array([0.299, 0.587, 0.114], np.float32)
+    grey = pixels[..., :3] @ luma if channels > 2 else pixels[..., 0]
     if channels in (2, 4) and pixels[..., -1].min() < 255:
         alpha = pixels[..., -1] / np.float32(255)
         shown = grey[alpha >= alpha.max() / 2]

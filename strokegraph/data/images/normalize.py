@@ -1,4 +1,4 @@
-"""An image as ink of a standard place, size and contrast."""
+"""Normalising the position, size and contrast of the character in an image."""
 
 import numpy as np
 from jaxtyping import Bool, Float, Shaped
@@ -18,11 +18,16 @@ _PHOTOGRAPH = 40
 def normalize_image(
     image: ImageLike, shape: tuple[int, int] = (32, 32), keep_aspect: bool = True, dots: bool = True
 ) -> Float[np.ndarray, "height width"]:
-    """The ink of an image, from 0 (paper) to 1, cropped, scaled into `shape` and centred.
+    """Return the character in an image, cropped, scaled and centred, from 0 (paper) to 1 (ink).
 
-    The paper is whichever of light and dark the border is. Shadows and specks of dust are removed,
-    and lines that would come out thinner than a pixel are thickened. Without `dots`, the
-    characters are known to have none, so every small separate mark counts as a speck.
+    The paper may be light or dark, and its shade is estimated from the border. Shadows and specks
+    of dust are removed, and lines that would become thinner than a pixel are thickened.
+
+    Args:
+        image: A Pillow image or an array of pixels.
+        shape: The height and the width of the result.
+        keep_aspect: Whether to keep the character's proportions, or stretch it to fill `shape`.
+        dots: Whether characters may have dots. If not, small isolated blobs are removed as specks.
     """
     from PIL import Image
     from scipy import ndimage
@@ -32,7 +37,7 @@ def normalize_image(
         return np.zeros(shape, np.float32)
     paper, dark = _paper(grey)
     ink = (paper - grey.astype(np.float32)) * (1 if dark else -1)
-    ink = _evenly_lit(ink, paper if dark else np.inf)
+    ink = _remove_shadows(ink, paper if dark else np.inf)
     grain = min(0.03 + 6 * float(np.median(np.abs(_border(ink))) / ink.max()), 0.4)
     ink = np.sqrt(((ink / ink.max() - grain) / (1 - grain)).clip(0))  # the root lifts faint dots
 
@@ -61,7 +66,10 @@ def normalize_image(
 
 
 def has_dot(picture: Float[np.ndarray, "height width"]) -> bool:
-    """Return whether a normalised image has a small mark apart from the rest of its ink."""
+    """Return whether a normalised image has a small blob apart from the rest of its ink.
+
+    `picture` runs from 0 (paper) to 1 (ink), as `normalize_image` returns it.
+    """
     return bool(picture.any() and _specks(picture > _INK, dots=False).any())
 
 
@@ -74,7 +82,7 @@ def _paper(grey: Shaped[np.ndarray, "height width"]) -> tuple[float, bool]:
     below, above = float(paper - grey.min()), float(grey.max() - paper)
     if min(grey.shape) < _PHOTOGRAPH or min(below, above) < 0.4 * max(below, above):
         return float(paper), above < below
-    # Most of the paper is in shadow, so the ink is told from the light by being thin.
+    # Most of the paper is in shadow. The ink is whichever of dark and light forms thin lines.
     black, white = (
         tophat(grey, min(grey.shape) // 8).sum(dtype=float)
         for tophat in (ndimage.black_tophat, ndimage.white_tophat)
@@ -87,18 +95,21 @@ def _border(image: Shaped[np.ndarray, "height width"]) -> Shaped[np.ndarray, " p
 
 
 def _pen_width(marks: Bool[np.ndarray, "height width"]) -> float:
-    """Estimate the width of the lines in pixels, from their area and their perimeter."""
+    """Estimate the line width in pixels of a binary image, from the ink's area and perimeter."""
     outline = sum(np.count_nonzero(np.diff(np.pad(marks, 1), axis=axis)) for axis in (0, 1))
     return 2.5 * marks.sum() / outline
 
 
-def _evenly_lit(
+def _remove_shadows(
     ink: Float[np.ndarray, "height width"], paper: float
 ) -> Float[np.ndarray, "height width"]:
-    """Remove uneven light from ink that is measured from the `paper`'s grey level.
+    """Return the image `ink` with shadows removed.
 
-    The light is what a morphological opening leaves: all that is wider than a line. A shadow also
-    dims the contrast of dark ink, by the same factor as it dims the paper.
+    `ink` is each pixel's contrast with the paper. The shadow is estimated by a morphological
+    opening, which keeps only what is wider than a line. A shadow dims the contrast of dark ink by
+    the same factor as it dims the paper, so the result is ``(ink - shadow) / (1 - shadow /
+    paper)``. `paper` is the paper's grey level, or infinity for light ink, which needs no such
+    division.
     """
     from scipy import ndimage
 
@@ -120,7 +131,11 @@ def _evenly_lit(
 def _specks(
     marks: Bool[np.ndarray, "height width"], dots: bool
 ) -> Bool[np.ndarray, "height width"]:
-    """Find the separate marks that are too small to be true `dots`, or parts of a character."""
+    """Return a mask of the connected components of the binary image `marks` that are dust.
+
+    If characters may have `dots`, only components much smaller than a dot are dust. Otherwise any
+    small component that lies apart from the rest of the ink is dust.
+    """
     from scipy import ndimage
 
     parts, _ = ndimage.label(marks, np.ones((3, 3)))

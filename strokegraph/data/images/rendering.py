@@ -1,4 +1,4 @@
-"""Ink as a picture, which shows nothing of the order or the direction it was written in."""
+"""Rendering ink as an image, which discards the order and the direction of writing."""
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -15,20 +15,17 @@ _DOT = 0.06
 
 
 def render(inks: Inks, size: int = 32) -> Float[np.ndarray, "inks size size 5"]:
-    """Planes of normalised ink, about 1 along a line.
+    """Normalise each ink and return it as a `size` × `size` image with five channels.
 
-    A line is shared between the two nearest of four planes: horizontal, falling, vertical and
-    rising. The fifth plane holds the dots. Their sum is an ordinary picture.
+    Four channels hold lines by their orientation: horizontal, falling, vertical and rising. Each
+    line is divided between the two nearest orientations. The fifth channel holds the dots. The sum
+    of the channels is an ordinary picture, whose value is about 1 along a line.
     """
     check_count("size", size, least=4, most=1024)
     batch = normalized(InkBatch.of(inks))
     planes = np.zeros((len(batch), size, size, PLANES), np.float32)
-    _draw(
-        batch.points,
-        np.append(np.flatnonzero(batch.starts), len(batch.points)),
-        batch.offsets,
-        planes,
-    )
+    traces = np.append(np.flatnonzero(batch.starts), len(batch.points))
+    _draw(batch.points, traces, batch.offsets, planes)
     return planes
 
 
@@ -53,7 +50,7 @@ def _draw(
             total += length
             turn = (np.arctan2(dy, dx) / np.pi + 1) * ORIENTATIONS
             plane, fraction = int(turn), turn - int(turn)
-            pieces = int(1.7 * length * side + 0.9371) or 1  # no round length sits on a step
+            pieces = int(1.7 * length * side + 0.9371) or 1  # the odd offset avoids rounding ties
             weight = length * side / pieces
             for piece in range(pieces):
                 along = (piece + 0.5) / pieces
@@ -70,7 +67,10 @@ def _draw(
 def _spot(
     picture: Float[np.ndarray, "size size 5"], x: float, y: float, plane: int, weight: float
 ) -> None:
-    """Divide `weight` among the four pixels around a point of the unit box."""
+    """Add `weight` to channel `plane` of `picture` at ``(x, y)``, by bilinear interpolation.
+
+    The coordinates run from -0.5 to 0.5 across the picture.
+    """
     side = len(picture) - 2.0
     # Rounding can put ink that is tiny beside its distance from the origin outside the box.
     x, y = (min(max(x, -0.5), 0.5) + 0.5) * side + 0.5, (min(max(y, -0.5), 0.5) + 0.5) * side + 0.5

@@ -1,4 +1,4 @@
-"""Images and ink alike as the square pictures that image models take."""
+"""Converting images and ink to the fixed-size pictures that image models take."""
 
 from typing import Any
 
@@ -17,30 +17,31 @@ from strokegraph.data.modality import is_image
 def pictures(
     samples: Samples, shape: tuple[int, int], keep_aspect: bool = True, dots: bool = True
 ) -> Float[np.ndarray, "samples height width"]:
-    """``(samples, height, width)`` of normalised images. Ink is drawn first."""
+    """Return each image or ink in `samples` as a normalised image with the given `shape`.
+
+    Ink is rendered first. Values run from 0 (paper) to 1 (ink). `keep_aspect` keeps a character's
+    proportions, and `dots` says that small isolated blobs may be dots and must not be removed.
+    """
     inputs: list[Any] = samples.to_inks() if isinstance(samples, InkBatch) else as_inputs(samples)
     report_blanks([sample for sample in inputs if is_image(sample)])
     out = np.empty((len(inputs), *shape), np.float32)
     for row, sample in enumerate(inputs):
-        drawn = (
-            sample
-            if is_image(sample)
-            else np.pad(render([sample], 28)[0].sum(axis=2).clip(0, 0.7), 2)
-        )
-        out[row] = normalize_image(drawn, shape, keep_aspect, dots)
+        if not is_image(sample):
+            sample = np.pad(render([sample], 28)[0].sum(axis=2).clip(0, 0.7), 2)
+        out[row] = normalize_image(sample, shape, keep_aspect, dots)
     return out
 
 
 def warped(
     images: Float[np.ndarray, "samples side side"], strength: float, rng: np.random.Generator
 ) -> Float[np.ndarray, "samples side side"]:
-    """Each picture under a random affine map and a smooth bend; a `strength` of 1 is moderate."""
-    matrices = np.eye(2, 3) + strength * rng.normal(
-        0, [[0.09, 0.14, 0.03], [0.1, 0.09, 0.03]], (len(images), 2, 3)
-    )
-    return _resampled(
-        images, matrices, rng.normal(0, [0.025 * strength, 4, 3], (len(images), 2, 3))
-    )
+    """Return a copy of each image, distorted by a random affine map and a smooth random bend.
+
+    `strength` scales the distortion: 0 is none and 1 is moderate.
+    """
+    deviations, shape = [[0.09, 0.14, 0.03], [0.1, 0.09, 0.03]], (len(images), 2, 3)
+    matrices = np.eye(2, 3) + strength * rng.normal(0, deviations, shape)
+    return _resampled(images, matrices, rng.normal(0, [0.025 * strength, 4, 3], shape))
 
 
 @njit(cache=True, nogil=True)

@@ -1,5 +1,1 @@
-"""Ink: its traces, and their preprocessing, features and distortions."""
-
-from strokegraph.aliases import old_names
-
-__getattr__ = old_names(__name__)
+"""Ink, which is the path of a pen, and its preprocessing, features and random distortions."""

@@ -1,4 +1,4 @@
-"""Random distortions of ink, for training on more than was written."""
+"""Data augmentation: random distortions of ink that enlarge a training set."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
@@ -15,16 +15,17 @@ from strokegraph.data.ink.preprocess import boxes
 from strokegraph.data.ink.traces import Ink
 
 _WAVES = 3.0
-"""The spread of a warp's frequencies and phase, in radians across the ink."""
+"""The standard deviation of a warp's frequencies (in radians across the ink) and of its phase."""
 
 
 @storable
 @dataclass(frozen=True)
 class Augmentation:
-    """How much to distort ink. Zero turns a distortion off.
+    """A random distortion of ink. Calling it on some inks returns a distorted copy of each.
 
-    Amounts are standard deviations, with lengths as fractions of the ink's longer side; the last
-    four are probabilities. Ink keeps its place, its size and its number of points.
+    The first six amounts are standard deviations, with lengths as fractions of the ink's longer
+    side, and the last four are probabilities. An amount of zero turns that distortion off. The ink
+    keeps its number of points, and roughly its position and its size.
 
         point → rotate(stretch(slant(warp(point + jiggle)))) + tremor
 
@@ -68,11 +69,11 @@ class Augmentation:
                 warn(f"{name} is a probability, so {getattr(self, name)} acts as 1")
 
     def __call__(self, inks: Inks, seed: Seed = None) -> list[Ink]:
-        """One distorted copy of each ink, without its clock."""
+        """Return one randomly distorted copy of each ink, without its time stamps."""
         return self.apply(InkBatch.of(inks), generator(seed)).to_inks()
 
     def apply(self, batch: InkBatch, rng: np.random.Generator) -> InkBatch:
-        """One distorted copy of a batch."""
+        """Return a batch with one randomly distorted copy of each ink in `batch`."""
         if not len(batch):
             return batch
         with np.errstate(all="ignore"):
@@ -90,21 +91,11 @@ class Augmentation:
         shear = np.array([[widen, widen * slant], [0 * widen, 1 / widen]]).transpose(2, 0, 1)
         waves = rng.normal(0, [self.warp, _WAVES, _WAVES, _WAVES], (count, 2, 4))
         shifts = rng.normal(0, self.jiggle, (batch.starts.sum(), 2))
-        points = _moved(
-            batch.points,
-            batch.starts,
-            batch.offsets,
-            centres,
-            2 * radii,
-            shifts,
-            waves,
-            turn @ shear,
-        )
+        sides, arrays = 2 * radii, (batch.points, batch.starts, batch.offsets)
+        points = _deform_points(*arrays, centres, sides, shifts, waves, turn @ shear)
         if self.tremor:
-            points += (
-                rng.normal(0, self.tremor, points.shape)
-                * np.repeat(2 * radii, batch.sizes)[:, None]
-            )
+            noise = rng.normal(0, self.tremor, points.shape)
+            points += noise * np.repeat(sides, batch.sizes)[:, None]
         return replace(batch, points=points)
 
     def _resequence(self, batch: InkBatch, rng: np.random.Generator) -> InkBatch:
@@ -127,15 +118,14 @@ class Augmentation:
         starts[:] = False
         starts[(sizes.cumsum() - sizes)[rng.random(len(sizes)) >= self.join]] = True
         starts[batch.offsets[:-1]] = True
-        # The clock still ticks forward, whichever way the points now run.
+        # The time stamps are not permuted, so that time still increases along the new order.
         channels = {name: values[index] for name, values in batch.channels.items()}
-        return replace(
-            batch, points=batch.points.take(index, axis=0), starts=starts, channels=channels
-        )
+        points = batch.points.take(index, axis=0)
+        return replace(batch, points=points, starts=starts, channels=channels)
 
 
 @njit(cache=True, nogil=True)
-def _moved(
+def _deform_points(
     points: Float[np.ndarray, "points 2"],
     starts: Bool[np.ndarray, " points"],
     offsets: Int[np.ndarray, " _offsets"],
@@ -145,7 +135,18 @@ def _moved(
     waves: Float[np.ndarray, "inks 2 4"],
     matrices: Float[np.ndarray, "inks 2 2"],
 ) -> Float[np.ndarray, "points 2"]:
-    """In each ink's unit box: shift its traces, add a sine wave to each axis, apply its matrix."""
+    """Return the points of a batch after shifting each trace, warping, and a linear map.
+
+    The distortions act on coordinates in which each ink is centred and its longer side is 1.
+
+    Args:
+        points, starts, offsets: The points of all the inks, a mask of each trace's first point, and
+            the index at which each ink begins, followed by the number of points.
+        centres, sides: The centre and the longer side of each ink's bounding box.
+        shifts: The translation of each trace.
+        waves: For each ink and axis, the amplitude, two frequencies and phase of an added sine.
+        matrices: The linear map of each ink.
+    """
     out, trace = np.empty_like(points), -1
     for ink, matrix in enumerate(matrices):
         a, b = waves[ink, 0], waves[ink, 1]
@@ -173,14 +174,18 @@ DISTORTION = Augmentation(
     join=0.05,
     cut=0.05,
 )
-"""What a network over characters trains with, unless it has reason to differ."""
+"""The default augmentation for training a network on single characters."""
 WORD_DISTORTION = Augmentation(
     rotation=0.03, slant=0.25, stretch=0.2, warp=0.015, jiggle=0.006, join=0.05, cut=0.1
 )
 
 
 def as_augmentation(setting: object) -> Augmentation | None:
-    """An estimator's setting, which may be a mapping of amounts, as an `Augmentation` or None."""
+    """Return an estimator's ``augmentation`` setting as an `Augmentation`, or None if it is off.
+
+    The setting may be an `Augmentation`, a mapping of its arguments such as ``{"rotation": 0.1}``,
+    or a false value such as None, which turns it off. Anything else raises an `InputError`.
+    """
     if isinstance(setting, Augmentation):
         return setting
     if not setting:

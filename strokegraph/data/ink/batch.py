@@ -1,4 +1,4 @@
-"""Many inks in flat arrays."""
+"""Batches that store many inks in flat arrays."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,9 +14,10 @@ from strokegraph.data.ink.traces import Ink, InkLike, as_inks
 
 @dataclass(frozen=True)
 class InkBatch:
-    """Many inks in flat arrays, for whole-array and compiled code.
+    """Many inks concatenated into flat arrays, for vectorised and compiled code.
 
-    Ink ``i`` is ``points[offsets[i]:offsets[i + 1]]``; the other fields are as in `Ink`.
+    Ink ``i`` is ``points[offsets[i]:offsets[i + 1]]``. `starts` is true at the first point of each
+    trace. `times` and `channels` have a value for each point, which is NaN where unknown.
     """
 
     points: Float[np.ndarray, "points 2"]
@@ -27,7 +28,7 @@ class InkBatch:
 
     @classmethod
     def of(cls, inks: Samples) -> Self:
-        """Pack a sequence of inks; a batch is returned as it is."""
+        """Return a sequence of inks packed into a batch. A batch is returned unchanged."""
         if isinstance(inks, cls):
             return inks
         inks = as_inks(inks)
@@ -58,12 +59,12 @@ class InkBatch:
 
     @property
     def sizes(self) -> Int[np.ndarray, " inks"]:
-        """Points in each ink."""
+        """The number of points in each ink."""
         return np.diff(self.offsets)
 
     @property
     def trace_counts(self) -> Int[np.ndarray, " inks"]:
-        """Pen-down traces in each ink."""
+        """The number of pen-down traces in each ink."""
         return np.add.reduceat(self.starts, self.offsets[:-1], dtype=np.int64)
 
     def _part(
@@ -75,18 +76,24 @@ class InkBatch:
         return InkBatch(points, self.starts[index], offsets, times, channels)
 
     def take(self, rows: Int[np.ndarray, " rows"]) -> "InkBatch":
-        """The inks at `rows`, which may repeat."""
+        """Return a batch of the inks with the indices `rows`, which may repeat."""
         sizes = self.sizes[rows]
         index = spans(self.offsets[rows], sizes)
         return self._part(index, np.append(0, sizes.cumsum()))
 
     def slice(self, start: int, stop: int) -> "InkBatch":
-        """A run of inks, without copying their points. `stop` may lie past the end."""
+        """Return a batch of the inks from `start` up to but excluding `stop`, sharing memory.
+
+        `stop` may lie past the end of the batch.
+        """
         offsets = self.offsets[start : stop + 1]
         return self._part(np.s_[offsets[0] : offsets[-1]], offsets - offsets[0])
 
     def without(self, dropped: Bool[np.ndarray, " points"]) -> "InkBatch":
-        """The same inks less some of their points, of which each must keep one."""
+        """Return the batch without the points at which `dropped` is true.
+
+        Every ink must keep at least one point.
+        """
         if not dropped.any():
             return self
         kept = np.flatnonzero(~dropped)
@@ -94,17 +101,16 @@ class InkBatch:
         return replace(self._part(kept, np.searchsorted(kept, self.offsets)), starts=starts)
 
     def __add__(self, other: "InkBatch") -> "InkBatch":
-        """Both batches' inks."""
-        return self._joined(
-            [self, other], np.append(self.offsets, other.offsets[1:] + self.offsets[-1])
-        )
+        """Return a batch of this batch's inks followed by those of `other`."""
+        offsets = np.append(self.offsets, other.offsets[1:] + self.offsets[-1])
+        return self._joined([self, other], offsets)
 
     def contents(self) -> list[bytes]:
-        """Each ink's points, to tell copies by."""
+        """Return the bytes of each ink's coordinates, as keys for finding exact duplicates."""
         return [self.points[a:b].tobytes() for a, b in pairwise(self.offsets.tolist())]
 
     def to_inks(self) -> list[Ink]:
-        """Unpack the batch, without its clock."""
+        """Return the batch as a list of `Ink`, with channels such as pressure but without times."""
         inks = []
         for a, b in pairwise(self.offsets.tolist()):
             lifts = np.flatnonzero(self.starts[a:b])[1:]
@@ -119,5 +125,5 @@ Inks: TypeAlias = Iterable[InkLike] | Frame | InkBatch
 def spans(
     firsts: Int[np.ndarray, " spans"], sizes: Int[np.ndarray, " spans"]
 ) -> Int[np.ndarray, " total"]:
-    """``range(first, first + size)`` for every pair, joined."""
+    """Return the concatenation of ``range(firsts[i], firsts[i] + sizes[i])`` over all ``i``."""
     return np.repeat(firsts - (sizes.cumsum() - sizes), sizes) + np.arange(sizes.sum())

@@ -1,4 +1,4 @@
-"""The beta-elliptic model: ink as strokes, each half an ellipse drawn with a beta-shaped speed."""
+"""The beta-elliptic model, in which a stroke is a half ellipse drawn at a beta-shaped speed."""
 
 import math
 from dataclasses import dataclass, fields
@@ -22,7 +22,7 @@ T0, T1, P, Q, AMPLITUDE, A, B, X0, Y0, THETA, STARTS = range(11)
 
 _OVERLAP = np.pi / 16
 _DENSITY = 30
-"""Samples for each unit of path, on average; so the filter suits any tablet's rate."""
+"""Samples per unit of path length. Resampling makes the filter independent of a tablet's rate."""
 _MOST_SAMPLES = 20_000
 _DIP = 0.8
 _SHORTEST = 0.06
@@ -31,7 +31,7 @@ _LEAST_STEPS = 3
 
 @dataclass(frozen=True)
 class BetaStrokes:
-    """The strokes of one ink: every attribute has an item for each.
+    """The beta-elliptic parameters of one ink. Every attribute has an entry for each stroke.
 
     The speed is ``amplitude * ((t - t0) / (tc - t0))**p * ((t1 - t) / (t1 - tc))**q``.
 
@@ -63,50 +63,60 @@ class BetaStrokes:
 
     @property
     def tc(self) -> Float[np.ndarray, " strokes"]:
-        """When the speed peaks."""
+        """The time at which each stroke's speed peaks, ``(p t1 + q t0) / (p + q)``.
+
+        The stroke lasts from t0 to t1, and p and q are the exponents of the rise and the fall of
+        its beta-shaped speed profile.
+        """
         return (self.p * self.t1 + self.q * self.t0) / (self.p + self.q)
 
     @property
     def codes(self) -> Float[np.ndarray, "strokes 4"]:
-        """Each stroke's membership of the four elementary `CODES`."""
+        """The fuzzy membership of each stroke's direction in four orientations, summing to 1.
+
+        The direction is that of the stroke's chord. The orientations are those of `CODES`:
+        horizontal, rising diagonal, vertical and falling diagonal.
+        """
         return elementary_codes(self.theta)
 
     @property
     def control_points(self) -> Float[np.ndarray, "strokes 4 2"]:
-        """``(strokes, 4, 2)``: the start M1, the fastest point M2, the end M3, and H.
+        """The four control points M1, M2, M3 and H of each stroke.
 
-        H is the foot of M2 on the chord.
+        M1 is the start, M2 is the point of greatest speed, M3 is the end, and H is the orthogonal
+        projection of M2 onto the chord from M1 to M3.
         """
-        m1, m2, m3 = (
-            self._at(fraction)
-            for fraction in (0 * self.p, self.p / (self.p + self.q), 0 * self.p + 1)
-        )
+        m1, m2, m3 = map(self._at, (0 * self.p, self.p / (self.p + self.q), 0 * self.p + 1))
         along = np.column_stack([np.cos(self.theta), np.sin(self.theta)])
-        return np.stack(
-            [m1, m2, m3, m1 + along * ((m2 - m1) * along).sum(axis=1, keepdims=True)], 1
-        )
+        foot = m1 + along * ((m2 - m1) * along).sum(axis=1, keepdims=True)
+        return np.stack([m1, m2, m3, foot], 1)
 
     def speeds(self, times: ArrayLike) -> Float[np.ndarray, "times strokes"]:
-        """Each stroke's speed at `times`, ``(times, strokes)``."""
+        """Return the speed of each stroke at each of `times`, which is 0 outside the stroke.
+
+        The speed is that of the stroke's fitted beta profile. Times are in milliseconds, or in
+        point indices for ink without time stamps.
+        """
         fraction = ((np.asarray(times)[:, None] - self.t0) / (self.t1 - self.t0)).clip(0, 1)
         peak = self.p / (self.p + self.q)
-        return (
-            self.amplitude * (fraction / peak) ** self.p * ((1 - fraction) / (1 - peak)) ** self.q
-        )
+        rise, fall = (fraction / peak) ** self.p, ((1 - fraction) / (1 - peak)) ** self.q
+        return self.amplitude * rise * fall
 
     def reconstruct(self, points: int = 16) -> Ink:
-        """The ink that the parameters describe, with `points` equal steps of time a stroke."""
+        """Return the ink that the fitted elliptic arcs and beta speed profiles describe.
+
+        Each stroke's arc is sampled in `points` steps of equal duration.
+        """
         fractions = np.linspace(0, 1, points + 1)[:, None] + 0 * self.p
-        paths = np.dstack(
-            [self._at(fractions), self.t0 + fractions * (self.t1 - self.t0)]
-        ).swapaxes(0, 1)
+        times = self.t0 + fractions * (self.t1 - self.t0)
+        paths = np.dstack([self._at(fractions), times]).swapaxes(0, 1)
         traces = np.split(paths, np.flatnonzero(self.starts)[1:])
         return Ink(np.vstack([trace[0, :1], *trace[:, 1:]]) for trace in traces)
 
     def _at(
         self, time_fractions: Float[np.ndarray, "*times strokes"]
     ) -> Float[np.ndarray, "*times strokes 2"]:
-        """Where the pen is after a fraction of each stroke's time."""
+        """Return the pen's ``(x, y)`` after the given fractions of each stroke's duration."""
         from scipy.special import betainc
 
         travelled = betainc(self.p + 1, self.q + 1, time_fractions)
@@ -114,9 +124,8 @@ class BetaStrokes:
         middles = (grid[1:] + grid[:-1]) / 2
         angles = np.empty_like(travelled)
         for k, (a, b) in enumerate(zip(self.a, self.b, strict=True)):
-            lengths = np.append(
-                0, (np.hypot(a * np.sin(middles), b * np.cos(middles)) + 1e-300).cumsum()
-            )
+            steps = np.hypot(a * np.sin(middles), b * np.cos(middles)) + 1e-300
+            lengths = np.append(0, steps.cumsum())
             angles[..., k] = np.interp(travelled[..., k], lengths / lengths[-1], grid)
         local = -self.a * np.cos(angles) + 1j * self.b * np.sin(angles)
         place = self.x0 + 1j * self.y0 + local * np.exp(1j * self.theta)
@@ -124,7 +133,12 @@ class BetaStrokes:
 
 
 class StrokeTable(NamedTuple):
-    """A row of parameters for every stroke of many inks, and the number of strokes in each ink."""
+    """The beta-elliptic strokes of many inks.
+
+    Attributes:
+        rows: A row for each stroke, whose columns are the attributes of `BetaStrokes` in order.
+        counts: The number of strokes in each ink.
+    """
 
     rows: Float[np.ndarray, "strokes 11"]
     counts: Int[np.ndarray, " inks"]
@@ -133,11 +147,15 @@ class StrokeTable(NamedTuple):
 def beta_elliptic(
     ink: InkLike, cutoff: float | None = CUTOFF, tolerance: float = TOLERANCE
 ) -> BetaStrokes:
-    """Interpolate, de-hook and filter an ink, cut it at minima of speed, and fit each piece.
+    """Fit the beta-elliptic model to an ink, and return the parameters of its strokes.
+
+    Each trace is interpolated, stripped of hooks at its ends and low-pass filtered. It is then cut
+    at the minima of the pen's speed, and a stroke is fitted to each piece.
 
     Args:
-        ink: With no clock, the index of a point stands in for its time.
-        cutoff: The Chebyshev filter's stop band, as a fraction of the highest frequency; or None.
+        ink: The ink. If it has no time stamps, the index of a point serves as its time.
+        cutoff: The start of the Chebyshev filter's stop band, as a fraction of the Nyquist
+            frequency, or None for no filter.
         tolerance: A piece is cut again if its arc misses the ink by more than this fraction of the
             ink's size, as happens where the pen rounds a bend without slowing.
     """
@@ -151,7 +169,13 @@ def beta_elliptic(
 
 
 def stroke_table(batch: InkBatch, cutoff: float | None, tolerance: float) -> StrokeTable:
-    """The beta-elliptic strokes of inks that are about 1 in size."""
+    """Fit the beta-elliptic model to a batch of inks of size about 1, and return all the strokes.
+
+    A stroke is a piece of a trace between minima of the pen's speed, fitted by an elliptic arc and
+    a beta speed profile. `cutoff` is the low-pass filter's stop band as a fraction of the Nyquist
+    frequency, or None for no filter. A stroke is split if its arc misses the ink by more than the
+    distance `tolerance`.
+    """
     if cutoff is not None:
         check_number("cutoff", cutoff, least=0.05, below=1)
     check_number("tolerance", tolerance, least=1e-4)
@@ -162,10 +186,14 @@ def stroke_table(batch: InkBatch, cutoff: float | None, tolerance: float) -> Str
 
 
 def elementary_codes(theta: ArrayLike) -> Float[np.ndarray, "*strokes 4"]:
-    """Fuzzy memberships ``(..., 4)`` of `CODES`, which sum to 1; neighbours overlap by π/16."""
-    gaps = np.abs(
-        (-np.asarray(theta)[..., None] - np.arange(4) * np.pi / 4 + np.pi / 2) % np.pi - np.pi / 2
-    )
+    """Return the fuzzy membership of each angle `theta` in the four orientations of `CODES`.
+
+    The orientations are horizontal, rising diagonal, vertical and falling diagonal. Angles are in
+    radians, from x toward y. The four memberships sum to 1, and neighbouring orientations overlap
+    by π/16.
+    """
+    angles = -np.asarray(theta)[..., None] - np.arange(4) * np.pi / 4
+    gaps = np.abs((angles + np.pi / 2) % np.pi - np.pi / 2)
     return ((np.pi / 8 - gaps) / _OVERLAP + 0.5).clip(0, 1)
 
 
@@ -232,17 +260,19 @@ def _add_strokes(
 
 @njit(nogil=True)
 def _speed_minima(steps: Float[np.ndarray, " steps"]) -> list[int]:
-    """The points where the pen slows markedly between two peaks, and the last point."""
+    """Return the indices of the points at pronounced minima of speed, then of the last point.
+
+    `steps` are the distances between consecutive points, which are equally spaced in time. A
+    minimum counts if it lies well below the speeds on both sides, and would not cut off a very
+    short piece.
+    """
     ends, peak, low, at, since, left = [len(steps)][:0], 0.0, np.inf, 0, 0.0, steps.sum()
     since_low = 0.0
     for k in range(1, len(steps)):
         speed = (steps[k - 1] + steps[k]) / 2
         since, since_low, left = since + steps[k - 1], since_low + steps[k - 1], left - steps[k - 1]
-        if (
-            low < _DIP * min(speed, peak)
-            and since - since_low > _SHORTEST
-            and left + since_low > _SHORTEST
-        ):
+        is_inside = since - since_low > _SHORTEST and left + since_low > _SHORTEST
+        if low < _DIP * min(speed, peak) and is_inside:
             ends.append(at)
             peak, low, since = speed, np.inf, since_low
         elif speed > peak:
@@ -255,7 +285,13 @@ def _speed_minima(steps: Float[np.ndarray, " steps"]) -> list[int]:
 
 @njit(nogil=True)
 def _arc(path: Float[np.ndarray, "points 2"]) -> tuple[Float[np.ndarray, "11"], int, float]:
-    """The half ellipse on a piece's chord, the point furthest from it, and the worst miss."""
+    """Fit a half ellipse to `path`, with the chord between the path's ends as one axis.
+
+    Returns:
+        A row of the 11 parameters of `BetaStrokes`, in which only the ellipse's half axes, centre
+        and angle are set; the index of the point that is furthest from the chord; and the largest
+        distance between the path and the arc.
+    """
     row = np.zeros(STARTS + 1)
     dx, dy = path[-1, 0] - path[0, 0], path[-1, 1] - path[0, 1]
     a, theta = math.hypot(dx, dy) / 2, math.atan2(dy, dx)
@@ -279,7 +315,12 @@ def _arc(path: Float[np.ndarray, "points 2"]) -> tuple[Float[np.ndarray, "11"], 
 
 @njit(nogil=True)
 def _beta(steps: Float[np.ndarray, " steps"], tick: float) -> tuple[float, float, float]:
-    """p, q and the amplitude that match the speed's area, mean time and variance in time."""
+    """Return ``p``, ``q`` and the amplitude of a beta speed profile, by the method of moments.
+
+    `steps` are the distances that the pen travels in consecutive intervals of duration `tick`. The
+    profile is proportional to ``u^p (1 - u)^q``, where u is the elapsed fraction of the stroke's
+    duration. The amplitude is its greatest speed.
+    """
     at, length = (np.arange(len(steps)) + 0.5) / len(steps), steps.sum() + 1e-300
     mean = min(max((steps * at).sum() / length, 0.01), 0.99)
     variance = (steps * (at - mean) ** 2).sum() / length + 1e-6

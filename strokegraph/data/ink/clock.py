@@ -12,16 +12,16 @@ _BURST = 0.05
 _STILL = 0.03
 """The pen is still while it stays within this fraction of the ink's size from one place."""
 _SLOW, _REST = 10.0, 0.4
-"""A stay is a rest if it exceeds so many median stays, and this fraction of the writing time."""
+"""A stay is a rest if it exceeds `_SLOW` median stays and `_REST` of the writing time."""
 
 
 def repaired_times(batch: InkBatch) -> Float[np.ndarray, " points"]:
-    """Return a time for each point, which rises within each trace as the pen moved.
+    """Return a time for each point of the batch, corrected to increase within each trace.
 
-    Stamps that come in bursts or out of order are spread evenly between their sound neighbours.
-    A long rest of the pen, or a jump of the clock, takes only as long as a usual step. A pause
-    between traces takes at most as long as all the traces together. An ink without a clock gets the
-    times 0, 1, 2 and so on, and sound stamps are returned as they are.
+    Time stamps that come in bursts or out of order are spread evenly between their valid
+    neighbours. A long rest of the pen, or a jump of the clock, is shortened to a typical step. A
+    pause between traces is shortened to at most the total duration of the traces. An ink without
+    time stamps gets the times 0, 1, 2 and so on, and valid stamps are returned unchanged.
     """
     times = np.full(len(batch.points), np.nan) if batch.times is None else batch.times
     return _repaired(normalized(batch).points, times, batch.starts, batch.offsets)
@@ -58,7 +58,11 @@ def _repaired(
 def _spread_bursts(
     steps: Float[np.ndarray, " steps"], lifts: Bool[np.ndarray, " steps"], short: float
 ) -> None:
-    """Share each long step evenly with the `short` steps before it in its trace, in place."""
+    """Average each run of very short time steps with the longer step after it, in place.
+
+    `steps` are the intervals between time stamps, and `lifts` is true for those in which the pen is
+    up. A step is very short if it is at most `short`.
+    """
     first, total, last = 0, 0.0, np.inf
     for k, step in enumerate(steps):
         last = min(last, step) if step > short and not lifts[k] else last
@@ -82,7 +86,11 @@ def _shorten_rests(
     lifts: Bool[np.ndarray, " steps"],
     points: Float[np.ndarray, "points 2"],
 ) -> None:
-    """Shorten the long stays of the pen in one place, and its long pauses in the air, in place."""
+    """Shorten the time steps in which the pen rests in one place or pauses in the air, in place.
+
+    `steps` are the time intervals between the consecutive `points` of one normalised ink, and
+    `lifts` is true for the intervals in which the pen is up.
+    """
     stays, durations, count, anchor = np.empty(len(steps), np.int64), np.zeros(len(steps)), 0, 0
     for k, step in enumerate(steps):
         stays[k] = count

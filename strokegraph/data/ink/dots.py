@@ -1,4 +1,4 @@
-"""Dots: traces too small to have a shape. They add no length to the pen's path."""
+"""Describing the dots of an ink, which are the traces too small to have a shape."""
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -8,17 +8,26 @@ from strokegraph.data.ink.batch import InkBatch
 
 LAYOUT = ("count", "x", "y", "width", "height")
 LARGEST_DOT = 0.12
-"""As a fraction of the ink's size."""
+"""The largest side of a dot's bounding box, as a fraction of the ink's size."""
 _MOST_DOTS = 6
 
 
 def dot_layouts(batch: InkBatch) -> Float[np.ndarray, "inks 5"]:
-    """The `LAYOUT` of each normalised ink's dots: how many, and the box around them; or zeros."""
+    """Return a summary of the dots of each normalised ink, with the columns of `LAYOUT`.
+
+    A dot is a trace whose bounding box has no side above 0.12 of the ink's size. The columns are
+    the number of dots (at most 6), and the centre, width and height of the box around the dots'
+    centres. The row of an ink without dots is zero.
+    """
     return _layouts(batch.points, batch.starts, batch.offsets)
 
 
 def laid_out(layout: Float[np.ndarray, "5"]) -> Float[np.ndarray, "dots 2"]:
-    """Dots that fill a layout's box: a row along its longer side, or three in a triangle."""
+    """Return positions for the dots that `layout` summarises as ``(count, x, y, width, height)``.
+
+    The last four numbers are the centre and the size of the box around the dots. Three dots form a
+    triangle in the box. Any other number form a row along its longer side.
+    """
     count, centre, sides = max(round(layout[0]), 0), layout[1:3], np.abs(layout[3:])
     places = np.zeros((count, 2))
     if count == 3:

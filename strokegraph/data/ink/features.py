@@ -1,4 +1,4 @@
-"""The seven features of each point along the pen's path."""
+"""Local features of the points along the pen's path: position, direction, curvature and lift."""
 
 import numpy as np
 from jaxtyping import Float, Int, Real
@@ -15,10 +15,12 @@ MAX_STEPS = 4096
 
 
 def point_features(inks: Inks, points: int = 17) -> Float[np.ndarray, "inks points 7"]:
-    """The 7 `FEATURES` at equidistant points of normalised ink.
+    """Normalise each ink, and return the 7 `FEATURES` at `points` equidistant points of its path.
 
-    Direction is that of the chord between a point's neighbours, and curvature is the angle
-    between their directions. ``lifted`` is 0 with the pen down and 1 with it up.
+    Normalising centres an ink and makes its longer side 1. The features are x, y, the cosine and
+    sine of the direction, the cosine and sine of the curvature, and ``lifted``. The direction at a
+    point is that of the chord between its neighbours, and the curvature is the angle between the
+    neighbours' directions. ``lifted`` is 0 with the pen down and 1 with it up.
     """
     check_count("points", points, least=2, most=MAX_POINTS)
     batch = normalized(InkBatch.of(inks))
@@ -26,7 +28,10 @@ def point_features(inks: Inks, points: int = 17) -> Float[np.ndarray, "inks poin
 
 
 def spaced_counts(batch: InkBatch, spacing: float) -> Int[np.ndarray, " inks"]:
-    """How many points lie `spacing` apart along each ink, from 2 to `MAX_STEPS`."""
+    """Return how many points each ink in `batch` has if it is resampled at intervals of `spacing`.
+
+    The numbers are clipped to the range from 2 to `MAX_STEPS`.
+    """
     check_number("spacing", spacing, least=1e-6)
     lengths = np.add.reduceat(_steps(batch), batch.offsets[:-1])
     return np.rint(lengths / spacing + 1).clip(2, MAX_STEPS).astype(int)
@@ -35,14 +40,21 @@ def spaced_counts(batch: InkBatch, spacing: float) -> Int[np.ndarray, " inks"]:
 def path_features(
     batch: InkBatch, counts: Int[np.ndarray, " inks"]
 ) -> Float[np.ndarray, "points 7"]:
-    """`FEATURES` at ``counts[i]`` points of ink ``i``, joined. The ink is taken as it is scaled."""
+    """Return the 7 `FEATURES` at ``counts[i]`` equidistant points of each ink ``i`` of `batch`.
+
+    The features are x, y, the cosine and sine of the pen's direction, the cosine and sine of its
+    turning angle, and ``lifted``, which is 0 with the pen down and 1 with it up. The rows of all
+    the inks are concatenated. The inks are not normalised first.
+    """
     return _features(resampled(batch, counts), np.append(0, counts.cumsum()))
 
 
 def landings(batch: InkBatch, counts: Int[np.ndarray, " inks"]) -> Real[np.ndarray, " points"]:
-    """How often the pen comes down again near each of ``counts[i]`` points of ink ``i``, joined.
+    """Return how many pen-down traces start near each resampled point of the inks in `batch`.
 
-    A dot has no length, so nothing else along the path shows how many there are.
+    Ink ``i`` is resampled at ``counts[i]`` equidistant points, and the values of all the inks are
+    concatenated. Each trace after an ink's first is divided linearly between the two nearest
+    points. A dot has no length, so this is the only feature along the path that counts the dots.
     """
     along, (firsts, lasts) = _steps(batch).cumsum(), (batch.offsets[:-1], batch.offsets[1:] - 1)
     later = np.setdiff1d(np.flatnonzero(batch.starts), firsts, assume_unique=True)
@@ -55,7 +67,7 @@ def landings(batch: InkBatch, counts: Int[np.ndarray, " inks"]) -> Real[np.ndarr
 
 
 def _steps(batch: InkBatch) -> Float[np.ndarray, " points"]:
-    """The distance to each point from the one before it in its ink."""
+    """Return the distance from each point to the previous one, which is 0 at an ink's start."""
     steps = np.hypot(*np.diff(batch.points, axis=0, prepend=batch.points[:1]).T)
     steps[batch.offsets[:-1]] = 0
     return steps

@@ -1,4 +1,4 @@
-"""Synthetic junk: ink that is not one whole character, from which a model learns what to refuse."""
+"""Synthetic junk: ink that is not one whole character, from which a model learns to reject."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,10 +20,11 @@ KINDS = {"tap": 0.04, "dash": 0.13, "scribble": 0.53, "fragment": 0.14, "pair": 
 def junk_like(
     characters: InkBatch, count: int, rng: np.random.Generator
 ) -> tuple[InkBatch, Int[np.ndarray, " inks"]]:
-    """Draw about `count` inks of junk, and return them with the index of each one's kind.
+    """Generate about `count` non-characters, and return them with each one's index in `KINDS`.
 
-    Taps, dashes and scribbles are drawn at random. A fragment is a piece of one of the
-    `characters`, and a pair is two of them side by side.
+    The kinds, in order, are tap, dash, scribble, fragment and pair. Taps, dashes and scribbles are
+    generated at random. A fragment is a piece of one of the `characters`, and a pair is two of them
+    side by side.
     """
     sizes = [max(round(count * fraction), 1) for fraction in KINDS.values()]
     taps, dashes, scribbles, fragments, pairs = sizes
@@ -40,10 +41,12 @@ def junk_like(
 def restyled(
     batch: InkBatch, rng: np.random.Generator
 ) -> tuple[InkBatch, Int[np.ndarray, " inks"]]:
-    """Shuffle the inks, and give a fifth by their corners alone and a fifth on coarse pixels.
+    """Return the inks shuffled and normalised, some as if recorded by a cruder device.
 
-    Characters and junk are both restyled, so that a detector cannot tell them apart by how they
-    were recorded. The second result holds the row in `batch` that each new ink came from.
+    A fifth of the inks are reduced to their corners, and another fifth are rounded to a coarse
+    pixel grid. Characters and non-characters both get this treatment, so that a detector cannot
+    separate them by how they were recorded. The second result is the index in `batch` of each new
+    ink.
     """
     rows = rng.permutation(len(batch))
     inks, fifth = normalized(batch.take(rows)), len(batch) // 5 + 1
@@ -55,10 +58,10 @@ def restyled(
 
 
 def with_plain_taps(batch: InkBatch) -> InkBatch:
-    """Reduce each ink that is only a tap to its first point.
+    """Return the batch with each ink that is only a tap of the pen reduced to its first point.
 
-    An ink's size means nothing without its units. But if its coordinates are whole numbers that
-    span at most four, far from the origin, then its shape is only the rounding of pixels.
+    An ink is a tap if its coordinates are whole numbers that span at most four units and lie far
+    from the origin. The shape of such an ink is only the result of rounding to pixels.
     """
     firsts, (centres, radii) = batch.offsets[:-1], boxes(batch)
     taps = (2 * radii <= _TAP_PIXELS) & (abs(centres).max(axis=1, initial=0) > 8 * radii)
@@ -71,41 +74,40 @@ def with_plain_taps(batch: InkBatch) -> InkBatch:
 
 
 def _batch_of(curves: list[Curve], like: InkBatch) -> InkBatch:
-    """Pack curves as inks of one trace each, with a clock and channels if `like` has them."""
+    """Return a batch with an ink of one trace for each curve.
+
+    A curve's points are complex numbers x + iy. If the batch `like` has time stamps, the new points
+    are timed 10 ms apart. The result also has each channel of `like`, such as pressure. The
+    channel's values in all the inks of `like` are joined end to end, without NaNs, and given to the
+    new points in that order, starting again from the first if they run out.
+    """
     offsets, points = np.cumsum([0, *map(len, curves)]), np.concatenate(curves)
     numbers = np.arange(len(points))
-    return InkBatch(
-        np.column_stack([points.real, points.imag]),
-        np.isin(numbers, offsets),
-        offsets,
-        None if like.times is None else 10.0 * numbers,
-        {
-            name: np.resize(each[~np.isnan(each)], len(points))
-            for name, each in like.channels.items()
-        },
-    )
+    xy, starts = np.column_stack([points.real, points.imag]), np.isin(numbers, offsets)
+    times = None if like.times is None else 10.0 * numbers
+    channels = {k: np.resize(v[~np.isnan(v)], len(points)) for k, v in like.channels.items()}
+    return InkBatch(xy, starts, offsets, times, channels)
 
 
 def _noise(rng: np.random.Generator, count: int) -> Curve:
-    """Draw `count` points from the standard normal distribution of the plane."""
+    """Return `count` complex numbers whose real and imaginary parts are standard normal."""
     return rng.normal(size=count) + 1j * rng.normal(size=count)
 
 
 def _tap(rng: np.random.Generator) -> Curve:
-    """Draw a single point, or a pen that trembles over a few pixels."""
+    """Return a random tap: a single point, or a pen that trembles over a few pixels."""
     if rng.random() < 0.5:
         return np.zeros(1, complex)
     return np.round(rng.uniform(0.5, 2) * _noise(rng, int(rng.integers(4, 10))))
 
 
 def _dash(rng: np.random.Generator) -> Curve:
-    """Draw a nearly horizontal line, which may be bent, hooked, retraced or coarsely sampled."""
+    """Return a random, nearly horizontal line, which may be bent, hooked, retraced or coarse."""
     along = np.linspace(-0.5, 0.5, rng.integers(2, 30))
     if rng.random() < 0.15:
         along = np.concatenate([along, along[::-1], along][: rng.integers(2, 4)])
-    line = (
-        along + 1j * rng.normal(0, 0.35) * along**2 + 1j * rng.normal(0, 0.02) * np.sin(9 * along)
-    )
+    line = along + 1j * rng.normal(0, 0.35) * along**2
+    line += 1j * rng.normal(0, 0.02) * np.sin(9 * along)
     line += rng.choice([0, 0.003, 0.012]) * _noise(rng, len(line))
     hooks = rng.uniform(0.02, 0.12) * _noise(rng, 2) * (rng.random(2) < 0.5)
     line = np.concatenate([line[:1] + hooks[0], line, line[-1:] + hooks[1]])
@@ -115,7 +117,7 @@ def _dash(rng: np.random.Generator) -> Curve:
 
 
 def _scribble(rng: np.random.Generator) -> Curve:
-    """Draw a scribble of a random style, with sharp or rounded corners."""
+    """Return a scribble of a random style, with sharp or rounded corners."""
     curve = _SCRIBBLES[rng.integers(len(_SCRIBBLES))](rng)
     for _ in range(rng.choice([0, 0, 1, 3]) if len(curve) < 30 else 0):  # Chaikin's corner cutting
         inner = np.column_stack([3 * curve[:-1] + curve[1:], curve[:-1] + 3 * curve[1:]]) / 4
@@ -162,7 +164,10 @@ _SCRIBBLES: list[Callable[[np.random.Generator], Curve]] = [
 
 
 def _fragments(characters: InkBatch, rng: np.random.Generator) -> InkBatch:
-    """Keep a run of 25% to 60% of each ink's points, usually from its start or up to its end."""
+    """Return a fragment of each ink, which is 25% to 60% of its points, taken consecutively.
+
+    The fragment is random, and usually lies at the ink's start or at its end.
+    """
     sizes = characters.sizes
     kept = np.ceil(rng.uniform(0.25, 0.6, len(sizes)) * sizes)
     firsts = np.rint((sizes - kept) * rng.uniform(-1, 2, len(sizes)).clip(0, 1))
@@ -171,7 +176,7 @@ def _fragments(characters: InkBatch, rng: np.random.Generator) -> InkBatch:
 
 
 def _pairs(characters: InkBatch, rng: np.random.Generator) -> InkBatch:
-    """Set every second ink beside the one before it, and make one ink of the two."""
+    """Return a batch of half as many inks, each made of two consecutive inks set side by side."""
     characters = normalized(characters)
     count, sizes = len(characters), characters.sizes
     points = characters.points * np.repeat(np.exp(rng.normal(0, 0.15, count)), sizes)[:, None]

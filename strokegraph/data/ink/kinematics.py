@@ -1,4 +1,4 @@
-"""A pen trace against time, cleaned for the beta-elliptic model."""
+"""Resampling, de-hooking and filtering a pen trace in time, for the beta-elliptic model."""
 
 from functools import cache
 
@@ -14,9 +14,10 @@ _REACH = 24
 
 @cache
 def chebyshev_kernel(cutoff: float | None) -> Float[np.ndarray, " taps"]:
-    """The weights of a Chebyshev type II low-pass filter run forward and back, so with no lag.
+    """Return the convolution kernel of a zero-phase Chebyshev type II low-pass filter.
 
-    `cutoff` is where the stop band starts, as a fraction of the highest frequency.
+    `cutoff` is the start of the stop band, as a fraction of the Nyquist frequency. If it is None,
+    the kernel is the identity.
     """
     if cutoff is None:
         return np.ones(1)
@@ -31,7 +32,10 @@ def chebyshev_kernel(cutoff: float | None) -> Float[np.ndarray, " taps"]:
 def interpolate(
     points: Float[np.ndarray, "points 2"], times: Float[np.ndarray, " points"], count: int
 ) -> Float[np.ndarray, "count 2"]:
-    """`count` points at equal times, on a cubic Hermite spline through the samples."""
+    """Return `count` points equally spaced in time, on a cubic Hermite spline through `points`.
+
+    `times` gives the time of each of the `points`, and must increase.
+    """
     out, k, last = np.empty((count, 2)), 0, len(points) - 1
     for row, time in enumerate(np.linspace(times[0], times[last], count)):
         while k < last - 1 and times[k + 1] < time:
@@ -50,13 +54,16 @@ def interpolate(
 
 @njit(cache=True, nogil=True)
 def step_lengths(points: Float[np.ndarray, "points 2"]) -> Float[np.ndarray, " points-1"]:
-    """The distance from each point to the next."""
+    """Return the Euclidean distance from each point to the next."""
     return np.sqrt((points[1:, 0] - points[:-1, 0]) ** 2 + (points[1:, 1] - points[:-1, 1]) ** 2)
 
 
 @njit(cache=True, nogil=True)
 def hook(points: Float[np.ndarray, "points 2"]) -> int:
-    """How many points to drop from the start: a short flick that turns back on the trace."""
+    """Return the number of points in the hook at the start of a trace, or 0 if there is none.
+
+    A hook is a short flick, made as the pen lands, that turns back sharply into the trace.
+    """
     along = np.cumsum(step_lengths(points))
     reach = min(_HOOK_LENGTH, _HOOK_FRACTION * along[-1])
     found, sharpest = 0, -0.2
@@ -74,7 +81,10 @@ def hook(points: Float[np.ndarray, "points 2"]) -> int:
 def low_pass(
     points: Float[np.ndarray, "points 2"], kernel: Float[np.ndarray, " taps"]
 ) -> Float[np.ndarray, "points 2"]:
-    """Filter a trace, extended by turning it about each end, which keeps the ends in place."""
+    """Return the points of a trace convolved with the symmetric filter `kernel`.
+
+    The trace is extended by point reflection about each end, which keeps the ends in place.
+    """
     count, reach = len(points), len(kernel) // 2
     out, line = np.empty_like(points), np.empty(count + 2 * reach)
     for axis in range(2):

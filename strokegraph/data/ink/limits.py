@@ -6,6 +6,6 @@ MAX_POINTS = 1_000_000
 
 
 def check_points(count: int) -> None:
-    """Refuse an ink of more points than any handwriting has."""
+    """Raise an `InputError` if an ink of `count` points would exceed `MAX_POINTS`."""
     if count > MAX_POINTS:
         raise InputError(f"the ink has more than the limit of {MAX_POINTS:,} points")

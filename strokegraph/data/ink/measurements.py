@@ -1,4 +1,4 @@
-"""Time and the channels, read at any point along the pen's path."""
+"""Interpolating time and channels, such as pressure, at any position along the pen's path."""
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -12,7 +12,10 @@ _GRID = 2.0**26
 
 
 class Measurements:
-    """Interpolates what was measured at the points of some inks. It does nothing until asked."""
+    """An interpolator of the times and the channels of a batch of inks along their paths.
+
+    Each quantity is prepared on first use and is then cached.
+    """
 
     def __init__(self, batch: InkBatch) -> None:
         self._batch = batch
@@ -21,14 +24,20 @@ class Measurements:
     def at(
         self, name: str | None, inks: Int[np.ndarray, "..."], fractions: Float[np.ndarray, "..."]
     ) -> Float[np.ndarray, "..."]:
-        """A channel, or ``"time"``, at fractions of the inks' paths. It bridges unknown values.
+        """Return a measured quantity at positions along inks, by linear interpolation.
 
-        The name None gives the fraction of the writing time that has passed. Points with no
-        clock count as evenly timed.
+        Points at which the quantity is unknown are skipped.
+
+        Args:
+            name: The name of a channel such as ``"pressure"``, or ``"time"``, or None for the
+                fraction of the ink's writing time that has passed. With None, an ink without time
+                stamps counts as evenly timed.
+            inks: The index in the batch of the ink for each position.
+            fractions: Each position, as a fraction of the length of its ink's path.
         """
         if name not in self._curves:
             self._curves[name] = self._curve(self._elapsed() if name is None else self._known(name))
-        return np.interp(2 * inks + _snapped(fractions), *self._curves[name])
+        return np.interp(2 * inks + _round_to_grid(fractions), *self._curves[name])
 
     def _known(self, name: str) -> Float[np.ndarray, " points"]:
         batch = self._batch
@@ -48,7 +57,11 @@ class Measurements:
     def _curve(
         self, values: Float[np.ndarray, " points"]
     ) -> tuple[Float[np.ndarray, " knots"], Float[np.ndarray, " knots"]]:
-        """Knots for `np.interp`, with ink ``i`` from ``2 i`` to ``2 i + 1``, and level beyond."""
+        """Return the knots with which `np.interp` interpolates per-point `values` along the paths.
+
+        The path of ink ``i`` maps to the interval from ``2 i`` to ``2 i + 1``, and the curve is
+        constant just outside that interval. NaN values are skipped.
+        """
         batch, known = self._batch, np.flatnonzero(~np.isnan(values))
         inks = np.repeat(np.arange(len(batch)), batch.sizes)[known]
         along = 2 * inks + self._fractions(normalized(batch).points)[known]
@@ -56,31 +69,31 @@ class Measurements:
         lasts = np.append(firsts[1:], len(known)) - 1
         ends = np.concatenate([2 * inks[firsts] - 0.25, 2 * inks[lasts] + 1.25])
         order = np.argsort(np.append(along, ends), kind="stable")
-        return np.append(along, ends)[order], values[
-            np.concatenate([known, known[firsts], known[lasts]])
-        ][order]
+        rows = np.concatenate([known, known[firsts], known[lasts]])
+        return np.append(along, ends)[order], values[rows[order]]
 
     def _fractions(
         self, values: Float[np.ndarray, " points *axes"]
     ) -> Float[np.ndarray, " points"]:
-        """How much of each ink's whole change in `values` is done at each point.
+        """Return the cumulative change in `values` at each point, as a fraction of its ink's total.
 
-        Where that change is zero or unknown, every step counts alike.
+        The change from one point to the next is the Euclidean distance between their values. If an
+        ink's total change is zero or unknown, all its steps count equally.
         """
         firsts, sizes = self._batch.offsets[:-1], self._batch.sizes
-        steps = np.linalg.norm(
-            np.diff(values, axis=0, prepend=values[:1]).reshape(len(values), -1), axis=1
-        )
+        changes = np.diff(values, axis=0, prepend=values[:1])
+        steps = np.linalg.norm(changes.reshape(len(values), -1), axis=1)
         steps[firsts] = 0
         steps[np.repeat(~(np.add.reduceat(steps, firsts) > 0), sizes)] = 1
         steps[firsts] = 0
         done = (steps / np.repeat(np.add.reduceat(steps, firsts).clip(1e-300), sizes)).cumsum()
-        return _snapped(done - np.repeat(done[firsts], sizes))
+        return _round_to_grid(done - np.repeat(done[firsts], sizes))
 
 
-def _snapped(fractions: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
-    """On a grid that is exact beside any ink's number.
+def _round_to_grid(fractions: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
+    """Return `fractions` rounded to multiples of 2⁻²⁶, so that adding an ink's index is exact.
 
-    Where the pen rests, values share a fraction, and rounding must not choose among them.
+    Where the pen rests, several values share one fraction, and rounding error must not decide which
+    of them is chosen.
     """
     return np.rint(fractions * _GRID) / _GRID

@@ -20,13 +20,16 @@ class Boxes(NamedTuple):
 
 
 def normalize(ink: InkLike) -> Ink:
-    """Centre the ink and scale its longer side to 1, keeping its proportions."""
+    """Return the ink centred on the origin and scaled uniformly so that its longer side is 1."""
     ink = as_ink(ink)
     return ink.moved_to(normalized(InkBatch.of([ink])).points)
 
 
 def smooth(ink: InkLike, passes: int = 1) -> Ink:
-    """Average each point with its neighbours, 1:2:1. The ends of every trace stay put."""
+    """Return the ink smoothed `passes` times with the kernel ``[1, 2, 1] / 4``.
+
+    The first and the last point of every trace do not move.
+    """
     check_count("passes", passes, least=0)
     ink = as_ink(ink)
     points = ink.points.copy()
@@ -37,7 +40,7 @@ def smooth(ink: InkLike, passes: int = 1) -> Ink:
 
 
 def resample(ink: InkLike, points: int) -> Float[np.ndarray, "points 3"]:
-    """Rows of ``(x, y, lifted)`` at equal distances along the pen's path.
+    """Return `points` rows of ``(x, y, lifted)`` at equal distances along the path of `ink`.
 
     Pen lifts are bridged by straight lines. ``lifted`` is the fraction of the path around a point
     that was travelled with the pen up.
@@ -47,29 +50,38 @@ def resample(ink: InkLike, points: int) -> Float[np.ndarray, "points 3"]:
 
 
 def boxes(batch: InkBatch) -> Boxes:
-    """Where each ink lies, and how large it is."""
+    """Return the centre of each ink's bounding box, and half the length of its longer side."""
     return Boxes(*_boxes(batch.points, batch.offsets))
 
 
 def normalized(batch: InkBatch) -> InkBatch:
-    """`normalize` for a whole batch."""
+    """Return the batch with each ink centred and scaled uniformly so that its longer side is 1."""
     return replace(batch, points=_normalized(batch.points, batch.offsets))
 
 
 def resampled(batch: InkBatch, counts: Int[np.ndarray, " inks"]) -> Float[np.ndarray, "rows 3"]:
-    """`resample` for a whole batch: ``counts[i]`` rows for ink ``i``, joined."""
+    """Return ``counts[i]`` rows ``(x, y, lifted)`` equally spaced along each ink i of `batch`.
+
+    The rows of all the inks are concatenated. ``lifted`` is the fraction of the path around a point
+    that was travelled with the pen up.
+    """
     return _resampled(batch.points, batch.starts, batch.offsets, np.append(0, counts.cumsum()))
 
 
 def thinned(batch: InkBatch, most: int) -> InkBatch:
-    """Keep about `most` evenly numbered points of any longer ink, and the ends of its traces."""
+    """Return the batch with each ink subsampled evenly to at most about `most` points.
+
+    The ends of every trace are always kept.
+    """
     strides = np.repeat(-(-batch.sizes // most), batch.sizes)
     ends = batch.starts | np.roll(batch.starts, -1)
     return batch.without((np.arange(len(strides)) % strides > 0) & ~ends)
 
 
 def simplified(batch: InkBatch, tolerance: float) -> InkBatch:
-    """Only the corners: the points that keep each trace within `tolerance` of where it was.
+    """Return the batch with each trace simplified to a polyline through some of its points.
+
+    Every dropped point lies within the distance `tolerance` of that polyline.
 
     Source: Ramer (1972); Douglas and Peucker (1973).
     """

@@ -8,12 +8,15 @@ from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.preprocess import boxes
 
 _REACHES, _WINDING = (0.03, 0.1), 10.0
-"""A pen trembles if it stays within one of these distances from a place, as a fraction of the ink's
-size, while it travels so many times that distance."""
+"""A pen trembles if it stays within one of the radii `_REACHES`, given as fractions of the ink's
+size, while it travels `_WINDING` times that radius."""
 
 
 def trembling(batch: InkBatch) -> Bool[np.ndarray, " points"]:
-    """Mark the points of each tremor but its first. They would pass for a long part of the path."""
+    """Return a mask of the points that a resting pen adds by trembling in one place.
+
+    The first point of each tremor is not marked. The others would inflate the length of the path.
+    """
     arrays, sizes = (batch.points, batch.starts, batch.offsets), 2 * boxes(batch).radii
     return np.any([_trembling(*arrays, reach * sizes) for reach in _REACHES], axis=0)
 
@@ -39,6 +42,6 @@ def _trembling(
             if path > _WINDING * reach:
                 for p in range(first + 1, last):
                     marked[p] = True
-            # A tremor at the edge of this place would be cut up, so the next starts within it.
+            # The next window overlaps this one, so that a tremor on its edge is not missed.
             first = last if path > _WINDING * reach else first + max((last - first) // 2, 1)
     return marked

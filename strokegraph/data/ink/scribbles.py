@@ -1,4 +1,4 @@
-"""Random ink that is meant as no character, to measure what a model refuses."""
+"""Random ink that is not a character, for measuring how well a model rejects such input."""
 
 import numpy as np
 from jaxtyping import Float
@@ -7,7 +7,7 @@ from strokegraph.data.ink.traces import Ink
 
 
 def scribbles(count: int, seed: int = 0) -> list[Ink]:
-    """Zigzags between random points, random walks and loops, in turn."""
+    """Return `count` random inks, which cycle through zigzags, random walks and looping curves."""
     rng, kinds = np.random.default_rng(seed), (_zigzags, _walk, _loops)
     return [Ink(kinds[number % len(kinds)](rng)) for number in range(count)]
 

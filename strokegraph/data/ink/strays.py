@@ -1,4 +1,8 @@
-"""Telling stray marks, such as a palm's, from the far dots that belong to a character."""
+"""Distinguishing stray marks, such as a palm's, from the distant dots of a character.
+
+A *far mark* is a small piece of an ink that lies far from the rest, which is called the *body*. A
+far mark is *joined* if the pen stayed down while it jumped to or from the mark.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,46 +17,54 @@ from strokegraph.data.ink.batch import InkBatch, spans
 from strokegraph.data.ink.dots import dot_layouts
 from strokegraph.data.ink.preprocess import boxes, normalized, simplified, thinned
 
-# A mark is at most so large, and at least so far from the centre of the body, in the body's sizes.
+# A far mark's largest size, separate or joined, and its least distance from the centre of the body.
+# All three are multiples of the body's size.
 _SMALL, _SMALL_IF_JOINED, _FAR = 0.4, 0.1, 1.2
 _JUMP = 0.25
-"""A step of this fraction of the whole ink parts a mark from a trace, as a pen lift does."""
+"""A step longer than this fraction of the ink's size splits a trace, as a pen lift does."""
 _MOST_MARKS = 24
 _CHUNK = 16_384  # inks at a time, to bound memory
 _LEAST_JUMP, _LEAST_POINTS = 0.8, 4
-"""A joined mark is a step of so many body sizes away. Each, up to four, leaves so many points."""
+"""The jump to a joined mark must be at least `_LEAST_JUMP` times the body's size. The body must
+keep `_LEAST_POINTS` points for each joined mark, counting up to four marks."""
 
-# The kernel's widths. Of a body: elongation, slant, centre of mass, log length and log traces.
+# The kernel's bandwidths for the features of a body: elongation, slant, centre of mass (x and y),
+# log length and log number of traces.
 _BODY_WIDTHS = np.array([0.15, 0.2, 0.075, 0.075, 0.125, 0.2])
-# Of a mark: direction, log distance, the number of marks, and if joined, its log jump in steps.
+# The bandwidths for the features of a mark: direction (x and y), log distance, the number of marks
+# and, for a joined mark, the log of its jump in typical steps.
 _PLACE_WIDTHS = np.array([0.25, 0.25, 0.35, 0.4, 0.4])
 
 _STRAY_RATE, _ONE_MORE = 0.008, 1 / 30
-"""How often a stray falls within the kernel's reach, and the odds of another beside it."""
+"""The prior rate of a stray within one bandwidth, and the odds of each further stray."""
 _STRAY_DISTANCE, _STRAY_STEPS = 1.5, 25.0
-"""A mark that is nearer, or joined by a jump of fewer of the ink's steps, is less often stray."""
+"""The stray rate is reduced below this distance, or below a jump of this many typical steps."""
 _STEEPNESS = 30
 _UNSEEN_CORNER = 1e-4
-"""How often a true stroke ends in a jump that no training ink shows."""
+"""The assumed rate at which a genuine stroke ends in a jump that no training ink shows."""
 _DOTTED = 0.25
 """Far dots are genuine in a class if this fraction of its inks have a dot, near or far."""
 _DOTTED_SCRIPT = 0.001
 _KEPT_BODIES, _KEPT_MARKS = 512, 1024
 _LEAST_INKS, _MOST_INKS, _COARSE_INKS = 400, 20_000, 1000
 _MOST_POINTS, _COARSE_POINTS = 500, 128
-_SURE_INKS, _MOST_CAUTION = 1000, 20
-"""Among fewer inks than this, each far mark counts for more, as others like it went unseen."""
+_SURE_INKS, _MAX_WEIGHT = 1000, 20
+"""With n training inks, a far mark's weight is ``min(1 + _SURE_INKS / n, _MAX_WEIGHT)``.
+
+The extra weight allows for the similar marks that a small training set misses.
+"""
 _OTHER_WRITERS = Augmentation(rotation=0.1, slant=0.2, stretch=0.2, warp=0.03, jiggle=0.16)
 
 
 class _FarMarks(NamedTuple):
-    """Small pieces of ink far from the rest.
+    """The far marks of a batch: small pieces of ink that lie far from the body of their ink.
 
     Attributes:
-        inks, firsts, sizes: Their inks, and their points in the batch.
-        steps: Of a joined mark, its jump in the ink's usual steps; otherwise 0.
-        features: Of the body and then of the place, in the kernel's widths.
-        stray_rates: How often a stray mark would be found there.
+        inks: The index of each mark's ink.
+        firsts, sizes: The index in the batch of each mark's first point, and its number of points.
+        steps: The length of the pen-down jump to the mark in typical steps, or 0 if there is none.
+        features: The features of the body and then of the mark, divided by their bandwidths.
+        stray_rates: The prior rate at which a stray mark would occur in that position.
     """
 
     inks: Int[np.ndarray, " marks"]
@@ -66,16 +78,19 @@ class _FarMarks(NamedTuple):
 @storable
 @dataclass(frozen=True)
 class StrayFilter:
-    """Drops a far mark unless training inks with such a body often have one in such a place.
+    """A detector of stray marks: small, distant pieces of ink that the training data rarely has.
 
-        rate(place | body) = Σ_marks K(body) K(place) / Σ_inks K(body),   with Gaussian kernels K
+    The *body* of an ink is what remains without such pieces. A piece is stray if its estimated rate
+    in genuine ink is below the prior rate of strays. With Gaussian kernels K, the estimate is
+
+        rate(position | body) = Σ_marks K(body) K(position) / Σ_inks K(body)
 
     Source: the kernel regression of Nadaraya and Watson (1964).
 
     Attributes:
-        marks, mark_weights: The features of some far marks in training, and how many marks each
-            stands for, as a fraction of the inks.
-        bodies, body_weights: Likewise, of the inks themselves.
+        marks, mark_weights: The features of a sample of the distant marks in the training inks, and
+            the weight of each, in marks per training ink.
+        bodies, body_weights: The features of a sample of the training inks, and their weights.
     """
 
     marks: Float[np.ndarray, "marks 11"]
@@ -85,11 +100,13 @@ class StrayFilter:
 
     @classmethod
     def fit(cls, batch: InkBatch, targets: Int[np.ndarray, " inks"] | None = None) -> "StrayFilter":
-        """Learn from inks of the classes `targets`, and if they are few, from distorted copies.
+        """Return a filter fitted to the inks in `batch`, whose class indices are `targets`.
 
-        With no `targets`, each ink is a class of its own.
+        The filter learns where genuine inks have small, distant marks, such as the dot of an i. A
+        small batch is enlarged with distorted copies. If `targets` is None, each ink is treated as
+        a separate class.
         """
-        rng, caution = np.random.default_rng(0), min(1 + _SURE_INKS / len(batch), _MOST_CAUTION)
+        rng, boost = np.random.default_rng(0), min(1 + _SURE_INKS / len(batch), _MAX_WEIGHT)
         rows = rng.permutation(len(batch))[:_MOST_INKS]
         batch = normalized(thinned(batch.take(rows), _MOST_POINTS))
         targets = rows if targets is None else targets[rows]
@@ -97,58 +114,66 @@ class StrayFilter:
             copies = np.arange(_LEAST_INKS - len(batch)) % len(batch)
             batch = normalized(batch + _OTHER_WRITERS.apply(batch.take(copies), rng))
             targets = np.append(targets, targets[copies])
-        # Ink may come as its corners alone, and then a long straight stroke is a jump too.
+        # A device may record only corners, and a long straight stroke then looks like a jump.
         coarse = simplified(thinned(batch.slice(0, _COARSE_INKS), _COARSE_POINTS), 0.02)
         found = [_genuine_marks(each, targets[: len(each)]) for each in (batch, coarse)]
         weights = np.repeat([0.5 / len(batch), 0.5 / len(coarse)], list(map(len, found)))
         rows = rng.permutation(len(weights))[:_KEPT_MARKS]
-        bodies = _bodies(batch.slice(0, _KEPT_BODIES)) / _BODY_WIDTHS
+        bodies = _body_features(batch.slice(0, _KEPT_BODIES)) / _BODY_WIDTHS
         return cls(
             np.vstack(found)[rows].astype(np.float32),
-            caution * weights[rows] * max(len(weights) / _KEPT_MARKS, 1),
+            boost * weights[rows] * max(len(weights) / _KEPT_MARKS, 1),
             bodies.astype(np.float32),
             np.full(len(bodies), 1 / len(bodies)),
         )
 
     def extended(self, batch: InkBatch, weight: float) -> "StrayFilter":
-        """With more inks, which together count as `weight` times those that it was fitted to."""
+        """Return a new filter that also accepts the distant marks seen in `batch`.
+
+        Those are small pieces of ink far from the rest, such as dots, which the filter would
+        otherwise take for accidents. The new inks together get `weight` times the weight of the
+        original training inks.
+        """
         new = self.fit(batch)
         marks, bodies = np.vstack([self.marks, new.marks]), np.vstack([self.bodies, new.bodies])
         return StrayFilter(
-            *_thinned(marks, np.append(self.mark_weights, weight * new.mark_weights)),
-            *_thinned(bodies, np.append(self.body_weights, weight * new.body_weights)),
+            *_resample_rows(marks, np.append(self.mark_weights, weight * new.mark_weights)),
+            *_resample_rows(bodies, np.append(self.body_weights, weight * new.body_weights)),
         )
 
     @property
     def knows_far_marks(self) -> bool:
-        """Whether enough training inks had a far dot for one in a new place to be worth a doubt."""
+        """Whether separate distant dots occur in the training inks often enough to be expected."""
         separate = self.marks[:, -1] == 0
         return bool(self.mark_weights[separate].sum() > _DOTTED_SCRIPT * self.body_weights.sum())
 
     def strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
-        """Which points are stray."""
+        """Return a mask that is true at each point of the batch that belongs to a stray mark.
+
+        A stray mark is a small piece of ink far from the rest, in a place where the training inks
+        rarely had one.
+        """
         firsts = range(0, max(len(batch), 1), _CHUNK)
         return np.concatenate([self._strays(batch.slice(at, at + _CHUNK)) for at in firsts])
 
     def _strays(self, batch: InkBatch) -> Bool[np.ndarray, " points"]:
-        # A pen that rests repeats its point, and the repeats share the verdict on that point.
+        # A resting pen repeats its point. The repeats are classified with the first occurrence.
         moved = batch.starts | np.diff(batch.points, axis=0, prepend=np.nan).any(axis=1)
         batch = batch.without(~moved)
         stray = np.zeros(len(batch.points), bool)
         while len((found := _far_marks(batch.without(stray))).sizes):
             marked = _density(found.features, self.marks, self.mark_weights)
             bodies = _density(found.features, self.bodies, self.body_weights)
-            unusual = (
-                marked / (bodies + 1e-4) + _UNSEEN_CORNER * (found.steps > 0) < found.stray_rates
-            )
+            genuine_rates = marked / (bodies + 1e-4) + _UNSEEN_CORNER * (found.steps > 0)
+            unusual = genuine_rates < found.stray_rates
             if not unusual.any():
                 break
-            # A nearer mark may have hidden behind these, so the rest is looked at again.
+            # Removing these marks may reveal a nearer one, so the remaining ink is searched again.
             stray[np.flatnonzero(~stray)[spans(found.firsts[unusual], found.sizes[unusual])]] = True
         return stray[moved.cumsum() - 1]
 
     def check(self) -> None:
-        """Raise a ValueError unless the arrays fit together."""
+        """Raise a ValueError unless the shapes of the filter's arrays are consistent."""
         marks, bodies = np.size(self.mark_weights), np.size(self.body_weights)
         check_arrays(
             marks=(self.marks, marks, len(_BODY_WIDTHS) + len(_PLACE_WIDTHS)),
@@ -161,20 +186,28 @@ class StrayFilter:
 def _genuine_marks(
     batch: InkBatch, targets: Int[np.ndarray, " inks"]
 ) -> Float[np.ndarray, "marks 11"]:
-    """The features of the far marks in training inks, but for those that look stray even there."""
+    """Return the features of the distant marks in the training inks `batch` that seem genuine.
+
+    A distant mark is a small piece far from the rest of its ink, such as the dot of an i. One that
+    is set off by pen lifts is genuine if dots are common in its class, which `targets` gives for
+    each ink. A mark that is reached with the pen down is genuine unless the jump to it is very
+    long. A mark's row has six features of the shape of the rest of its ink, and then five of the
+    mark itself.
+    """
     found, dotted = _far_marks(batch), dot_layouts(normalized(batch))[:, 0] > 0
     dotted[found.inks[found.steps == 0]] = True
     usual = np.bincount(targets, dotted) >= _DOTTED * np.bincount(targets)
-    joined = found.steps > 0
-    return found.features[
-        np.where(joined, found.steps < 2 * _STRAY_STEPS, usual[targets[found.inks]])
-    ]
+    genuine = np.where(found.steps > 0, found.steps < 2 * _STRAY_STEPS, usual[targets[found.inks]])
+    return found.features[genuine]
 
 
-def _thinned(
+def _resample_rows(
     rows: Float[np.ndarray, "rows features"], weights: Float[np.ndarray, " rows"]
 ) -> tuple[Float[np.ndarray, "kept features"], Float[np.ndarray, " kept"]]:
-    """At most twice `_KEPT_MARKS` rows with the same total weight, by systematic resampling."""
+    """Return at most ``2 * _KEPT_MARKS`` of the weighted `rows`, and their new weights.
+
+    The rows are chosen by systematic resampling, which preserves the total weight.
+    """
     count = 2 * _KEPT_MARKS
     if len(rows) <= count:
         return rows, weights
@@ -189,7 +222,10 @@ def _density(
     centres: Float[np.ndarray, "centres leading"],
     weights: Float[np.ndarray, " centres"],
 ) -> Float[np.ndarray, " marks"]:
-    """The weighted sum of kernels on as many of the features as the `centres` have."""
+    """Return ``Σ_j weights[j] exp(-|x - centres[j]|² / 2)`` for each row ``x`` of `features`.
+
+    Only the leading columns of `features` are used, as many as `centres` has.
+    """
     own, found = features[:, : centres.shape[1]].astype(np.float32), []
     for part in np.array_split(own, len(own) // 256 + 1):
         logs = part @ centres.T - (np.vecdot(part, part)[:, None] + np.vecdot(centres, centres)) / 2
@@ -199,7 +235,7 @@ def _density(
 
 def _far_marks(batch: InkBatch) -> _FarMarks:
     batch = normalized(batch)
-    inks, firsts, sizes = _peeled(batch.points, batch.starts, batch.offsets).T
+    inks, firsts, sizes = _find_far_pieces(batch.points, batch.starts, batch.offsets).T
     if not len(inks):
         width = len(_BODY_WIDTHS) + len(_PLACE_WIDTHS)
         return _FarMarks(inks, firsts, sizes, np.empty(0), np.empty((0, width)), np.empty(0))
@@ -207,7 +243,7 @@ def _far_marks(batch: InkBatch) -> _FarMarks:
     far[spans(firsts, sizes)] = True
     own = batch.take(inks)
     rest = own.without(far[spans(batch.offsets[inks], own.sizes)])
-    (centres, radii), bodies = boxes(rest), _bodies(normalized(rest))
+    (centres, radii), bodies = boxes(rest), _body_features(normalized(rest))
     away = (batch.points[firsts] - centres) / (2 * radii[:, None])
     distances, counts = np.hypot(*away.T).clip(1e-9, 1e9), np.bincount(inks)[inks]
     joined = ~(batch.starts[firsts] & np.append(batch.starts, True)[firsts + sizes])
@@ -222,8 +258,12 @@ def _far_marks(batch: InkBatch) -> _FarMarks:
     return _FarMarks(inks, firsts, sizes, joined * steps, features, rates)
 
 
-def _bodies(batch: InkBatch) -> Float[np.ndarray, "inks 6"]:
-    """Moments of normalised inks, which do not depend on order, direction or sampling."""
+def _body_features(batch: InkBatch) -> Float[np.ndarray, "inks 6"]:
+    """Return six features of the overall shape of each normalised ink.
+
+    They are the elongation, the slant, the centre of mass (x and y), the log length and the log
+    number of traces. None depends on the order, the direction or the sampling of the traces.
+    """
     steps = np.diff(batch.points, axis=0, prepend=batch.points[:1]) * ~batch.starts[:, None]
     (x, y), (dx, dy), mass = (batch.points - steps / 2).T, steps.T, np.hypot(*steps.T) + 1e-9
     squares = x * x + dx * dx / 12, y * y + dy * dy / 12, x * y + dx * dy / 12
@@ -235,15 +275,18 @@ def _bodies(batch: InkBatch) -> Float[np.ndarray, "inks 6"]:
 
 
 @njit(cache=True, nogil=True)
-def _peeled(
+def _find_far_pieces(
     points: Float[np.ndarray, "points 2"],
     starts: Bool[np.ndarray, " points"],
     offsets: Int[np.ndarray, " _offsets"],
 ) -> Int[np.ndarray, "marks 3"]:
-    """The ink, first point and size of each far mark in normalised inks.
+    """Return the ink index, first point and number of points of each small, distant piece of ink.
 
-    An ink is cut into pieces at lifts and jumps. The farthest are peeled off one by one, until all
-    of those are small and far beside what is left.
+    `points` holds the points of all the normalised inks, `starts` marks the first point of each
+    trace, and ink i runs from ``offsets[i]`` to ``offsets[i + 1]``. Each ink is cut into pieces at
+    pen lifts and long jumps. The pieces farthest from its centre are removed one by one, until all
+    the removed pieces are small and distant relative to the rest. If that never happens, the ink
+    contributes no rows.
     """
     found, count = np.empty((_MOST_MARKS * (len(offsets) - 1), 3), np.int64), 0
     edges, box = np.empty(len(points) + 1, np.int64), np.empty((len(points), 4))

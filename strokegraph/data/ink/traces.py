@@ -1,4 +1,4 @@
-"""Ink: the pen-down traces of one character or word."""
+"""The `Ink` class, which holds the pen-down traces of a sample, and conversions to it."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
@@ -22,10 +22,10 @@ from strokegraph.data.thumbnails import traces_svg
 
 
 class Ink:
-    """An immutable sequence of pen-down traces. y grows downward.
+    """One sample of handwriting, as an immutable sequence of pen-down traces. y grows downward.
 
-    A *trace* is what this class, and the file formats, call a stroke. Elsewhere a stroke is one of
-    a model's nearly straight pieces.
+    A *trace* is the path of the pen between landing and lifting. The attribute `strokes` and the
+    file formats call it a stroke, but in the models a stroke is a nearly straight piece of a path.
 
     Args:
         strokes: One sequence of ``(x, y)`` or ``(x, y, milliseconds)`` points for each trace.
@@ -65,9 +65,7 @@ class Ink:
         if not traces:
             raise InputError("the ink is empty: it has no points")
         check_points(sum(map(len, traces)))
-        self.points: Float[np.ndarray, "points 2"] = np.concatenate(
-            [trace[:, :2] for trace in traces]
-        )
+        self.points: Float[np.ndarray, "points 2"] = np.concatenate([t[:, :2] for t in traces])
         self.starts: Bool[np.ndarray, " points"] = np.zeros(len(self.points), bool)
         self.starts[np.cumsum([0, *map(len, traces[:-1])])] = True
         self.times: Float[np.ndarray, " points"] | None = None
@@ -79,15 +77,15 @@ class Ink:
 
     @property
     def strokes(self) -> list[Float[np.ndarray, "_ 2"]]:
-        """The ``(x, y)`` points of each trace."""
+        """The pen-down traces, each as an array with a row ``(x, y)`` for each point."""
         return self._split(self.points)
 
     def moved_to(self, points: Shaped[np.ndarray, "points 2"]) -> "Ink":
-        """The same traces, times and channels, with new coordinates for every point."""
+        """Return an ink with the same traces, times and channels, and the coordinates `points`."""
         return Ink(self._with_times(points), self.channels_by_trace())
 
     def without(self, dropped: Bool[np.ndarray, " points"]) -> "Ink":
-        """The ink less some of its `points`."""
+        """Return the ink without the points at which the mask `dropped` is true."""
         if not dropped.any():
             return self
         masks = self._split(~dropped)
@@ -99,21 +97,23 @@ class Ink:
         return Ink([trace[mask] for trace, mask in traces], channels)
 
     def flipped(self) -> "Ink":
-        """The ink with its y axis reversed."""
-        flipped = object.__new__(Ink)  # nothing needs checking again
-        flipped.points = self.points * (1, -1) + 0.0
-        flipped.starts = self.starts
-        flipped.times = self.times
-        flipped.channels = dict(self.channels)
+        """Return a copy of the ink in which every y coordinate is negated."""
+        flipped = object.__new__(Ink)  # the constructor would validate the points again
+        flipped.points, flipped.channels = self.points * (1, -1) + 0.0, dict(self.channels)
+        flipped.starts, flipped.times = self.starts, self.times
         flipped.points.flags.writeable = False
         return flipped
 
     def to_list(self) -> list[list[list[float]]]:
-        """Nested lists of strokes, points and values, as JSON Lines stores them."""
+        """Return a list of traces, each a list of ``[x, y]`` or ``[x, y, time]`` points."""
         return [trace.tolist() for trace in self._with_times(self.points)]
 
     def channels_by_trace(self) -> dict[str, list[list[float | None]]]:
-        """The channels as the constructor takes them, and as JSON Lines stores them."""
+        """Return each channel as a list of values for each trace, with None where unknown.
+
+        A channel is a further measurement at each point, such as pressure. The keys are their
+        names.
+        """
         return {
             name: [np.where(np.isnan(t), np.array(None), t).tolist() for t in self._split(values)]
             for name, values in self.channels.items()
@@ -139,10 +139,6 @@ class Ink:
             and self.channels_by_trace() == other.channels_by_trace()
         )
 
-    def __setstate__(self, state: tuple[None, Mapping[str, object]]) -> None:
-        for name, value in {"channels": {}, **state[1]}.items():  # 0.1.0 had no channels
-            setattr(self, name, value)
-
     def __hash__(self) -> int:
         return hash((self.points + 0.0).tobytes())
 
@@ -156,11 +152,14 @@ class Ink:
 
 Strokes: TypeAlias = Iterable[ArrayLike | Mapping[str, object] | Sequence[Mapping[str, object]]]
 InkLike: TypeAlias = Ink | Strokes | Mapping[str, object] | Frame
-"""What `as_ink` takes."""
+"""Any value that `as_ink` can convert to an `Ink`."""
 
 
 def visible_ink(marks: Sequence[Mark], report: Report) -> Ink:
-    """Return the ink that some marks show. What is left out is counted in `report`."""
+    """Return the ink that remains visible after the strokes `marks` are painted in order.
+
+    Eraser strokes, highlighter strokes and erased ink are left out, and are counted in `report`.
+    """
     traces = visible_traces(marks, report)
     if not traces and any(len(mark.trace.points) for mark in marks):
         raise InputError("no ink can be seen: every stroke is invisible, erased or not a pen's")
@@ -170,7 +169,11 @@ def visible_ink(marks: Sequence[Mark], report: Report) -> Ink:
 def frame_samples(
     frame: Frame, columns: Mapping[str, str] | None = None
 ) -> list[tuple[Ink, str, str]]:
-    """Return the ink, the label and the writer of each sample in a data frame."""
+    """Return the ink, label and writer of each sample in a data frame with a row for each point.
+
+    `columns` gives the title of any column that is not recognised automatically, keyed by what the
+    column means, as in ``{"x": "PosX"}``. An unknown label or writer is an empty string.
+    """
     table = Table(frame_cells(frame), columns or {}, report := Report())
     samples = [(visible_ink(table.marks(g), report), g.label, g.writer) for g in table.groups]
     report.warn()
@@ -178,7 +181,13 @@ def frame_samples(
 
 
 def as_ink(ink: Any) -> Ink:
-    """Return an `Ink` from its strokes, one stroke's points, a JSON record or a data frame."""
+    """Return an `Ink` from its strokes, one stroke's points, a JSON record or a data frame.
+
+    Strokes are lists of ``[x, y]`` or ``[x, y, time]`` points, one list for each pen-down trace. A
+    record is a mapping such as ``{"strokes": ...}``, and a data frame has a row for each point. An
+    `Ink` is returned unchanged. An image, or a data frame of several samples, raises an
+    `InputError`.
+    """
     if isinstance(ink, Ink):
         return ink
     if is_image(ink):
@@ -203,7 +212,11 @@ def as_ink(ink: Any) -> Ink:
 
 
 def as_inks(inks: object) -> list[Ink]:
-    """A list of `Ink`; an error names the sample at fault."""
+    """Return a sequence of inks, or a data frame of points, as a list of `Ink`.
+
+    Each item of a sequence is an `Ink`, a list of strokes, the points of one stroke, a JSON record
+    or the data frame of one ink. An `InputError` names the first sample that cannot be converted.
+    """
     if is_frame(inks):
         return [ink for ink, _, _ in frame_samples(inks)]
     if isinstance(inks, Ink | str | bytes) or not isinstance(inks, Iterable):

@@ -1,4 +1,4 @@
-"""Features of whole words: scaled by the height of the writing, and as long as the word is."""
+"""Features of whole words, which are scaled by the height of the writing and vary in length."""
 
 from dataclasses import replace
 
@@ -12,19 +12,20 @@ from strokegraph.data.ink.preprocess import normalized, resampled
 
 _PROBES = 64
 _FLAT, _FLAT_HEIGHT = 0.5, 0.01
-"""An ink whose pen travels less far up and down than the first fraction of its length, such as a
-dash, has no height of its own, and is given at least the second fraction."""
+"""A normalised ink whose vertical travel is below `_FLAT`, such as a dash, has no meaningful
+height. It is given a height of at least `_FLAT_HEIGHT`."""
 
 
 def word_features(
     batch: InkBatch, spacing: float
 ) -> tuple[Float[np.ndarray, "points 8"], Int[np.ndarray, " words"]]:
-    """Features of points `spacing` apart, joined, and the number of points in each word.
+    """Return 8 features at points `spacing` apart along each word, and each word's point count.
 
-    The unit of length is the standard deviation of the ink's height. The features are those of
-    characters, except that x gives way to two that do not depend on where a letter lies in its
-    word: the step in x, and the distance from the average x of the points nearby in time.
-    Every trace is kept, in the order written.
+    Each ink in `batch` is a word, and the rows of all the words are concatenated. The unit of
+    length is the standard deviation of the ink's y. The features are the offset of x from its
+    moving average, y, the cosine and sine of the direction, the cosine and sine of the curvature,
+    the pen's lift (0 down, 1 up), and the step in x divided by `spacing`. None depends on a
+    letter's position in the word. Every trace is kept, in the order written.
     """
     batch = by_height(normalized(batch))
     check_length(batch, spacing)
@@ -42,7 +43,11 @@ def word_features(
 
 
 def check_length(batch: InkBatch, spacing: float = 0.4) -> None:
-    """Refuse an ink, scaled by its height, that is too long for points `spacing` apart."""
+    """Raise an `InputError` if an ink in `batch` is too long to read at once.
+
+    An ink is too long if resampling it at intervals of `spacing` needs `MAX_STEPS` or more points.
+    The inks must already be scaled so that y has a standard deviation of 1, as `by_height` does.
+    """
     if (spaced_counts(batch, spacing) >= MAX_STEPS).any():
         raise InputError(
             f"an ink is too long to read at once: it needs over {MAX_STEPS:,} points, which is "
@@ -51,7 +56,11 @@ def check_length(batch: InkBatch, spacing: float = 0.4) -> None:
 
 
 def look_like_words(batch: InkBatch, labels: Shaped[np.ndarray, " samples"]) -> bool:
-    """Whether labels seem to spell their ink: there are many, and longer ones have longer ink."""
+    """Return whether the inks in `batch` seem to be words spelled by `labels`, not characters.
+
+    The test is that there are at least 20 distinct labels, and that the length of a label
+    correlates with the length of its ink.
+    """
     letters = np.char.str_len(labels.astype(str))
     if len(np.unique(labels)) < 20 or letters.std() == 0:
         return False
@@ -60,7 +69,11 @@ def look_like_words(batch: InkBatch, labels: Shaped[np.ndarray, " samples"]) -> 
 
 
 def by_height(batch: InkBatch) -> InkBatch:
-    """Words with the mean height of their pen-down ink at 0, and its standard deviation 1."""
+    """Return the batch with each ink scaled and shifted so that its y has mean 0 and variance 1.
+
+    The moments are taken along the pen-down path, and x is scaled by the same factor as y. The inks
+    must already be centred, with a longer side of 1.
+    """
     _, y, lifted = resampled(batch, np.full(len(batch), _PROBES)).reshape(-1, _PROBES, 3).T
     weights = 1.001 - lifted
     middle = np.average(y, axis=0, weights=weights)

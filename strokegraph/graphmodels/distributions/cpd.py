@@ -1,4 +1,4 @@
-"""What a model asks of a conditional distribution, and of the family that it is chosen from."""
+"""The protocols of a conditional probability distribution (CPD), and of a family that fits one."""
 
 from dataclasses import dataclass, replace
 from typing import Protocol, runtime_checkable
@@ -21,12 +21,12 @@ class CPD(Protocol):
     def log_density(
         self, child: Float[np.ndarray, "... child"], parents: Float[np.ndarray, "... parents"]
     ) -> Scalars:
-        """``log p(child | parents)``."""
+        """Return ``log p(child | parents)`` for each row."""
 
     def sample(
         self, parents: Float[np.ndarray, "... parents"], rng: np.random.Generator
     ) -> Float[np.ndarray, "... child"]:
-        """Draw the child."""
+        """Draw a value of the child for each row of `parents`."""
 
 
 def checked_log_density(
@@ -35,7 +35,10 @@ def checked_log_density(
     parents: Float[np.ndarray, "samples parents"],
     place: str,
 ) -> Float[np.ndarray, " samples"]:
-    """The log density of a CPD that may be a user's. `place` names its variable in an error."""
+    """Return ``log p(child | parents)`` for each row, checked because the CPD may be a user's.
+
+    NaN, +inf or the wrong shape raises an `InputError`, in which `place` names the variable.
+    """
     found = np.asarray(cpd.log_density(child, parents), float)
     if found.shape != (len(child),) or not (found < np.inf).all():
         raise InputError(
@@ -48,12 +51,13 @@ def checked_log_density(
 
 @dataclass(frozen=True)
 class Observations:
-    """The samples that one CPD is fitted to.
+    """The weighted samples that one CPD is fitted to.
 
     Attributes:
-        child, parents: A row for each sample.
-        weights: How much each counts.
-        prior, guess: The model's prior, and the regression weights that it expects.
+        child, parents: The values of the node and of its parents, with a row for each sample.
+        weights: How much each sample counts.
+        prior: The model's prior on a regression.
+        guess: The prior mean of the regression coefficients.
     """
 
     child: Float[np.ndarray, "samples child"]
@@ -65,11 +69,13 @@ class Observations:
     def regression(
         self, responsibilities: ArrayLike = 1.0, precisions: ArrayLike = 1.0
     ) -> LinearGaussian:
-        """The linear-Gaussian fit, under the model's prior.
+        """Return the linear-Gaussian CPD fitted to these samples under the model's prior.
 
         Args:
-            responsibilities: The fraction of each sample that belongs to this regression.
-            precisions: The factor by which each sample's covariance is thought to be smaller.
+            responsibilities: The fraction of each sample that belongs to this regression, which
+                multiplies the sample's weight.
+            precisions: The factor on the precision of each sample's noise, as in EM for Student's
+                t.
         """
         weights = self.weights * np.asarray(responsibilities)
         moments = Moments.of(
@@ -84,4 +90,7 @@ class CPDFamily(Protocol):
     """A kind of CPD, and how to fit one. A class may be both a family and its own `CPD`."""
 
     def fit(self, data: Observations, previous: CPD | None) -> CPD:
-        """The M step. A fit that iterates may take one step from `previous`, at first None."""
+        """Return a CPD fitted to the weighted samples `data`. This is the M step.
+
+        An iterative fit may take one step from the `previous` CPD, which is None on the first call.
+        """

@@ -1,4 +1,4 @@
-"""Linear-Gaussian networks as pgmpy has them."""
+"""The export of linear-Gaussian networks to pgmpy."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -12,17 +12,19 @@ if TYPE_CHECKING:
 
 
 def gaussian_network(
-    families: Iterable[tuple[list[str], list[str], LinearGaussian]],
+    nodes: Iterable[tuple[list[str], list[str], LinearGaussian]],
 ) -> "LinearGaussianBayesianNetwork":
-    """A network from each vector's names, its parents' names, and its CPD.
+    """Return a pgmpy network with the same density as some vector-valued linear-Gaussian nodes.
 
-    pgmpy's nodes are single numbers, so each also has the earlier ones of its vector as parents.
+    Each of the `nodes` is given as the names of its elements, the names of its parents' elements,
+    and its CPD. pgmpy's nodes are scalars, so each element also has the earlier elements of its
+    vector as parents.
     """
     from pgmpy.factors.continuous import LinearGaussianCPD
     from pgmpy.models import LinearGaussianBayesianNetwork
 
     network, factors = LinearGaussianBayesianNetwork(), []
-    for names, parents, cpd in families:
+    for names, parents, cpd in nodes:
         matrix, offset = cpd.whitening
         for k, name in enumerate(names):
             given = [*parents, *names[:k]]

@@ -19,11 +19,11 @@ _ROUNDING = 1e-3
 
 
 class Natural(NamedTuple):
-    """Distributions in their natural form.
+    """Members of an exponential family, given by their natural parameters.
 
     Attributes:
-        parameters: The factor on each number of the statistic.
-        log_normalizer: What is subtracted, so that the density integrates to 1.
+        parameters: The coefficient of each element of the sufficient statistic.
+        log_normalizer: The constant that is subtracted so that the density integrates to 1.
     """
 
     parameters: Float[np.ndarray, "*models statistics"]
@@ -32,7 +32,10 @@ class Natural(NamedTuple):
     def log_density(
         self, statistic: Float[np.ndarray, "... statistics"]
     ) -> Float[np.ndarray, "..."]:
-        """The log density of a value, from its statistic."""
+        """Return the log density of the values that have this sufficient `statistic`.
+
+        It is the dot product of the natural parameters with the statistic, less the log normaliser.
+        """
         return (self.parameters * statistic).sum(axis=-1) - self.log_normalizer
 
 
@@ -41,21 +44,27 @@ class ExponentialFamily(Protocol):
     """The distribution of an `Attribute`. Every array may have leading axes."""
 
     def statistic(self, values: Float[np.ndarray, "... size"]) -> Float[np.ndarray, "... numbers"]:
-        """The sufficient statistic of each value. A single number has a size of 1."""
+        """Return the sufficient statistic of each value.
+
+        A scalar value has a last axis of size 1.
+        """
 
     def natural(self, means: Float[np.ndarray, "... numbers"]) -> Natural:
-        """The most likely member of the family, given the mean of the statistic: the M step."""
+        """Return the maximum-likelihood distribution, given the `means` of the statistic.
+
+        This is the M step.
+        """
 
     def sample(
         self, means: Float[np.ndarray, "... numbers"], rng: np.random.Generator
     ) -> Float[np.ndarray, "... size"]:
-        """Draw a value from that member."""
+        """Draw a value from each distribution that has these `means` of the statistic."""
 
 
 @storable
 @dataclass(frozen=True)
 class Bernoulli:
-    """Independent flags, each from 0 to 1. No probability is nearer to either than `floor`."""
+    """Independent flags from 0 to 1, whose probabilities lie in ``[floor, 1 - floor]``."""
 
     floor: float = 0.02
 
@@ -63,27 +72,30 @@ class Bernoulli:
         check_number("floor", self.floor, least=1e-9, below=0.5)
 
     def statistic(self, values: Float[np.ndarray, "... size"]) -> Float[np.ndarray, "... size"]:
-        """The flags themselves."""
+        """Return the flags unchanged, or raise an `InputError` if any lies outside 0 to 1."""
         if values.min(initial=0) < -_ROUNDING or values.max(initial=0) > 1 + _ROUNDING:
             raise InputError("a Bernoulli takes values from 0 to 1")
         return values
 
     def natural(self, means: Float[np.ndarray, "... size"]) -> Natural:
-        """The log odds."""
+        """Return the log odds and the log normaliser, given each flag's probability in `means`."""
         p = means.clip(self.floor, 1 - self.floor)
         return Natural(np.log(p / (1 - p)), -np.log1p(-p).sum(axis=-1))
 
     def sample(
         self, means: Float[np.ndarray, "... size"], rng: np.random.Generator
     ) -> Float[np.ndarray, "... size"]:
-        """Zeros and ones."""
+        """Draw each flag as 0 or 1, with its probability in `means`."""
         return 1.0 * (rng.random(means.shape) < means.clip(self.floor, 1 - self.floor))
 
 
 @storable
 @dataclass(frozen=True)
 class VonMises:
-    """An angle, in radians or as its cosine and sine, of a concentration of at most `ceiling`."""
+    """The von Mises distribution of an angle, with a concentration of at most `ceiling`.
+
+    An angle is given in radians, or as its cosine and sine.
+    """
 
     ceiling: float = 4.0
 
@@ -91,7 +103,10 @@ class VonMises:
         check_number("ceiling", self.ceiling, least=1e-3, below=1e4)
 
     def statistic(self, values: Float[np.ndarray, "... size"]) -> Float[np.ndarray, "... 2"]:
-        """The cosine and the sine."""
+        """Return the cosine and sine of each angle, along the last axis.
+
+        The last axis of `values` holds an angle in radians, or else its cosine and sine already.
+        """
         if values.shape[-1] == 1:
             return np.concatenate([np.cos(values), np.sin(values)], axis=-1)
         if values.shape[-1] != 2 or np.abs(values).max(initial=0) > 1 + _ROUNDING:
@@ -99,7 +114,10 @@ class VonMises:
         return values
 
     def natural(self, means: Float[np.ndarray, "... 2"]) -> Natural:
-        """The mean direction, as a vector as long as the concentration."""
+        """Return the maximum-likelihood distribution, given the mean cosine and sine.
+
+        Its natural parameter points in the mean direction, and its length is the concentration.
+        """
         length = np.linalg.norm(means, axis=-1)
         concentration = np.interp(length, *_resultant_lengths(self.ceiling))
         parameters = means * (concentration / np.maximum(length, 1e-12))[..., None]
@@ -108,7 +126,7 @@ class VonMises:
     def sample(
         self, means: Float[np.ndarray, "... 2"], rng: np.random.Generator
     ) -> Float[np.ndarray, "... 1"]:
-        """Angles, in radians."""
+        """Draw an angle in radians from each distribution that has this mean cosine and sine."""
         cos, sin = np.split(self.natural(means).parameters, 2, axis=-1)
         return rng.vonmises(np.arctan2(sin, cos), np.hypot(cos, sin))
 
@@ -131,11 +149,14 @@ class Normal:
                 check_number("floor", each, least=1e-30)
 
     def statistic(self, values: Float[np.ndarray, "... size"]) -> Float[np.ndarray, "... 2*size"]:
-        """The numbers, and then their squares."""
+        """Return the values followed by their squares, along the last axis."""
         return np.concatenate([values, values**2], axis=-1)
 
     def natural(self, means: Float[np.ndarray, "... numbers"]) -> Natural:
-        """``mean / variance``, and then ``-1 / (2 variance)``."""
+        """Return the Gaussians that have these `means` of the values and of their squares.
+
+        The natural parameters are ``mean / variance``, followed by ``-1 / (2 variance)``.
+        """
         mean, variance = self._moments(means)
         parameters = np.concatenate([mean / variance, -0.5 / variance], axis=-1)
         return Natural(parameters, (mean**2 / variance + np.log(2 * np.pi * variance)).sum(-1) / 2)
@@ -143,7 +164,7 @@ class Normal:
     def sample(
         self, means: Float[np.ndarray, "... numbers"], rng: np.random.Generator
     ) -> Float[np.ndarray, "... size"]:
-        """Numbers."""
+        """Draw from the Gaussians that have these `means` of the values and of their squares."""
         mean, variance = self._moments(means)
         return rng.normal(mean, np.sqrt(variance))
 
@@ -156,7 +177,11 @@ class Normal:
 
 
 def check_mean(family: ExponentialFamily, means: Float[np.ndarray, "... numbers"]) -> None:
-    """Refuse what cannot be the mean of the statistic of one of our families."""
+    """Raise an `InputError` if `means` cannot be the mean statistic of a built-in `family`.
+
+    `means` should be an expected sufficient statistic. For example, a normal's mean square must be
+    at least its squared mean. A user's own family is not checked.
+    """
     half, odd = divmod(means.shape[-1], 2)
     if isinstance(family, Normal) and (odd or (means[..., half:] < means[..., :half] ** 2).any()):
         raise InputError("the statistic of a Normal is [mean, mean² + variance]")

@@ -5,6 +5,7 @@ Arrays may have leading axes, so that one object holds the same node of many mod
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from types import EllipsisType
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,7 +17,7 @@ from strokegraph.core.modelfile import storable
 Scalars: TypeAlias = Float[np.ndarray, "..."] | np.floating
 """A number for each model; with no leading axes, NumPy gives a bare one."""
 PARAMETERS = "weights", "bias", "covariance"
-"""Those of a `LinearGaussian`."""
+"""The names of the parameters of a `LinearGaussian`."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,10 @@ class Moments:
         rows: Real[np.ndarray, "samples size"],
         weights: Real[np.ndarray, " samples"] | None = None,
     ) -> "Moments":
-        """The statistics of `rows`."""
+        """Return the total weight, the mean and the scatter matrix of the samples in `rows`.
+
+        `weights` says how much each sample counts, and None means 1 for all.
+        """
         weights = np.ones(len(rows)) if weights is None else weights
         count = weights.sum()
         mean = weights @ rows / (count or 1)
@@ -50,7 +54,7 @@ class Moments:
         return self.scatter / self.count[..., None, None]
 
     def select(self, columns: Int[np.ndarray, " chosen"] | list[int]) -> "Moments":
-        """The statistics of some of the variables."""
+        """Return the moments of the variables with the indices `columns`."""
         return Moments(
             self.count, self.mean[..., columns], self.scatter[..., columns, :][..., columns]
         )
@@ -64,23 +68,23 @@ class Moments:
         return Moments(np.asarray(count), mean, self.scatter + other.scatter + between)
 
     def __mul__(self, factor: ArrayLike) -> "Moments":
-        """Every sample weighted by `factor`, which may be negative."""
+        """Return the moments with every sample's weight times `factor`, which may be negative."""
         factor = np.asarray(factor)
         count = np.asarray(self.count * factor)
         return Moments(count, self.mean, self.scatter * factor[..., None, None])
 
 
 class Whitening(NamedTuple):
-    """``matrix @ [parents, child] + offset`` is a CPD's residual in standard deviations."""
+    """The affine map ``matrix @ [parents, child] + offset`` to a CPD's standardised residual."""
 
-    matrix: Float[np.ndarray, "*models child family"]
+    matrix: Float[np.ndarray, "*models child joint"]
     offset: Float[np.ndarray, "*models child"]
 
 
 @storable
 @dataclass(frozen=True)
 class LinearGaussian:
-    """``child | parents ~ Normal(weights @ parents + bias, covariance)``.
+    """The CPD ``child | parents ~ Normal(weights @ parents + bias, covariance)``.
 
     Fitting it is linear regression.
 
@@ -116,7 +120,11 @@ class LinearGaussian:
         parents: Real[np.ndarray, "samples parents"],
         prior: "Prior | None" = None,
     ) -> "LinearGaussian":
-        """Regress `child`, ``(samples, size)``, on `parents`, ``(samples, total size)``."""
+        """Return the CPD fitted by regressing `child` on `parents`, each with a row per sample.
+
+        `prior` regularises the regression coefficients and the covariance. Without one, the fit is
+        by maximum likelihood, apart from a tiny floor on the variance.
+        """
         return cls.estimate(Moments.of(np.hstack([parents, child])), child.shape[1], prior)
 
     @classmethod
@@ -125,22 +133,25 @@ class LinearGaussian:
         moments: Moments,
         size: int,
         prior: "Prior | None" = None,
-        guess: Float[np.ndarray, "... child parents"] | float = 0.0,
+        prior_mean: Float[np.ndarray, "... child parents"] | float = 0.0,
     ) -> "LinearGaussian":
-        """The CPD of the last `size` variables given the others.
+        """Return the CPD of the last `size` variables given the others, from their joint `moments`.
 
-        It maximises the log likelihood less `Prior.penalty`, with weights drawn toward `guess`.
+        This is the maximum a posteriori regression under `prior`, which shrinks the coefficients
+        toward `prior_mean` and regularises the covariance. With None, the fit is almost exactly by
+        maximum likelihood.
         """
         prior = prior or Prior()
         split = moments.mean.shape[-1] - size
-        guess = guess + np.zeros((size, split))
+        prior_mean = prior_mean + np.zeros((size, split))
         inputs = moments.scatter[..., :split, :split] + prior.ridge * np.eye(split)
-        cross = moments.scatter[..., split:, :split] + prior.ridge * guess
-        # A trace of extra ridge settles parents that are constant, or copies of each other.
+        cross = moments.scatter[..., split:, :split] + prior.ridge * prior_mean
+        # A tiny extra ridge keeps the system solvable if parents are constant or collinear.
         jitter = 1e-12 * np.diagonal(inputs, axis1=-2, axis2=-1) + 1e-24
         weights = np.linalg.solve(inputs + jitter[..., None] * np.eye(split), cross.mT).mT
         residual = moments.scatter[..., split:, split:] - weights @ cross.mT
-        residual += prior.ridge * guess @ guess.mT + prior.strength * prior.spread**2 * np.eye(size)
+        prior_scatter = prior.strength * prior.spread**2 * np.eye(size)
+        residual += prior.ridge * prior_mean @ prior_mean.mT + prior_scatter
         count = (moments.count + prior.strength)[..., None, None]
         covariance = floored(residual / count, prior.floor)
         bias = moments.mean[..., split:] - np.matvec(weights, moments.mean[..., :split])
@@ -148,7 +159,7 @@ class LinearGaussian:
 
     @classmethod
     def stack(cls, cpds: "Sequence[LinearGaussian]", axis: int = 0) -> "LinearGaussian":
-        """CPDs of one shape, along a new leading axis."""
+        """Return CPDs of the same shape as one object, with a new leading axis at `axis`."""
         parts = zip(*(vars(cpd).values() for cpd in cpds), strict=True)
         return cls(*(np.stack(arrays, axis) for arrays in parts))
 
@@ -159,7 +170,11 @@ class LinearGaussian:
 
     @property
     def whitening(self) -> Whitening:
-        """The map from a node and its parents to its standardised residual."""
+        """The map from a node and its parents to its standardised residual.
+
+        It is the matrix and the offset for which ``matrix @ [parents, child] + offset`` is standard
+        normal under the CPD.
+        """
         whitener = self.whitener
         matrix = np.concatenate([-whitener @ self.weights, whitener], axis=-1)
         return Whitening(matrix, -np.matvec(whitener, self.bias))
@@ -170,43 +185,60 @@ class LinearGaussian:
         return np.linalg.slogdet(2 * np.pi * self.covariance)[1] / 2
 
     def mean(self, parents: ArrayLike) -> Float[np.ndarray, "... child"]:
-        """The child's expected value."""
+        """Return the child's expected value given the values of its `parents`.
+
+        The last axis of `parents` holds their values side by side.
+        """
         return np.matvec(self.weights, parents) + self.bias
 
-    def log_density(self, child: ArrayLike, parents: ArrayLike) -> Scalars:
-        """``log p(child | parents)``."""
-        white = np.matvec(self.whitener, child - self.mean(parents))
-        return -(white**2).sum(axis=-1) / 2 - self.log_normalizer
+    def log_density(
+        self, child: ArrayLike, parents: ArrayLike, components: np.ndarray | EllipsisType = ...
+    ) -> Scalars:
+        """Return ``log p(child | parents)`` for each row.
+
+        The last axis of `child` holds the child's vector, and that of `parents` holds the parents'
+        values side by side. If this object holds many CPDs, `components` may be a vector with the
+        index of the CPD for each row. By default, the CPDs are broadcast against the rows.
+        """
+        own = self if components is ... else self[components]
+        white = np.matvec(own.whitener, child - own.mean(parents))
+        return -(white**2).sum(axis=-1) / 2 - own.log_normalizer
 
     def sample(
         self, parents: ArrayLike, rng: np.random.Generator
     ) -> Float[np.ndarray, "... child"]:
-        """Draw the child."""
+        """Draw a value of the child for each row of `parents`."""
         mean = self.mean(parents)
         return mean + np.matvec(np.linalg.cholesky(self.covariance), rng.normal(size=mean.shape))
 
     def __getitem__(
         self, index: int | slice | np.ndarray | tuple[int | slice | np.ndarray | None, ...] | None
     ) -> "LinearGaussian":
-        """Index the leading axes."""
+        """Return the CPDs that `index` selects along the leading axes.
+
+        `index` follows the rules of NumPy, so None inserts a new axis of length 1.
+        """
         return LinearGaussian(self.weights[index], self.bias[index], self.covariance[index])
 
 
 def floored(
     covariance: Float[np.ndarray, "*models size size"], floor: float
 ) -> Float[np.ndarray, "*models size size"]:
-    """The nearest covariance whose standard deviation is at least `floor` in every direction."""
+    """Return the nearest covariance with a standard deviation of `floor` or more on every axis.
+
+    The eigenvalues are raised to at least ``floor²``, and the eigenvectors are kept.
+    """
     variances, axes = np.linalg.eigh(covariance)
     return (axes * np.maximum(variances, floor**2)[..., None, :]) @ axes.mT
 
 
 @dataclass(frozen=True)
 class Prior:
-    """What keeps a CPD sensible on little data. The default leaves it to the data.
+    """The prior that regularises a linear-Gaussian CPD. The default has almost no effect.
 
     Attributes:
-        ridge: The precision of the weights about a guess, as in ridge regression.
-        floor: Least standard deviation in any direction.
+        ridge: The precision of the weights about their prior mean, as in ridge regression.
+        floor: The least standard deviation in any direction.
         spread: The standard deviation expected before seeing data.
         strength: How many samples that expectation is worth.
     """
@@ -217,10 +249,18 @@ class Prior:
     strength: float = 0.0
 
     def penalty(
-        self, cpd: LinearGaussian, guess: Float[np.ndarray, "... child parents"] | float = 0.0
+        self, cpd: LinearGaussian, prior_mean: Float[np.ndarray, "... child parents"] | float = 0.0
     ) -> Scalars:
-        """Minus the log of the conjugate prior, measured from its peak."""
+        """Return minus the log prior density of a CPD, measured from its value at the mode.
+
+            2 penalty = ridge tr((W - W₀)ᵀ Σ⁻¹ (W - W₀)) + strength Σ_i (r_i - log r_i - 1)
+
+        Here W and Σ are the regression weights and the covariance of `cpd`, and ridge, strength and
+        spread are this prior's settings. W₀ is the `prior_mean` of the weights, and r_i is spread²
+        over the i-th eigenvalue of Σ. The prior is improper: the bias is flat, and the weights'
+        term lacks the log |Σ| of the matrix normal, so it is not the conjugate prior.
+        """
         whitener = cpd.whitener
-        ridge = ((whitener @ (cpd.weights - guess)) ** 2).sum(axis=(-2, -1))
+        ridge = ((whitener @ (cpd.weights - prior_mean)) ** 2).sum(axis=(-2, -1))
         ratios = self.spread**2 / np.linalg.eigvalsh(cpd.covariance)
         return (self.ridge * ridge + self.strength * (ratios - np.log(ratios) - 1).sum(-1)) / 2

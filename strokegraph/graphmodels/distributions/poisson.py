@@ -1,4 +1,4 @@
-"""Counts."""
+"""The Poisson regression, a CPD for counts."""
 
 from dataclasses import dataclass
 
@@ -13,22 +13,24 @@ from strokegraph.graphmodels.distributions.cpd import CPD, Observations
 from strokegraph.graphmodels.distributions.gaussian import Scalars
 
 _FAR = 50.0
-"""A log rate at zero beyond this is no use to a reader, and soon overflows."""
+"""`fit` moves the origin if keeping it at zero would shift the log rate by this much or more."""
 
 
 @storable
 @dataclass(frozen=True)
 class Poisson:
-    """A count, as a CPD and as the family that fits one.
+    """A Poisson regression for a count. It is both a CPD and the family that fits one.
 
         count | parents ~ Poisson(rate * exp(weights @ (parents - origin)))
 
     Source: McCullagh and Nelder, "Generalized Linear Models" (1989).
 
     Attributes:
-        rate: The mean count where the real parents, if any, are at the origin.
-        weights: One for each number of those parents; with none, they have no effect.
-        origin: By default, zero. A fit moves it only for parents that lie far from there.
+        rate: The mean count where the continuous parents, if any, are at the origin.
+        weights: The regression coefficients, one for each element of those parents. If this is
+            empty, the parents have no effect.
+        origin: The point from which the parents are measured, by default zero. A fit moves it only
+            for parents that lie far from there.
 
     Example:
         >>> from strokegraph.graphmodels import DynamicNetwork, Observed, Poisson
@@ -50,12 +52,12 @@ class Poisson:
             object.__setattr__(self, name, values)
 
     def log_density(self, child: ArrayLike, parents: ArrayLike) -> Scalars:
-        """``log p(child | parents)``."""
+        """Return ``log p(child | parents)`` for each row, where `child` holds the counts."""
         counts, log_rates = _counts(child), self._log_rates(parents)
         return counts * np.where(counts, log_rates, 0) - np.exp(log_rates) - gammaln(counts + 1)
 
     def sample(self, parents: ArrayLike, rng: np.random.Generator) -> Float[np.ndarray, "... 1"]:
-        """Draw a count."""
+        """Draw a count for each row of `parents`."""
         rates = np.exp(self._log_rates(parents))
         if np.any(rates > 1e18):
             raise InputError(f"a Poisson's rate has grown to {rates.max():.3g}, too large to draw")
@@ -64,27 +66,38 @@ class Poisson:
     def moments(
         self, parents: ArrayLike
     ) -> tuple[Float[np.ndarray, "... 1"], Float[np.ndarray, "... 1 1"]]:
-        """The mean and the covariance, both of which are the rate."""
+        """Return the mean and the variance of the count for each row of `parents`.
+
+        Both equal the Poisson rate at those values of the parents.
+        """
         rates = np.asarray(np.exp(self._log_rates(parents)))
         return rates[..., None], rates[..., None, None]
 
     def fit(self, data: Observations, previous: CPD | None) -> "Poisson":
-        """The weighted mean; with real parents, after a Newton step on the weights."""
-        counts, shares = _counts(data.child), data.weights / data.weights.sum()
-        mean, weights = shares @ counts, np.zeros(data.parents.shape[1])
+        """Return the Poisson regression after one M step on the samples in `data`.
+
+        `data` holds each sample's count, the values of its continuous parents, and its sample
+        weight. If there are no such parents, or every count is 0, the rate is the weighted mean
+        count. Otherwise the regression coefficients take one Newton step from those of the CPD
+        `previous`, or from zero if that is None, and the rate is the maximum-likelihood one for the
+        new coefficients.
+        """
+        counts, fractions = _counts(data.child), data.weights / data.weights.sum()
+        mean, weights = fractions @ counts, np.zeros(data.parents.shape[1])
         if not len(weights) or not mean:
             return Poisson(float(mean), tuple(weights))
         weights += getattr(previous, "weights", ()) or 0
-        parents, counts, shares = (each[shares > 0] for each in (data.parents, counts, shares))
-        origin = shares * counts @ parents / mean
+        used = fractions > 0
+        parents, counts, fractions = data.parents[used], counts[used], fractions[used]
+        origin = fractions * counts @ parents / mean
         offsets = parents - origin
 
         def log_total(weights: np.ndarray) -> float:
-            """With the best rate for the weights, the log likelihood falls as this rises."""
-            return np.logaddexp.reduce(offsets @ weights + np.log(shares))
+            """Return ``log E[exp(offsets @ weights)]``, which the best coefficients minimise."""
+            return np.logaddexp.reduce(offsets @ weights + np.log(fractions))
 
         before = log_total(weights)
-        fitted = np.exp(offsets @ weights + np.log(shares) - before)
+        fitted = np.exp(offsets @ weights + np.log(fractions) - before)
         gradient = fitted @ offsets
         scales = np.sqrt(fitted @ (offsets - gradient) ** 2)
         scales[scales <= 1e-12 * abs(parents).max(axis=0)] = np.inf

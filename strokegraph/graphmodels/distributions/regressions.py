@@ -25,8 +25,9 @@ class Posterior(NamedTuple):
     """The hidden variables of `Regressions`, for each sample and each component.
 
     Attributes:
-        responsibilities: The probability that the component gave the sample.
-        precisions: If it did, the expected factor on its precision; 1 for a Gaussian.
+        responsibilities: The probability that the component generated the sample.
+        precisions: The expected factor on the component's precision, given that the component
+            generated the sample. It is 1 for a Gaussian.
         squares: The squared Mahalanobis distance of the sample.
     """
 
@@ -42,13 +43,14 @@ class Regressions:
 
         p(child | parents) = Σ_k share_k t_dof(child; weights_k @ parents + bias_k, covariance_k)
 
-    The stroke model's kernel runs this CPD, and refinement and `adapt` move it. So a family of
-    your own that returns one keeps all of that. Arrays may have leading axes.
+    The stroke model's kernel runs this CPD, and refinement and `adapt` update it, even if a
+    family of your own returned it. Arrays may have leading axes.
 
     Source: Peel and McLachlan, "Robust mixture modelling using the t distribution" (2000).
 
     Attributes:
-        components: With a last leading axis over the components. Their covariances are scales.
+        components: The regressions, whose last leading axis runs over the components. With finite
+            `dof`, their covariances are the scale matrices of the t distributions.
         shares: The mixture weights.
         dof: The degrees of freedom; infinity gives Gaussians.
 
@@ -71,7 +73,10 @@ class Regressions:
         shares: ArrayLike | None = None,
         dof: float = np.inf,
     ) -> "Regressions":
-        """One CPD from its components, which by default are equally likely."""
+        """Return a mixture of the `components`, with `dof` degrees of freedom.
+
+        The mixture weights `shares` are normalised to sum to 1, and are equal by default.
+        """
         if dof != np.inf:
             check_number("dof, if not infinite,", dof, least=0.1, below=MOST_DOF)
         shares = np.ones(len(components)) if shares is None else np.asarray(shares, float)
@@ -81,7 +86,7 @@ class Regressions:
 
     @property
     def log_normalizers(self) -> Float[np.ndarray, "*models components"]:
-        """Minus the log density of each component at its mean, with its share."""
+        """Minus the log of each component's mixture weight times its density at its mean."""
         half, size = self._finite_dof / 2, self.components.bias.shape[-1]
         tails = gammaln(half) - gammaln(half + size / 2) + size / 2 * np.log(half)
         return self.components.log_normalizer + self._heavy * tails - np.log(self.shares)
@@ -89,21 +94,33 @@ class Regressions:
     def log_density(
         self, child: ArrayLike, parents: ArrayLike, models: np.ndarray | EllipsisType = ...
     ) -> Scalars:
-        """``log p(child | parents)``; `models` is as in `posterior`."""
-        return reduce(np.logaddexp, np.moveaxis(self._fit(child, parents, models)[0], -1, 0))
+        """Return ``log p(child | parents)`` for each row.
+
+        The last axis of `child` holds the child's vector, and that of `parents` holds the parents'
+        values side by side. If this object holds many CPDs, `models` may be a vector with the index
+        of the CPD for each row. By default, the CPDs are broadcast against the rows.
+        """
+        log_joint = self._e_step_terms(child, parents, models)[0]
+        return reduce(np.logaddexp, np.moveaxis(log_joint, -1, 0))
 
     def posterior(
         self, child: ArrayLike, parents: ArrayLike, models: np.ndarray | EllipsisType = ...
     ) -> Posterior:
-        """The E step. `models` may give each row's place on the one leading axis."""
-        log_joint, precisions, squares = self._fit(child, parents, models)
+        """Return the posterior of each sample's mixture component and precision (the E step).
+
+        The precision is the hidden factor on a Gaussian's precision that makes its noise Student's
+        t. `child` and `parents` hold the variables' values, with a row for each sample. If this
+        object holds many CPDs, `models` may be a vector with the index of the CPD for each row. By
+        default, the CPDs are broadcast against the rows.
+        """
+        log_joint, precisions, squares = self._e_step_terms(child, parents, models)
         joint = np.exp(log_joint - reduce(np.maximum, np.moveaxis(log_joint, -1, 0))[..., None])
         return Posterior(joint / (joint @ np.ones((joint.shape[-1], 1))), precisions, squares)
 
     def sample(
         self, parents: ArrayLike, rng: np.random.Generator
     ) -> Float[np.ndarray, "... child"]:
-        """Draw the child: a component, a precision for it, and then Gaussian noise."""
+        """Draw a child for each row of `parents`: a component, a precision, then Gaussian noise."""
         given = np.expand_dims(np.asarray(parents, float), -2)
         means, dof = self.components.mean(given), self._finite_dof
         precisions = np.where(self._heavy, rng.gamma(dof / 2, 2 / dof, means.shape[:-1]), 1.0)
@@ -114,7 +131,10 @@ class Regressions:
         return np.take_along_axis(draws, np.expand_dims(chosen, (-2, -1)), axis=-2)[..., 0, :]
 
     def __getitem__(self, index: int | np.ndarray | None) -> "Regressions":
-        """Index the first leading axis, or add one."""
+        """Return the CPDs that `index` selects on the first leading axis.
+
+        `index` follows the rules of NumPy, so None inserts a new first axis of length 1.
+        """
         return Regressions(self.components[index], self.shares[index], np.asarray(self.dof[index]))
 
     @property
@@ -125,10 +145,15 @@ class Regressions:
     def _finite_dof(self) -> Float[np.ndarray, "*models 1"]:
         return np.minimum(self.dof[..., None], MOST_DOF)
 
-    def _fit(
+    def _e_step_terms(
         self, child: ArrayLike, parents: ArrayLike, models: np.ndarray | EllipsisType
     ) -> tuple[Float[np.ndarray, "*samples components"], ...]:
-        """The log joint density with each component, the precisions, and the squares."""
+        """Return the terms of the E step for each row and component.
+
+        They are ``log p(child, component | parents)``, the expected factor on the precision, and
+        the squared Mahalanobis distance. `models` is a vector with the index of each row's CPD
+        among the many that this object holds, or ``...`` to broadcast the CPDs against the rows.
+        """
         (matrix, offset), size = self.components.whitening, self.components.bias.shape[-1]
         child, parents = np.asarray(child, float), np.asarray(parents, float)
         if isinstance(models, np.ndarray):
@@ -149,18 +174,22 @@ class Regressions:
         return -costs / 2 - self.log_normalizers[models], precisions, squares
 
 
-def _alone(
+def _fit_single(
     family: "StudentT | RegressionMixture", data: Observations, previous: CPD | None
 ) -> Regressions:
-    """A step of EM for one model, by the code that takes many at once."""
+    """Return one CPD of `family` after an EM step on the samples `data`.
+
+    The step starts from the CPD `previous`, or from the family's own initial guess if that is not a
+    `Regressions` with the right number of components, as when it is None.
+    """
     stacked = previous[np.newaxis] if isinstance(previous, Regressions) else None
-    return family._fit_grouped(Grouped.single(data), stacked)[0]
+    return family.fit_batch(Grouped.single(data), stacked)[0]
 
 
 @storable
 @dataclass(frozen=True)
 class StudentT:
-    """The family of linear regressions with Student's t noise, which forgives a far point.
+    """The family of linear regressions with Student's t noise, which is robust to outliers.
 
     Its M step is a regression in which a sample at a squared distance ``q`` has the precision
 
@@ -186,22 +215,33 @@ class StudentT:
         check_number("dof", self.dof, least=0.1, below=MOST_DOF)
 
     def fit(self, data: Observations, previous: CPD | None) -> Regressions:
-        """One step of EM."""
-        return _alone(self, data, previous)
+        """Return the Student's t regression after one EM step on the samples `data`.
 
-    def _fit_grouped(self, grouped: Grouped, previous: Regressions | None) -> Regressions:
+        The step starts from the CPD `previous`, or from a Gaussian fit if that is anything but a
+        `Regressions` of one component, such as None.
+        """
+        return _fit_single(self, data, previous)
+
+    def fit_batch(self, grouped: Grouped, previous: object) -> Regressions:
+        """Return the Student's t regression of each of many models, after one EM step.
+
+        `grouped` holds the samples and the model of each. The step starts from `previous`, the
+        result of the last call. If that is anything but a `Regressions` of one component, such as
+        None, it starts from a Gaussian fit.
+        """
         data, shares = grouped.data, np.ones((grouped.count, 1))
         dof = np.full(grouped.count, float(self.dof))
-        if previous is None or previous.shares.shape[-1] != 1:
+        if not isinstance(previous, Regressions) or previous.shares.shape[-1] != 1:
             previous = Regressions(grouped.regressions()[:, np.newaxis], shares, dof)
-        precisions = previous.posterior(data.child, data.parents, grouped.owners).precisions[:, 0]
+        posterior = previous.posterior(data.child, data.parents, grouped.assignments)
+        precisions = posterior.precisions[:, 0]
         return Regressions(grouped.regressions(precisions=precisions)[:, np.newaxis], shares, dof)
 
 
 @storable
 @dataclass(frozen=True)
 class RegressionMixture:
-    """The family of mixtures of linear-Gaussian regressions, for a node with several habits.
+    """The family of mixtures of linear-Gaussian regressions, for a node with several modes.
 
         p(child | parents) = Σ_k share_k Normal(child; weights_k @ parents + bias_k, covariance_k)
 
@@ -210,7 +250,7 @@ class RegressionMixture:
     Source: De Veaux, "Mixtures of linear regressions" (1989).
 
     Attributes:
-        components: How many regressions.
+        components: The number of regressions in the mixture.
 
     Example:
         >>> from strokegraph import load_digits
@@ -227,19 +267,32 @@ class RegressionMixture:
         check_count("components", self.components, most=16)
 
     def fit(self, data: Observations, previous: CPD | None) -> Regressions:
-        """One step of EM."""
-        return _alone(self, data, previous)
+        """Return the mixture of regressions after one EM step on the samples `data`.
 
-    def _fit_grouped(self, grouped: Grouped, previous: Regressions | None) -> Regressions:
-        data, owners = grouped.data, grouped.owners
-        if previous is None or previous.shares.shape[-1] != self.components:
+        The step starts from the CPD `previous`. If that is anything but a `Regressions` with the
+        same number of components, such as None, it starts from equal slices of the samples along
+        the principal axis of one regression's residuals.
+        """
+        return _fit_single(self, data, previous)
+
+    def fit_batch(self, grouped: Grouped, previous: object) -> Regressions:
+        """Return the mixture of regressions of each of many models, after one EM step.
+
+        `grouped` holds the samples and the model of each. The step starts from `previous`, the
+        result of the last call. If that is anything but a `Regressions` with the same number of
+        components, such as None, it starts from equal slices of the samples along the principal
+        axis of one regression's residuals.
+        """
+        data, assignments = grouped.data, grouped.assignments
+        if not isinstance(previous, Regressions) or previous.shares.shape[-1] != self.components:
             whole = grouped.regressions()
-            longest = np.linalg.eigh(whole.covariance)[1][owners, :, -1]
-            along = np.vecdot(data.child - whole[owners].mean(data.parents), longest)
+            longest = np.linalg.eigh(whole.covariance)[1][assignments, :, -1]
+            along = np.vecdot(data.child - whole[assignments].mean(data.parents), longest)
             slices = (grouped.quantiles(along) * self.components).astype(int)
             responsibilities = np.eye(self.components)[slices]
         else:
-            responsibilities = previous.posterior(data.child, data.parents, owners).responsibilities
+            posterior = previous.posterior(data.child, data.parents, assignments)
+            responsibilities = posterior.responsibilities
         responsibilities = responsibilities.clip(1e-9)  # so that an empty component has a mean
         components = LinearGaussian.stack([grouped.regressions(r) for r in responsibilities.T], 1)
         shares = grouped.totals(responsibilities)

@@ -11,7 +11,11 @@ from strokegraph.graphmodels.parts.graph import Drawn, K, PartGraph, listed_grap
 
 
 def load_parts(path: PathLike, encoding: str | None = None) -> dict[str, list[PartGraph]]:
-    """Read the graphs of each character. A graph's keys are the arguments of `PartGraph`."""
+    """Read a JSON file of graphs of parts, and return the list of graphs of each label.
+
+    The file has the form ``{"characters": {label: graph or list of graphs}}``, and the keys of a
+    graph are the arguments of `PartGraph`. `encoding` is the file's encoding, by default Unicode.
+    """
     text = read_text(path, encoding)
     try:
         state = json.loads(text, object_pairs_hook=_without_repeats)
@@ -26,7 +30,11 @@ def load_parts(path: PathLike, encoding: str | None = None) -> dict[str, list[Pa
 
 
 def save_parts(graphs: Drawn[K], path: PathLike) -> None:
-    """Write graphs for `load_parts`, each on a line of its own."""
+    """Write each label's graphs to a JSON file that `load_parts` reads, one graph to a line.
+
+    `graphs` maps each label to a `PartGraph`, which describes a character by its pen movements, or
+    to a list of them.
+    """
     entries = []
     for label, given in graphs.items():
         lines = (_dumped(graph.to_state()) for graph in listed_graphs(label, given))
@@ -35,7 +43,11 @@ def save_parts(graphs: Drawn[K], path: PathLike) -> None:
 
 
 def holds_parts(path: PathLike, encoding: str | None = None) -> bool:
-    """Whether a graph file is of this kind, and not a stroke graph."""
+    """Return whether a graph file holds graphs of parts, as opposed to a stroke graph.
+
+    A graph of parts describes a character by named pen movements, and is read by `load_parts`.
+    `encoding` is the file's encoding, by default Unicode.
+    """
     text = read_text(path, encoding)
     try:
         return bool({"characters", "parts"} & set(json.loads(text)))
@@ -52,7 +64,7 @@ def _graphs(label: str, states: object) -> list[PartGraph]:
 
 
 def _without_repeats(pairs: Sequence[tuple[str, object]]) -> dict[str, object]:
-    """JSON would keep only the last of two parts or characters of one name."""
+    """Return a JSON object's `pairs` as a dict, or raise an `InputError` if a key repeats."""
     for name, count in Counter(as_text(key) for key, _ in pairs).items():
         if count > 1:
             raise InputError(f"the name {name!r} is given twice")

@@ -1,4 +1,4 @@
-"""New ink from a template, by ancestral sampling."""
+"""Generating new ink from a graph of parts, by ancestral sampling."""
 
 import numpy as np
 
@@ -9,14 +9,18 @@ from strokegraph.graphmodels.parts.templates import Template
 
 
 class Writer:
-    """Writes a template in its usual order: the latents are drawn, and the nodes follow them."""
+    """A sampler that deforms a template at random, and writes its parts in their usual order."""
 
     def __init__(self, template: Template, prior: PartsPrior) -> None:
         self.template = template
         self.latents, self.displacements = deformation_cpds(template, prior.weights)
 
     def __call__(self, rng: np.random.Generator, spread: float) -> Ink:
-        """One ink, with its deformation multiplied by `spread`."""
+        """Draw one ink, by deforming the character's mean shape at random.
+
+        `spread` multiplies the deformation, so 0 gives the mean shape. Each optional part (pen
+        movement) is left out half of the time.
+        """
         runs = self.template.runs
         moves = self.displacements.mean(self.latents.sample(np.empty((2, 0)), rng))
         points = runs.points.copy()

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 import networkx as nx
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
 from strokegraph.core.errors import InputError, check_choice, hint, listed
@@ -17,7 +17,7 @@ from strokegraph.core.modelfile import storable
 from strokegraph.core.types import State
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink
-from strokegraph.graphmodels.parts.runs import runs_of
+from strokegraph.graphmodels.parts.runs import Runs, runs_of
 from strokegraph.graphmodels.parts.templates import (
     KINDS,
     MOST_OPTIONAL,
@@ -26,15 +26,20 @@ from strokegraph.graphmodels.parts.templates import (
     template_of,
 )
 
+_TOUCHING, _CROSSING = 0.5, 0.22
+"""The distances, in the ink's standard deviations, within which ends touch and parts cross."""
+_LEAST_LOOP = 6
+"""Two nodes of the same part can be related only if they are at least this many nodes apart."""
+
 K = TypeVar("K", bound=Hashable)
 
 
 class Relation(NamedTuple):
-    """An edge: the gap between a place on `part` and a place on `to` tends to stay as it is drawn.
+    """An edge between parts: the offset from a point on `part` to one on `to` stays about as drawn.
 
     Attributes:
-        kind: ``"attached"`` holds it tightly, and ``"relative"`` loosely.
-        at: The two places, as fractions along each part; by default, where the parts come nearest.
+        kind: ``"attached"`` holds the offset tightly, and ``"relative"`` holds it loosely.
+        at: The two points, as fractions along each part; by default, where the parts come nearest.
     """
 
     part: str
@@ -82,18 +87,27 @@ class PartGraph:
 
     @classmethod
     def from_ink(cls, ink: InkLike) -> "PartGraph":
-        """A part for each trace, named ``"1"``, ``"2"``, ..., related wherever they meet."""
-        ink = as_ink(ink)
-        found = graph_of(template_of(runs_of(InkBatch.of([ink]))[0]))
+        """Return a graph of a character that has a part for each pen-down trace of `ink`.
+
+        The parts are named ``"1"``, ``"2"``, and so on. Parts that touch or cross get an
+        ``"attached"`` relation, and a part that meets no other gets a ``"relative"`` one to the
+        nearest.
+        """
+        (runs,) = runs_of(InkBatch.of([ink := as_ink(ink)]))
+        found = graph_of(template_of(runs)._replace(relations=_meetings(runs)))
         return cls(dict(zip(found.parts, ink.strokes, strict=True)), found.relations)
 
     @property
     def ink(self) -> Ink:
-        """The character as it is usually written."""
+        """The character as an ink, with a trace for each part in the usual order."""
         return Ink(self.parts.values())
 
     def to_networkx(self) -> nx.MultiDiGraph:
-        """Nodes have ``points`` and ``optional``; edges have ``kind`` and ``at``."""
+        """Return a NetworkX graph with a node for each part and an edge for each relation.
+
+        A part is one pen movement, and a relation constrains the offset between two parts. Nodes
+        have the attributes ``points`` and ``optional``, and edges have ``kind`` and ``at``.
+        """
         graph: nx.MultiDiGraph = nx.MultiDiGraph()
         for name, points in self.parts.items():
             graph.add_node(name, points=points, optional=name in self.optional)
@@ -103,7 +117,12 @@ class PartGraph:
 
     @classmethod
     def from_networkx(cls, graph: nx.Graph) -> "PartGraph":
-        """The character that a graph like those of `to_networkx` describes."""
+        """Return the character that a NetworkX graph describes, with a part for each node.
+
+        A part is one pen movement. Its node has the attribute ``points``, and perhaps ``optional``.
+        Each edge is a relation between parts, with the optional attributes ``kind`` and ``at`` of a
+        `Relation`.
+        """
         if not isinstance(graph, nx.Graph):
             raise InputError(f"expected a networkx graph, not {graph!r}")
         for name, own in graph.nodes(data=True):
@@ -112,29 +131,37 @@ class PartGraph:
         for a, b, own in graph.edges(data=True):
             for key in own:
                 check_choice(f"an attribute of the relation of {a!r} to {b!r}", key, ["kind", "at"])
-        return cls(
-            dict(graph.nodes(data="points")),
-            [
-                (a, b, own.get("kind", "attached"), own.get("at"))
-                for a, b, own in graph.edges(data=True)
-            ],
-            [name for name, optional in graph.nodes(data="optional") if optional],
-        )
+        edges = graph.edges(data=True)
+        relations = [(a, b, own.get("kind", "attached"), own.get("at")) for a, b, own in edges]
+        optional = [name for name, is_optional in graph.nodes(data="optional") if is_optional]
+        return cls(dict(graph.nodes(data="points")), relations, optional)
 
     def with_part(self, name: str, points: ArrayLike, optional: bool | None = None) -> "PartGraph":
-        """A copy with a new last part, or with an old one redrawn."""
+        """Return a copy with the part `name` added at the end, or redrawn if it exists.
+
+        A part is one pen movement of the character. `points` are its ``(x, y)`` points in writing
+        order, and `optional` says whether a writer may leave it out. If that is None, a new part is
+        required and an existing one stays as it was.
+        """
         names = self.optional | {name} if optional else self.optional - {name}
         parts = {**self.parts, name: points}
         return PartGraph(parts, self.relations, self.optional if optional is None else names)
 
     def in_order(self, names: Sequence[str]) -> "PartGraph":
-        """A copy whose parts are usually written in another order."""
+        """Return a copy whose parts are usually written in the order of `names`.
+
+        A part is one pen movement of the character. `names` must list every part once.
+        """
         if sorted(map(self._known, names)) != sorted(self.parts):
             raise InputError(f"the order must name each of {listed(self.parts)} once")
         return PartGraph({name: self.parts[name] for name in names}, self.relations, self.optional)
 
     def without_part(self, name: str) -> "PartGraph":
-        """A copy without a part and its relations."""
+        """Return a copy without the part `name` and its relations.
+
+        A part is one pen movement of the character, and a relation constrains its offset from
+        another.
+        """
         self._known(name)
         parts = {key: points for key, points in self.parts.items() if key != name}
         relations = [each for each in self.relations if name not in (each.part, each.to)]
@@ -143,14 +170,27 @@ class PartGraph:
     def with_relation(
         self, part: str, to: str, kind: str = "attached", at: tuple[float, float] | None = None
     ) -> "PartGraph":
-        """A copy with a `Relation`, in place of any that joins the same places."""
+        """Return a copy in which the part named `part` keeps about its drawn offset from `to`.
+
+        Parts are the character's pen movements, and `to` names another one. The new `Relation`
+        replaces any between the same two points.
+
+        Args:
+            kind: ``"attached"`` holds the offset tightly, and ``"relative"`` holds it loosely.
+            at: The two points between which the offset is measured, as fractions along each part.
+                By default, they are where the parts come nearest.
+        """
         new = self._relation((part, to, kind, at))
         same = {(part, to, new.at), (to, part, new.at and new.at[::-1])}
         others = [each for each in self.relations if (each.part, each.to, each.at) not in same]
         return PartGraph(self.parts, [*others, new], self.optional)
 
     def without_relation(self, part: str, to: str) -> "PartGraph":
-        """A copy with no relation between two parts."""
+        """Return a copy without any relation between the parts `part` and `to`.
+
+        A part is one pen movement of the character, and a relation constrains the offset between
+        two.
+        """
         pair = {self._known(part), self._known(to)}
         others = [each for each in self.relations if {each.part, each.to} != pair]
         if len(others) == len(self.relations):
@@ -158,7 +198,12 @@ class PartGraph:
         return PartGraph(self.parts, others, self.optional)
 
     def to_state(self) -> State:
-        """The graph as a JSON object."""
+        """Return the constructor's arguments as an object that JSON can hold.
+
+        ``"parts"`` maps the name of each part (pen movement) to its points, ``"relations"`` lists
+        each `Relation` as ``[part, to, kind, at]``, and ``"optional"`` names the parts that may be
+        left out.
+        """
         return {
             "parts": {name: points.tolist() for name, points in self.parts.items()},
             "relations": [[a, b, kind, at and list(at)] for a, b, kind, at in self.relations],
@@ -167,7 +212,12 @@ class PartGraph:
 
     @classmethod
     def from_state(cls, state: object) -> "PartGraph":
-        """The graph that a JSON object describes: its keys are the constructor's arguments."""
+        """Return the graph that a JSON object describes, by the constructor's arguments.
+
+        `state` is a dict whose ``"parts"`` maps the name of each part to its points. It may have
+        ``"relations"``, a list of pairs such as ``["bar", "stem"]``, and ``"optional"``, a list of
+        the parts that may be left out. Anything else raises an `InputError`.
+        """
         if not isinstance(state, dict) or "parts" not in state:
             raise InputError('a graph of parts must be an object with "parts"')
         for key in state:
@@ -212,11 +262,14 @@ class PartGraph:
 
 
 Drawn: TypeAlias = Mapping[K, PartGraph | Sequence[PartGraph]]
-"""Each label's graph, or its list of them."""
+"""A mapping from each label to its graph, or to its list of graphs."""
 
 
 def listed_graphs(label: object, given: object) -> list[PartGraph]:
-    """One value of a `Drawn`, checked."""
+    """Return `given`, a `PartGraph` or a non-empty list of them, as a list.
+
+    Anything else raises an `InputError` that names the character by its class `label`.
+    """
     graphs = list(given) if isinstance(given, list | tuple) else [given]
     if not graphs or not all(isinstance(each, PartGraph) for each in graphs):
         raise InputError(f"the character {label!r} needs a PartGraph or a list of them")
@@ -224,9 +277,13 @@ def listed_graphs(label: object, given: object) -> list[PartGraph]:
 
 
 def as_template(graph: PartGraph) -> Template:
-    """A graph with its parts resampled into nodes."""
+    """Return a character's `graph` in the form of arrays, for matching to ink.
+
+    Its parts (pen movements) are centred, scaled and resampled into equally spaced points, called
+    nodes. Each relation between parts becomes a pair of those nodes.
+    """
     runs, names = runs_of(InkBatch.of([graph.ink]))[0], list(graph.parts)
-    points, ties = runs.split(), []
+    points, relations = runs.split(), []
     for part, to, kind, at in graph.relations:
         a, b = parts = np.array([names.index(part), names.index(to)])
         if at is None:
@@ -234,23 +291,54 @@ def as_template(graph: PartGraph) -> Template:
             nodes = runs.bounds[parts] + np.unravel_index(gaps.argmin(), gaps.shape)
         else:
             nodes = nodes_at(runs, parts, np.array(at))
-        ties.append([*nodes, KINDS.index(kind)])
+        relations.append([*nodes, KINDS.index(kind)])
     optional = np.array([name in graph.optional for name in names])
-    return Template(*runs, optional, np.array(ties, np.int64).reshape(-1, 3), 1.0)
+    return Template(*runs, optional, np.array(relations, np.int64).reshape(-1, 3), 1.0)
 
 
 def graph_of(template: Template, names: Sequence[str] | None = None) -> PartGraph:
-    """A template as a graph; its parts are numbered from 1 unless they have `names`."""
+    """Return the editable graph of parts that `template` holds in the form of arrays.
+
+    The parts (pen movements) are called `names`, or are numbered from 1 if that is None.
+    """
     names = names or template.numbered()
     parts, fractions = template.places()
     relations = [
         Relation(names[a], names[b], KINDS[kind], tuple(at.round(4).tolist()))
-        for (a, b), at, kind in zip(parts, fractions, template.ties[:, 2], strict=True)
+        for (a, b), at, kind in zip(parts, fractions, template.relations[:, 2], strict=True)
     ]
     digits = min(4 - int(np.log10(template.frame[1].max())), 15)
     points = (run.round(digits) for run in template.runs.placed())
     optional = list(compress(names, template.optional))
     return PartGraph(dict(zip(names, points, strict=True)), relations, optional)
+
+
+def _meetings(runs: Runs) -> Int[np.ndarray, "relations 3"]:
+    """Return the spatial relations between the traces of the resampled ink `runs`.
+
+    Each row holds the indices of two points, and the kind of relation: 0 for attached, 1 for
+    relative. The end of a trace is attached to a point that it touches, and so are traces that
+    cross. A trace that meets no other is placed relative to the nearest one.
+    """
+    nodes, count = np.arange(len(runs.points)), len(runs.bounds) - 1
+    parts = np.repeat(np.arange(count), np.diff(runs.bounds))
+    gaps = np.linalg.norm(runs.points[:, None, :2] - runs.points[:, :2], axis=2)
+    gaps[(parts[:, None] == parts) & (abs(nodes[:, None] - nodes) < _LEAST_LOOP)] = np.inf
+    ends = np.unique([runs.bounds[:-1], runs.bounds[1:] - 1])
+    relations = [(end, gaps[end].argmin(), 0) for end in ends if gaps[end].min() < _TOUCHING]
+    for part in range(count if count > 1 else 0):
+        own = nodes[parts == part]
+        partners, nearest = own[gaps[own].argmin(axis=0)], gaps[own].min(axis=0)
+        pairs = [min(nodes[parts == k], key=nearest.item) for k in range(count) if k != part]
+        for node in pairs:
+            is_related = any({parts[a], parts[b]} == {part, parts[node]} for a, b, _ in relations)
+            if nearest[node] < _CROSSING and not is_related:
+                relations.append((partners[node], node, 0))
+        node = min(pairs, key=nearest.item)
+        is_alone = all(kind or part not in (parts[a], parts[b]) for a, b, kind in relations)
+        if is_alone and (node, partners[node], 1) not in relations:
+            relations.append((partners[node], node, 1))
+    return np.array(relations, np.int64).reshape(-1, 3)
 
 
 def _points(name: object, given: ArrayLike) -> Float[np.ndarray, "points 2"]:

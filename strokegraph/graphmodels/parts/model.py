@@ -13,11 +13,12 @@ from strokegraph.core.calibration import Calibration
 from strokegraph.core.errors import InputError, check_count, check_number, generator, listed
 from strokegraph.core.estimators import estimator, same_setting
 from strokegraph.core.files import PathLike
-from strokegraph.core.labels import as_labels, class_numbers
+from strokegraph.core.labels import as_labels, class_number, class_numbers, known_class_numbers
 from strokegraph.core.progress import track
 from strokegraph.core.types import Label, Labels
 from strokegraph.core.typicality import Fits
 from strokegraph.data.ink.batch import InkBatch, Inks
+from strokegraph.data.ink.strays import StrayFilter
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink
 from strokegraph.graphmodels.parts.explanation import PartsExplanation, explain
 from strokegraph.graphmodels.parts.generation import Writer
@@ -35,8 +36,8 @@ from strokegraph.graphmodels.parts.learning.twins import with_twins_marked
 from strokegraph.graphmodels.parts.prior import PRIOR_POINTS, PartsPrior, as_prior
 from strokegraph.graphmodels.parts.runs import Runs, runs_of
 from strokegraph.graphmodels.parts.search.scorer import Allograph, PartsScorer
-from strokegraph.recognizer.calibrated import Unused
-from strokegraph.recognizer.generative import GenerativeRecognizer, best_of
+from strokegraph.recognizer.calibration import CalibrationOptions
+from strokegraph.recognizer.generative import GenerativeRecognizer
 from strokegraph.recognizer.training_set import TrainingSet
 
 _TUNING_EPISODES, _TUNING_REGULARIZATION = 300, 3.0
@@ -44,13 +45,16 @@ _TUNING_EPISODES, _TUNING_REGULARIZATION = 300, 3.0
 
 @estimator
 class PartsModel(GenerativeRecognizer):
-    """Each class is a mixture of graphs of parts, which may be written in any order and direction.
+    """A recogniser that models each class as a mixture of graphs of parts, written in any order.
 
-        p(ink, walk, u, graph) ∝ Normal(u) Π_t Normal(x_t; node[walk_t] + B u) exp(-events)
+        score(graph) = log weight - sharpness × (points + 4) × log(1 + energy)
 
-    The walk says which node wrote each point ``x_t``, and the latents ``u`` deform the graph. The
-    events, such as a reversed or a missing part, each have a cost. The model learns from one
-    sample a class, or from none: see `from_graphs`.
+    The energy is the least total cost that the search finds over walks and deformations. A walk
+    says which node wrote each point of the ink. Each point costs its squared distance from that
+    node and the difference in direction, the deformation costs its Gaussian penalty, and each
+    event, such as a reversed or a missing part, has a cost in the `PartsPrior`. A class's score is
+    the log-sum-exp of its graphs' scores, flattened if even the best fit is poor. The model learns
+    from one sample of each class, or from none with `from_graphs`.
 
     Source: our own, after the deformable splines of Revow, Williams and Hinton.
 
@@ -87,71 +91,92 @@ class PartsModel(GenerativeRecognizer):
     _chunk = 256
     _live = ("priors", "ignore_strays", "shortlist")
 
+    @property
+    def calibration_options(self) -> CalibrationOptions:
+        """The options for calibrating this model's class scores into probabilities.
+
+        The scores already have the scale that the model's `PartsPrior` gives them, so the prior on
+        the inverse temperature, which multiplies the scores, is centred on 1.
+        """
+        return CalibrationOptions(margin=None, likelihoods=True)  # the prior has set their scale
+
     @classmethod
     def from_graphs(cls, graphs: Drawn[K], **settings: object) -> Self:
-        """A model with no data: each label's graph, or its list of equally likely graphs."""
+        """Return a model that recognises hand-drawn graphs, without any training data.
+
+        `graphs` maps each label to its `PartGraph`, which describes a character by its pen
+        movements, or to a list of equally likely graphs. `settings` are the constructor's
+        arguments.
+        """
         model = cls().set_params(**settings)
-        model._check_settings()
+        model.check_settings()
         model.classes_ = np.sort(_labels_of(graphs))
         model.variation_ = as_prior(model.variation)
-        model.calibration_ = Calibration.cautious(1.0, np.full(len(graphs), 1 / len(graphs)), True)
-        model.scorer_ = model._marked(PartsScorer.of(model._drawn(graphs)))
-        model._learn_strays(inks := _inks_of(graphs))
-        model._imagine_writers(inks)
-        model._report_unused(Unused("tuning holdout trial_samples", "with no samples"))
-        model._note_settings()
-        return model
+        model.calibration_ = Calibration.default(1.0, np.full(len(graphs), 1 / len(graphs)), True)
+        model.scorer_ = model._mark_twins(PartsScorer.of(model._drawn(graphs)))
+        model.strays_ = StrayFilter.fit(inks := _inks_of(graphs))
+        model._learn_junk_from_copies(inks)
+        return model._remember_settings()
 
     def graphs(self, label: Label) -> list[PartGraph]:
-        """The allographs of a class, oldest first.
+        """Return the graphs of the allographs (ways of writing) of a class, oldest first.
 
-        Each is in the coordinates that it was drawn in, or those of the sample that it came from.
+        Each describes the character by its pen movements. It is in the coordinates that it was
+        drawn in, or those of the sample that it came from.
         """
         return [graph_of(each.template, each.names) for each in self._allographs_of(label)]
 
     def with_graphs(self, graphs: Drawn[K]) -> Self:
-        """A copy in which these classes, old or new, are written in just these ways."""
+        """Return a copy in which each class in `graphs` has only the graphs given for it.
+
+        `graphs` maps labels to a `PartGraph`, which describes a character by its pen movements, or
+        to a list of them. A label that the model lacks becomes a new class, and the other classes
+        stay as they are.
+        """
         fitted, labels, model = self._ready(), _labels_of(graphs), copy(self)
         for label in labels[class_numbers(self.classes_, labels) < 0].tolist():
             model = model._with_class(label)
         old = self._renumbered(model).without(class_numbers(model.classes_, labels))
-        model.scorer_ = fitted._marked(old + PartsScorer.of(model._drawn(graphs)))
-        return model._settled(_inks_of(graphs), class_numbers(model.classes_, labels))
+        model.scorer_ = fitted._mark_twins(old + PartsScorer.of(model._drawn(graphs)))
+        return model._accept(_inks_of(graphs), class_numbers(model.classes_, labels))
 
     def add_class(self, X: Inks, label: Label) -> Self:
-        """A copy of the model with one more class, learned from `X`."""
+        """Return a copy of the model with the new class `label`, learned from the inks `X`."""
         fitted, batch, model = self._ready(), InkBatch.of(X), self._with_class(label)
         if not len(batch):
             raise InputError(f"the class {label!r} needs at least one sample")
-        new = fitted._learned(runs_of(batch), np.full(len(batch), model._class_number(label)))
-        old = self._renumbered(model)
-        model.scorer_ = fitted._marked(old + PartsScorer.of(new), len(old))
-        return model._settled(batch, np.array([model._class_number(label)]))
+        number, old = class_number(model.classes_, label), self._renumbered(model)
+        new = fitted._learned(runs_of(batch), np.full(len(batch), number))
+        model.scorer_ = fitted._mark_twins(old + PartsScorer.of(new), len(old))
+        return model._accept(batch, np.array([number]))
 
     def adapt(self, X: Inks, y: Labels, share: float = 0.5) -> Self:
-        """A copy of the model that also knows one writer's ways, from a few labelled inks.
+        """Return a copy with further allographs, learned from one writer's labelled inks.
 
-        `share` is the mixture weight of the writer's own allographs in each class shown.
+        An allograph is a mixture component: a graph for one way of writing a class. `share` is the
+        total mixture weight of the new allographs in each class that occurs in `y`.
         """
         check_number("share", share, least=1e-6, below=1)
         fitted, batch, model, old = self._ready(), InkBatch.of(X), copy(self), self.scorer_
-        numbers = self._class_numbers(y, len(batch))
+        numbers = known_class_numbers(self.classes_, y, len(batch))
         kept = np.where(np.isin(old.classes, numbers), 1 - share, 1) * old.mixture_weights
         new = (
             each._replace(mixture_weight=share * each.mixture_weight)
             for each in fitted._learned(runs_of(batch), numbers)
         )
         both = replace(old, mixture_weights=kept.clip(1e-300)) + PartsScorer.of(new)
-        model.scorer_ = fitted._marked(both, len(old))
-        return model._knowing(batch, len(set(numbers)))
+        model.scorer_ = fitted._mark_twins(both, len(old))
+        return model._keep_dots_of(batch, len(set(numbers)))
 
     def sharpen(self, X: Inks, y: Labels) -> Self:
-        """A copy whose graphs have moved toward the inks that each explains best.
+        """Return a copy whose graphs have moved toward the labelled inks that each explains best.
 
-        Their parts, names and relations stay, so this is how drawn graphs learn from data.
+        Each ink of `X` is assigned to the best graph of its class in `y`, and that graph's mean
+        shape is re-estimated by EM. Its parts (pen movements), names and relations are kept, so
+        this is how hand-drawn graphs learn from data.
         """
         fitted, batch, model, old = self._ready(), InkBatch.of(X), copy(self), self.scorer_
-        numbers, prior = self._class_numbers(y, len(batch)), self.variation_
+        numbers, prior = known_class_numbers(self.classes_, y, len(batch)), self.variation_
         inks = runs_of(batch)
         pairs = zip(inks, numbers.tolist(), strict=True)
         owners = np.array([old.best_of_class(ink, number, prior) for ink, number in pairs])
@@ -160,16 +185,22 @@ class PartsModel(GenerativeRecognizer):
             own, allograph = [inks[k] for k in np.flatnonzero(owners == row)], old[row]
             template = sharpened(allograph.template, own, np.ones(len(own)), prior.weights)
             new.append(allograph._replace(template=template))
-        model.scorer_ = fitted._marked(old.without(numbers) + PartsScorer.of(new))
+        model.scorer_ = fitted._mark_twins(old.without(numbers) + PartsScorer.of(new))
         return model
 
     def explain(
         self, ink: InkLike, label: Label = None, allograph: int | None = None
     ) -> PartsExplanation:
-        """How a class accounts for an ink: by default the predicted one, by its best graph."""
+        """Return how a class accounts for an ink: which trace wrote each part, and at what cost.
+
+        A part is one pen movement in the class's graph. `label` defaults to the predicted class.
+        `allograph` is an index into ``graphs(label)``, and defaults to the most probable graph.
+        """
         (ink,) = self.without_strays([as_ink(ink)])
         probabilities, scorer = self.predict_proba([ink])[0], self.scorer_
-        number = int(probabilities.argmax()) if label is None else self._class_number(label)
+        number = (
+            int(probabilities.argmax()) if label is None else class_number(self.classes_, label)
+        )
         rows = np.flatnonzero(scorer.classes == number).tolist()
         if allograph is None:
             (runs,) = runs_of(InkBatch.of([ink]))
@@ -182,9 +213,11 @@ class PartsModel(GenerativeRecognizer):
     def sample(
         self, label: Label, n: int = 1, seed: int | None = None, spread: float = 1.0
     ) -> list[Ink]:
-        """Draw `n` new inks of a class, in its usual order. A `spread` of 0 gives the means.
+        """Draw `n` new inks of the class `label`, with their parts in the usual order.
 
-        An optional part is written half of the time. The noise of single points is left out.
+        A part is one pen movement. `spread` multiplies the random deformation, so 0 gives the mean
+        shapes. An optional part is written half of the time. The noise of single points is left
+        out.
         """
         check_count("n", n, least=0)
         check_number("spread", spread)
@@ -193,14 +226,31 @@ class PartsModel(GenerativeRecognizer):
         writer = cache(lambda k: Writer(own[k].template, self.variation_))
         return [writer(k)(rng, spread) for k in rng.choice(len(own), n, p=weights / weights.sum())]
 
+    def best_fits(self, batch: InkBatch, fold: Self | None = None) -> Fits:
+        """Return the best class of each ink in `batch`, and that class's score per point of ink.
+
+        The cost of a match grows with the number of resampled points, so the score is divided by
+        that number plus 4, which makes it comparable between inks. If `fold`, a model trained on
+        part of the data, is given, its graphs are scored. They are scored under this model's prior,
+        because the fold's own tuned prior would rescale every cost.
+        """
+        self._check_shortlist()
+        scorer = (fold or self).scorer_
+
+        def scores(some: InkBatch) -> Float[np.ndarray, "inks classes"]:
+            inks = runs_of(some)
+            found = scorer.class_scores(inks, self.variation_, self.shortlist, tempered=False)
+            return found / np.array([len(ink.points) + PRIOR_POINTS for ink in inks])[:, None]
+
+        return Fits.best_of(self._chunked(scores, batch))
+
     def _learn(self, data: TrainingSet[InkBatch]) -> None:
         inks, rng = runs_of(data.inputs), np.random.default_rng(self.random_state)
         draw = Episodes(inks, data, np.zeros(len(data), int), self.allographs, rng)
-        if self.tuning and not len(draw.askable):
-            self._report_unused(Unused("tuning", "without two samples of one of several classes"))
         start = as_prior(self.variation)
         self.variation_ = tuned(start, draw, self.tuning, _TUNING_EPISODES, _TUNING_REGULARIZATION)
-        self.scorer_ = self._marked(PartsScorer.of(self._learned(inks, data.targets, data.weights)))
+        allographs = self._learned(inks, data.targets, data.weights)
+        self.scorer_ = self._mark_twins(PartsScorer.of(allographs))
 
     def _learned(
         self,
@@ -218,19 +268,22 @@ class PartsModel(GenerativeRecognizer):
 
     def _drawn(self, graphs: Drawn[K]) -> Iterable[Allograph]:
         for label, given in graphs.items():
-            own, number = listed_graphs(label, given), self._class_number(label)
+            own, number = listed_graphs(label, given), class_number(self.classes_, label)
             yield from (Allograph(as_template(g), number, 1 / len(own), list(g.parts)) for g in own)
 
-    def _marked(self, scorer: PartsScorer, first: int = 0) -> PartsScorer:
+    def _mark_twins(self, scorer: PartsScorer, first: int = 0) -> PartsScorer:
         return with_twins_marked(scorer, first, self.variation_.weights, self.contrast)
 
     def _renumbered(self, model: Self) -> PartsScorer:
-        """This model's allographs, numbered by the classes of a model that has more."""
+        """Return the scorer of this model's graphs, with its classes numbered as in `model`.
+
+        `model` must have all of this model's classes, and may have more.
+        """
         numbers = np.searchsorted(model.classes_, self.classes_)
         return replace(self.scorer_, classes=numbers[self.scorer_.classes])
 
     def _allographs_of(self, label: Label) -> list[Allograph]:
-        number = self._ready()._class_number(label)
+        number = class_number(self._ready().classes_, label)
         return [self.scorer_[k] for k in np.flatnonzero(self.scorer_.classes == number).tolist()]
 
     def _scores(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
@@ -239,40 +292,16 @@ class PartsModel(GenerativeRecognizer):
             runs_of(batch), self.variation_, self.shortlist, allowed=self._allowed
         )
 
-    def _fits(self, batch: InkBatch) -> Fits:
-        """The score for each point, since a longer ink has more to pay for."""
-        self._check_shortlist()
-
-        def scores(some: InkBatch) -> Float[np.ndarray, "inks classes"]:
-            inks = runs_of(some)
-            found = self.scorer_.class_scores(inks, self.variation_, self.shortlist, tempered=False)
-            return found / np.array([len(ink.points) + PRIOR_POINTS for ink in inks])[:, None]
-
-        return best_of(self._chunked(scores, batch))
-
-    def _on_own_scale(self, trial: Self) -> Self:
-        """A trial tunes a prior of its own, which rescales every cost."""
-        trial = copy(trial)
-        trial.variation_ = self.variation_
-        return trial
-
-    def _cautious(self, data: TrainingSet[InkBatch]) -> Calibration:
-        """The prior's own sharpness was fitted to new writers, and is in the scores."""
-        return Calibration.cautious(1.0, data.frequencies, generative=True)
-
-    @property
-    def _is_density(self) -> bool:
-        return True
-
-    def _nested(self, name: str, value: object) -> object:
-        return as_prior(value) if name == "variation" else super()._nested(name, value)
+    def _expanded(self, name: str, value: object) -> object:
+        return as_prior(value) if name == "variation" else super()._expanded(name, value)
 
     def _check_shortlist(self) -> None:
         if self.shortlist is not None and not same_setting(self.shortlist, "auto"):
             check_count("shortlist, if not 'auto',", self.shortlist)
 
-    def _check_settings(self) -> None:
-        super()._check_settings()
+    def check_settings(self) -> None:
+        """Raise an `InputError` for any setting that training could not use."""
+        super().check_settings()
         as_prior(self.variation)
         check_count("allographs", self.allographs)
         check_count("tuning", self.tuning, least=0)

@@ -1,7 +1,7 @@
-"""Ink as runs of equally spaced points, one for each trace, in units of the ink's own spread."""
+"""Normalising and resampling ink. A *run* is one trace, resampled into equally spaced points."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Float, Float32, Int
@@ -12,45 +12,62 @@ from strokegraph.data.ink.preprocess import boxes, normalized
 
 X, Y, COS, SIN = range(4)
 SPACING = 0.3
-"""Between points, in standard deviations of the ink."""
+"""The distance between resampled points, in standard deviations of the ink."""
 MOST_STEPS = 100
-"""A longer ink has a wider spacing."""
+"""An ink that would take more steps than this is resampled at a wider spacing."""
 _ASPECT = 0.25
-"""How far each axis is scaled by its own spread, and not by that of both."""
+"""The weight of an axis's own variance in its scale, against the mean variance of both axes."""
 _BOX, _DEVIATIONS_A_SIDE = 0.25, 3.5
-"""How far the centre and the spread are those of the bounding box, which no ligature moves."""
+"""The weight of the bounding box, which no ligature moves, in the centre and the scale; and the
+number of standard deviations that a side of the box stands for."""
 _LEAST_MASS = 0.15
 """In finding the centre, a short trace counts as this fraction of the ink's size."""
 
+Points: TypeAlias = Float32[np.ndarray, "points 4"]
+"""The position and direction ``(x, y, cos, sin)`` of each point of a resampled ink."""
+
+Nodes: TypeAlias = Float32[np.ndarray, "nodes 4"]
+"""The position and direction ``(x, y, cos, sin)`` of each of a template's nodes."""
+
 
 class Runs(NamedTuple):
-    """One ink, or one allograph. A dot is a run of one point, with no heading.
+    """An ink or a template, centred, scaled, and resampled into a run of points for each trace.
+
+    A dot is a run of one point, with no direction.
 
     Attributes:
-        points: ``(x, y, cos, sin)`` of every run in turn.
-        bounds: Run ``k`` is ``points[bounds[k]:bounds[k + 1]]``.
+        points: The position and direction ``(x, y, cos, sin)`` of every point, run after run.
+        bounds: The offsets of the runs: run ``k`` is ``points[bounds[k]:bounds[k + 1]]``.
         frame: A centre and a scale: ``centre + scale * (x, y)`` is in the ink's own coordinates.
     """
 
-    points: Float32[np.ndarray, "points 4"]
+    points: Points
     bounds: Int[np.ndarray, " bounds"]
     frame: Float[np.ndarray, "2 2"]
 
     def split(self) -> list[Float32[np.ndarray, "_ 2"]]:
-        """The ``(x, y)`` of each run."""
+        """Return each trace's resampled points as rows ``(x, y)``, in normalised coordinates."""
         return np.split(self.points[:, :2], self.bounds[1:-1])
 
     def placed(self) -> list[Float[np.ndarray, "_ 2"]]:
-        """The same, in the ink's own coordinates."""
+        """Return each trace's resampled points as rows ``(x, y)``, in the ink's own coordinates."""
         return [self.frame[0] + self.frame[1] * run for run in self.split()]
 
     def in_proportion(self) -> list[Float[np.ndarray, "_ 2"]]:
-        """The same, still centred and scaled, but by one factor for both axes."""
+        """Return each trace's resampled points as rows ``(x, y)``, in the original aspect ratio.
+
+        Normalisation scales the two axes separately. This undoes the difference between their
+        scales. The points stay centred on the origin.
+        """
         return [self.frame[1] / self.frame[1].max() * run for run in self.split()]
 
 
 def runs_of(batch: InkBatch) -> list[Runs]:
-    """Centre, scale and resample each ink."""
+    """Return each ink centred, scaled by its spread, and resampled into equally spaced points.
+
+    Each axis has its own scale. The result keeps the traces apart, and gives each point a
+    direction.
+    """
     found, unit = [], normalized(batch)
     for (a, b), middle, radius in zip(pairwise(batch.offsets), *boxes(batch), strict=True):
         bounds = np.append(np.flatnonzero(batch.starts[a:b]), b - a)
@@ -62,10 +79,12 @@ def runs_of(batch: InkBatch) -> list[Runs]:
 
 
 @njit(cache=True, nogil=True)
-def set_headings(
-    points: Float32[np.ndarray, "points 4"], bounds: Int[np.ndarray, " bounds"]
-) -> None:
-    """Each point's direction, from its neighbours. It fades out as they come together."""
+def set_headings(points: Points, bounds: Int[np.ndarray, " bounds"]) -> None:
+    """Fill the ``(cos, sin)`` columns of `points` with the pen's direction at each.
+
+    It is the direction from a point's predecessor to its successor. Trace i is
+    ``points[bounds[i]:bounds[i + 1]]``. The vector shrinks to zero as the neighbours coincide.
+    """
     for run in range(len(bounds) - 1):
         first, last = bounds[run], bounds[run + 1] - 1
         for p in range(first, last + 1):
@@ -79,7 +98,11 @@ def set_headings(
 def _moments(
     points: Float[np.ndarray, "points 2"], bounds: Int[np.ndarray, " bounds"]
 ) -> tuple[Float[np.ndarray, "2"], Float[np.ndarray, "2"]]:
-    """The centre of the pen-down ink, and the scale of each axis."""
+    """Return the centre of an ink and the scale of each axis, with which to normalise it.
+
+    Trace i of the ink is ``points[bounds[i]:bounds[i + 1]]``. Both results blend the moments of the
+    pen-down curve with those of its bounding box.
+    """
     mass, mean, square = 0.0, np.zeros(2), np.zeros(2)
     for trace in range(len(bounds) - 1):
         first, last, short_by = bounds[trace], bounds[trace + 1] - 1, _LEAST_MASS
@@ -114,6 +137,11 @@ def _scales(variance: Float[np.ndarray, "2"]) -> Float[np.ndarray, "2"]:
 def _equally_spaced(
     points: Float[np.ndarray, "points 2"], bounds: Int[np.ndarray, " bounds"]
 ) -> tuple[Float32[np.ndarray, "resampled 4"], Int[np.ndarray, " bounds"]]:
+    """Return an ink resampled at equal steps, as rows of ``(x, y, cos, sin)``, and its new bounds.
+
+    Trace i of the ink is ``points[bounds[i]:bounds[i + 1]]``, and the new bounds delimit the
+    resampled traces in the same way. The cosine and the sine give the pen's direction.
+    """
     along = np.zeros(len(points))
     for trace in range(len(bounds) - 1):
         for p in range(bounds[trace] + 1, bounds[trace + 1]):

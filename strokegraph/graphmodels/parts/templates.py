@@ -1,4 +1,4 @@
-"""Allographs as the kernel reads them."""
+"""Graphs of parts as flat arrays, which is the form that the compiled search reads."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,62 +6,70 @@ from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Float32, Int
+from jaxtyping import Bool, Float, Int
 
-from strokegraph.core.compiling import njit
 from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.data.ink.batch import InkBatch, spans
-from strokegraph.graphmodels.parts.runs import Runs, X, Y, runs_of
+from strokegraph.graphmodels.parts.runs import Nodes, Runs, runs_of
 
 KINDS = ("attached", "relative")
 MOST_OPTIONAL = 6
-"""Each optional part doubles the search."""
-_TOUCHING, _CROSSING = 0.5, 0.22
-_LEAST_LOOP = 6
-"""A part is tied to itself only across so many nodes."""
+"""The most optional parts that a graph may have, since each one doubles the search."""
 
 
 class Template(NamedTuple):
-    """One graph of parts.
+    """One graph of parts as arrays, with each part resampled into equally spaced nodes.
 
     Attributes:
-        nodes, bounds, frame: The mean of every node, part after part, as in `Runs`.
+        nodes, bounds, frame: The mean nodes, the parts' offsets and the normalisation, as in
+            `Runs`.
         optional: Which parts may be left out.
-        ties: For each relation, its two nodes and its place in `KINDS`.
-        samples: How many inks the means come from.
+        relations: A row for each relation, with its two nodes and the index of its kind in `KINDS`.
+        samples: The number of inks that the means were estimated from.
     """
 
-    nodes: Float32[np.ndarray, "nodes 4"]
+    nodes: Nodes
     bounds: Int[np.ndarray, " bounds"]
     frame: Float[np.ndarray, "2 2"]
     optional: Bool[np.ndarray, " bounds-1"]
-    ties: Int[np.ndarray, "ties 3"]
+    relations: Int[np.ndarray, "relations 3"]
     samples: float
 
     @property
     def runs(self) -> Runs:
-        """The mean character."""
+        """The template's mean shape, as a resampled ink with a trace for each part."""
         return Runs(self.nodes, self.bounds, self.frame)
 
     def numbered(self) -> list[str]:
-        """The names of parts that were given none: their numbers, from 1."""
+        """Return the default names of the template's parts (pen movements): "1", "2", and so on."""
         return [str(number) for number in range(1, len(self.bounds))]
 
-    def places(self) -> tuple[Int[np.ndarray, "ties 2"], Float[np.ndarray, "ties 2"]]:
-        """The two parts of each tie, and its two places as fractions along them."""
-        parts = np.searchsorted(self.bounds, self.ties[:, :2], "right") - 1
+    def places(self) -> tuple[Int[np.ndarray, "relations 2"], Float[np.ndarray, "relations 2"]]:
+        """Return the two parts that each relation joins, and where on those parts it is anchored.
+
+        A part is one pen movement, and a relation constrains the offset between two points on
+        parts. The parts are given by index, and the points as fractions along them.
+        """
+        parts = np.searchsorted(self.bounds, self.relations[:, :2], "right") - 1
         steps = np.maximum(np.diff(self.bounds)[parts] - 1, 1)
-        return parts, (self.ties[:, :2] - self.bounds[parts]) / steps
+        return parts, (self.relations[:, :2] - self.bounds[parts]) / steps
 
     def choices(self) -> list[Bool[np.ndarray, " parts"]]:
-        """Every set of parts that may be written, beginning with all of them."""
+        """Return a mask of the parts that are written, for each way to leave out optional ones.
+
+        A part is one pen movement. Required parts are true in every mask, and the first mask keeps
+        all.
+        """
         options = ([True, False] if may else [True] for may in self.optional)
         return list(map(np.array, product(*options)))
 
     def restricted(self, kept: Bool[np.ndarray, " parts"]) -> "Template":
-        """Some parts, all required, centred and scaled as ink of just those would be.
+        """Return a template of only the parts (pen movements) where `kept` is true, all required.
 
-        Unless all are kept, the frame leads back to ``runs.in_proportion()``.
+        It is centred, scaled and resampled anew, as an ink of just those parts would be. Relations
+        to dropped parts are dropped. Undoing the new normalisation gives the coordinates of this
+        template's ``runs.in_proportion()``. If all parts are kept, the nodes and the normalisation
+        do not change.
         """
         required = np.zeros(kept.sum(), bool)
         if kept.all():
@@ -70,69 +78,77 @@ class Template(NamedTuple):
         parts, fractions = self.places()
         stay = kept[parts].all(axis=1)
         nodes = nodes_at(runs, (kept.cumsum() - 1)[parts[stay]], fractions[stay])
-        return Template(*runs, required, np.column_stack([nodes, self.ties[stay, 2]]), self.samples)
+        relations = np.column_stack([nodes, self.relations[stay, 2]])
+        return Template(*runs, required, relations, self.samples)
 
 
 def nodes_at(
     runs: Runs, parts: Int[np.ndarray, "*places"], fractions: Float[np.ndarray, "*places"]
 ) -> Int[np.ndarray, "*places"]:
-    """The nodes that lie at some fractions along some parts."""
+    """Return the indices of the points of the resampled ink `runs` at fractions along its traces.
+
+    Entry i is the point that lies nearest to the fraction ``fractions[i]``, from 0 to 1, of the
+    trace with the index ``parts[i]``.
+    """
     return runs.bounds[parts] + np.rint(fractions * (np.diff(runs.bounds)[parts] - 1)).astype(int)
 
 
 def template_of(runs: Runs) -> Template:
-    """An ink's own graph: a part for each trace, tied wherever it meets or lies near another."""
-    return Template(
-        *runs, np.zeros(len(runs.bounds) - 1, bool), _ties(runs.points, runs.bounds), 1.0
-    )
+    """Return the template whose mean shape is the resampled ink `runs`.
+
+    Each pen-down trace becomes a required part, and there are no relations between the parts.
+    """
+    return Template(*runs, np.zeros(len(runs.bounds) - 1, bool), np.empty((0, 3), np.int64), 1.0)
 
 
 @storable
 @dataclass(frozen=True)
 class Templates:
-    """Many templates in flat arrays. ``firsts[k]`` is template ``k``'s first node, part and tie.
+    """Many templates, with each field of `Template` concatenated into one array.
 
     Attributes:
         sizes: The number of nodes in each part.
+        ties: The rows of every template's `relations`, under the name that model files use.
+        firsts: The index of each template's first node, part and relation, and lastly the totals.
     """
 
-    nodes: Float32[np.ndarray, "nodes 4"]
+    nodes: Nodes
     sizes: Int[np.ndarray, " parts"]
     frames: Float[np.ndarray, "templates 2 2"]
     optional: Bool[np.ndarray, " parts"]
-    ties: Int[np.ndarray, "ties 3"]
+    ties: Int[np.ndarray, "relations 3"]
     samples: Float[np.ndarray, " templates"]
     firsts: Int[np.ndarray, "templates+1 3"]
 
     @classmethod
     def of(cls, templates: Sequence[Template]) -> "Templates":
-        """Pack some templates."""
-        nodes, bounds, frames, optional, ties, samples = zip(*templates, strict=True)
+        """Return `templates` concatenated into flat arrays."""
+        nodes, bounds, frames, optional, relations, samples = zip(*templates, strict=True)
         return cls(
             np.concatenate(nodes),
             np.concatenate(list(map(np.diff, bounds))),
             np.array(frames),
             np.concatenate(optional),
-            np.concatenate(ties),
+            np.concatenate(relations),
             np.array(samples),
-            _firsts(np.array([list(map(len, each)) for each in (nodes, optional, ties)]).T),
+            _firsts(np.array([list(map(len, each)) for each in (nodes, optional, relations)]).T),
         )
 
     def __len__(self) -> int:
         return len(self.samples)
 
     def __getitem__(self, number: int) -> Template:
-        nodes, parts, ties = map(slice, self.firsts[number], self.firsts[number + 1])
+        nodes, parts, relations = map(slice, self.firsts[number], self.firsts[number + 1])
         bounds, samples = np.append(0, self.sizes[parts].cumsum()), float(self.samples[number])
         runs = self.nodes[nodes], bounds, self.frames[number]
-        return Template(*runs, self.optional[parts], self.ties[ties], samples)
+        return Template(*runs, self.optional[parts], self.ties[relations], samples)
 
     def take(self, rows: Int[np.ndarray, " rows"]) -> "Templates":
-        """Some of the templates."""
+        """Return the templates whose indices are `rows`."""
         counts = np.diff(self.firsts, axis=0)[rows]
-        nodes, parts, ties = map(spans, self.firsts[rows].T, counts.T)
+        nodes, parts, relations = map(spans, self.firsts[rows].T, counts.T)
         arrays = self.nodes[nodes], self.sizes[parts], self.frames[rows], self.optional[parts]
-        return Templates(*arrays, self.ties[ties], self.samples[rows], _firsts(counts))
+        return Templates(*arrays, self.ties[relations], self.samples[rows], _firsts(counts))
 
     def __add__(self, other: "Templates") -> "Templates":
         joined = {name: np.concatenate([a, vars(other)[name]]) for name, a in vars(self).items()}
@@ -140,13 +156,13 @@ class Templates:
         return Templates(**joined)
 
     def check(self) -> None:
-        """Raise a ValueError unless compiled code may trust every index."""
-        nodes, parts, ties = self.firsts[-1]
+        """Raise a ValueError unless the arrays have the types and indices that kernels assume."""
+        nodes, parts, relations = self.firsts[-1]
         check_arrays(
             nodes=(self.nodes, nodes, 4),
             sizes=(self.sizes, parts),
             frames=(self.frames, len(self), 2, 2),
-            ties=(self.ties, ties, 3),
+            ties=(self.ties, relations, 3),
             samples=(self.samples, len(self)),
             firsts=(self.firsts, len(self) + 1, 3),
         )
@@ -171,61 +187,3 @@ class Templates:
 
 def _firsts(counts: Int[np.ndarray, "templates 3"]) -> Int[np.ndarray, "templates+1 3"]:
     return np.cumsum(np.vstack([[0, 0, 0], counts]), axis=0)
-
-
-@njit(cache=True, nogil=True)
-def _ties(
-    nodes: Float32[np.ndarray, "nodes 4"], bounds: Int[np.ndarray, " bounds"]
-) -> Int[np.ndarray, "ties 3"]:
-    """Each end is attached to a node that it touches, and other pairs of parts where they cross.
-
-    A part that meets none is placed relative to the nearest.
-    """
-    count = len(bounds) - 1
-    owners = np.repeat(np.arange(count), bounds[1:] - bounds[:-1])
-    ties, tied = [(0, 0, 0)][:0], np.zeros((count, count), np.bool_)
-    for part in range(count):
-        first, last = bounds[part], bounds[part + 1] - 1
-        for end in range(first, last + 1, max(last - first, 1)):
-            gap, other = _TOUCHING, -1
-            for node in range(len(nodes)):
-                beside = owners[node] == part and abs(node - end) < _LEAST_LOOP
-                if not beside and _gap(nodes, node, end) < gap:
-                    gap, other = _gap(nodes, node, end), node
-            if other >= 0:
-                ties.append((end, other, 0))
-                tied[part, owners[other]] = tied[owners[other], part] = True
-    for part in range(count):
-        alone, nearest = True, (np.inf, 0, 0)
-        for other in range(count):
-            if other != part:
-                gap, a, b = _nearest(nodes, bounds, part, other)
-                if gap < _CROSSING and not tied[part, other]:
-                    ties.append((a, b, 0))
-                    tied[part, other] = tied[other, part] = True
-                alone = alone and not tied[part, other]
-                nearest = (gap, a, b) if gap < nearest[0] else nearest
-        if alone and count > 1 and (nearest[2], nearest[1], 1) not in ties:
-            ties.append((nearest[1], nearest[2], 1))
-    found = np.empty((len(ties), 3), np.int64)
-    for row, tie in enumerate(ties):
-        found[row, 0], found[row, 1], found[row, 2] = tie
-    return found
-
-
-@njit(nogil=True)
-def _nearest(
-    nodes: Float32[np.ndarray, "nodes 4"], bounds: Int[np.ndarray, " bounds"], part: int, other: int
-) -> tuple[float, int, int]:
-    """The least gap between two parts, and its nodes."""
-    least = np.inf, 0, 0
-    for a in range(bounds[part], bounds[part + 1]):
-        for b in range(bounds[other], bounds[other + 1]):
-            if _gap(nodes, a, b) < least[0]:
-                least = _gap(nodes, a, b), a, b
-    return least
-
-
-@njit(inline="always")
-def _gap(nodes: Float32[np.ndarray, "nodes 4"], a: int, b: int) -> float:
-    return np.sqrt(np.float64((nodes[a, X] - nodes[b, X]) ** 2 + (nodes[a, Y] - nodes[b, Y]) ** 2))

@@ -1,1 +1,1 @@
-"""The stroke DBN: its structure, its parameters, and what can be asked of it."""
+"""The stroke DBN: its structure, its parameters, its training and its queries."""

@@ -1,7 +1,7 @@
 """The parameters of all the allographs on one graph."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,28 +9,18 @@ from jaxtyping import Float, Int
 
 from strokegraph.core.errors import InputError
 from strokegraph.core.modelfile import check_arrays, storable
-from strokegraph.core.types import State
-from strokegraph.graphmodels.distributions.cpd import CPD, checked_log_density
+from strokegraph.graphmodels.distributions.batches import CPDBatch, NodeCPDs, check_batch
+from strokegraph.graphmodels.distributions.cpd import checked_log_density
 from strokegraph.graphmodels.distributions.exponential import Natural, Normal
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Prior, Whitening
-from strokegraph.graphmodels.distributions.grouped import by_owner
-from strokegraph.graphmodels.distributions.regressions import Regressions
-from strokegraph.graphmodels.distributions.stacking import (
-    CPDList,
-    Stacked,
-    check_stacked,
-    member,
-    stack,
-)
-from strokegraph.graphmodels.stroke import families
+from strokegraph.graphmodels.stroke import parent_sets
 from strokegraph.graphmodels.stroke.attributes import (
-    ATTRIBUTES,
     Attribute,
     as_attributes,
     is_shipped,
     strokes_of,
 )
-from strokegraph.graphmodels.stroke.evidence import Evidence, Statistics
+from strokegraph.graphmodels.stroke.segmented import SegmentedInks, Statistics
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 
 _IMPOSSIBLE = -1e4
@@ -40,30 +30,25 @@ _IMPOSSIBLE = -1e4
 @storable
 @dataclass(frozen=True)
 class Allographs:
-    """Mixture components on one graph, each a way of writing a class. Arrays have a row for each.
+    """The mixture components on one graph. Each is an allograph, which is a way to write a class.
+
+    Every array has a row for each allograph.
 
     Attributes:
-        graph: The structure they share.
-        classes: The class that each belongs to.
-        shares: The mixture weights: the probability of each within its class.
-        cpds: The linear-Gaussian distribution of each node given its parents.
-        attributes: The mean statistic of each attribute in use, by name.
-        observed: Those attributes; by default, the ones that we ship under these names.
-        non_gaussian: The CPDs of the nodes that have another family. For those nodes, `cpds` is
-            only an approximation, which says where and how widely they are expected.
+        graph: The structure that they share.
+        classes: The number of the class that each belongs to.
+        mixture_weights: The probability of each allograph within its class.
+        cpds: The distribution of each node given its parents.
+        attributes: The mean sufficient statistic of each attribute, under the attribute's name.
+        observed: The attributes themselves, in the same order.
     """
 
     graph: StrokeGraph
     classes: Int[np.ndarray, " allographs"]
-    shares: Float[np.ndarray, " allographs"]
-    cpds: dict[str, LinearGaussian]
+    mixture_weights: Float[np.ndarray, " allographs"]
+    cpds: dict[str, NodeCPDs]
     attributes: dict[str, Float[np.ndarray, "allographs _ _"]]
-    observed: tuple[Attribute, ...] = ()
-    non_gaussian: dict[str, Regressions | CPDList] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        if not self.observed:
-            object.__setattr__(self, "observed", tuple(ATTRIBUTES[k] for k in self.attributes))
+    observed: tuple[Attribute, ...]
 
     @classmethod
     def estimate(
@@ -74,130 +59,138 @@ class Allographs:
         statistics: Statistics,
         prior: Prior,
     ) -> "Allographs":
-        """The Gaussians and attributes that maximise the log likelihood less `penalty`."""
-        cpds: dict[str, LinearGaussian] = {}
-        for each, moments in zip(families.stacks(graph), statistics.families, strict=True):
-            fitted = LinearGaussian.estimate(moments, 2, prior, each.guess)
-            cpds |= {node: fitted[:, k] for k, node in enumerate(each.nodes)}
+        """Return the maximum a posteriori allographs (mixture components), with Gaussian CPDs.
+
+        Args:
+            graph: The structure that they share.
+            classes: The class number of each allograph.
+            observed: The attributes, which are the observed variables other than positions.
+            statistics: The sufficient statistics of each allograph.
+            prior: The prior on each node's regression weights and covariance.
+        """
+        cpds: dict[str, NodeCPDs] = {}
+        for each, moments in zip(parent_sets.stacks(graph), statistics.moments, strict=True):
+            fitted = LinearGaussian.estimate(moments, 2, prior, each.prior_mean)
+            cpds |= {node: NodeCPDs(fitted[:, k]) for k, node in enumerate(each.nodes)}
         cpds, counts = {node: cpds[node] for node in graph.nodes}, statistics.counts
         means = (statistics * (1 / counts)).sums
-        shares = counts / np.bincount(classes, counts)[classes]
-        return cls(graph, classes, shares, cpds, means, observed)
-
-    def __setstate__(self, state: State) -> None:
-        """Unpickle the fields alone: an earlier release cached other things beside them."""
-        kept = {each.name: state[each.name] for each in fields(self) if each.name in state}
-        self.__dict__.update(vars(Allographs(**kept)))
+        weights = counts / np.bincount(classes, counts)[classes]
+        return cls(graph, classes, weights, cpds, means, observed)
 
     def __len__(self) -> int:
         return len(self.classes)
 
     def __add__(self, other: "Allographs") -> "Allographs":
-        def both(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-            return np.concatenate([a, b])
+        """Return these allographs followed by the `other` ones, which have the same graph.
 
-        cpds = {
-            node: LinearGaussian(*map(both, vars(cpd).values(), vars(other.cpds[node]).values()))
-            for node, cpd in self.cpds.items()
-        }
-        attributes = {name: both(a, other.attributes[name]) for name, a in self.attributes.items()}
-        classes, shares = both(self.classes, other.classes), both(self.shares, other.shares)
-        return Allographs(self.graph, classes, shares, cpds, attributes, self.observed).with_cpds(
-            {
-                node: [each.cpd(node, k) for each in (self, other) for k in range(len(each))]
-                for node in self.non_gaussian | other.non_gaussian
-            }
+        An allograph is a mixture component, which models one way of writing a class.
+        """
+        return replace(
+            self,
+            classes=np.append(self.classes, other.classes),
+            mixture_weights=np.append(self.mixture_weights, other.mixture_weights),
+            cpds={node: each + other.cpds[node] for node, each in self.cpds.items()},
+            attributes={k: np.vstack([v, other.attributes[k]]) for k, v in self.attributes.items()},
         )
 
     def take(self, components: Int[np.ndarray, " chosen"]) -> "Allographs":
-        """Some of the allographs."""
-        cpds = {node: cpd[components] for node, cpd in self.cpds.items()}
-        attributes = {name: means[components] for name, means in self.attributes.items()}
-        classes, shares = self.classes[components], self.shares[components]
-        return Allographs(self.graph, classes, shares, cpds, attributes, self.observed).with_cpds(
-            {node: [self.cpd(node, k) for k in components] for node in self.non_gaussian}
+        """Return the allographs (mixture components) with these indices."""
+        return replace(
+            self,
+            classes=self.classes[components],
+            mixture_weights=self.mixture_weights[components],
+            cpds={node: each.take(components) for node, each in self.cpds.items()},
+            attributes={name: means[components] for name, means in self.attributes.items()},
         )
 
-    @property
-    def has_regressions(self) -> bool:
-        """Whether any node's CPD is made of regressions, which are all that refinement moves."""
-        return not all(isinstance(self.stacked(node), CPDList) for node in self.graph.nodes)
+    @cached_property
+    def gaussians(self) -> dict[str, LinearGaussian]:
+        """Each node's linear-Gaussian CPDs, by name, with one for each mixture component.
 
-    def cpd(self, node: str, component: int) -> CPD:
-        """One node's CPD in one allograph, of whatever family."""
-        return member(self.stacked(node), component)
+        For a node of another family, they are a Gaussian approximation of its CPDs.
+        """
+        return {node: each.gaussian for node, each in self.cpds.items()}
 
-    def stacked(self, node: str) -> Stacked:
-        """One node's CPD in every allograph."""
-        return self.non_gaussian.get(node) or self.cpds[node]
+    @cached_property
+    def non_gaussian_nodes(self) -> list[str]:
+        """The nodes whose CPDs have another family than the linear Gaussian."""
+        return [node for node, each in self.cpds.items() if each.other is not None]
 
-    def with_cpds(self, cpds: Mapping[str, Sequence[CPD]]) -> "Allographs":
-        """With these CPDs, one for each allograph, at some of the nodes."""
-        return self.with_stacked({node: stack(each) for node, each in cpds.items()})
+    def with_batches(self, batches: Mapping[str, CPDBatch]) -> "Allographs":
+        """Return a copy in which the nodes that `batches` names have the CPDs that it gives.
 
-    def with_stacked(self, cpds: Mapping[str, Stacked]) -> "Allographs":
-        """`with_cpds`, for CPDs that are stacked already."""
-        gaussian = dict(self.cpds)
-        others = {node: each for node, each in self.non_gaussian.items() if node not in cpds}
-        for node, stacked in cpds.items():
-            if isinstance(stacked, LinearGaussian):
-                gaussian[node] = stacked
-            else:
-                others[node] = stacked
-        return replace(self, cpds=gaussian, non_gaussian=others)
+        Each batch holds a CPD for every allograph (mixture component).
+        """
+        changed = {node: self.cpds[node].with_batch(batch) for node, batch in batches.items()}
+        return replace(self, cpds=self.cpds | changed)
 
     def observing(self, names: Sequence[str]) -> "Allographs":
-        """With only some of the attributes. They are leaves, so this marginalises the others."""
+        """Return a copy that keeps only the attributes listed in `names`.
+
+        Attributes are the observed variables other than the nodes' positions, such as the pen's
+        direction. They are leaves of the network, so dropping one marginalises it out.
+        """
         observed = tuple(each for each in self.observed if each.name in names)
         means = {each.name: self.attributes[each.name] for each in observed}
         return replace(self, attributes=means, observed=observed)
 
     def penalty(self, prior: Prior) -> float:
-        """Minus the log prior of the parameters, as far as they are those of regressions."""
+        """Return minus the log prior density of all the CPDs that are regressions."""
         total = 0.0
-        for each, cpds in zip(families.stacks(self.graph), self._stacked, strict=True):
-            by_node = np.sum(prior.penalty(cpds, each.guess), axis=0)
-            for node, guess, gaussian in zip(each.nodes, each.guess, by_node, strict=True):
-                other = self.non_gaussian.get(node)
-                if isinstance(other, Regressions):
-                    total += prior.penalty(other.components, guess).sum()
-                elif other is None:
+        for each, cpds in zip(parent_sets.stacks(self.graph), self._stacked, strict=True):
+            by_node = np.sum(prior.penalty(cpds, each.prior_mean), axis=0)
+            for node, mean, gaussian in zip(each.nodes, each.prior_mean, by_node, strict=True):
+                if regressions := self.cpds[node].regressions:
+                    total += prior.penalty(regressions.components, mean).sum()
+                elif not self.cpds[node].is_opaque:
                     total += gaussian
         return float(total)
 
     def expected(self) -> Statistics:
-        """The statistics of one average sample from each allograph."""
-        return Statistics(families.expected_moments(self.graph, self.cpds), self.attributes)
+        """Return the expected sufficient statistics of one sample from each mixture component.
+
+        They are the joint mean and covariance of each node with its parents, under the Gaussian
+        CPDs, and the mean statistic of each other observed variable.
+        """
+        return Statistics(parent_sets.expected_moments(self.graph, self.gaussians), self.attributes)
 
     def expected_points(self) -> Float[np.ndarray, "allographs coordinates"]:
-        """The mean shape of each allograph."""
+        """Return the mean x and y of every node, in the graph's order, under each allograph.
+
+        An allograph is a mixture component, which models one way of writing a class.
+        """
         points = np.empty((len(self), 2 * len(self.graph.nodes)))
         for node in self.graph.parents_first:
-            parents, own, _ = families.family_of(self.graph, node)
-            points[:, own] = self.cpds[node].mean(points[:, parents])
+            parents, own, _ = parent_sets.parent_set(self.graph, node)
+            points[:, own] = self.gaussians[node].mean(points[:, parents])
         return points
 
     def check(self) -> None:
         """Raise a ValueError unless the arrays fit the graph and each other."""
         count, graph = len(self), self.graph
-        check_arrays(classes=(self.classes, count), shares=(self.shares, count))
-        if self.classes.dtype != np.int64 or self.shares.min() <= 0:
+        check_arrays(classes=(self.classes, count), mixture_weights=(self.mixture_weights, count))
+        if self.classes.dtype != np.int64 or self.mixture_weights.min() <= 0:
             raise ValueError("the allographs' classes or mixture weights are out of range")
         if set(self.cpds) != set(graph.nodes):
             raise ValueError("the CPDs are not those of the graph's nodes")
-        for node, cpd in [*self.cpds.items(), *self.non_gaussian.items()]:
+        for node, each in self.cpds.items():
             try:
-                check_stacked(cpd, count, 2, 2 * len(graph.parents(node)))
+                for batch in filter(None, (each.gaussian, each.other)):
+                    check_batch(batch, count, 2, 2 * len(graph.parents(node)))
             except ValueError as error:
                 raise ValueError(f"the CPD of {node} is invalid: {error}") from None
         if [each.name for each in as_attributes(self.observed)] != list(self.attributes):
             raise ValueError("the attributes are not those that have parameters")
-        for each, means in zip(self.observed, self.attributes.values(), strict=True):
-            shape = count, len(strokes_of(each, graph)), means.shape[-1]
-            check_arrays(**{each.name: (means, *shape)})
+        for attribute, means in zip(self.observed, self.attributes.values(), strict=True):
+            shape = count, len(strokes_of(attribute, graph)), means.shape[-1]
+            check_arrays(**{attribute.name: (means, *shape)})
 
     def checked(self) -> "Allographs":
-        """The same allographs, if `check` passes; for those that a user's code helped to make."""
+        """Return self after validating its arrays, or raise an `InputError` if they are invalid.
+
+        The arrays must be finite, and fit the graph and each other. A user's CPD may have broken
+        that.
+        """
         try:
             self.check()
         except ValueError as error:
@@ -206,12 +199,21 @@ class Allographs:
 
     @cached_property
     def whitenings(self) -> list[Whitening]:
-        """`LinearGaussian.whitening` for each of the graph's stacks."""
+        """The affine maps from a node and its parents to its standardised Gaussian residual.
+
+        There is an item for each group of nodes with equally many parents. Its leading axes are the
+        allograph (mixture component) and the node.
+        """
         return [cpds.whitening for cpds in self._stacked]
 
     @cached_property
     def naturals(self) -> dict[str, Natural]:
-        """The distribution of each attribute."""
+        """The natural parameters and the log normaliser of each attribute's distribution, by name.
+
+        An attribute is an observed variable other than a node's position, such as the pen's
+        direction. The leading axes are the allograph (mixture component) and the node or stroke
+        that is observed.
+        """
         found = {}
         for each, means in zip(self.observed, self.attributes.values(), strict=True):
             parameters, normalizer = map(np.asarray, each.distribution.natural(means))
@@ -226,9 +228,13 @@ class Allographs:
 
     @cached_property
     def origins(self) -> dict[str, Float[np.ndarray, " _"]]:
-        """The overall mean of each normal attribute of the user's, whose values may be anywhere.
+        """The value about which the search centres each user-defined Gaussian attribute, by name.
 
-        The search works in single precision, so it measures such an attribute from this origin.
+        An attribute is an observed variable other than a node's position. A user's may lie far from
+        0, where the search's single precision would lose its variance, so this origin is subtracted
+        first. It is the unweighted average of the attribute's fitted means, over all allographs
+        (mixture components) and all nodes or strokes. It is a vector with a number for each element
+        of the attribute. Attributes of the whole ink have no entry.
         """
         return {
             each.name: np.split(self.attributes[each.name].mean(axis=(0, 1)), 2)[0]
@@ -240,18 +246,30 @@ class Allographs:
 
     @cached_property
     def baseline(self) -> Float[np.ndarray, " allographs"]:
-        """The log of the mixture weight, less the normalisers of the Gaussians and attributes."""
-        gaussian = [node not in self.non_gaussian for node in self.graph.nodes]
+        """The part of each allograph's log density that does not depend on the ink.
+
+        An allograph is a mixture component. The value is the log of its mixture weight, less the
+        log normalisers of its Gaussian nodes and of its attributes (the other observed variables).
+        """
+        gaussian = [self.cpds[node].other is None for node in self.graph.nodes]
         attributes = sum(normalizer.sum(axis=1) for _, normalizer in self.naturals.values())
-        return np.log(self.shares) - self._normalizers[:, gaussian].sum(axis=1) - attributes
+        return (
+            np.log(self.mixture_weights) - self._normalizers[:, gaussian].sum(axis=1) - attributes
+        )
 
     def residuals(
         self, points: Float[np.ndarray, "inks coordinates"], components: Int[np.ndarray, " inks"]
     ) -> Float[np.ndarray, "inks coordinates"]:
-        """Each coordinate of ``points[i]`` against ``components[i]``, in standard deviations."""
+        """Return the whitened residual of each node of each ink.
+
+        A whitened residual is the node's deviation from its Gaussian prediction, scaled to be
+        standard normal. The node coordinates ``points[i]`` of ink i are scored under the allograph
+        ``components[i]``. An allograph is a mixture component, which models one way of writing a
+        class.
+        """
         residuals = np.empty_like(points)
-        for each, whitening in zip(families.stacks(self.graph), self.whitenings, strict=True):
-            families.whiten(points, components, each.columns, *whitening, residuals)
+        for each, whitening in zip(parent_sets.stacks(self.graph), self.whitenings, strict=True):
+            parent_sets.whiten(points, components, each.columns, *whitening, residuals)
         return residuals
 
     def node_log_density(
@@ -261,36 +279,42 @@ class Allographs:
         child: Float[np.ndarray, "samples 2"],
         parents: Float[np.ndarray, "samples parents"],
     ) -> Float[np.ndarray, " samples"]:
-        """``log p(child | parents)`` at one node of one allograph."""
-        found = checked_log_density(self.cpd(node, component), child, parents, node)
+        """Return ``log p(child | parents)`` for each sample, at one node.
+
+        The CPD is that of the allograph (mixture component) numbered `component`.
+        """
+        found = checked_log_density(self.cpds[node][component], child, parents, node)
         return np.maximum(found, _IMPOSSIBLE)
 
     def log_density(
-        self, evidence: Evidence, components: Int[np.ndarray, " inks"]
+        self, segmented: SegmentedInks, components: Int[np.ndarray, " inks"]
     ) -> Float[np.ndarray, " inks"]:
-        """``log p(evidence[i], components[i] | its class)`` for each ink ``i``."""
-        graph, points = self.graph, evidence.points
+        """Return ``log p(segmented[i], components[i] | class)`` for each segmented ink ``i``.
+
+        ``components[i]`` is the index of an allograph (mixture component). The value includes its
+        log mixture weight, and the log densities of the nodes' positions and of all other observed
+        variables.
+        """
+        graph, points = self.graph, segmented.points
         residuals, total = self.residuals(points, components), self.baseline[components]
-        for node, cpd in self.non_gaussian.items():
-            parents, own, _ = families.family_of(graph, node)
+        for node in self.non_gaussian_nodes:
+            parents, own, _ = parent_sets.parent_set(graph, node)
+            found = self.cpds[node].batch.log_density(
+                points[:, own], points[:, parents], components
+            )
+            total += np.maximum(found, _IMPOSSIBLE) if self.cpds[node].is_opaque else found
             residuals[:, own] = 0
-            if isinstance(cpd, Regressions):
-                total += cpd.log_density(points[:, own], points[:, parents], components)
-                continue
-            for component, rows in by_owner(components):
-                family = points[rows[:, None], own], points[rows[:, None], parents]
-                total[rows] += self.node_log_density(node, component, *family)
         for name, (natural, _) in self.naturals.items():
-            total += np.einsum("ijk,ijk->i", evidence.attributes[name], natural[components])
+            total += np.einsum("ijk,ijk->i", segmented.attributes[name], natural[components])
         return total - np.vecdot(residuals, residuals) / 2
 
     @cached_property
     def _stacked(self) -> list[LinearGaussian]:
-        return families.stacked(self.graph, self.cpds)
+        return parent_sets.stacked(self.graph, self.gaussians)
 
     @cached_property
     def _normalizers(self) -> Float[np.ndarray, "allographs nodes"]:
         normalizers = np.empty((len(self), len(self.graph.nodes)))
-        for each, cpds in zip(families.stacks(self.graph), self._stacked, strict=True):
+        for each, cpds in zip(parent_sets.stacks(self.graph), self._stacked, strict=True):
             normalizers[:, each.members[:, -1]] = cpds.log_normalizer
         return normalizers

@@ -1,4 +1,9 @@
-"""What a stroke model observes besides positions: the protocol, and the attributes we ship."""
+"""The attributes of a stroke model, which are the variables that it observes besides positions.
+
+An attribute has one value at each of its *places*, which are the nodes, the strokes, or the whole
+ink. Each allograph (a mixture component, or one way to write a class) has its own distribution at
+each place.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -22,42 +27,50 @@ from strokegraph.graphmodels.stroke.sites import Sites
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 
 _REACH = 0.025
-"""How far each way, as a fraction of the path, a rate of change is measured."""
+"""Half the width of the window that measures a rate of change, as a fraction of the path."""
 _TERMS = ("allograph", "other cuts", "other allographs", "graph size")
-"""What an explanation calls its other terms."""
+"""The names of an explanation's other terms, which no attribute may take."""
 
 
 @runtime_checkable
 class Attribute(Protocol):
-    """An observed variable: a leaf of the graph, with a distribution at each place of an allograph.
+    """An observed variable of each node, of each stroke or of the whole ink: a leaf of the graph.
 
     To save a model, make the class a dataclass and mark it ``@strokegraph.storable``.
     """
 
     @property
     def name(self) -> str:
-        """What `explain` calls its term."""
+        """The name of this observed variable, under which an explanation lists its log density."""
 
     @property
     def place(self) -> str:
-        """What has one: each ``"node"``, each ``"stroke"``, or the whole ``"ink"``."""
+        """Where the variable is observed: ``"node"``, ``"stroke"`` or ``"ink"``.
+
+        It has a value at each node of the graph, at each stroke, or once for the whole ink.
+        """
 
     @property
     def distribution(self) -> ExponentialFamily:
-        """Such as `Normal`, `Bernoulli` or `VonMises`."""
+        """The exponential family of the values, such as `Normal`, `Bernoulli` or `VonMises`."""
 
     def observe(self, at: Sites) -> ArrayLike:
-        """The value at each of some points or stretches: ``(inks, places)``, or with a last axis.
+        """Return the observed variable's value at each of the sites `at`.
 
-        The search asks about every place that a node or a stroke could take, so a value may
-        depend only on its own site and ink.
+        If the variable is observed at nodes, a site is a point on an ink's path. If it is observed
+        on strokes or on the whole ink, a site is an interval of the path. The shape is
+        ``(inks, places)``, with a column for each site, and a further last axis if the value is a
+        vector.
+
+        The search asks about every site that a node or a stroke could take, so a value may depend
+        only on its own site and ink.
         """
 
 
 @storable
 @dataclass(frozen=True)
 class Pen:
-    """Whether the pen is in the air."""
+    """The attribute that says whether the pen is in the air at a node."""
 
     name: ClassVar = "pen"
     place: ClassVar = "node"
@@ -70,7 +83,7 @@ class Pen:
 @storable
 @dataclass(frozen=True)
 class Heading:
-    """The direction of travel."""
+    """The attribute that gives the pen's direction of travel at a node."""
 
     name: ClassVar = "heading"
     place: ClassVar = "node"
@@ -83,7 +96,7 @@ class Heading:
 @storable
 @dataclass(frozen=True)
 class Duration:
-    """A stroke's fraction of the path."""
+    """The attribute that gives a stroke's length as a fraction of the pen's path."""
 
     name: ClassVar = "duration"
     place: ClassVar = "stroke"
@@ -96,7 +109,7 @@ class Duration:
 @storable
 @dataclass(frozen=True)
 class Traces:
-    """Whether the ink has more than 1, than 2 and than 3 traces."""
+    """The attribute of three flags: whether the ink has more than 1, 2 and 3 pen-down traces."""
 
     name: ClassVar = "traces"
     place: ClassVar = "ink"
@@ -109,7 +122,7 @@ class Traces:
 @storable
 @dataclass(frozen=True)
 class Dots:
-    """How many of the ink's traces are dots, and the place and size of the box around them."""
+    """The attribute that counts an ink's dots, and gives the position and size of their box."""
 
     name: ClassVar = "dots"
     place: ClassVar = "ink"
@@ -122,7 +135,7 @@ class Dots:
 @storable
 @dataclass(frozen=True)
 class Curvature:
-    """The angle through which the path turns around a node."""
+    """The attribute that gives the angle through which the path turns around a node."""
 
     name: ClassVar = "curvature"
     place: ClassVar = "node"
@@ -136,7 +149,7 @@ class Curvature:
 @storable
 @dataclass(frozen=True)
 class Speed:
-    """The log of the pen's speed around a node, over its mean speed in the ink."""
+    """The attribute log(the pen's speed around a node / its mean speed over the whole ink)."""
 
     name: ClassVar = "speed"
     place: ClassVar = "node"
@@ -150,7 +163,10 @@ class Speed:
 @storable
 @dataclass(frozen=True)
 class Pressure:
-    """The channel ``"pressure"`` over its mean in the ink, which leaves out the device's units."""
+    """The attribute that gives the pen's pressure at a node, divided by the ink's mean pressure.
+
+    The division removes the device's units. Every ink must have the channel ``"pressure"``.
+    """
 
     name: ClassVar = "pressure"
     place: ClassVar = "node"
@@ -164,7 +180,7 @@ class Pressure:
 @storable
 @dataclass(frozen=True)
 class Floored:
-    """A user's attribute, with the `Normal` whose floor training chose to suit its values."""
+    """A user's attribute, with a `Normal` whose least standard deviation training has chosen."""
 
     attribute: Attribute
     distribution: Normal
@@ -188,7 +204,13 @@ DEFAULT_ATTRIBUTES = "pen", "heading", "duration", "traces", "dots"
 
 
 def as_attributes(setting: object) -> tuple[Attribute, ...]:
-    """The attributes that a list of names and objects stands for."""
+    """Return the attributes that the `setting` lists as objects or by name.
+
+    Attributes are a stroke model's observed variables other than positions, such as ``"pen"`` or
+    ``"heading"``. The setting is a list or tuple of such names and of `Attribute` objects, or one
+    string of names separated by commas. Anything else raises an `InputError`, and so do an unknown
+    name and two different attributes of one name.
+    """
     setting = setting.split(",") if isinstance(setting, str) else setting
     if not isinstance(setting, list | tuple):
         raise InputError(f"attributes must be a list of names or of Attributes, not {setting!r}")
@@ -204,7 +226,13 @@ def as_attributes(setting: object) -> tuple[Attribute, ...]:
 
 
 def statistic(attribute: Attribute, at: Sites) -> Float[np.ndarray, "_ places size"]:
-    """The attribute's statistic at some sites; with one row if it is the same for every ink."""
+    """Return the sufficient statistic of an attribute at `at`, some points or intervals of inks.
+
+    An attribute is an observed variable, such as the pen's direction, with a distribution in an
+    exponential family. The result's first axis runs over the inks, or has length 1 if the values
+    are the same for every ink. The second runs over the points or intervals. Values that are not
+    finite or have the wrong shape raise an `InputError`.
+    """
     values = np.asarray(attribute.observe(at))
     inks, places = len(at.paths), at.first.shape[1]
     values = values[..., None] if values.ndim == 2 else values
@@ -224,30 +252,50 @@ def statistic(attribute: Attribute, at: Sites) -> Float[np.ndarray, "_ places si
 
 
 def same_attribute(a: Attribute, b: Attribute) -> bool:
-    """Whether two attributes are of one class and have the same settings."""
+    """Return whether the attributes `a` and `b` have the same Python class and the same settings.
+
+    Attributes are a stroke model's observed variables other than positions. A variance floor that
+    training has added to either is ignored.
+    """
     a, b = (each.attribute if isinstance(each, Floored) else each for each in (a, b))
     settings = (list(getattr(each, "__dict__", {}).items()) for each in (a, b))
     return type(a) is type(b) and same_setting(*settings)
 
 
 def is_shipped(attribute: Attribute) -> bool:
-    """Whether an attribute is one of the package's own, whose values are of the order of 1."""
+    """Return whether `attribute`, an observed variable, is built in and not defined by a user.
+
+    The values of a built-in attribute are of the order of 1, so they need no centring.
+    """
     return type(attribute) is type(ATTRIBUTES.get(attribute.name))
 
 
 def placed(attributes: Iterable[Attribute], place: str) -> list[Attribute]:
-    """Those of one place."""
+    """Return those of the `attributes` (observed variables) that have their values at `place`.
+
+    `place` is ``"node"``, ``"stroke"`` or ``"ink"``.
+    """
     return [each for each in attributes if each.place == place]
 
 
 def strokes_of(attribute: Attribute, graph: StrokeGraph) -> Int[np.ndarray, " places"]:
-    """The stroke, from 0, that each place counts toward; for the whole ink, the first."""
+    """Return the index, from 0, of the stroke of `graph` that each value of `attribute` belongs to.
+
+    An attribute is an observed variable, such as the pen's direction. It has a value at each node,
+    or at each stroke, or one for the whole ink. That last counts toward the first stroke.
+    """
     if attribute.place == "node":
         return node_steps(graph, 1).strokes
     return np.arange(graph.strokes if attribute.place == "stroke" else 1)
 
 
 def _check(attribute: object) -> None:
+    """Raise an `InputError` unless `attribute` is an instance of the `Attribute` protocol.
+
+    It needs a method ``observe``, and a ``name`` that is neither empty nor reserved. Its ``place``
+    must be ``"node"``, ``"stroke"`` or ``"ink"``, and its ``distribution`` an instance of
+    `ExponentialFamily`.
+    """
     if isinstance(attribute, type):
         raise InputError(f"an attribute must be an instance, as in {attribute.__name__}()")
     if not isinstance(attribute, Attribute):

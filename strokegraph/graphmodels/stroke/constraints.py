@@ -1,4 +1,4 @@
-"""Parameters that are tied to each other, or fixed."""
+"""Constraints on the parameters of a stroke model, which tie them together or fix them."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -113,11 +113,20 @@ class Fix:
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The names of those that are given."""
+        """The names of the parameters that are given a value.
+
+        They are among ``"weights"``, ``"bias"``, ``"covariance"`` and ``"statistic"``.
+        """
         return tuple(name for name in (*PARAMETERS, "statistic") if getattr(self, name) is not None)
 
     def value(self, parameter: str, variable: str, *shape: int) -> Float[np.ndarray, "..."]:
-        """One parameter, written out in the shape that it has at a variable."""
+        """Return the fixed value of `parameter`, expanded to the given `shape`.
+
+        `parameter` is ``"weights"``, ``"bias"``, ``"covariance"`` or ``"statistic"``. A single
+        number stands for that multiple of the identity in a covariance, and for each parent in the
+        weights. A value that does not fit raises an `InputError`, which names the node or attribute
+        `variable`.
+        """
         value = np.asarray(getattr(self, parameter))
         if parameter in ("weights", "covariance") and not value.ndim:
             return value * np.tile(np.eye(2), shape[1] // 2)
@@ -132,14 +141,23 @@ Constraint: TypeAlias = Tie | Fix
 
 
 def as_constraints(setting: object) -> tuple[Constraint, ...]:
-    """The setting `constraints`, checked."""
+    """Return `setting`, which is a stroke model's setting `constraints`, as a tuple.
+
+    The setting is a list or tuple, which may be empty. Each item is a `Tie`, which shares
+    parameters, or a `Fix`, which gives them a value. Anything else, including None or a single
+    constraint, raises an `InputError`.
+    """
     if not isinstance(setting, list | tuple) or not all(isinstance(c, Tie | Fix) for c in setting):
         raise InputError(f"constraints must be a list of Tie and Fix, not {setting!r}")
     return tuple(setting)
 
 
 def _as_tuples(constraint: "Tie | Fix", *names: str) -> None:
-    """Make these fields tuples of text, and the labels a tuple too."""
+    """Convert the named fields of a constraint to tuples of strings, and its labels to a tuple.
+
+    The constraint is changed in place. A single value becomes a tuple of one, and labels of None
+    stay None.
+    """
     for name in (*names, "labels"):
         value = getattr(constraint, name)
         if name == "labels" and value is None:

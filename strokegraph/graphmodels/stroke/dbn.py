@@ -1,52 +1,72 @@
 """The stroke DBN as a recogniser."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import KW_ONLY, replace
 from itertools import compress
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float, Shaped
 from numpy.typing import ArrayLike
 
-from strokegraph.core.errors import InputError, check_count, check_number, generator, listed, warn
+from strokegraph.core.errors import (
+    InputError,
+    check_choice,
+    check_count,
+    check_number,
+    generator,
+    listed,
+    warn,
+)
 from strokegraph.core.estimators import estimator
-from strokegraph.core.labels import as_labels, class_numbers
+from strokegraph.core.labels import as_labels, class_number, class_numbers, known_class_numbers
 from strokegraph.core.threads import one_native_thread
-from strokegraph.core.types import Label, Labels, Samples, State
+from strokegraph.core.types import Label, Labels, Samples
 from strokegraph.core.typicality import Fits
+from strokegraph.data.ink.augment import Augmentation, as_augmentation
 from strokegraph.data.ink.batch import InkBatch, Inks
+from strokegraph.data.ink.strays import StrayFilter
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink
 from strokegraph.graphmodels.convergence import Convergence
+from strokegraph.graphmodels.distributions.gaussian import Prior
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.attributes import DEFAULT_ATTRIBUTES
+from strokegraph.graphmodels.stroke.attributes import DEFAULT_ATTRIBUTES, Attribute, as_attributes
+from strokegraph.graphmodels.stroke.constraints import Constraint, as_constraints
 from strokegraph.graphmodels.stroke.learning import adaptation, assembly, reports
 from strokegraph.graphmodels.stroke.learning.initialization import Cuts, as_cuts
-from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
+from strokegraph.graphmodels.stroke.learning.stages import Training
+from strokegraph.graphmodels.stroke.model import StrokeModel
 from strokegraph.graphmodels.stroke.queries.character import Character, complete
 from strokegraph.graphmodels.stroke.queries.cuts import CutPosterior
 from strokegraph.graphmodels.stroke.queries.explanation import Explanation, explain
 from strokegraph.graphmodels.stroke.queries.generation import sample_inks
 from strokegraph.graphmodels.stroke.queries.shape import Shape
 from strokegraph.graphmodels.stroke.search import plain
-from strokegraph.graphmodels.stroke.search.grid import segments_of
+from strokegraph.graphmodels.stroke.search.grid import Search, segments_of
 from strokegraph.graphmodels.stroke.search.matcher import Matcher
-from strokegraph.graphmodels.stroke.settings import StrokeSettings
+from strokegraph.graphmodels.stroke.settings import (
+    DBN_DISTORTION,
+    TYPICAL_SPREAD,
+    Family,
+    as_families,
+    check_names,
+    class_graphs,
+    distinct_graphs,
+)
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
-from strokegraph.recognizer.calibrated import Unused
+from strokegraph.recognizer.base import warn_if_one_class
+from strokegraph.recognizer.calibration import CalibrationOptions, calibrate
 from strokegraph.recognizer.generative import GenerativeRecognizer
 from strokegraph.recognizer.training_set import MOST_COPIES, TrainingSet
 
-_OF_TRAINING = """allographs cpds constraints ridge covariance_prior floor em max_iter tol
-refinement holdout trial_samples"""
-
 
 @estimator
-class StrokeDBN(StrokeSettings):
+class StrokeDBN(GenerativeRecognizer):
     """Each class is a mixture of linear-Gaussian networks over the points of its strokes.
 
-        p(ink | class) = Σ_a weight_a max_cuts Π_v Normal(x_v; W_av parents(x_v) + b_av, Σ_av)
+        score(class) = log Σ_a weight_a max_cuts Π_v Normal(x_v; W_av parents(x_v) + b_av, Σ_av)
 
     Here ``a`` is an allograph, and ``x_v`` is the point of the ink on which the cuts place the node
     ``v``. Each attribute adds a factor, and another family may replace the normal. The maximum is
@@ -55,8 +75,42 @@ class StrokeDBN(StrokeSettings):
     Source: Tlemsani and Benyettou, "On Line Isolated Characters Recognition Using Dynamic
     Bayesian Networks", after Cho and Kim.
 
+    Args:
+        graph: A `StrokeGraph`, or a mapping from labels to graphs in which the key None stands
+            for all other classes. By default, ``StrokeGraph.recursive(12, 1, order=3)``.
+        allographs: The most ways of writing a class, each of which is a mixture component. A class
+            with few samples gets fewer.
+        points: The number of equally spaced positions along the ink at which a cut, where two
+            strokes meet, may fall. None keeps each ink's own number of points, from 24 to 128.
+        attributes: What is observed besides positions: any `Attribute`, or by name ``"pen"``,
+            ``"heading"``, ``"curvature"``, ``"speed"`` and ``"pressure"`` at each node, the
+            ``"duration"`` of each stroke, the number of ``"traces"``, and the ``"dots"``.
+        cpds: The nodes' family: ``"gaussian"``, ``"student"``, ``"mixture"`` or any `CPDFamily`. A
+            mapping gives one to the nodes that match each key, such as ``"EP*"``; later keys win.
+        constraints: Parameters that are shared (`Tie`) or given (`Fix`).
+        given: Characters that `fit` keeps as they are, in place of what it learns for their
+            classes. `from_characters` and `with_characters` put theirs here.
+        segmentations: Score an ink by its ``"best"`` segmentation, or by the ``"sum"`` of all.
+        step: Try cuts only at every `step`-th position (static step).
+        percent: Try cuts only every `percent` of the positions (dynamic step).
+        band: The longest stroke, in average stroke lengths; it also bounds how far cuts stray
+            from equal ones. None tries every segmentation.
+        shortlist: The number of allographs that are searched for an ink, which a linear
+            discriminant chooses. None searches all.
+        ridge: The ridge penalty that shrinks the regression weights toward their prior mean. For a
+            stroke's midpoint, that mean is one half on each of the stroke's ends.
+        covariance_prior: The prior count that shrinks each covariance toward a typical one.
+        floor: The least standard deviation of a node, as a fraction of the ink's size.
+        em: ``"hard"`` fits to each ink's best allograph and cuts, ``"soft"`` to their posterior.
+        max_iter: The most EM iterations.
+        tol: EM stops when its objective rises by less than this for each sample.
+        augmentation: Distortions that add to the training data, or None.
+        refinement: The number of rounds of discriminative (maximum mutual information) training
+            after EM. With 0 the model stays generative.
+
     Attributes:
-        convergence_: The record of EM; None in a model that was made from characters.
+        model_: The fitted `StrokeModel`, which holds the allographs and does the scoring.
+        convergence_: The record of EM, or None in a model that was made from characters.
 
     Example:
         >>> from strokegraph import load_digits
@@ -69,7 +123,63 @@ class StrokeDBN(StrokeSettings):
         '7'
     """
 
+    graph: StrokeGraph | Mapping[Any, StrokeGraph] | None = None
+    _: KW_ONLY
+    allographs: int = 16
+    points: int | None = 37
+    attributes: Sequence[str | Attribute] = DEFAULT_ATTRIBUTES
+    cpds: Family | Mapping[str, Family] = "gaussian"
+    constraints: Sequence[Constraint] = ()
+    given: Sequence[Character] = ()
+    segmentations: str = "best"
+    step: int = 1
+    percent: float | None = None
+    band: float | None = 2.0
+    shortlist: int | None = 16
+    ridge: float = 0.05
+    covariance_prior: float = 3.0
+    floor: float = 0.012
+    em: str = "hard"
+    max_iter: int = 4
+    tol: float = 0.05
+    augmentation: Augmentation | dict[str, float] | None = DBN_DISTORTION
+    refinement: int = 20
+
     _live = ("priors", "ignore_strays", "segmentations", "step", "percent", "band", "shortlist")
+
+    @property
+    def search(self) -> Search:
+        """The limits that the present settings put on the search over segmentations of an ink."""
+        check_choice("segmentations", self.segmentations, ["best", "sum"])
+        return Search(
+            self.step, self.percent, self.band, self.shortlist, self.segmentations == "sum"
+        )
+
+    @property
+    def calibration_options(self) -> CalibrationOptions:
+        """The options for calibrating this model's class scores into probabilities.
+
+        The options set the prior mean of the inverse temperature, which multiplies the scores. The
+        scores are log likelihoods, and the mean is capped in inverse proportion to the graphs' mean
+        number of nodes.
+        """
+        nodes = self.model_.mean_nodes
+        if not self.covariance_prior:
+            return CalibrationOptions(7.0, 1 / nodes, likelihoods=True)
+        # With sound variances, the number of nodes is a second guide to the scale of the scores.
+        return CalibrationOptions(8.0, 0.8 / nodes, 0.4 / nodes, True, learns_variances=True)
+
+    def training(self, classes: Shaped[np.ndarray, " classes"]) -> Training:
+        """Return an object that runs the stages of training with the model's present settings.
+
+        `classes` holds the class labels, by which constraints on the parameters name their classes.
+        """
+        prior = Prior(self.ridge, self.floor, TYPICAL_SPREAD, self.covariance_prior)
+        form = as_attributes(self.attributes), as_families(self.cpds)
+        maximizer = Maximizer(*form, as_constraints(self.constraints), prior, classes)
+        em = self.em == "soft", self.max_iter, self.tol
+        copies = as_augmentation(self.augmentation), self.refinement
+        return Training(self.allographs, self.points, self.search, maximizer, *em, *copies)
 
     def fit(
         self,
@@ -80,303 +190,296 @@ class StrokeDBN(StrokeSettings):
         *,
         sample_weight: ArrayLike | None = None,
     ) -> Self:
-        """Learn from inks `X` and labels `y`, as `Recognizer.fit` does.
+        """Learn from the inks `X` and their labels `y`, and return the model.
 
-        `cuts` may give, for any of the inks, the indices in ``ink.points`` at which its strokes
-        meet, and None for the rest. A class with given cuts starts from just those inks.
+        Args:
+            writers: The writer of each ink, so that calibration can hold out whole writers.
+            cuts: For each ink, the indices in ``ink.points`` at which its strokes meet, or None if
+                they are unknown. For a class in which some inks have cuts, the first M step uses
+                only those inks. Other inks start with strokes of equal length.
+            sample_weight: How much each ink counts. By default, all count equally.
         """
         batch = InkBatch.of(X)
         given = as_cuts(cuts, len(batch))
-        return self._refit(lambda: TrainingSet.of(batch, y, writers, sample_weight, cuts=given))
+        return self.fit_prepared(
+            lambda: TrainingSet.of(batch, y, writers, sample_weight, cuts=given)
+        )
 
     @classmethod
     @one_native_thread()
     def from_characters(cls, characters: Sequence[Character], **settings: object) -> Self:
-        """A recogniser with no data: each character is an allograph of the class of its label.
+        """Return a fitted model that is made from the given characters, without data.
 
-        The classes are equally likely. Inks drawn from them stand in for data, to make the
-        shortlist and a cautious calibration. `fit`, and so `compare`, keep the characters.
+        Each character is a Bayesian network, and becomes a mixture component of its label. The
+        classes are equally likely. The default calibration, and the linear discriminant that
+        chooses which components to search, are fitted to inks that are drawn from the characters. A
+        later `fit`, as in `compare`, keeps the characters. `settings` are those of the constructor.
         """
         characters = assembly.as_characters(characters)
         if given := settings.keys() & {"graph", "attributes", "given"}:
             raise InputError(f"the characters give the {min(given)}, so it is no setting here")
         labels = as_labels([each.label for each in characters], len(characters))
         classes, numbers = np.unique(labels, return_inverse=True)
-        banks = assembly.banks_of(characters, numbers)
-        graphs = {classes[k].item(): each.graph for each in banks for k in each.classes}
-        model = cls(graphs if len(banks) > 1 else banks[0].graph, attributes=banks[0].observed)
-        model.set_params(given=characters, **settings)._check_settings()
-        rng = np.random.default_rng(model.random_state)
-        scorer, inks, targets = assembly.assembled(banks, model.points, rng)
-        data = TrainingSet.of(
-            inks, classes[targets], sample_weight=1 / np.bincount(targets)[targets]
+        by_graph = assembly.gathered(characters, numbers)
+        graphs = {classes[k].item(): each.graph for each in by_graph for k in each.classes}
+        first = by_graph[0]
+        dbn = cls(graphs if len(by_graph) > 1 else first.graph, attributes=first.observed)
+        dbn.set_params(given=characters, **settings).check_settings()
+        rng = np.random.default_rng(dbn.random_state)
+        model, inks, targets = assembly.assembled(by_graph, dbn.points, rng)
+        weights = 1 / np.bincount(targets)[targets]
+        data = TrainingSet.of(inks, classes[targets], sample_weight=weights)
+        # A drawn ink shows only the default attributes, so the scale is set without any others.
+        shown = model.observing(DEFAULT_ATTRIBUTES)
+        dbn.classes_, dbn.convergence_ = classes, None
+        dbn.model_ = dbn.training(classes).normalized(shown, data, rng)
+        options, seed = dbn.calibration_options, dbn.random_state
+        dbn.calibration_ = calibrate(dbn._class_scores, data, [], options, seed)
+        dbn.model_, dbn.strays_ = (
+            replace(dbn.model_, by_graph=model.by_graph),
+            StrayFilter.fit(inks),
         )
-        model.classes_, model.points_, model.convergence_ = classes, model.points, None
-        shapes = [each.observing(DEFAULT_ATTRIBUTES) for each in banks]  # all that a draw shows
-        model.scorer_ = model._training(classes).normalized(
-            replace(scorer, banks=shapes), data, rng
-        )
-        model.calibration_ = model._cautious(data)
-        model.scorer_ = replace(model.scorer_, banks=banks)
-        model._learn_strays(inks)
-        if all(each.name in DEFAULT_ATTRIBUTES for each in banks[0].observed):
-            model._imagine_writers(inks)
-        model._report_unused(Unused(_OF_TRAINING, "on characters that are given"))
-        model._note_settings()
-        return model
+        if all(each.name in DEFAULT_ATTRIBUTES for each in first.observed):
+            dbn._learn_junk_from_copies(inks)
+        return dbn._remember_settings()
 
     @one_native_thread()
     def with_characters(self, characters: Sequence[Character]) -> Self:
-        """A copy of the model in which the classes of these characters have just these allographs.
+        """Return a copy in which the `characters` replace all the allographs of their classes.
 
-        A class may be new. The other classes do not change. `fit`, and so `compare`, keep these.
+        Each character is a Bayesian network, and becomes an allograph (mixture component) of its
+        label. A class may be new, and the other classes do not change. A later `fit`, as in
+        `compare`, keeps these characters.
         """
-        fitted, model, characters = self._ready(), copy(self), assembly.as_characters(characters)
+        fitted, dbn, characters = self._ready(), copy(self), assembly.as_characters(characters)
         for label in (each.label for each in characters):
-            if class_numbers(model.classes_, [label])[0] < 0:
-                model = model._with_class(label)
-                model.scorer_ = adaptation.with_room(model.scorer_, model._class_number(label))
-        numbers = np.array([model._class_number(each.label) for each in characters])
-        graphs, rng = fitted._graphs(model.classes_), np.random.default_rng(self.random_state)
-        model.scorer_ = assembly.with_characters(
-            model.scorer_, characters, numbers, graphs, self.points_, rng
-        )
-        before = class_numbers(model.classes_, [each.label for each in fitted.given])
-        model.given = [*compress(fitted.given, ~np.isin(before, numbers)), *characters]
-        model._trained_with = {**getattr(self, "_trained_with", {}), "given": list(model.given)}
-        return model._knowing(assembly.inks_of(characters, rng), len(set(numbers)))
+            dbn = dbn if class_numbers(dbn.classes_, [label])[0] >= 0 else dbn._with_class(label)
+        numbers = class_numbers(dbn.classes_, [each.label for each in characters])
+        graphs = class_graphs(fitted.graph, dbn.classes_)
+        rng = np.random.default_rng(self.random_state)
+        model = self.model_.renumbered(class_numbers(dbn.classes_, self.classes_))
+        dbn.model_ = assembly.with_characters(model, characters, numbers, graphs, rng)
+        before = class_numbers(dbn.classes_, [each.label for each in fitted.given])
+        dbn.given = [*compress(fitted.given, ~np.isin(before, numbers)), *characters]
+        dbn._trained_with = self._trained_with | {"given": list(dbn.given)}
+        return dbn._keep_dots_of(assembly.inks_of(characters, rng), len(set(numbers)))
 
     def log_likelihood(self, X: Inks) -> Float[np.ndarray, "inks classes"]:
-        """``log p(ink | class)`` of the normalised ink's nodes, with no shortlist.
+        """Return the log density of each ink under each class, summed over its mixture components.
 
-        With a graph for each class, the values are corrected so that they can be compared.
+        The density is that of the graph's nodes and the other observed variables, at the best
+        segmentation into strokes, or summed over all if the setting `segmentations` says so. Unlike
+        in prediction, every component is searched. If the classes have different graphs, the values
+        are scaled and shifted so that they can be compared.
         """
-        return self._ready()._chunked(lambda batch: self._class_scores(batch, None), self._inks(X))
+        return copy(self._ready()).set_params(shortlist=None)._class_scores(self._inks(X))
 
     def explain(self, ink: InkLike, label: Label = None) -> Explanation:
-        """How a class, by default the predicted one, accounts for an ink."""
+        """Return the best allograph and cuts of an ink under a class, with the score of each node.
+
+        The class is `label`, or by default the predicted one. An allograph is a mixture component
+        of the class, and the cuts are the points where the ink's strokes meet.
+        """
         (ink,) = self.without_strays([as_ink(ink)])
         probabilities = self.predict_proba([ink])[0]
-        number = int(probabilities.argmax()) if label is None else self._class_number(label)
-        paths = self._paths(InkBatch.of([ink]))
+        number = (
+            int(probabilities.argmax()) if label is None else class_number(self.classes_, label)
+        )
+        paths = self.model_.paths([ink])
         label, probability = self.classes_[number].item(), float(probabilities[number])
-        how = self._search, self._summed, self._shortlist
-        return explain(ink, paths, self.scorer_, *how, number, label, probability)
+        return explain(ink, paths, self.model_, self.search, number, label, probability)
 
     def cut_posterior(
         self, ink: InkLike, label: Label = None, allograph: int | None = None
     ) -> CutPosterior:
-        """The posterior over where an ink's strokes meet, where `explain` gives the best guess.
+        """Return the posterior distribution of an ink's cuts, where its strokes meet.
 
-        By default it is under the predicted class, and that class's allograph which fits best.
+        It is conditional on the class `label` and on `allograph`, the index of one of that class's
+        mixture components. By default those are the predicted class and its component that fits the
+        ink best.
         """
         (ink,) = self.without_strays([as_ink(ink)])
-        number = self._ready()._class_number(self.predict([ink])[0] if label is None else label)
+        number = class_number(self.classes_, self.predict([ink])[0] if label is None else label)
         label = self.classes_[number].item()
-        paths, own = self._paths(InkBatch.of([ink])), self._allographs_of(label)
+        paths, own = self.model_.paths([ink]), self._allographs_of(label)
         if allograph is None:
-            best = Matcher(own).best(paths, np.array([number]), self._search)
+            best = Matcher(own).best(paths, np.array([number]), self.search)
             allograph = int(best.components[0])
         check_count("allograph", allograph, least=0, most=len(own) - 1)
         points = paths.on_page(0, ink)[:: paths.fine, :2]
-        segments = segments_of(self._search, own.graph.strokes, int(paths.lengths[0]))
+        segments = segments_of(self.search, own.graph.strokes, int(paths.lengths[0]))
         potentials = segments.dense(plain.search(own, allograph, paths, segments).potentials[0])
         return CutPosterior(ink, label, own.graph, allograph, points, potentials)
 
     def stroke_costs(self, X: Inks, labels: Labels) -> Float[np.ndarray, "inks strokes"]:
-        """How badly each stroke of each ink fits a class, as squared standard deviations.
+        """Return the squared Mahalanobis distance of each stroke's nodes, for each ink.
 
-        There are zeros past the strokes of a smaller graph.
+        Each ink is segmented under the class of its given label. A stroke's value is the sum, over
+        its nodes, of each node's squared distance from its prediction given its parents. If a
+        label's graph has fewer strokes than the largest, its row is padded with zeros.
         """
-        paths = self._ready()._paths(self._inks(X))
-        numbers = self._class_numbers(labels, len(paths))
-        return self.scorer_.stroke_costs(paths, numbers, self._search)
+        paths = self._ready().model_.paths(self._inks(X))
+        numbers = known_class_numbers(self.classes_, labels, len(paths))
+        return self.model_.stroke_costs(paths, numbers, self.search)
 
     def sample(
         self, label: Label, n: int = 1, seed: int | None = None, spread: float = 1.0
     ) -> list[Ink]:
-        """Draw `n` new inks of a class. A `spread` below 1 keeps them nearer their means.
+        """Draw `n` new inks of the class `label`.
 
-        An attribute beyond the usual five is drawn too, and becomes a channel of its name.
+        `spread` multiplies the noise of every node, so 0 gives the mean shapes. An observed
+        variable that an ink's shape does not show, such as pressure, is drawn too, and becomes a
+        channel of its name. The same `seed` gives the same result, and None gives a new one at each
+        call.
         """
         check_count("n", n, least=0)
         check_number("spread", spread)
         return sample_inks(self._allographs_of(label), n, spread, generator(seed))
 
     def characters(self, label: Label) -> list[Character]:
-        """The allographs of a class as Bayesian networks, numbered as `explain` numbers them."""
+        """Return each allograph (mixture component) of the class `label` as a Bayesian network.
+
+        The index of one in the list is the number by which `explain` refers to it.
+        """
         own = self._allographs_of(label)
         return [Character(label, own, number) for number in range(len(own))]
 
     def character(self, label: Label) -> Character:
-        """The commonest allograph of a class."""
+        """Return the class's mixture component of largest weight, as a Bayesian network."""
         return max(self.characters(label), key=lambda each: each.share)
 
     def complete(self, ink: InkLike, strokes: int, label: Label) -> Shape:
-        """The rest of a character, with its uncertainty, given `ink` as its first `strokes`.
+        """Return a Gaussian over a whole character of class `label`, given its start `ink`.
+
+        `strokes` is the number of the graph's strokes that the ink has written so far.
 
         The result is in the ink's coordinates. Its covariance includes uncertainty about the
-        allograph, and about the place and the size of the finished character.
+        allograph (mixture component), and about the place and the size of the finished character.
         """
         return complete(self.characters(label), ink, strokes)[0]
 
     @one_native_thread()
     def adapt(self, X: Inks, y: Labels, inertia: float = 0.3, share: float = 0.8) -> Self:
-        """A copy of the model tuned to one writer, from a few labelled inks.
+        """Return a copy of the model adapted to one writer's few inks `X`, with labels `y`.
+
+        The allographs (mixture components) that fit those inks are copied, and the copies are moved
+        toward the inks. The originals are kept with a lower weight.
 
         Args:
-            inertia: The prior's strength: how many of the writer's inks the old model is worth.
-            share: The mixture weight of the writer's own allographs in each class shown.
+            inertia: The prior count, which is the number of the writer's inks that the old model is
+                worth.
+            share: The total mixture weight of the writer's new allographs in each class of `y`.
         """
-        self._ready()._check_settings()
-        training = self._as_fitted()._training(self.classes_)
+        (fitted := self._ready()).check_settings()
         check_number("inertia", inertia, least=1e-3)
         check_number("share", share, least=1e-6, below=1)
-        batch = InkBatch.of(X)
-        numbers = self._class_numbers(y, len(batch))
+        batch, training, dbn = InkBatch.of(X), fitted.training(self.classes_), copy(self)
+        numbers = known_class_numbers(self.classes_, y, len(batch))
         variants = adaptation.SAME_WRITER if training.augmentation else None
         rng = np.random.default_rng(self.random_state)
         data = TrainingSet.of(batch, numbers).with_copies(variants, rng, MOST_COPIES)
-        inertia *= len(data) / len(batch)
-        model, paths = copy(self), self._paths(data.inputs)
-        model.scorer_ = adaptation.adapted(
-            self.scorer_, paths, data.labels, self._search, inertia, share, training.maximizer
+        paths, prior_count = self.model_.paths(data.inputs), inertia * len(data) / len(batch)
+        dbn.model_ = adaptation.adapted(
+            self.model_, paths, data.labels, self.search, prior_count, share, training.maximizer
         )
-        reports.report_moved("adapt", self.scorer_.banks, training.maximizer)
-        return model._knowing(batch, len(set(numbers)))
+        reports.report_moved("adapt", self.model_.by_graph, training.maximizer)
+        return dbn._keep_dots_of(batch, len(set(numbers)))
 
     @one_native_thread()
     def add_class(self, X: Inks, label: Label) -> Self:
-        """A copy of the model with one more class, learned from `X`; the others do not change.
+        """Return a copy of the model with a new class `label`, which is learned from the inks `X`.
+
+        The other classes do not change.
 
         The new class has the prior of an average one, and a graph that the model already uses.
         """
         fitted, batch = self._ready(), InkBatch.of(X)
         data = TrainingSet.of(batch, [label] * len(batch))
-        model, old = self._with_class(label), self.scorer_
-        number = model._class_number(label)
-        graph = fitted._graphs(model.classes_)[number]
+        dbn, old = self._with_class(label), self.model_
+        number = class_number(dbn.classes_, label)
+        graph = class_graphs(fitted.graph, dbn.classes_)[number]
         if graph not in old.graphs:
             raise InputError(
                 f"the graph of {label!r} is new, so its scores need a refit to compare"
             )
-        training = fitted._training(self.classes_)
-        tied = training.maximizer.beside(old.banks[old.graphs.index(graph)], ["classes"])
-        training = replace(
-            training, points=self.points_, maximizer=replace(tied, classes=data.classes)
-        )
+        training = fitted.training(self.classes_)
+        tied = training.maximizer.joining(old.by_graph[old.graphs.index(graph)], ["classes"])
+        tied = replace(tied, classes=data.classes)
         rng = np.random.default_rng(self.random_state)
-        new, _ = training.generative(data, [graph], rng, old.shortlist.precision)
-        model.scorer_ = adaptation.with_class(old, number, new)
-        return model._settled(batch, np.array([number]))
+        new, _ = replace(training, maximizer=tied).generative(
+            data, [graph], rng, old.shortlist.precision
+        )
+        old = old.renumbered(class_numbers(dbn.classes_, self.classes_))
+        dbn.model_ = old.join(new.renumbered(np.array([number])))
+        return dbn._accept(batch, np.array([number]))
 
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        """The model that `to_state` described."""
-        settings = state["parameters"]
-        if "covariance_prior" in settings:
-            return super().from_state(state)
-        # In version 1 a ridge of 0 also dropped this prior, and `add_class` left `priors` alone.
-        settings["covariance_prior"] = cls.covariance_prior if settings.get("ridge", True) else 0.0
-        model = super().from_state(state)
-        if state["fitted"] and isinstance(model.priors, Mapping):
-            classes = model.classes_
-            if np.setdiff1d(range(len(classes)), class_numbers(classes, model.priors)).size:
-                rates = model._frequencies().tolist()
-                model.priors = dict(zip(classes.tolist(), rates, strict=True))
-        return model
+    def best_fits(self, batch: InkBatch, fold: Self | None = None) -> Fits:
+        """Return the best class of each ink in `batch`, and its score under the best segmentation.
+
+        The settings `segmentations`, `step` and `percent` are overridden, so that changing them
+        does not move the scale. If `fold`, a copy of this model that was trained on part of the
+        data, is given, it does the scoring.
+        """
+        dbn = copy(fold or self).set_params(segmentations="best", step=1, percent=None)
+        return Fits.best_of(dbn._class_scores(batch))
+
+    def check_settings(self) -> None:
+        """Raise an `InputError` for any setting that training could not use."""
+        super().check_settings()
+        graphs = distinct_graphs(self.graph)
+        check_count("allographs", self.allographs)
+        check_count("max_iter", self.max_iter)
+        check_count("refinement", self.refinement, least=0)
+        for name in ("ridge", "covariance_prior", "tol"):
+            check_number(name, getattr(self, name))
+        check_number("floor", self.floor, least=1e-4)
+        if self.points is not None:
+            check_count("points", self.points, least=2, most=1024)
+        is_list = isinstance(self.given, list | tuple)
+        if not (is_list and all(isinstance(each, Character) for each in self.given)):
+            raise InputError(f"given must be a list of Characters, not {self.given!r}")
+        check_choice("em", self.em, ["hard", "soft"])
+        check_names(self.training(np.empty(0)).maximizer, graphs)
 
     # The matrices are small, and idle BLAS threads would spin against the kernel's.
     @one_native_thread()
     def _learn(self, data: TrainingSet[InkBatch]) -> None:
-        rng, training = np.random.default_rng(self.random_state), self._training(data.classes)
-        scorer, convergence = training.generative(data, self._graphs(data.classes), rng)
-        self.convergence_: Convergence | None = convergence
-        self.scorer_ = training.refined(training.normalized(scorer, data, rng), data, rng)
-        self.points_ = self.points
+        rng, training = np.random.default_rng(self.random_state), self.training(data.classes)
+        graphs = class_graphs(self.graph, data.classes)
+        model, convergence = training.generative(data, graphs, rng)
+        model = training.refined(training.normalized(model, data, rng), data, rng)
         numbers = class_numbers(data.classes, [each.label for each in self.given])
         if given := list(compress(self.given, numbers >= 0)):
-            known = numbers[numbers >= 0], self._graphs(data.classes)
-            self.scorer_ = assembly.with_characters(self.scorer_, given, *known, self.points, rng)
-
-    def _expected_sharpness(self, lead: float) -> float:
-        nodes = float(np.mean([len(graph.nodes) for graph in self.scorer_.graphs]))
-        if not self.covariance_prior:
-            return min(self._usual_lead / lead, 1 / nodes)
-        # With sound variances, the number of nodes is a second guide to the scale of the scores.
-        by_lead, by_nodes = 8 / lead, 0.4 / nodes
-        return min(np.sqrt(by_lead * by_nodes), 2 * by_nodes)
-
-    def _sharpening(self, data: TrainingSet[InkBatch]) -> float:
-        """A dozen samples a class teach the variances, which until then are too small."""
-        per_class = min(len(np.unique(data.originals)) / len(data.classes), 12)
-        return 3.9 * per_class / (per_class + 2.9) if self.covariance_prior else 1.0
-
-    def _allographs_of(self, label: Label) -> Allographs:
-        number = self._ready()._class_number(label)
-        allographs = self.scorer_.banks[self.scorer_.graph_of_class(number)]
-        return allographs.take(np.flatnonzero(allographs.classes == number))
-
-    @property
-    def _is_density(self) -> bool:
-        return not self.refinement
-
-    def _paths(self, batch: InkBatch) -> Paths:
-        return Paths.of(batch, self.points_, self.scorer_.graphs)
-
-    def _class_scores(
-        self, batch: InkBatch, shortlist: int | None
-    ) -> Float[np.ndarray, "inks classes"]:
-        paths, search = self._paths(batch), self._search
-        strokes = max(graph.strokes for graph in self.scorer_.graphs)
-        if self.points_ is not None and search.step > (most := paths.lengths[0] // strokes):
-            warn(f"step={self.step} leaves too few cuts for {strokes} strokes, so {most} is used")
-        return self.scorer_.class_scores(paths, search, shortlist, self._summed, self._allowed)
+            model = assembly.with_characters(model, given, numbers[numbers >= 0], graphs, rng)
+        if unknown := {each.label for each in compress(self.given, numbers < 0)}:
+            warn(
+                f"the given characters of {listed(unknown)} are left out: no sample has that label"
+            )
+        if self.refinement:
+            warn_if_one_class(self)
+            reports.report_moved("refinement", model.by_graph, training.maximizer)
+        reports.report_idle_constraints(model.by_graph, training.maximizer)
+        self.model_: StrokeModel = model
+        self.convergence_: Convergence | None = convergence
 
     def _scores(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
-        return self._class_scores(batch, self._shortlist)
+        return self.model_.class_scores(self.model_.paths(batch), self.search, self._allowed)
 
-    def _fits(self, batch: InkBatch) -> Fits:
-        """By the best of all segmentations, so that no setting of the search moves the scale."""
-        model = copy(self).set_params(segmentations="best", step=1, percent=None)
-        return GenerativeRecognizer._fits(model, batch)
-
-    def _unused(self) -> Iterator[Unused]:
-        yield from super()._unused()
-        strokes = max(graph.strokes for graph in self.scorer_.graphs)
-        if self.max_iter == 1:
-            yield Unused("tol", "with max_iter=1")
-        banks, maximizer = self.scorer_.banks, self._training(self.classes_).maximizer
-        if self.refinement:
-            reports.report_moved("refinement", banks, maximizer)
-        reports.report_idle_constraints(banks, maximizer)
-        labels = [each.label for each in self.given]
-        if strays := set(compress(labels, class_numbers(self.classes_, labels) < 0)):
-            warn(f"the given characters of {listed(strays)} are left out: no sample has that label")
-        if self.points is not None and strokes > 1 and self.points - 1 <= strokes:
-            warn(f"points={self.points} leaves {strokes} strokes only equal cuts; give it more")
+    def _allographs_of(self, label: Label) -> Allographs:
+        return self._ready().model_.allographs_of(class_number(self.classes_, label))
 
     def _check_fitted(self) -> None:
         super()._check_fitted()
-        self.scorer_.check(len(self.classes_))
-        if self.points_ is not None:
-            check_count("points", self.points_, least=2, most=1024)
-
-
-def own_log_likelihood(
-    model: StrokeDBN, X: Inks, classes: Int[np.ndarray, " inks"], attributes: Sequence[str]
-) -> Float[np.ndarray, " inks"]:
-    """``log p(nodes, attributes | class)`` of each ink, summed over allographs and cuts."""
-    paths = model._paths(InkBatch.of(X))
-    matchers = (Matcher(bank.observing(attributes)) for bank in model.scorer_.banks)
-    return np.max([each.sums(paths, classes, model._search).totals for each in matchers], axis=0)
+        self.model_.check(len(self.classes_))
 
 
 def published() -> StrokeDBN:
-    """The model of Tlemsani and Benyettou, with none of the additions.
+    """Return an unfitted `StrokeDBN` with the settings of Tlemsani and Benyettou's paper.
 
-    The paper sets each class's number of strokes by hand; here all have 4 unless graphs are given.
-    It has no covariance floor, but without one EM shrinks strokes to nothing, so ours is kept.
+    This package's additions are turned off. The paper sets each class's number of strokes by hand.
+    Here every class has 4; to change that, set the result's parameter `graph` to a mapping from
+    labels to graphs. The paper has no floor on the covariances, but without one EM shrinks strokes
+    to nothing, so ours is kept.
     """
     return StrokeDBN(
         StrokeGraph.recursive(strokes=4, depth=3),

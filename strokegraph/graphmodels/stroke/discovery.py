@@ -17,12 +17,12 @@ from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.splits import held_out
 from strokegraph.graphmodels.distributions.gaussian import Moments, Prior
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
-from strokegraph.graphmodels.stroke.evidence import Evidence
 from strokegraph.graphmodels.stroke.learning import edges
 from strokegraph.graphmodels.stroke.learning.initialization import Cuts, as_cuts, given_cuts
 from strokegraph.graphmodels.stroke.learning.stages import Training
 from strokegraph.graphmodels.stroke.paths import Paths
-from strokegraph.graphmodels.stroke.settings import default_graph, training_of
+from strokegraph.graphmodels.stroke.segmented import SegmentedInks
+from strokegraph.graphmodels.stroke.settings import default_graph
 from strokegraph.graphmodels.stroke.structure import Edge, StrokeGraph
 from strokegraph.recognizer.training_set import TrainingSet
 
@@ -31,7 +31,7 @@ _HOLDOUT = 0.25
 
 @dataclass(frozen=True)
 class Size:
-    """One trial of `choose_size`, measured on held-out writers."""
+    """A model size that `choose_size` tried, with its log loss and accuracy on held-out writers."""
 
     strokes: int
     allographs: int
@@ -51,19 +51,26 @@ def learn_graph(
     max_parents: int = 4,
     cuts: Cuts | None = None,
 ) -> StrokeGraph:
-    """Choose every node's parents from the data.
+    """Return a graph in which the parents of every node are learned from labelled inks.
 
-    `model` is fitted by EM, which segments the inks. Then each node in turn adds, drops or swaps
-    a parent for as long as that improves the criterion, summed over all allographs. A parent
-    must come earlier: by stroke, and within one, end point, then midpoint, then quarter points.
+    `model` is fitted by EM, which segments the inks. Then each node in turn adds, drops or swaps a
+    parent for as long as that improves the criterion, summed over all allographs (mixture
+    components). A parent must come earlier: by stroke, and within one, end point, then midpoint,
+    then quarter points.
+
+    The edges are scored under a weaker prior than `fit` uses. It has the model's `ridge` and
+    `floor`, but it shrinks the regression weights toward zero, and has no `covariance_prior`.
 
     Args:
-        model: Gives the nodes, the number of allographs and the other settings.
+        model: The model that supplies the nodes, the number of allographs and the other settings.
         criterion: ``"bic"``, or ``"held-out"`` likelihood on a quarter of the writers, to whom
             nothing is fitted.
-        required, forbidden: Edges that the graph must and must not have.
-        max_parents: The most parents of a node, unless more are required.
-        cuts: Given cuts, as in `StrokeDBN.fit`; they are kept as they are.
+        required, forbidden: The ``(parent, child)`` pairs of node names that the graph must and
+            must not have as edges.
+        max_parents: The most parents of a node. A node with more `required` parents keeps just
+            those.
+        cuts: For each ink, the indices of the points at which its strokes meet, or None if they are
+            unknown. Given ones are kept as they are.
     """
     check_choice("criterion", criterion, ["bic", "held-out"])
     check_count("max_parents", max_parents, least=0)
@@ -80,7 +87,8 @@ def learn_graph(
     if both := banned & set(fixed.edges):
         raise InputError("the edge {} -> {} is both required and forbidden".format(*min(both)))
 
-    training = training_of(model, data.classes)
+    model.check_settings()
+    training = model.training(data.classes)
     if training.maximizer.families(start) or training.maximizer.constraints:
         raise InputError("learn_graph needs Gaussian CPDs with no constraints")
     held = _held_out(data, model.random_state) & (criterion == "held-out")
@@ -106,14 +114,23 @@ def choose_size(
     depth: int = 1,
     order: int | None = 3,
 ) -> list[Size]:
-    """Try each number of strokes with each number of allographs, and list them best first.
+    """Compare stroke models of several sizes on held-out writers, and return them best first.
 
     Graphs of different sizes are densities over different things, so their likelihoods do not
     compare. They are ranked by the log loss of the labels of a held-out quarter of the writers.
+    Each result holds a size with its log loss and accuracy.
+
+    Args:
+        inks, labels, writers: The samples, with the class and the writer of each.
+        model: The model whose other settings are used; by default, ``StrokeDBN(refinement=0)``.
+        strokes, allographs: The numbers of strokes, and of mixture components for each class, to
+            try in every combination.
+        depth, order: How many times each stroke is halved, and how many earlier end points each end
+            point depends on (None means all), as in `StrokeGraph.recursive`.
     """
     model = model or StrokeDBN(refinement=0)
     data = TrainingSet.of(InkBatch.of(inks), labels, writers)
-    training_of(model, data.classes)  # which checks its settings
+    model.check_settings()
     held = _held_out(data, model.random_state)
     if len(data.classes) < 2 or not held.any():
         raise InputError("choosing a size needs two classes or more, and samples to hold out")
@@ -138,17 +155,25 @@ def _segmented(
     held: Bool[np.ndarray, " inks"],
     seed: Seed,
 ) -> tuple[Moments, Moments]:
-    """Run EM without the `held` inks. Gives the moments of the other inks' nodes, and of theirs."""
+    """Run EM on the inks of `data` that are not `held` out, and then segment all the inks.
+
+    Every class has the same `graph`, and `training` holds the settings of EM. An allograph is a
+    mixture component, which models one way of writing a class.
+
+    Returns:
+        Each allograph's joint moments of all the node coordinates, first over the training inks
+        and then over the held-out inks.
+    """
     rest, graphs = data.subset(np.flatnonzero(~held)), [graph] * len(data.classes)
-    scorer, _ = training.generative(rest, graphs, np.random.default_rng(seed))
-    paths, (matcher,) = Paths.of(data.inputs, training.points, graphs), scorer.matchers
-    owners, cuts, _ = matcher.best(paths, data.targets, training.search)
+    fitted, _ = training.generative(rest, graphs, np.random.default_rng(seed))
+    paths, (matcher,) = Paths.of(data.inputs, training.points, graphs), fitted.matchers
+    assignments, cuts, _ = matcher.best(paths, data.targets, training.search)
     for row, fractions in given_cuts(data, [graph.strokes] * len(graphs)).items():
         cuts[row] = np.rint(fractions * paths.lengths[row])
-    points, count = Evidence.of(paths, graph, cuts).points, len(matcher.allographs)
+    points, count = SegmentedInks.of(paths, graph, cuts).points, len(matcher.allographs)
     return (
-        edges.joint_moments(points[~held], owners[~held], count),
-        edges.joint_moments(points[held], owners[held], count),
+        edges.joint_moments(points[~held], assignments[~held], count),
+        edges.joint_moments(points[held], assignments[held], count),
     )
 
 

@@ -23,7 +23,7 @@ Edge = tuple[str, str]
 
 
 class Place(NamedTuple):
-    """Where a node lies: in which stroke, counted from 1, and how far along it."""
+    """The position of a node: its stroke, counted from 1, and the fraction along that stroke."""
 
     stroke: int
     along: Fraction
@@ -74,7 +74,10 @@ class StrokeGraph:
     def recursive(
         cls, strokes: int = 4, depth: int | Sequence[int] = 3, order: int | None = None
     ) -> "StrokeGraph":
-        """The graph of Cho and Kim: each midpoint depends on the ends of the part it halves.
+        """Return Cho and Kim's graph of recursively halved strokes.
+
+        The nodes are the strokes' end points, and the midpoints that halving adds. Each midpoint
+        depends on the two ends of the piece that it halves.
 
         Args:
             strokes: The number of model strokes.
@@ -99,9 +102,11 @@ class StrokeGraph:
 
     @classmethod
     def from_networkx(cls, graph: nx.DiGraph) -> "StrokeGraph":
-        """The structure of a networkx graph or a pgmpy model whose nodes are named like ours.
+        """Return the structure of a networkx graph or pgmpy model.
 
-        Nodes such as ``EP1_x`` and ``EP1_y`` are merged. The names give the strokes and depths.
+        Its nodes must be named like ``EP2``, the end point of stroke 2, or ``IP2.1``, that stroke's
+        midpoint. The names determine the number of strokes and how often each is halved. The scalar
+        nodes ``EP2_x`` and ``EP2_y`` are merged into one point.
         """
         if not isinstance(graph, nx.DiGraph):
             raise InputError(f"expected a directed graph, not {type(graph).__name__}")
@@ -117,22 +122,29 @@ class StrokeGraph:
 
     @classmethod
     def from_pgmpy(cls, model: nx.DiGraph) -> "StrokeGraph":
-        """The structure of a pgmpy ``DAG`` or Bayesian network; see `from_networkx`."""
+        """Return the stroke graph with the structure of a pgmpy ``DAG`` or Bayesian network.
+
+        Its nodes must be named like ``EP2``, the end point of stroke 2, or ``IP2.1``, that stroke's
+        midpoint. The scalar nodes ``EP2_x`` and ``EP2_y`` are merged into one point.
+        """
         return cls.from_networkx(model)
 
     @property
     def parameters(self) -> int:
-        """The free numbers in the Gaussians of one allograph: 5 a node and 4 an edge."""
+        """The number of free parameters in one linear-Gaussian network with this structure.
+
+        Each node has 5, for its bias and its covariance, and each edge has 4 weights.
+        """
         return 5 * len(self.nodes) + 4 * self._dag.number_of_edges()
 
     @property
     def strokes(self) -> int:
-        """The number of model strokes."""
+        """The number of strokes, the nearly straight pieces into which the graph cuts an ink."""
         return len(self.depths)
 
     @property
     def dag(self) -> nx.DiGraph:
-        """The graph itself, frozen."""
+        """The graph as a frozen networkx ``DiGraph``."""
         return self._dag
 
     @cached_property
@@ -142,7 +154,10 @@ class StrokeGraph:
 
     @cached_property
     def parents_first(self) -> tuple[str, ...]:
-        """Every node after its parents, and else by stroke: its end, its midpoint, its quarters."""
+        """The nodes in topological order, so that each comes after its parents.
+
+        Ties are broken by stroke, and within a stroke by end point, midpoint, then quarter points.
+        """
 
         def rank(node: str) -> tuple[int, int, Fraction]:
             stroke, along = self._places[node]
@@ -164,7 +179,7 @@ class StrokeGraph:
         return all(map(self.is_local, self.nodes))
 
     def is_local(self, node: str) -> bool:
-        """Whether a node's parents all lie within its own stroke, both ends included."""
+        """Return whether a node's parents all lie within its own stroke, both ends included."""
         stroke = self.place(node).stroke
         return all(
             self._places[parent].stroke == stroke or parent == f"EP{stroke - 1}"
@@ -172,28 +187,36 @@ class StrokeGraph:
         )
 
     def matching(self, patterns: str | Iterable[str]) -> list[str]:
-        """The nodes that some names or shell patterns match, as ``"IP*"`` does the inner points."""
+        """Return the nodes whose names match any of `patterns`, in the order the pen passes them.
+
+        A pattern is a name or a shell pattern. For example, ``"IP*"`` matches all the inner points
+        of the strokes.
+        """
         patterns = [patterns] if isinstance(patterns, str) else list(patterns)
         return [node for node in self.nodes if any(fnmatchcase(node, each) for each in patterns)]
 
     def place(self, node: str) -> Place:
-        """Where a node lies. ``EP0`` counts as the start of stroke 1."""
+        """Return a node's stroke, counted from 1, and the fraction along that stroke.
+
+        An end point belongs to the stroke that it ends, at the fraction 1. The character's first
+        point, ``EP0``, belongs to stroke 1, at the fraction 0.
+        """
         if node not in self._places:
             raise InputError(self._unknown(node))
         return self._places[node]
 
     def index(self, node: str) -> int:
-        """A node's position in `nodes`."""
+        """Return the index of `node` among all the nodes, in the order that the pen passes them."""
         self.place(node)
         return self._indices[node]
 
     def parents(self, node: str) -> list[str]:
-        """A node's parents, in the order the pen passes them."""
+        """Return a node's parents, in the order that the pen passes them."""
         self.place(node)
         return sorted(self._dag.predecessors(node), key=self.index)
 
     def halved_by(self, node: str) -> list[str]:
-        """The two ends of the part of a stroke that an inner point halves."""
+        """Return the nodes at the two ends of the part of a stroke that an inner `node` halves."""
         stroke, along = self.place(node)
         half = Fraction(1, along.denominator)
         ends = Place(stroke, along - half), Place(stroke, along + half)
@@ -202,7 +225,7 @@ class StrokeGraph:
     def independent(
         self, a: str | Iterable[str], b: str | Iterable[str], given: str | Iterable[str] = ()
     ) -> bool:
-        """Whether the graph makes nodes `a` and `b` independent once `given` are known."""
+        """Return whether the nodes `a` are d-separated from the nodes `b` by the nodes `given`."""
         sets = [{nodes} if isinstance(nodes, str) else set(nodes) for nodes in (a, b, given)]
         for node in set.union(*sets):
             self.place(node)
@@ -211,27 +234,36 @@ class StrokeGraph:
         return nx.is_d_separator(self._dag, *sets)
 
     def with_edge(self, parent: str, child: str) -> "StrokeGraph":
-        """A copy with one more edge."""
+        """Return a copy of the graph with an edge added from `parent` to `child`."""
         return StrokeGraph(self.depths, [*self.edges, (parent, child)])
 
     def without_edge(self, parent: str, child: str) -> "StrokeGraph":
-        """A copy with one edge fewer."""
+        """Return a copy of the graph without the edge from `parent` to `child`."""
         if not self._dag.has_edge(parent, child):
             raise InputError(f"cannot remove the edge {parent} -> {child}: it is not in the graph")
         return StrokeGraph(self.depths, [edge for edge in self.edges if edge != (parent, child)])
 
     def save(self, path: PathLike) -> None:
-        """Write the JSON file that `load_graph` and ``--graph`` read."""
+        """Write the graph to `path`, as the JSON file that `load_graph` and ``--graph`` read."""
         write_text(path, json.dumps(self.to_state()) + "\n")
 
     def to_state(self) -> State:
-        """The graph as a JSON object."""
+        """Return the graph as a JSON object with the keys "strokes", "depth" and "edges".
+
+        They hold the number of strokes, how often each is halved, and the ``[parent, child]``
+        pairs.
+        """
         edges = [list(edge) for edge in self.edges]
         return {"strokes": self.strokes, "depth": list(self.depths), "edges": edges}
 
     @classmethod
     def from_state(cls, state: object) -> "StrokeGraph":
-        """The graph that a JSON object describes; see `load_graph`."""
+        """Return the graph that the JSON object `state` describes.
+
+        ``"strokes"``, ``"depth"`` and ``"order"`` are the arguments of `recursive`, and only the
+        first is required. ``"edges"`` may replace that graph's edges with a list of
+        ``[parent, child]`` pairs, and ``"add"`` and ``"remove"`` may list edges to change.
+        """
         if not isinstance(state, dict) or "strokes" not in state:
             raise InputError('a graph must be an object with "strokes"')
         for key, value in state.items():
@@ -293,9 +325,10 @@ def load_graph(
 ) -> StrokeGraph | Mapping[str | None, StrokeGraph]:
     """Read a graph, or a graph for each class, from a JSON file.
 
-    A graph is ``{"strokes": 4, "depth": 2}``, the recursive one, with any of ``"order"``,
-    ``"add"`` and ``"remove"``, or with all its ``"edges"``. Graphs by class are ``{"classes":
-    {label: graph}, "default": graph}``, and the default comes back under the key None.
+    A graph is an object such as ``{"strokes": 4, "depth": 2}``, which gives the arguments of
+    `StrokeGraph.recursive`, perhaps with ``"order"``. It may list ``[parent, child]`` edges to
+    ``"add"`` and to ``"remove"``, or all its ``"edges"``. Graphs by class are ``{"classes": {label:
+    graph}, "default": graph}``, and the default comes back under the key None.
     """
     text = read_text(path, encoding)
     try:

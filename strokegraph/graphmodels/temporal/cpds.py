@@ -1,4 +1,8 @@
-"""The CPDs of a dynamic network, as users give them and as inference takes them."""
+"""Checking the conditional probability distributions (CPDs) that users give to a dynamic network.
+
+A variable has a CPD in each of two slices: 0 is the initial network, and 1 the transition network.
+A *case* is one joint value of a variable's discrete parents.
+"""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -13,17 +17,27 @@ from strokegraph.graphmodels.distributions.gaussian import PARAMETERS, LinearGau
 from strokegraph.graphmodels.temporal.template import Discrete, Observed, Template
 
 Cpds: TypeAlias = tuple[dict[str, Any], dict[str, Any]]
-"""By slice and variable: a table, a `LinearGaussian`, or for an `Observed` an array of CPDs."""
+"""The CPDs by slice and name: tables, `LinearGaussian`s, and arrays of CPDs for an `Observed`."""
 
 
 def put(template: Template, cpds: Cpds, name: str, slice_: int, cpd: object) -> None:
-    """Store a CPD; in both slices, if they share it."""
+    """Store `cpd` in `cpds` as the CPD of the variable `name` in the slice `slice_`.
+
+    `cpd` is a probability table, a `LinearGaussian` or an array of CPD objects, and is not checked
+    here. Slice 0 is the initial network, and 1 the transition network. If the network's structure,
+    `template`, gives the variable one CPD for both, it is stored in both. `cpds` has a dict for
+    each slice, from the names of variables to their CPDs.
+    """
     for each in (0, 1) if template.is_tied(name) else (slice_,):
         cpds[each][name] = cpd
 
 
 def require(template: Template, cpds: Cpds, name: str, slice_: int) -> Any:
-    """A CPD that must have been set."""
+    """Return the CPD of the variable `name` from `cpds`, or raise an `InputError` if none is set.
+
+    `slice_` is 0 for the initial network, and 1 for the transition network. The name must be a
+    variable of the network's structure, `template`.
+    """
     if template.variable(name).name not in cpds[slice_]:
         which = " in the first step" if not slice_ and not template.is_tied(name) else ""
         raise InputError(f"{name!r} has no CPD{which} yet; call set_cpd or fit")
@@ -31,7 +45,7 @@ def require(template: Template, cpds: Cpds, name: str, slice_: int) -> Any:
 
 
 def flat(cpd: LinearGaussian) -> LinearGaussian:
-    """With one leading axis, over the cases of the discrete parents."""
+    """Return `cpd` with the axes of its discrete parents flattened into one leading axis."""
     cases, size = cpd.bias[..., 0].size, cpd.bias.shape[-1]
     return LinearGaussian(
         cpd.weights.reshape(cases, size, cpd.weights.shape[-1]),
@@ -41,7 +55,16 @@ def flat(cpd: LinearGaussian) -> LinearGaussian:
 
 
 def checked(template: Template, name: str, slice_: int, cpd: object) -> object:
-    """A copy of a user's CPD, in full."""
+    """Return a user's `cpd` for the variable `name`, broadcast over its discrete parents.
+
+    A `Discrete` variable takes a probability table, as an array, nested mappings or a data frame. A
+    `Gaussian` takes a `LinearGaussian`. An `Observed` takes any CPD, or nested lists with one for
+    each value of its discrete parents.
+
+    Raise an `InputError` if the CPD does not suit the variable's kind or its parents, as the
+    network's structure `template` gives them. `slice_` is 0 for the initial network, and 1 for the
+    transition network.
+    """
     variable = template.variable(name)
     if isinstance(variable, Discrete):
         table = table_of(template, name, slice_, cpd)
@@ -51,7 +74,7 @@ def checked(template: Template, name: str, slice_: int, cpd: object) -> object:
             )
         return table
     if isinstance(variable, Observed):
-        return _own(template, name, slice_, cpd)
+        return _observed_cpds(template, name, slice_, cpd)
     if not isinstance(cpd, LinearGaussian):
         raise InputError(
             f"{name!r} is Gaussian, so its CPD must be a LinearGaussian; an Observed takes any CPD"
@@ -66,9 +89,15 @@ def checked(template: Template, name: str, slice_: int, cpd: object) -> object:
 def table_of(
     template: Template, name: str, slice_: int, given: object
 ) -> Float[np.ndarray, "*parents states"]:
-    """A table from an array, or by the names of states from nested mappings or a data frame."""
-    family, own = template.families[slice_][name], template.discretes[name]
-    axes = [*(template.discretes[parent.name] for parent in family.discrete), own]
+    """Return `given` as the probability table of the discrete variable `name` in one slice.
+
+    `given` is an array, or nested mappings or a data frame keyed by the names of states. Its shape
+    is checked, but not whether its rows sum to 1. The network's structure, `template`, gives the
+    variable's parents in `slice_`, which is 0 for the initial network and 1 for the transition
+    network.
+    """
+    parents, own = template.parent_sets[slice_][name], template.discretes[name]
+    axes = [*(template.discretes[parent.name] for parent in parents.discrete), own]
 
     def listing(value: Any, depth: int) -> object:
         if depth == len(axes):
@@ -88,14 +117,14 @@ def table_of(
             )
         return [listing(value[label], depth + 1) for label in labels]
 
-    what, shape = f"the table of {name!r}", (*family.shape, own.states)
+    what, shape = f"the table of {name!r}", (*parents.shape, own.states)
     table = _numbers(what, listing(given, 0), shape)
     if table.size < np.prod(shape) and len(np.unique(table)) > 1:
-        parents = [parent.name for parent in family.discrete]
-        first = "; the first step's table needs initial=True" * any(p.lag for p in family.discrete)
+        names = [parent.name for parent in parents.discrete]
+        first = "; the first step's table needs initial=True" * any(p.lag for p in parents.discrete)
         raise InputError(
             f"{what} must have the shape {shape}, with a row for each state of its parents "
-            f"{listed(parents)}, not {table.shape}{first}"
+            f"{listed(names)}, not {table.shape}{first}"
         )
     return _shaped(what, table, shape)
 
@@ -103,17 +132,24 @@ def table_of(
 def part_of(
     template: Template, name: str, slice_: int, part: str, given: object
 ) -> Float[np.ndarray, "..."]:
-    """One of a Gaussian's `PARAMETERS`. A number in place of a matrix scales the identity."""
-    family, size = template.families[slice_][name], template.reals[name].size
-    own = {"weights": (size, family.width), "bias": (size,), "covariance": (size, size)}[part]
-    what, shape = f"the {part} of {name!r}", (*family.shape, *own)
+    """Return `given` as a parameter of the Gaussian variable `name`, checked and broadcast.
+
+    `part` is ``"weights"``, ``"bias"`` or ``"covariance"``. `given` is a number, an array or nested
+    lists of numbers. A number given in place of a square matrix stands for that multiple of the
+    identity. The result has a leading axis for each discrete parent that the network's structure,
+    `template`, gives the variable in `slice_` (0 for the initial network, and 1 for the transition
+    network).
+    """
+    parents, size = template.parent_sets[slice_][name], template.reals[name].size
+    own = {"weights": (size, parents.width), "bias": (size,), "covariance": (size, size)}[part]
+    what, shape = f"the {part} of {name!r}", (*parents.shape, *own)
     values = _numbers(what, given, shape)
-    if not family.width and part == "weights":
+    if not parents.width and part == "weights":
         if np.nan_to_num(values).any():
             when = " in the first step" * (not slice_)
             raise InputError(f"{what} must be empty or 0, because it has no real parent{when}")
         return np.zeros(shape)
-    if values.shape == family.shape and max(own) == 1:  # a number for each case
+    if values.shape == parents.shape and max(own) == 1:  # a number for each case
         values = values.reshape(shape)
     rows, columns = (1, 1, *values.shape)[-2:]
     values = _shaped(what, values, shape)
@@ -121,19 +157,23 @@ def part_of(
         values = values * np.eye(size) if rows == columns == 1 else values
         return _covariance(what, values, singular=template.variables[name].hidden)
     if part == "weights" and size > 1 and 1 in (rows, columns) and not np.isnan(values).all():
-        edges = np.cumsum([0, *(template.reals[parent.name].size for parent in family.real)])
+        edges = np.cumsum([0, *(template.reals[parent.name].size for parent in parents.real)])
         for a, b in pairwise(edges):
             if b - a == size and rows == columns == 1:
                 values[..., a:b] = np.where(np.eye(size), values[..., a:b], 0)
             elif b - a > 1 and values[..., a:b].any():
                 raise InputError(
-                    f"{what} must be a whole {size} x {family.width} matrix, not {rows} x {columns}"
+                    f"{what} must be a whole {size} x {own[1]} matrix, not {rows} x {columns}"
                 )
     return values
 
 
 def _covariance(what: str, values: np.ndarray, singular: bool) -> np.ndarray:
-    """Check a covariance. It may be `singular` only if its variable never needs a density."""
+    """Return `values` symmetrised, or raise an `InputError` unless it is a covariance matrix.
+
+    `values` has the shape ``(..., n, n)``, and `what` names it in the error. Each matrix must be
+    positive definite or, with `singular`, only positive semidefinite.
+    """
     scaled, _ = _correlations(values)
     if np.allclose(scaled, scaled.mT):
         least = np.linalg.eigvalsh(scaled).min()
@@ -144,7 +184,11 @@ def _covariance(what: str, values: np.ndarray, singular: bool) -> np.ndarray:
 
 
 def _correlations(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Split a covariance into its correlations and its standard deviations, with 1 for a zero."""
+    """Return the correlation matrix and the standard deviations of a `covariance`.
+
+    The covariance and the correlations have the shape ``(..., n, n)``, and the deviations
+    ``(..., n)``. A standard deviation of zero is replaced by 1, so that it is safe to divide by.
+    """
     spreads = np.sqrt(abs(np.diagonal(covariance, axis1=-2, axis2=-1)))
     spreads = np.where(spreads > 0, spreads, 1)
     return covariance / spreads[..., None] / spreads[..., None, :], spreads
@@ -165,8 +209,14 @@ def is_singular(covariance: Float[np.ndarray, "*cases n n"]) -> bool:
     return bool(np.linalg.eigvalsh(_correlations(covariance)[0]).min() <= 1e-15)
 
 
-def _own(template: Template, name: str, slice_: int, given: object) -> np.ndarray:
-    shape = template.families[slice_][name].shape
+def _observed_cpds(template: Template, name: str, slice_: int, given: object) -> np.ndarray:
+    """Return the CPDs `given` for the `Observed` `name`, with an axis for each discrete parent.
+
+    The result is an object array. `given` is one CPD for all values of those parents, or nested
+    lists of CPDs. The network's structure, `template`, gives the parents in `slice_`, which is 0
+    for the initial network and 1 for the transition network.
+    """
+    shape = template.parent_sets[slice_][name].shape
 
     def flattened(value: object, axes: tuple[int, ...]) -> list[CPD]:
         if isinstance(value, CPD) and not isinstance(value, type):
@@ -184,7 +234,7 @@ def _own(template: Template, name: str, slice_: int, given: object) -> np.ndarra
 
 
 def objects(cpds: list[CPD], shape: tuple[int, ...]) -> np.ndarray:
-    """CPDs in an array. NumPy must not look inside them, as they may be indexable."""
+    """Return `cpds` as an object array of this shape, even if each CPD is itself indexable."""
     return np.fromiter(cpds, object, len(cpds)).reshape(shape)
 
 

@@ -1,4 +1,4 @@
-"""Users' sequences, checked and laid end to end."""
+"""Checking users' sequences, and concatenating them into the arrays that inference reads."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,29 +11,23 @@ from numpy.typing import ArrayLike
 
 from strokegraph.core.errors import InputError, listed
 from strokegraph.graphmodels.temporal.frames import aligned, check_dates, frame_columns
-from strokegraph.graphmodels.temporal.template import (
-    Discrete,
-    Parent,
-    Real,
-    Template,
-    Variable,
-)
+from strokegraph.graphmodels.temporal.template import Discrete, Parent, Real, Template, Variable
 
 Steps: TypeAlias = Mapping[str, Any]
-"""A sequence: a data frame, or for each variable an array-like with a row for each step."""
+"""A sequence: a data frame, or a mapping from names to array-likes with a row for each step."""
 
 _NO_STATE, _NO_NUMBER = np.array(-1), np.array(np.nan)
 
 
 @dataclass(frozen=True)
 class SoftEvidence:
-    """Uncertain evidence on a discrete variable, hidden or not, in place of its values.
+    """Uncertain evidence on a discrete variable, hidden or not, given in place of its values.
 
     Source: virtual evidence, in Pearl, "Probabilistic Reasoning in Intelligent Systems" (1988).
 
     Attributes:
-        likelihoods: ``(steps, states)``: the probability of what was seen, were the variable in
-            each state. A row of NaN is no evidence.
+        likelihoods: The probability of what was seen given each state of the variable, in the shape
+            ``(steps, states)``. A row of NaN means that the step has no evidence.
     """
 
     likelihoods: ArrayLike
@@ -44,14 +38,14 @@ class SoftEvidence:
 
 @dataclass(frozen=True)
 class Evidence:
-    """What is known at each step of some sequences.
+    """The observed values of a network's variables, in sequences that are laid end to end.
 
     Attributes:
-        times: Each step's number within its sequence.
-        values: For a real variable ``(steps, size)``, with NaN where missing; for a discrete one
-            its states, with -1.
-        soft: The likelihoods of soft evidence.
-        past: The values of some steps before the first, if it is not the start of a sequence.
+        times: The number of each step within its own sequence, from 0.
+        values: The values of each variable. A continuous one has the shape ``(steps, size)``, with
+            NaN where missing. A discrete one has the numbers of its states, with -1 where missing.
+        soft: The likelihoods of each variable that has soft evidence.
+        past: The values at some steps before the first, if that step continues a sequence.
     """
 
     times: Int[np.ndarray, " steps"]
@@ -61,7 +55,10 @@ class Evidence:
 
     @classmethod
     def blank(cls, template: Template, times: Int[np.ndarray, " steps"]) -> "Evidence":
-        """Steps at which nothing is known."""
+        """Return evidence in which every variable of the network structure `template` is missing.
+
+        `times` gives the number of each step within its sequence.
+        """
         return cls(times, {k: _nothing(v, len(times)) for k, v in template.variables.items()})
 
     def __len__(self) -> int:
@@ -69,7 +66,10 @@ class Evidence:
 
     @cached_property
     def missing(self) -> dict[str, Bool[np.ndarray, " _"]]:
-        """For each variable that ever lacks a value, the steps at which it does."""
+        """Map the name of each variable that has missing values to a mask of the steps with one.
+
+        A mask has an entry for each step, and is true even if only part of a vector is missing.
+        """
         found: dict[str, np.ndarray] = {}
         for name, values in self.values.items():
             if is_blank(values):
@@ -79,7 +79,12 @@ class Evidence:
         return found
 
     def column(self, variable: Parent) -> np.ndarray:
-        """At each step, a variable's value some steps before; arbitrary before its sequence."""
+        """Return, for each step, the value that a variable had ``variable.lag`` steps earlier.
+
+        A continuous variable gives the shape ``(steps, size)``, with NaN where missing. A discrete
+        one gives a vector of state numbers, with -1 where missing. The value is arbitrary where the
+        lag reaches back before the start of the step's sequence.
+        """
         name, lag = variable
         if not lag:
             return self.values[name]
@@ -88,24 +93,32 @@ class Evidence:
         return np.concatenate([filler, past, self.values[name]])[: len(self)]
 
     def columns(self, variables: Iterable[Parent]) -> Float[np.ndarray, "steps width"]:
-        """The `column` of each of some real variables, side by side."""
+        """Return the lagged values of continuous `variables` side by side, one row a step."""
         parts = [self.column(each) for each in variables]
         return parts[0] if len(parts) == 1 else np.hstack([np.empty((len(self), 0)), *parts])
 
     def extended(self, template: Template, steps: int) -> "Evidence":
-        """With more steps at the end, at which nothing is known."""
+        """Return a copy that continues for `steps` more steps, with every value missing.
+
+        `template` is the network's structure, which lists the variables.
+        """
         more = Evidence.blank(template, self.times[-1] + 1 + np.arange(steps))
         values = {k: np.concatenate([v, more.values[k]]) for k, v in self.values.items()}
         soft = {k: np.pad(v, [(0, steps), (0, 0)], constant_values=1) for k, v in self.soft.items()}
         return Evidence(np.append(self.times, more.times), values, soft)
 
     def repeated(self, count: int, filled: Mapping[str, np.ndarray]) -> "Evidence":
-        """So many copies, end to end, in which some variables have other values."""
+        """Return `count` copies of the sequences, end to end and without soft evidence.
+
+        Soft evidence is likelihoods that were given in place of a discrete variable's values.
+        `filled` maps the names of some variables to arrays that replace their values, with a row
+        for each step of all the copies.
+        """
         values = {k: np.concatenate([v] * count) for k, v in self.values.items()}
         return Evidence(np.tile(self.times, count), values | dict(filled))
 
     def place(self, step: int) -> str:
-        """Where a step lies, for a message."""
+        """Return the position of row `step` for an error message: "step 3 of sequence 1"."""
         starts = self.times == 0
         within = f" of sequence {starts[: step + 1].sum() - 1}" * int(starts.sum() > 1)
         return f"step {self.times[step]}{within}"
@@ -117,9 +130,12 @@ def read(
     lengths: ArrayLike | None = None,
     reveal: bool = False,
 ) -> Evidence:
-    """One sequence or a list of them; or one that `lengths` cuts into several.
+    """Check one sequence or a list of sequences, and return them concatenated as `Evidence`.
 
-    The values of hidden variables are read only to `reveal` them.
+    The values are checked against the variables of `template`, the network's structure. A sequence
+    is a data frame, or maps the variables' names to arrays with a row for each step. If `lengths`
+    is given, it cuts a single sequence into several of those lengths. Values given for hidden
+    variables are kept if `reveal` is true, and otherwise count as missing.
     """
     if hasattr(sequences, "keys") or not isinstance(sequences, Iterable):
         sequences = [sequences]  # type: ignore[list-item]
@@ -146,7 +162,11 @@ def read(
 
 
 def read_step(template: Template, values: Any, time: int) -> Evidence:
-    """One step, given as a value for each variable."""
+    """Return the `Evidence` of the single step numbered `time`.
+
+    `values` maps the names of variables to one value each, or is one row of a data frame. It is
+    checked against the variables of `template`, the network's structure.
+    """
     if not hasattr(values, "keys"):
         raise InputError("a step maps the names of variables to their values")
     if hasattr(values, "columns"):
@@ -170,9 +190,13 @@ def _one_row(value: object) -> object:
 
 
 def _columns(template: Template, sequence: Any) -> Steps:
-    """A sequence's columns, under the names of variables."""
+    """Return `sequence`, a data frame or a mapping, as a mapping from variables to their values.
+
+    `template` is the network's structure. An `InputError` is raised if a mapping has a key that is
+    not one of its variables.
+    """
     if type(sequence) is dict and sequence and sequence.keys() <= template.variables.keys():
-        return aligned(sequence)  # soon, as there may be very many
+        return aligned(sequence)  # a fast path, since there may be very many sequences
     if hasattr(sequence, "columns"):
         return frame_columns(template, sequence)
     if not isinstance(sequence, Mapping) or not sequence:
@@ -212,7 +236,12 @@ def _times(lengths: ArrayLike) -> Int[np.ndarray, " steps"]:
 
 
 def is_blank(values: np.ndarray) -> bool:
-    """Whether these are the values of a variable that was not given; it takes no pass to tell."""
+    """Return, in constant time, whether `values` stands for a variable that was not given.
+
+    `values` is a variable's array in an `Evidence`, with a row for each step. A variable that was
+    not given is missing at every step, and its array is a broadcast view of a shared constant. An
+    ordinary array that holds only missing values gives false.
+    """
     return values.base is _NO_STATE or values.base is _NO_NUMBER
 
 
@@ -223,7 +252,10 @@ def _nothing(variable: Variable, steps: int) -> np.ndarray:
 
 
 def _joined(variable: Variable, columns: Sequence[Any], sizes: list[int]) -> np.ndarray:
-    """Columns end to end, as ``(steps, size)``: numbers, or objects with NaN where missing."""
+    """Concatenate a variable's `columns`, one for each sequence, in the shape ``(steps, size)``.
+
+    `sizes` are the sequences' lengths. A missing value, or a column of None, becomes NaN.
+    """
     size, parts = getattr(variable, "size", 1), []
     for column, steps in zip(columns, sizes, strict=True):
         if type(column) is not np.ndarray:
@@ -284,7 +316,12 @@ def _numbers(
 
 
 def _states(variable: Discrete, given: np.ndarray, evidence: Evidence) -> Int[np.ndarray, " steps"]:
-    """States by number. They may be given so, unless their names could be taken for numbers."""
+    """Return the number of the state of `variable` that is `given` at each step, or -1 if missing.
+
+    `given` has the shape ``(steps, 1)``. It may hold the states' names, or their numbers if no name
+    could be mistaken for a number. `evidence` serves only to locate an invalid value in the
+    `InputError` that is then raised.
+    """
     name, names, values = variable.name, variable.names, given.ravel()
     numbered = all(isinstance(each, str) and not each.isdecimal() for each in names or ())
     if names and set(names) != {False, True} and _has_booleans(values):

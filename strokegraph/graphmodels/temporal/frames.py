@@ -1,4 +1,4 @@
-"""Sequences that come from pandas: their columns, their indexes and their dates."""
+"""Reading the columns, the indexes and the dates of sequences that come from pandas."""
 
 import re
 import warnings
@@ -23,8 +23,9 @@ _OFFSET = r"[-+]\d\d:\d\d$"
 def frame_columns(template: Template, frame: Any) -> dict[str, Any]:
     """Return the columns of a data frame under the names of the variables that they belong to.
 
-    A variable without a column is missing, unless a column that no variable uses might be meant
-    for it. That is ambiguous, and is refused.
+    The variables are those of `template`, the network's structure. A variable without a column is
+    left out of the result, but an `InputError` is raised if a column that no variable uses might be
+    meant for it.
     """
     names, found, used, lacking = list(frame.columns), {}, set(), []
     for name in template.variables:
@@ -53,7 +54,12 @@ def frame_columns(template: Template, frame: Any) -> dict[str, Any]:
 
 
 def aligned(columns: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Return the columns, with series whose indexes differ aligned on the sorted union of those."""
+    """Return the `columns` of one sequence, with their pandas series aligned on one index.
+
+    `columns` maps the name of each variable to its values. If the indexes differ, each series is
+    reindexed to their sorted union, with NaN where it has no value. An `InputError` is raised if
+    that is not possible.
+    """
     indexes = [each.index for each in columns.values() if hasattr(each, "iloc")]
     if all(each.equals(indexes[0]) for each in indexes[1:]):
         return columns
@@ -70,16 +76,22 @@ def aligned(columns: Mapping[str, Any]) -> Mapping[str, Any]:
 
 
 def index_of(sequence: Any) -> Any:
-    """Return the labels of a sequence's steps, or None if it holds nothing from pandas."""
+    """Return the pandas index that labels a sequence's time steps.
+
+    `sequence` is a data frame, or a mapping from variables to their values. The result is None if
+    it holds nothing from pandas.
+    """
     holders = aligned(sequence).values() if isinstance(sequence, Mapping) else [sequence]
     return next((each.index for each in holders if hasattr(each, "iloc")), None)
 
 
 def check_dates(sequence: Any, lengths: ArrayLike | None) -> None:
-    """Refuse dates that do not rise in equal steps within each of the sequences of these lengths.
+    """Raise an `InputError` if a sequence has dates that do not rise in equal steps.
 
-    The dates are those of the index or, failing that, of the columns. Where they can be read in
-    several ways, as ``01/02/2024`` can, one reading that rises in equal steps is enough.
+    `sequence` is a data frame, or a mapping from variables to their values, and passes if it holds
+    nothing from pandas. `lengths` cuts it into several that are checked separately, and None leaves
+    it whole. The dates are those of the index or, failing that, of the columns. Where they can be
+    read in several ways, as ``01/02/2024`` can, one reading that rises in equal steps is enough.
     """
     if (index := index_of(sequence)) is None:
         return
@@ -109,7 +121,11 @@ def _date_columns(frame: Any) -> list[Any]:
 
 
 def _readings(values: Any) -> list[Any]:
-    """Return each way to read a column or an index as dates; there is none if it holds no dates."""
+    """Return a pandas index for each way to read `values` as dates or durations.
+
+    `values` is a pandas series or index. Text such as ``01/02/2024`` is read both month first and
+    day first. The list is empty if `values` holds neither dates nor durations.
+    """
     import pandas as pd
 
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -139,7 +155,11 @@ def _rise(dates: Any) -> bool:
 
 
 def _are_even(dates: Any) -> bool:
-    """Return whether dates are equally far apart in time, in months, or by a rule of pandas."""
+    """Return whether `dates`, a pandas ``DatetimeIndex`` or ``TimedeltaIndex``, is evenly spaced.
+
+    The gaps may be equal in time or in whole months, or follow any frequency that pandas knows,
+    such as business days.
+    """
     if len(np.unique(np.diff(dates.asi8))) <= 1 or dates.freq:
         return True
     if dates.dtype.kind == "M" and dates.day.nunique() == 1:

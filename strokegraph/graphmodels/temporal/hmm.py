@@ -7,11 +7,15 @@ from jaxtyping import Float
 
 from strokegraph.core.errors import MissingExtraError, check_count, check_number
 from strokegraph.core.estimators import estimator
+from strokegraph.core.labels import class_number
 from strokegraph.core.modelfile import check_arrays
 from strokegraph.core.progress import track
+from strokegraph.core.types import Label
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.ink.features import FEATURES, point_features
+from strokegraph.inference import markov
 from strokegraph.inference.chains import chain_scores, stay_or_move
+from strokegraph.recognizer.calibration import CalibrationOptions
 from strokegraph.recognizer.generative import GenerativeRecognizer
 from strokegraph.recognizer.training_set import TrainingSet
 
@@ -21,9 +25,7 @@ if TYPE_CHECKING:
 
 @estimator
 class GaussianHMM(GenerativeRecognizer):
-    """HMMs over the 7 point features, trained by Baum-Welch on pomegranate.
-
-    Training needs the ``hmm`` extra. A trained model does not.
+    """HMMs over the 7 point features, one for each class, trained by Baum-Welch.
 
         p(features | class) = Σ_states Π_t p(s[t] | s[t-1]) Normal(x[t]; mean_s[t], variances_s[t])
 
@@ -51,10 +53,28 @@ class GaussianHMM(GenerativeRecognizer):
 
     _chunk = 512
 
+    @property
+    def calibration_options(self) -> CalibrationOptions:
+        """The options for calibrating this model's class scores into probabilities.
+
+        The options set the prior mean of the inverse temperature, which multiplies the scores. The
+        scores are log likelihoods, and the mean is at most ``4 / points``.
+        """
+        return CalibrationOptions(8.0, 4 / self.points, likelihoods=True)
+
     def log_likelihood(self, X: Inks) -> Float[np.ndarray, "inks classes"]:
-        """``log p(features | class)``, summed over all paths."""
-        model = self._ready()
-        return model._chunked(model._scores, model._inks(X))
+        """Return ``log p(features | class)`` for each ink and class, summed over all paths.
+
+        The features are the position, direction, curvature and pen lift at equidistant points of
+        the ink. The paths are the sequences of hidden states in the class's HMM.
+        """
+        return self._ready()._class_scores(self._inks(X))
+
+    def to_pomegranate(self, label: Label) -> "DenseHMM":
+        """Return the HMM of one class as a pomegranate model, which needs the extra ``hmm``."""
+        number, count = class_number(self._ready().classes_, label), len(self.classes_)
+        parameters = self.means_, self.variances_, self.stay_
+        return pomegranate_chain(*(np.split(each, count)[number] for each in parameters))
 
     def _learn(self, data: TrainingSet[InkBatch]) -> None:
         features = point_features(data.inputs, self.points).astype(float)
@@ -64,11 +84,9 @@ class GaussianHMM(GenerativeRecognizer):
         ]
         self.means_, self.variances_, self.stay_ = map(np.concatenate, zip(*fits, strict=True))
 
-    def _expected_sharpness(self, lead: float) -> float:
-        return min(8 / lead, 4 / self.points)
-
-    def _check_settings(self) -> None:
-        super()._check_settings()
+    def check_settings(self) -> None:
+        """Raise an `InputError` for any setting that training could not use."""
+        super().check_settings()
         check_count("states", self.states)
         check_count("points", self.points, least=self.states)
         check_count("max_iter", self.max_iter)
@@ -85,9 +103,8 @@ class GaussianHMM(GenerativeRecognizer):
         )
 
     def _scores(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
-        x, precisions = point_features(batch, self.points).astype(float), 1 / self.variances_
-        constant = (self.means_**2 * precisions + np.log(2 * np.pi * self.variances_)).sum(axis=1)
-        emissions = x @ (self.means_ * precisions).T - (x**2 @ precisions.T + constant) / 2
+        features = point_features(batch, self.points).astype(float)
+        emissions = _log_emissions(features, self.means_, self.variances_)
         chains = np.arange(len(self.means_)).reshape(len(self.classes_), -1)
         return chain_scores(emissions, chains, stay_or_move(self.stay_), True)
 
@@ -96,44 +113,73 @@ class GaussianHMM(GenerativeRecognizer):
     ) -> tuple[
         Float[np.ndarray, "states 7"], Float[np.ndarray, "states 7"], Float[np.ndarray, " states"]
     ]:
+        """Return the means, the variances and the self-transition probabilities of one class.
+
+        They are the parameters of its left-to-right HMM, fitted by Baum-Welch to the `features` of
+        the class's inks, in which ink i has weight ``counts[i]``.
+        """
         parts = np.array_split(features, self.states, axis=1)
         means = np.array([part.mean(axis=(0, 1)) for part in parts])
         variances = np.array([part.var(axis=(0, 1)) for part in parts]).clip(self.floor**2)
         stay = np.full(self.states, 1 - self.states / self.points).clip(0.01, 0.99)
+        points = np.concatenate(features)
+        contexts = np.tile(np.arange(self.points) > 0, len(features))
         for _ in range(self.max_iter):
-            # pomegranate's M step applies no floor, so only its forward-backward is used.
-            model = to_pomegranate(means, variances, stay)
-            posteriors = model.predict_proba(features).numpy()
-            usable = np.isfinite(posteriors).all(axis=(1, 2))  # a far outlier can still underflow
-            if not usable.any():
-                break
-            weights = (posteriors * counts[:, None, None])[usable].reshape(-1, self.states)
-            visits, points = weights.sum(axis=0), features[usable].reshape(len(weights), -1)
+            # The inks are laid end to end. Each starts in the first state, and ends in the last.
+            emissions = _log_emissions(features, means, variances)
+            emissions[:, -1, :-1] = -np.inf
+            transitions = np.stack([np.eye(self.states)[[0] * self.states], _moves(stay)])
+            chain = markov.Chain(transitions, contexts.astype(int), np.concatenate(emissions))
+            posteriors = markov.backward(chain, markov.forward(chain), chain.contexts).probabilities
+            weights = posteriors * np.repeat(counts, self.points)[:, None]
+            visits = weights.sum(axis=0)
             means = weights.T @ points / visits[:, None]
-            scatter = np.array(
-                [w @ (points - m) ** 2 for w, m in zip(weights.T, means, strict=True)]
-            )
+            scatter = [w @ (points - m) ** 2 for w, m in zip(weights.T, means, strict=True)]
             variances = (scatter / visits[:, None]).clip(self.floor**2)
-            stay = (1 - counts @ usable / visits).clip(0.01, 0.99)  # an ink leaves a state once
+            stay = (1 - counts.sum() / visits).clip(0.01, 0.99)  # an ink leaves each state once
         return means, variances, stay
 
 
-def to_pomegranate(
+def _log_emissions(
+    x: Float[np.ndarray, "inks points 7"],
+    means: Float[np.ndarray, "states 7"],
+    variances: Float[np.ndarray, "states 7"],
+) -> Float[np.ndarray, "inks points states"]:
+    """Return the log density of each point's features under each state's diagonal Gaussian.
+
+    `x` holds the features of each point of each ink, and `means` and `variances` have a row for
+    each state.
+    """
+    precisions = 1 / variances
+    constant = (means**2 * precisions + np.log(2 * np.pi * variances)).sum(axis=1)
+    return x @ (means * precisions).T - (x**2 @ precisions.T + constant) / 2
+
+
+def _moves(stay: Float[np.ndarray, " states"]) -> Float[np.ndarray, "states states"]:
+    """Return the transition matrix of a left-to-right chain, without the exit from its end.
+
+    `stay` is each state's self-transition probability. The rest of a row goes to the next state, so
+    the last row sums to less than 1.
+    """
+    return np.diag(stay) + np.diag(1 - stay[:-1], 1)
+
+
+def pomegranate_chain(
     means: Float[np.ndarray, "states features"],
     variances: Float[np.ndarray, "states features"],
     stay: Float[np.ndarray, " states"],
 ) -> "DenseHMM":
-    """One chain as a pomegranate model, in float64: its recursions underflow in float32."""
+    """Return a left-to-right HMM with diagonal Gaussian emissions, as a pomegranate model.
+
+    `means` and `variances` have a row for each state. `stay` is each state's probability of a
+    self-transition. Otherwise the chain moves to the next state, or ends after the last.
+    """
     try:
         from pomegranate.distributions import Normal
         from pomegranate.hmm import DenseHMM
     except ImportError:
-        raise MissingExtraError("training the model hmm", "hmm") from None
-    place = np.eye(len(stay))
-    return DenseHMM(
-        [Normal(mean, variance, "diag") for mean, variance in zip(means, variances, strict=True)],
-        edges=np.diag(stay) + np.diag(1 - stay[:-1], 1),
-        starts=place[0],
-        ends=place[-1] * (1 - stay[-1]),
-        check_data=False,
-    ).double()
+        raise MissingExtraError("exporting an HMM to pomegranate", "hmm") from None
+    states = [Normal(*each, "diag") for each in zip(means, variances, strict=True)]
+    start, end = np.eye(len(stay))[[0, -1]]
+    model = DenseHMM(states, _moves(stay), start, end * (1 - stay[-1]), check_data=False)
+    return model.double()  # its recursions underflow in single precision

@@ -31,18 +31,20 @@ class SwitchingKalman:
 
 @dataclass(frozen=True)
 class ParticleFilter:
-    """The Rao-Blackwellised particle filter: histories are drawn, and each has a Kalman filter.
+    """The Rao-Blackwellised particle filter.
 
-    Every particle is extended by every state, and then resampled without duplicates. It is exact
-    while there are no more histories than particles.
+    A particle is a sampled history of the discrete states, with a Kalman filter for the Gaussian
+    variables. At each step every particle is extended by every state, and the results are resampled
+    without duplicates. The filter is exact while there are no more histories than particles.
 
     Source: Fearnhead and Clifford, "On-line inference for hidden Markov models via particle
     filters" (2003).
 
     Attributes:
-        particles: How many histories are kept.
-        lag: Smoothing looks at least so many steps ahead, and at most twice that. From much
-            further, all the particles would have one ancestor.
+        particles: The number of histories that are kept.
+        lag: Smoothing uses the evidence of at least this many later steps, and at most twice as
+            many. Over a much longer lag, all the particles would share one ancestor.
+        seed: The seed of the resampling.
     """
 
     particles: int = 100
@@ -55,7 +57,12 @@ class ParticleFilter:
         check_seed("seed", self.seed)
 
     def generator(self) -> np.random.Generator:
-        """A stream apart from `sample`'s with the same seed, which would give the states away."""
+        """Return the random generator for the particle filter's resampling.
+
+        Its stream differs from the one that `DynamicNetwork.sample` gets from the same seed. With
+        one shared stream, resampling would be correlated with the true hidden states of sampled
+        data.
+        """
         return np.random.default_rng(self.seed).spawn(2)[1]
 
 
@@ -67,7 +74,11 @@ _NAMED = {"exact": None, "switching": SwitchingKalman(), "particles": ParticleFi
 
 
 def approximation_of(method: Method) -> Approximation:
-    """None stands for exact inference."""
+    """Return the approximation that `method` names, or None for exact inference.
+
+    ``"exact"`` gives None, ``"switching"`` a default `SwitchingKalman`, and ``"particles"`` a
+    default `ParticleFilter`. An object of either class is returned as it is.
+    """
     if isinstance(method, SwitchingKalman | ParticleFilter):
         return method
     if not isinstance(method, str) or method not in _NAMED:

@@ -34,12 +34,7 @@ from strokegraph.graphmodels.temporal.queries import trajectories
 from strokegraph.graphmodels.temporal.queries.beliefs import belief_of, pairwise_of
 from strokegraph.graphmodels.temporal.queries.plan import Plan
 from strokegraph.graphmodels.temporal.queries.posterior import Posterior, infer
-from strokegraph.graphmodels.temporal.results import (
-    Belief,
-    Pairwise,
-    Trajectory,
-    index_after,
-)
+from strokegraph.graphmodels.temporal.results import Belief, Pairwise, Trajectory, index_after
 from strokegraph.graphmodels.temporal.template import (
     Edges,
     Gaussian,
@@ -57,7 +52,7 @@ _RESTARTS = 3
 
 @storable
 class DynamicNetwork:
-    """Variables that repeat at every step: hidden Markov models, Kalman filters, and their kin.
+    """A dynamic Bayesian network, such as a hidden Markov model or a linear dynamical system.
 
         p(sequence) = Π_t Π_v p(v[t] | its parents at step t and before)
 
@@ -65,8 +60,9 @@ class DynamicNetwork:
     mask is a missing value, a variable left out is missing throughout, and values given for a
     hidden one are used by `fit` alone.
 
-    Inference is exact, or is refused. Each query's `method` can allow an approximation where it
-    would be: ``"switching"`` or a `SwitchingKalman`, and ``"particles"`` or a `ParticleFilter`.
+    By default inference is exact, and raises an `InputError` where that is intractable. Each
+    query's `method` can allow an approximation there: ``"switching"`` or a `SwitchingKalman`, and
+    ``"particles"`` or a `ParticleFilter`.
 
     Source: Murphy, "Dynamic Bayesian Networks: Representation, Inference and Learning" (2002).
 
@@ -120,23 +116,33 @@ class DynamicNetwork:
         return list(self._template.temporal)
 
     def parents(self, name: str, initial: bool = False) -> list[Parent]:
-        """``(name, lag)`` of each parent, in the order that a CPD takes them."""
+        """Return the ``(name, lag)`` of a variable's parents, in the order that its CPD takes them.
+
+        These are its parents in the transition network, or with `initial` in the first step.
+        """
         return self._template.parents(name, not initial)
 
     def cpd(self, name: str, initial: bool = False) -> Any:
-        """A variable's distribution given its parents; see `set_cpd`."""
+        """Return the distribution of the variable `name` given its parents, as `set_cpd` takes it.
+
+        It is a probability table for a discrete variable, a `LinearGaussian` for a Gaussian one,
+        and otherwise CPDs of the variable's own family. This is its CPD in the transition network,
+        or with `initial` in the first step.
+        """
         cpd = require(self._template, self._cpds, name, not initial)
         return cpd[()] if isinstance(self._template.variables[name], Observed) else cpd
 
     def set_cpd(
         self, name: str, cpd: ArrayLike | Mapping | CPD | Sequence[CPD], initial: bool = False
     ) -> Self:
-        """Set a variable's distribution in the transition network, or in the `initial` one.
+        """Make `cpd` the distribution of the variable `name` given its parents, and return self.
 
-        A discrete variable takes a table, with an axis for each parent and the last for itself.
-        A Gaussian takes a `LinearGaussian` whose arrays have a leading axis for each discrete
-        parent, or broadcast to that. An `Observed` takes a CPD, in a list for each discrete parent.
-        A variable with the same parents in both networks has one CPD.
+        It applies in the transition network, or with `initial` in the first step. A variable with
+        the same parents in both has one CPD.
+
+        A discrete variable takes a table, with an axis for each parent and the last for itself. A
+        Gaussian takes a `LinearGaussian` whose arrays have a leading axis for each discrete parent,
+        or broadcast to that. An `Observed` takes a CPD, in a list for each discrete parent.
         """
         whole = checked(self._template, name, not initial, cpd)
         put(self._template, self._cpds, name, not initial, whole)
@@ -150,28 +156,50 @@ class DynamicNetwork:
         lengths: ArrayLike | None = None,
         method: Method = "exact",
     ) -> float:
-        """The log density of all that is observed, in one sequence or in several, as in `fit`."""
+        """Return the log density of all the observed values in one `sequence` or in several.
+
+        `lengths` cuts a single sequence into several of those lengths, and None leaves the
+        sequences as they are. Where exact inference is intractable, `method` may allow an
+        approximation: ``"switching"`` or ``"particles"``.
+        """
         evidence = read(self._template, sequence, lengths)
         return float(self._infer(evidence, method).log_likelihoods.sum())
 
     def filter(self, sequence: Steps, *, method: Method = "exact") -> Belief:
-        """Every variable at each step, given the evidence up to that step."""
+        """Return the marginal of every variable at each step, given `sequence` up to that step.
+
+        Where exact inference is intractable, `method` may allow an approximation: ``"switching"``
+        or ``"particles"``.
+        """
         posterior = self._infer(self._read(sequence), method)
         return belief_of(posterior, posterior.filtered(), index_of(sequence))
 
     def online(self, *, method: Method = "exact") -> OnlineFilter:
-        """A filter that takes one step at a time."""
+        """Return a filter that takes the evidence one step at a time.
+
+        Where exact inference is intractable, `method` may allow an approximation: ``"switching"``
+        or ``"particles"``.
+        """
         return OnlineFilter(self._template, self._complete(), approximation_of(method))
 
     def smooth(self, sequence: Steps, *, method: Method = "exact") -> Belief:
-        """Every variable at each step, given all the evidence."""
+        """Return the marginal of every variable at each step, given the whole sequence.
+
+        Where exact inference is intractable, `method` may allow an approximation: ``"switching"``
+        or ``"particles"``.
+        """
         posterior = self._infer(self._read(sequence), method)
         return belief_of(posterior, posterior.smoothed(), index_of(sequence))
 
     def pairwise(
         self, sequence: Steps, names: str | Iterable[str] | None = None, *, method: Method = "exact"
     ) -> Pairwise:
-        """Each step together with the next, given all the evidence; by default, for the hidden."""
+        """Return the posterior dependence of some variables between consecutive steps.
+
+        A discrete variable gets joint probabilities and a Gaussian one cross-covariances, both
+        given the whole sequence. `names` defaults to the hidden variables. Where exact inference is
+        intractable, `method` may allow an approximation: ``"switching"`` or ``"particles"``.
+        """
         names = [names] if isinstance(names, str) else self._hidden() if names is None else [*names]
         for name in names:
             if isinstance(self._template.variable(name), Observed):
@@ -179,10 +207,12 @@ class DynamicNetwork:
         return pairwise_of(self._infer(self._read(sequence), method, names), names)
 
     def viterbi(self, sequence: Steps, *, method: Method = "exact") -> Trajectory:
-        """The likeliest values of each hidden variable.
+        """Return the most probable values of the hidden variables, given the sequence.
 
-        These are the jointly likeliest discrete values, with the Gaussians summed out; and then the
-        Gaussians' likeliest values given those.
+        The discrete values are the jointly most probable ones, with the Gaussian variables
+        integrated out. The Gaussian values are then the most probable ones given those discrete
+        values. Where exact inference is intractable, `method` may allow an approximation:
+        ``"switching"`` or ``"particles"``.
         """
         hidden, posterior = self._hidden(), self._infer(self._read(sequence), method)
         found = trajectories.likeliest(posterior)
@@ -192,7 +222,11 @@ class DynamicNetwork:
     def forecast(
         self, sequence: Steps | None = None, steps: int = 1, *, method: Method = "exact"
     ) -> Belief:
-        """Every variable at each of the next `steps`; with no sequence, at each of the first."""
+        """Return the marginal of every variable at each of the `steps` steps after `sequence`.
+
+        With no sequence, return the marginals of the first `steps` steps. Where exact inference is
+        intractable, `method` may allow an approximation: ``"switching"`` or ``"particles"``.
+        """
         check_count("steps", steps)
         if isinstance(sequence, int):
             raise InputError(f"for a forecast from no evidence, call forecast(steps={sequence})")
@@ -205,7 +239,10 @@ class DynamicNetwork:
         return belief_of(posterior, posterior.filtered(), index, seen)
 
     def sample(self, steps: int, seed: int | None = None) -> Trajectory:
-        """Draw one sequence of every variable, hidden ones too."""
+        """Draw one sequence of length `steps`, with values for every variable, hidden or not.
+
+        The same `seed` gives the same result, and None gives a new one at each call.
+        """
         check_count("steps", steps)
         template, blank = self._template, Evidence.blank(self._template, np.arange(steps))
         values = trajectories.filled(template, self._complete(), blank, generator(seed))
@@ -214,13 +251,18 @@ class DynamicNetwork:
     def sample_posterior(
         self, sequence: Steps, n: int = 1, seed: int | None = None, *, method: Method = "exact"
     ) -> list[Trajectory]:
-        """Draw `n` sequences of every variable, given the evidence."""
+        """Draw `n` sequences of every variable from the posterior given `sequence`.
+
+        Where exact inference is intractable, `method` may allow an approximation: ``"switching"``
+        or ``"particles"``. The same `seed` gives the same result, and None gives a new one at each
+        call.
+        """
         check_count("n", n)
         template, evidence = self._template, self._read(sequence)
         gappy = [k for k in evidence.missing if isinstance(template.variables[k], Gaussian)]
         partial = [k for k in gappy if not np.isnan(evidence.values[k][evidence.missing[k]]).all()]
         posterior = self._infer(evidence, method, [*partial, *evidence.soft])
-        rng = generator(seed).spawn(1)[0]  # apart from the stream that may have drawn the evidence
+        rng = generator(seed).spawn(1)[0]  # independent of a sample drawn with the same seed
         return [
             Trajectory.of(template, values, posterior.approximate, index_of(sequence))
             for values in trajectories.posterior_draws(posterior, n, rng)
@@ -241,23 +283,29 @@ class DynamicNetwork:
         pseudo_count: float = 0.01,
         method: Method = "exact",
     ) -> Self:
-        """Learn the CPDs by EM, from those set by hand and a random guess at the rest.
+        """Learn the CPDs by expectation-maximisation (EM), and return the network.
 
-        Any values that the sequences give for hidden variables are used.
+        EM starts from the CPDs that were given to `set_cpd`, and from random ones for the rest. Any
+        values that the sequences give for hidden variables are used.
 
         Args:
-            sequences: A sequence, or a list of them of any lengths.
-            lengths: Those of the sequences, if they are given end to end as one.
-            fixed: Variables whose CPDs stay as they are. Or, by variable, the parts that do:
-                ``"weights"``, ``"bias"``, ``"covariance"``, ``"table"`` or ``"initial"``. List
-                them, or map them to values; NaN leaves an entry of weights, a bias or a table free.
-            max_iter, tol: EM stops when its objective rises by less than `tol` a step.
-            floor: Least standard deviation of a Gaussian, as a fraction of its spread in the data.
-                By default, a millionth of its usual change from step to step.
-            restarts: How many random guesses to try, by default 3; the likeliest is run to the end.
-            warm_start: Whether to continue from the CPDs of the last fit, and not to start afresh.
+            sequences: A sequence, or a list of sequences of any lengths.
+            lengths: The lengths of the sequences, if they are given end to end as one.
+            fixed: The variables whose CPDs stay as they are, or a mapping from variables to the
+                parts that do: ``"weights"``, ``"bias"``, ``"covariance"``, ``"table"`` or
+                ``"initial"``. List the parts, or map them to values, in which NaN leaves an entry
+                of weights, a bias or a table free.
+            max_iter: The most iterations of EM.
+            tol: EM stops when its objective, divided by the number of time steps, rises by less.
+            floor: The least standard deviation of a Gaussian, as a fraction of its standard
+                deviation in the data. By default, the least is a millionth of the variable's median
+                change from step to step.
+            restarts: The number of random starts, by default 3. The best is run to the end.
+            seed: The seed of the random starts.
+            warm_start: Whether to continue from the CPDs of the last fit.
             pseudo_count: What is added to the expected count of each entry of a learned table, so
                 that an event which training never saw stays possible. A zero that you set stays.
+            method: The inference method of the E step.
         """
         template, approximation = self._template, approximation_of(method)
         check_count("max_iter", max_iter)
@@ -297,17 +345,20 @@ class DynamicNetwork:
         return self
 
     def unroll(self, steps: int) -> nx.DiGraph:
-        """The static network over ``(name, step)`` nodes."""
+        """Return the network unrolled over `steps` steps, as a graph of ``(name, step)`` nodes."""
         check_count("steps", steps)
         return unrolling.unrolled(self._template, steps)
 
     def to_pgmpy(
         self, steps: int, given: Steps | None = None
     ) -> "DiscreteBayesianNetwork | LinearGaussianBayesianNetwork":
-        """The unrolled network with its CPDs, over nodes such as ``rain_0`` and ``pen[1]_3``.
+        """Return the network unrolled over `steps` steps, with its CPDs, as a pgmpy model.
 
-        pgmpy's networks are all discrete or all Gaussian. So for one with both, this gives the
-        Gaussians, and `given` must have their discrete parents at each step; it reads no more.
+        A node's name ends in its step: ``rain_0`` is the variable ``rain`` at step 0, and
+        ``pen[1]_3`` is element 1 of the vector ``pen`` at step 3. A pgmpy network is all discrete
+        or all Gaussian, so a network with both kinds exports only its Gaussian variables. The
+        sequence `given` must then hold their discrete parents at each step; its other values are
+        ignored.
         """
         check_count("steps", steps)
         template, cpds = self._template, self._complete()
@@ -317,22 +368,23 @@ class DynamicNetwork:
             if len(evidence) != steps or not template.reals:
                 raise InputError(f"`given` takes the Gaussians' discrete parents, at {steps} steps")
         for name, cpd in (item for each in cpds for item in each.items()):
-            if (
-                template.variables[name].hidden
-                and name in template.reals
-                and is_singular(cpd.covariance)
-            ):
+            latent = name in template.reals and template.reals[name].hidden
+            if latent and is_singular(cpd.covariance):
                 raise InputError(f"pgmpy cannot hold {name!r}, because its covariance is singular")
         if template.reals:
             return unrolling.gaussians_to_pgmpy(template, cpds, evidence)
         return unrolling.discrete_to_pgmpy(template, cpds, steps)
 
     def save(self, path: PathLike) -> None:
-        """Write a file that `strokegraph.load_model` reads."""
+        """Write the network to `path`, as a file that `strokegraph.load_model` reads."""
         save_model(self, path)
 
     def to_state(self) -> State:
-        """What a model file keeps."""
+        """Return the structure, the CPDs and the convergence record, for a model file.
+
+        The keys are ``"structure"`` (the constructor's arguments), ``"cpds"``, ``"by_hand"`` (the
+        CPDs that the user set) and ``"convergence"``.
+        """
         initial = [edge[:2] for edge in self._template.initial]
         return {
             "structure": [list(self.variables.values()), self.edges, self.temporal, initial],
@@ -343,29 +395,25 @@ class DynamicNetwork:
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        """The network that `to_state` described. Compiled code trusts it, so it is checked."""
-        network, fitted = cls(*state["structure"]), state["convergence"]
-        by_hand: Cpds = state.get("by_hand") or (({}, {}) if fitted else state["cpds"])
-        for target, source in ((network._cpds, state["cpds"]), (network._by_hand, by_hand)):
-            for slice_, cpds in enumerate(source):
+        """Rebuild a network from `state`, the dict that `to_state` made for a model file.
+
+        It holds the structure, the CPDs and the convergence record. The CPDs are checked, because
+        compiled code trusts them, and an invalid one raises an `InputError`.
+        """
+        network = cls(*state["structure"])
+        for target, key in ((network._cpds, "cpds"), (network._by_hand, "by_hand")):
+            for slice_, cpds in enumerate(state[key]):
                 for name, cpd in cpds.items():
                     target[slice_][name] = checked(network._template, name, slice_, cpd)
-        network.convergence_ = fitted
+        network.convergence_ = state["convergence"]
         return network
 
-    def __setstate__(self, state: State) -> None:
-        if "_by_hand" not in state:  # a pickle of 0.1.0
-            old = state["_template"]
-            structure = list(old.variables.values()), old.edges, old.temporal, old.initial
-            kept = {
-                "structure": structure,
-                "cpds": state["_cpds"],
-                "convergence": state["convergence_"],
-            }
-            state = vars(self.from_state(kept))
-        vars(self).update(state)
-
     def _complete(self) -> Cpds:
+        """Return all the CPDs, or raise an `InputError` if one has not been set.
+
+        The result is two dicts from the variables' names to their CPDs, for the first step and for
+        the later ones.
+        """
         for name in self._template.variables:
             self.cpd(name), self.cpd(name, initial=True)
         return self._cpds

@@ -18,13 +18,14 @@ from strokegraph.inference.switching import Layer
 
 
 class OnlineFilter:
-    """A filter that takes one step at a time, in constant memory; `DynamicNetwork.online` makes it.
+    """A filter that takes one step at a time, in constant memory.
 
-    It keeps the CPDs that the network had then. A step that is refused leaves it as it was.
+    `DynamicNetwork.online` makes it, with a copy of the network's current CPDs. A step that raises
+    an error leaves the filter unchanged.
 
     Attributes:
-        steps: How many it has taken.
-        log_likelihood: Of all the evidence so far.
+        steps: The number of steps taken so far.
+        log_likelihood: The log density of all the evidence so far.
     """
 
     def __init__(self, template: Template, cpds: Cpds, approximation: Approximation) -> None:
@@ -38,9 +39,10 @@ class OnlineFilter:
         self._tracked = {parent for parent, _, _ in template.every_edge}
 
     def step(self, values: Steps | None = None) -> Belief:
-        """Take one step's evidence, a value for each variable that has one, and give its belief.
+        """Advance by one step, and return the filtered marginals as a `Belief` of one row.
 
-        The belief has one row.
+        `values` maps the variables that were observed at this step to their values. None means that
+        nothing was observed.
         """
         template = self._template
         evidence = read_step(template, {} if values is None else values, self.steps)
@@ -56,14 +58,19 @@ class OnlineFilter:
         return belief
 
     def forecast(self, steps: int = 1) -> Belief:
-        """Every variable at each of the next `steps`, which are not taken."""
+        """Return the marginals of the next `steps` steps, without advancing the filter."""
         check_count("steps", steps)
         blank = Evidence.blank(self._template, self.steps + np.arange(steps))
         return self._belief(self._advanced(blank, ends=True))
 
     def _advanced(self, evidence: Evidence, ends: bool) -> Trellis:
+        """Return the posterior of the steps in `evidence`, continued from the filter's state.
+
+        `ends` says that no later evidence follows, so that mixture components can be merged
+        exactly.
+        """
         plan = Plan(self._template, replace(evidence, past=self._past), self._tracked)
-        anchors = np.ones(len(evidence), bool) if ends else plan.settled
+        anchors = np.ones(len(evidence), bool) if ends else plan.state_known
         return Trellis(plan, self._cpds, self._approximation, anchors, self._layer, self._rng)
 
     def _belief(self, posterior: Trellis) -> Belief:

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from jaxtyping import Float
@@ -15,15 +15,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Belief:
-    """Marginals at each step, by the names of the variables.
+    """The marginal distribution of each variable at each step, keyed by the variable's name.
 
     Attributes:
-        mean, covariance: Of each real variable, ``(steps, size)`` and ``(steps, size, size)``.
-            With hidden switches they are the moments of a mixture.
-        probability: Of each discrete variable's states, ``(steps, states)``.
-        approximate: Whether an approximation gave them.
+        mean, covariance: The moments of each continuous variable, in the shapes ``(steps, size)``
+            and ``(steps, size, size)``. With hidden discrete parents they are the moments of a
+            mixture.
+        probability: The probabilities of each discrete variable's states, as ``(steps, states)``.
+        approximate: Whether approximate inference was used.
         states: The names or numbers of each discrete variable's states.
-        index: The label of each step; a data frame gives its own.
+        index: The label of each step, which is the index of the data frame if one was given.
     """
 
     mean: dict[str, Float[np.ndarray, "steps _"]]
@@ -33,25 +34,13 @@ class Belief:
     states: Mapping[str, list[Hashable]] | None = field(default=None, repr=False)
     index: object = field(default=None, repr=False)
 
-    @classmethod
-    def of(
-        cls,
-        layout: Any,
-        states: Float[np.ndarray, "steps states"],
-        mean: Float[np.ndarray, "steps size"],
-        covariance: Float[np.ndarray, "steps size size"],
-    ) -> "Belief":
-        """Split joint marginals among the variables that a layout tracks."""
-        places = {name: layout.places[name, 0] for name in layout.latent}
-        sizes = {name: layout.template.discretes[name].states for name in layout.chain}
-        return cls(
-            {name: mean[:, own] for name, own in places.items()},
-            {name: covariance[:, own[:, None], own] for name, own in places.items()},
-            {name: states @ np.eye(size)[layout.values[name, 0]] for name, size in sizes.items()},
-        )
-
     def to_frame(self) -> "pd.DataFrame":
-        """A row a step, with columns such as ``rain=wet``, ``level`` and ``sd(level)``."""
+        """Return the marginals as a data frame with a row for each step.
+
+        A discrete variable has a column of probabilities for each state, such as ``rain=wet``. A
+        continuous one has columns for its mean and its standard deviation, such as ``level`` and
+        ``sd(level)``.
+        """
         columns: dict[str, np.ndarray] = {}
         for name, table in self.probability.items():
             labels = self.states[name] if self.states else range(table.shape[1])
@@ -64,12 +53,14 @@ class Belief:
 
 
 class Trajectory(dict[str, np.ndarray]):
-    """A value at each step, by variable: ``(steps, size)`` numbers, or ``(steps,)`` states.
+    """A mapping from the names of variables to their values at each step.
 
-    States are given by their names, if they have any.
+    A continuous variable has the shape ``(steps, size)``, and a discrete one ``(steps,)``. States
+    are given by their names, if they have any.
 
     Attributes:
-        approximate, index: As in `Belief`.
+        approximate: Whether approximate inference was used.
+        index: The label of each step, as in `Belief`.
     """
 
     def __init__(
@@ -86,7 +77,13 @@ class Trajectory(dict[str, np.ndarray]):
         approximate: bool = False,
         index: object = None,
     ) -> "Trajectory":
-        """From states by number."""
+        """Return a trajectory of `values`, with the numbers of states replaced by their names.
+
+        `values` maps each variable's name to an array with a row for each step. The states' names
+        come from `template`, the network's structure. `approximate` records whether approximate
+        inference was used. `index` is a pandas index or a range with a label for each step, such as
+        a date, or None to number the steps from 0.
+        """
         found = cls(values, approximate, index)
         for name, variable in template.discretes.items():
             if name in found and variable.names:
@@ -95,7 +92,10 @@ class Trajectory(dict[str, np.ndarray]):
         return found
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row a step. A vector has the columns ``name[0]``, ``name[1]``, and so on."""
+        """Return a data frame with a row for each step, and a column for each variable.
+
+        A vector variable instead has the columns ``name[0]``, ``name[1]``, and so on.
+        """
         columns: dict[str, np.ndarray] = {}
         for name, values in self.items():
             rows = np.reshape(values, (len(values), -1))
@@ -104,13 +104,14 @@ class Trajectory(dict[str, np.ndarray]):
 
 
 class Pairwise(dict[str, np.ndarray]):
-    """How each step goes with the next, by variable.
+    """A mapping from the names of variables to their dependence between consecutive steps.
 
-    For a discrete one, ``[t, i, j]`` is the probability of state ``i`` at step ``t`` and ``j`` at
-    the next. For a Gaussian, it is the covariance of its numbers ``i`` at ``t`` and ``j`` next.
+    For a discrete variable, ``[t, i, j]`` is the probability of state ``i`` at step ``t`` and state
+    ``j`` at step ``t + 1``. For a Gaussian one, it is the covariance of element ``i`` at step ``t``
+    with element ``j`` at step ``t + 1``.
 
     Attributes:
-        approximate: As in `Belief`.
+        approximate: Whether approximate inference was used.
     """
 
     def __init__(self, values: Mapping[str, np.ndarray], approximate: bool = False) -> None:
@@ -127,7 +128,12 @@ def _frame(columns: dict[str, np.ndarray], index: object, approximate: bool) -> 
 
 
 def index_after(index: object, seen: int, steps: int) -> object:
-    """The labels of the steps that follow: those of an evenly spaced index, or else numbers."""
+    """Return the labels of the `steps` steps that follow a sequence of `seen` steps.
+
+    `index` is the sequence's pandas index, or None if it has none. If it holds periods, or evenly
+    spaced dates or integers, the result is a pandas index that continues it. Otherwise the result
+    is ``range(seen, seen + steps)``.
+    """
     if index is None:
         return range(seen, seen + steps)
     import pandas as pd
@@ -136,10 +142,7 @@ def index_after(index: object, seen: int, steps: int) -> object:
         return pd.period_range(index[-1] + 1, periods=steps, name=index.name)
     if isinstance(index, pd.DatetimeIndex) and (frequency := index.freq or index.inferred_freq):
         return pd.date_range(index[-1], periods=steps + 1, freq=frequency, name=index.name)[1:]
-    if (
-        isinstance(index, pd.Index)
-        and index.dtype.kind == "i"
-        and len(gaps := set(np.diff(index))) == 1
-    ):
-        return pd.Index(index[-1] + gaps.pop() * np.arange(1, steps + 1), name=index.name)
+    if isinstance(index, pd.Index) and index.dtype.kind == "i" and len(set(np.diff(index))) == 1:
+        gap = index[1] - index[0]
+        return pd.Index(index[-1] + gap * np.arange(1, steps + 1), name=index.name)
     return range(seen, seen + steps)

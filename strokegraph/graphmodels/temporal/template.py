@@ -17,7 +17,7 @@ MAX_LAG = 512
 @storable
 @dataclass(frozen=True)
 class Gaussian:
-    """A vector of `size` real numbers at each step."""
+    """A variable that is a vector of `size` real numbers, with a linear-Gaussian CPD."""
 
     name: str
     size: int = 1
@@ -27,11 +27,13 @@ class Gaussian:
 @storable
 @dataclass(frozen=True, init=False)
 class Discrete:
-    """One of ``0 .. states - 1`` at each step. Give a list as `states` to name them.
+    """A variable that takes one of the values ``0 .. states - 1`` at each step.
+
+    Give a list as `states` to name the values.
 
     Attributes:
-        states: How many there are.
-        names: Their names, or None.
+        states: The number of values.
+        names: The names of the values, or None.
     """
 
     name: str
@@ -70,12 +72,14 @@ class Discrete:
 @storable
 @dataclass(frozen=True)
 class Observed:
-    """A vector of `size` numbers at each step, whose CPD is of any family, such as `Poisson`.
+    """An observed vector of `size` numbers, whose CPD is of any family, such as `Poisson`.
 
-    Its discrete parents may be hidden. Its other parents must be known wherever it is.
+    Its discrete parents may be hidden. Its continuous parents must have a value at every step where
+    the variable itself has one.
 
     Attributes:
-        family: What `fit` learns it by; with None, its CPD must be set and fixed.
+        family: The kind of distribution that `fit` learns. With None, the CPD must be set and
+            fixed.
     """
 
     name: str
@@ -92,18 +96,20 @@ Edges: TypeAlias = Iterable[Sequence[str | int]]
 
 
 class Parent(NamedTuple):
-    """A variable `lag` steps back; 0 is the same step."""
+    """A reference to the variable `name`, `lag` steps back. A lag of 0 is the same step."""
 
     name: str
     lag: int
 
 
-class Family(NamedTuple):
-    """The parents that one CPD takes.
+class ParentSet(NamedTuple):
+    """The parents of one variable in one slice, split by kind.
 
     Attributes:
-        shape: The states of each discrete one.
-        width: The total size of the real ones.
+        discrete, real: The discrete parents and the continuous ones, in the order that the CPD
+            takes them.
+        shape: The number of states of each discrete parent.
+        width: The total size of the continuous parents.
     """
 
     discrete: list[Parent]
@@ -113,15 +119,17 @@ class Family(NamedTuple):
 
 
 class Template:
-    """A checked structure. Slice 0 is the initial network, and slice 1 the transition network.
+    """The checked variables and edges of a dynamic network.
 
-    A variable has its initial CPD in the first step, and until all its temporal parents exist.
+    Slice 0 is the initial network, and slice 1 the transition network. A variable uses its initial
+    CPD in the first step, and until all its temporal parents exist.
 
     Attributes:
-        discretes, reals: The variables of each kind.
-        starts: The first step at which each variable has its transition CPD.
-        memory: The greatest of those. Every step from there on is like the last.
-        orders: The variables with parents first, for each step up to `memory`.
+        discretes, reals: The variables of each kind, by name.
+        parent_sets: The parents of each variable, by slice and then by name.
+        starts: The first step at which each variable uses its transition CPD.
+        memory: The greatest of the `starts`. All steps from there on have the same structure.
+        orders: A topological order of the variables, for each step up to `memory`.
     """
 
     def __init__(
@@ -145,38 +153,51 @@ class Template:
             self._parents.append({name: [] for name in self.variables})
             for parent, child, lag in own:
                 self._parents[-1][child].append(Parent(parent, lag))
-        self.families = [{k: self._family(v) for k, v in each.items()} for each in self._parents]
+        self.parent_sets = [
+            {k: self._parent_set(v) for k, v in each.items()} for each in self._parents
+        ]
         self.starts = {k: max([1, *(p.lag for p in v)]) for k, v in self._parents[1].items()}
         self.memory = max(self.starts.values())
         self.orders = [self._order(step) for step in range(self.memory + 1)]
 
     def variable(self, name: str) -> Variable:
-        """A variable by its name."""
+        """Return the variable called `name`, or raise an `InputError` if there is none."""
         if not isinstance(name, str) or name not in self.variables:
             raise InputError(f"there is no variable {name!r}" + hint(str(name), [*self.variables]))
         return self.variables[name]
 
     def parents(self, name: str, slice_: int) -> list[Parent]:
-        """Those in earlier steps, then those in the same step, in the order of their edges."""
+        """Return the parents of the variable `name`, with those in earlier steps first.
+
+        `slice_` is 0 for the initial network, and 1 for the transition network. Within each of the
+        two groups, the parents keep the order of their edges.
+        """
         return list(self._parents[slice_][self.variable(name).name])
 
     def slice_at(self, name: str, step: int) -> int:
-        """Which of its CPDs a variable has at a step."""
+        """Return 0 if the variable `name` uses its initial CPD at `step`, and otherwise 1."""
         return int(step >= self.starts[name])
 
     def is_tied(self, name: str) -> bool:
-        """Whether a variable has the same parents in both networks, and so one CPD."""
+        """Return whether the variable `name` has the same parents in the first step as later.
+
+        If so, the initial network and the transition network share one CPD for it.
+        """
         return self._parents[0][name] == self._parents[1][name]
 
     def slices(self, name: str) -> tuple[int, ...]:
-        """The slices in which a variable has a CPD of its own."""
+        """Return the slices that hold the distinct CPDs of the variable `name`.
+
+        Slice 0 is the initial network and slice 1 the transition network. The result is ``(1,)`` if
+        the variable has the same parents in both, and so one CPD, and otherwise ``(1, 0)``.
+        """
         return (1,) if self.is_tied(name) else (1, 0)
 
-    def _family(self, parents: list[Parent]) -> Family:
+    def _parent_set(self, parents: list[Parent]) -> ParentSet:
         discrete = [each for each in parents if each.name in self.discretes]
         real = [each for each in parents if each.name in self.reals]
         shape = tuple(self.discretes[each.name].states for each in discrete)
-        return Family(discrete, real, shape, sum(self.reals[each.name].size for each in real))
+        return ParentSet(discrete, real, shape, sum(self.reals[each.name].size for each in real))
 
     def _checked(self, edges: Edges, usual_lag: int) -> list[Edge]:
         checked = []
@@ -237,7 +258,7 @@ def _check_variable(variable: object) -> None:
 
 
 def column_names(variable: Real) -> list[str]:
-    """What a real variable's numbers are called, where each needs a name of its own."""
+    """Return a name for each element of a continuous variable: ``x``, or ``x[0]``, ``x[1]``, ..."""
     if variable.size == 1:
         return [variable.name]
     return [f"{variable.name}[{k}]" for k in range(variable.size)]

@@ -1,1 +1,1 @@
-"""Training any network: batches, losses, trainers and the one loop."""
+"""The training of neural networks: losses, optimisers and the training loop."""

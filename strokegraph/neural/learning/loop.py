@@ -1,4 +1,4 @@
-"""The one training loop. It knows networks, losses and examples, and nothing of estimators."""
+"""The training loop that all the neural networks share, with early stopping."""
 
 import math
 from dataclasses import dataclass
@@ -21,12 +21,12 @@ _CHECK_BATCH = 128
 @storable
 @dataclass(frozen=True)
 class History:
-    """The mean loss after each epoch.
+    """The learning curves of a network: its mean loss in each epoch.
 
     Attributes:
-        loss: On the training samples, as they were distorted.
-        validation: On the held-out writers; empty if there were none.
-        best: The epoch, from 0, whose weights were kept.
+        loss: The loss on the training samples, including any distortions that augmentation made.
+        validation: The loss on the held-out writers. The list is empty if none were held out.
+        best: The index, from 0, of the epoch whose weights were kept.
     """
 
     loss: list[float]
@@ -35,7 +35,7 @@ class History:
 
 
 class Trained(NamedTuple):
-    """A network with the weights that were kept, and how it came by them."""
+    """The result of training: the network with its chosen weights, and its learning curves."""
 
     network: Network
     history: History
@@ -43,10 +43,19 @@ class Trained(NamedTuple):
 
 @dataclass(frozen=True)
 class Loop:
-    """Checked settings for training; `TrainingSettings` describes them.
+    """The settings for training a network, which are checked on construction.
 
-    `realigns` says that the targets depend on the network, and so must be drawn again even for a
-    trainer that keeps to one draw.
+    Attributes:
+        trainer: The name of an optimiser, or an optax optimiser. An optax optimiser brings its own
+            learning rate, schedule and weight decay, so those three settings are then ignored.
+        batch_size: The number of samples in a minibatch.
+        learning_rate: The peak learning rate, or the initial step size of Rprop.
+        schedule: ``"linear"`` for a warm-up and then a linear decay, or ``"constant"``.
+        weight_decay: The coefficient of weight decay, for the optimisers that have one.
+        patience: Training stops after this many epochs without improvement. None sets no limit.
+        goal: Training stops once the training loss is this low.
+        realigns: Whether the targets depend on the network, as forced alignments do. If so, a
+            full-batch optimiser draws new examples every √epochs epochs instead of only once.
     """
 
     trainer: Trainer
@@ -80,7 +89,16 @@ class Loop:
         rng: np.random.Generator,
         title: str = "epochs",
     ) -> Trained:
-        """Train on what `draw` gives each epoch; with `validation`, keep the best epoch on that."""
+        """Train `network` to minimise `loss`, and return the trained network and its history.
+
+        Args:
+            draw: A function from the current network to the training examples of an epoch.
+            validation: A function from the current network to held-out examples. The weights with
+                the lowest loss on them are returned. With None, the last weights are returned.
+            epochs: The largest number of epochs.
+            rng: The source of randomness for shuffling and dropout.
+            title: The label of the progress bar.
+        """
         check_process()
         steps = self._epochs(network, loss, draw, epochs, rng)
         losses: list[float] = []
@@ -89,7 +107,7 @@ class Loop:
         for epoch in track(range(epochs), title):
             network, value = next(steps)
             if not math.isfinite(value):
-                if not epoch:  # the untrained network may be at fault, and `outputs` says so
+                if not epoch:  # `outputs` raises a clearer error if the untrained network gives NaN
                     outputs(kept, draw(kept).inputs)
                 raise InputError(f"training diverged in epoch {epoch + 1}; lower learning_rate")
             losses.append(value)
@@ -107,6 +125,12 @@ class Loop:
     def _epochs(
         self, network: Network, loss: Loss, draw: Draw, epochs: int, rng: np.random.Generator
     ) -> trainers.Epochs:
+        """Return an iterator that trains `network` for an epoch at a time, to minimise `loss`.
+
+        It yields the new network and its training loss. `draw` maps the current network to an
+        epoch's examples. `epochs` is the planned number, which sets the schedule of the learning
+        rate.
+        """
         if not isinstance(self.trainer, str):
             optimizer, rate = self.trainer, trainers.schedule("constant", 1, epochs)
         elif self.trainer in trainers.WHOLE_SET:
@@ -124,6 +148,7 @@ _mean_loss = eqx.filter_jit(trainers.mean_loss)
 
 
 def _loss_on(network: Network, loss: Loss, examples: Examples) -> float:
+    """Return the weighted mean loss of `network` on `examples`, without dropout."""
     batches = examples.batches(_CHECK_BATCH)
     total = sum(float(_mean_loss(network, loss, batch)) for batch in batches)
     return total * _CHECK_BATCH / len(examples.inputs)

@@ -1,4 +1,8 @@
-"""What training minimises. A loss maps ``(network, batch, key)`` to one value a sample."""
+"""Loss functions for training networks.
+
+A loss takes a network, a padded minibatch, and a random key for dropout (None for no dropout). It
+returns one value for each sample of the minibatch.
+"""
 
 from collections.abc import Callable
 from typing import TypeAlias, cast
@@ -17,18 +21,31 @@ Loss: TypeAlias = Callable[[Network, Minibatch, Key], Array]
 
 
 def cross_entropy(network: Network, batch: Minibatch, key: Key) -> Float[Array, " samples"]:
-    """``-Σ target · log softmax(output)``, for targets that sum to 1."""
+    """Return each sample's ``-Σ target · log softmax(output)``, for targets that sum to 1.
+
+    The outputs are those of `network` on the inputs of `batch`, which also holds the targets. `key`
+    is the random key for dropout, or None for no dropout.
+    """
     outputs = network(batch.inputs, batch.mask, key)
     return -(batch.targets * jax.nn.log_softmax(outputs)).sum(axis=-1)
 
 
 def squared_error(network: Network, batch: Minibatch, key: Key) -> Float[Array, " samples"]:
-    """The mean of ``(output - target)²`` over the outputs."""
+    """Return each sample's mean of ``(output - target)²`` over the network's outputs.
+
+    `batch` holds the inputs and the targets. `key` is the random key for dropout, or None for no
+    dropout.
+    """
     return ((network(batch.inputs, batch.mask, key) - batch.targets) ** 2).mean(axis=-1)
 
 
 def frame_cross_entropy(network: Network, batch: Minibatch, key: Key) -> Float[Array, " samples"]:
-    """The mean cross-entropy of the frames. Targets number an output a frame, and are -1 beyond."""
+    """Return each sample's mean cross-entropy over its frames, with label smoothing of 0.03.
+
+    `network` gives the logits of each frame, with `key` as the random key for dropout, or None for
+    no dropout. ``batch.targets`` has the shape (samples, frames). It holds the index of each
+    frame's correct output, and -1 past the end of the sample.
+    """
     log_p = jax.nn.log_softmax(network(batch.inputs, batch.mask, key))
     states = batch.targets[:, : log_p.shape[1]]
     log_p, real = log_p[:, : states.shape[1]], states >= 0
@@ -37,10 +54,14 @@ def frame_cross_entropy(network: Network, batch: Minibatch, key: Key) -> Float[A
 
 
 def ctc(network: Network, batch: Minibatch, key: Key) -> Float[Array, " samples"]:
-    """Minus the log probability of a spelling. Targets number the letters from 1, and are 0 beyond.
+    """Return each sample's connectionist temporal classification (CTC) loss, ``-log p(letters)``.
 
-    optax gives about 1e5 where a spelling cannot fit its frames. Such samples are reported and
-    left out before training; one that a distortion has just made too short counts as 0.
+    `network` gives the logits of each frame, with `key` as the random key for dropout, or None for
+    no dropout. ``batch.targets`` has the shape (samples, letters). It holds indices of letters,
+    counted from 1, and 0 past the end of the word. Output 0 of the network is the blank.
+
+    A sample with too few frames for its letters gets a loss of 0, where optax would give about 1e5.
+    Such samples are removed before training, but augmentation can shorten others.
     """
     real, letters = cast(SequenceNetwork, network).output_mask(batch.mask), batch.targets
     losses = optax.ctc_loss(
@@ -48,10 +69,15 @@ def ctc(network: Network, batch: Minibatch, key: Key) -> Float[Array, " samples"
     )
     doubled = (letters[:, 1:] == letters[:, :-1]) & (letters[:, 1:] > 0)
     fits = (letters > 0).sum(axis=1) + doubled.sum(axis=1) <= real.sum(axis=1)
-    return jnp.where(fits, jnp.maximum(losses, 0), 0)  # rounding can take it just below zero
+    return jnp.where(fits, jnp.maximum(losses, 0), 0)  # rounding can make a loss negative
 
 
 def _softmax_rows(outputs: Float[Array, " classes"]) -> Float[Array, " classes"]:
+    """Return ``√p log p`` for ``p = softmax(outputs)``, with √p constant under differentiation.
+
+    The Jacobian J of the result satisfies ``JᵀJ = diag(p) - ppᵀ``, which is the Hessian of the
+    cross-entropy with respect to `outputs`.
+    """
     log_p = jax.nn.log_softmax(outputs)
     return jax.lax.stop_gradient(jnp.exp(log_p / 2)) * log_p
 
@@ -62,4 +88,7 @@ CURVATURE_ROWS: dict[Loss, Callable[[Array], Array]] = {
     cross_entropy: _softmax_rows,
     squared_error: lambda outputs: outputs * (2 / outputs.shape[-1]) ** 0.5,
 }
-"""Functions of the outputs whose Jacobian J makes JᵀJ the loss's Gauss-Newton matrix."""
+"""For each loss, a function of the network's outputs from which to compute the loss's curvature.
+
+If J is the function's Jacobian with respect to the weights, JᵀJ is the Gauss-Newton matrix.
+"""

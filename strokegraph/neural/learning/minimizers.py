@@ -1,7 +1,7 @@
-"""Minimisers that see the whole training set at each step.
+"""Full-batch minimisers, which evaluate the whole objective at each step.
 
-Each takes a function from a point to its value and gradient, and yields ``(point, value)`` for
-ever. They know nothing of networks.
+Each takes a `function` that maps a parameter vector to the objective's value and gradient, and a
+starting `point`. It yields ``(point, value)`` after every step and never stops by itself.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,9 +15,12 @@ Steps = Iterator[tuple[np.ndarray, float]]
 
 
 def rprop(function: Function, point: Float[np.ndarray, " weights"], step: float = 0.01) -> Steps:
-    """Resilient backpropagation (Riedmiller and Braun): only the gradient's signs matter.
+    """Minimise `function` by resilient backpropagation (Rprop; Riedmiller and Braun).
 
-    Each weight's step grows by 1.2 while its sign holds, and halves when it flips.
+    `function` returns the value and the gradient at a vector of weights, and `point` is the start.
+    Each weight moves against the sign of its gradient by its own step size, which starts at `step`.
+    The step size is multiplied by 1.2 if the sign stays the same, and by 0.5 if the sign changes.
+    Yields ``(point, value)`` after every step.
     """
     steps, (value, gradient), before = np.full_like(point, step), function(point), 0 * point
     while True:
@@ -32,9 +35,12 @@ def rprop(function: Function, point: Float[np.ndarray, " weights"], step: float 
 def scaled_conjugate_gradient(
     function: Function, point: Float[np.ndarray, " weights"], probe: float = 1e-3
 ) -> Steps:
-    """Møller's conjugate gradient, in which a damped estimate of curvature replaces line search.
+    """Minimise `function` by Møller's scaled conjugate gradient method.
 
-    The curvature along the direction comes from a second gradient a distance `probe` away.
+    `function` returns the value and the gradient at a vector of weights, and `point` is the start.
+    The step length comes from a damped estimate of the curvature along the search direction, so no
+    line search is needed. That estimate is a finite difference of two gradients a distance `probe`
+    apart. Yields ``(point, value)`` after every step, whether or not the step was accepted.
     """
     value, gradient = function(point)
     direction, damping, successes, curvature = -gradient, 1e-6, 0, None
@@ -75,9 +81,12 @@ def levenberg_marquardt(
     curvature: Callable[[np.ndarray], np.ndarray],
     point: Float[np.ndarray, " weights"],
 ) -> Steps:
-    """Solve ``(JᵀJ + μI) step = -gradient``, raising μ tenfold until the step helps.
+    """Minimise `function` by the Levenberg-Marquardt method.
 
-    `curvature` gives ``JᵀJ`` at a point.
+    `function` returns the value and the gradient at a vector of weights, and `point` is the start.
+    Each step solves ``(JᵀJ + μI) step = -gradient``, where `curvature` returns the Gauss-Newton
+    matrix ``JᵀJ`` at a point. The damping μ is multiplied by 10 until the step lowers the value,
+    and is then divided by 10. Yields ``(point, value)`` after every step.
     """
     (value, gradient), damping = function(point), 1e-3
     while True:

@@ -1,4 +1,7 @@
-"""Trainers: each yields the network after every epoch, with its training loss."""
+"""Minibatch and full-batch training, as iterators over epochs.
+
+Each iterator yields the network and its training loss after every epoch.
+"""
 
 import inspect
 import math
@@ -34,28 +37,35 @@ Epochs: TypeAlias = Iterator[tuple[Network, float]]
 
 
 class Examples(NamedTuple):
-    """Inputs, a row of targets for each, and their weights, which average about 1."""
+    """A data set for a network: inputs, a row of targets for each, and sample weights.
+
+    The weights should average about 1. None weights all samples equally.
+    """
 
     inputs: Sequences
     targets: Shaped[np.ndarray, " samples *targets"]
     weights: Float[np.ndarray, " samples"] | None = None
 
     def batches(self, size: int, rng: np.random.Generator | None = None) -> Iterator[Minibatch]:
-        """Batches of `size`; with `rng`, in random order."""
+        """Iterate over padded minibatches of `size` samples, shuffled if `rng` is given."""
         return (batch for _, batch in self.inputs.batches(size, self.targets, rng, self.weights))
 
 
 Draw: TypeAlias = Callable[[Network], Examples]
-"""Gives an epoch's examples, which may depend on the network so far."""
+"""A function that takes the current network and returns the examples for the next epoch."""
 
 
 def always(examples: Examples) -> Draw:
-    """The same examples at every epoch."""
+    """Return a `Draw` function that gives the same `examples` in every epoch."""
     return lambda _: examples
 
 
 def mean_loss(network: Network, loss: Loss, batch: Minibatch, key: Key = None) -> Float[Array, ""]:
-    """The loss of a batch, over its full size so that a short one weighs less."""
+    """Return the mean `loss` of `network` over the rows of `batch`, each times its sample weight.
+
+    Padding rows have weight 0 but count in the mean, so a partly filled batch contributes less.
+    `key` is the random key for dropout, or None for no dropout.
+    """
     return (loss(network, batch, key) * batch.weights).mean()
 
 
@@ -68,9 +78,17 @@ def minibatch_epochs(
     batch_size: int,
     rng: np.random.Generator,
 ) -> Epochs:
-    """An optax optimiser on fresh examples each epoch; ``rate(epochs done)`` scales its updates."""
+    """Train `network` on minibatches, and yield it with its mean loss after every epoch.
+
+    Args:
+        draw: A function from the current network to the examples of the next epoch.
+        rate: A function from the number of epochs done, which may be fractional, to the factor that
+            multiplies the updates of `optimizer`.
+        batch_size: The most samples in a minibatch.
+        rng: The source of randomness for shuffling and dropout.
+    """
     weights, rest = eqx.partition(network, eqx.is_inexact_array)
-    # The compiled step takes flat lists: walking a module at every call would cost more than it.
+    # The compiled step takes flat lists, because flattening a module costs more than a step does.
     leaves, tree = jax.tree.flatten((weights, jax.jit(optimizer.init)(weights)))
     rest_leaves, rest_tree = jax.tree.flatten(rest)
     step = _compiled_step(loss, optimizer, tree, rest_tree, tuple(rest_leaves))
@@ -91,9 +109,16 @@ def minibatch_epochs(
 def whole_set_epochs(
     network: Network, loss: Loss, draw: Draw, name: str, step: float, period: int
 ) -> Epochs:
-    """One of `WHOLE_SET`, started afresh on new examples after every `period` epochs.
+    """Train `network` by a full-batch method, and yield it with its loss after every step.
 
-    Sums run batch by batch, so memory does not grow with the samples.
+    The loss and its derivatives are summed batch by batch, so their memory does not grow with the
+    number of samples. Dropout is not applied.
+
+    Args:
+        draw: A function from the current network to the training examples.
+        name: ``"rprop"``, ``"scg"`` (scaled conjugate gradient) or ``"lm"`` (Levenberg-Marquardt).
+        step: The initial step size of Rprop. The other methods ignore it.
+        period: The number of steps after which the minimiser restarts on newly drawn examples.
     """
     examples = draw(network)
     weights, rest = eqx.partition(network, eqx.is_inexact_array)
@@ -142,7 +167,13 @@ def whole_set_epochs(
 
 @lru_cache(maxsize=32)
 def named_optimizer(name: str, weight_decay: float) -> optax.GradientTransformation:
-    """An optimiser with a learning rate of 1. It is cached, and so is the step compiled for it."""
+    """Return the optax optimiser called `name`, with a learning rate of 1.
+
+    `name` is ``"gd"``, ``"muon"`` or that of an optax function, such as ``"adamw"``. `weight_decay`
+    is the coefficient of weight decay, and is ignored by optimisers that have none. All but
+    ``"gd"``, which is plain gradient descent, clip the gradient to a norm of 5. The result is
+    cached so that the training step that was compiled for it can be reused.
+    """
     if name == "gd":
         return optax.chain(optax.add_decayed_weights(weight_decay), optax.sgd(1.0))
     if name == "muon":
@@ -156,7 +187,11 @@ def named_optimizer(name: str, weight_decay: float) -> optax.GradientTransformat
 
 
 def decays(name: str) -> bool:
-    """Whether the trainer of this name takes a weight decay. An unknown name is refused."""
+    """Return whether the optimiser called `name` has weight decay.
+
+    `name` is ``"gd"``, ``"muon"``, ``"rprop"``, ``"scg"``, ``"lm"`` or that of an optax optimiser,
+    such as ``"adamw"``. Any other raises an `InputError`.
+    """
     if name in ("gd", "muon", *WHOLE_SET):
         return name not in WHOLE_SET
     build = getattr(optax, name, None)
@@ -170,7 +205,11 @@ def decays(name: str) -> bool:
 
 
 def schedule(name: str, peak: float, epochs: int) -> Callable[[float], float]:
-    """``"constant"``, or ``"linear"``: a short rise to `peak`, then a straight fall to zero."""
+    """Return a function from the number of epochs done to the learning rate.
+
+    If `name` is ``"constant"``, the rate is always `peak`. If it is ``"linear"``, the rate rises
+    from 0 to `peak` over the first 5% of the `epochs`, and then falls linearly to 0.
+    """
     if name == "constant":
         return lambda done: peak
     return lambda done: peak * min(done / epochs / _WARM_UP, (1 - done / epochs) / (1 - _WARM_UP))
@@ -184,6 +223,12 @@ def _compiled_step(
     rest_tree: PyTreeDef,
     rest_leaves: tuple[Hashable, ...],
 ) -> Callable[..., tuple[list[Array], Array]]:
+    """Return a compiled function that takes one step of `optimizer` on a minibatch's `loss`.
+
+    The function maps ``(leaves, batch, learning rate, dropout seed)`` to the new leaves and the
+    loss. The leaves are the weights and the optimiser's state, flattened by the structure `tree`.
+    `rest_tree` and `rest_leaves` are the flattened parts of the network that are not trained.
+    """
     rest = jax.tree.unflatten(rest_tree, rest_leaves)
     optimizer = optax.with_extra_args_support(optimizer)
 
@@ -194,7 +239,8 @@ def _compiled_step(
         weights, state = jax.tree.unflatten(tree, leaves)
 
         def of(weights: Network) -> Array:
-            key = jax.random.key(seed, impl="unsafe_rbg")  # ample for dropout, and quick to compile
+            # This generator is random enough for dropout, and compiles faster than the default.
+            key = jax.random.key(seed, impl="unsafe_rbg")
             return mean_loss(eqx.combine(weights, rest), loss, batch, key)
 
         value, gradient = jax.value_and_grad(of)(weights)
@@ -214,6 +260,14 @@ def _add_curvature(
     point: Float[Array, " weights"],
     batch: Minibatch,
 ) -> Float[Array, "weights weights"]:
+    """Return `total` plus the Gauss-Newton matrix ``JᵀJ`` of `batch` at the weights `point`.
+
+    `rebuilt` makes a network from a vector of weights. J is the Jacobian, with respect to the
+    weights, of ``rows(outputs)``. The function `rows` transforms a sample's outputs so that ``JᵀJ``
+    includes the Hessian of the loss with respect to them. Each sample's term is multiplied by its
+    sample weight in `batch`.
+    """
+
     def of_one(point: Array, inputs: Array, mask: Array) -> Array:
         return rows(rebuilt(point)(inputs[None], mask[None], None)[0])
 
@@ -223,6 +277,11 @@ def _add_curvature(
 
 
 def _check_fits_lm(weights: int, loss: Loss) -> None:
+    """Raise an `InputError` if Levenberg-Marquardt cannot train a network with this `loss`.
+
+    The loss must be `cross_entropy` or `squared_error`, and `weights`, the network's number of
+    parameters, must be at most `LM_MOST_WEIGHTS`.
+    """
     if loss not in CURVATURE_ROWS:
         raise InputError("Levenberg-Marquardt needs a loss on class scores; use another trainer")
     if weights > LM_MOST_WEIGHTS:

@@ -1,6 +1,7 @@
-"""Layers over batches of sequences.
+"""Feed-forward layers for batches of padded sequences.
 
-A mask marks the real steps. No layer lets what lies past it reach a real step's output.
+A mask is True at the steps of a sequence and False in its padding. No layer lets the padding affect
+its output at the other steps.
 """
 
 from collections.abc import Callable
@@ -24,13 +25,19 @@ ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
 
 
 def parameter(values: Float[np.ndarray, "*shape"]) -> Float[Array, "*shape"]:
-    """A trainable array. Weights are drawn by NumPy, as JAX would take seconds to compile that."""
+    """Return `values` as a JAX array that can be trained.
+
+    Initial weights are drawn with NumPy, because JAX would take seconds to compile the sampling.
+    """
     check_process()
     return jax.device_put(values)
 
 
 class Dense(eqx.Module):
-    """``x @ weight + bias`` on the last axis. `gain` is the variance it starts with, per input."""
+    """A fully connected layer, which computes ``x @ weight + bias`` along the last axis.
+
+    The initial weights are uniform with variance ``gain / inputs``, and the initial bias is 0.
+    """
 
     weight: Float[Array, "inputs outputs"]
     bias: Float[Array, " outputs"]
@@ -47,10 +54,15 @@ class Dense(eqx.Module):
 
 
 class TimeDelay(eqx.Module):
-    """One set of weights over a `window` of steps, moved along by `delay` steps at a time.
+    """A time-delay layer, which is a one-dimensional convolution over the steps of a sequence.
 
-    With `pad`, windows are centred and may overhang the ends. Without, they lie wholly inside,
-    except that a sequence shorter than the window gets one.
+    Attributes:
+        dense: The weights that are applied to every window.
+        window: The width of the kernel, in steps.
+        delay: The stride, in steps.
+        pad: If True, windows are centred on the steps and the sequence is padded with zeros. If
+            False, windows lie wholly inside the sequence, except that a sequence shorter than the
+            kernel still gets one window.
     """
 
     dense: Dense
@@ -72,7 +84,7 @@ class TimeDelay(eqx.Module):
         return self.dense(windows(x * mask[..., None], self.window, self.delay, before, count))
 
     def output_mask(self, mask: Bool[Array, "samples steps"]) -> Bool[Array, "samples windows"]:
-        """Which outputs are real."""
+        """Return which output steps are not padding, given the same `mask` for the input."""
         if self.pad:
             return mask[:, :: self.delay]
         return jnp.concatenate([mask[:, :1], mask[:, self.window :]], axis=1)[:, :: self.delay]
@@ -81,7 +93,14 @@ class TimeDelay(eqx.Module):
 def windows(
     x: Float[Array, "*batch steps features"], window: int, delay: int, before: int, count: int
 ) -> Float[Array, "*batch windows flat"]:
-    """`count` windows along the last axis but one, each flattened; zeros lie past the ends."""
+    """Return `count` sliding windows over the steps of `x`, each flattened into one vector.
+
+    Args:
+        x: The sequences, which are taken to be zero beyond both ends.
+        window: The number of steps in a window.
+        delay: The stride between windows.
+        before: The number of steps by which the first window starts before the sequence.
+    """
     if window == delay == 1:
         return x
     span = (count - 1) * delay + 1
@@ -94,7 +113,11 @@ def windows(
 def dropout(
     x: Float[Array, "*batch features"], rate: float, key: Key
 ) -> Float[Array, "*batch features"]:
-    """Zero a fraction of the features while training, the same ones at every step."""
+    """Return `x` with each feature zeroed with probability `rate`, and the rest scaled up.
+
+    The scale is ``1 / (1 - rate)``. A sample loses the same features at every step. If the random
+    `key` is None, as it is outside training, `x` is returned unchanged.
+    """
     if key is None or not rate:
         return x
     shape = (len(x), *[1] * (x.ndim - 2), x.shape[-1])

@@ -1,4 +1,4 @@
-"""Long short-term memory, plain and convolutional."""
+"""Long short-term memory (LSTM) layers, both ordinary and convolutional."""
 
 from functools import partial
 
@@ -15,9 +15,10 @@ from strokegraph.neural.modules.layers import Dense, parameter, windows
 class LSTMDirection(eqx.Module):
     """One direction of an LSTM layer, with gates in the order input, forget, cell, output.
 
-    It reads a `frame` of steps at a time and keeps a state for each place in the frame. The gates
-    are convolutions of width `window` along the frame, over both the input and the state: the
-    ConvLSTM of Shi et al. With a frame and a window of 1, that is the ordinary LSTM.
+    The layer reads a block of `frame` steps at a time, and keeps a state of `size` units for each
+    position in the block. The gates are convolutions of width `window` along the block, over both
+    the input and the hidden state, as in the ConvLSTM of Shi et al. If `frame` and `window` are 1,
+    this is the ordinary LSTM. With `reverse`, the layer reads the blocks from last to first.
     """
 
     inward: Dense  # from the input to the gates
@@ -46,12 +47,16 @@ class LSTMDirection(eqx.Module):
         x: Float[Array, "frames samples frame inputs"],
         mask: Float[Array, "frames samples frame 1"],
     ) -> Float[Array, "frames samples frame size"]:
-        gates = self.inward(_around(x, self.window))
+        gates = self.inward(_centred_windows(x, self.window))
         return _run(self.window, self.reverse, self.recurrent, gates, mask)
 
 
 class Recurrent(eqx.Module):
-    """An LSTM layer; two directions' outputs are joined."""
+    """An LSTM layer of `size` units. If it is bidirectional, its two outputs are concatenated.
+
+    A `frame` above 1 makes it a ConvLSTM, which reads that many steps at a time and whose gates are
+    convolutions of width `window` along those steps.
+    """
 
     directions: list[LSTMDirection]
 
@@ -84,21 +89,31 @@ class Recurrent(eqx.Module):
         return out.swapaxes(0, 1).reshape(samples, -1, out.shape[-1])[:, :steps]
 
 
-def _around(
+def _centred_windows(
     x: Float[Array, "*batch frame features"], window: int
 ) -> Float[Array, "*batch frame flat"]:
+    """Return the `window` feature vectors around each position of `x`, concatenated.
+
+    Positions run along the second last axis of `x`, which is padded at both ends so that their
+    number does not change.
+    """
     return windows(x, window, 1, (window - 1) // 2, x.shape[-2])
 
 
 def _feedback(
     window: int, hidden: Float[Array, "*batch size"], weight: Float[Array, "flat gates"]
 ) -> Float[Array, "*batch gates"]:
-    flat = _around(hidden, window).reshape(-1, len(weight))
+    """Return the recurrent input to the gates: the `hidden` state convolved with `weight`.
+
+    The kernel is `window` positions wide, and `weight` has the shape (window × size, 4 × size). In
+    an ordinary LSTM the window is 1, so this is a matrix product.
+    """
+    flat = _centred_windows(hidden, window).reshape(-1, len(weight))
     return (flat @ weight).reshape(*hidden.shape[:-1], -1)
 
 
 def _sigmoid(x: Array) -> Array:
-    return 0.5 * jnp.tanh(0.5 * x) + 0.5  # on a CPU, quicker than through exp
+    return 0.5 * jnp.tanh(0.5 * x) + 0.5  # on a CPU, tanh is quicker than exp
 
 
 def _cell(
@@ -106,7 +121,11 @@ def _cell(
     cell: Float[Array, "*batch size"],
     real: Float[Array, "*batch 1"],
 ) -> tuple[Float[Array, "*batch size"], Float[Array, "*batch size"]]:
-    """The new output and cell. Padding clears both, so a backward pass starts afresh."""
+    """Return the new hidden state and cell state, given the pre-activations of the `gates`.
+
+    `real` is 0 in the padding and 1 elsewhere. Padding resets both states to zero, so that the
+    reverse direction starts from zero at the last step of each sequence.
+    """
     input_gate, forget_gate, cell_gate, output_gate = jnp.split(gates, 4, axis=-1)
     cell = (_sigmoid(forget_gate) * cell + _sigmoid(input_gate) * jnp.tanh(cell_gate)) * real
     return _sigmoid(output_gate) * jnp.tanh(cell), cell
@@ -114,12 +133,36 @@ def _cell(
 
 @partial(jax.custom_vjp, nondiff_argnums=(0, 1))
 def _run(window: int, reverse: bool, weight: Array, gates: Array, real: Array) -> Array:
+    """Run the LSTM recurrence, and return the hidden states, (frames, samples, frame, size).
+
+    A frame is a block of steps that is read at once, so `frame` is 1 in an ordinary LSTM.
+
+    Args:
+        window: The width of the gates' convolution.
+        reverse: Whether to run from the last frame to the first.
+        weight: The recurrent weights, (window × size, 4 × size).
+        gates: The input's contribution to the gates, (frames, samples, frame, 4 × size).
+        real: 0 in the padding and 1 elsewhere, (frames, samples, frame, 1).
+    """
     return _forward(window, reverse, weight, gates, real)[0]
 
 
 def _forward(
     window: int, reverse: bool, weight: Array, gates: Array, real: Array
 ) -> tuple[Array, tuple[Array, ...]]:
+    """Run the LSTM recurrence, and return the hidden states and the values that `_backward` needs.
+
+    A frame is a block of steps that is read at once, so `frame` is 1 in an ordinary LSTM. The
+    hidden states have the shape (frames, samples, frame, size).
+
+    Args:
+        window: The width of the gates' convolution.
+        reverse: Whether to run from the last frame to the first.
+        weight: The recurrent weights, (window × size, 4 × size).
+        gates: The input's contribution to the gates, (frames, samples, frame, 4 × size).
+        real: 0 in the padding and 1 elsewhere, (frames, samples, frame, 1).
+    """
+
     def step(state: tuple[Array, Array], now: tuple[Array, Array]) -> tuple[tuple, tuple]:
         total = now[0] + _feedback(window, state[0], weight)
         hidden, cell = _cell(total, state[1], now[1])
@@ -131,10 +174,15 @@ def _forward(
 
 
 def _backward(window: int, reverse: bool, saved: tuple[Array, ...], given: Array) -> tuple:
-    """Backpropagation through time that leaves the weight's gradient to one large product.
+    """Backpropagate `given`, the gradient with respect to an LSTM's hidden states, through time.
 
-    Automatic differentiation would add a small product to it at every step, and save every
-    intermediate value.
+    Return the gradients of the recurrent weights, of the input's contribution to the gates, and of
+    the padding mask, which is zero. `saved` is the second result of `_forward`. `window` is the
+    width of the gates' convolution, and `reverse` says that the LSTM ran from the last frame.
+
+    The gradient of the recurrent weights is computed by one large matrix product at the end.
+    Automatic differentiation would add a small product at every step, and save every intermediate
+    value.
     """
     weight, hidden, totals, cells, real = saved
     blank = jnp.zeros_like(hidden[0])
@@ -150,7 +198,7 @@ def _backward(window: int, reverse: bool, saved: tuple[Array, ...], given: Array
         step, (blank, blank), (given, totals, cells, real), reverse=not reverse
     )
     earlier, later = (hidden[1:], d_gates[:-1]) if reverse else (hidden[:-1], d_gates[1:])
-    d_weight = _around(earlier, window).reshape(-1, len(weight)).T @ later.reshape(
+    d_weight = _centred_windows(earlier, window).reshape(-1, len(weight)).T @ later.reshape(
         -1, weight.shape[1]
     )
     return d_weight, d_gates, jnp.zeros_like(real)

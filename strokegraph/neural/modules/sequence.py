@@ -1,8 +1,8 @@
 """The sequence network behind the TDNN, the LSTM and the ConvLSTM."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import Any, cast
+from dataclasses import dataclass
+from typing import cast
 
 import equinox as eqx
 import jax
@@ -19,16 +19,25 @@ from strokegraph.neural.modules.recurrent import Recurrent
 
 @dataclass(frozen=True)
 class Architecture:
-    """Time-delay layers, then recurrent ones, pooling over time, and an MLP; any may be absent.
+    """The layers of a sequence network, any of which may be absent.
+
+    In order, they are time-delay layers (one-dimensional convolutions), LSTM layers, pooling over
+    time, and a multilayer perceptron (MLP).
 
     Attributes:
-        features, window, delay: Of each time-delay layer; one number serves them all.
-        padding: ``"same"`` centres windows on the steps; ``"valid"`` keeps them inside.
+        features: The number of output channels of each time-delay layer.
+        window, delay: The kernel width and the stride of each time-delay layer. A single number
+            applies to all the layers.
+        padding: ``"same"`` centres the windows on the steps, and ``"valid"`` keeps them inside the
+            sequence.
         memory: The hidden size of each LSTM layer.
-        frame, kernel: The steps that a recurrent layer reads at once, and its gates' width.
-        pooling: ``"flatten"``, ``"mean"``, ``"max"`` or ``"mean-max"``; None scores every step.
-        hidden: The size of each layer of the MLP.
-        dropout: The fraction of features dropped before each recurrent and each MLP layer.
+        frame, kernel: The number of steps that an LSTM layer reads at once, and the width of its
+            gates' convolution along them. Both are 1 in an ordinary LSTM, and larger in a ConvLSTM.
+        pooling: ``"flatten"``, ``"mean"``, ``"max"`` or ``"mean-max"``. With None, the network
+            scores every step.
+        hidden: The size of each hidden layer of the MLP.
+        dropout: The fraction of features that are dropped before each MLP layer, and before each
+            LSTM layer that does not read the network's input directly.
     """
 
     features: Sequence[int] = ()
@@ -57,16 +66,34 @@ class Architecture:
         check_count("kernel", self.kernel)
         check_number("dropout", self.dropout, below=1)
 
+    @classmethod
+    def dense(cls, hidden: Sequence[int], activation: str, dropout: float) -> "Architecture":
+        """Return the architecture of a multilayer perceptron over a single step.
+
+        `hidden` gives the size of each hidden layer, and `activation` is ``"relu"``, ``"gelu"``,
+        ``"sigmoid"`` or ``"tanh"``. `dropout` is the fraction of features that are dropped in
+        training.
+        """
+        return cls(pooling="flatten", hidden=hidden, activation=activation, dropout=dropout)
+
     @property
     def time_delay_layers(self) -> list[tuple[int, int, int]]:
-        """The features, the window and the delay of each."""
+        """The output channels, the kernel width and the stride of each time-delay layer."""
         count = len(self.features)
         windows, delays = sizes("window", self.window, count), sizes("delay", self.delay, count)
         return list(zip(self.features, windows, delays, strict=True))
 
 
 class SequenceNetwork(eqx.Module):
-    """An `Architecture` with weights. `steps` is the input's length, if that is fixed."""
+    """A network with the layers that an `Architecture` describes.
+
+    Args:
+        design: The architecture.
+        inputs: The number of features at each step of the input.
+        steps: The length of the input sequences, or None if it varies.
+        outputs: The number of scores to compute, such as one for each class.
+        rng: The source of the initial weights.
+    """
 
     delays: list[TimeDelay]
     memories: list[Recurrent]  # the LSTM layers
@@ -108,7 +135,11 @@ class SequenceNetwork(eqx.Module):
         mask: Bool[Array, "samples steps"],
         key: Key = None,
     ) -> Float[Array, "samples *frames outputs"]:
-        """Scores for each sample, or with no pooling for each step."""
+        """Return the scores of each sample, or of each output step if there is no pooling.
+
+        `mask` is False in the padding of `x`. `key` is the random key for dropout, or None for no
+        dropout.
+        """
         activate, rate = ACTIVATIONS[self.design.activation], self.design.dropout
         count = len(self.memories) + len(self.dense)
         keys = iter(dropout_keys(key, count))
@@ -122,14 +153,18 @@ class SequenceNetwork(eqx.Module):
         return self.dense[-1](dropout(x, rate, next(keys)))
 
     def output_mask(self, mask: Bool[Array, "samples steps"]) -> Bool[Array, "samples frames"]:
-        """Which steps of the output are real."""
+        """Return which output steps are not padding, given the same `mask` for the input."""
         for delay in self.delays:
             mask = delay.output_mask(mask)
         return mask
 
 
 def sizes(name: str, value: int | Sequence[int], count: int | None = None) -> tuple[int, ...]:
-    """A number for each layer; a lone number stands for `count` layers, or for one."""
+    """Return the setting `value` as a tuple with one positive integer for each layer.
+
+    A single number is repeated `count` times, or once if `count` is None. A list must have `count`
+    entries if that is given. `name` is the setting's name, for error messages.
+    """
     values = (
         tuple(value)
         if isinstance(value, list | tuple)
@@ -147,6 +182,11 @@ def _pool(
     mask: Bool[Array, "samples steps 1"],
     pooling: str | None,
 ) -> Float[Array, " samples *pooled"]:
+    """Return `x` pooled over the steps where `mask` is True, or unchanged if `pooling` is None.
+
+    ``"mean"`` and ``"max"`` reduce the steps, ``"mean-max"`` concatenates those two results, and
+    ``"flatten"`` concatenates all the steps, with zeros for the padding.
+    """
     if pooling is None:
         return x
     if pooling == "flatten":
@@ -156,9 +196,3 @@ def _pool(
         "max": lambda: jnp.where(mask, x, -jnp.inf).max(axis=1),
     }
     return jnp.concatenate([pools[name]() for name in pooling.split("-")], axis=-1)
-
-
-def architecture_of(model: object, **fixed: Any) -> Architecture:
-    """The architecture that a model's settings of the same names describe."""
-    names = [field.name for field in fields(Architecture) if hasattr(model, field.name)]
-    return Architecture(**{name: getattr(model, name) for name in names} | fixed)

@@ -15,6 +15,7 @@ export async function send(action, body = {}) {
     throw new Error("The server does not answer. Your work is still here; try again once it is back.");
   }
   if (response.ok) return content;
+  if (response.status === 413) throw new Error("This is more than the server takes in one request.");
   const explained = content.type === "application/json";
   throw new Error(explained ? JSON.parse(await content.text()).error : `The server failed (${response.status}).`);
 }

@@ -8,8 +8,8 @@ from strokegraph.data import BASIC_CODES, beta_elliptic
 from strokegraph.data.ink import kinematics
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.beta import elementary_codes
-from strokegraph.hybrid.perceptual import fuzzy_targets
 from strokegraph.neural import PerceptualFeatures, TimedPoints
+from strokegraph.neural.perceptual_lstm import fuzzy_targets
 
 # duration, p, q, a, b, theta
 KNOWN = np.array(

@@ -13,7 +13,7 @@ from strokegraph.graphmodels import (
     Regressions,
     StudentT,
 )
-from strokegraph.graphmodels.distributions import stacking
+from strokegraph.graphmodels.distributions.batches import fit_batch
 from strokegraph.graphmodels.distributions.grouped import Grouped
 
 A = LinearGaussian([[1, 0], [0.5, -1]], [0, 1], [[0.3, 0.1], [0.1, 0.2]])
@@ -87,10 +87,10 @@ def test_models_fitted_together_equal_those_fitted_apart(family):
     data = Observations(child, parents, rng.random(90), Prior(0.1, strength=1), np.eye(2))
     grouped, together, apart = Grouped(data, rng.integers(4, size=90), 4), None, None
     for _ in range(2):
-        together = stacking.fitted(family, grouped, together)
-        apart = stacking.fitted(Apart(), grouped, apart)
-    each = [apart[k].log_density(child[i], parents[i]) for i, k in enumerate(grouped.owners)]
-    assert_allclose(together.log_density(child, parents, grouped.owners), each)
+        together = fit_batch(family, grouped, together)
+        apart = fit_batch(Apart(), grouped, apart)
+    each = [apart[k].log_density(child[i], parents[i]) for i, k in enumerate(grouped.assignments)]
+    assert_allclose(together.log_density(child, parents, grouped.assignments), each)
 
 
 def test_a_start_of_another_size_is_not_taken_and_widths_are_checked():

@@ -121,7 +121,7 @@ def test_the_deformation_is_integrated_out_as_in_a_dense_gaussian(graph):
 def test_a_relation_holds_its_gap():
     def spread(graph):
         latents, nodes = deformation_cpds(as_template(graph), WEIGHTS)
-        gap = np.subtract(*nodes.weights[as_template(T).ties[0, :2]])
+        gap = np.subtract(*nodes.weights[as_template(T).relations[0, :2]])
         return gap @ latents.covariance @ gap
 
     free = type(T)(T.parts)

@@ -129,7 +129,10 @@ def test_a_planted_graph_is_recovered():
     assert len(learned.parts) == 4
     names = dict(zip(learned.parts, planted.explain(learned.ink).order, strict=True))
     assert list(names.values()) == list(E.parts)
-    pairs = {frozenset(map(names.get, each[:2])) for each in learned.relations}
+    assert not learned.relations
+    pairs = {
+        frozenset(map(names.get, each[:2])) for each in PartGraph.from_ink(learned.ink).relations
+    }
     assert pairs == {frozenset(each[:2]) for each in E.relations}
 
     def error(ink):
@@ -205,13 +208,6 @@ def test_one_sample_a_class_is_about_as_sure_as_it_is_right(corpora):
         confidence = model.predict_proba(rest.inks).max(axis=1).mean()
         gaps.append(confidence - model.score(rest.inks, rest.labels))
     assert abs(np.mean(gaps)) < 0.06
-
-
-def test_tuning_with_nothing_to_tune_on_is_reported():
-    with pytest.warns(sg.DataWarning, match="tuning can have no effect with no samples"):
-        PartsModel.from_graphs({"t": T}, tuning=9)
-    with pytest.warns(sg.DataWarning, match="tuning can have no effect without two samples"):
-        PartsModel(tuning=9).fit([T.ink, L.ink], ["t", "L"])
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -1,12 +1,16 @@
 """Random stroke models, and their densities written from the definitions."""
 
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
 from scipy.stats import multivariate_normal
 
 from strokegraph.data.ink.batch import InkBatch
+from strokegraph.graphmodels.distributions.batches import NodeCPDs
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian
 from strokegraph.graphmodels.stroke.allographs import Allographs
+from strokegraph.graphmodels.stroke.attributes import as_attributes
 from strokegraph.graphmodels.stroke.paths import Paths
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 
@@ -29,10 +33,13 @@ def random_allographs(graph, rng, count=3):
     for node in graph.nodes:
         root = rng.normal(0, 0.2, (count, 2, 2))
         weights = rng.normal(0, 0.3, (count, 2, 2 * len(graph.parents(node))))
-        cpds[node] = LinearGaussian(
-            weights, rng.normal(0, 0.2, (count, 2)), root @ root.mT + 0.05 * np.eye(2)
-        )
-    return Allographs(graph, np.arange(count), np.ones(count), cpds, {})
+        bias, covariance = rng.normal(0, 0.2, (count, 2)), root @ root.mT + 0.05 * np.eye(2)
+        cpds[node] = NodeCPDs(LinearGaussian(weights, bias, covariance))
+    return Allographs(graph, np.arange(count), np.ones(count), cpds, {}, ())
+
+
+def with_attributes(allographs, means):
+    return replace(allographs, attributes=means, observed=as_attributes(list(means)))
 
 
 def random_paths(graph, rng, points=10):

@@ -36,10 +36,10 @@ def test_new_attributes_score_as_enumeration_does(few):
     train, test = few
     model = small(attributes=[Radius(), Chord(), Middle()], allographs=1, points=9, band=None)
     model.fit(train.inks, train.labels)
-    (bank,), paths = model.scorer_.banks, Paths.of(InkBatch.of(test.inks[:1]), 9, [CHAIN])
+    (allographs,), paths = model.model_.by_graph, Paths.of(InkBatch.of(test.inks[:1]), 9, [CHAIN])
 
     def log_density(name, values):
-        mean, square = np.split(bank.attributes[name][1], 2, axis=1)
+        mean, square = np.split(allographs.attributes[name][1], 2, axis=1)
         return (
             norm(mean, np.sqrt(square - mean**2).clip(0.02))
             .logpdf(np.reshape(values, mean.shape))
@@ -51,7 +51,7 @@ def test_new_attributes_score_as_enumeration_does(few):
         points = node_points(CHAIN, paths, 0, (0, *inner, 8))
         ends = [points[f"EP{k}"] for k in range(5)]
         scores.append(
-            chain_rule(bank, 1, points)
+            chain_rule(allographs, 1, points)
             + log_density("radius", np.linalg.norm(list(points.values()), axis=1))
             + log_density("chord", np.diff(ends, axis=0))
             + log_density("middle", paths.whole(0)[8, 1])

@@ -15,6 +15,7 @@ from strokegraph.graphmodels import (
     StudentT,
     learn_graph,
 )
+from strokegraph.graphmodels.distributions.batches import stack
 from strokegraph.graphmodels.stroke.learning import stages
 from strokegraph.graphmodels.stroke.search import plain
 from strokegraph.graphmodels.stroke.search.grid import Search, segments_of
@@ -45,7 +46,7 @@ def mixed(graph, rng):
         ]
         for node in graph.nodes[1:]
     }
-    return base.with_cpds(cpds), cpds
+    return base.with_batches({node: stack(each) for node, each in cpds.items()}), cpds
 
 
 @pytest.mark.parametrize("graph", FIRST_ORDER)
@@ -92,7 +93,7 @@ def test_students_t_written_by_hand_scores_as_ours_does(few, graph, nodes, compi
         small(graph, cpds={nodes: each}, em=em, max_iter=2).fit(train.inks, train.labels)
         for each in (StudentT(3), OwnStudent(3))
     )
-    assert own.scorer_.matchers[0].compiled == compiled
+    assert own.model_.matchers[0].compiled == compiled
     assert_allclose(own.log_likelihood(test.inks), ours.log_likelihood(test.inks), atol=2e-3)
 
 
@@ -103,7 +104,7 @@ def test_a_family_that_returns_our_cpds_is_refined_as_ours_is(few):
 
     train, test = few
     ours = small(refinement=3).fit(train.inks, train.labels)
-    with pytest.warns(sg.DataWarning, match="moves the regressions of 'Gaussian' freely"):
+    with pytest.warns(sg.DataWarning, match="updates the weights of 'Gaussian' directly"):
         own = small(cpds=Gaussian(), refinement=3).fit(train.inks, train.labels)
     assert_allclose(
         own.log_likelihood(test.inks), ours.log_likelihood(test.inks), rtol=1e-5, atol=1e-4
@@ -162,7 +163,7 @@ def test_they_work_with_every_method(few, cpds, tmp_path):
 
 
 def test_what_refinement_cannot_move_is_reported(few):
-    with pytest.warns(sg.DataWarning, match="refinement moves only regressions.*'IP1.1'"):
+    with pytest.warns(sg.DataWarning, match="refinement updates only regressions.*'IP1.1'"):
         small(cpds={"IP1.1": OwnStudent()}, refinement=1).fit(few[0].inks, few[0].labels)
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from strokegraph import DataWarning, Ink, InputError, make_model
-from strokegraph.graphmodels import StrokeDBN, StrokeGraph
+from strokegraph.graphmodels import StrokeDBN, StrokeGraph, StrokeModel
 
 recursive = StrokeGraph.recursive
 PLAIN = {"augmentation": None, "refinement": 0}
@@ -32,7 +32,7 @@ def zigzags(count, rng):
 def test_parameters_are_recovered_from_sampled_ink(cuts):
     model = make_model("dbn-paper", graph=recursive(3, 1, order=1), points=200, floor=0.002)
     model.fit(zigzags(800, np.random.default_rng(0)), ["z"] * 800, cuts=cuts)
-    cpds = model.scorer_.banks[0].cpds
+    cpds = model.model_.by_graph[0].gaussians
     assert_allclose(cpds["EP2"].weights[0, 0, 0], 0.8, atol=0.05)
     # Hard EM slides each cut toward the mean, so it finds the noise a little too small.
     assert 0.022 < np.sqrt(cpds["EP2"].covariance[0, 0, 0]) < 0.033
@@ -58,7 +58,7 @@ def test_graphs_of_different_sizes_compete_fairly(digits):
     }
     model = StrokeDBN(graphs, shortlist=None, **PLAIN).fit(train.inks, train.labels)
     corrected = model.score(test.inks, test.labels)
-    model.scorer_.scales[:], model.scorer_.shifts[:] = 1, 0
+    model.model_ = StrokeModel.of(model.model_.by_graph, model.model_.shortlist, model.points)
     assert corrected > 0.9
     assert corrected > model.score(test.inks, test.labels) + 0.1
 

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import strokegraph as sg
 from strokegraph.graphmodels import (
-    Belief,
     Discrete,
     DynamicNetwork,
     Gaussian,
@@ -16,7 +15,6 @@ from strokegraph.graphmodels import (
     Poisson,
     SoftEvidence,
 )
-from strokegraph.graphmodels.temporal.queries.layout import Layout
 from tests.graphmodels.temporal.by_hand import NAN, hmm, randomized, tracker, umbrella
 
 pytestmark = [
@@ -282,9 +280,3 @@ def test_the_next_step_of_known_variables_needs_no_joint_state():
     network = randomized(DynamicNetwork([Discrete("w", 3)], temporal=[("w", "w", 7)]))
     found = network.forecast({"w": [0, 2, 1, 1, 1, 1, 1, 1]}).probability["w"]
     assert_allclose(found[0], network.cpd("w")[2])
-
-
-def test_a_belief_can_be_split_from_joint_marginals():
-    layout, ones = Layout(hmm()._template), np.ones((1, 1, 1))
-    belief = Belief.of(layout, np.array([[0.2, 0.8]]), 3 * ones[0], ones)
-    assert (belief.probability["s"].tolist(), belief.mean["y"].item()) == ([[0.2, 0.8]], 3)

@@ -328,3 +328,13 @@ def test_what_the_data_cannot_teach_is_reported():
         hmm().fit({"y": 1000 + np.arange(9.0)})
     with pytest.raises(sg.InputError, match="says nothing of 'z'"):
         DynamicNetwork([Gaussian("y"), Gaussian("z")]).fit({"y": [1, 2, 4]})
+
+
+def test_a_constant_hidden_variable_lets_its_child_be_learned():
+    network = DynamicNetwork(
+        [Gaussian("x", hidden=True), Gaussian("y")], [("x", "y")], [("x", "x")]
+    )
+    network.set_cpd("x", LinearGaussian(1.0, 0.0, 0.0))
+    y = np.random.default_rng(0).normal(5, 2, 400)
+    network.fit({"y": y}, fixed={"x": ["weights", "bias", "covariance"]})
+    assert_allclose(np.sqrt(network.cpd("y").covariance), y.std(), rtol=0.02)

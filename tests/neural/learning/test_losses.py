@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from strokegraph.neural.batching import Minibatch
 from strokegraph.neural.learning.losses import ctc
-from tests.inference.ctc_by_hand import enumerate_ctc, frames
+from tests.text.ctc_by_hand import enumerate_ctc, frames
 
 
 class Identity(eqx.Module):

@@ -1,6 +1,9 @@
+import os
+import select
 import signal
 import subprocess
 import sys
+import termios
 
 import equinox as eqx
 import jax
@@ -110,14 +113,13 @@ def test_ctrl_c_leaves_the_old_file(three, tmp_path):
     # A background job inherits an ignored SIGINT, so the handler is set anew.
     start = "import signal, strokegraph.__main__ as c; "
     start += "signal.signal(2, signal.default_int_handler); c.run()"
-    with subprocess.Popen(
-        [sys.executable, "-c", start, *command.split()],
-        cwd=tmp_path,
-        stderr=subprocess.PIPE,
-    ) as process:
-        assert b"epochs" in process.stderr.readline()
+    screen, terminal = os.openpty()  # progress is shown only on a terminal
+    termios.tcsetwinsize(terminal, (24, 80))
+    arguments = [sys.executable, "-c", start, *command.split()]
+    with subprocess.Popen(arguments, cwd=tmp_path, stderr=terminal) as process:
+        is_training = select.select([screen], [], [], 120)[0] and b"epochs" in os.read(screen, 999)
         process.send_signal(signal.SIGINT)
-        assert process.wait() in (130, -signal.SIGINT)
+        assert is_training and process.wait() in (130, -signal.SIGINT)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["d.jsonl", "m"]
     assert (tmp_path / "m").read_text() == "old"
 

@@ -1,4 +1,4 @@
-"""InkML, with the UPX files that label ADAB's."""
+"""Reading and writing InkML, including the UPX files that hold the labels of the ADAB corpus."""
 
 import posixpath
 from collections.abc import Iterator
@@ -22,16 +22,20 @@ _KINDS = {
 }
 """The types that Word, OneNote and IAMonDo give the groups at each level."""
 _NOT_TEXT = "correction", "garbage", "marking"
-"""How the types begin of groups whose annotation describes the ink, and is not what it spells."""
+"""Prefixes of the group types whose annotation describes the ink and does not transcribe it."""
 _LABELS = "truth", "tgtruth", "groundtruth", "normalizedlabel", "label", "transcription"
 _WRITERS = "writer", "writerid", "author", "authorid"
 
 
 def read(name: str, reading: Reading) -> Iterator[Sample]:
-    """Yield the whole ink as one sample, or its groups at the level asked for."""
-    root, allowance = markup.parse(name, reading), Allowance()
-    allowance.grant(len(reading.corpus.fetch(name) or b""))
-    document = Document(root, allowance)
+    """Yield the samples of the InkML file `name`.
+
+    If ``reading.level`` is set, each group of traces at that level is a sample. Otherwise each
+    top-level ``traceGroup`` annotated as a ``sample`` is one, and a file with no such group is a
+    single sample. `reading` also supplies the file's content.
+    """
+    root = markup.parse(name, reading)
+    document = Document(root, Allowance(len(reading.content(name))))
     label, writer = _companion(name, reading)
     writers = {root: _annotation(root, *_WRITERS) or writer}
     for parent in (each for each in root.iter() if each in writers):  # parents come first
@@ -40,7 +44,7 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
     groups: dict[int, tuple[Element, list[Element]]] = {}
     for number, group in enumerate(_groups(root, (reading.level or "").lower()), 1):
         with reading.sample(name, None if group is root else number, "group"):
-            groups[number] = group, document.traces(group)  # the limit is met before any parsing
+            groups[number] = group, document.traces(group)  # checks the allowance before parsing
     for number, (group, traces) in groups.items():
         with reading.sample(name, None if group is root else number, "group"):
             yield Sample(
@@ -49,14 +53,12 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
                 writers.get(group, writers[root]),
             )
     used = {trace.text for _, traces in groups.values() for trace in traces}
-    drawn = (trace for trace in root.iter("trace") if trace.get("type") != "penUp")
-    reading.report.left_out["traces that are in no sample"] += sum(
-        t.text not in used for t in drawn
-    )
+    drawn = (trace.text for trace in root.iter("trace") if trace.get("type") != "penUp")
+    reading.report.left_out["traces that are in no sample"] += sum(t not in used for t in drawn)
 
 
 def write(data: Dataset) -> Iterator[str]:
-    """One group for each sample."""
+    """Yield the text of an InkML file that holds `data`, with a ``traceGroup`` for each sample."""
     yield '<?xml version="1.0" encoding="UTF-8"?>\n'
     yield '<ink xmlns="http://www.w3.org/2003/InkML">\n<definitions>\n'
     for name in channel_names(data):
@@ -92,7 +94,11 @@ def _channel(name: str) -> str:
 
 
 def _groups(root: Element, level: str) -> list[Element]:
-    """Return the elements that are samples at a level."""
+    """Return the elements of the InkML document `root` that each make one sample.
+
+    `level` is a unit such as ``"symbol"`` or ``"word"``. If it is empty, the result is the
+    top-level ``traceGroup`` elements that are annotated as a ``sample``, or else the root alone.
+    """
     if not level:
         ours = [group for group in root.findall("traceGroup") if _kind(group) == "sample"]
         return ours or [root]
@@ -114,7 +120,10 @@ def _groups(root: Element, level: str) -> list[Element]:
 
 
 def _kind(group: Element) -> str:
-    """Return the type that an annotation gives a group, as `plain` spells it."""
+    """Return the annotated type of a group of traces, in lower case and without punctuation.
+
+    The result is empty if the group has no such annotation.
+    """
     office = group.find("annotationXML//context[@type]")
     return plain(_annotation(group, "kind", "type") or "" if office is None else office.get("type"))
 
@@ -124,7 +133,10 @@ def _label(group: Element) -> str | None:
 
 
 def _annotation(element: Element, *kinds: str) -> str | None:
-    """Return the text of an element's first annotation of some kinds, plain or in XML."""
+    """Return the text of an element's annotation whose type is among `kinds`, or None.
+
+    Earlier kinds take precedence. Both ``annotation`` and ``annotationXML`` children are searched.
+    """
     notes = [(each.get("type"), each) for each in element.findall("annotation")]
     for part in element.findall("annotationXML"):
         notes += [(each.tag, each) for each in part.iter() if not len(each)]
@@ -134,7 +146,11 @@ def _annotation(element: Element, *kinds: str) -> str | None:
 
 
 def _companion(name: str, reading: Reading) -> tuple[str | None, str | None]:
-    """The label and writer in a UPX file of the same name, beside the ink or in ``../upx``."""
+    """Return the label and the writer of the InkML file `name`, or None for each if unknown.
+
+    They are read from the UPX file with the same stem, in the same folder or in ``../upx``.
+    `reading` gives access to the corpus's files.
+    """
     folder, file = posixpath.split(posixpath.splitext(name)[0] + ".upx")
     for place in (folder, posixpath.join(posixpath.dirname(folder), "upx")):
         if reading.corpus.fetch(path := posixpath.join(place, file)) is not None:
@@ -144,7 +160,6 @@ def _companion(name: str, reading: Reading) -> tuple[str | None, str | None]:
                 raise InputError(f"its labels, {path}: {error}") from None
             alternate = None if level is None else level.find("label/alternate")
             if level is not None and alternate is not None:
-                return alternate.get("value", alternate.text or "").strip(), level.get(
-                    "writerRef", ""
-                ).lstrip("#")
+                label = alternate.get("value", alternate.text or "").strip()
+                return label, level.get("writerRef", "").lstrip("#")
     return None, None

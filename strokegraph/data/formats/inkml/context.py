@@ -1,4 +1,4 @@
-"""InkML's contexts: what a trace's numbers mean, when they began, and what brush drew them."""
+"""InkML contexts, which give a trace its channels, transform, start time and brush."""
 
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
@@ -20,14 +20,15 @@ Affine = tuple[tuple[float, float, float], tuple[float, float, float]]
 
 
 class Context(NamedTuple):
-    """What applies to a trace.
+    """The settings that determine how the numbers of an InkML trace are interpreted and drawn.
 
     Attributes:
-        aspect: The factor that gives y the resolution of x.
-        affine: The rows that map ``(x, y, 1)`` to the canvas, if it is another.
-        origin: The time that its own count from, in milliseconds.
-        resolution: How many of x's units make a millimetre, if the ink's source says.
-        brush: The brush's properties under their names, each with its value and its units.
+        channels: The names and the units of the values at each point.
+        aspect: The factor that converts y to the resolution of x.
+        affine: The two rows of the matrix that maps ``(x, y, 1)`` to the canvas, or None.
+        origin: The time from which the trace's times are counted, in milliseconds.
+        resolution: The number of units of x in a millimetre, if the ink source states it.
+        brush: The value and the units of each property of the brush, by name.
     """
 
     channels: TraceFormat = TraceFormat()
@@ -38,7 +39,7 @@ class Context(NamedTuple):
     brush: Mapping[str, tuple[str, str]] = {}
 
     def mark(self, trace: Trace) -> Mark:
-        """Return a trace with the tool, the width and the colour of this context's brush."""
+        """Return `trace` as a `Mark` with the tool, width and colour of this context's brush."""
         if not self.brush:
             return Mark(trace)
         values = {name: value for name, (value, _) in self.brush.items()}
@@ -58,10 +59,14 @@ class Context(NamedTuple):
 
 
 class Contexts:
-    """Resolves the contexts of one document.
+    """The resolved context of every trace in one InkML document.
 
     Args:
-        find: The element that a reference names, or None.
+        root: The document's ``ink`` element.
+        find: A function that returns the element with a given reference, or None.
+
+    Attributes:
+        of_trace: The context of each trace and each group of traces.
     """
 
     def __init__(self, root: Element, find: Callable[[str | None], Element | None]) -> None:
@@ -72,7 +77,11 @@ class Contexts:
         self._assign(root, Context())
 
     def _assign(self, parent: Element, current: Context) -> None:
-        """Give each trace its own context, its group's, or the last one declared."""
+        """Record in `of_trace` the context of every trace and group below `parent`.
+
+        An element has the context that it refers to, or else its group's, or else the last one
+        declared. `current` is the context in force at `parent`.
+        """
         for element in parent:
             if element.tag in ("context", "traceFormat", "inkSource", "captureDevice"):
                 if parent is self._root:
@@ -96,7 +105,10 @@ class Contexts:
         return self._resolved[element]
 
     def _applied(self, element: Element, context: Context, depth: int) -> Context:
-        """A context, changed by what an element declares."""
+        """Return `context` updated with the settings that `element` declares or refers to.
+
+        `depth` counts the references followed so far, so that a cycle can be detected.
+        """
         if depth > _DEEPEST:
             raise InputError("contexts refer to each other in a cycle")
         if element.tag in ("traceFormat", "captureDevice"):
@@ -124,7 +136,12 @@ class Contexts:
         return self._find(element.get(f"{kind}Ref")) if own is None else own
 
     def _brush(self, brush: Element | None, depth: int) -> Mapping[str, tuple[str, str]]:
-        """Return the properties of a brush, with those that it inherits from another."""
+        """Return the value and the units of each property of a brush, including inherited ones.
+
+        `brush` is an InkML ``brush`` element, and None gives an empty mapping. Otherwise the result
+        also has the brush's id under ``"id"``. `depth` counts the references followed so far, so
+        that a cycle can be detected.
+        """
         if depth > _DEEPEST:
             raise InputError("brushes refer to each other in a cycle")
         if brush is not None and brush not in self._brushes:
@@ -153,51 +170,48 @@ class Contexts:
         for name, channel in zip(names, found, strict=True):
             factor = scales.get(name.upper(), 1.0)
             factors.append(-factor if channel.get("orientation") == "-ve" else factor)
-            mappings = (_or(self._find(m.get("mappingRef")), m) for m in channel.iter("mapping"))
-            if name.upper() in ("X", "Y", "T") and any(
-                m.get("type") != "identity" for m in mappings
-            ):
+            kinds = {self._referent(each).get("type") for each in channel.iter("mapping")}
+            if name.upper() in ("X", "Y", "T") and kinds - {"identity"}:
                 raise InputError(f"the channel {name} has a mapping, which is not supported")
         regular = len(found) - len(element.findall("intermittentChannels/channel"))
         switch = any(c.get("name") == "S" and c.get("type") == "boolean" for c in found)
         resolution = 1 / MILLIMETRES[x] if x in MILLIMETRES else None
         timed = t in MILLISECONDS
-        return (
-            TraceFormat(names, tuple(factors), regular, switch, timed, resolution)
-            if found
-            else None
-        )
+        channels = TraceFormat(names, tuple(factors), regular, switch, timed, resolution)
+        return channels if found else None
+
+    def _referent(self, mapping: Element) -> Element:
+        """Return the element that a ``mapping`` refers to, or else the mapping itself."""
+        target = self._find(mapping.get("mappingRef"))
+        return mapping if target is None else target
 
     def _resolutions(self, source: Element) -> tuple[float, float | None]:
-        """Return the factor that gives y the resolution of x, and x's units in a millimetre."""
+        """Return two scales from the resolutions that an ``inkSource`` element states.
+
+        The first is the factor that converts y to the resolution of x. The second is the number of
+        units of x in a millimetre, or None if that is not stated.
+        """
         stated, resolution = {}, None
         for each in source.iterfind(".//channelProperty[@name='resolution']"):
-            (value,), unit = (
-                numbers([each.get("value", "")], "a resolution"),
-                each.get("units", "")[2:],
-            )
+            (value,) = numbers([each.get("value", "")], "a resolution")
+            unit = each.get("units", "")[2:]
             stated[each.get("channel")] = value / MILLIMETRES.get(unit, 1)
             if each.get("channel") == "X" and unit in MILLIMETRES:
                 resolution = stated["X"]
         x, y = stated.get("X", 0), stated.get("Y", 0)
-        # Channels that state their units are in those, and the resolution is only the device's.
+        # If the channels state their units, the resolution only describes the device.
         has_units = all(source.find(f".//channel[@name='{a}'][@units]") is not None for a in "XY")
         return x / y if 0 < x < np.inf and 0 < y < np.inf and not has_units else 1.0, resolution
 
     def _affine(self, transform: Element, channels: TraceFormat) -> Affine | None:
         mapping = transform.find("mapping")
-        mapping = (
-            mapping if mapping is None else _or(self._find(mapping.get("mappingRef")), mapping)
-        )
-        if mapping is None or mapping.get("type") == "identity":
+        if mapping is None or (mapping := self._referent(mapping)).get("type") == "identity":
             return None
         text = mapping.findtext("affine") or mapping.findtext("matrix") or ""
         rows = [numbers(row.split(), "a matrix") for row in text.split(",") if row.strip()]
-        sources = [
-            each.get("source") for each in mapping.iterfind("bind[@source]")
-        ] or channels.names
+        sources = [each.get("source") for each in mapping.iterfind("bind[@source]")]
         targets = [each.get("target") for each in mapping.iterfind("bind[@target]")] or ["X", "Y"]
-        plain = list(sources[:2]) == targets[:2] == ["X", "Y"] and len(rows) > 1
+        plain = list(sources or channels.names)[:2] == targets[:2] == ["X", "Y"] and len(rows) > 1
         if not plain or any(len(row) < 3 or any(row[2:-1]) for row in rows[:2]):
             raise InputError(
                 "the canvas transform is not affine in X and Y, so it is not supported"
@@ -219,7 +233,3 @@ class Contexts:
                 raise InputError(f"the timeString {text[:40]!r} is not an ISO date") from None
         earlier = self._find(stamp.get("timestampRef"))
         return offset + (0 if earlier is None else self._time(earlier, depth + 1))
-
-
-def _or(element: Element | None, otherwise: Element) -> Element:
-    return otherwise if element is None else element

@@ -1,5 +1,6 @@
-"""The ink of an InkML document, with its references followed."""
+"""Extracting the traces of an InkML document, with its references resolved."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
@@ -21,14 +22,19 @@ from strokegraph.data.ink.parsing.marks import Mark
 PARTS = ("trace", "traceGroup", "traceView")
 
 _TIP, _CUTS = " tip", " cuts"
-"""A channel and an attribute of our own, under names that no file can give."""
+"""The names of an internal channel and an internal attribute. The space keeps them unique."""
 _REFERENCE_COST = 20
 
 _Tree: TypeAlias = "Element | list[_Tree]"
 
 
 class Document:
-    """An ``ink`` element. `allowance` limits the total work that its references may cause."""
+    """An InkML document, whose traces can be listed by group and converted to pen strokes.
+
+    Args:
+        root: The document's ``ink`` element.
+        allowance: The limit on the total work that the document's references may cause.
+    """
 
     def __init__(self, root: Element, allowance: Allowance) -> None:
         self.root, self._allowance = root, allowance
@@ -40,7 +46,10 @@ class Document:
         self.contexts = Contexts(root, self._find).of_trace
 
     def traces(self, element: Element) -> list[Element]:
-        """The traces under an element, each once; a part of a trace is a new element."""
+        """Return the ``trace`` elements that `element` contains or refers to, each once.
+
+        Where a ``traceView`` selects part of a trace, the result has a new element for that part.
+        """
         if element is self.root:
             defined = {
                 trace for part in self.root.findall("definitions") for trace in part.iter("trace")
@@ -50,7 +59,11 @@ class Document:
         return list(dict.fromkeys(_flat(self._tree(element, 0))))
 
     def marks(self, traces: list[Element]) -> list[Mark]:
-        """Return the pen-down strokes of some traces, each with the look of its brush."""
+        """Parse ``trace`` elements, and return a `Mark` for each run of points with the pen down.
+
+        A continuation is joined to the trace that it continues. A `Mark` holds the points with the
+        tool, the width and the colour of its brush.
+        """
         strokes: list[Trace] = []
         contexts: list[Context] = []
         places: dict[Element | None, int] = {}
@@ -73,17 +86,20 @@ class Document:
                 contexts.append(self.contexts.get(trace, Context()))
             places[trace] = at
         pairs = zip(strokes, contexts, strict=True)
-        return [context.mark(piece) for stroke, context in pairs for piece in _touching(stroke)]
+        return [
+            context.mark(piece) for stroke, context in pairs for piece in _pen_down_runs(stroke)
+        ]
 
     @cached_property
     def _unstated_time_unit(self) -> float:
-        """The milliseconds in one unit of a channel T that does not state its unit.
+        """The number of milliseconds in one unit of a time channel that does not state its unit.
 
-        No pen reports more than once a millisecond, so steps of less than 1 are taken as seconds.
+        No pen reports more than once a millisecond, so a median step below 1 is taken to mean that
+        the unit is the second. Otherwise the unit is the millisecond.
         """
         steps = [np.empty(0)]
         for trace in islice(filter(self._lacks_time_unit, self.root.iter("trace")), 20):
-            with suppress(InputError):  # it is refused where it is read
+            with suppress(InputError):  # a bad trace is reported later, with its sample
                 points = parse_trace(trace.text or "", self.contexts[trace].channels).points
                 steps.append(np.diff(points[:, 2:], axis=0).ravel())
         forward = (every := np.concatenate(steps))[every > 0]
@@ -91,10 +107,14 @@ class Document:
 
     def _lacks_time_unit(self, trace: Element) -> bool:
         channels = self.contexts.get(trace, Context()).channels
-        return "T" in channels.names and not channels.states_time_unit
+        return "T" in map(str.upper, channels.names) and not channels.states_time_unit
 
     def _stroke(self, trace: Element) -> Trace:
-        """A trace on the canvas. Where the pen may be up, its channel `_TIP` says when."""
+        """Parse a ``trace`` element, and return its points in canvas coordinates.
+
+        If the pen may be up at some points, the result has an extra channel (a value for each
+        point), named by `_TIP`, that is zero at those points.
+        """
         channels, aspect, affine, origin, *_ = self.contexts.get(trace, Context())
         stroke = parse_trace(trace.text or "", channels)
         points, unsure = stroke.points, trace.get("type") == "indeterminate"
@@ -119,7 +139,10 @@ class Document:
         return stroke
 
     def _tree(self, element: Element, depth: int) -> _Tree:
-        """A trace, or nested lists of traces."""
+        """Return the traces below `element` as nested lists, with references resolved.
+
+        A trace is returned as it is. `depth` counts the levels so far, to detect a cycle.
+        """
         self._allowance.spend(_REFERENCE_COST + len(element.text or ""))
         if depth > markup.MAX_NESTING:
             raise InputError("traceView references form a cycle")
@@ -136,7 +159,11 @@ class Document:
         )
 
     def _between(self, tree: _Tree, first: list[int], last: list[int]) -> _Tree:
-        """The part of a tree between two paths of indices, which count from 1; ends included."""
+        """Return the part of a tree of traces from the position `first` to `last`, inclusive.
+
+        A position is a list of indices that count from 1, one for each level of the tree, and the
+        deepest level indexes the points of a trace. An empty list leaves that end open.
+        """
         if not first and not last:
             return tree
         size = len(tree) if isinstance(tree, list) else (tree.text or "").count(",") + 1
@@ -156,8 +183,12 @@ class Document:
         return None if reference is None else self.named.get(reference.removeprefix("#"))
 
 
-def _touching(stroke: Trace) -> list[Trace]:
-    """The runs of a trace in which the pen's tip is down."""
+def _pen_down_runs(stroke: Trace) -> list[Trace]:
+    """Split a trace into its runs of consecutive points at which the pen is down.
+
+    The trace's channel `_TIP` is zero where the pen is up, and is removed from it. A trace without
+    that channel is returned whole.
+    """
     if _TIP not in stroke.channels:
         return [stroke]
     down = np.pad(stroke.channels.pop(_TIP) != 0, 1)
@@ -166,9 +197,7 @@ def _touching(stroke: Trace) -> list[Trace]:
 
 def _indices(view: Element, end: str) -> list[int]:
     parts = view.get(end, "").split(":") if view.get(end) else []
-    if not all(
-        part.isascii() and part.isdigit() and len(part) < 10 and int(part) for part in parts
-    ):
+    if not all(re.fullmatch("[0-9]{1,9}", part) and int(part) for part in parts):
         raise InputError(f"a traceView has {end}={view.get(end)!r}, not numbers from 1")
     return list(map(int, parts))
 

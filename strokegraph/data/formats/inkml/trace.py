@@ -1,4 +1,4 @@
-"""The text of an InkML trace: values by channel, given outright or as differences."""
+"""Parsing the text of an InkML trace, whose values are explicit or encoded as differences."""
 
 import re
 from typing import NamedTuple
@@ -13,19 +13,20 @@ _VALUE = re.compile(
     r"""\s*(?:([!'"])\s*)?([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|#[0-9A-Fa-f]{1,16})|[TF*?])"""
 )
 NAMES = {"X": "x", "Y": "y", "T": "time", "F": "pressure"}
-"""What InkML's channels are called here; the others keep their names."""
+"""Our names for InkML's standard channels. Other channels keep their names."""
 _WORDS = {"T": 1.0, "F": 0.0, "?": np.nan}
 
 
 class TraceFormat(NamedTuple):
-    """The channels of a trace.
+    """The description of the values that each point of an InkML trace has.
 
     Attributes:
-        factors: What each channel's values are multiplied by, for their unit and orientation.
-        regular: How many channels every point must have.
+        names: The names of the channels, in the order of a point's values.
+        factors: The factor for each channel that converts its unit and its orientation.
+        regular: The number of channels that every point must have. The rest are intermittent.
         switch: Whether the channel S is the switch in the pen's tip.
-        states_time_unit: Whether the unit of the channel T is given.
-        resolution: How many of x's units make a millimetre, if its unit is a length.
+        states_time_unit: Whether the unit of the time channel T is stated.
+        resolution: The number of units of x in a millimetre, if the unit of x is a length.
     """
 
     names: tuple[str, ...] = ("X", "Y")
@@ -37,7 +38,10 @@ class TraceFormat(NamedTuple):
 
 
 def parse_trace(text: str, channels: TraceFormat) -> Trace:
-    """The points of a trace, with every channel that they give."""
+    """Return the points and the further channels in the `text` of an InkML ``trace`` element.
+
+    `channels` gives the order and the scale of each point's values.
+    """
     names = [NAMES.get(name.upper(), name) for name in channels.names]
     if "x" not in names or "y" not in names:
         raise InputError(f"the trace format must have X and Y, not {', '.join(channels.names)}")
@@ -72,7 +76,12 @@ def _values(point: str, number: int) -> list[tuple[str, str]]:
 
 
 def _decoded(values: list[tuple[str, str]]) -> list[float]:
-    """One channel. A mode holds until the next: ``!`` outright, ``'`` step, ``"`` its change."""
+    """Return the absolute values of one InkML channel, from a ``(prefix, token)`` for each point.
+
+    The prefix sets a mode that holds until the next prefix: ``!`` for explicit values, ``'`` for
+    first differences and ``"`` for second differences. The token ``*`` repeats the last value in
+    that mode, and ``?`` is an unknown value, which becomes NaN.
+    """
     out: list[float] = []
     mode, place, step, change = "!", np.nan, 0.0, 0.0
     for prefix, token in values:

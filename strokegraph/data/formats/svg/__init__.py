@@ -1,4 +1,7 @@
-"""SVG: drawings by other programs, and our sheets of samples, which keep every point."""
+"""Reading SVG drawings, and reading and writing sample sheets.
+
+A sample sheet is an SVG file that shows a data set as a grid and preserves every point.
+"""
 
 import json
 import math
@@ -14,7 +17,7 @@ _CELL, _BOX = 120, 84
 
 
 def write(data: Dataset) -> Iterator[str]:
-    """A grid with each ink scaled into a cell, under its label."""
+    """Yield the text of an SVG sheet that shows each ink in a grid cell, below its label."""
     columns = min(10, max(len(data), 1))
     width, height = _CELL * columns, _CELL * math.ceil(len(data) / columns)
     yield f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
@@ -38,15 +41,19 @@ def write(data: Dataset) -> Iterator[str]:
             path = " L ".join(" ".join(map(number_text, point[:2])) for point in trace)
             times = " ".join(number_text(point[2]) for point in trace if len(point) == 3)
             clock = f' data-times="{times}"' if times else ""
-            yield f'<path d="M {path} h 0"{clock}/>\n'  # the empty step lets a lone point show
+            yield f'<path d="M {path} h 0"{clock}/>\n'  # "h 0" makes a lone point visible
         yield "</g>\n"
     yield "</svg>\n"
 
 
 def read(name: str, reading: Reading) -> Iterator[Sample]:
-    """Yield the samples of a sheet that `write` made. Any other drawing is one sample."""
+    """Return the samples of the SVG file `name`, as an iterator.
+
+    A sheet that `write` made has a sample in each cell. Any other drawing is one sample. `reading`
+    supplies the file's content, and records what is skipped or left out.
+    """
     from strokegraph.data.formats.svg.samples import read_samples  # which loads the CSS libraries
 
-    if b"<?xml-stylesheet" in (reading.corpus.fetch(name) or b"")[:4096]:
+    if b"<?xml-stylesheet" in (reading.content(name))[:4096]:
         raise InputError("the drawing needs a style sheet in another file; embed it")
     return read_samples(markup.parse(name, reading), name, reading)

@@ -1,4 +1,4 @@
-"""SVG's lengths, transforms and viewports."""
+"""Parsing the lengths, transforms and viewports of SVG."""
 
 import math
 import re
@@ -34,7 +34,12 @@ _SIDES = {"left": "0%", "top": "0%", "center": "50%", "right": "100%", "bottom":
 
 
 def length(text: str, size: Size, axis: int | None = None) -> float:
-    """Return a length in user units. A percentage refers to an `axis`, or else to the diagonal."""
+    """Parse `text`, an SVG length such as ``2mm`` or ``50%``, and return it in user units.
+
+    A percentage refers to the viewport's `size`: to its width if `axis` is 0, to its height if
+    `axis` is 1, and to its diagonal divided by √2 if `axis` is None. A percentage raises an
+    `InputError` if `size` is None.
+    """
     if not text.strip().endswith("%"):
         return _quantity(text, _PIXELS)
     if size is None:
@@ -46,23 +51,27 @@ def length(text: str, size: Size, axis: int | None = None) -> float:
 
 
 def moved(points: Points, matrix: Matrix) -> Points:
-    """Return points after a transform."""
+    """Return the `points` mapped by the affine transform `matrix`."""
     return points if matrix is IDENTITY else points @ matrix[:2, :2].T + matrix[:2, 2]
 
 
 def scale_of(matrix: Matrix) -> float:
-    """Return the factor by which a transform changes lengths, on average over directions."""
+    """Return the mean factor by which an affine transform scales lengths, ``√|det matrix|``."""
     (a, c), (b, d) = matrix[:2, :2].tolist()
     return math.sqrt(abs(a * d - b * c))
 
 
 def translation(x: float, y: float) -> Matrix:
-    """Return the transform that moves points by ``(x, y)``."""
+    """Return the 3 × 3 matrix of the affine transform that moves points by ``(x, y)``."""
     return _affine(1, 0, 0, 1, x, y)
 
 
 def transformed(matrix: Matrix, style: Style, size: Size) -> Matrix:
-    """Return `matrix` composed with an element's own transform, about its transform origin."""
+    """Return the parent's transform `matrix` composed with the transform in an element's `style`.
+
+    The element's transform acts about its ``transform-origin``. Percentages refer to the viewport's
+    `size`.
+    """
     text = style.get("transform", "none")
     is_css = "transform-syntax" in style
     if text == "none" or (not is_css and _CSS_ONLY.search(text)):
@@ -89,7 +98,7 @@ def transformed(matrix: Matrix, style: Style, size: Size) -> Matrix:
 
 
 def view_box(element: Element) -> tuple[float, float, float, float] | None:
-    """Return the left, the top, the width and the height of an element's ``viewBox``."""
+    """Return the left, top, width and height of an element's ``viewBox``, or None if absent."""
     if not (values := [float(each) for each in re.findall(NUMBER, element.get("viewBox", ""))]):
         return None
     if len(values) != 4 or min(values[2:]) <= 0:
@@ -98,7 +107,11 @@ def view_box(element: Element) -> tuple[float, float, float, float] | None:
 
 
 def fitted(element: Element, size: Size) -> Matrix:
-    """Return the transform that fits an element's ``viewBox`` into a viewport of some size."""
+    """Return the transform that fits an element's ``viewBox`` into a viewport of the given size.
+
+    It is the identity if the element has no ``viewBox``. Otherwise a `size` of None, which means
+    unknown, raises an `InputError`.
+    """
     if (box := view_box(element)) is None:
         return IDENTITY
     if size is None:
@@ -126,7 +139,14 @@ def _affine(a: float, b: float, c: float, d: float, e: float, f: float) -> Matri
 
 
 def _function(name: str, values: list[str], size: Size, is_css: bool) -> Matrix:
-    """Return the matrix of one transform function, such as ``rotate(30)``."""
+    """Return the matrix of one transform function, such as ``rotate(30)``.
+
+    Args:
+        name: The name of the function, in lower case.
+        values: The text of each argument.
+        size: The size of the viewport, to which percentages refer.
+        is_css: Whether the function is written in CSS, which requires units, or in an attribute.
+    """
     if name == "matrix":
         return _affine(*map(float, values))
     if name[-1] in "xy":  # translateX(a) is translate(a, 0)

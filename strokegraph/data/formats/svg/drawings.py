@@ -1,4 +1,4 @@
-"""The shapes of an SVG document, in the order in which a browser paints them."""
+"""Listing the shapes of an SVG document, in the order in which a browser paints them."""
 
 import re
 from collections.abc import Iterator
@@ -15,24 +15,28 @@ from strokegraph.data.formats.svg import coordinates, paths
 from strokegraph.data.formats.svg.coordinates import IDENTITY, Matrix, Size, length, moved
 from strokegraph.data.formats.svg.styles import Style, Styles, opacity
 from strokegraph.data.ink.limits import check_points
-from strokegraph.data.ink.parsing.marks import Colour, Points, Region, parse_colour
+from strokegraph.data.ink.parsing.marks import Points, Region, parse_colour
 from strokegraph.data.ink.parsing.report import Report
 
 _GROUPS = "svg", "g", "a", "switch", "use"
 _NOT_INK = "text", "image", "foreignObject"
+_RENDERED = *_GROUPS, *paths.SHAPES, *_NOT_INK
 _ANIMATIONS = "set", "animate", "animateTransform", "animateMotion"
 _EXTENSIONS = {"http://www.w3.org/1999/xhtml", "http://www.w3.org/1998/Math/MathML"}
 _LAYOUT = re.compile(r"translate\([^()]*\) scale\([^(),\s-]*(e-\d+)?\) translate\([^()]*\)")
-"""The transform that puts a sample into its cell on a sheet, as it was written."""
+"""Matches the transform with which our SVG writer places a sample in its grid cell."""
 
 
 class Scope(NamedTuple):
-    """What an element inherits from the elements around it, or has once its own are applied.
+    """The graphics state of an SVG element, which its children inherit.
 
     Attributes:
-        matrix: The transform from its user units to those of the ink.
-        clips: The regions, in the ink's units, outside which it does not show.
-        depth: How many elements lie around it, counting those that refer to it.
+        style: The element's CSS properties.
+        size: The width and the height of the viewport, if they are known.
+        matrix: The transform from the element's user units to the coordinates of the ink.
+        opacity: The product of the opacities of the element and its ancestors.
+        clips: The regions, in the coordinates of the ink, outside which the element is hidden.
+        depth: The number of enclosing elements, including those that refer to this one.
     """
 
     style: Style
@@ -44,19 +48,22 @@ class Scope(NamedTuple):
 
 
 class Shape(NamedTuple):
-    """A path or a basic shape that is drawn, or the group of one sample on a sheet."""
+    """An SVG path, basic shape or group, together with the graphics state in which it is drawn."""
 
     element: Element
     scope: Scope
 
 
 def is_sample(element: Element) -> bool:
-    """Return whether an element is the group of one sample on a sheet of ours."""
+    """Return whether an element is a ``<g class="sample">``, which holds one sample's ink.
+
+    Such groups are the cells of a sheet, which is a grid of samples as this package writes it.
+    """
     return element.tag == "g" and "sample" in element.get("class", "").split()
 
 
 def outlines(shapes: list[Shape]) -> list[list[paths.Subpath]]:
-    """Return the subpaths of each shape, in the ink's units."""
+    """Return the outline of each shape as a list of polylines, in the coordinates of the ink."""
     commands: list[list[paths.Command]] = [[] for _ in shapes]
     count = 0
     for (element, scope), own in zip(shapes, commands, strict=True):
@@ -65,16 +72,17 @@ def outlines(shapes: list[Shape]) -> list[list[paths.Subpath]]:
             check_points(count := count + command.points)
             own.append(command)
     return [
-        [
-            each._replace(points=moved(each.points, shape.scope.matrix))
-            for each in paths.subpaths(own)
-        ]
+        [paths.Subpath(moved(p, shape.scope.matrix), n) for p, n in paths.subpaths(own)]
         for shape, own in zip(shapes, commands, strict=True)
     ]
 
 
 def interior(polygons: list[Points], rule: str = "nonzero") -> Region:
-    """Return the region that the subpaths of one shape enclose, with its boundary."""
+    """Return a function that tests which points lie inside a shape or on its boundary.
+
+    `polygons` are the shape's subpaths, and `rule` is SVG's fill rule, ``"nonzero"`` or
+    ``"evenodd"``.
+    """
     from matplotlib.path import Path
 
     parts = []
@@ -92,18 +100,27 @@ def interior(polygons: list[Points], rule: str = "nonzero") -> Region:
 
 
 def area(polygon: Points) -> float:
-    """Return the signed area of a polygon, by the shoelace formula."""
+    """Return the signed area of a polygon, by the shoelace formula.
+
+    It is positive if the vertices run anticlockwise with y upward.
+    """
     x, y = (polygon - polygon[0]).T
     return float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
 
 
 class Drawing:
-    """An SVG document.
+    """An SVG document, whose visible shapes can be listed.
 
-    The ink is in the user units of the outermost element, unless its view box is stretched.
+    Coordinates are in the user units of the root element, unless its view box is stretched.
+
+    Args:
+        root: The document's ``svg`` element.
+        allowance: The limit on the total work that the document's references may cause.
+        report: The record in which text and images are counted as left out.
 
     Attributes:
-        page: The corners of the area that a viewer shows, or None if the drawing does not say.
+        page: The corners of the area that a viewer shows, or None if the drawing does not state
+            them. `shapes` sets it.
         background: The colour that CSS gives the page, if any.
     """
 
@@ -115,18 +132,21 @@ class Drawing:
             if not each.get("attributeName", "").startswith("stroke-dash"):
                 raise InputError(f"the drawing is animated by <{each.tag}>; save one frame of it")
         style = self._styles.of(root, {})
-        self.background: Colour | None = parse_colour(
-            style.get("background-color", style.get("background", "none"))
-        )
+        background = style.get("background-color", style.get("background", "none"))
+        self.background = parse_colour(background)
         self.page: Points | None = None
 
     def shapes(self) -> list[Shape]:
-        """Return the shapes that are drawn. On a sheet, each sample's group stands for its own."""
+        """Return the visible shapes in painting order, and set `page` to the visible area.
+
+        In a grid of samples that this package wrote, each sample's group is returned as one shape,
+        which `within` can expand.
+        """
         root, box = self._root, coordinates.view_box(self._root)
         sides = [root.get(side, "auto") for side in ("width", "height")]
         is_fixed = not any(each.endswith(("%", "auto", "em", "vw", "vh")) for each in sides)
         size = (length(sides[0], None), length(sides[1], None)) if is_fixed else None
-        scope = self._entered(root, Scope({}, size if box is None else box[2:]))
+        scope = self._scope_of(root, Scope({}, size if box is None else box[2:]))
         if scope is None:
             return []
         if size is not None:
@@ -141,18 +161,22 @@ class Drawing:
         return self.within(Shape(root, scope))
 
     def within(self, group: Shape) -> list[Shape]:
-        """Return the shapes that are drawn inside a group."""
+        """Return the visible shapes among the descendants of `group`, in painting order."""
         return [shape for child in group.element for shape in self._walk(child, group.scope)]
 
     def _walk(self, element: Element, outer: Scope, use: Element | None = None) -> Iterator[Shape]:
-        """Yield the shapes at and under an element. `use` is the element that refers to it."""
+        """Yield the visible shapes among `element` and its descendants, in painting order.
+
+        `outer` is the graphics state of the parent. `use` is the ``<use>`` element through which
+        `element` was reached, if there is one.
+        """
         self._allowance.spend(30 + len(element.get("d", element.get("points", ""))))
         tag = "svg" if element.tag == "symbol" and use is not None else element.tag
-        if tag not in (*_GROUPS, *paths.SHAPES, *_NOT_INK) or not _is_enabled(element):
+        if tag not in _RENDERED or not _is_enabled(element):
             return
-        if "StrokeNumbers" in element.get("id", ""):  # KanjiVG's
+        if "StrokeNumbers" in element.get("id", ""):  # KanjiVG numbers its strokes in this group
             return
-        if (scope := self._entered(element, outer)) is None:
+        if (scope := self._scope_of(element, outer)) is None:
             return
         if tag in _NOT_INK:
             self._report.left_out[f"{tag} elements"] += 1
@@ -168,16 +192,16 @@ class Drawing:
         else:
             children = list(element)
             if tag == "switch":
-                drawn = (
-                    each for each in children if each.tag in (*_GROUPS, *paths.SHAPES, *_NOT_INK)
-                )
-                children = list(filter(_is_enabled, drawn))[:1]
+                children = [c for c in children if c.tag in _RENDERED and _is_enabled(c)][:1]
             scope = _in_viewport(element, use, scope) if tag == "svg" else scope
             for child in children:
                 yield from self._walk(child, scope)
 
-    def _entered(self, element: Element, outer: Scope) -> Scope | None:
-        """Apply an element's own style, transform and clip. Return None if it cannot be seen."""
+    def _scope_of(self, element: Element, outer: Scope) -> Scope | None:
+        """Return the graphics state of `element`, or None if the element is invisible.
+
+        The element's style, transform and clip are applied to `outer`, the state of its parent.
+        """
         if outer.depth > 2 * MAX_NESTING:
             raise InputError("references form a cycle")
         style = self._styles.of(element, outer.style)
@@ -193,7 +217,7 @@ class Drawing:
         matrix = coordinates.transformed(outer.matrix, style, outer.size)
         if (scale := coordinates.scale_of(matrix)) == 0:
             return None
-        if is_sample(element):  # it keeps its own place and size, but may be turned or mirrored
+        if is_sample(element):  # a sample may be rotated or mirrored, but is not moved or scaled
             if outer.clips:
                 raise InputError(
                     "the samples of a sheet are clipped; release the clip in an editor"
@@ -206,14 +230,18 @@ class Drawing:
         return scope
 
     def _clip(self, reference: str, scope: Scope) -> Region:
-        """Return the union of the shapes in the ``clipPath`` that a ``clip-path`` refers to."""
+        """Return the region that a ``clip-path`` property leaves visible.
+
+        `reference` is the property's value, such as ``url(#a)``, and `scope` is the graphics state
+        of the clipped element. The region is the union of the shapes in that ``clipPath``.
+        """
         found = re.fullmatch(r"""url\(\s*["']?([^"')]*)["']?\s*\)""", reference)
         target = self._target(found[1]) if found else None
         if target is None or target.get("clipPathUnits") == "objectBoundingBox":
             raise InputError(
                 f"the clip {reference[:40]!r} is not supported; only a clipPath in user units is"
             )
-        inner = self._entered(target, scope._replace(style={}, opacity=1.0, clips=()))
+        inner = self._scope_of(target, scope._replace(style={}, opacity=1.0, clips=()))
         shapes = [] if inner is None else self.within(Shape(target, inner))
         if any(shape.scope.clips for shape in shapes):
             raise InputError("a clipPath is itself clipped, which is not supported")
@@ -230,7 +258,10 @@ class Drawing:
 
 
 def _is_enabled(element: Element) -> bool:
-    """Return whether a browser meets the conditions that an element states."""
+    """Return whether a browser would render `element`, given its ``requiredExtensions``.
+
+    An `InputError` is raised if the answer depends on the viewer's language.
+    """
     if "systemLanguage" in element.attrib and element.tag not in _NOT_INK:
         raise InputError("what is shown depends on the viewer's language, by systemLanguage")
     needed = element.get("requiredExtensions")
@@ -238,7 +269,11 @@ def _is_enabled(element: Element) -> bool:
 
 
 def _in_viewport(element: Element, use: Element | None, scope: Scope) -> Scope:
-    """Return the scope inside a nested ``svg`` or a ``symbol``, which clips its content."""
+    """Return the graphics state inside a nested ``svg`` or a ``symbol`` element.
+
+    Such an element adds a viewport to `scope`, which scales and clips its content. `use` is the
+    ``<use>`` element that refers to it, if any, and may override its width and height.
+    """
     x, y = (length(element.get(a, "0"), scope.size, k) for k, a in enumerate("xy"))
     given = element.attrib | ({} if use is None else use.attrib)
     sides = [given.get(side, "100%").replace("auto", "100%") for side in ("width", "height")]

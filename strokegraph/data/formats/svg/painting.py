@@ -1,4 +1,4 @@
-"""What the shapes of an SVG drawing mean as handwriting: lines, dots, backgrounds and erasures."""
+"""Interpreting the shapes of an SVG drawing as pen lines, dots, backgrounds and erasures."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -44,13 +44,16 @@ class _Painted(NamedTuple):
 
 
 def stroke_of(scope: Scope) -> Colour | None:
-    """Return the colour of a shape's line, or None if it has none."""
+    """Return the stroke colour of a shape with the graphics state `scope`, or None if unstroked."""
     colour = paint(scope.style, "stroke", "none")
     return colour.faded(scope.opacity) if colour and _width(scope) > 0 else None
 
 
 def line_marks(trace: Trace, scope: Scope, colour: Colour) -> Iterator[Mark]:
-    """Yield the parts of a line that its clips let through."""
+    """Yield a `Mark` of the given colour for each part of `trace` that is not clipped away.
+
+    The graphics state `scope` supplies the clips, the line width and the style of the line ends.
+    """
     pieces = [trace]
     if scope.clips:
         step = float(np.ptp(trace.points[:, :2], axis=0).max()) / 100 or 1.0
@@ -65,12 +68,14 @@ def line_marks(trace: Trace, scope: Scope, colour: Colour) -> Iterator[Mark]:
 def marks_of(
     shapes: list[Shape], page: Points | None, background: Colour | None, joins: bool
 ) -> list[Mark]:
-    """Return the marks that the shapes of a drawing make, in the order in which they are painted.
+    """Return the pen, eraser and highlighter strokes that SVG shapes make, in painting order.
 
     Args:
-        page: The corners of the area that a viewer shows. A line wholly outside it is left out.
+        shapes: The visible shapes of the drawing.
+        page: The corners of the area that a viewer shows. None means that they are unknown. A line
+            wholly outside it is left out.
         background: The colour of the page, if the drawing gives it one.
-        joins: Whether a segment that starts where the last one ended continues its trace.
+        joins: Whether a segment that starts where the last one ended continues the same trace.
     """
     painted = _painted(shapes, page)
     canvas = _Canvas(painted, page, background)
@@ -80,10 +85,11 @@ def marks_of(
 
 
 class _Canvas:
-    """The marks that have been painted so far, and the colours of the page under them.
+    """The state of a drawing while its shapes are painted one by one.
 
     Attributes:
-        segments: The number of lines and curves in each mark that is a line, under its index.
+        marks: The strokes of pens, erasers and highlighters that have been painted so far.
+        segments: The number of path segments in each stroked line, by its index in `marks`.
     """
 
     def __init__(
@@ -98,7 +104,11 @@ class _Canvas:
         self._papers: list[tuple[Box, Colour]] = []
 
     def paint(self, painted: _Painted) -> None:
-        """Paint the inside of a shape, and then its line."""
+        """Add the strokes that one SVG shape draws to the list `marks`: its fill, then its outline.
+
+        A filled circle is a dot, and an opaque background erases what lies under it. Any other
+        opaque fill without an outline raises an `InputError`, because it is not the path of a pen.
+        """
         (element, scope), subpaths, stroke, fill = painted
         if stroke:
             self._lines_to_come = self._lines_to_come[len(subpaths) :]
@@ -136,7 +146,11 @@ class _Canvas:
         return next(found, self._background)
 
     def _is_backdrop(self, polygons: list[Points], box: Box, is_round: bool) -> bool:
-        """Return whether a filled shape covers the page, or is a panel that is written on."""
+        """Return whether a filled shape is a background, covering the page or lying under ink.
+
+        `polygons` is the shape's outline, `box` is its bounding box, and `is_round` says whether it
+        is a circle or an ellipse.
+        """
         if self._page is not None and not self.marks and _holds(box, self._page):
             return True
         inside = _holds(box, self._lines_to_come[:_LOOKAHEAD])
@@ -146,7 +160,10 @@ class _Canvas:
         return bool(fills_box and inside.any())
 
     def _cover(self, polygons: list[Points], scope: Scope, colour: Colour) -> None:
-        """Paint a region that hides the ink under it, and is the paper of the ink over it."""
+        """Paint an opaque background with the outline `polygons`, clipped as `scope` says.
+
+        The background erases the ink below it, and its `colour` is the paper colour of later ink.
+        """
         if len(self._papers) == MAX_BACKDROPS:
             raise InputError(f"the drawing has over {MAX_BACKDROPS} filled backgrounds")
         regions = [interior(polygons, scope.style.get("fill-rule", "nonzero")), *scope.clips]
@@ -163,9 +180,11 @@ def _in_all(regions: Sequence[Region], points: Points) -> Bool[np.ndarray, " _"]
 
 
 def _painted(shapes: list[Shape], page: Points | None) -> list[_Painted]:
-    """Return the shapes that put paint on the page.
+    """Return the outline and the colours of each shape that leaves paint on the page.
 
-    In a drawing that has no stroke at all, an open path whose paint is not stated is a line.
+    `page` holds the corners of the visible area, and subpaths that lie outside its bounding box are
+    dropped. If it is None, the page has no limits. If no shape in the drawing has a stroke, an open
+    path that states neither fill nor stroke is taken for a black line.
     """
     strokes = [stroke_of(shape.scope) for shape in shapes]
     is_bare, found = not any(strokes), []
@@ -175,54 +194,46 @@ def _painted(shapes: list[Shape], page: Points | None) -> list[_Painted]:
         if limits is not None:
             margin = _width(shape.scope) / 2
             subpaths = [each for each in subpaths if _meets(limits, _box(each.points), margin)]
-        is_open = (
-            not any(len(p) > 2 and (p[0] == p[-1]).all() for p, _ in subpaths) if subpaths else True
-        )
+        is_open = not any(len(p) > 2 and (p[0] == p[-1]).all() for p, _ in subpaths)
         if is_bare and is_open and not style.keys() & {"fill", "stroke"}:
             stroke = Colour()
-        # A stroked path is filled with black unless it says otherwise, but that is seldom meant.
+        # SVG fills a stroked path with black by default, but authors seldom intend that.
         fill = paint(style, "fill", "none" if stroke else "black")
         if fill and (not any(map(_encloses, subpaths)) or (stroke and is_open)):
             fill = None
         if style.get("stroke-linecap", "butt") == "butt":  # then a line of no length does not show
             subpaths = [each for each in subpaths if (each.points != each.points[0]).any()]
         if subpaths and (stroke or fill):
-            found.append(
-                _Painted(shape, subpaths, stroke, fill and fill.faded(shape.scope.opacity))
-            )
+            fill = fill and fill.faded(shape.scope.opacity)
+            found.append(_Painted(shape, subpaths, stroke, fill))
     return found
 
 
 def _joined(marks: list[Mark], segments: Mapping[int, int]) -> list[Mark]:
-    """Join the pieces of each line that was written as one element for each segment.
+    """Return the strokes `marks`, with consecutive pieces of the same line joined into one.
 
-    Two pieces join if they meet and have one colour, and either each is a single segment or their
-    widths differ. `segments` has the number of segments in each line, under its index.
+    Some programs write an element for each segment of a line. Two pieces are joined if they meet
+    and have the same colour, and either both are single segments or their widths differ. `segments`
+    gives the number of path segments in each stroked line, by its index in `marks`.
     """
     runs: list[list[Mark]] = []
     for k, mark in enumerate(marks):
         count, count_before = segments.get(k), segments.get(k - 1)
         last = runs[-1][-1] if count and count_before else None
-        if (
-            last
-            and last.colour == mark.colour
-            and (count == count_before == 1 or last.width != mark.width)
-        ):
+        is_piece = last and (count == count_before == 1 or last.width != mark.width)
+        if last and is_piece and last.colour == mark.colour:
             gap = np.abs(mark.trace.points[0] - last.trace.points[-1]).max()
             size = min(np.ptp(mark.trace.points, axis=0).max(), mark.width or 0)
             if gap <= 0.02 * size:
                 runs[-1].append(mark._replace(trace=mark.trace.part(slice(1, None))))
                 continue
         runs.append([mark])
-    return [
-        run[0]._replace(
-            trace=Trace(np.concatenate([mark.trace.points for mark in run]), {}),
-            width=float(np.mean([mark.width or 0 for mark in run])),
-        )
-        if len(run) > 1
-        else run[0]
-        for run in runs
-    ]
+    return [_concatenated(run) if len(run) > 1 else run[0] for run in runs]
+
+
+def _concatenated(marks: list[Mark]) -> Mark:
+    trace = Trace(np.concatenate([mark.trace.points for mark in marks]), {})
+    return marks[0]._replace(trace=trace, width=float(np.mean([m.width or 0 for m in marks])))
 
 
 def _width(scope: Scope) -> float:

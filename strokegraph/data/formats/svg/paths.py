@@ -1,4 +1,4 @@
-"""The outlines of SVG's paths and basic shapes, as polylines.
+"""Converting the outlines of SVG's paths and basic shapes to polylines.
 
 An outline is first parsed to commands, from which its points can be counted, so that a drawing past
 the limit is refused before any curve is evaluated.
@@ -26,18 +26,18 @@ _BERNSTEIN = {
     )
     for n in (2, 3)
 }
-"""The weights of the control points at each step along a Bézier curve, by their number."""
+"""The Bernstein weights at each step along a Bézier curve, by the number of control points."""
 _ARITY = {"M": 2, "L": 2, "H": 1, "V": 1, "C": 6, "S": 4, "Q": 4, "T": 2, "A": 7}
 _DATA = r"[-+.,\s\deE]"
 _COMMAND = re.compile(rf"([MmZz]){_DATA}*+|([A-Za-z])(?:{_DATA}++|\2)*+")
-"""A command with its numbers. A drawing command that repeats is taken once, with all of them."""
+"""Matches a path command and its numbers, including any repetitions of a drawing command."""
 _STRAY = re.compile(r"[^-+.,\s\deEMmZzLlHhVvCcSsQqTtAa]|\A\s*[^Mm\s]")
 _NUMBERS = re.compile(NUMBER)
 _ARC = re.compile(r"[\s,]*".join([f"({NUMBER})"] * 3 + ["([01])"] * 2 + [f"({NUMBER})"] * 2))
 
 
 class Command(NamedTuple):
-    """A letter of a path, and the text of the numbers of all the segments that it draws."""
+    """A command of an SVG path: its letter, and the unparsed numbers of all its segments."""
 
     letter: str
     numbers: list[str]
@@ -57,7 +57,10 @@ class Subpath(NamedTuple):
 
 
 def commands_of(element: Element, size: Size) -> Iterator[Command]:
-    """Parse the outline of a path or a basic shape."""
+    """Yield the path commands that draw the outline of `element`, a ``path`` or a basic shape.
+
+    Lengths that are percentages refer to the viewport's `size`.
+    """
     text = element.get("d", "") if element.tag == "path" else _as_path(element, size)
     if stray := _STRAY.search(text):
         raise InputError(f"a path has {stray[0].strip()!r} where a command or a number belongs")
@@ -68,18 +71,15 @@ def commands_of(element: Element, size: Size) -> Iterator[Command]:
             is_whole = numbers and not _NUMBERS.search(_ARC.sub("", found[0]))
         else:
             numbers = _NUMBERS.findall(found[0])
-            is_whole = (
-                not numbers
-                if letter in "Zz"
-                else numbers and not len(numbers) % _ARITY[letter.upper()]
-            )
+            arity = _ARITY.get(letter.upper())  # Z takes no numbers
+            is_whole = not numbers if arity is None else numbers and not len(numbers) % arity
         if not is_whole:
             raise InputError(f"a path's command {letter} is cut short, or has too many numbers")
         yield Command(letter, numbers)
 
 
 def subpaths(commands: list[Command]) -> list[Subpath]:
-    """Return each subpath that draws anything, with its curves as short lines."""
+    """Return a polyline for each non-empty subpath that the commands draw, with curves sampled."""
     found: list[list[Points]] = []
     segments: list[int] = []
     here, control, previous = np.zeros(2), np.zeros(2), ""
@@ -102,7 +102,7 @@ def subpaths(commands: list[Command]) -> list[Subpath]:
                 if kind == "A":
                     found[-1].append(_arc(here, row, points[0]))
                 else:
-                    if kind in "ST":  # only a curve of the same degree lends its control point
+                    if kind in "ST":  # reflect the control point of a curve of the same degree
                         is_smooth = previous in (("C", "S") if kind == "S" else ("Q", "T"))
                         points = np.vstack([2 * here - control if is_smooth else here, points])
                     found[-1].append(_BERNSTEIN[len(points) + 1] @ np.vstack([here, points]))
@@ -137,7 +137,11 @@ def _arc(
 
 
 def _as_path(element: Element, size: Size) -> str:
-    """Return the path data of a basic shape."""
+    """Return the SVG path data that draws `element`, a basic shape such as a ``rect``.
+
+    Lengths that are percentages refer to the viewport's `size`. The result is empty for a
+    rectangle, circle or ellipse of no area, and for a polyline or polygon with no points.
+    """
 
     def value(name: str, default: str = "0") -> float:
         axis = 0 if "x" in name or name == "width" else None if name == "r" else 1
@@ -161,11 +165,9 @@ def _as_path(element: Element, size: Size) -> str:
             f"M{x + rx} {y}H{x + w - rx}{arc}{rx} {ry}V{y + h - ry}{arc}{-rx} {ry}"
             f"H{x + rx}{arc}{-rx} {-ry}V{y + ry}{arc}{rx} {-ry}"
         )
-    x, y, (rx, ry) = (
-        value("cx"),
-        value("cy"),
-        [value("r")] * 2 if element.tag == "circle" else [rx, ry],
-    )
+    x, y = value("cx"), value("cy")
+    if element.tag == "circle":
+        rx = ry = value("r")
     ends = (x, y + ry), (x - rx, y), (x, y - ry), (x + rx, y)
     arcs = "".join(f"A{rx} {ry} 0 0 1 {a} {b}" for a, b in ends)
     return f"M{x + rx} {y}{arcs}" if min(rx, ry) > 0 else ""

@@ -1,4 +1,4 @@
-"""The samples in an SVG document, which is either one drawing or one of our sheets."""
+"""Extracting the samples of an SVG document, which is one drawing or a sheet of samples."""
 
 import json
 from collections.abc import Iterator
@@ -18,17 +18,21 @@ from strokegraph.data.ink.traces import visible_ink
 
 
 def read_samples(root: Element, name: str, reading: Reading) -> Iterator[Sample]:
-    """Yield the samples that the document `root` shows."""
-    allowance, report = Allowance(), reading.report
-    allowance.grant(len(reading.corpus.fetch(name) or b""))
+    """Yield the samples of the SVG document `root`, which was parsed from the file `name`.
+
+    A sheet, which is a grid of samples as this package writes it, gives a sample for each visible
+    sample group. Any other drawing gives one sample. `reading` is the state of the load, which says
+    whether to skip bad samples, and records what is left out.
+    """
+    allowance, report = Allowance(len(reading.content(name))), reading.report
     captions = report.left_out["text elements"]
-    with _readable():
+    with _as_input_errors():
         drawing = Drawing(root, allowance, report)
         shapes = drawing.shapes()
     if not (count := sum(map(is_sample, root.iter("g")))):
         # KanjiVG names its character, and has exactly one path for each trace.
         label = next((g.get("element") for g in root.iter("g") if g.get("element")), None)
-        with _readable():
+        with _as_input_errors():
             marks = marks_of(shapes, drawing.page, drawing.background, joins=label is None)
             if not marks:
                 raise InputError("the drawing has no paths or lines that can be seen")
@@ -38,14 +42,14 @@ def read_samples(root: Element, name: str, reading: Reading) -> Iterator[Sample]
     report.left_out["text elements"] = captions
     groups = [shape for shape in shapes if is_sample(shape.element)]
     report.left_out["hidden samples"] += max(count - len(groups), 0)
-    with _readable():
+    with _as_input_errors():
         if any(stroke_of(shape.scope) for shape in shapes if not is_sample(shape.element)):
             raise InputError(
                 "the sheet has a line that is in no sample; move it into a sample's group"
             )
     for number, group in enumerate(groups, 1):
         with reading.sample(name, number, "sample"):
-            with _readable():
+            with _as_input_errors():
                 marks = list(_sheet_marks(group.element, drawing.within(group)))
                 if not marks:
                     report.left_out["hidden samples"] += 1
@@ -55,8 +59,8 @@ def read_samples(root: Element, name: str, reading: Reading) -> Iterator[Sample]
 
 
 @contextmanager
-def _readable() -> Iterator[None]:
-    """Turn the failures of arithmetic on a malformed drawing into an `InputError`."""
+def _as_input_errors() -> Iterator[None]:
+    """Return a context that turns errors caused by a malformed drawing into an `InputError`."""
     try:
         with np.errstate(all="ignore"):  # Ink refuses what is not finite
             yield
@@ -67,7 +71,12 @@ def _readable() -> Iterator[None]:
 
 
 def _sheet_marks(group: Element, shapes: list[Shape]) -> Iterator[Mark]:
-    """Yield the visible traces of one sample on a sheet, with their times and channels."""
+    """Yield the visible traces of one sample on a sheet, with their times and channels.
+
+    A sheet is a grid of samples as this package writes it, and channels are measurements such as
+    pressure. `group` is the sample's ``<g>`` element, and `shapes` are the visible shapes inside
+    it.
+    """
     try:
         channels = json.loads(group.get("data-channels", "{}"))
     except ValueError:
@@ -86,7 +95,7 @@ def _sheet_marks(group: Element, shapes: list[Shape]) -> Iterator[Mark]:
         for points, _ in subpaths if (colour := stroke_of(scope)) else ():
             assert colour is not None
             if len(points) != len(times) and (points[-1] == points[-2]).all():
-                points = points[:-1]  # the empty step that lets a lone point show
+                points = points[:-1]  # `write` adds an empty step to make a lone point visible
             if times and len(times) != len(points):
                 raise InputError(f"a path has {len(points)} points but {len(times)} times")
             own = {k: [v[places[element]]] for k, v in channels.items() if element in places}

@@ -30,7 +30,7 @@ _OTHER_MEDIA = re.compile(r"print|.*prefers-color-scheme\s*:\s*dark.*")
 
 
 class Styles:
-    """The properties that a document declares for each of its elements."""
+    """The style sheets of the SVG document `root`, from which each element's style is computed."""
 
     def __init__(self, root: Element) -> None:
         matcher, selectors = cssselect2.Matcher(), 0
@@ -52,7 +52,7 @@ class Styles:
         }
 
     def of(self, element: Element, parent: Style) -> Style:
-        """Return the properties of an element whose parent has the properties `parent`."""
+        """Return the CSS properties of `element`, given the properties `parent` of its parent."""
         own = {key: value.strip() for key, value in element.items() if key in _ATTRIBUTES}
         declared = [*self._matched.get(element, ()), *_declarations(element.get("style", ""))]
         for _, name, value in sorted(declared, key=lambda each: each[0]):
@@ -75,7 +75,10 @@ class Styles:
 
 
 def paint(style: Style, name: str, default: str) -> Colour | None:
-    """Return the colour of the ``stroke`` or the ``fill``, or None if it paints nothing."""
+    """Return the colour of the property `name` in `style`, or None if it paints nothing.
+
+    `name` is ``"stroke"`` or ``"fill"``, and `default` is its value if the style does not set it.
+    """
     text = style.get(name, default)
     text = style.get("color", "black") if text.lower() == "currentcolor" else text
     if text.lower() == "none":
@@ -89,29 +92,32 @@ def paint(style: Style, name: str, default: str) -> Colour | None:
 
 
 def opacity(style: Style, name: str) -> float:
-    """Return an opacity, which may be written as a percentage, as a number from 0 to 1."""
+    """Return the opacity property `name` of `style` as a number from 0 to 1, by default 1."""
     text = style.get(name, "1")
     return min(max(float(text.removesuffix("%")) / (100 if text.endswith("%") else 1), 0.0), 1.0)
 
 
 @lru_cache(maxsize=256)
 def _declarations(text: str) -> list[tuple[bool, str, str]]:
-    """Return whether each declaration is important, its property and its value."""
+    """Parse CSS declarations, and return ``(is_important, property, value)`` for each."""
     found = []
     for each in tinycss2.parse_blocks_contents(text, True, True):
         if each.type == "declaration":
             tokens = [token for token in each.value if token.type != "comment"]
             value = tinycss2.serialize(tokens).strip()
-            found.append(
-                (each.important, each.lower_name, value if "url(" in value else value.lower())
-            )
+            value = value if "url(" in value else value.lower()
+            found.append((each.important, each.lower_name, value))
         elif each.type == "qualified-rule":
             raise InputError("nested CSS rules are not supported")
     return found
 
 
 def _rules(nodes: list[Any]) -> Iterator[Any]:
-    """Yield the rules that apply on a screen."""
+    """Yield the style rules among the parsed CSS `nodes` that apply on a screen.
+
+    The nodes and the rules are objects of tinycss2. An ``@import``, ``@supports`` or ``@layer``
+    raises an `InputError`.
+    """
     for node in nodes:
         if node.type == "qualified-rule":
             yield node

@@ -1,1 +1,1 @@
-"""From tables, JSON values and the marks of drawing tools to traces, in files or in memory."""
+"""Parsing tables, JSON values and the strokes of drawing tools into traces."""

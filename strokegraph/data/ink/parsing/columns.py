@@ -1,4 +1,7 @@
-"""The role and the unit of each column in a table of points, found from its title."""
+"""Finding the role and the unit of each column in a table of points from its title.
+
+A role is what a column means to the reader, such as ``x``, ``time``, ``stroke`` or ``label``.
+"""
 
 import re
 import unicodedata
@@ -28,11 +31,11 @@ ALIASES = {
     "writer": _numbered("writer", "subject", "user", "author", "participant"),
     "pressure": ("pressure", "force", "penpressure", "normalpressure", "tippressure"),
 }
-"""The titles that give a column each role, as `plain` spells them, in order of preference."""
+"""The titles for each role, in order of preference and normalised as by `plain`."""
 CHANNEL = "channel:"
-"""What the title, or the role, of a column starts with if it is a further channel of the ink."""
+"""The prefix of the title and of the role of a column that holds a further channel of the ink."""
 IGNORE = "ignore"
-"""The role of the columns that the user has said are of no use."""
+"""The role of the columns that the user wants the reader to ignore."""
 
 _LENGTHS = (*MILLIMETRES, "px", "pixels")
 _UNITS = {"x": _LENGTHS, "y": _LENGTHS, "time": tuple(MILLISECONDS)}
@@ -41,9 +44,11 @@ _SUFFIX = re.compile(r"(.+)[_ /-](\w+)|(.*?)(ms|sec|seconds|us)")
 
 
 def find_columns(header: Sequence[Hashable], named: Mapping[str, str]) -> dict[str, int]:
-    """Return the column of each role, whatever the case, the spaces and the unit in its title.
+    """Return the index in `header` of the column for each role, such as ``x`` or ``label``.
 
-    `named` gives the titles that the user has chosen for some roles.
+    A role is what a column means, and the keys of `ALIASES` list them. Titles are matched
+    regardless of case, punctuation and units, and roles without a column are left out. `named` maps
+    roles to the titles that the user has chosen, which take precedence.
     """
     for role in (role for role in named if not role.startswith(CHANNEL)):
         check_choice(f"the role of a column, if not {CHANNEL}NAME,", role, [*ALIASES, IGNORE])
@@ -73,7 +78,12 @@ def find_columns(header: Sequence[Hashable], named: Mapping[str, str]) -> dict[s
 
 
 def check_columns(header: Sequence[Hashable], named: Mapping[str, str]) -> dict[str, int]:
-    """Do as `find_columns` does, and refuse a header that lacks x, y or a title that was named."""
+    """Return the index in `header` of the column for each role, such as ``x`` or ``label``.
+
+    A role is what a column means. Roles without a column are left out. `named` maps roles to the
+    titles that the user has chosen. An `InputError` is raised if the header lacks x, y or any of
+    those titles.
+    """
     found = find_columns(header, named)
     for role in ("x", "y", *named):
         if role != IGNORE and role not in found and f"{CHANNEL}{role}" not in found:
@@ -86,12 +96,20 @@ def check_columns(header: Sequence[Hashable], named: Mapping[str, str]) -> dict[
 
 
 def ignored(named: Mapping[str, str]) -> set[str]:
-    """Return the titles that the user has given the role ``ignore``, as `plain` spells them."""
+    """Return the normalised titles of the columns that the user wants to be ignored.
+
+    They are listed in ``named["ignore"]``, separated by commas. Normalised titles are in lower
+    case, without spaces, punctuation or a unit. The set is empty if there is no such key.
+    """
     return set(map(plain, named.get(IGNORE, "").split(","))) - {""}
 
 
 def y_factor(x_title: str, y_title: str) -> float:
-    """Return the factor that brings y to the unit of x."""
+    """Return the factor that converts the values of a table's y column to the unit of its x column.
+
+    The units are read from the columns' titles, `x_title` and `y_title`. An `InputError` is raised
+    if they differ and are not both physical lengths.
+    """
     x, y = _split(x_title, "x")[1], _split(y_title, "y")[1]
     if x != y and not {x, y} <= MILLIMETRES.keys():
         raise InputError(
@@ -102,7 +120,10 @@ def y_factor(x_title: str, y_title: str) -> float:
 
 
 def time_factor(title: str) -> float:
-    """Return the milliseconds in one unit of a column of times."""
+    """Return the number of milliseconds in the unit that a time column's `title` states.
+
+    The result is 1 if the title states no unit. An unknown unit raises an `InputError`.
+    """
     unit = _split(title, "time")[1] or "ms"
     if unit not in MILLISECONDS:
         raise InputError(
@@ -113,7 +134,7 @@ def time_factor(title: str) -> float:
 
 
 def plain(title: Hashable) -> str:
-    """Return a title without its case, its punctuation or a unit in brackets."""
+    """Return a title in lower case, without spaces, punctuation or a final unit in brackets."""
     return _plain(str(title)[:200])
 
 
@@ -128,7 +149,12 @@ def _folded(title: str) -> str:
 
 @lru_cache(maxsize=1024)
 def _split(title: str, role: str) -> tuple[str, str]:
-    """Split a title into its plain name and its unit, which is in brackets or is its last word."""
+    """Return the normalised name and the unit in a column's title. The unit may be empty.
+
+    The name is in lower case, without spaces or punctuation. The unit is either in brackets, or is
+    a suffix that is a known unit for `role`, which is what the column means, such as ``"x"`` or
+    ``"time"``.
+    """
     if found := _BRACKETS.search(_folded(title)):
         return plain(title), found[1].strip()
     found = _SUFFIX.fullmatch(_folded(title))

@@ -1,4 +1,4 @@
-"""Which rows of a table make one sample, and the refusal of tables that leave this in doubt."""
+"""Grouping the rows of a table into samples, and refusing tables whose grouping is ambiguous."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,7 +15,7 @@ _MEASURED = re.compile(
     r".*(tilt|azimuth|altitude|angle|twist|rotation|orientation|speed|velocity|acceleration|"
     r"radius|width|height|size|distance|pressure|colou?r).*|z|[vad][xyzt]"
 )
-"""Titles of what a pen measures at each point, which cannot number samples or strokes."""
+"""Matches the titles of pen measurements, whose columns cannot identify samples or strokes."""
 _NO_INK = re.compile(r"(is)?(eras(er?|ing)|hover(ing)?|highlighter)|transparent|inair")
 _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*([eE][-+]?\d+)?")
 
@@ -30,7 +30,11 @@ class Group:
 
 
 def group_rows(roles: Mapping[str, Sequence[str]], numbers: Sequence[int]) -> list[Group]:
-    """Group the rows into samples. `roles` has the cells of each role's column."""
+    """Return the samples of a table of points, each with the indices of its rows.
+
+    `roles` maps each role, such as ``"sample"`` or ``"label"``, to the cells of its column.
+    `numbers` gives the number by which error messages refer to each row.
+    """
     runs = _runs(roles, len(numbers))
     groups = _by_id(runs, numbers) if "sample" in roles else _by_change(runs)
     if 2 < len(groups) == len(numbers) and "stroke" not in roles:
@@ -42,13 +46,21 @@ def group_rows(roles: Mapping[str, Sequence[str]], numbers: Sequence[int]) -> li
 
 
 def filled(cells: Sequence[str]) -> list[str]:
-    """Return the cells with each blank replaced by the cell above it."""
+    """Return the cells of a column with each blank replaced by the last non-blank cell above it."""
     above = ""
     return [above := cell or above for cell in cells]
 
 
 class Layout(NamedTuple):
-    """Where the samples and the traces of a table start, and which of that its columns state."""
+    """The boundaries of the samples and traces in a table, for checking that they are unambiguous.
+
+    Attributes:
+        samples: The indices of the rows at which a sample starts or resumes.
+        traces: The indices of the rows at which a trace starts.
+        names_samples: Whether a column identifies the samples.
+        names_traces: Whether a column identifies the traces or says when the pen is up.
+        names_lifts: Whether a column says when the pen is up.
+    """
 
     samples: set[int]
     traces: set[int]
@@ -63,7 +75,12 @@ class Layout(NamedTuple):
         roles: Mapping[str, Sequence[str]],
         lifts: Sequence[Sequence[object]],
     ) -> "Layout":
-        """Describe a table. `lifts` has the columns that say when the pen is up."""
+        """Return the layout of a table whose rows have been divided into the samples `groups`.
+
+        The layout records the rows at which samples and traces start. `roles` maps each column's
+        meaning, such as ``"sample"`` or ``"stroke"``, to its cells, and `lifts` holds the columns
+        that say when the pen is up.
+        """
         samples = {group.rows[0] for group in groups}
         samples.update(b for group in groups for a, b in pairwise(group.rows) if b != a + 1)
         columns = [*lifts, *([filled(roles["stroke"])] if "stroke" in roles else [])]
@@ -71,7 +88,12 @@ class Layout(NamedTuple):
         return cls(samples, traces, "sample" in roles, bool(columns), bool(lifts))
 
     def check_restarts(self, restarts: Sequence[int], numbers: Sequence[int]) -> None:
-        """Refuse titles that come again within a trace, or within a sample that has no id."""
+        """Raise an `InputError` if the header is repeated where two tables may have been joined.
+
+        A repeat is allowed only where a sample starts or, if the table has sample ids, where a
+        trace starts. `restarts` holds the indices of the rows that follow a repeated header, and
+        `numbers` gives the number by which the message refers to each row.
+        """
         allowed = self.traces if self.names_samples else self.samples
         for row in restarts:
             if row < len(numbers) and row not in allowed:
@@ -82,7 +104,12 @@ class Layout(NamedTuple):
                 )
 
     def check_unused(self, title: str, cells: Sequence[str], numbers: Sequence[int]) -> None:
-        """Refuse a column with no role whose values could mark samples, strokes or a lifted pen."""
+        """Raise an `InputError` if an unrecognised column may delimit samples or strokes.
+
+        A column that may flag a lifted pen or an eraser raises one too. Ignoring such a column
+        could silently give wrong ink. `title` and `cells` are the column, and `numbers` gives the
+        number by which the message refers to each row.
+        """
         cells = filled(cells)
         changes, values = set(_changes(cells)) - self.samples, set(cells)
         if (row := self._row_without_ink(title, cells)) is not None:
@@ -102,9 +129,8 @@ class Layout(NamedTuple):
             if self.names_samples and self.names_traces:
                 return
             # Ids come in runs. A column that counts the points of each stroke also marks strokes.
-            counts = (
-                sum(_number(b) == _number(a) + 1 for a, b in pairwise(cells)) > len(changes) / 2
-            )
+            increments = sum(_number(b) == _number(a) + 1 for a, b in pairwise(cells))
+            counts = increments > len(changes) / 2
             if 3 * len(changes) > 2 * len(cells) and (self.names_traces or not counts):
                 return
         raise InputError(
@@ -114,7 +140,11 @@ class Layout(NamedTuple):
         )
 
     def _row_without_ink(self, title: str, cells: Sequence[str]) -> int | None:
-        """Find a row in which a column seems to say, by a word or a zero, that there is no ink."""
+        """Return the index of a row that a column seems to mark as not ink, or None if none is.
+
+        The column, given by its `title` and `cells`, may do so with a word such as ``eraser`` or
+        ``hover``, or with a run of zeros such as a pressure would have.
+        """
         values, name = set(cells), plain(title)
         if _NO_INK.fullmatch(name) and len(values) > 1:
             return min(_changes(cells))
@@ -156,7 +186,11 @@ def _runs(roles: Mapping[str, Sequence[str]], count: int) -> Iterator[_Run]:
 
 
 def _by_change(runs: Iterator[_Run]) -> list[Group]:
-    """Start a sample wherever the label or the writer changes, or the stroke number goes back."""
+    """Return the samples of a table that has no sample ids, from its runs of similar rows.
+
+    A run is consecutive rows with the same stroke number, label and writer. A new sample starts
+    wherever the label or the writer changes, or the stroke number decreases.
+    """
     groups: list[Group] = []
     label = writer = stroke = ""
     for run in runs:
@@ -169,10 +203,12 @@ def _by_change(runs: Iterator[_Run]) -> list[Group]:
 
 
 def _by_id(runs: Iterator[_Run], numbers: Sequence[int]) -> list[Group]:
-    """Group the rows by sample id. Each writer may number their samples afresh.
+    """Return the samples of a table that has sample ids, from its runs of similar rows.
 
-    A sample may be interrupted by others, as it is in a table that is sorted by stroke, but it must
-    then go on with a new stroke.
+    A run is consecutive rows with the same ids, label and writer. Different writers may use the
+    same ids. A sample may be interrupted by others, as in a table that is sorted by stroke, but it
+    must then resume with a new stroke. `numbers` gives the number by which error messages refer to
+    each row.
     """
     groups: dict[tuple[str, str], Group] = {}
     strokes: dict[tuple[str, str], set[str]] = {}
@@ -217,7 +253,7 @@ def _conflict(place: str, role: str, before: str, now: str) -> InputError:
 
 
 def _number(cell: str) -> float:
-    """Return a cell as a number, or NaN, which no comparison accepts."""
+    """Return a cell parsed as a float, or NaN if it is not a number."""
     try:
         return float(cell.replace(",", "."))
     except ValueError:

@@ -1,7 +1,8 @@
-"""From the marks that a drawing program recorded to the ink that can be seen.
+"""Computing the visible ink from the strokes that a drawing program recorded.
 
-Such programs store the strokes of erasers and highlighters beside those of pens, and keep the ink
-that an eraser has covered. Every format that records a tool or a colour is read through here.
+Such programs store the strokes of erasers and highlighters along with those of pens, and keep the
+ink that an eraser has covered. A stroke of any tool is called a *mark*. Every format that records a
+tool or a colour is read through this module.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +18,7 @@ from strokegraph.data.ink.parsing.report import Report
 
 PEN, ERASER, HIGHLIGHTER = "pen", "eraser", "highlighter"
 MAX_ERASING = 5_000_000
-"""How many points of one ink may be tested against its erasers."""
+"""The limit on the number of points of one ink that may be tested against its erasers."""
 
 _MOST_STEPS = 20_000
 _BISECTIONS = 24
@@ -48,7 +49,7 @@ BLACK, WHITE = Colour(), Colour(1.0, 1.0, 1.0)
 
 
 class Mark(NamedTuple):
-    """One stroke of a tool, with whatever its file says about its look.
+    """One stroke of a pen, an eraser or a highlighter, with the appearance that its file states.
 
     Attributes:
         width: The width of the line in the units of the points, or None if that is unknown.
@@ -67,7 +68,10 @@ class Mark(NamedTuple):
 
 
 def tool_named(name: str) -> str:
-    """Return the kind of tool that a program means by a name such as ``ERASER``."""
+    """Return the kind of tool that a drawing program's `name` for a tool denotes.
+
+    It is ``"eraser"`` or ``"highlighter"`` if the name suggests one, and otherwise ``"pen"``.
+    """
     name = name.lower()
     if any(word in name for word in ("eras", "rubber", "destination-out")):
         return ERASER
@@ -76,7 +80,7 @@ def tool_named(name: str) -> str:
 
 @lru_cache(maxsize=256)
 def parse_colour(text: str) -> Colour | None:
-    """Return the colour that a CSS value names, or None if it names none."""
+    """Return the colour that a CSS value such as ``#f00`` specifies, or None if it is not one."""
     from tinycss2 import color4
 
     try:
@@ -87,7 +91,11 @@ def parse_colour(text: str) -> Colour | None:
 
 
 def visible_traces(marks: Sequence[Mark], report: Report) -> list[Trace]:
-    """Return the ink that shows after all the marks are painted, and count what is left out."""
+    """Return the pen traces that remain visible after all the `marks` are painted in order.
+
+    A mark is one stroke of a pen, an eraser or a highlighter. Highlighter strokes, eraser strokes
+    and erased ink are removed, and are counted in `report`.
+    """
     marks = [m for m in marks if len(m.trace.points) and m.colour.alpha > 0 and m.width != 0]
     if all(mark.tool == PEN and mark.paper is None and mark.colour == BLACK for mark in marks):
         return [mark.trace for mark in marks]
@@ -101,9 +109,10 @@ def visible_traces(marks: Sequence[Mark], report: Report) -> list[Trace]:
 
 
 def cut(trace: Trace, hidden: Region, step: float) -> list[Trace]:
-    """Return the parts of a trace that lie outside a region, which is sought every `step`.
+    """Return the parts of a trace that lie outside the region `hidden`.
 
-    Each part keeps its own points, and gains one where it meets the edge of the region.
+    The trace is tested against the region at intervals of `step` along its length. Each part keeps
+    its original points, and gains a point where it meets the boundary of the region.
     """
     places = _steps(trace.points[:, :2], step)
     shown = ~hidden(_at(trace.points[:, :2], places))
@@ -126,11 +135,12 @@ def cut(trace: Trace, hidden: Region, step: float) -> list[Trace]:
 
 
 def _tools(marks: Sequence[Mark]) -> list[str]:
-    """Find each mark's tool. A pen may be an eraser or a highlighter by its look.
+    """Return the tool of each mark, reclassifying pens that act as erasers or highlighters.
 
-    A pen erases if it has the colour of the paper. Paper of unknown colour is taken for white only
-    if some ink is dark. A pen highlights if it is more translucent than the most opaque ink, and
-    at least twice as wide.
+    A mark is one stroke with its appearance, and a tool is ``"pen"``, ``"eraser"`` or
+    ``"highlighter"``. A pen erases if it has the colour of the paper. Paper of unknown colour is
+    assumed to be white only if some ink is dark. A pen highlights if it is more translucent than
+    the most opaque ink and at least twice as wide.
     """
     has_dark_ink = any(mark.tool == PEN and sum(mark.colour[:3]) < 1.5 for mark in marks)
     tools = []
@@ -151,7 +161,12 @@ def _tools(marks: Sequence[Mark]) -> list[str]:
 def _erase(
     marks: Sequence[Mark], tools: list[str], pieces: list[list[Trace]], report: Report
 ) -> None:
-    """Remove from the `pieces` of each pen's mark whatever a later eraser covers."""
+    """Remove the ink that a later eraser covers from `pieces`, in place.
+
+    `marks` are the strokes in painting order. ``tools[k]`` is the tool of ``marks[k]``, such as a
+    pen or an eraser, and ``pieces[k]`` lists the parts of that mark that are still visible. The
+    erasers and the traces that they changed are counted in `report`.
+    """
     lows = np.array([mark.trace.points[:, :2].min(axis=0) for mark in marks])
     highs = np.array([mark.trace.points[:, :2].max(axis=0) for mark in marks])
     size = float((highs.max(axis=0) - lows.min(axis=0)).max()) or 1.0
@@ -165,7 +180,7 @@ def _erase(
         report.left_out["eraser strokes"] += eraser.area is None or bool(near.any())
         if eraser.colour.alpha < 0.9:  # the ink shows through it
             continue
-        covered = eraser.area or _along(eraser, radius)
+        covered = eraser.area or _swept_region(eraser, radius)
         tested += k // 20 + len(_steps(eraser.trace.points[:, :2], radius / 8))
         for j in np.flatnonzero(near).tolist():
             if eraser.width and eraser.width < (marks[j].width or 0):  # the ink shows beside it
@@ -185,8 +200,8 @@ def _erase(
     report.left_out["traces that were erased, wholly or in part"] += len(touched)
 
 
-def _along(eraser: Mark, radius: float) -> Region:
-    """Return the region that the line of an eraser covers."""
+def _swept_region(eraser: Mark, radius: float) -> Region:
+    """Return a function that tests which points lie within `radius` of an eraser's path."""
     from scipy.spatial import KDTree
 
     points = eraser.trace.points[:, :2]
@@ -206,7 +221,10 @@ def _along(eraser: Mark, radius: float) -> Region:
 
 
 def _steps(points: Points, step: float) -> Float[np.ndarray, " _"]:
-    """Return fractional indices of places about `step` apart along a line, with every point's."""
+    """Return fractional indices into `points` that sample the polyline about `step` apart.
+
+    The result is a sorted vector, and includes the index of every original point.
+    """
     distances = np.concatenate([[0], np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()])
     if not np.isfinite(distances[-1]):
         raise InputError("the ink has a point that is not finite")
@@ -218,5 +236,5 @@ def _steps(points: Points, step: float) -> Float[np.ndarray, " _"]:
 def _at(
     rows: Float[np.ndarray, "points values"], places: Float[np.ndarray, " places"]
 ) -> Float[np.ndarray, "places values"]:
-    """Interpolate rows at fractional indices."""
+    """Return `rows` linearly interpolated at the fractional row indices `places`."""
     return np.column_stack([np.interp(places, np.arange(len(rows)), each) for each in rows.T])

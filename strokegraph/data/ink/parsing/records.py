@@ -1,4 +1,4 @@
-"""The shapes that ink takes as JSON values, whether it is read from a file or passed in memory.
+"""Parsing ink from JSON values, whether they are read from a file or passed in memory.
 
 A *record* is an object that holds one sample. Its ink is a list of strokes, or one flat list of
 points. A stroke is a list of points, or an object with the key ``points``, or an object of lists
@@ -38,15 +38,15 @@ _ERASING = re.compile(r"(is)?eras(er|e|ing)")
 _COLOUR = re.compile(r"(pen|stroke|brush|line)?colou?r|strokestyle")
 _WIDTH = re.compile(r"(pen|stroke|brush|line)?(width|size)|(min|max)width|thickness")
 _STAMP = re.compile(r".*(id|time|date|edat)")
-_IDLE = re.compile(
+_IRRELEVANT = re.compile(
     r"(pen)?colou?r|width|height|dotsize|velocityfilterweight|(key|sample|pointer)?id|countrycode"
     r"|recognized|timestamp"
 )
-"""Keys that are known to say nothing of the ink's path, its label or its writer."""
+"""Matches the keys that are known to be irrelevant to the ink's path, label and writer."""
 
 
 class Record(NamedTuple):
-    """One sample as a JSON value states it."""
+    """One sample parsed from JSON: its tool strokes, and its label and writer where stated."""
 
     marks: list[Mark]
     label: str | None = None
@@ -54,13 +54,13 @@ class Record(NamedTuple):
 
 
 def holds_objects(strokes: Sequence[object]) -> bool:
-    """Return whether any of the strokes is an object, or has objects for its points."""
+    """Return whether any of the strokes is a mapping, or a list whose first point is a mapping."""
     firsts = (each[0] if isinstance(each, list | tuple) and each else each for each in strokes)
     return any(isinstance(first, Mapping) for first in firsts)
 
 
 def is_point(value: object) -> bool:
-    """Return whether a value is an object that holds one point."""
+    """Return whether a value is a mapping that describes one point, with keys for x and y."""
     return (
         isinstance(value, Mapping)
         and not any(isinstance(each, list) for each in value.values())
@@ -69,7 +69,10 @@ def is_point(value: object) -> bool:
 
 
 def holds_samples(items: Sequence[object], named: Mapping[str, str] = {}) -> bool:
-    """Return whether a list is of samples, and not of the strokes or the points of one ink."""
+    """Return whether the JSON list `items` holds whole samples, not one ink's strokes or points.
+
+    `named` gives the JSON keys that the user has chosen, by their meaning, such as ``"label"``.
+    """
     first = next((item for item in items if item), None)
     if isinstance(first, Mapping):
         roles, points = _keys(first, _RECORD), first.get(_keys(first, _RECORD).get("points", ""))
@@ -86,7 +89,10 @@ def holds_samples(items: Sequence[object], named: Mapping[str, str] = {}) -> boo
 
 
 def as_points(stroke: object, number: int) -> Float[np.ndarray, "points values"]:
-    """Check a stroke that is a sequence of numeric points. `number` names it in an error."""
+    """Return a sequence of ``[x, y]`` or ``[x, y, time]`` points as an array of floats.
+
+    Any other `stroke` raises an `InputError`, whose message refers to the stroke by its `number`.
+    """
     shape_error = f"stroke {number} must be a list of [x, y] or of [x, y, time] numbers"
     shape_error += ", with a time at every point or at none; anything else goes in `channels`"
     try:
@@ -113,18 +119,22 @@ def as_points(stroke: object, number: int) -> Float[np.ndarray, "points values"]
 
 @dataclass
 class Records:
-    """A reader of JSON values.
+    """A parser that converts JSON values to samples of ink.
 
     Attributes:
-        named: The keys that the user has chosen for some roles.
-        report: Receives the keys that have no role.
+        named: The keys that the user has chosen, by role, such as ``{"x": "PosX"}``.
+        report: The record to which keys without a role are added.
     """
 
     named: Mapping[str, str] = field(default_factory=dict)
     report: Report = field(default_factory=Report)
 
     def sample(self, value: object) -> Record:
-        """Read a record, or the bare strokes of one ink."""
+        """Return the sample in `value`: a JSON object with ink, or a list of strokes.
+
+        The result holds the sample's strokes, and its label and writer or None for each that is not
+        stated. Any other value raises an `InputError`.
+        """
         if isinstance(value, list):
             self._check_one_sample(value)
         record = {"strokes": value} if isinstance(value, list) else value
@@ -136,7 +146,7 @@ class Records:
             keys = _keys(record, {"label": ("name",)}) | keys
         given = [role for role in _INK if role in keys and record[keys[role]] is not None]
         if not given and find_columns(list(record), {}).keys() >= {"x", "y"}:
-            return self._one(self._columns(record))
+            return self._single_sample(self._columns(record))
         if len(given) != 1:
             raise InputError(
                 f'expected the ink under one key, such as "strokes", but the keys are '
@@ -158,12 +168,18 @@ class Records:
         return Record(found.marks, label or found.label, writer or found.writer)
 
     def ink(self, strokes: object, channels: Any = None) -> Record:
-        """Read a list of strokes or of points. `channels` has a list for each stroke."""
+        """Return the sample that a list of strokes, or a flat list of points, describes.
+
+        A stroke is a list of points, or a mapping that holds such a list or a list for each
+        coordinate. A point is ``[x, y]``, ``[x, y, time]`` or a mapping with keys for x and y.
+        `channels` is None, or maps the name of each further measurement, such as pressure, to a
+        list of values for each stroke.
+        """
         if not isinstance(strokes, list | tuple):
             raise InputError(f"ink must be a list of strokes, not {type(strokes).__name__}")
         first = strokes[0] if strokes else None
         if isinstance(first, Mapping) and not any(isinstance(v, list) for v in first.values()):
-            found = self._one(self.columns_of(strokes))
+            found = self._single_sample(self.columns_of(strokes))
         else:
             if isinstance(first, list | tuple) and first and isinstance(first[0], Real):
                 strokes = [strokes]
@@ -173,14 +189,13 @@ class Records:
         if channels is not None:
             sizes = [len(mark.trace.points) for mark in found.marks]
             for name, values in joined(channels, sizes).items():
-                for mark, part in zip(
-                    found.marks, np.split(values, np.cumsum(sizes)), strict=False
-                ):
+                parts = np.split(values, np.cumsum(sizes))
+                for mark, part in zip(found.marks, parts, strict=False):
                     mark.trace.channels[name] = part
         return found
 
     def columns_of(self, points: Sequence[Any]) -> dict[str, list[object]]:
-        """Return the values of some points under each of their keys."""
+        """Return points that are JSON objects as a column for each key, with None where absent."""
         if not all(isinstance(point, Mapping) for point in points):
             raise InputError('if one point is an object, every point needs "x" and "y"')
         keys = dict.fromkeys(key for point in points for key in point)
@@ -189,7 +204,12 @@ class Records:
         return {str(key): [point.get(key) for point in points] for key in keys}
 
     def table(self, columns: Mapping[str, list[object]], implied: Sequence[str] = ()) -> Table:
-        """Return points as a table. The roles in `implied` are constant unless a key has them."""
+        """Return a `Table` of the points whose values `columns` lists by key.
+
+        `implied` lists roles (meanings of columns), such as ``"sample"`` or ``"stroke"``. Each gets
+        a constant column if no key has that role, so that all the points belong to one sample or
+        one stroke.
+        """
         titles = set(map(plain, columns))
         named = {k: v for k, v in self.named.items() if plain(v) in titles or k in ("x", "y")}
         named |= {"ignore": self.named.get("ignore", "")}
@@ -213,10 +233,13 @@ class Records:
         return table
 
     def _check_one_sample(self, items: Sequence[object]) -> None:
-        """Refuse objects that may be samples, because they differ in a text of unknown meaning."""
+        """Raise an `InputError` if the supposed strokes in `items` may be separate samples.
+
+        The sign is a key of unknown meaning whose text differs between the objects.
+        """
         strokes = [each for each in items if isinstance(each, Mapping)]
         for key, value in strokes[0].items() if strokes and not is_point(strokes[0]) else ():
-            known = (each.fullmatch(plain(key)) for each in (_TOOL, _COLOUR, _IDLE, _STAMP))
+            known = (each.fullmatch(plain(key)) for each in (_TOOL, _COLOUR, _IRRELEVANT, _STAMP))
             is_unknown = not any(known) and plain(key) not in ignored(self.named)
             differs = any(each.get(key, value) != value for each in strokes)
             if isinstance(value, str) and is_unknown and differs:
@@ -225,8 +248,13 @@ class Records:
                     f"strokes; give --column label={key} or --column ignore={key}"
                 )
 
-    def _one(self, columns: Mapping[str, list[object]], *implied: str) -> Record:
-        """Read points that belong to one sample."""
+    def _single_sample(self, columns: Mapping[str, list[object]], *implied: str) -> Record:
+        """Return the one sample whose points `columns` lists by key.
+
+        `implied` lists roles (meanings of columns), such as ``"stroke"``, that are taken to be the
+        same for all the points unless a key supplies them. An `InputError` is raised if the points
+        belong to several samples.
+        """
         check_points(max(map(len, columns.values()), default=0))
         table = self.table(columns, ("sample", *implied))
         if len(table.groups) > 1:
@@ -235,7 +263,11 @@ class Records:
         return Record(table.marks(group), group.label or None, group.writer or None)
 
     def _columns(self, value: Mapping[str, Any]) -> dict[str, list[object]]:
-        """Return an object of lists as columns. A single value holds for every point."""
+        """Return an object of equally long lists as columns, repeating any scalar in every row.
+
+        `value` is a JSON object, such as ``{"x": [0, 1], "y": [2, 3], "label": "a"}``. An
+        `InputError` is raised if it has no list, or lists of different lengths.
+        """
         sizes = {len(each) for each in value.values() if isinstance(each, list)}
         if len(sizes) != 1:
             raise InputError('expected "points", or lists "x" and "y" of one length')
@@ -247,22 +279,27 @@ class Records:
         if isinstance(stroke, Mapping):
             lists = {key: each for key, each in stroke.items() if isinstance(each, list)}
             key = _keys(lists, _RECORD).get("points")
-            look = self._look(
-                {k: v for k, v in stroke.items() if k != key and (key or k not in lists)}
-            )
+            properties = {k: v for k, v in stroke.items() if k != key and (key or k not in lists)}
+            look = self._appearance(properties)
             if key is None:
                 columns = self._columns(lists)
-                marks = self._one(columns, "stroke").marks if any(columns.values()) else []
+                marks = (
+                    self._single_sample(columns, "stroke").marks if any(columns.values()) else []
+                )
                 return [mark._replace(**look) for mark in marks]
             stroke = stroke[key]
         if isinstance(stroke, list | tuple) and stroke and isinstance(stroke[0], Mapping):
-            marks = self._one(self.columns_of(stroke), "stroke").marks
+            marks = self._single_sample(self.columns_of(stroke), "stroke").marks
         else:
             marks = [Mark(Trace(as_points(stroke, number), {}))]
         return [mark._replace(**look) for mark in marks]
 
-    def _look(self, properties: Mapping[str, object]) -> dict[str, Any]:
-        """Return the fields of a `Mark` that the properties of a stroke give."""
+    def _appearance(self, properties: Mapping[str, object]) -> dict[str, Any]:
+        """Return the tool, colour and width in a JSON stroke's `properties`, as `Mark` fields.
+
+        The keys are ``"colour"``, ``"width"`` if one is stated, and ``"tool"`` for an eraser or a
+        highlighter. The colour includes the stroke's opacity, which is 0 if it is hidden.
+        """
         look: dict[str, Any] = {}
         opacity = 1.0
         for key, value in properties.items():
@@ -285,12 +322,16 @@ class Records:
 
     def _note_unused(self, keys: list[str]) -> None:
         for key in keys:
-            if not _IDLE.fullmatch(plain(key)) and plain(key) not in ignored(self.named):
+            if not _IRRELEVANT.fullmatch(plain(key)) and plain(key) not in ignored(self.named):
                 self.report.unused[key] = "keys"
 
 
 def _keys(record: Mapping[str, object], roles: Mapping[str, tuple[str, ...]]) -> dict[str, str]:
-    """Return the key that has each role, whatever its case."""
+    """Return the key of `record` for each role that it has, ignoring case and punctuation.
+
+    A role is what a key means, such as ``"label"``. `roles` lists the names that each role's key
+    may have, in order of preference. Roles that `record` lacks are left out.
+    """
     if record.keys() <= roles.keys():
         return {key: key for key in record}
     keys = {plain(key): key for key in record} | {key: key for key in record if key in roles}

@@ -1,10 +1,11 @@
-"""Ink from a table with a row for each point: a CSV file's, a data frame's, or JSON's."""
+"""Parsing ink from a table with a row for each point, from CSV, a data frame or JSON."""
 
 import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import partial
 from itertools import groupby, pairwise
 from typing import NamedTuple, TypeGuard
 
@@ -37,13 +38,14 @@ _CLOCK = re.compile(r"(?:(\d+) days?,? )?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d*)?)")
 
 
 class Cells(NamedTuple):
-    """A table as it was found.
+    """The text of a table, before its columns are interpreted.
 
     Attributes:
+        titles: The title of each column.
         columns: The text of the cells under each title.
-        numbers: The number that a message gives each row.
-        faults: What is wrong with a row, by its index. A fault fails that row's sample only.
-        restarts: The indices of the rows above which the titles come again.
+        numbers: The number by which error messages refer to each row.
+        faults: A description of each faulty row, by index. Only that row's sample is refused.
+        restarts: The indices of the rows that follow a repeat of the header.
     """
 
     titles: Sequence[str]
@@ -55,13 +57,14 @@ class Cells(NamedTuple):
 
 @dataclass
 class Table:
-    """A table whose columns have roles and whose rows are grouped into samples.
+    """A table of points whose columns have been given roles and whose rows form samples.
 
     Attributes:
-        named: The titles that the user has chosen for some roles.
-        report: Receives the titles of the columns that have no role.
-        roles: The cells of each role's column.
-        groups: The samples.
+        cells: The text of the table.
+        named: The column titles that the user has chosen, by role, such as ``{"x": "PosX"}``.
+        report: The record to which the titles of columns without a role are added.
+        roles: The cells of the column for each role.
+        groups: The samples, each with the indices of its rows.
     """
 
     cells: Cells
@@ -100,15 +103,16 @@ class Table:
         self.report.unused.update(dict.fromkeys(unused, "columns"))
 
     def marks(self, group: Group, number: Callable[[str], float] = float) -> list[Mark]:
-        """Return the strokes of one sample. `number` reads the text of a cell as a float."""
+        """Return the pen-down strokes of the sample `group`, each with the tool that drew it.
+
+        `number` parses the text of a cell as a float.
+        """
         check_points(len(group.rows))
         for row in filter(self.cells.faults.__contains__, group.rows):
             raise InputError(f"row {self.cells.numbers[row]} {self.cells.faults[row]}")
         down = self._down(group.rows)
         strokes, tools = (
-            filled([self.roles[role][row] for row in group.rows])
-            if role in self.roles
-            else [""] * len(down)
+            filled([self.roles[role][row] if role in self.roles else "" for row in group.rows])
             for role in ("stroke", "tool")
         )
         keys = zip(down, strokes, tools, group.rows, strict=True)
@@ -119,7 +123,10 @@ class Table:
         ]
 
     def _unpressed_rows(self) -> list[bool]:
-        """Mark the rows of zero pressure, if nothing else in the table says when the pen is up."""
+        """Return whether each row has zero pressure, which is taken to mean that the pen is up.
+
+        The list is empty if no pressure is zero, or if another column delimits the strokes.
+        """
         if _PRESSURE not in self.roles or self.roles.keys() & {"pen", "penup", "stroke"}:
             return []
         zeros = set(filter(_ZERO.fullmatch, set(self.roles[_PRESSURE])))
@@ -137,33 +144,30 @@ class Table:
     def _trace(self, rows: list[int], number: Callable[[str], float]) -> Trace:
         columns = [self._values(role, rows, number, "a number") for role in "xy"]
         if "time" in self.roles and any(self.roles["time"][row] for row in rows):
-            unit = self._factors["time"]
-            columns.append(
-                self._values(
-                    "time",
-                    rows,
-                    lambda cell: _clock(cell) if ":" in cell else unit * number(cell),
-                    "a number or a time",
-                )
-            )
+
+            def milliseconds(cell: str) -> float:
+                return _clock(cell) if ":" in cell else self._factors["time"] * number(cell)
+
+            columns.append(self._values("time", rows, milliseconds, "a number or a time"))
         points = np.array(columns).T
         if len(columns) == 3:
             self._check_clock(points[:, 2], rows)
         with np.errstate(over="ignore"):  # Ink refuses what is not finite
             points[:, 1] *= self._factors["y"]
+        measurement = partial(_measurement, number=number)
         channels = {
-            role.removeprefix(CHANNEL): np.array(
-                self._values(role, rows, lambda cell: _measurement(cell, number), "a number")
-            )
+            role.removeprefix(CHANNEL): np.array(self._values(role, rows, measurement, "a number"))
             for role in self.roles
             if role.startswith(CHANNEL)
         }
         return Trace(points, channels)
 
     def _check_clock(self, times: np.ndarray, rows: list[int]) -> None:
-        """Refuse a trace whose clock falls back to its first time or before, and runs on.
+        """Raise an `InputError` if a trace's `times` fall back to their start and then rise again.
 
-        A single wrong stamp does not count, and nor does a time of day that passes midnight.
+        That pattern suggests that two recordings were joined. A single wrong time stamp is
+        tolerated, and so is a time of day that passes midnight. `times` has each point's time in
+        milliseconds, and `rows` has its row index in the table.
         """
         before, fallen, second, third = (times[k : max(len(times) - 3 + k, k)] for k in range(4))
         restarts = (fallen <= times[0]) & (fallen < second) & (second < third) & (second <= before)
@@ -190,12 +194,12 @@ class Table:
 
 
 def is_frame(value: object) -> TypeGuard[Frame]:
-    """Return whether a value is a data frame."""
+    """Return whether a value is a data frame, as judged by its having ``columns``."""
     return hasattr(value, "columns")
 
 
 def frame_cells(frame: Frame) -> Cells:
-    """Return the cells of a pandas or Polars data frame."""
+    """Return the titles and the cells of a pandas or Polars data frame as text."""
     titles = list(frame.columns)
     for title, _ in (pair for pair in pairwise(sorted(map(str, titles))) if pair[0] == pair[1]):
         raise InputError(f"there are two columns called {title!r}")
@@ -203,13 +207,17 @@ def frame_cells(frame: Frame) -> Cells:
 
 
 def typed_cells(columns: Mapping[str, Iterable[object]]) -> Cells:
-    """Return the cells of equally long columns of Python values, given under their titles."""
+    """Return a table of text from equally long columns of Python values, given by title."""
     texts = [list(map(cell_text, column)) for column in columns.values()]
     return Cells(list(columns), texts, range(1, 1 + max(map(len, texts), default=0)))
 
 
 def cell_text(value: object) -> str:
-    """Return a typed cell as a file of text would have it."""
+    """Return the `value` of a table's cell as the text that a CSV file would hold.
+
+    None, NaN, and pandas' NA and NaT give the empty string. Any other value is converted with
+    ``str``, except that a float loses a final ``.0``.
+    """
     if isinstance(value, float):
         return "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
     return "" if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
@@ -220,7 +228,10 @@ def _pen_state(cell: str) -> bool:
 
 
 def _measurement(cell: str, number: Callable[[str], float]) -> float:
-    """Read a channel's value, which is NaN where it is unknown."""
+    """Return the value in a `cell` of a measured column, such as pressure, parsed by `number`.
+
+    An unknown value is NaN, and a Boolean is 0 or 1. An infinite value raises a ValueError.
+    """
     word = cell.lower()
     if word in ("true", "false"):
         return float(word == "true")
@@ -230,7 +241,11 @@ def _measurement(cell: str, number: Callable[[str], float]) -> float:
 
 
 def _clock(cell: str) -> float:
-    """Read a time of day, a duration or an ISO date and time as milliseconds."""
+    """Parse a time of day, a duration or an ISO date and time, and return it in milliseconds.
+
+    A time of day counts from midnight, and a date from the Unix epoch, in UTC unless it states a
+    zone.
+    """
     if found := _CLOCK.fullmatch(cell):
         days, hours, minutes = (int(part or 0) for part in found.groups()[:3])
         return 6e4 * (60 * (24 * days + hours) + minutes) + 1e3 * float(found[4].replace(",", "."))

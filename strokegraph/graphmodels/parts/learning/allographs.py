@@ -1,9 +1,9 @@
-"""A class's templates from its samples."""
+"""Learning the allographs of a class, which are its ways of being written, from samples."""
 
 import numpy as np
-from jaxtyping import Float, Float32
+from jaxtyping import Float
 
-from strokegraph.graphmodels.parts.prior import REORDER, REVERSE
+from strokegraph.graphmodels.parts.prior import REORDER, REVERSE, Weights
 from strokegraph.graphmodels.parts.runs import Runs, set_headings
 from strokegraph.graphmodels.parts.search.matching import cost, match
 from strokegraph.graphmodels.parts.search.scorer import Allograph
@@ -12,7 +12,7 @@ from strokegraph.graphmodels.parts.templates import Template, template_of
 _CANDIDATES, _MOST_SAMPLES = 64, 128
 _ROUNDS = 4
 _UNUSUAL = 2.0
-"""Added to the costs of order and direction, so that the chosen samples have the usual ones."""
+"""The extra cost of reordering or reversing, which favours samples written in the usual way."""
 
 
 def allographs_of(
@@ -20,13 +20,15 @@ def allographs_of(
     inks: list[Runs],
     counts: Float[np.ndarray, " inks"],
     most: int,
-    weights: Float32[np.ndarray, " terms"],
+    weights: Weights,
     rng: np.random.Generator,
 ) -> list[Allograph]:
-    """At most `most` allographs for one class, whose inks are weighed by `counts`.
+    """Return at most `most` allographs (ways of writing) of a class, learned from its `inks`.
 
-    Samples are chosen one by one to lower the cost of all the rest, and each then moves to the
-    mean of those that it explains best.
+    If there are more inks than that, some are chosen greedily to minimise the cost of matching all
+    the inks. Each then moves to the mean of the inks that it explains best. `counts` are the inks'
+    sample weights, and `weights` are the prior's coefficients on the terms of the matching cost.
+    Each allograph is labelled with `class_number`.
     """
     if len(inks) <= most:
         shares = (counts / counts.sum()).tolist()
@@ -57,12 +59,14 @@ def allographs_of(
 
 
 def sharpened(
-    template: Template,
-    inks: list[Runs],
-    counts: Float[np.ndarray, " inks"],
-    weights: Float32[np.ndarray, " terms"],
+    template: Template, inks: list[Runs], counts: Float[np.ndarray, " inks"], weights: Weights
 ) -> Template:
-    """A template moved, by EM, to the mean of itself and its deformations to further inks."""
+    """Return `template` with its mean shape re-estimated from `inks` by EM.
+
+    The template is deformed to fit each ink, and its new shape is the weighted mean of those fits
+    and its old shape. The old shape counts as ``template.samples`` inks, and ink i as
+    ``counts[i]``. `weights` are the prior's coefficients on the terms of the matching cost.
+    """
     moved = template._replace(samples=template.samples + float(counts.sum()))
     for _ in range(_ROUNDS if inks else 0):
         total = template.samples * template.nodes

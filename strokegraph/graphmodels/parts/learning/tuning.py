@@ -1,4 +1,4 @@
-"""Fitting the prior: its weights move until tests on left-out inks come out right."""
+"""Fitting the prior's weights discriminatively, on few-shot classification tests (episodes)."""
 
 from collections.abc import Sequence
 from dataclasses import astuple
@@ -15,7 +15,7 @@ from strokegraph.core.progress import track
 from strokegraph.core.threads import map_ranges
 from strokegraph.core.types import Labels
 from strokegraph.data.ink.batch import InkBatch, Inks
-from strokegraph.graphmodels.parts.prior import OUTLINE, PartsPrior, log_density
+from strokegraph.graphmodels.parts.prior import PartsPrior, Weights, as_prior, log_density
 from strokegraph.graphmodels.parts.runs import Runs, runs_of
 from strokegraph.graphmodels.parts.search.matching import gradient
 from strokegraph.graphmodels.parts.search.outlines import expected, outlines_of
@@ -24,18 +24,17 @@ from strokegraph.recognizer.training_set import TrainingSet
 
 _MISLABELLED = 0.01
 _CLASSES, _SHORTLIST = 80, 20
-"""An episode keeps the nearest outlines among the samples of so many classes."""
+"""An episode samples up to `_CLASSES` other classes, and keeps the `_SHORTLIST` most alike."""
 _LONGEST_STEP = np.log(3)
 _DAMPING = 0.004
-"""For each episode, the precision that holds a step back."""
+"""The precision, per episode, of a Gaussian penalty on a step in the log weights."""
 
 
 class Episode(NamedTuple):
-    """An ink, some templates to choose among, and which of them are of its class."""
+    """A test: an ink, the templates to choose among, and a mask of those of the ink's class."""
 
     ink: Runs
     templates: list[Template]
-    similarities: Float32[np.ndarray, " templates"]
     right: Bool[np.ndarray, " templates"]
 
 
@@ -50,13 +49,19 @@ def learn_prior(
     episodes: int = 6000,
     seed: int | None = 0,
 ) -> PartsPrior:
-    """How characters vary in general, from classes of two samples or more; the more, the better.
+    """Return a prior on how characters vary, learned from classes of two samples or more.
 
-    Each round draws one-shot tests, and raises the probability of their right answers.
+    Each round draws one-shot classification tests, and raises the probability of their right
+    answers. More classes give a better prior.
 
     Args:
-        alphabets: For each ink, the set of classes that it must be told from; by default, all.
-        start: Where learning starts, and what it is drawn toward; by default, ``PartsPrior()``.
+        inks, labels: The samples, and the class of each.
+        writers: The writer of each ink. A test compares inks of different writers where it can.
+        alphabets: The alphabet of each ink, within which its class must be told from the others. By
+            default, all the classes form one alphabet.
+        start: The prior that learning starts from and is drawn toward; by default,
+            ``PartsPrior()``.
+        rounds: How many times new tests are drawn and the prior is updated.
         episodes: The most tests in a round.
     """
     check_count("rounds", rounds)
@@ -71,13 +76,13 @@ def learn_prior(
     draw = Episodes(runs_of(data.inputs), data, numbers, 1, generator(seed))
     if not len(draw.askable):
         raise InputError("learning a prior needs two samples of a class, and another class")
-    return tuned(start or PartsPrior(), draw, rounds, episodes, regularization=1.0)
+    return tuned(as_prior(start or PartsPrior()), draw, rounds, episodes, regularization=1.0)
 
 
 class Episodes:
-    """Draws tests: an ink against up to `shots` others of each class of its alphabet.
+    """A source of tests, each of one ink against up to `shots` inks of each class of its alphabet.
 
-    Those of its own class are by other writers, if there are any.
+    The inks of its own class are by other writers, if there are any.
     """
 
     def __init__(
@@ -98,16 +103,25 @@ class Episodes:
 
     @cached_property
     def outlines(self) -> Float32[np.ndarray, "inks outline"]:
-        """Each ink's outline."""
+        """The outline of each ink, which is a unit vector of blurred orientation features."""
         return outlines_of(self.inks)
 
     @cached_property
     def expected(self) -> Float32[np.ndarray, "inks outline"]:
-        """The outline to expect of each ink's template."""
+        """For each ink, the outline that is expected of new inks if it serves as their template.
+
+        An outline is a unit vector of blurred orientation features. The expected one is the ink's
+        own, mixed with some clutter near the middle.
+        """
         return expected(self.outlines)
 
     def __call__(self, count: int) -> list[Episode]:
-        """Up to `count` tests, each of a different ink."""
+        """Draw up to `count` few-shot classification tests, each of a different ink.
+
+        A test holds the ink, the templates to choose among, and a mask of those of its own class.
+        The templates are made from other inks: those that look most like it, with at least one of
+        its class.
+        """
         template, episodes = cache(lambda row: template_of(self.inks[row])), []
         for row in self.rng.permutation(self.askable)[:count]:
             drawn = self._training_rows(row)
@@ -116,7 +130,7 @@ class Episodes:
             order = np.argsort(-similarities)
             kept = np.union1d(order[:_SHORTLIST], order[right[order]][:1])
             templates = list(map(template, drawn[kept]))
-            episodes.append(Episode(self.inks[row], templates, similarities[kept], right[kept]))
+            episodes.append(Episode(self.inks[row], templates, right[kept]))
         return episodes
 
     def _training_rows(self, row: int) -> Int[np.ndarray, " rows"]:
@@ -134,7 +148,12 @@ class Episodes:
 def tuned(
     start: PartsPrior, draw: Episodes, rounds: int, episodes: int, regularization: float
 ) -> PartsPrior:
-    """The weights' mean over the last third of some rounds; their logs are held near `start`'s."""
+    """Return the prior after `rounds` steps from `start`, averaged over the last third of them.
+
+    The prior holds the weights of the matching cost. Each step raises the probability of the right
+    answers in up to `episodes` few-shot classification tests from `draw`. `regularization` is the
+    precision that holds the log weights near those of `start`.
+    """
     path = [start]
     for _ in track(range(rounds if len(draw.askable) else 0), "tuning"):
         path.append(_improved(path[-1], draw(episodes), start, regularization))
@@ -145,7 +164,12 @@ def tuned(
 def _improved(
     prior: PartsPrior, episodes: Sequence[Episode], centre: PartsPrior, regularization: float
 ) -> PartsPrior:
-    """One step, which takes energies as linear in the weights and so may not be long."""
+    """Return `prior` after one step that raises the probability of the right answers.
+
+    The `episodes` are few-shot classification tests. Their matching costs are taken as linear in
+    the prior's weights, so the step's length is bounded. `regularization` is the precision that
+    pulls the log weights toward `centre`'s.
+    """
     from scipy.optimize import minimize
 
     energies, slopes = _linearized(episodes, prior.weights)
@@ -174,17 +198,21 @@ def _improved(
 
 
 def _linearized(
-    episodes: Sequence[Episode], weights: Float32[np.ndarray, " terms"]
+    episodes: Sequence[Episode], weights: Weights
 ) -> tuple[Float[np.ndarray, "episodes templates"], Float[np.ndarray, "episodes templates terms"]]:
-    """Each template's energy, and its derivative by each weight. Short episodes are padded."""
+    """Return the cost of matching each test's templates to its ink, and the cost's gradient.
+
+    The `episodes` are few-shot classification tests. The gradient is with respect to `weights`, the
+    coefficients on the terms of the cost. A test with fewer templates than the others is padded
+    with huge costs.
+    """
     shape = len(episodes), max(len(each.templates) for each in episodes)
     energies, slopes = np.full(shape, 1e100), np.zeros((*shape, len(weights)))
 
     def fill(start: int, stop: int) -> None:
-        for row, (ink, templates, similarities, _) in enumerate(episodes[start:stop], start):
+        for row, (ink, templates, _) in enumerate(episodes[start:stop], start):
             for k, template in enumerate(templates):
                 energies[row, k], slopes[row, k] = gradient(ink, template, weights)
-            slopes[row, : len(templates), OUTLINE] = len(ink.points) * (1 - similarities)
 
     map_ranges(fill, len(episodes), least=16)
-    return energies + weights[OUTLINE] * slopes[..., OUTLINE], slopes
+    return energies, slopes

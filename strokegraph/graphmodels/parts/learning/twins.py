@@ -1,15 +1,22 @@
 """Twins: allographs of different classes with one shape, such as a swipe left and a swipe right.
 
-The prior forgives a reversed part, a second lap or a missing dot, since writers often do that. But
-two classes are known to differ, so where such an event is all that parts them, it must matter.
+The prior forgives a reversed part, a second lap or a missing dot, since such events are common in
+writing. Where an event is all that distinguishes two classes, its cost is therefore raised.
 """
 
 from dataclasses import replace
 
 import numpy as np
-from jaxtyping import Float, Float32, Int
+from jaxtyping import Float, Int
 
-from strokegraph.graphmodels.parts.prior import BACKWARDS, MISSING, REORDER, RETRACED, REWRITTEN
+from strokegraph.graphmodels.parts.prior import (
+    BACKWARDS,
+    MISSING,
+    REORDER,
+    RETRACED,
+    REWRITTEN,
+    Weights,
+)
 from strokegraph.graphmodels.parts.search.matching import match
 from strokegraph.graphmodels.parts.search.scorer import PartsScorer, Variants
 from strokegraph.graphmodels.parts.templates import Template
@@ -17,16 +24,23 @@ from strokegraph.graphmodels.parts.templates import Template
 _EVENTS = [REORDER, BACKWARDS, MISSING, REWRITTEN, RETRACED]
 _RIVALS, _LEAST_SIMILARITY = 3, 0.8
 _MOST_PARTS = 6
-"""Among more parts, any two characters have much the same shape."""
+"""Graphs of more parts are not compared, since such dense characters all have similar shapes."""
 _ALIKE, _FADE = np.array([1.3, 1.7, 1.4, 1.4, 1.4]), 0.5
-"""A twin costs so many times what it costs under its own template, not counting those events."""
+"""For each event, a twin's shape costs at most `_ALIKE` times its cost under its own template.
+Beyond that ratio, the likeness falls to zero over a further `_FADE`."""
 _BLOCK = 512
 
 
 def with_twins_marked(
-    scorer: PartsScorer, first: int, weights: Float32[np.ndarray, " terms"], contrast: float
+    scorer: PartsScorer, first: int, weights: Weights, contrast: float
 ) -> PartsScorer:
-    """Add up to `contrast` to the events that part each allograph from `first` on from a twin."""
+    """Return `scorer` with raised costs for the events that alone distinguish two classes.
+
+    An event is a departure from the usual way of writing, such as a reversed or a missing part. For
+    example, only a reversal tells a swipe left from a swipe right. Each allograph (graph of a
+    class) from the index `first` on is compared with the similar ones of other classes. The cost of
+    such an event rises above the prior's `weights` by at most `contrast`.
+    """
     emphasis, variants = scorer.emphasis.copy(), scorer.variants
     emphasis[first:] = 0
     for row, rival in _pairs(variants, first) if contrast else ():
@@ -37,7 +51,12 @@ def with_twins_marked(
 
 
 def _pairs(variants: Variants, first: int) -> Int[np.ndarray, "pairs 2"]:
-    """Each new variant with the nearest outlines of other classes, both ways round."""
+    """Return pairs of indices, in both orders, of similar variants of different classes.
+
+    A variant is an allograph (graph of a class) with one choice of its optional parts. Similarity
+    is that of blurred pictures. In each pair, at least one variant belongs to an allograph from the
+    index `first` on.
+    """
     templates, owners, classes, _, outlines = variants
     simple = np.flatnonzero(np.diff(templates.firsts[:, 1]) <= _MOST_PARTS)
     new, count = simple[owners[simple] >= first], min(_RIVALS, len(simple))
@@ -53,9 +72,15 @@ def _pairs(variants: Variants, first: int) -> Int[np.ndarray, "pairs 2"]:
 
 
 def _differences(
-    template: Template, rival: Template, weights: Float32[np.ndarray, " terms"]
+    template: Template, rival: Template, weights: Weights
 ) -> Float[np.ndarray, " events"]:
-    """From 0 to 1, how far each event is all that keeps a template from writing its rival."""
+    """Return how far each kind of writing event is all that tells two templates apart, from 0 to 1.
+
+    The events are reordering, writing backwards, omitting a part, rewriting a trace and retracing
+    nodes. `rival`, a template of another class, is matched to `template` as if it were ink, with
+    the prior's coefficients `weights` on the terms of the cost. An event scores high if that match
+    needs it, and otherwise fits about as well as `rival` fits itself.
+    """
     found, own = (match(rival.runs, each, weights) for each in (template, rival))
     events, parts = found.counts[_EVENTS], len(rival.optional)
     shape = found.counts @ weights + found.deformation - events @ weights[_EVENTS]

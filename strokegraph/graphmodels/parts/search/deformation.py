@@ -13,24 +13,35 @@ from jaxtyping import Float32, Int
 
 from strokegraph.core.compiling import njit
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian
-from strokegraph.graphmodels.parts.prior import AFFINE, ATTACHED, BEND, FIELD, PART, POSITION, SHIFT
-from strokegraph.graphmodels.parts.runs import X, Y, set_headings
+from strokegraph.graphmodels.parts.prior import (
+    AFFINE,
+    ATTACHED,
+    BEND,
+    FIELD,
+    PART,
+    POSITION,
+    SHIFT,
+    Weights,
+)
+from strokegraph.graphmodels.parts.runs import Nodes, X, Y, set_headings
 from strokegraph.graphmodels.parts.templates import Template
 
 _GRID, _PITCH = 3, 1.3
 AFFINE_END = 3
 GLOBALS = AFFINE_END + _GRID**2
-"""The latents that move every node; the control points follow."""
+"""The number of latents that move every node. The control points come after them."""
 _NODES_A_CONTROL = 5
 
 
 class Basis(NamedTuple):
-    """How the latents move each node.
+    """The linear map from the latent variables of a deformation to each node's displacement.
 
     Attributes:
-        shared: Its weight on each global latent.
-        controls, fractions: The control point before it, and how far it lies toward the next.
-        bounds: The control points of each part. One more, which moves nothing, ends the list.
+        shared: Each node's coefficient on each global latent.
+        controls: The index of the control point at or before each node.
+        fractions: How far each node lies from that control point toward the next.
+        bounds: The offsets of each part's control points. A spare one, which moves nothing, is
+            last.
     """
 
     shared: Float32[np.ndarray, "nodes 12"]
@@ -41,7 +52,12 @@ class Basis(NamedTuple):
 
 @njit(cache=True, nogil=True)
 def basis_of(template: Template) -> Basis:
-    """The basis of a template."""
+    """Return the linear map from deformation latents to the displacements of a template's nodes.
+
+    The nodes are the points of the template's shape. For each axis, the latent variables are a
+    shift, two affine terms, a grid of smooth bumps, and control points along each part (pen
+    movement).
+    """
     nodes, parts = template.nodes, template.bounds
     shared, bumps = np.ones((len(nodes), GLOBALS), np.float32), np.empty((2, _GRID), np.float32)
     for node in range(len(nodes)):
@@ -68,11 +84,15 @@ def basis_of(template: Template) -> Basis:
 
 @njit(cache=True, nogil=True)
 def prior_precision(
-    template: Template, basis: Basis, weights: Float32[np.ndarray, " terms"]
+    template: Template, basis: Basis, weights: Weights
 ) -> Float32[np.ndarray, "latents latents"]:
-    """The precision before any ink. It is linear in `weights`, but for the spare control's 1.
+    """Return the lower triangle of the prior precision of the latents that deform `template`.
 
-    A mean of ``n`` inks is off by ``1/n`` of their variance, so more samples sharpen the shape.
+    `basis` is the linear map from those latents to the nodes' displacements. The precision is
+    linear in `weights`, the prior's coefficients on the terms of the cost, except for a 1 at the
+    last latent, which is padding. A mean of n inks errs by 1/n of their variance, so all the
+    precisions but those of the shift and the affine map are scaled by 2n / (n + 1), where n is
+    ``template.samples``.
     """
     size, sharper = basis.bounds[-1] + 1, 2 * template.samples / (template.samples + 1)
     precision = np.zeros((size, size), np.float32)
@@ -90,7 +110,7 @@ def prior_precision(
                 precision[k, k - 1] -= bend
     # A relation says that the gap between its two nodes stays about as it is.
     at, gap = np.arange(GLOBALS + 4), np.empty(GLOBALS + 4, np.float32)
-    for a, b, kind in template.ties:
+    for a, b, kind in template.relations:
         for k in range(GLOBALS):
             gap[k] = basis.shared[a, k] - basis.shared[b, k]
         for k, node, sign in ((GLOBALS, a, 1), (GLOBALS + 2, b, -1)):
@@ -112,7 +132,18 @@ def add_evidence(
     precision: Float32[np.ndarray, "latents latents"],
     information: Float32[np.ndarray, "2 latents"],
 ) -> None:
-    """Add noisy displacements of the nodes: their total precisions, and precision-weighted sums."""
+    """Add observed displacements of the nodes to the latents' Gaussian, in information form.
+
+    The nodes are the points of a template, and the latents are the variables of its deformation.
+    `precision` and `information` are updated in place.
+
+    Args:
+        counts: The total precision of each node's observations.
+        sums: The precision-weighted sum of each node's observed displacements, by axis.
+        precision: The latents' precision, whose lower triangle gains ``Bᵀ diag(counts) B``, where B
+            is the matrix of `basis`.
+        information: The latents' information vector for each axis, which gains ``Bᵀ sums``.
+    """
     shared = basis.shared
     for node, count in enumerate(counts):
         if count == 0:
@@ -137,7 +168,10 @@ def add_evidence(
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def factor(matrix: Float32[np.ndarray, "size size"]) -> float:
-    """Turn a precision into its Cholesky root, in place, and return its log determinant."""
+    """Replace the lower triangle of `matrix` by its Cholesky factor.
+
+    Return the log determinant of the original matrix.
+    """
     log_determinant, column = 0.0, np.empty(len(matrix), np.float32)
     for j in range(len(matrix)):
         pivot = max(matrix[j, j], np.float32(1e-6))
@@ -154,7 +188,7 @@ def factor(matrix: Float32[np.ndarray, "size size"]) -> float:
 def solve(
     root: Float32[np.ndarray, "size size"], vectors: Float32[np.ndarray, "count size"]
 ) -> None:
-    """Divide each vector, in place, by the precision whose Cholesky root is given."""
+    """Replace each row v of `vectors` by ``(L Lᵀ)⁻¹ v``, for L the lower triangle of `root`."""
     for row in range(len(vectors)):
         vector = vectors[row]
         for i in range(len(root)):
@@ -169,10 +203,13 @@ def solve(
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def deformed(
-    template: Template, basis: Basis, latents: Float32[np.ndarray, "2 latents"]
-) -> Float32[np.ndarray, "nodes 4"]:
-    """The nodes, moved, with their new headings."""
+def deformed(template: Template, basis: Basis, latents: Float32[np.ndarray, "2 latents"]) -> Nodes:
+    """Return the nodes of `template` after a deformation, with their directions recomputed.
+
+    A node is a point of the template's shape, given as a row ``(x, y, cos, sin)``. `latents` has a
+    row of latent variables for each axis, which the linear map `basis` turns into the nodes'
+    displacements.
+    """
     nodes = template.nodes.copy()
     for node, k in enumerate(basis.controls):
         for axis in range(2):
@@ -186,10 +223,13 @@ def deformed(
     return nodes
 
 
-def deformation_cpds(
-    template: Template, weights: Float32[np.ndarray, " terms"]
-) -> tuple[LinearGaussian, LinearGaussian]:
-    """The same model as dense CPDs of one axis: the latents, and the displacements given them."""
+def deformation_cpds(template: Template, weights: Weights) -> tuple[LinearGaussian, LinearGaussian]:
+    """Return one axis of a template's deformation as two linear-Gaussian distributions.
+
+    The first is the prior of the deformation's latent variables, and the second gives the
+    displacements of the template's points given those. `weights` are the prior's coefficients on
+    the terms of the matching cost, which include the precisions of the deformation.
+    """
     basis = basis_of(template)
     lower = prior_precision(template, basis, weights).astype(float)
     size, unit, far = len(lower), np.eye(len(lower)), basis.fractions[:, None]

@@ -1,4 +1,8 @@
-"""One ink against one template: alternate the best walk with the best deformation."""
+"""Matching one ink to one template, by alternating between a walk and a deformation.
+
+A *walk* assigns each point of the ink to a node of the template, or to none. Every `weights` here
+is the array of a `PartsPrior`, in the order of `TERMS`.
+"""
 
 from typing import NamedTuple
 
@@ -17,8 +21,9 @@ from strokegraph.graphmodels.parts.prior import (
     SHIFT,
     TERMS,
     UNCOVERED,
+    Weights,
 )
-from strokegraph.graphmodels.parts.runs import COS, SIN, Runs, X, Y
+from strokegraph.graphmodels.parts.runs import COS, SIN, Nodes, Points, Runs, X, Y
 from strokegraph.graphmodels.parts.search.deformation import (
     add_evidence,
     basis_of,
@@ -47,20 +52,21 @@ _HEADING_IN_GAP, _WIDEST_GAP = 0.3, 1.7
 
 
 class Match(NamedTuple):
-    """The hidden variables that were found, and what they cost.
+    """The alignment and the deformation that fit a template to an ink, and their costs.
 
     Attributes:
-        walk, latents: Which node wrote each point, and the deformation's posterior mean.
+        walk: The state, a node and a direction, that wrote each point of the ink.
+        latents: The posterior mean of the deformation's latent variables, for each axis.
         nodes: The template's nodes under that deformation.
-        passes: How often the pen passed each.
-        counts: How much there is of each of the prior's terms, but for the latents' own.
+        passes: How often the pen passed each node.
+        counts: The amount that multiplies each of the prior's weights, or 0 for the latents' terms.
         deformation: Minus the log of the latents' prior, with their uncertainty integrated out.
-        root: The Cholesky root of their posterior precision.
+        root: The Cholesky factor of the latents' posterior precision.
     """
 
     walk: Walk
     latents: Float32[np.ndarray, "2 latents"]
-    nodes: Float32[np.ndarray, "nodes 4"]
+    nodes: Nodes
     passes: Int[np.ndarray, " nodes"]
     counts: Float[np.ndarray, " terms"]
     deformation: float
@@ -68,8 +74,13 @@ class Match(NamedTuple):
 
 
 @njit(cache=True, nogil=True)
-def match(ink: Runs, template: Template, weights: Float32[np.ndarray, " terms"]) -> Match:
-    """Fit a template to an ink. Its cost is ``weights @ counts + deformation``."""
+def match(ink: Runs, template: Template, weights: Weights) -> Match:
+    """Fit a template to an ink, and return the alignment, the deformation and their costs.
+
+    The fit alternates a Viterbi alignment of the ink's points to the template's with a Gaussian
+    update of the deformation. `weights` are the prior's coefficients on the terms of the cost. With
+    the result's fields, the total cost is ``weights @ counts + deformation``.
+    """
     states, basis = states_of(template), basis_of(template)
     prior, nodes = prior_precision(template, basis, weights), template.nodes
     turns, lifts = _turns(ink.points), np.zeros(len(ink.points), np.bool_)
@@ -91,25 +102,32 @@ def match(ink: Runs, template: Template, weights: Float32[np.ndarray, " terms"])
     count_events(walk, pen, states, terms)
     _count_residuals(ink.points, turns, nodes, walk, states, terms)
     passes = _count_coverage(ink, template, nodes, walk, states, terms)
-    energy = _energy(prior, latents)
-    # Half the log ratio of determinants, for each of the two axes.
-    return Match(
-        walk, latents, nodes, passes, terms, energy + log_determinant - factor(prior), root
-    )
+    # Integrating the latents out adds half the log ratio of determinants for each of two axes.
+    deformation = _energy(prior, latents) + log_determinant - factor(prior)
+    return Match(walk, latents, nodes, passes, terms, deformation, root)
 
 
 @njit(cache=True, nogil=True)
-def cost(ink: Runs, template: Template, weights: Float32[np.ndarray, " terms"]) -> float:
-    """The energy of the best match, but for the outline's term."""
+def cost(ink: Runs, template: Template, weights: Weights) -> float:
+    """Return the least energy that the search finds for matching `template` to `ink`.
+
+    The energy is the penalty on the template's deformation, plus the match's squared errors and its
+    events, such as a reversed or a missing part, each multiplied by its coefficient in `weights`.
+    The term that compares blurred pictures of the two is left out.
+    """
     found = match(ink, template, weights)
     return (found.counts * weights).sum() + found.deformation
 
 
 @njit(cache=True, nogil=True)
 def gradient(
-    ink: Runs, template: Template, weights: Float32[np.ndarray, " terms"]
+    ink: Runs, template: Template, weights: Weights
 ) -> tuple[float, Float[np.ndarray, " terms"]]:
-    """The cost, and its derivative by each weight with the walk held still."""
+    """Return the energy of matching `template` to `ink`, and its derivative by each weight.
+
+    The energy is the total cost of the match. `weights` are the prior's coefficients on the terms
+    of the energy. The gradient holds the alignment of points to nodes fixed.
+    """
     found, basis = match(ink, template, weights), basis_of(template)
     prior = prior_precision(template, basis, weights)
     before = np.eye(len(prior), dtype=np.float32)  # the latents' covariance, once it is solved
@@ -127,13 +145,15 @@ def gradient(
 
 @njit(nogil=True, fastmath=True)
 def _emissions(
-    points: Float32[np.ndarray, "points 4"],
-    nodes: Float32[np.ndarray, "nodes 4"],
-    states: States,
-    weights: Float32[np.ndarray, " terms"],
-    softening: float,
+    points: Points, nodes: Nodes, states: States, weights: Weights, softening: float
 ) -> Float32[np.ndarray, "points padded"]:
-    """Minus the log densities of a Gaussian position and a von Mises heading, less constants."""
+    """Return the cost of each of an ink's `points` under each of a template's `states`.
+
+    A state is one of the `nodes`, with a direction of travel. The cost is minus the log density of
+    a Gaussian position and a von Mises heading, less constants, plus a penalty for running
+    backwards. `weights` holds the prior's precision, concentration and penalty for those three, and
+    `softening` multiplies the precision. Columns beyond the last state are padding.
+    """
     means, scales = np.zeros((4, padded(states)), np.float32), np.empty(4, np.float32)
     scales[:COS] = np.sqrt(softening * weights[POSITION] / 2)
     scales[COS:] = np.sqrt(weights[HEADING] / 2)
@@ -155,8 +175,11 @@ def _emissions(
 
 
 @njit(nogil=True)
-def _turns(points: Float32[np.ndarray, "points 4"]) -> Float32[np.ndarray, " points"]:
-    """Half the squared change in heading since the point before."""
+def _turns(points: Points) -> Float32[np.ndarray, " points"]:
+    """Return half the squared change in the direction vector at each point from the one before.
+
+    The rows of `points` are ``(x, y, cos, sin)``. The first point gets 0.
+    """
     turns = np.zeros(len(points), np.float32)
     for t in range(1, len(points)):
         for k in (COS, SIN):
@@ -166,12 +189,14 @@ def _turns(points: Float32[np.ndarray, "points 4"]) -> Float32[np.ndarray, " poi
 
 @njit(nogil=True)
 def _displacements(
-    points: Float32[np.ndarray, "points 4"],
-    nodes: Float32[np.ndarray, "nodes 4"],
-    walk: Walk,
-    states: States,
-    precision: float,
+    points: Points, nodes: Nodes, walk: Walk, states: States, precision: float
 ) -> tuple[Float32[np.ndarray, " nodes"], Float32[np.ndarray, "2 nodes"]]:
+    """Return each node's total precision, and the weighted sum of its points' offsets from it.
+
+    The `nodes` are the points of a template. `walk` aligns each of the ink's `points` to a state or
+    to none, and `states` says which node each state is. Each point that is aligned to a node adds
+    `precision` to its total, and is weighted by `precision` in its sum.
+    """
     counts, sums = np.zeros(len(nodes), np.float32), np.zeros((2, len(nodes)), np.float32)
     for t, state in enumerate(walk.states):
         if state >= 0:
@@ -184,13 +209,20 @@ def _displacements(
 
 @njit(nogil=True)
 def _count_residuals(
-    points: Float32[np.ndarray, "points 4"],
+    points: Points,
     turns: Float32[np.ndarray, " points"],
-    nodes: Float32[np.ndarray, "nodes 4"],
+    nodes: Nodes,
     walk: Walk,
     states: States,
     counts: Float[np.ndarray, " terms"],
 ) -> None:
+    """Add the errors of an ink's `points` against a template's `nodes` to the totals in `counts`.
+
+    `walk` aligns each point to a state, and `states` gives each state's node. The totals are half
+    the squared errors of `POSITION` and of `HEADING`, and the fraction of points that run
+    `BACKWARDS`. On a ligature, which is a trail of the pen between parts, a point's error of
+    heading is its entry in `turns`.
+    """
     for t, state in enumerate(walk.states):
         if state == IN_LIGATURE and walk.states[t - 1] == IN_LIGATURE:
             counts[HEADING] += turns[t]
@@ -206,12 +238,19 @@ def _count_residuals(
 def _count_coverage(
     ink: Runs,
     template: Template,
-    nodes: Float32[np.ndarray, "nodes 4"],
+    nodes: Nodes,
     walk: Walk,
     states: States,
     counts: Float[np.ndarray, " terms"],
 ) -> Int[np.ndarray, " nodes"]:
-    """Count the terms from `MISSING` on, and return how often each node was passed."""
+    """Add to `counts` what `ink` omits or repeats of `template`, and return each node's passes.
+
+    `walk` aligns each point of the ink to a state, `states` gives each state's node, and `nodes`
+    are the template's points after deformation. `counts` has an entry for each term of the matching
+    cost. The additions are the required parts (pen movements) that are `MISSING`, the squared
+    distances from the ink of `UNCOVERED` nodes, the `RETRACED` nodes, and the `REWRITTEN` traces,
+    which pass no new node. The result is how often the pen passed each node.
+    """
     passes = np.zeros(len(nodes), np.int64)
     for trace in range(len(ink.bounds) - 1):
         new = again = 0
@@ -235,10 +274,12 @@ def _count_coverage(
 
 
 @njit(inline="always")
-def _gap(
-    points: Float32[np.ndarray, "points 4"], nodes: Float32[np.ndarray, "nodes 4"], node: int
-) -> float:
-    """A node's squared distance to the nearest ink of like orientation, up to a limit."""
+def _gap(points: Points, nodes: Nodes, node: int) -> float:
+    """Return the squared distance from ``nodes[node]`` to the nearest point, up to a limit.
+
+    `points` are those of an ink, and `nodes` those of a template. The distance includes a term for
+    the difference in orientation, whichever way the pen ran.
+    """
     x, y, cos, sin = nodes[node, X], nodes[node, Y], nodes[node, COS], nodes[node, SIN]
     least = _WIDEST_GAP
     for t in range(len(points)):
@@ -254,7 +295,10 @@ def _gap(
 def _energy(
     lower: Float32[np.ndarray, "size size"], vectors: Float32[np.ndarray, "count size"]
 ) -> float:
-    """``Σ vᵀ A v / 2``, from the lower triangle of ``A``."""
+    """Return ``Σ vᵀ A v / 2`` over the rows v of `vectors`.
+
+    `lower` is the lower triangle of the symmetric matrix A.
+    """
     total = np.float32(0)
     for k in range(len(vectors)):
         v = vectors[k]
@@ -270,5 +314,5 @@ def _energy(
 def _trace(
     lower: Float32[np.ndarray, "size size"], symmetric: Float32[np.ndarray, "size size"]
 ) -> float:
-    """``trace(A B)``, from the lower triangle of ``A``."""
+    """Return ``trace(A @ symmetric)``, where `lower` is the lower triangle of the symmetric A."""
     return 2 * (lower * symmetric).sum() - (np.diag(lower) * np.diag(symmetric)).sum()

@@ -1,4 +1,4 @@
-"""A character's outline: blurred orientation planes, which see neither order nor direction."""
+"""Outlines: blurred maps of a character's orientations, which ignore order and direction."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float32, Int
 
 from strokegraph.core.compiling import njit
-from strokegraph.graphmodels.parts.runs import COS, SIN, Runs, X, Y
+from strokegraph.graphmodels.parts.runs import COS, SIN, Points, Runs, X, Y
 
 _ORIENTATIONS, _GRID, _REACH, _BLUR = 4, 9, 1.8, 0.27
 _SIZE = _ORIENTATIONS * _GRID**2
@@ -14,15 +14,20 @@ _CLUTTER, _CLUTTER_SPREAD = 0.25, 1.2
 
 
 def outlines_of(inks: Sequence[Runs]) -> Float32[np.ndarray, "inks outline"]:
-    """A unit vector for each ink; the dot product of two is a similarity from 0 to 1."""
+    """Return each ink's outline, a unit vector of blurred orientation features.
+
+    The dot product of two outlines is a similarity from 0 to 1.
+    """
     points = [ink.points for ink in inks]
     return outlines(np.concatenate(points), np.cumsum([0, *map(len, points)]))
 
 
 def expected(means: Float32[np.ndarray, "inks outline"]) -> Float32[np.ndarray, "inks outline"]:
-    """The outlines of ink written from these, a quarter of which may lie anywhere near the middle.
+    """Return the outlines expected of ink written from templates whose outlines are `means`.
 
-    Otherwise a ligature would make any ink look like the densest character.
+    An outline is a unit vector of blurred orientation features. A quarter of the ink is taken to be
+    clutter, anywhere near the middle. Without that, a pen trail between two parts would make any
+    ink look like the densest character.
     """
     bump = np.exp(
         -0.5 * (np.linspace(-_REACH, _REACH, _GRID, dtype=np.float32) / _CLUTTER_SPREAD) ** 2
@@ -33,9 +38,12 @@ def expected(means: Float32[np.ndarray, "inks outline"]) -> Float32[np.ndarray, 
 
 @njit(cache=True, nogil=True, fastmath=True)
 def outlines(
-    points: Float32[np.ndarray, "points 4"], offsets: Int[np.ndarray, " offsets"]
+    points: Points, offsets: Int[np.ndarray, " offsets"]
 ) -> Float32[np.ndarray, "inks outline"]:
-    """The outline of the points between each offset and the next."""
+    """Return a unit vector of blurred orientation features for each ink.
+
+    Ink k is ``points[offsets[k]:offsets[k + 1]]``, whose rows are ``(x, y, cos, sin)``.
+    """
     found = np.zeros((len(offsets) - 1, _SIZE), np.float32)
     centres = np.linspace(-_REACH, _REACH, _GRID).astype(np.float32)
     bumps = np.empty((2, _GRID), np.float32)

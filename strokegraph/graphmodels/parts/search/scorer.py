@@ -1,4 +1,4 @@
-"""Class scores from many templates."""
+"""Scoring classes by matching an ink against the templates of their allographs."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -13,23 +13,23 @@ from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.core.threads import map_ranges
 from strokegraph.graphmodels.mixtures import class_mixtures
 from strokegraph.graphmodels.parts.prior import OUTLINE, TERMS, PartsPrior, log_density, tempering
-from strokegraph.graphmodels.parts.runs import Runs
+from strokegraph.graphmodels.parts.runs import Nodes, Runs
 from strokegraph.graphmodels.parts.search.matching import cost
 from strokegraph.graphmodels.parts.search.outlines import expected, outlines, outlines_of
 from strokegraph.graphmodels.parts.templates import Template, Templates
 
 _USUAL, _MANY = 64, 2000
-"""The automatic shortlist's size, unless there are so many allographs."""
+"""The automatic shortlist holds `_USUAL` templates, unless there are at least `_MANY`."""
 _BUDGET, _FEWEST = 16_000, 3
-"""Then it takes the budget divided by the square of the ink's points."""
+"""Among many templates, the shortlist holds ``_BUDGET / points²``, from `_FEWEST` to `_USUAL`."""
 _CLOSE = 0.022
-"""It also takes the outlines that are this close to the best."""
+"""That shortlist grows to hold the outlines whose similarity is within this of the best."""
 _GUESS_SCALE = 60.0
 """Log odds for each unit of similarity, for the classes that were not searched."""
 
 
 class Allograph(NamedTuple):
-    """One way of writing a class. With no `names`, its parts are numbered."""
+    """One way of writing a class. If `names` is empty, its parts are numbered from 1."""
 
     template: Template
     class_number: int
@@ -38,11 +38,13 @@ class Allograph(NamedTuple):
 
 
 class Variants(NamedTuple):
-    """What is searched: each allograph with each choice among its optional parts.
+    """The templates to search: each allograph with each subset of its optional parts.
 
     Attributes:
-        owners, classes, log_weights: The allograph of each, its class, and its log probability.
-        outlines: The outline to expect of its ink.
+        owners: The index of each variant's allograph.
+        classes: The class of each variant.
+        log_weights: The log probability of each variant within its class.
+        outlines: The blurred orientation features expected of each variant's ink.
     """
 
     templates: Templates
@@ -55,10 +57,11 @@ class Variants(NamedTuple):
 @storable
 @dataclass(frozen=True)
 class PartsScorer:
-    """Every `Allograph` of a model, field by field.
+    """All the allographs of a model, with each field of `Allograph` stacked into one column.
 
     Attributes:
-        emphasis: What each adds to the prior's weights, to be told from its twins.
+        emphasis: What each allograph adds to the prior's weights, so that it can be told from
+            allographs of the same shape in other classes.
     """
 
     templates: Templates
@@ -69,7 +72,11 @@ class PartsScorer:
 
     @classmethod
     def of(cls, allographs: Iterable[Allograph]) -> "PartsScorer":
-        """Pack some allographs."""
+        """Return an object that scores inks under `allographs`, the graphs of all the classes.
+
+        Every graph starts with the prior's own costs, with none raised to tell it from a similar
+        class.
+        """
         templates, classes, weights, names = zip(*allographs, strict=True)
         emphasis = np.zeros((len(classes), len(TERMS)), np.float32)
         arrays = np.array(classes, np.int64), np.array(weights, float)
@@ -93,7 +100,7 @@ class PartsScorer:
         )
 
     def without(self, classes: Int[np.ndarray, " chosen"]) -> "PartsScorer":
-        """The allographs of all but some classes."""
+        """Return a scorer without the graphs of the classes whose indices are in `classes`."""
         rows = np.flatnonzero(~np.isin(self.classes, classes))
         return PartsScorer(
             self.templates.take(rows),
@@ -105,7 +112,11 @@ class PartsScorer:
 
     @cached_property
     def variants(self) -> Variants:
-        """The templates to search."""
+        """The templates to search, one for each way to leave out a graph's optional parts.
+
+        A part is one pen movement. Each template comes with its graph's index, its class, its log
+        probability within the class, and blurred orientation features by which to shortlist it.
+        """
         templates = self.templates
         counts = 2 ** np.add.reduceat(templates.optional, templates.firsts[:-1, 1])
         if counts.max() > 1:
@@ -117,12 +128,15 @@ class PartsScorer:
         return Variants(templates, owners, self.classes[owners], log_weights, looks)
 
     def best_of_class(self, ink: Runs, class_number: int, prior: PartsPrior) -> int:
-        """The row of the allograph that most probably wrote an ink of a class."""
+        """Return the index of the allograph of the class `class_number` that best explains `ink`.
+
+        An allograph is a mixture component, and the index counts over all classes. `prior` sets the
+        costs of deforming a template, and of writing it in an unusual way.
+        """
         rows = np.flatnonzero(self.variants.classes == class_number)
         similarities = self.variants.outlines[rows] @ outlines_of([ink])[0]
-        return int(
-            self.variants.owners[rows][self._scores(ink, rows, similarities, prior).argmax()]
-        )
+        best = self._scores(ink, rows, similarities, prior).argmax()
+        return int(self.variants.owners[rows[best]])
 
     def class_scores(
         self,
@@ -132,7 +146,18 @@ class PartsScorer:
         tempered: bool = True,
         allowed: Bool[np.ndarray, " classes"] | None = None,
     ) -> Float[np.ndarray, "inks classes"]:
-        """The log of each class's mixture over its allographs on a shortlist of the `allowed`."""
+        """Return each ink's score for each class, the log-sum-exp of its allographs' scores.
+
+        An allograph is a mixture component, and its score includes its log mixture weight.
+
+        Args:
+            prior: The costs of deforming a template, and of writing it in an unusual way.
+            shortlist: How many templates to match, those whose blurred pictures are most like the
+                ink's; or ``"auto"`` to choose that number for each ink, or None for all. A class
+                with none on the shortlist is ranked by that likeness.
+            tempered: Whether to flatten the scores of an ink that even its best class fits poorly.
+            allowed: A mask of the classes that may be on the shortlist; by default, all.
+        """
         similarities, classes = outlines_of(inks) @ self.variants.outlines.T, self.variants.classes
         own = np.arange(len(classes)) if allowed is None else np.flatnonzero(allowed[classes])
         scores = np.empty((len(inks), self.classes.max() + 1))
@@ -150,7 +175,7 @@ class PartsScorer:
         return scores
 
     def check(self, classes: int) -> None:
-        """Raise a ValueError unless the arrays fit together, and score so many classes."""
+        """Raise a ValueError unless the arrays are consistent and cover `classes` classes."""
         self.templates.check()
         count, parts = len(self.templates), np.diff(self.templates.firsts[:, 1])
         check_arrays(
@@ -185,6 +210,12 @@ class PartsScorer:
 def _shortlisted(
     similarities: Float32[np.ndarray, " allographs"], points: int, shortlist: int | str | None
 ) -> Int[np.ndarray, " rows"]:
+    """Return the indices of the greatest `similarities`, as many as `shortlist` asks for.
+
+    The similarities are those of one ink to each template. None takes all. ``"auto"`` takes 64, but
+    among very many templates it takes fewer if the ink has many `points` and few templates come
+    close to the best.
+    """
     count = len(similarities)
     if isinstance(shortlist, str):
         close = int(np.count_nonzero(similarities > similarities.max() - _CLOSE))
@@ -200,22 +231,35 @@ def _costs(
     ink: Runs,
     rows: Int[np.ndarray, " rows"],
     weights: Float32[np.ndarray, "rows terms"],
-    nodes: Float32[np.ndarray, "nodes 4"],
+    nodes: Nodes,
     sizes: Int[np.ndarray, " parts"],
     frames: Float[np.ndarray, "templates 2 2"],
     optional: Bool[np.ndarray, " parts"],
-    ties: Int[np.ndarray, "ties 3"],
+    relations: Int[np.ndarray, "relations 3"],
     samples: Float[np.ndarray, " templates"],
     firsts: Int[np.ndarray, "templates+1 3"],
 ) -> Float[np.ndarray, " rows"]:
+    """Return the cost of matching `ink` to each of the templates whose indices are `rows`.
+
+    The templates come as the concatenated arrays of a `Templates`, which compiled code can read.
+
+    Args:
+        weights: The coefficients on the terms of the cost, for each of the `rows`.
+        nodes: The mean position and direction of every node.
+        sizes, optional: Each part's number of nodes, and whether it may be left out.
+        frames: The centre and the scale by which each template was normalised.
+        relations: The two nodes and the kind of each relation between parts.
+        samples: The number of inks that each template was estimated from.
+        firsts: The index of each template's first node, part and relation, and lastly the totals.
+    """
     costs = np.empty(len(rows))
     for k, row in enumerate(rows):
-        (node, part, tie), (node_end, part_end, tie_end) = firsts[row], firsts[row + 1]
+        (node, part, first), (node_end, part_end, stop) = firsts[row], firsts[row + 1]
         bounds = np.zeros(part_end - part + 1, np.int64)
         for p in range(part_end - part):
             bounds[p + 1] = bounds[p] + sizes[part + p]
-        own = nodes[node:node_end], bounds, frames[row], optional[part:part_end], ties[tie:tie_end]
-        costs[k] = cost(ink, Template(*own, samples[row]), weights[k])
+        own = nodes[node:node_end], bounds, frames[row], optional[part:part_end]
+        costs[k] = cost(ink, Template(*own, relations[first:stop], samples[row]), weights[k])
     return costs
 
 
@@ -225,6 +269,12 @@ def _guesses(
     classes: Int[np.ndarray, " allographs"],
     count: int,
 ) -> Float[np.ndarray, " count"]:
+    """Return a rough score for each of `count` classes, for use where no template was matched.
+
+    `similarities` compares a blurred picture of the ink with that of each allograph (mixture
+    component), and `classes` gives each allograph's class. A class's score is proportional to its
+    greatest similarity, and is at least 0.
+    """
     guesses = np.zeros(count)
     for allograph, own in enumerate(classes):
         guesses[own] = max(guesses[own], _GUESS_SCALE * similarities[allograph])

@@ -25,28 +25,29 @@ from strokegraph.graphmodels.parts.prior import (
     REORDER,
     REVERSE,
     STRAY,
+    Weights,
 )
-from strokegraph.graphmodels.parts.runs import X, Y
+from strokegraph.graphmodels.parts.runs import Nodes, X, Y
 from strokegraph.graphmodels.parts.templates import Template
 
 WALKED, NEXT_PART, JUMPED = range(3)
-"""How the pen came to a point."""
+"""How the pen reached a point: along its part, by a new trace on the next part, or by a jump."""
 IN_CLUTTER, IN_LIGATURE = -1, -2
 """The states of ink that no node wrote."""
 LONGEST_STEP = 3
 _INSIDE = 3
-"""So many nodes from its end, a place is wholly inside its part."""
+"""Beginning or ending this many nodes from a part's end incurs the full `MIDWAY` cost."""
 _NEVER = np.float32(1e9)
 _WIDTH = 16  # states are padded to whole SIMD registers
 
 
 class States(NamedTuple):
-    """What the walk needs to know of each state.
+    """The states of the alignment, which are a template's nodes forwards and then backwards.
 
     Attributes:
-        nodes, parts: Where it lies.
-        passed, remaining: How many of its part's nodes come before it, and after.
-        corners: How much of a corner or a junction it is, from 0 to 1.
+        nodes, parts: The node and the part of each state.
+        passed, remaining: How many nodes of its part come before the state, and how many after.
+        corners: The degree, from 0 to 1, to which the state is a corner or a junction.
     """
 
     nodes: Int[np.ndarray, " states"]
@@ -57,21 +58,29 @@ class States(NamedTuple):
 
 
 class Walk(NamedTuple):
-    """The state at each point of ink, and how the pen came to it."""
+    """An alignment of an ink to a template.
+
+    Attributes:
+        states: The state that wrote each point, or `IN_CLUTTER` or `IN_LIGATURE` if none did.
+        moves: How the pen reached each point: `WALKED`, `NEXT_PART` or `JUMPED`.
+    """
 
     states: Int[np.ndarray, " points"]
     moves: Int[np.ndarray, " points"]
 
 
 class Pen(NamedTuple):
-    """For each point: whether a trace begins there, and what a ligature pays for turning there."""
+    """For each point of ink, whether a trace begins there, and the cost of its turn.
+
+    That cost applies in a ligature, which is a trail of the pen from one part to another.
+    """
 
     lifts: Bool[np.ndarray, " points"]
     turns: Float32[np.ndarray, " points"]
 
 
 class _Costs(NamedTuple):
-    """Of entering each state, of leaving it, and of reaching it by each length of step."""
+    """The costs of entering each state, leaving it, and reaching it by each length of step."""
 
     enter: Float32[np.ndarray, " padded"]
     leave: Float32[np.ndarray, " padded"]
@@ -79,12 +88,13 @@ class _Costs(NamedTuple):
 
 
 class _Tables(NamedTuple):
-    """Least costs of the first ``t`` points, in row ``t``.
+    """The tables of the Viterbi recursion. Row ``t`` has the least costs of the first ``t`` points.
 
     Attributes:
-        inside: Ending in each state; the first `LONGEST_STEP` columns are padding.
-        left, clutter, ligature: Having left whichever part it was; and ending in no part.
-        ready: Having left the part before each part; only in the rows where a trace begins.
+        inside: The cost of ending in each state. The first `LONGEST_STEP` columns are padding.
+        left: The cost of ending in any part and leaving it.
+        clutter, ligature: The cost of ending outside the parts, in each of the two ways.
+        ready: The cost of having just left the part before each part, in rows where a trace begins.
     """
 
     inside: Float32[np.ndarray, "rows columns"]
@@ -96,7 +106,10 @@ class _Tables(NamedTuple):
 
 @njit(cache=True, nogil=True)
 def states_of(template: Template) -> States:
-    """The states of a template."""
+    """Return the hidden states for aligning an ink to `template`.
+
+    There is a state for each of the template's points (nodes) in each direction of writing.
+    """
     count, bounds = len(template.nodes), template.bounds
     nodes, parts, passed, remaining = np.empty((4, 2 * count), np.int64)
     corners = np.zeros(count, np.float32)
@@ -110,26 +123,33 @@ def states_of(template: Template) -> States:
                 corners[node] = _turn(
                     template.nodes, max(node - 2, first), node, min(node + 2, last)
                 )
-    for tie in template.ties:
-        if tie[2] == 0:
-            corners[tie[0]] = corners[tie[1]] = 1
+    for relation in template.relations:
+        if relation[2] == 0:
+            corners[relation[0]] = corners[relation[1]] = 1
     return States(nodes, parts, passed, remaining, corners[nodes])
 
 
 @njit(cache=True, nogil=True)
 def padded(states: States) -> int:
-    """The columns that a table of emission costs must have; no walk reaches the spare ones."""
+    """Return the number of states, rounded up to whole SIMD registers.
+
+    The `states` are those of a Viterbi alignment of an ink to a template. A table of emission costs
+    must have this many columns. No alignment reaches the spare ones.
+    """
     return -(-len(states.nodes) // _WIDTH) * _WIDTH
 
 
 @njit(cache=True, nogil=True)
 def best_walk(
-    emissions: Float32[np.ndarray, "points padded"],
-    pen: Pen,
-    states: States,
-    weights: Float32[np.ndarray, " terms"],
+    emissions: Float32[np.ndarray, "points padded"], pen: Pen, states: States, weights: Weights
 ) -> Walk:
-    """The walk of least cost: `emissions` and turns, plus `weights` times its `count_events`."""
+    """Return the alignment of an ink's points to `states` that has the least cost, by Viterbi.
+
+    A state is a point of a template, with a direction of writing. A point of ink may also be
+    clutter, or lie on a ligature, which is a trail of the pen between parts. The cost is the sum of
+    ``emissions[point, state]``, of ``pen.turns`` within ligatures, and of the prior's `weights`
+    times the counts of events such as jumps, reversals and pen lifts.
+    """
     rows, width = len(emissions) + 1, emissions.shape[1]
     tables = _Tables(
         np.empty((rows, LONGEST_STEP + width), np.float32),
@@ -144,13 +164,15 @@ def best_walk(
 
 
 @njit(cache=True, nogil=True)
-def count_events(
-    walk: Walk,
-    pen: Pen,
-    states: States,
-    counts: Float[np.ndarray, " terms"],
-) -> None:
-    """Add to `counts` how often each event from `PACE` to `STRAY` happens, but for `BACKWARDS`."""
+def count_events(walk: Walk, pen: Pen, states: States, counts: Float[np.ndarray, " terms"]) -> None:
+    """Add to `counts` how often each penalised event, such as a jump, happens in an alignment.
+
+    `walk` aligns each point of an ink to one of a template's `states`, or to none, and `pen` says
+    at which points a trace begins. `counts` has an entry for each term of the cost, in the order of
+    `TERMS`. The events are skipping or dwelling on a node, lifting the pen within a part, entering
+    or leaving a part midway, writing parts out of order, reversed or joined, and ink that no part
+    explains.
+    """
     lifts = pen.lifts
     for t, state in enumerate(walk.states):
         if state == IN_LIGATURE:
@@ -177,7 +199,7 @@ def count_events(
 
 
 @njit(nogil=True)
-def _costs(states: States, weights: Float32[np.ndarray, " terms"], width: int) -> _Costs:
+def _costs(states: States, weights: Weights, width: int) -> _Costs:
     enter, leave = np.full((2, width), _NEVER)
     steps = np.full((LONGEST_STEP + 1, width), _NEVER)
     for state, corner in enumerate(states.corners):
@@ -195,11 +217,22 @@ def _forward(
     emissions: Float32[np.ndarray, "points padded"],
     pen: Pen,
     states: States,
-    weights: Float32[np.ndarray, " terms"],
+    weights: Weights,
     costs: _Costs,
     tables: _Tables,
     entering: Float32[np.ndarray, " padded"],
 ) -> None:
+    """Fill `tables` with the least costs of the Viterbi recursion over an ink's points.
+
+    Args:
+        emissions: The cost of each point under each state.
+        pen: Whether a trace begins at each point, and the cost of its turn if it lies between
+            parts.
+        states: The template's states, each of which is a node and a direction.
+        weights: The prior's cost of each event, such as a pen lift or a jump to another part.
+        costs: The costs of entering each state, of leaving it, and of stepping to it.
+        entering: Scratch space, which must start as a copy of ``costs.enter``.
+    """
     (inside, left, clutter, ligature, ready), (lifts, turns) = tables, pen
     inside[0], inside[:, :LONGEST_STEP] = _NEVER, _NEVER
     left[0], clutter[0], ligature[:] = 0, _NEVER, _NEVER
@@ -235,9 +268,15 @@ def _advance(
     jump: np.float32,
     leave: Float32[np.ndarray, " padded"],
 ) -> np.float32:
-    """Fill in the next row of costs, and return the least cost of leaving it.
+    """Fill `now`, a row of Viterbi costs, from `before`, and return the least cost of leaving it.
 
-    Floats that are not negative sort as their bits do, and an integer minimum is vectorised.
+    ``now[s] = emitted[s] + min(lift + min_k (before[s - k] + steps[k, s]), jump + enter[s])``, in
+    which both rows are offset by three columns of padding. Here s is a state, `emitted` is the
+    point's cost under each state, and ``steps[k]`` is the cost of advancing k states. `lift` is the
+    cost of any pen lift here, `jump` is the least cost so far of arriving from elsewhere, and
+    `enter` and `leave` are the costs of starting and stopping at each state. The result is the
+    least ``now[s] + leave[s]``. That minimum is taken over the floats' bits as integers, which
+    vectorises and has the same order because no cost is negative.
     """
     least = np.int32(2**31 - 1)
     for s in range(len(emitted)):
@@ -249,14 +288,14 @@ def _advance(
 
 
 @njit(nogil=True)
-def _backtrack(
-    pen: Pen,
-    states: States,
-    weights: Float32[np.ndarray, " terms"],
-    costs: _Costs,
-    tables: _Tables,
-) -> Walk:
-    """Make each of the forward pass's choices again, but only along the best walk."""
+def _backtrack(pen: Pen, states: States, weights: Weights, costs: _Costs, tables: _Tables) -> Walk:
+    """Return the alignment of least cost, from the `tables` that the Viterbi recursion filled.
+
+    There are no backpointers, so each choice along the best path is computed again. That needs the
+    recursion's own inputs: the ink's lifts and turns in `pen`, the template's `states`, the prior's
+    cost of each event in `weights`, and the `costs` of entering, leaving and stepping to each
+    state.
+    """
     (inside, left, clutter, ligature, ready), (lifts, turns) = tables, pen
     path, moves = np.empty(len(lifts), np.int64), np.full(len(lifts), JUMPED)
     state = IN_CLUTTER if clutter[-1] < left[-1] else _best_exit(inside[-1], states, costs, -1)
@@ -291,7 +330,11 @@ def _backtrack(
 def _best_exit(
     row: Float32[np.ndarray, " columns"], states: States, costs: _Costs, part: int
 ) -> int:
-    """The best state to leave from: in one part, or with -1 in any."""
+    """Return the state at which it is cheapest to leave a part (pen movement) of a template.
+
+    A state's cost is its entry in `row`, a row of Viterbi costs, plus its entry in ``costs.leave``.
+    Only the `states` in the part with the index `part` are considered, or all if that is -1.
+    """
     best, least = 0, np.inf
     for state in range(len(states.parts)):
         cost = row[LONGEST_STEP + state] + costs.leave[state]
@@ -302,12 +345,21 @@ def _best_exit(
 
 @njit(inline="always")
 def _depth(nodes: int) -> float:
+    """Return how far inside a part (pen movement) a point lies, from 0 at its end to 1.
+
+    `nodes` is the number of steps along the resampled part from the point to that end. The result
+    rises linearly, and is 1 from `_INSIDE` points on.
+    """
     return min(nodes, _INSIDE) / _INSIDE
 
 
 @njit(inline="always")
-def _turn(nodes: Float32[np.ndarray, "nodes 4"], before: int, at: int, after: int) -> float:
-    """0 on a straight line, rising to 1 at a right angle."""
+def _turn(nodes: Nodes, before: int, at: int, after: int) -> float:
+    """Return how sharply the path through the points `before`, `at` and `after` turns.
+
+    The three are indices into `nodes`. The result is 1 less the cosine of the turning angle,
+    clipped so that it runs from 0 for a straight line to 1 for a right angle or more.
+    """
     ax, ay = nodes[at, X] - nodes[before, X], nodes[at, Y] - nodes[before, Y]
     bx, by = nodes[after, X] - nodes[at, X], nodes[after, Y] - nodes[at, Y]
     cosine = (ax * bx + ay * by) / np.sqrt((ax * ax + ay * ay) * (bx * bx + by * by) + 1e-9)

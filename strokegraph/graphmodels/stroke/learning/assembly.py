@@ -1,4 +1,4 @@
-"""A scorer from characters that were written, or edited, by hand."""
+"""Building a stroke model from `Character` objects that a user wrote or edited."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,45 +12,53 @@ from strokegraph.core.errors import InputError
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.attributes import same_attribute
-from strokegraph.graphmodels.stroke.learning.adaptation import extended
+from strokegraph.graphmodels.stroke.model import StrokeModel
 from strokegraph.graphmodels.stroke.paths import Paths
 from strokegraph.graphmodels.stroke.queries.character import Character, allograph_of
 from strokegraph.graphmodels.stroke.queries.generation import sample_inks
-from strokegraph.graphmodels.stroke.search.scorer import Scorer
 from strokegraph.graphmodels.stroke.search.shortlist import Shortlist
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 
 _SAMPLES = 40
-"""Inks drawn from each allograph, which stand in for training data."""
+"""The number of inks drawn from each allograph to stand in for training data."""
 
 
 def as_characters(characters: object) -> list[Character]:
-    """A list of at least one `Character`."""
+    """Return a list or tuple of `Character` objects as a list.
+
+    An `InputError` is raised if it is empty, or is anything else.
+    """
     found = list(characters) if isinstance(characters, list | tuple) else []
     if not found or not all(isinstance(each, Character) for each in found):
         raise InputError(f"expected a list of Characters, not {characters!r}")
     return found
 
 
-def banks_of(
+def gathered(
     characters: Sequence[Character],
     numbers: Int[np.ndarray, " characters"],
     like: Allographs | None = None,
 ) -> list[Allographs]:
-    """The characters, of the classes `numbers`, gathered by graph. Shares come to sum to 1.
+    """Return the characters as one `Allographs` for each distinct graph.
 
-    They must all observe what `like` does; by default, what the first of them does.
+    Each character becomes an allograph (mixture component). The mixture weights are normalised to
+    sum to 1 within each class.
+
+    Args:
+        numbers: The index of each character's class.
+        like: Allographs whose attributes (observed variables other than positions) all the
+            characters must have. By default, the attributes must be those of the first character.
     """
     own = [allograph_of(each) for each in characters]
-    totals = np.bincount(numbers, [each.shares[0] for each in own])
+    totals = np.bincount(numbers, [each.mixture_weights[0] for each in own])
     graphs: dict[int, StrokeGraph] = {}
     for character, each, number in zip(characters, own, numbers, strict=True):
         if graphs.setdefault(number, each.graph) != each.graph:
             raise InputError(f"the characters of {character.label!r} must all have one graph")
     like = own[0] if like is None else like
-    own = [_aligned(each, like, c.label) for each, c in zip(own, characters, strict=True)]
+    own = [_with_attribute_order(e, like, c.label) for e, c in zip(own, characters, strict=True)]
     own = [
-        replace(e, classes=e.classes + n, shares=e.shares / totals[n])
+        replace(e, classes=e.classes + n, mixture_weights=e.mixture_weights / totals[n])
         for e, n in zip(own, numbers, strict=True)
     ]
     return [
@@ -59,8 +67,13 @@ def banks_of(
     ]
 
 
-def _aligned(new: Allographs, old: Allographs, label: object) -> Allographs:
-    """With the attributes in `old`'s order. Others would make densities of other variables."""
+def _with_attribute_order(new: Allographs, old: Allographs, label: object) -> Allographs:
+    """Return the allographs `new` with their attributes in the order of those of `old`.
+
+    Allographs are mixture components, and attributes are their observed variables other than
+    positions. If the attributes differ, the densities could not be compared, so an `InputError`
+    names the character's `label`.
+    """
     own = {each.name: each for each in new.observed}
     if own.keys() != old.attributes.keys() or not all(
         same_attribute(own[a.name], a) for a in old.observed
@@ -74,70 +87,71 @@ def _aligned(new: Allographs, old: Allographs, label: object) -> Allographs:
 
 
 def with_characters(
-    scorer: Scorer,
+    model: StrokeModel,
     characters: Sequence[Character],
     numbers: Int[np.ndarray, " characters"],
     graphs: Sequence[StrokeGraph],
-    points: int | None,
     rng: np.random.Generator,
-) -> Scorer:
-    """With characters in place of the allographs of their classes, which have `graphs`."""
+) -> StrokeModel:
+    """Return the model with the characters in place of the allographs of their classes.
+
+    Each character becomes an allograph (mixture component). `numbers` has the class index of each
+    character, and `graphs` has the graph of each class. A character with another graph raises an
+    `InputError`.
+    """
     for each, number in zip(characters, numbers, strict=True):
-        if each.graph != graphs[number] or each.graph not in scorer.graphs:
+        if each.graph != graphs[number] or each.graph not in model.graphs:
             raise InputError(
                 f"the character {each.label!r} must have the graph that the model has for its "
                 "class; for other graphs, use StrokeDBN.from_characters"
             )
-    for new in banks_of(characters, numbers, scorer.banks[0]):
-        scorer = _replaced(scorer, new, points, rng)
-    return scorer
-
-
-def _drawn(bank: Allographs, rng: np.random.Generator) -> tuple[InkBatch, Int[np.ndarray, " inks"]]:
-    """Inks from each allograph, and whose they are."""
-    each = (sample_inks(bank.take(np.array([k])), _SAMPLES, 1.0, rng) for k in range(len(bank)))
-    return InkBatch.of([ink for inks in each for ink in inks]), np.repeat(
-        np.arange(len(bank)), _SAMPLES
-    )
+    for new in gathered(characters, numbers, model.by_graph[0]):
+        at, (inks, assignments) = model.graphs.index(new.graph), _sample_each(new, rng)
+        shortlist = Shortlist.fit(model.paths(inks), assignments, model.shortlist.precision)
+        # An allograph whose mean shape is unchanged keeps the discriminant from real ink.
+        before, after = (each.expected_points() for each in (model.by_graph[at], new))
+        columns = np.arange(len(new))
+        for k, j in np.argwhere(np.abs(after[:, None] - before).max(axis=2) < 1e-9):
+            columns[k] = len(new) + np.searchsorted(model.graph_of, at) + j
+        shortlist = (shortlist + model.shortlist).take(columns)
+        kept = ~np.isin(model.classes, new.classes)
+        kept = np.insert(kept, np.searchsorted(model.graph_of, at, "right"), [True] * len(new))
+        model = model.join(StrokeModel.of([new], shortlist, model.points)).select(kept)
+    return model
 
 
 def inks_of(characters: Sequence[Character], rng: np.random.Generator) -> InkBatch:
-    """Inks drawn from some characters."""
-    return reduce(add, (_drawn(allograph_of(each), rng)[0] for each in characters))
+    """Draw a fixed number of inks from each of the `characters`, and return them in one batch."""
+    return reduce(add, (_sample_each(allograph_of(each), rng)[0] for each in characters))
 
 
 def assembled(
-    banks: list[Allographs], points: int | None, rng: np.random.Generator
-) -> tuple[Scorer, InkBatch, Int[np.ndarray, " inks"]]:
-    """A scorer of these allographs; and the inks that made its shortlist, with their classes."""
-    samples, graphs = [_drawn(bank, rng) for bank in banks], [bank.graph for bank in banks]
-    shortlist = Shortlist.joint(
-        [(Paths.of(inks, points, graphs), owners) for inks, owners in samples]
-    )
-    classes = [bank.classes[owners] for bank, (_, owners) in zip(banks, samples, strict=True)]
-    scorer = Scorer(banks, np.ones(len(banks)), np.zeros(len(banks)), shortlist)
-    return scorer, reduce(add, (inks for inks, _ in samples)), np.concatenate(classes)
+    by_graph: list[Allographs], points: int | None, rng: np.random.Generator
+) -> tuple[StrokeModel, InkBatch, Int[np.ndarray, " inks"]]:
+    """Return a model made of given allographs, with inks sampled from it and their class numbers.
+
+    `by_graph` holds the allographs (mixture components) on each distinct graph. The sampled inks
+    stand in for training data, to fit the linear discriminant that chooses which allographs to
+    search. `points` is the number of positions along an ink at which strokes may meet, or None for
+    the ink's own number of points.
+    """
+    samples = [_sample_each(each, rng) for each in by_graph]
+    graphs = [each.graph for each in by_graph]
+    shortlist = Shortlist.joint([(Paths.of(inks, points, graphs), own) for inks, own in samples])
+    classes = [each.classes[own] for each, (_, own) in zip(by_graph, samples, strict=True)]
+    inks = reduce(add, (inks for inks, _ in samples))
+    return StrokeModel.of(by_graph, shortlist, points), inks, np.concatenate(classes)
 
 
-def _replaced(
-    scorer: Scorer, new: Allographs, points: int | None, rng: np.random.Generator
-) -> Scorer:
-    """With `new`, on a graph already in use, in place of all the allographs of their classes."""
-    at = scorer.graphs.index(new.graph)
-    old, first = scorer.banks[at], np.searchsorted(scorer.graph_of, at)
-    inks, owners = _drawn(new, rng)
-    guess = Shortlist.fit(Paths.of(inks, points, scorer.graphs), owners, scorer.shortlist.precision)
-    # The old first guess, from real ink, still suits an allograph whose mean shape is unchanged.
-    before, after = (each.expected_points() for each in (old, new))
-    for k, j in np.argwhere(np.abs(after[:, None] - before).max(axis=2) < 1e-9):
-        guess.weights[:, k] = scorer.shortlist.weights[:, first + j]
-        guess.bias[k] = scorer.shortlist.bias[first + j]
-    scorer = extended(scorer, at, old, new, guess)
-    gone = np.flatnonzero(np.isin(old.classes, new.classes))
-    banks = list(scorer.banks)
-    banks[at] = banks[at].take(np.delete(np.arange(len(banks[at])), gone))
-    weights = np.ascontiguousarray(np.delete(scorer.shortlist.weights, first + gone, axis=1))
-    shortlist = replace(
-        scorer.shortlist, weights=weights, bias=np.delete(scorer.shortlist.bias, first + gone)
-    )
-    return replace(scorer, banks=banks, shortlist=shortlist)
+def _sample_each(
+    allographs: Allographs, rng: np.random.Generator
+) -> tuple[InkBatch, Int[np.ndarray, " inks"]]:
+    """Draw inks from each allograph, and return them with the index of each one's allograph.
+
+    An allograph is a mixture component, which models one way of writing a class.
+    """
+    numbers = np.arange(len(allographs))
+    inks = [
+        i for k in numbers[:, None] for i in sample_inks(allographs.take(k), _SAMPLES, 1.0, rng)
+    ]
+    return InkBatch.of(inks), np.repeat(numbers, _SAMPLES)

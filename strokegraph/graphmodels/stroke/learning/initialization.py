@@ -1,4 +1,4 @@
-"""Where EM starts: given or equal cuts, and allographs by k-means."""
+"""The starting point of EM: given or equal segmentations, and allographs found by k-means."""
 
 from collections.abc import Collection, Sized
 from typing import TypeAlias
@@ -12,13 +12,13 @@ from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.preprocess import normalized
 from strokegraph.graphmodels.distributions.exponential import Normal
 from strokegraph.graphmodels.stroke.attributes import Attribute, Floored, is_shipped
-from strokegraph.graphmodels.stroke.evidence import Evidence
 from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.segmented import SegmentedInks
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 from strokegraph.recognizer.training_set import TrainingSet
 
 _FLOOR, _FLOOR_INKS, _FARTHEST = 0.05, 500, 1e6
-# Of x, y, lifted, cos and sin, when inks are first grouped into allographs.
+# The weights of x, y, lifted, cos and sin in the distance that k-means uses.
 _CLUSTER_WEIGHTS = np.array([1, 1, 0.3, 0.2, 0.2], np.float32)
 
 
@@ -27,7 +27,11 @@ Cuts: TypeAlias = Collection[ArrayLike | None]
 
 
 def as_cuts(cuts: Cuts | None, count: int) -> Shaped[np.ndarray, " inks"] | None:
-    """The argument `cuts` as a note of a `TrainingSet`."""
+    """Return a user's `cuts` as an object array with an item for each of `count` inks.
+
+    An item lists the indices of the points at which the ink's strokes meet, or is None if they are
+    unknown. If `cuts` itself is None, so is the result. The wrong length raises an `InputError`.
+    """
     if cuts is None:
         return None
     if not isinstance(cuts, Sized) or len(cuts) != count:
@@ -38,9 +42,11 @@ def as_cuts(cuts: Cuts | None, count: int) -> Shaped[np.ndarray, " inks"] | None
 def given_cuts(
     data: TrainingSet[InkBatch], strokes: list[int]
 ) -> dict[int, Float[np.ndarray, " _length"]]:
-    """A user's cuts, from indices of points to fractions of the pen's path, by sample.
+    """Return the stroke boundaries that the user gave, as fractions of the pen's path.
 
-    `strokes` is the number of them in each class.
+    They are read from ``data.notes["cuts"]``. The result maps the index in `data` of each ink that
+    has given boundaries to a vector of their fractions, 0 and 1 included, and is empty if none has.
+    `strokes` is the number of strokes in each class.
     """
     if "cuts" not in data.notes:
         return {}
@@ -69,7 +75,15 @@ def first_cuts(
     strokes: int,
     given: list[Float[np.ndarray, " cuts"] | None],
 ) -> tuple[Int[np.ndarray, "inks cuts"], Bool[np.ndarray, " inks"]]:
-    """Given cuts, or else equal ones; and which samples the first models should be fitted to."""
+    """Return each ink's initial stroke boundaries, and a mask of the inks for the first M step.
+
+    An ink of `paths` uses its `given` fractions of the path or, where that is None, is cut into
+    `strokes` equal parts. The boundaries include both ends of the ink. They are indices among the
+    equally spaced positions at which strokes may meet, adjusted so that no stroke is empty.
+
+    `classes` gives each ink's class. From a class in which any ink has given boundaries, the mask
+    selects only those inks. From any other class, it selects all.
+    """
     number = np.arange(strokes + 1)
     has_cuts = np.array([each is not None for each in given])
     fractions = np.array([number / strokes if each is None else each for each in given])
@@ -86,10 +100,15 @@ def cluster(
     known: Bool[np.ndarray, " inks"],
     seed: int,
 ) -> Int[np.ndarray, " inks"]:
-    """A first allograph for each sample: k-means on the `known` ones, ``counts[c]`` to class c."""
+    """Return the initial allograph of each ink in `paths`, found by k-means within each class.
+
+    `classes` gives each ink's class, and an ink is described by a few evenly spaced points. Class
+    ``c`` gets at most ``counts[c]`` clusters, which are fitted to the inks that the mask `known`
+    selects. The allographs (mixture components) are numbered class after class.
+    """
     from sklearn.cluster import KMeans
 
-    owners, used = np.zeros(len(paths), int), 0
+    assignments, used = np.zeros(len(paths), int), 0
     for each in np.unique(classes):
         rows = np.flatnonzero(classes == each)
         count = min(counts[each], known[rows].sum())
@@ -101,15 +120,21 @@ def cluster(
             distinct = len(np.unique(own.round(4), axis=0))  # copies cannot fill more clusters
             means = KMeans(min(count, distinct), n_init=1, max_iter=20, random_state=seed)
             found = means.fit(own).predict(outlines)
-        owners[rows] = used + found
+        assignments[rows] = used + found
         used += count
-    return owners
+    return assignments
 
 
 def with_floors(
     observed: tuple[Attribute, ...], paths: Paths, graph: StrokeGraph
 ) -> tuple[Attribute, ...]:
-    """Give each normal attribute without a floor one in proportion to its values' spread."""
+    """Return the `observed` attributes, with a floor for each user's `Normal` that lacks one.
+
+    Attributes are the observed variables other than positions, and this concerns the user-defined
+    Gaussian ones. The floor is the least standard deviation. It is set to 5% of that of the
+    attribute's values, measured on a sample of `paths` cut into as many equal strokes as `graph`
+    has.
+    """
 
     def floored(attribute: Attribute) -> Attribute:
         family = attribute.distribution
@@ -117,7 +142,7 @@ def with_floors(
             return attribute
         some = paths.take(np.arange(0, len(paths), -(-len(paths) // _FLOOR_INKS)))
         cuts = np.rint(np.linspace(0, some.lengths, graph.strokes + 1)).T.astype(int)
-        statistic = Evidence.of(some, graph, cuts, [attribute]).attributes[attribute.name]
+        statistic = SegmentedInks.of(some, graph, cuts, [attribute]).attributes[attribute.name]
         values = np.split(statistic, 2, axis=2)[0]
         mean, spread = abs(values.mean(axis=(0, 1))), values.std(axis=(0, 1))
         constant = spread <= 1e-13 * mean
@@ -127,10 +152,8 @@ def with_floors(
                 "where their variance is lost to rounding; subtract a constant from them"
             )
         floors = _FLOOR * np.where(constant, np.where(mean > 0, mean, 1), spread)
-        return (
-            Floored(attribute, Normal(tuple(floors.tolist())))
-            if family.floor is None
-            else attribute
-        )
+        if family.floor is not None:
+            return attribute
+        return Floored(attribute, Normal(tuple(floors.tolist())))
 
     return tuple(map(floored, observed))

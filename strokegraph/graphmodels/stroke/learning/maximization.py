@@ -1,4 +1,4 @@
-"""The M step: allographs from segmented ink, in the form that the modeller chose."""
+"""The M step, which fits allographs to segmented inks under the user's families and constraints."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -7,40 +7,45 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int, Shaped
 
-from strokegraph.graphmodels.distributions import stacking
+from strokegraph.graphmodels.distributions.batches import fit_batch
 from strokegraph.graphmodels.distributions.cpd import CPDFamily, Observations
 from strokegraph.graphmodels.distributions.gaussian import Prior
 from strokegraph.graphmodels.distributions.grouped import Grouped
-from strokegraph.graphmodels.stroke import families
+from strokegraph.graphmodels.stroke import parent_sets
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.attributes import Attribute
 from strokegraph.graphmodels.stroke.constraints import Constraint
-from strokegraph.graphmodels.stroke.evidence import Evidence, Statistics
 from strokegraph.graphmodels.stroke.learning import sharing
 from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.segmented import SegmentedInks, Statistics
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 
 _CHUNK = 16384
 
 
 class Assignment(NamedTuple):
-    """Values of the hidden variables: for some inks, an allograph and cuts, and their weight."""
+    """Weighted values of the hidden variables, as the E step produces them.
+
+    Item ``i`` gives the ink ``inks[i]`` the allograph ``assignments[i]`` and the segmentation
+    ``cuts[i]``, with the weight ``weights[i]``. In soft EM an ink has several items.
+    """
 
     inks: Int[np.ndarray, " items"]
-    owners: Int[np.ndarray, " items"]
+    assignments: Int[np.ndarray, " items"]
     cuts: Int[np.ndarray, "items cuts"]
     weights: Float[np.ndarray, " items"]
 
 
 @dataclass(frozen=True)
 class Maximizer:
-    """What a model observes, and which parameters it may take.
+    """The M step of a stroke model, with the settings that it depends on.
 
     Attributes:
-        observed: The attributes.
+        observed: The attributes that the model observes.
         cpds: The family of the nodes that match each pattern; None is Gaussian. Later keys win.
-        constraints: Ties and fixed values.
-        classes: The labels, by which constraints name classes.
+        constraints: The tied and the fixed parameters.
+        prior: The prior on each node's regression.
+        classes: The class labels, by which constraints name classes.
     """
 
     observed: tuple[Attribute, ...]
@@ -50,7 +55,10 @@ class Maximizer:
     classes: Shaped[np.ndarray, " classes"]
 
     def families(self, graph: StrokeGraph) -> dict[str, CPDFamily]:
-        """The family of each node that is not Gaussian."""
+        """Return the CPD family of each node of the graph that is not linear Gaussian.
+
+        The keys are the nodes' names.
+        """
         chosen = {node: each for key, each in self.cpds.items() for node in graph.matching(key)}
         return {node: each for node, each in chosen.items() if each is not None}
 
@@ -62,39 +70,55 @@ class Maximizer:
         assignment: Assignment,
         previous: Allographs | None,
     ) -> Allographs:
-        """Allographs of these classes, each of which the assignment must give some ink."""
-        inks, owners, cuts, weights = assignment
+        """Return allographs fitted to the inks `paths`, segmented and weighted as in `assignment`.
+
+        Args:
+            graph: The structure that the allographs (mixture components) share.
+            classes: The class of each allograph. Every allograph must be assigned some ink.
+            previous: The allographs of the last iteration, from which iterative fits start. With
+                None, they start afresh.
+        """
+        inks, assignments, cuts, weights = assignment
 
         def statistics(rows: Int[np.ndarray, " rows"]) -> Statistics:
-            evidence = Evidence.of(paths.take(inks[rows]), graph, cuts[rows], self.observed)
-            return Statistics.of(graph, evidence, owners[rows], len(classes), weights[rows])
+            segmented = SegmentedInks.of(paths.take(inks[rows]), graph, cuts[rows], self.observed)
+            return Statistics.of(graph, segmented, assignments[rows], len(classes), weights[rows])
 
-        parts = map(statistics, chunks(np.argsort(owners, kind="stable")))
+        parts = map(statistics, chunks(np.argsort(assignments, kind="stable")))
         allographs = self._estimate(graph, classes, sum(parts, next(parts)), self.prior, previous)
         if not (chosen := self.families(graph)):
             return allographs
-        points = np.vstack(
-            [
-                Evidence.of(paths.take(inks[rows]), graph, cuts[rows]).points
-                for rows in chunks(np.arange(len(inks)))
-            ]
-        )
+        pieces = chunks(np.arange(len(inks)))
+        segmented = (SegmentedInks.of(paths.take(inks[r]), graph, cuts[r]) for r in pieces)
+        points = np.vstack([each.points for each in segmented])
         cpds = {}
         for node, family in chosen.items():
-            parents, own, guess = families.family_of(graph, node)
+            parents, own, prior_mean = parent_sets.parent_set(graph, node)
             child, given = points.take(own, axis=1), points.take(parents, axis=1)
-            data = Observations(child, given, weights, self.prior, guess)
-            old = None if previous is None else previous.stacked(node)
-            cpds[node] = stacking.fitted(family, Grouped(data, owners, len(classes)), old)
-        return allographs.with_stacked(cpds).checked()
+            data = Observations(child, given, weights, self.prior, prior_mean)
+            old = None if previous is None else previous.cpds[node].batch
+            cpds[node] = fit_batch(family, Grouped(data, assignments, len(classes)), old)
+        return allographs.with_batches(cpds).checked()
 
     def refitted(self, old: Allographs, statistics: Statistics) -> Allographs:
-        """The Gaussians and attributes from statistics that include `expected` ones for a prior."""
-        new = self._estimate(old.graph, old.classes, statistics, Prior(floor=self.prior.floor), old)
-        return replace(new, shares=old.shares, non_gaussian=old.non_gaussian)
+        """Return the `old` allographs (mixture components), refitted to sufficient `statistics`.
 
-    def beside(self, fitted: Allographs, across: Collection[str]) -> "Maximizer":
-        """For allographs that join `fitted` ones, whose values they take where tied `across`."""
+        Only the Gaussian CPDs and the attributes (the other observed variables) are refitted. Other
+        CPDs and the mixture weights are unchanged. The statistics must already include
+        pseudo-samples in place of a prior, because only the floor on the variance is applied.
+        """
+        new = self._estimate(old.graph, old.classes, statistics, Prior(floor=self.prior.floor), old)
+        others = {node: old.cpds[node].batch for node in old.non_gaussian_nodes}
+        return replace(new.with_batches(others), mixture_weights=old.mixture_weights)
+
+    def joining(self, fitted: Allographs, across: Collection[str]) -> "Maximizer":
+        """Return the M step for new allographs that will be added to the `fitted` ones.
+
+        An allograph is a mixture component, which models one way of writing a class. `across` holds
+        any of ``"strokes"``, ``"allographs"`` and ``"classes"``, which are what a `Tie` can share a
+        parameter across. In the result, each tie across one of those fixes its parameters at their
+        values in `fitted`. Other constraints are unchanged.
+        """
         return replace(
             self, constraints=sharing.held(self.constraints, fitted, self.classes, across)
         )
@@ -117,5 +141,5 @@ class Maximizer:
 
 
 def chunks(rows: Int[np.ndarray, " rows"]) -> list[Int[np.ndarray, " _length"]]:
-    """Rows in parts of a size that bounds memory."""
+    """Split the indices `rows` into vectors that are short enough to process in memory at once."""
     return np.array_split(rows, -(-len(rows) // _CHUNK))

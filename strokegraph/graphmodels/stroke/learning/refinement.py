@@ -12,28 +12,28 @@ from jaxtyping import Float, Int
 from scipy.special import softmax
 
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.evidence import Evidence, Statistics
 from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
 from strokegraph.graphmodels.stroke.learning.moving import moved_regressions
+from strokegraph.graphmodels.stroke.model import StrokeModel
 from strokegraph.graphmodels.stroke.paths import Paths
 from strokegraph.graphmodels.stroke.search.grid import Search
-from strokegraph.graphmodels.stroke.search.scorer import Scorer
+from strokegraph.graphmodels.stroke.segmented import SegmentedInks, Statistics
 
 N_BEST = 16
-"""Allographs that compete for each ink."""
-SAFE_LEAD = 30.0
-"""An ink whose class leads by this much in the shortlist has little to teach, and is skipped."""
+"""The number of allographs that compete for each ink."""
+SAFE_MARGIN = 30.0
+"""An ink is skipped if the shortlist scores its true class this far above every other class."""
 INVERSE_TEMPERATURE = 2.5
-"""Factor on the score per node. Soft posteriors let near misses teach too."""
+"""The factor on the mean score per node. A flat posterior gives near misses some weight too."""
 MARGIN = 1.0
 """How far, in log odds, the true class should lead."""
 SMOOTHING, LEAST_SMOOTHING = 2.0, 20.0
-"""The weight of an allograph's old parameters: for each unit of evidence, and at least."""
+"""The old parameters count as SMOOTHING times the inks' absolute weight, plus LEAST_SMOOTHING."""
 _NEGLIGIBLE = 0.02
 
 
 def refine(
-    scorer: Scorer,
+    model: StrokeModel,
     paths: Paths,
     targets: Int[np.ndarray, " inks"],
     sample_weight: Float[np.ndarray, " inks"],
@@ -41,70 +41,94 @@ def refine(
     search: Search,
     maximizer: Maximizer,
     rate: float,
-) -> Scorer:
-    """One update from inks of weights `sample_weight`. `rate` scales the step."""
-    contested, components = _contests(scorer, paths, targets)
-    paths, sample_weight = paths.take(contested), sample_weight[contested]
-    right = scorer.classes[components] == targets[contested, None]
+) -> StrokeModel:
+    """Return the model after one extended Baum-Welch update on the inks `paths`.
 
-    scores, by_graph = scorer.match(paths, components, search)
-    nodes = np.mean([len(graph.nodes) for graph in scorer.graphs])
-    logits = INVERSE_TEMPERATURE / nodes * scores + log_priors[scorer.classes[components]]
+    This is a step of discriminative training by maximum mutual information.
+
+    Args:
+        targets, sample_weight: The index of each ink's class, and the ink's weight.
+        log_priors: The log prior probability of each class.
+        search, maximizer: The segmentations to search, and the M step to apply.
+        rate: The factor on the size of the step.
+    """
+    contested, components = _confusable_inks(model, paths, targets)
+    paths, sample_weight = paths.take(contested), sample_weight[contested]
+    right = model.classes[components] == targets[contested, None]
+
+    scores, by_graph = model.match(paths, components, search)
+    nodes = model.mean_nodes
+    logits = INVERSE_TEMPERATURE / nodes * scores + log_priors[model.classes[components]]
     wanted = softmax(np.where(right, logits, -np.inf), axis=1)
     actual = softmax(logits - MARGIN * right, axis=1)
     weights = (sample_weight[:, None] * (wanted - actual)).ravel()
 
     refined = []
-    for allographs, (pairs, owners, cuts) in zip(scorer.banks, by_graph, strict=True):
+    for allographs, (pairs, assignments, cuts) in zip(model.by_graph, by_graph, strict=True):
         kept = np.abs(weights[pairs]) > _NEGLIGIBLE
-        pairs, owners = pairs[kept], owners[kept]
+        pairs, assignments = pairs[kept], assignments[kept]
         inks = paths.take(pairs // components.shape[1])
-        evidence = Evidence.of(inks, allographs.graph, cuts[kept], allographs.observed)
-        refined.append(_step(allographs, evidence, owners, weights[pairs], maximizer, rate))
-    return replace(scorer, banks=refined)
+        segmented = SegmentedInks.of(inks, allographs.graph, cuts[kept], allographs.observed)
+        samples = segmented, assignments, weights[pairs]
+        refined.append(_extended_baum_welch(allographs, *samples, maximizer, rate))
+    return replace(model, by_graph=tuple(refined))
 
 
-def _contests(
-    scorer: Scorer, paths: Paths, targets: Int[np.ndarray, " inks"]
+def _confusable_inks(
+    model: StrokeModel, paths: Paths, targets: Int[np.ndarray, " inks"]
 ) -> tuple[Int[np.ndarray, " contested"], Int[np.ndarray, "contested allographs"]]:
-    """The inks that could be mistaken, with their shortlists; each has its own class on it."""
-    size, inks = min(N_BEST, len(scorer.classes)), np.arange(len(paths))
-    components, leaders, guesses = scorer.shortlist.rank(paths, scorer.classes, size)
-    absent = (scorer.classes[components] != targets[:, None]).all(axis=1)
+    """Return the indices of the inks that could be misread, and the allographs to search for each.
+
+    An ink of `paths` is chosen if, under the linear discriminant of `model`, its true class leads
+    every other by less than `SAFE_MARGIN`. `targets` gives the true classes. An ink's allographs
+    (mixture components) are those that the discriminant ranks highest, with at least one of its
+    true class.
+    """
+    size, inks = min(N_BEST, len(model.classes)), np.arange(len(paths))
+    components, leaders, class_scores = model.shortlist.rank(paths, model.classes, size)
+    absent = (model.classes[components] != targets[:, None]).all(axis=1)
     components[absent, -1] = leaders[absent, targets[absent]]
-    own, guesses[inks, targets] = guesses[inks, targets], -np.inf
-    contested = np.flatnonzero(own - guesses.max(axis=1) < SAFE_LEAD)
+    own, class_scores[inks, targets] = class_scores[inks, targets], -np.inf
+    contested = np.flatnonzero(own - class_scores.max(axis=1) < SAFE_MARGIN)
     return contested, components[contested]
 
 
-def _step(
+def _extended_baum_welch(
     old: Allographs,
-    evidence: Evidence,
-    owners: Int[np.ndarray, " pairs"],
+    segmented: SegmentedInks,
+    assignments: Int[np.ndarray, " pairs"],
     weights: Float[np.ndarray, " pairs"],
     maximizer: Maximizer,
     rate: float,
 ) -> Allographs:
+    """Return the `old` allographs after one extended Baum-Welch update on the `segmented` inks.
+
+    `assignments` gives each ink's allograph (mixture component), and `weights` its weight. A
+    positive weight pulls the allograph toward the ink, and a negative weight pushes it away. `rate`
+    scales the step. `maximizer` is the M step, which holds the variance floor and the tied and
+    fixed parameters.
+    """
     numerator, denominator = (
-        Statistics.of(old.graph, evidence, owners, len(old), np.maximum(sign * weights, 0))
+        Statistics.of(old.graph, segmented, assignments, len(old), np.maximum(sign * weights, 0))
         for sign in (1, -1)
     )
     smoothing = (SMOOTHING * (numerator.counts + denominator.counts) + LEAST_SMOOTHING) / rate
     # No direction may lose more than half its variance, which keeps covariances positive.
     lost = np.flatnonzero(weights < 0)
-    lost = lost[np.argsort(owners[lost], kind="stable")]
-    residuals = old.residuals(evidence.points[lost], owners[lost]) * np.sqrt(-weights[lost, None])
-    parts = np.split(residuals, np.searchsorted(owners[lost], np.arange(1, len(old))))
+    lost = lost[np.argsort(assignments[lost], kind="stable")]
+    residuals = old.residuals(segmented.points[lost], assignments[lost])
+    residuals = residuals * np.sqrt(-weights[lost, None])
+    parts = np.split(residuals, np.searchsorted(assignments[lost], np.arange(1, len(old))))
     least = 2 * np.array(list(map(_largest_scatter, parts))) + denominator.counts
     smoothing = np.maximum(smoothing, least)
     expected = old.expected()
     new = maximizer.refitted(old, expected * smoothing + numerator + denominator * -1)
-    samples = evidence.points, owners, weights
+    samples = segmented.points, assignments, weights
     moved = moved_regressions(old, expected, *samples, smoothing, maximizer.prior.floor)
-    return replace(new, non_gaussian=old.non_gaussian | moved)
+    return new.with_batches(moved)
 
 
 def _largest_scatter(rows: Float[np.ndarray, "rows coordinates"]) -> float:
-    """The top eigenvalue of ``rows.T @ rows``, from the smaller of the two Gram matrices."""
+    """Return the largest eigenvalue of ``rows.T @ rows``, using the smaller Gram matrix."""
     gram = rows @ rows.T if len(rows) < rows.shape[1] else rows.T @ rows
     return np.linalg.eigvalsh(gram).max(initial=0)

@@ -1,4 +1,4 @@
-"""Warnings of the parts of a modeller's design that training could not honour."""
+"""Warnings about CPD families and constraints that training cannot apply as the user may expect."""
 
 from collections.abc import Sequence
 
@@ -7,47 +7,62 @@ import numpy as np
 from strokegraph.core.errors import listed, warn
 from strokegraph.core.estimators import is_ours
 from strokegraph.core.labels import class_numbers
-from strokegraph.graphmodels.distributions.stacking import CPDList
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.constraints import Tie
 from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
 
 
-def report_moved(action: str, banks: Sequence[Allographs], maximizer: Maximizer) -> None:
-    """Refinement and adaptation move regressions by their own rule, and nothing else."""
-    left = {n: 0 for bank in banks for n, c in bank.non_gaussian.items() if isinstance(c, CPDList)}
+def report_moved(action: str, by_graph: Sequence[Allographs], maximizer: Maximizer) -> None:
+    """Warn of the CPDs that refinement or adaptation skips, or updates without calling `fit`.
+
+    Discriminative training and adaptation to a writer skip CPDs that are not regressions, and
+    update the others without calling the `fit` of a user's family. `action` names the procedure in
+    the warning, and `by_graph` holds the model's mixture components. `maximizer` is the M step,
+    which knows the family of CPDs that the user chose for each node.
+    """
+    left = {node: 0 for own in by_graph for node, each in own.cpds.items() if each.is_opaque}
     if left:
-        warn(f"{action} moves only regressions, so it leaves the CPDs of {listed(left, 4)}")
-    chosen = [each for bank in banks for each in maximizer.families(bank.graph).items()]
-    own = {type(f).__name__ for node, f in chosen if node not in left and not is_ours(type(f))}
-    if own:
-        warn(f"{action} moves the regressions of {listed(sorted(own))} freely, without their fit")
+        warn(f"{action} updates only regressions, so the CPDs of {listed(left, 4)} are unchanged")
+    chosen = [each for own in by_graph for each in maximizer.families(own.graph).items()]
+    custom = {type(f).__name__ for node, f in chosen if node not in left and not is_ours(type(f))}
+    if custom:
+        names = listed(sorted(custom))
+        warn(f"{action} updates the weights of {names} directly, without calling their fit")
 
 
-def report_idle_constraints(banks: Sequence[Allographs], maximizer: Maximizer) -> None:
-    """Labels that are no class, and ties that join less than they seem to."""
+def report_idle_constraints(by_graph: Sequence[Allographs], maximizer: Maximizer) -> None:
+    """Warn of constraints that name unknown labels, and of ties that have less effect than asked.
+
+    A tie makes parameters share one value. It has less effect if it cannot span different graphs,
+    or has only one parameter to join. `by_graph` holds the fitted mixture components, and
+    `maximizer` holds the constraints.
+    """
     classes = maximizer.classes
     for each in maximizer.constraints:
-        labels, title = (
-            classes.tolist() if each.labels is None else each.labels,
-            listed(each.variables),
-        )
+        labels = classes.tolist() if each.labels is None else each.labels
+        title = listed(each.variables)
         numbers = class_numbers(classes, labels)
         if strays := [label for label, number in zip(labels, numbers, strict=True) if number < 0]:
-            warn(f"a constraint on {title} names {listed(strays)}: no class")
-        own = [(bank, bank.classes[np.isin(bank.classes, numbers)]) for bank in banks]
-        own = [(bank, members) for bank, members in own if len(members)]
+            warn(f"a constraint on {title} names labels that are not classes: {listed(strays)}")
+        own = [(a, a.classes[np.isin(a.classes, numbers)]) for a in by_graph]
+        own = [(allographs, members) for allographs, members in own if len(members)]
         if isinstance(each, Tie) and own:
             if "classes" in each.across and len(own) > 1:
-                warn(f"{title} is tied only among the classes that have one graph")
+                warn(f"{title} is tied only among classes that have the same graph")
             elif not any(_joins(each, *pair) for pair in own):
-                warn(f"{title} across {listed(each.across)} ties nothing, as there is only one")
+                across = listed(each.across)
+                warn(f"tying {title} across {across} has no effect, as there is only one of them")
 
 
-def _joins(tie: Tie, bank: Allographs, classes: np.ndarray) -> bool:
-    places = [means.shape[1] for name, means in bank.attributes.items() if name in tie.variables]
+def _joins(tie: Tie, allographs: Allographs, classes: np.ndarray) -> bool:
+    """Return whether a tie joins at least two parameters of the `allographs`.
+
+    A tie makes parameters share one value. `classes` is a vector with the class index of each
+    allograph (mixture component) that the tie applies to.
+    """
+    places = [v.shape[1] for name, v in allographs.attributes.items() if name in tie.variables]
     sizes = {
-        "strokes": max([len(bank.graph.matching(tie.variables)), *places]),
+        "strokes": max([len(allographs.graph.matching(tie.variables)), *places]),
         "allographs": np.bincount(classes).max(),
         "classes": len(classes),
     }

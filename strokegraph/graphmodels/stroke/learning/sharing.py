@@ -5,31 +5,38 @@ groups that have one value, which may be given. The regressions of all the cells
 least-squares problem, whose weights are the covariances; so the two are solved in turn.
 """
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import spsolve
 
 from strokegraph.core.errors import InputError
 from strokegraph.core.labels import class_numbers
+from strokegraph.core.types import Label
+from strokegraph.graphmodels.distributions.constrained import NormalEquations, least_squares
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments, Prior, floored
-from strokegraph.graphmodels.stroke import families
+from strokegraph.graphmodels.stroke import parent_sets
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.constraints import PARAMETERS, Constraint, Fix, Tie
-from strokegraph.graphmodels.stroke.evidence import Statistics
+from strokegraph.graphmodels.stroke.segmented import Statistics
 
-_MOST_ROUNDS, _SETTLED = 1000, 1e-5
-"""The alternation stops when a round gains fewer nats for each ink than the second number."""
-_JITTER = 1e-9
+_MOST_ROUNDS, _TOLERANCE = 1000, 1e-5
+"""The alternation stops when a round gains fewer than `_TOLERANCE` nats per ink."""
+
+_Covariances: TypeAlias = Float[np.ndarray, "allographs nodes 2 2"]
 
 
 class _Groups(NamedTuple):
-    """Each cell's group, by allograph and variable; and the values of the groups that are fixed."""
+    """A partition of one parameter's cells (allograph, variable) into groups that share a value.
+
+    Attributes:
+        numbers: The group of each cell.
+        fixed: The value of each group that a constraint fixes.
+    """
 
     numbers: Int[np.ndarray, "allographs variables"]
     fixed: dict[int, np.ndarray]
@@ -43,7 +50,11 @@ class _Groups(NamedTuple):
         totals: Float[np.ndarray, "allographs variables *value"],
         counts: Float[np.ndarray, "allographs variables"],
     ) -> Float[np.ndarray, "allographs variables *value"]:
-        """Each group's total over its count, or its fixed value, in every cell."""
+        """Return each cell's estimate: its group's summed `totals` over its summed `counts`.
+
+        A cell is one variable's parameter in one mixture component, and a group is the cells that
+        are tied to one value. A cell in a group whose value is fixed gets that value.
+        """
         means = np.zeros((self.numbers.max() + 1, *totals.shape[2:]))
         np.add.at(means, self.numbers, totals)
         means = (means.T / np.bincount(self.numbers.ravel(), counts.ravel())).T
@@ -53,7 +64,10 @@ class _Groups(NamedTuple):
 
 
 class _Products(NamedTuple):
-    """One node's sums of outer products of ``z = [parents, 1]`` and the child, with the prior's."""
+    """One node's sums of outer products of ``z = [parents, 1]`` and the child ``y``.
+
+    The sums include the pseudo-samples of the prior.
+    """
 
     zz: Float[np.ndarray, "allographs inputs inputs"]
     yz: Float[np.ndarray, "allographs 2 inputs"]
@@ -61,14 +75,15 @@ class _Products(NamedTuple):
 
     @classmethod
     def of(
-        cls, moments: Moments, guess: Float[np.ndarray, "2 parents"], prior: Prior
+        cls, moments: Moments, prior_mean: Float[np.ndarray, "2 parents"], prior: Prior
     ) -> "_Products":
-        size = guess.shape[1]
+        size = prior_mean.shape[1]
         mean = np.insert(moments.mean, size, 1, axis=1)
         sums = np.insert(np.insert(moments.scatter, size, 0, axis=1), size, 0, axis=2)
         sums += moments.count[:, None, None] * mean[:, :, None] * mean[:, None, :]
-        imagined = np.hstack([np.eye(size), np.zeros((size, 1)), guess.T])  # the ridge, as samples
-        sums += prior.ridge * imagined.T @ imagined
+        # The ridge penalty equals the squared error on these pseudo-samples.
+        pseudo_samples = np.hstack([np.eye(size), np.zeros((size, 1)), prior_mean.T])
+        sums += prior.ridge * pseudo_samples.T @ pseudo_samples
         yy = sums[:, -2:, -2:] + prior.strength * prior.spread**2 * np.eye(2)
         return cls(sums[:, :-2, :-2], sums[:, -2:, :-2], yy)
 
@@ -87,9 +102,14 @@ def constrained(
     classes: Shaped[np.ndarray, " classes"],
     start: Allographs,
 ) -> Allographs:
-    """Return the best parameters that obey the constraints, searching from those of `start`.
+    """Return the maximum a posteriori allographs under the `constraints` that tie or fix values.
 
-    `free` holds the best parameters without the constraints.
+    Args:
+        free: The best allographs (mixture components) without the constraints.
+        statistics: The sufficient statistics of each allograph.
+        prior: The prior on each node's regression weights and covariance.
+        classes: The class labels, by which constraints name classes.
+        start: The allographs from which the alternating optimisation starts.
     """
     means, counts = dict(free.attributes), statistics.counts[:, None]
     for name, sums in statistics.sums.items():
@@ -97,10 +117,10 @@ def constrained(
         own = [(c, np.arange(len(places))) for c in constraints if name in c.variables]
         own = [(c, at) for c, at in own if isinstance(c, Tie) or c.statistic is not None]
         if own:
-            groups = _groups(free, classes, own, "statistic", places, lambda _, s=sums: s.shape[2:])
+            groups = _groups(free, classes, own, "statistic", places, {name: sums.shape[2:]})
             means[name] = groups.pooled(sums, np.broadcast_to(counts, sums.shape[:2]))
-    cpds = free.cpds | _regressions(free, statistics, prior, constraints, classes, start)
-    return replace(free, cpds=cpds, attributes=means)
+    cpds = _regressions(free, statistics, prior, constraints, classes, start)
+    return replace(free.with_batches(cpds), attributes=means)
 
 
 def held(
@@ -109,30 +129,34 @@ def held(
     classes: Shaped[np.ndarray, " classes"],
     across: Collection[str],
 ) -> tuple[Constraint, ...]:
-    """The constraints for further allographs: what is tied `across` keeps its `fitted` value."""
+    """Return the constraints for new allographs that will be added to the `fitted` ones.
+
+    `across` holds any of ``"strokes"``, ``"allographs"`` and ``"classes"``. A `Tie` that shares
+    parameters across one of those becomes a `Fix` at their values in `fitted`, if it applies to a
+    class there. Other constraints are unchanged. `classes` holds the labels by which constraints
+    name classes. Allographs are mixture components.
+    """
 
     def fixes(tie: Tie) -> Iterator[Fix]:
         members = np.flatnonzero(_applies(tie, fitted, classes))
-        by_class = dict(zip(classes[fitted.classes[members]].tolist(), members, strict=True))
-        donors = (
-            {tie.labels: members[0]}
-            if "classes" in tie.across
-            else {(k,): v for k, v in by_class.items()}
+        by_class = dict(
+            zip(classes[fitted.classes[members]].tolist(), members.tolist(), strict=True)
         )
+        donors: dict[Sequence[Label] | None, int] = {(k,): v for k, v in by_class.items()}
+        if "classes" in tie.across:
+            donors = {tie.labels: members[0]}
         for labels, donor in donors.items():
             for node in fitted.graph.matching(tie.variables):
-                values = {name: getattr(fitted.cpds[node], name)[donor] for name in tie.parameters}
+                cpd = fitted.gaussians[node]
+                values = {name: getattr(cpd, name)[donor] for name in tie.parameters}
                 yield Fix(node, labels=labels, **values)
             for name in fitted.attributes.keys() & tie.variables:
                 yield Fix(name, statistic=fitted.attributes[name][donor], labels=labels)
 
     found: list[Constraint] = []
     for each in constraints:
-        if (
-            isinstance(each, Tie)
-            and set(each.across) & set(across)
-            and _applies(each, fitted, classes).any()
-        ):
+        applies = _applies(each, fitted, classes).any()
+        if isinstance(each, Tie) and applies and set(each.across) & set(across):
             found += fixes(each)
         else:
             found.append(each)
@@ -147,42 +171,43 @@ def _regressions(
     classes: Shaped[np.ndarray, " classes"],
     start: Allographs,
 ) -> dict[str, LinearGaussian]:
+    """Return the best linear-Gaussian CPDs of the nodes that `constraints` tie or fix, by node.
+
+    The coefficients and the covariances are optimised in turn. The result is empty if no constraint
+    names a node.
+
+    Args:
+        free: The best allographs (mixture components) without the constraints.
+        statistics: The sufficient statistics of each allograph.
+        prior: The prior on each node's regression weights and covariance.
+        classes: The class labels, by which constraints name classes.
+        start: The allographs from which the alternating optimisation starts.
+    """
     graph = free.graph
     matched = [(each, graph.matching(each.variables)) for each in constraints]
     nodes = [node for node in graph.nodes if any(node in own for _, own in matched)]
     if not nodes:
         return {}
-    weights, biases, covariances = (
-        _groups(
-            free,
-            classes,
-            [
-                (c, np.flatnonzero(np.isin(nodes, own)))
-                for c, own in matched
-                if name in c.parameters
-            ],
-            name,
-            nodes,
-            lambda node, name=name: getattr(free.cpds[node], name).shape[1:],
-        )
-        for name in PARAMETERS
-    )
+    places = [(each, np.flatnonzero(np.isin(nodes, own))) for each, own in matched]
+
+    def groups_of(name: str) -> _Groups:
+        own = [(each, at) for each, at in places if name in each.parameters]
+        shapes = {node: getattr(free.gaussians[node], name).shape[1:] for node in nodes}
+        return _groups(free, classes, own, name, nodes, shapes)
+
+    weights, biases, covariances = map(groups_of, PARAMETERS)
     by_node = {}
-    for stack, moments in zip(families.stacks(graph), statistics.families, strict=True):
+    for stack, moments in zip(parent_sets.stacks(graph), statistics.moments, strict=True):
         for k, node in enumerate(stack.nodes):
             own = Moments(moments.count[:, 0], moments.mean[:, k], moments.scatter[:, k])
-            by_node[node] = own, stack.guess[k]
+            by_node[node] = own, stack.prior_mean[k]
     products = [_Products.of(*by_node[node], prior) for node in nodes]
     counts = np.tile(statistics.counts[:, None] + prior.strength, len(nodes))
 
-    def covariance_under(
-        coefficients: list[np.ndarray],
-    ) -> Float[np.ndarray, "allographs nodes 2 2"]:
+    def covariance_under(coefficients: list[np.ndarray]) -> _Covariances:
         scatters = np.stack(list(map(_Products.scatter, products, coefficients)), axis=1)
-        pooled, given = (
-            covariances.pooled(scatters, counts),
-            np.isin(covariances.numbers, list(covariances.fixed)),
-        )
+        pooled = covariances.pooled(scatters, counts)
+        given = np.isin(covariances.numbers, list(covariances.fixed))
         return np.where(given[..., None, None], pooled, floored(pooled, prior.floor))
 
     def cost(coefficients: list[np.ndarray], covariance: np.ndarray) -> float:
@@ -192,14 +217,14 @@ def _regressions(
         return total / statistics.counts.sum()
 
     unconstrained = weights.is_free and biases.is_free
-    first = (free if unconstrained else start).cpds
+    first = (free if unconstrained else start).gaussians
     coefficients = [np.dstack([first[node].weights, first[node].bias]) for node in nodes]
     covariance, after = covariance_under(coefficients), np.inf
     for _ in range(0 if unconstrained else _MOST_ROUNDS):
         coefficients = _least_squares(products, covariance, weights, biases)
         covariance = covariance_under(coefficients)
         before, after = after, cost(coefficients, covariance)
-        if before - after < _SETTLED:
+        if before - after < _TOLERANCE:
             break
     return {
         node: LinearGaussian(each[..., :-1], each[..., -1], covariance[:, k])
@@ -209,46 +234,34 @@ def _regressions(
 
 def _least_squares(
     products: list[_Products],
-    covariance: Float[np.ndarray, "allographs nodes 2 2"],
+    covariance: _Covariances,
     weights: _Groups,
     biases: _Groups,
 ) -> list[np.ndarray]:
-    """Each node's ``Θ = [weights, bias]``, which minimise ``Σ tr(Σ⁻¹ (Θ zz Θᵀ - 2 yz Θᵀ))``."""
+    """Return each node's coefficients ``Θ = [weights, bias]``, by generalised least squares.
+
+    They minimise the sum of ``tr(Σ⁻¹ (Θ zz Θᵀ - 2 yz Θᵀ))`` over nodes and allographs (mixture
+    components). `products` holds each node's zz and yz, the summed outer products of
+    ``z = [parents, 1]`` and the child y. `covariance` holds each Σ, and `weights` and `biases` say
+    which coefficients are tied or fixed. A node's result has the shape
+    ``(allographs, 2, parents' coordinates + 1)``.
+    """
     widest = max(each.zz.shape[1] for each in products) - 1
-    weight_slots = np.arange((weights.numbers.max() + 1) * 2 * widest).reshape(
-        weights.numbers.max() + 1, 2, widest
-    )
+    count = weights.numbers.max() + 1
+    weight_slots = np.arange(count * 2 * widest).reshape(count, 2, widest)
     bias_slots = weight_slots.size + np.arange(2 * (biases.numbers.max() + 1)).reshape(-1, 2)
     values = np.full(weight_slots.size + bias_slots.size, np.nan)
     for groups, slots in ((weights, weight_slots), (biases, bias_slots)):
         for group, value in groups.fixed.items():
             values[slots[group][..., : value.shape[-1]]] = value
 
-    unknowns, entries, target = [], [], np.zeros(len(values))
+    equations = []
     for k, (zz, yz, _) in enumerate(products):
-        own = np.dstack(
-            [
-                weight_slots[weights.numbers[:, k], :, : zz.shape[1] - 1],
-                bias_slots[biases.numbers[:, k]],
-            ]
-        )
-        precision = np.linalg.inv(covariance[:, k])
-        hessian = np.einsum("aij,akl->aikjl", precision, zz + _JITTER * np.eye(zz.shape[1]))
-        entries.append(
-            [
-                each.ravel()
-                for each in np.broadcast_arrays(hessian, own[..., None, None], own[:, None, None])
-            ]
-        )
-        np.add.at(target, own, precision @ yz)
-        unknowns.append(own)
-    numbers, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    hessian = sparse.csc_array((numbers, (rows, columns)), (len(values), len(values)))
-    free = np.flatnonzero(np.isnan(values) & (hessian.diagonal() > 0))
-    values = np.nan_to_num(values)
-    if len(free):
-        values[free] = spsolve(hessian[:, free][free], (target - hessian @ values)[free])
-    return [values[own] for own in unknowns]
+        own = weight_slots[weights.numbers[:, k], :, : zz.shape[1] - 1]
+        slots = np.dstack([own, bias_slots[biases.numbers[:, k]]])
+        equations.append(NormalEquations(zz, yz, covariance[:, k], slots))
+    values = least_squares(equations, values)
+    return [values[each.slots] for each in equations]
 
 
 def _groups(
@@ -257,9 +270,21 @@ def _groups(
     constraints: list[tuple[Constraint, np.ndarray]],
     parameter: str,
     variables: list[str],
-    shape_at: Callable[..., tuple[int, ...]],
+    shapes: dict[str, tuple[int, ...]],
 ) -> _Groups:
-    """The groups of one parameter, from constraints and the places among `variables` they name."""
+    """Return the groups of cells (allograph, variable) that share one value of a `parameter`.
+
+    A cell is the parameter of one variable in one allograph (mixture component). `parameter` is
+    ``"weights"``, ``"bias"``, ``"covariance"``, or ``"statistic"`` for an attribute, which is an
+    observed variable other than a position.
+
+    Args:
+        classes: The class labels, by which constraints name classes.
+        constraints: Each constraint, with the indices of the `variables` that it names.
+        variables: The names of the nodes, or an attribute's name once for each node or stroke at
+            which it is observed.
+        shapes: The shape of the parameter, under each variable's name.
+    """
     cells = np.arange(len(allographs) * len(variables)).reshape(len(allographs), -1)
     links = [np.empty((2, 0), int)]
     for tie, places in constraints:
@@ -273,20 +298,16 @@ def _groups(
             leaders = members[(own[:, None] == own).argmax(axis=1)]
         firsts = np.full_like(places, places[0]) if "strokes" in tie.across else places
         for a, b in ((variables[i], variables[j]) for i, j in zip(firsts, places, strict=True)):
-            if shape_at(a) != shape_at(b):
+            if shapes[a] != shapes[b]:
                 raise InputError(
                     f"{a} and {b} have unequal numbers of parents, so cannot share weights"
                 )
-        links.append(
-            np.stack(
-                [cells[np.ix_(members, places)].ravel(), cells[np.ix_(leaders, firsts)].ravel()]
-            )
-        )
+        followers, heads = cells[np.ix_(members, places)], cells[np.ix_(leaders, firsts)]
+        links.append(np.stack([followers.ravel(), heads.ravel()]))
     ends = np.hstack(links)
     joined = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), (cells.size, cells.size))
-    groups = _Groups(
-        connected_components(joined, directed=False)[1].reshape(cells.shape).astype(int), {}
-    )
+    numbers = connected_components(joined, directed=False)[1]
+    groups = _Groups(numbers.reshape(cells.shape).astype(int), {})
 
     for fix, places in constraints:
         if isinstance(fix, Tie):
@@ -294,12 +315,11 @@ def _groups(
         for place in places:
             name = variables[place]
             if parameter == "statistic":
-                value = fix.value(parameter, name, len(variables), *shape_at(name))[place]
+                value = fix.value(parameter, name, len(variables), *shapes[name])[place]
             else:
-                value = fix.value(parameter, name, *shape_at(name))
-            for group in np.unique(
-                groups.numbers[_applies(fix, allographs, classes), place]
-            ).tolist():
+                value = fix.value(parameter, name, *shapes[name])
+            affected = groups.numbers[_applies(fix, allographs, classes), place]
+            for group in np.unique(affected).tolist():
                 if not np.array_equal(groups.fixed.setdefault(group, value), value):
                     raise InputError(f"the constraints give the {parameter} of {name} two values")
     return groups

@@ -17,7 +17,7 @@ from strokegraph.graphmodels.stroke.search.matcher import Matcher
 NEGLIGIBLE = 1e-3
 """The posterior probability that may be left out, for each allograph of a sample."""
 _FAR = 18.0
-"""Nats by which a term is too small to count."""
+"""A term that is this many nats below another is treated as zero."""
 
 
 def soft_assignment(
@@ -27,7 +27,15 @@ def soft_assignment(
     weights: Float[np.ndarray, " inks"],
     search: Search,
 ) -> tuple[Assignment, Float[np.ndarray, " inks"]]:
-    """The posterior as an assignment, by ink; and each ink's log likelihood in its class."""
+    """Do soft EM's E step on the inks `paths`, which have these `classes` and sample `weights`.
+
+    `matcher` scores the inks under the current allographs (mixture components), over the
+    segmentations that `search` allows.
+
+    Returns:
+        The posterior over allographs and segmentations as a weighted `Assignment`, sorted by ink,
+        and each ink's log likelihood under its own class.
+    """
     inks, components, scores, likelihoods = matcher.sums(paths, classes, search)
     firsts = np.searchsorted(inks, np.arange(len(paths)))
     posterior = np.exp(scores - likelihoods[inks])
@@ -44,16 +52,21 @@ def soft_assignment(
         parts.append((pairs[own], cuts.copy(), mass.copy()))
     pairs, cuts, mass = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(pairs, kind="stable")
-    inks, owners, mass = inks[pairs[order]], components[pairs[order]], mass[order]
+    inks, assignments, mass = inks[pairs[order]], components[pairs[order]], mass[order]
     mass *= (weights / np.bincount(inks, mass))[inks]
-    return Assignment(inks, owners, cuts[order], mass), likelihoods
+    return Assignment(inks, assignments, cuts[order], mass), likelihoods
 
 
 @njit(cache=True, nogil=True)
 def marginals(
     potentials: Float[np.ndarray, "pairs segments"], segments: Segments
 ) -> Float[np.ndarray, "pairs segments"]:
-    """`inference.segmentations.marginals`, for many tables over the same segments."""
+    """Return the posterior probability of each segment, by the forward-backward algorithm.
+
+    A segment is one placement of a stroke on an ink. Each row of `potentials` holds the log
+    potentials of the `segments` for one pair of an ink and a mixture component. This is a compiled,
+    batched `inference.segmentations.marginals`.
+    """
     strokes, starts, ends = segments
     found = np.empty_like(potentials)
     alpha, beta = np.empty((2, strokes[-1] + 2, ends.max() + 1))
@@ -66,14 +79,14 @@ def marginals(
         for k in range(len(phi) - 1, -1, -1):
             i, s, t = strokes[k], starts[k], ends[k]
             beta[i, s] = _logaddexp(beta[i, s], phi[k] + beta[i + 1, t])
-            share = alpha[i, s] + phi[k] + beta[i + 1, t] - alpha[-1, -1]
-            found[pair, k] = np.exp(share) if share > -_FAR else 0
+            log_marginal = alpha[i, s] + phi[k] + beta[i + 1, t] - alpha[-1, -1]
+            found[pair, k] = np.exp(log_marginal) if log_marginal > -_FAR else 0
     return found
 
 
 @njit(inline="always")
 def _logaddexp(a: float, b: float) -> float:
-    """Most segments are far less likely than the best, and cost no logarithm."""
+    """Return ``log(exp(a) + exp(b))``, skipping the logarithm if one term is negligible."""
     gap = abs(a - b)
     return max(a, b) + (np.log1p(np.exp(-gap)) if gap < _FAR else 0.0)
 
@@ -82,9 +95,15 @@ def _logaddexp(a: float, b: float) -> float:
 def decomposed(
     flows: Float[np.ndarray, "pairs segments"], segments: Segments, negligible: float
 ) -> tuple[Int[np.ndarray, " paths"], Int[np.ndarray, "paths cuts"], Float[np.ndarray, " paths"]]:
-    """Paths that add up to each flow but for a `negligible` rest: their pair, cuts and weight.
+    """Split each row of `flows`, the probabilities of the `segments`, into weighted segmentations.
 
-    A path follows the heaviest segments, and takes all that the lightest of them has left.
+    A segment is one placement of a stroke. Segmentations are extracted greedily: each follows the
+    heaviest remaining segments, and its weight, which is that of the lightest of them, is
+    subtracted from them all. A row is finished when less than `negligible` of its weight remains.
+
+    Returns:
+        For each segmentation, the row that it came from, its stroke boundaries (ends included) and
+        its weight.
     """
     strokes, starts, ends = segments
     count, width = strokes[-1] + 1, ends.max() + 1

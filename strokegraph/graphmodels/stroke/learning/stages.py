@@ -18,9 +18,9 @@ from strokegraph.graphmodels.stroke.learning.initialization import (
 )
 from strokegraph.graphmodels.stroke.learning.maximization import Assignment, Maximizer
 from strokegraph.graphmodels.stroke.learning.refinement import refine
+from strokegraph.graphmodels.stroke.model import StrokeModel
 from strokegraph.graphmodels.stroke.paths import Paths
 from strokegraph.graphmodels.stroke.search.grid import Search
-from strokegraph.graphmodels.stroke.search.scorer import Scorer
 from strokegraph.graphmodels.stroke.search.shortlist import Shortlist
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 from strokegraph.recognizer.training_set import MOST_COPIES, TrainingSet
@@ -52,10 +52,13 @@ class Training:
         graphs: list[StrokeGraph],
         rng: np.random.Generator,
         precision: Float[np.ndarray, "outline outline"] | None = None,
-    ) -> tuple[Scorer, Convergence]:
-        """Cluster the inks, and distorted copies of them, into allographs, and run EM.
+    ) -> tuple[StrokeModel, Convergence]:
+        """Return a model fitted by k-means and then EM, with the record of EM's convergence.
 
-        `graphs` has one for each class. `precision` is that of a shortlist that the result joins.
+        The model is fitted to the inks of `data` and to distorted copies of them. `graphs` holds
+        the graph of each class. If the result will be joined to another model, `precision` is the
+        precision matrix of that model's linear discriminant (its shortlist), which both must share.
+        If it is None, that matrix is estimated from the inks.
         """
         sizes = np.bincount(data.targets)
         counts = np.maximum(sizes // _SAMPLES_PER_ALLOGRAPH, 1 + (sizes >= 8))
@@ -68,54 +71,57 @@ class Training:
         for graph in dict.fromkeys(graphs):
             rows = np.flatnonzero(np.array([each == graph for each in graphs])[data.targets])
             own, classes = paths.take(rows), data.targets[rows]
-            first, known = first_cuts(
-                own, classes, graph.strokes, [given.get(r) for r in rows.tolist()]
-            )
-            owners = cluster(own, classes, counts, known, int(rng.integers(2**31)))
+            own_cuts = [given.get(row) for row in rows.tolist()]
+            first, known = first_cuts(own, classes, graph.strokes, own_cuts)
+            assignments = cluster(own, classes, counts, known, int(rng.integers(2**31)))
             start = Assignment(
-                np.flatnonzero(known), owners[known], first[known], weights[rows][known]
+                np.flatnonzero(known), assignments[known], first[known], weights[rows][known]
             )
             alignments.append(em.Alignment(graph, own, classes, weights[rows], maximizer, start))
         convergence = em.run_em(alignments, self.search, self.soft, self.max_iter, self.tol)
 
         by_graph = [each.allographs for each in alignments]
         shortlist = Shortlist.joint([each.exemplars() for each in alignments], precision)
-        scales, shifts = np.ones(len(by_graph)), np.zeros(len(by_graph))
-        return Scorer(by_graph, scales, shifts, shortlist), convergence
+        return StrokeModel.of(by_graph, shortlist, self.points), convergence
 
     def normalized(
-        self, scorer: Scorer, data: TrainingSet[InkBatch], rng: np.random.Generator
-    ) -> Scorer:
-        """With scores from different graphs made comparable, on distorted inks of every class."""
-        if len(scorer.graphs) == 1:
-            return scorer
+        self, model: StrokeModel, data: TrainingSet[InkBatch], rng: np.random.Generator
+    ) -> StrokeModel:
+        """Return `model` with the scores of its different graphs rescaled to be comparable.
+
+        The rescaling is fitted to distorted inks of every class in the training set `data`. A model
+        with one graph is returned unchanged.
+        """
+        if len(model.graphs) == 1:
+            return model
         rows = np.resize(
             rng.permutation(len(data)), min(_NORMALIZING_INKS, MOST_COPIES * len(data))
         )
         some = data.take(np.append(rows, np.unique(data.targets, return_index=True)[1]))
-        paths = Paths.of(_NEW_WRITERS.apply(some.inputs, rng), self.points, scorer.graphs)
+        paths = model.paths(_NEW_WRITERS.apply(some.inputs, rng))
         log_priors = np.log(data.frequencies)
-        return scorer.normalized(
-            paths, some.targets, some.relative_weights, self.search, log_priors
-        )
+        return model.normalized(paths, some.targets, some.relative_weights, self.search, log_priors)
 
     def refined(
-        self, scorer: Scorer, data: TrainingSet[InkBatch], rng: np.random.Generator
-    ) -> Scorer:
-        """Rounds of discriminative training, each on new distortions and with a smaller step."""
-        if not any(bank.has_regressions for bank in scorer.banks):
-            return scorer
+        self, model: StrokeModel, data: TrainingSet[InkBatch], rng: np.random.Generator
+    ) -> StrokeModel:
+        """Return the model after discriminative (MMI) training on `data`.
+
+        Each round draws new distortions of the inks, and takes a smaller step than the last.
+        """
+        if all(each.is_opaque for own in model.by_graph for each in own.cpds.values()):
+            return model
         distort, log_priors = self.augmentation, np.log(data.frequencies)
         size = min(_ROUND_INKS, data.whole * (MOST_COPIES if distort else 1))
         size = -(-size * len(data) // data.whole)
-        # Steps on a large graph are small and slow, so a trial loses little by taking fewer.
-        large = max(len(graph.nodes) for graph in scorer.graphs) > _LARGE_GRAPH
+        # Steps on a large graph are small and slow, so a calibration fold takes fewer of them.
+        large = max(len(graph.nodes) for graph in model.graphs) > _LARGE_GRAPH
         rounds = -(-self.refinement // (5 if large and len(data) < data.whole else 1))
         for done in track(range(rounds), "refinement"):
             some = data.take(np.resize(rng.permutation(len(data)), size))
             some = replace(some, inputs=distort.apply(some.inputs, rng)) if distort else some
-            paths = Paths.of(some.inputs, self.points, scorer.graphs)
+            paths = model.paths(some.inputs)
             rate = 1 - done / rounds
-            evidence = paths, some.targets, some.relative_weights
-            scorer = refine(scorer, *evidence, log_priors, self.search, self.maximizer, rate)
-        return scorer
+            samples = paths, some.targets, some.relative_weights
+            model = refine(model, *samples, log_priors, self.search, self.maximizer, rate)
+        return model

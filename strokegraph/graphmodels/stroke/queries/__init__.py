@@ -1,1 +1,1 @@
-"""What can be asked of a fitted stroke model."""
+"""Queries on a fitted stroke model: explanation, completion, generation and posteriors."""

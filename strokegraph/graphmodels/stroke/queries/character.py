@@ -13,12 +13,13 @@ from strokegraph.core.errors import InputError, check_count, check_number, liste
 from strokegraph.core.modelfile import storable
 from strokegraph.core.types import Label, State
 from strokegraph.data.ink.traces import InkLike, as_ink
+from strokegraph.graphmodels.distributions.batches import NodeCPDs, check_batch, stack
 from strokegraph.graphmodels.distributions.cpd import CPD
 from strokegraph.graphmodels.distributions.exchange import gaussian_network
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Scalars
-from strokegraph.graphmodels.distributions.stacking import check_stacked, stack
+from strokegraph.graphmodels.distributions.regressions import Regressions
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.families import family_of, joint_gaussian
+from strokegraph.graphmodels.stroke.parent_sets import joint_gaussian, parent_set
 from strokegraph.graphmodels.stroke.queries import completion
 from strokegraph.graphmodels.stroke.queries.generation import draw, lifted_nodes
 from strokegraph.graphmodels.stroke.queries.shape import Shape
@@ -31,7 +32,7 @@ _DRAWS = 2000
 
 
 class _Copies(dict[str, CPD]):
-    """A model's CPDs, which say that changing them does not change the model."""
+    """A dictionary of CPDs that warns, when it is changed, that the model does not change."""
 
     def __setitem__(self, node: str, cpd: CPD) -> None:
         self.update({node: cpd})
@@ -62,13 +63,13 @@ class Character:
     Source: Murphy, "Dynamic Bayesian Networks: Representation, Inference and Learning" (2002).
 
     Args:
-        bank, model: A fitted model's allographs, and the number of this one among them. To write
-            a character yourself, use `from_cpds`.
+        allographs, component: A fitted model's allographs, and the number of this one among them.
+            To write a character yourself, use `from_cpds`.
 
     Attributes:
         label: The class.
         graph: The structure.
-        share: The mixture weight: the probability of this allograph within its class.
+        share: The mixture weight, which is the probability of this allograph within its class.
         cpds: Each node's `CPD`, over its parents in the order of ``graph.parents``.
 
     Example:
@@ -79,20 +80,25 @@ class Character:
         True
     """
 
-    def __init__(self, label: Label, bank: Allographs, model: int) -> None:
-        self.label, self.graph = label, bank.graph
-        self.share = float(bank.shares[model])
-        self._lifted, self._durations = lifted_nodes(bank, model), _durations(bank, model)
-        self._own = bank.take(np.array([model]))  # a copy, which is then locked
-        for cpd in (*self._own.cpds.values(), *self._own.non_gaussian.values()):
-            _lock(cpd)
-        self.cpds: dict[str, CPD] = _Copies({node: self._own.cpd(node, 0) for node in bank.cpds})
+    def __init__(self, label: Label, allographs: Allographs, component: int) -> None:
+        self.label, self.graph = label, allographs.graph
+        self.share = float(allographs.mixture_weights[component])
+        self._lifted = lifted_nodes(allographs, component)
+        self._durations = _durations(allographs, component)
+        self._own = allographs.take(np.array([component]))  # a copy, which is then locked
+        for each in self._own.cpds.values():
+            _lock(each)
+        self.cpds: dict[str, CPD] = _Copies({k: each[0] for k, each in self._own.cpds.items()})
 
     @classmethod
     def from_cpds(
         cls, label: Label, graph: StrokeGraph, cpds: Mapping[str, CPD], share: float = 1.0
     ) -> Self:
-        """A character written by hand: a CPD for every node of a graph, and no attributes."""
+        """Return a character of the class `label`, built from a CPD for every node of `graph`.
+
+        `share` is its mixture weight within the class. The character observes only the nodes'
+        positions, and no further variable such as the pen's direction.
+        """
         if not isinstance(graph, StrokeGraph):
             raise InputError(f"graph must be a StrokeGraph, not {graph!r}")
         check_number("share", share, least=1e-12)
@@ -101,7 +107,10 @@ class Character:
         return character
 
     def with_cpds(self, cpds: Mapping[str, CPD]) -> Self:
-        """A copy with other CPDs at some nodes. `StrokeDBN.with_characters` puts it in a model."""
+        """Return a copy in which the nodes named in `cpds` have those CPDs.
+
+        `StrokeDBN.with_characters` puts the copy into a model.
+        """
         edited = copy(self)
         edited.cpds = {**self.cpds, **cpds}
         edited._own = edited._allograph()
@@ -109,40 +118,55 @@ class Character:
 
     @property
     def gaussian(self) -> "Character":
-        """The character with linear-Gaussian CPDs fitted in place of any others."""
+        """A copy of the character in which every non-Gaussian CPD has a Gaussian approximation.
+
+        A character whose CPDs are all linear Gaussian is returned itself.
+        """
         own = self._allograph()
-        return Character(self.label, replace(own, non_gaussian={}), 0) if own.non_gaussian else self
+        plain = own.with_batches(own.gaussians)
+        return Character(self.label, plain, 0) if own.non_gaussian_nodes else self
 
     @property
     def joint(self) -> Shape:
-        """The Gaussian that the CPDs multiply out to. It is dense, and computed at each access."""
+        """The joint Gaussian of the x and y of all the nodes, which is computed at each access.
+
+        An `InputError` is raised if any CPD is not linear Gaussian.
+        """
         moments = joint_gaussian(self.graph, self._gaussians("joint"))
         return Shape(self.graph, *moments, self._lifted)
 
     def log_density(self, points: ArrayLike) -> Scalars:
-        """The log density of node positions ``(..., nodes, 2)``, by the chain rule."""
+        """Return the log density of node positions of shape ``(..., nodes, 2)``.
+
+        The nodes are in the order of ``graph.nodes``, in a box of side 1 around the origin. The
+        value is the sum of each node's log density given its parents.
+        """
         points = np.asarray(points, float)
         if points.shape[-2:] != (len(self.graph.nodes), 2):
             raise InputError(
                 f"points must end in the shape ({len(self.graph.nodes)}, 2), not {points.shape}"
             )
         flat, graph = points.reshape(*points.shape[:-2], -1), self.graph
-        families = ((cpd, family_of(graph, node)) for node, cpd in self.cpds.items())
-        terms = [cpd.log_density(flat[..., f.own], flat[..., f.parents]) for cpd, f in families]
+        nodes = ((cpd, parent_set(graph, node)) for node, cpd in self.cpds.items())
+        terms = [cpd.log_density(flat[..., f.own], flat[..., f.parents]) for cpd, f in nodes]
         return np.sum(terms, axis=0)
 
     def complete(self, ink: InkLike, strokes: int) -> tuple[Shape, float]:
-        """The whole character, given `ink` as its first `strokes`; and the ink's log likelihood.
+        """Return a Gaussian over the whole character given its start, and the start's log density.
 
-        Unfinished ink does not show where its box will be, so the result, which is in the ink's
-        own coordinates, includes the uncertainty of the shift and the scale.
+        `ink` is what has been written so far, and `strokes` is the number of the graph's strokes
+        that it covers. The log density omits a constant that depends only on the graph. Unfinished
+        ink does not show the character's final place and size, so the Gaussian, which is in the
+        ink's own coordinates, includes the uncertainty of both.
         """
         return complete([self], ink, strokes)
 
     def to_pgmpy(self) -> "LinearGaussianBayesianNetwork":
-        """A ``LinearGaussianBayesianNetwork`` of equal density, over ``EP0_x``, ``EP0_y``, ...
+        """Return a pgmpy network with the same joint density of the nodes' positions.
 
-        pgmpy's nodes are single numbers, so each y also has its own x as a parent.
+        pgmpy's nodes are single numbers, so each point becomes two nodes, whose names end in ``_x``
+        and ``_y``. For example, the first end point ``EP0`` becomes ``EP0_x`` and ``EP0_y``. Each y
+        also has its own x as a parent. An `InputError` is raised if any CPD is not linear Gaussian.
         """
 
         def names(*nodes: str) -> list[str]:
@@ -154,12 +178,18 @@ class Character:
         )
 
     def to_state(self) -> State:
-        """What a model file keeps."""
+        """Return the label and the parameters, as a model file stores them.
+
+        The keys are ``"label"`` and ``"allograph"``, which holds an `Allographs` of one component.
+        """
         return {"label": self.label, "allograph": self._allograph()}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        """The character that `to_state` described."""
+        """Build a character from `state`, the label and parameters that a model file stores.
+
+        The keys are ``"label"`` and ``"allograph"``, which holds an `Allographs` of one component.
+        """
         return cls(state["label"], state["allograph"].checked(), 0)
 
     def _gaussians(self, query: str) -> dict[str, LinearGaussian]:
@@ -172,24 +202,25 @@ class Character:
         return found
 
     def _allograph(self) -> Allographs:
-        """The character as it now is, checked, as the only allograph of the class 0."""
-        check_number("share", self.share, least=1e-12)
-        return _with_cpds(
-            replace(self._own, classes=np.zeros(1, np.int64), shares=np.array([float(self.share)])),
-            self.cpds,
-        )
+        """Return the character's present parameters as a set of just one mixture component.
 
-    def __setstate__(self, state: State) -> None:
-        if "_own" not in state:  # a pickle of 0.1.0
-            state = {**state, "_own": _blank(state["graph"], 1), "_lifted": state["joint"].lifted}
-        vars(self).update(state)
+        The component has the class index 0. An `InputError` is raised if a CPD is invalid.
+        """
+        check_number("share", self.share, least=1e-12)
+        own = replace(self._own, classes=np.zeros(1, np.int64))
+        return _with_cpds(replace(own, mixture_weights=np.array([float(self.share)])), self.cpds)
 
     def __repr__(self) -> str:
         return f"<Character {self.label!r}: {self.graph.strokes} strokes, share {self.share:.2f}>"
 
 
 def complete(characters: Sequence[Character], ink: InkLike, strokes: int) -> tuple[Shape, float]:
-    """`Character.complete`, if the ink may be any of several allographs on one graph."""
+    """Return a Gaussian over a whole character given its start, and the start's log likelihood.
+
+    `ink` is what has been written so far, and `strokes` is the number of the graph's strokes that
+    it covers. It may be any of the `characters`, which must share one graph. The likelihood is that
+    of their mixture, up to a constant that depends only on the graph.
+    """
     graph, total = characters[0].graph, sum(each.share for each in characters)
     check_count("strokes", strokes, most=graph.strokes)
     hypotheses = []
@@ -202,21 +233,30 @@ def complete(characters: Sequence[Character], ink: InkLike, strokes: int) -> tup
 
 
 def allograph_of(character: Character) -> Allographs:
-    """A character's parameters, checked, as the only allograph of the class 0."""
+    """Return the parameters of `character` as a set of just one allograph (mixture component).
+
+    The component has the class index 0. An `InputError` is raised if a CPD is invalid.
+    """
     return character._allograph()
 
 
 def _blank(graph: StrokeGraph, share: float) -> Allographs:
-    return Allographs(graph, np.zeros(1, np.int64), np.array([float(share)]), {}, {})
+    return Allographs(graph, np.zeros(1, np.int64), np.array([float(share)]), {}, {}, ())
 
 
-def _durations(bank: Allographs, model: int) -> Float[np.ndarray, " strokes"]:
-    means, strokes = bank.attributes.get("duration"), bank.graph.strokes
-    return np.ones(strokes) if means is None or means.shape[1] != strokes else means[model, :, 0]
+def _durations(allographs: Allographs, component: int) -> Float[np.ndarray, " strokes"]:
+    means, strokes = allographs.attributes.get("duration"), allographs.graph.strokes
+    return (
+        np.ones(strokes) if means is None or means.shape[1] != strokes else means[component, :, 0]
+    )
 
 
 def _with_cpds(one: Allographs, cpds: Mapping[str, CPD]) -> Allographs:
-    """One allograph with these CPDs, and Gaussians fitted to draws from those that are others."""
+    """Return a copy of the single mixture component `one`, with `cpds` as its nodes' CPDs.
+
+    An `InputError` is raised if a node's CPD is missing or invalid. Each CPD that is not linear
+    Gaussian also gets a Gaussian approximation, fitted to its samples.
+    """
     graph = one.graph
     for node in cpds:
         graph.place(node)
@@ -224,28 +264,31 @@ def _with_cpds(one: Allographs, cpds: Mapping[str, CPD]) -> Allographs:
         raise InputError(f"there is no CPD for {listed(missing)}")
     for node, cpd in cpds.items():
         try:
-            check_stacked(stack([cpd]), 1, 2, 2 * len(graph.parents(node)))
+            check_batch(stack([cpd]), 1, 2, 2 * len(graph.parents(node)))
         except ValueError as error:
             given = ", ".join(graph.parents(node)) or "none"
             cause = str(error).replace("(1, ", "(")
             raise InputError(f"the CPD of {node} (parents: {given}) is invalid: {cause}") from None
-    one = one.with_cpds({node: [cpds[node]] for node in graph.nodes})
-    gaussians, rng = dict(one.cpds), np.random.default_rng(0)
+    batches, rng = {node: stack([cpds[node]]) for node in graph.nodes}, np.random.default_rng(0)
+    nodes = {k: NodeCPDs(v) for k, v in batches.items() if type(v) is LinearGaussian}
     points = np.empty((_DRAWS, 2 * len(graph.nodes)))
-    for node in graph.parents_first if one.non_gaussian else ():
-        parents, own, _ = family_of(graph, node)
+    for node in graph.parents_first if len(nodes) < len(batches) else ():
+        parents, own, _ = parent_set(graph, node)
         points[:, own] = draw(cpds[node], points[:, parents], rng)
-        if node in one.non_gaussian:
-            gaussians[node] = LinearGaussian.stack(
-                [LinearGaussian.fit(points[:, own], points[:, parents])]
-            )
-    return replace(one, cpds={node: gaussians[node] for node in graph.nodes})
+        if node not in nodes:
+            gaussian = LinearGaussian.fit(points[:, own], points[:, parents])
+            nodes[node] = NodeCPDs(gaussian[np.newaxis], batches[node])
+    return replace(one, cpds={node: nodes[node] for node in graph.nodes})
 
 
 def _lock(cpd: object) -> None:
-    """Make a built-in CPD's arrays read-only, so that an edit in place cannot pass unnoticed."""
+    """Make the arrays of `cpd` read-only, so that an edit in place cannot pass unnoticed.
+
+    `cpd` is any CPD object. The NumPy arrays among its attributes are locked, and so are those of
+    any `LinearGaussian` or `Regressions` that it holds.
+    """
     for value in vars(cpd).values():
         if isinstance(value, np.ndarray):
             value.flags.writeable = False
-        elif isinstance(value, LinearGaussian):
+        elif isinstance(value, LinearGaussian | Regressions):
             _lock(value)

@@ -18,16 +18,16 @@ from strokegraph.core.errors import InputError
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.preprocess import resampled
 from strokegraph.data.ink.traces import Ink
-from strokegraph.graphmodels.stroke.families import columns
+from strokegraph.graphmodels.stroke.parent_sets import columns
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 
 _STEPS = 512
 _NOISE = 0.03
 """How far a node may lie from where it is read, as a fraction of the character's size."""
 _PROGRESS = 0.1
-"""The same for how far the pen has come, as a fraction of the path so far."""
+"""The error in a node's position along the path, as a fraction of the path before it."""
 _TEMPERATURE = 5.0
-"""Nodes are less independent than the graph says, so their evidence is divided by this."""
+"""Nodes are less independent than the graph says, so log likelihoods are divided by this."""
 _CALIBRATION = 0.3
 """The covariance is multiplied by this times √(strokes given), so that its ellipses cover held-out
 ink about as often as they claim. The value was chosen on validation writers of four tasks."""
@@ -47,8 +47,8 @@ class Completion(NamedTuple):
 
     Attributes:
         given: The nodes that were read from the ink; they have no variance.
-        best: The likeliest of the hypotheses.
-        log_likelihood: Of the ink, up to a constant that all hypotheses on one graph share.
+        best: The index of the most probable hypothesis.
+        log_likelihood: The ink's log likelihood, up to a constant that depends only on the graph.
     """
 
     mean: Float[np.ndarray, " coordinates"]
@@ -61,7 +61,13 @@ class Completion(NamedTuple):
 def complete(
     graph: StrokeGraph, hypotheses: Sequence[Hypothesis], ink: Ink, strokes: int
 ) -> Completion:
-    """The whole character, given `ink` as its first `strokes`."""
+    """Return a Gaussian over all the nodes of `graph`, given the start of a character.
+
+    `ink` is what has been written so far, and `strokes` is the number of the graph's strokes that
+    it covers. `hypotheses` lists the mixture components that the ink may come from, whose
+    predictions are merged into one Gaussian. The result also names the best of them, and holds the
+    ink's log likelihood.
+    """
     path = resampled(InkBatch.of([ink]), np.array([_STEPS + 1]))[:, :2]
     origin, size = path[0], np.ptp(path, axis=0).max()
     if not size:
@@ -97,7 +103,12 @@ def complete(
 def _given_one_hypothesis(
     hypothesis: Hypothesis, own: Int[np.ndarray, " given"], points: Float[np.ndarray, " given"]
 ) -> tuple[Float[np.ndarray, " coordinates"], Float[np.ndarray, "coordinates coordinates"], float]:
-    """The mean, the covariance and the log likelihood, if ``scale * points + shift`` are `own`.
+    """Return the mean and covariance of all the node coordinates, given the start of a character.
+
+    The third result is the log likelihood of that start. `hypothesis` holds one mixture component's
+    joint Gaussian over the coordinates. Those with the indices `own` are observed as
+    ``scale * points + shift``, with an unknown scale and shift. The mean and covariance are in the
+    units of `points`.
 
     The shift has a flat prior and is integrated exactly. The scale gets a log-normal distribution,
     whose centre and width are heuristics, and five Gauss-Hermite points average over it.

@@ -14,13 +14,15 @@ from strokegraph.inference import segmentations
 
 @dataclass(frozen=True, eq=False)
 class CutPosterior:
-    """``p(cuts | ink, allograph) ∝ p(ink, cuts | allograph)``. ``print`` it for a table.
+    """The posterior over an ink's segmentations. ``print`` it for a table.
+
+    ``p(cuts | ink, allograph) ∝ p(ink, cuts | allograph)``
 
     Cut ``i`` is the node ``EP{i}``. It lies at one of the equally spaced positions along the pen's
     path. Only segmentations that the model's `step`, `percent` and `band` allow have any weight.
 
-    Source: Tlemsani and Benyettou, "On Line Isolated Characters Recognition Using Dynamic
-    Bayesian Networks", whose equation 6 is the normaliser.
+    Source: Tlemsani and Benyettou, "On Line Isolated Characters Recognition Using Dynamic Bayesian
+    Networks", whose equation 6 is the normaliser.
 
     Attributes:
         ink: The ink.
@@ -48,29 +50,45 @@ class CutPosterior:
 
     @property
     def exact(self) -> bool:
-        """Whether the graph is first order. If not, a stroke sees only its start's best history."""
+        """Whether the posterior is exact, which it is if the graph is first order.
+
+        First order means that each stroke depends on the past only through its first point.
+        Otherwise each stroke is conditioned only on the best segmentation up to its start.
+        """
         return self.graph.is_first_order
 
     @property
     def probabilities(self) -> Float[np.ndarray, "cuts positions"]:
-        """The probability of each cut lying at each position. Every row sums to 1."""
+        """The probability of each cut lying at each position. Every row sums to 1.
+
+        The cuts are the strokes' end points, and the positions are equally spaced along the ink.
+        """
         return self._marginals.cuts
 
     @property
     def log_likelihood(self) -> float:
         """``log p(ink, allograph | class)``, summed over the segmentations.
 
-        Unlike `StrokeDBN.log_likelihood`, it has no correction for graphs of different sizes.
+        The allograph is the mixture component on which this posterior is conditioned. Unlike
+        `StrokeDBN.log_likelihood`, it has no correction for graphs of different sizes.
         """
         return self._marginals.log_partition
 
     @property
     def best(self) -> Int[np.ndarray, " cuts"]:
-        """The position of each cut in the likeliest segmentation."""
+        """The cuts (strokes' end points) of the likeliest segmentation, both ends included.
+
+        Each is an index among the equally spaced positions along the ink.
+        """
         return segmentations.viterbi(self.log_potentials).cuts
 
     def sample(self, n: int = 1, seed: int | None = None) -> Int[np.ndarray, "n cuts"]:
-        """Draw `n` segmentations, each as the positions of its cuts."""
+        """Draw `n` segmentations of the ink into strokes from the posterior.
+
+        Each row lists the strokes' end points, from the ink's start to its end, as indices among
+        the equally spaced positions along it. The same `seed` gives the same result, and None gives
+        a new one at each call.
+        """
         return segmentations.sample(self.log_potentials, n, seed)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Why a stroke model gives an ink the score it does."""
+"""The breakdown of an ink's score under a stroke model into a term for each variable."""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol, runtime_checkable
@@ -7,30 +7,30 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import logsumexp
 
-from strokegraph.core.types import Label, State
+from strokegraph.core.types import Label
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.preprocess import boxes
 from strokegraph.data.ink.traces import Ink, InkLike
-from strokegraph.graphmodels.stroke.evidence import Evidence
-from strokegraph.graphmodels.stroke.families import family_of
+from strokegraph.graphmodels.stroke.model import StrokeModel
+from strokegraph.graphmodels.stroke.parent_sets import parent_set
 from strokegraph.graphmodels.stroke.paths import Paths
 from strokegraph.graphmodels.stroke.search.grid import Search, segments_of
 from strokegraph.graphmodels.stroke.search.matcher import Added, Matcher
-from strokegraph.graphmodels.stroke.search.scorer import Scorer
+from strokegraph.graphmodels.stroke.segmented import SegmentedInks
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 from strokegraph.inference.segmentations import max_forward
 from strokegraph.recognizer.base import models_in
 
 
 class NodeFit(NamedTuple):
-    """One node against the ink, in the ink's own coordinates.
+    """The fit of one node to the ink, in the ink's own coordinates.
 
     Attributes:
-        name: The node.
-        point: Where it fell on the ink.
-        mean, covariance: Where its parents expected it; if its CPD is not Gaussian, by the nearest
-            one that is.
-        log_density: Its term of the score.
+        name: The name of the node.
+        point: The point of the ink at which the segmentation places the node.
+        mean, covariance: The node's distribution given its parents. If its CPD is not Gaussian,
+            they come from a Gaussian approximation.
+        log_density: The node's term of the score, ``log p(point | parents)``.
         surprise: The Mahalanobis distance from `mean` to `point`, in standard deviations.
     """
 
@@ -58,7 +58,7 @@ class Explanation:
         path: The resampled ink, as rows of ``(x, y, lifted)``.
         lattice: The search's least cost of each cut at each position.
         searched: False if prediction's shortlist held no allograph of the class, so that its
-            probability comes from the first guess and not from this score.
+            probability comes from the shortlist's linear score and not from this score.
         neural: In a `NeuralDBN`, the network's potential on each node, by name, and on
             ``"stroke 1"`` and the others. A node's score is its `log_density` plus this.
     """
@@ -76,12 +76,12 @@ class Explanation:
     searched: bool = True
     neural: dict[str, float] = field(default_factory=dict)
 
-    def __setstate__(self, state: State) -> None:
-        vars(self).update({"neural": {}, **state})  # which 0.1.0 did not have
-
     @property
     def score(self) -> float:
-        """The sum of all the terms, which is a `StrokeDBN`'s ``log_likelihood`` of the class."""
+        """The ink's total log score under the class, which is the sum of all the listed terms.
+
+        For a `StrokeDBN`, it equals the model's ``log_likelihood`` of that class.
+        """
         others = *self.terms.values(), *self.neural.values()
         return sum(node.log_density for node in self.nodes) + sum(others)
 
@@ -96,11 +96,7 @@ class Explanation:
                 f"{n.name:16}{n.log_density:12.2f}{n.surprise:10.2f}{neural.get(n.name, '')}"
                 for n in self.nodes
             ),
-            *(
-                f"{name:38}{value}"
-                for name, value in neural.items()
-                if name not in self.graph.nodes
-            ),
+            *(f"{name:38}{text}" for name, text in neural.items() if name not in self.graph.nodes),
             *(f"{name:16}{value:12.2f}" for name, value in self.terms.items()),
         ]
         if not self.searched:
@@ -116,7 +112,11 @@ class Explainer(Protocol):
 
 
 def explainer_of(model: object, inner: Explainer) -> Explainer:
-    """The outermost model around a stroke model that explains an ink, or else that one itself."""
+    """Return the outermost model within `model` that has `explain` and contains `inner`.
+
+    `model` is a fitted model that is `inner` or holds it at some depth, as a hybrid or an ensemble
+    does. The result is `inner` itself if no model around it can explain an ink.
+    """
     around = (each for each in models_in(model) if any(m is inner for m in models_in(each)))
     return next(each for each in around if isinstance(each, Explainer))
 
@@ -124,30 +124,36 @@ def explainer_of(model: object, inner: Explainer) -> Explainer:
 def explain(
     ink: Ink,
     paths: Paths,
-    scorer: Scorer,
+    model: StrokeModel,
     search: Search,
-    summed: bool,
-    shortlist: int | None,
     number: int,
     label: Label,
     probability: float,
 ) -> Explanation:
-    """Explain `ink`, prepared as `paths`, under the class `number`."""
-    at = scorer.graph_of_class(number)
-    matcher = scorer.matchers[at]
+    """Return the best segmentation of `ink` under one class, with every term of its score.
+
+    Args:
+        paths: The same ink, normalised and resampled.
+        model: The fitted stroke model.
+        search: The limits on which mixture components and segmentations are considered.
+        number: The index of the class.
+        label, probability: The class's label and posterior probability, to copy into the result.
+    """
+    at = model.graph_of_class(number)
+    matcher = model.matchers[at]
     (component,), cuts, (best,) = matcher.best(paths, np.array([number]), search)
     found = explain_match(ink, paths, matcher, component, cuts, search, label, probability)
     own, terms = np.flatnonzero(matcher.allographs.classes == number), dict(found.terms)
-    densities = matcher.match(paths, np.zeros_like(own), own, search, summed).scores
+    densities = matcher.match(paths, np.zeros_like(own), own, search, search.summed).scores
     density = densities[own == component][0]
-    scores = scorer.scales[at] * densities + scorer.shifts[at]
-    if summed:
+    scores = model.scales[at] * densities + model.shifts[at]
+    if search.summed:
         terms["other cuts"] = float(density - best)
-    if len(scorer.graphs) > 1:
+    if len(model.graphs) > 1:
         terms["graph size"] = float(scores[own == component][0] - density)
     if len(own) > 1:
         terms["other allographs"] = float(logsumexp(scores) - scores[own == component][0])
-    searched = number in scorer.classes[scorer.shortlisted(paths, shortlist)[0]]
+    searched = number in model.classes[model.shortlisted(paths, search.shortlist)[0]]
     return replace(found, terms=terms, searched=searched)
 
 
@@ -162,27 +168,36 @@ def explain_match(
     probability: float,
     added: Added | None = None,
 ) -> Explanation:
-    """The graph's own terms under one allograph and one segmentation."""
+    """Return the terms of the score of `ink` under one allograph and one segmentation.
+
+    Args:
+        paths: The same ink, normalised and resampled.
+        component: The index of the allograph (mixture component) among those that `matcher` scores.
+        cuts: The indices of the positions at which the strokes meet, both ends included.
+        search: The limits on the segmentations in the result's `lattice` of Viterbi costs.
+        label, probability: The class's label and posterior probability, to copy into the result.
+        added: A function that gives extra log potentials, or None for none. They affect only the
+            result's `lattice`.
+    """
     allographs, graph = matcher.allographs, matcher.allographs.graph
-    evidence = Evidence.of(paths, graph, cuts, allographs.observed)
+    segmented = SegmentedInks.of(paths, graph, cuts, allographs.observed)
     (centre,), (radius,) = boxes(InkBatch.of([ink]))
     size = 2 * radius
 
     nodes = []
     for name in graph.nodes:
-        family = family_of(graph, name)
-        parents, point = evidence.points[:, family.parents], evidence.points[:, family.own]
+        columns = parent_set(graph, name)
+        parents, point = segmented.points[:, columns.parents], segmented.points[:, columns.own]
         (density,) = allographs.node_log_density(name, component, point, parents).tolist()
-        gaussian = allographs.cpds[name][component]
+        gaussian = allographs.gaussians[name][component]
         mean = gaussian.mean(parents[0])
         place = centre + size * point[0], centre + size * mean, size**2 * gaussian.covariance
         distance = float(np.linalg.norm(gaussian.whitener @ (point[0] - mean)))
         nodes.append(NodeFit(name, *place, density, distance))
-    terms = {"allograph": float(np.log(allographs.shares[component]))}
+    terms = {"allograph": float(np.log(allographs.mixture_weights[component]))}
     for name, (natural, normalizer) in allographs.naturals.items():
-        terms[name] = float(
-            (natural[component] * evidence.attributes[name][0]).sum() - normalizer[component].sum()
-        )
+        product = (natural[component] * segmented.attributes[name][0]).sum()
+        terms[name] = float(product - normalizer[component].sum())
     (potentials,) = matcher.potentials(paths, np.array([0]), np.array([component]), search, added)
     table = segments_of(search, graph.strokes, int(paths.lengths[0])).dense(potentials)
     return Explanation(

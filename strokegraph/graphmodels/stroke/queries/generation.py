@@ -11,10 +11,10 @@ from strokegraph.data.ink.channels import RESERVED
 from strokegraph.data.ink.dots import LARGEST_DOT, LAYOUT, laid_out
 from strokegraph.data.ink.traces import Ink
 from strokegraph.graphmodels.distributions.cpd import CPD
-from strokegraph.graphmodels.distributions.grouped import by_owner
+from strokegraph.graphmodels.distributions.grouped import by_component
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.attributes import Dots, Duration, Heading, Pen, Traces
-from strokegraph.graphmodels.stroke.families import family_of
+from strokegraph.graphmodels.stroke.parent_sets import parent_set
 from strokegraph.graphmodels.stroke.paths import node_steps
 
 _DOT_SPREAD = 0.04
@@ -24,18 +24,22 @@ _SHOWN = Pen, Heading, Duration, Traces, Dots
 def sample_inks(
     allographs: Allographs, count: int, spread: float, rng: np.random.Generator
 ) -> list[Ink]:
-    """Choose allographs by their weights and draw every node of each, in a box of side 1."""
-    graph = allographs.graph
-    components = rng.choice(len(allographs), count, p=allographs.shares / allographs.shares.sum())
-    points = spread * rng.normal(size=(count, 2 * len(graph.nodes)))  # noise, until it is placed
+    """Return `count` inks drawn from the mixture of `allographs`, in normalised coordinates.
+
+    The allographs are the mixture components, and the coordinates are those of a box of side 1
+    around the origin. `spread` multiplies the noise of every node, so 0 gives the mean shapes.
+    """
+    graph, weights = allographs.graph, allographs.mixture_weights
+    components = rng.choice(len(allographs), count, p=weights / weights.sum())
+    points = spread * rng.normal(size=(count, 2 * len(graph.nodes)))  # at first, white noise
     for node in graph.parents_first:
-        parents, own, _ = family_of(graph, node)
-        cpd, given = allographs.cpds[node][components], points[:, parents]
+        parents, own, _ = parent_set(graph, node)
+        cpd, given = allographs.gaussians[node][components], points[:, parents]
         mean, noise = cpd.mean(given), np.matvec(np.linalg.cholesky(cpd.covariance), points[:, own])
-        for component, rows in by_owner(components) if node in allographs.non_gaussian else ():
-            noise[rows] = spread * (
-                draw(allographs.cpd(node, component), given[rows], rng) - mean[rows]
-            )
+        if node in allographs.non_gaussian_nodes:
+            for component, rows in by_component(components):
+                drawn = draw(allographs.cpds[node][component], given[rows], rng)
+                noise[rows] = spread * (drawn - mean[rows])
         points[:, own] = mean + noise
     channels = _channels(allographs, components, rng)
     inks = [
@@ -49,13 +53,18 @@ def sample_inks(
     if not any(isinstance(each, Dots) for each in allographs.observed):
         return inks
     means = allographs.attributes[Dots.name][components, 0]
-    return [_dotted(*each, spread, rng) for each in zip(inks, means, strict=True)]
+    return [_with_dots(*each, spread, rng) for each in zip(inks, means, strict=True)]
 
 
-def _dotted(
+def _with_dots(
     ink: Ink, means: Float[np.ndarray, "10"], spread: float, rng: np.random.Generator
 ) -> Ink:
-    """With the dots that an allograph's `means` give, in place of any nodes that fell on dots."""
+    """Return the ink with an allograph's dots drawn in place of any traces as small as a dot.
+
+    An allograph is a mixture component. `means` holds its means of five numbers (the count of dots,
+    and the x, y, width and height of their box), and then of their squares. `spread` scales the
+    noise. The ink is unchanged if the allograph usually has no dots.
+    """
     body = [k for k, trace in enumerate(ink.strokes) if np.ptp(trace, axis=0).max() > LARGEST_DOT]
     # Inks with no dots dilute the means; the mean square of the count shows by how much.
     dotted = means[0] ** 2 / max(means[len(LAYOUT)], 1e-9)
@@ -76,7 +85,7 @@ def _dotted(
 def draw(
     cpd: CPD, parents: Float[np.ndarray, "samples parents"], rng: np.random.Generator
 ) -> Float[np.ndarray, "samples 2"]:
-    """A point from a CPD for each row of parents."""
+    """Return a point drawn from `cpd` for each row of `parents`, checked to be a finite (x, y)."""
     points = np.asarray(cpd.sample(parents, rng), float)
     if points.shape != (len(parents), 2) or not np.isfinite(points).all():
         raise InputError(
@@ -87,7 +96,11 @@ def draw(
 
 
 def lifted_nodes(allographs: Allographs, component: int) -> Bool[np.ndarray, " nodes"]:
-    """Which nodes the pen usually passes in the air."""
+    """Return a mask of the nodes at which the allograph `component` usually has the pen up.
+
+    An allograph is a mixture component, and "usually" means with a probability above 0.6. The first
+    and last nodes are never marked, and none is if the model does not observe the pen's state.
+    """
     means, nodes = allographs.attributes.get("pen"), len(allographs.graph.nodes)
     if means is None or means.shape[1] != nodes:
         return np.zeros(nodes, bool)
@@ -101,7 +114,12 @@ def join_nodes(
     lifted: Bool[np.ndarray, " nodes"],
     channels: Mapping[str, np.ndarray] | None = None,
 ) -> Ink:
-    """The ink through `points`, broken where they are `lifted`."""
+    """Return the ink through `points`, with a pen lift in place of those that are `lifted`.
+
+    The lifted points are dropped, and the others form the pen-down traces. `channels` may map the
+    name of a further measurement, such as ``"pressure"``, to a vector with its value at each of the
+    `points`.
+    """
     down = np.flatnonzero(~lifted)
     traces = np.split(down, np.flatnonzero(np.diff(down) > 1) + 1)
     values = {name: [each[trace] for trace in traces] for name, each in (channels or {}).items()}
@@ -111,7 +129,12 @@ def join_nodes(
 def _channels(
     allographs: Allographs, components: Int[np.ndarray, " inks"], rng: np.random.Generator
 ) -> dict[str, Float[np.ndarray, "inks nodes"]]:
-    """A draw of each attribute that the nodes' points do not show, as its value at every node."""
+    """Draw the attributes that an ink's shape does not show, and return their values at every node.
+
+    Attributes are the observed variables other than positions, such as pressure. `components` gives
+    each ink's allograph (mixture component). The keys are the attributes' names, and the elements
+    of a vector are named ``name.1``, ``name.2`` and so on.
+    """
     strokes, found = node_steps(allographs.graph, 1).strokes, {}
     places = {"node": np.arange(len(strokes)), "stroke": strokes, "ink": 0 * strokes}
     for each in allographs.observed:

@@ -31,8 +31,9 @@ from strokegraph.graphmodels.stroke.search.lanes import (
 UNREACHED = 1e30
 POINT = 2  # numbers in a point or a residual
 
-# An allograph is one vector of costs. It has a factor for each number of the attributes'
-# statistics, of each stroke and then of each node; then these for each regression and each term.
+# An allograph's parameters are packed into one vector. First come the coefficients of the
+# attributes' statistics, for each stroke and then for each node. Then come the five numbers below
+# for each regression, and the four below for each term.
 REGRESSION_WIDTH, TERM_WIDTH = 5, 4
 OFFSET_U, OFFSET_V, CONSTANT, TAIL_RATE, TAIL_POWER = range(REGRESSION_WIDTH)
 U_PER_X, U_PER_Y, V_PER_X, V_PER_Y = range(TERM_WIDTH)
@@ -41,7 +42,10 @@ Rows: TypeAlias = Float32[np.ndarray, "_ lanes"]
 
 
 class Program(NamedTuple):
-    """A graph as the kernel reads it. Item ``i`` of a ``first_`` table spans up to item ``i + 1``.
+    """A stroke graph, encoded as flat tables for the compiled search.
+
+    A ``first_`` table holds offsets: the entries that belong to item ``i`` run from ``first[i]`` up
+    to ``first[i + 1]``.
 
     A node has one regression, or a mixture of them, or none if its potentials come in a table. A
     regression's whitened residual ``(u, v)`` is an offset plus a 2 x 2 matrix times each of some
@@ -55,7 +59,7 @@ class Program(NamedTuple):
         first_moving, moving_steps: The moving terms of each regression, the node itself first.
         first_settled, settled_nodes: The settled terms of each regression.
         first_recalled, recalled_nodes: The earlier nodes that each stroke needs, latest first.
-        fine: Rows from one cut position to the next.
+        fine: The number of rows (resampled points) between the positions where strokes may meet.
         stroke_statistics, node_statistics: How many numbers the attributes give at each.
         gaussian: Whether every node has just one regression, and no heavy tails.
     """
@@ -77,14 +81,23 @@ class Program(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Numbers for the pairs of an ink and an allograph: pair ``i`` reads ``values[rows[i]]``."""
+    """A row of numbers for each pair of an ink and an allograph: ``values[rows[pair]]``."""
 
     values: Float32[np.ndarray, "_ _"]
     rows: Int[np.ndarray, " pairs"]
 
 
 class _Block(NamedTuple):
-    """What the search of `LANES` pairs reads, and then what it writes."""
+    """The working arrays for `LANES` pairs of an ink and an allograph, with a column for each pair.
+
+    Attributes:
+        ink, statistics, vector, added: The inputs, which `search` describes.
+        best, total: For each cut and position, the cost of the best path and of all paths to it.
+        back: The position of the previous cut on that best path.
+        known: The points of the earlier nodes that the current stroke depends on.
+        offsets: The part of each residual that does not depend on where the stroke ends.
+        segments: The cost of each segment, if it was asked for.
+    """
 
     ink: Rows
     statistics: Rows
@@ -111,15 +124,23 @@ def search(
     cuts: Int[np.ndarray, "pairs _"],
     segments: Float32[np.ndarray, "pairs _"],
 ) -> None:
-    """Search pairs of equally long inks and allographs. Segments are in the order of `Segments`.
+    """Fill `costs` with the cost of segmenting each pair of an ink and a mixture component.
+
+    A cost is a negative log density, up to a constant. A segment is one placement of a stroke, and
+    attributes are the observed variables other than positions. All the inks must be equally long.
 
     Args:
-        inks: Each row of the ink: its point, and the statistics of the nodes' attributes.
-        statistics: Those of the strokes' attributes, for each segment.
-        vectors: The allograph.
-        added: A further log potential for each segment; it may have no columns.
-        costs: Gets the least cost, or that of all segmentations together if `summed`.
-        cuts, segments: If they have columns, get the best cuts, and the cost of each segment.
+        program, grid: The graph, and the segmentations to consider.
+        inks: For each point of the ink, its x and y and the statistics of the node attributes.
+        statistics: The statistics of the stroke attributes, for each segment.
+        vectors: The component's parameters, as `packing.pack` lays them out.
+        added: An extra log potential for each segment. It may have no columns.
+        summed: Whether to sum the density over all segmentations, instead of taking the best.
+        costs: Receives the cost of each pair.
+        cuts: Receives the best segmentation, with a column for each stroke boundary, ends included.
+            Pass an array with no columns to skip this.
+        segments: Receives the cost of each segment, with a column for each in the order of
+            `Segments`. Pass an array with no columns to skip this.
     """
     strokes, width = len(grid.lows) - 1, grid.positions[-1] + 1
     states = (strokes + 1) * width
@@ -155,7 +176,7 @@ def search(
 
 @njit(inline="always")
 def _aligned(rows: int) -> Rows:
-    """Zeroed rows of lanes, each within one cache line."""
+    """Return zeros of shape ``(rows, LANES)``, in which each row is an aligned SIMD vector."""
     spare = np.zeros((rows + 1) * LANES, np.float32)
     skip = -(np.intp(spare.ctypes.data) // spare.itemsize) % LANES
     return spare[skip : skip + rows * LANES].reshape(rows, LANES)
@@ -163,7 +184,11 @@ def _aligned(rows: int) -> Rows:
 
 @njit(nogil=True)
 def _to_lanes(table: Table, first: int, starts: Int[np.ndarray, " lanes"], out: Rows) -> None:
-    """Put the rows of the pairs from `first` on into lanes, unless `starts` shows them there."""
+    """Copy `LANES` entries of `table`, from the entry `first` on, into the columns of `out`.
+
+    Each row of `out` is then a SIMD vector. `starts` records the offsets in the table of the values
+    that `out` holds, and is updated. Nothing is copied if they have not changed.
+    """
     size, changed = len(out), False
     for lane in range(LANES):
         start = table.rows[min(first + lane, len(table.rows) - 1)] * size
@@ -181,7 +206,13 @@ def _to_lanes(table: Table, first: int, starts: Int[np.ndarray, " lanes"], out: 
 
 @njit(nogil=True, _nrt=False)  # no reference counts in the hot loop
 def _forward(program: Program, grid: Grid, block: _Block, summed: bool) -> None:
-    """Dynamic programming over (cut, position), keeping the best history for each."""
+    """Run the Viterbi recursion over stroke boundaries, for a SIMD vector of inks at once.
+
+    `program` encodes the graph, and `grid` says where each boundary may fall. `block` holds the
+    inks and the parameters to score each under. It receives the least cost of reaching each
+    boundary at each position in ``block.best``, and the backpointers in ``block.back``. If `summed`
+    is true, the forward recursion also fills ``block.total``.
+    """
     strokes, width = len(grid.lows) - 1, grid.positions[-1] + 1
     best, back, total = block.best, block.back, block.total
     store(best, 0, splat(0))
@@ -216,7 +247,21 @@ def _forward(program: Program, grid: Grid, block: _Block, summed: bool) -> None:
 def _segment_cost(
     program: Program, block: _Block, stroke: int, segment: int, start: int, length: int
 ) -> Lanes:
-    """The cost of one stroke at one place: its attributes, and each node with its own."""
+    """Return the cost of one placement of a stroke, as a SIMD vector with an entry for each ink.
+
+    The cost is the negative log density, up to a constant, of the stroke's attributes, its nodes
+    and their attributes, less any extra log potential in ``block.added``. Attributes are the
+    observed variables other than positions.
+
+    Args:
+        program: The tables that encode the graph.
+        block: The inks, and the parameters to score each under. `_settle` must have prepared it for
+            this stroke and start.
+        stroke: The index of the stroke in the graph.
+        segment: The index of this placement in the block's tables.
+        start, length: Where the stroke starts and how far it extends, counted in the positions at
+            which strokes may meet.
+    """
     ink, vector, first = block.ink, block.vector, start * program.fine
     size, channels = program.stroke_statistics, POINT + program.node_statistics
     node_part = _parts(program)[0]
@@ -243,7 +288,19 @@ def _segment_cost(
 
 @njit(inline="always")
 def _squares(program: Program, block: _Block, regression: int, first: int, length: int) -> Lanes:
-    """Half the squared Mahalanobis distance, for a stroke that starts at the row `first`."""
+    """Return half the squared Mahalanobis distance of a node from one regression's prediction.
+
+    The result is a SIMD vector, with an entry for each ink that is being searched.
+
+    Args:
+        program: The tables that say where, along the stroke, the node and its parents lie.
+        block: The inks' points and the regression's whitened coefficients. Its ``offsets`` must
+            hold the part of the residual that does not depend on where the stroke ends.
+        regression: The index of the regression among those of all the nodes.
+        first: The index of the resampled point at which the stroke starts.
+        length: The length of the stroke, in steps between the positions at which strokes may meet.
+            One step is ``program.fine`` resampled points.
+    """
     moving_part, channels = _parts(program)[2], POINT + program.node_statistics
     u, v = _load_point(block.offsets, POINT * regression)
     for term in range(program.first_moving[regression], program.first_moving[regression + 1]):
@@ -254,7 +311,13 @@ def _squares(program: Program, block: _Block, regression: int, first: int, lengt
 
 @njit(inline="always")
 def _with_tails(program: Program, vector: Rows, regression: int, squares: Lanes) -> Lanes:
-    """``constant + power * log(1 + rate * squares)``; a rate of 0 stands for a Gaussian."""
+    """Return the negative log density of a node under a regression with Student's t noise.
+
+    That is ``constant + power * log(1 + rate * squares)``, where `squares` is half the squared
+    Mahalanobis distance. A rate of 0 stands for a Gaussian, and gives ``constant + squares``. The
+    three parameters of the regression numbered `regression` are read from the packed parameters
+    `vector`, whose layout `program` gives. Each value is a SIMD vector, with an entry for each ink.
+    """
     own = _parts(program)[1] + REGRESSION_WIDTH * regression
     rate = load(vector, own + TAIL_RATE)
     heavy = load(vector, own + TAIL_POWER) * log(splat(1) + rate * squares)
@@ -263,7 +326,12 @@ def _with_tails(program: Program, vector: Rows, regression: int, squares: Lanes)
 
 @njit(inline="always")
 def _recall(program: Program, block: _Block, stroke: int, start: int, width: int) -> None:
-    """Find the earlier nodes that a stroke depends on, along each lane's best history."""
+    """Fill ``block.known`` with the points of the earlier nodes that a `stroke` depends on.
+
+    `program` lists those nodes. For each ink in `block`, they are found by following the Viterbi
+    backpointers from the position `start` at which the stroke begins. `width` is the number of
+    positions at which strokes may meet.
+    """
     ink, back, channels = block.ink, block.back, POINT + program.node_statistics
     end, current = splat(start), stroke - 1
     for k in range(program.first_recalled[stroke], program.first_recalled[stroke + 1]):
@@ -289,7 +357,12 @@ def _recall(program: Program, block: _Block, stroke: int, start: int, width: int
 
 @njit(inline="always")
 def _settle(program: Program, block: _Block, stroke: int) -> None:
-    """Sum the part of each residual that does not depend on where the stroke ends."""
+    """Precompute the part of a stroke's residuals that does not depend on where the stroke ends.
+
+    For each regression that `program` lists for the `stroke`, this is the whitened offset plus the
+    terms of the parents at or before the stroke's start. Those parents' points are read from
+    ``block.known``, and the result is written to ``block.offsets``.
+    """
     _, regression_part, _, settled_part = _parts(program)
     low, high = program.first_node[stroke], program.first_node[stroke + 1]
     for regression in range(program.first_regression[low], program.first_regression[high]):
@@ -303,7 +376,13 @@ def _settle(program: Program, block: _Block, stroke: int) -> None:
 
 @njit(inline="always")
 def _parts(program: Program) -> tuple[int, int, int, int]:
-    """Where the nodes, the regressions, the moving and the settled terms begin in a vector."""
+    """Return the offsets of four sections in a mixture component's vector of parameters.
+
+    The vector starts with the parameters of the strokes' attributes (observed variables other than
+    positions). The four later sections hold those of the nodes' attributes, the constants of each
+    regression, the coefficients of the points that move with a stroke's end, and the coefficients
+    of the points at or before its start. `program` gives their sizes.
+    """
     nodes = program.stroke_statistics * (len(program.first_node) - 1)
     regressions = nodes + program.node_statistics * len(program.steps)
     moving = regressions + REGRESSION_WIDTH * (len(program.first_moving) - 1)
@@ -339,6 +418,6 @@ def _add_term(u: Lanes, v: Lanes, vector: Rows, at: int, x: Lanes, y: Lanes) -> 
 
 @njit(inline="always")
 def _log_add(a: Lanes, b: Lanes) -> Lanes:
-    """``-log(exp(-a) + exp(-b))``."""
+    """Return ``-log(exp(-a) + exp(-b))``, the cost of the sum of two probabilities."""
     low, high = where_less(a, b, a, b), where_less(a, b, b, a)
     return low - log(splat(1) + exp(low - high))

@@ -1,4 +1,4 @@
-"""A SIMD value for Numba code: `LANES` float32 numbers that are computed on together.
+"""A SIMD vector for Numba code: `LANES` float32 numbers, called *lanes*, computed together.
 
 LLVM lowers it to whatever the processor has: two AVX-512 registers, four of AVX2, eight of NEON.
 Unlike a loop left to the auto-vectoriser, it keeps running sums in registers. It is wider than any
@@ -38,7 +38,7 @@ Intrinsic: TypeAlias = tuple[Signature, Callable[..., ir.Value | None]]
 
 
 class Lanes(Protocol):
-    """The value, as compiled code sees it."""
+    """A SIMD vector of `LANES` float32 numbers, with elementwise arithmetic in compiled code."""
 
     def __add__(self, other: "Lanes") -> "Lanes": ...
 
@@ -76,7 +76,10 @@ def _address(
 
 @intrinsic
 def load(typing: object, array: types.Type, row: types.Type) -> Intrinsic:
-    """One row of a contiguous float32 array whose last axis has `LANES` items."""
+    """Return ``array[row]`` as a SIMD vector. The array is contiguous float32, `LANES` wide.
+
+    Numba supplies `typing`, its typing context, so callers leave that argument out.
+    """
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
@@ -88,7 +91,10 @@ def load(typing: object, array: types.Type, row: types.Type) -> Intrinsic:
 
 @intrinsic
 def store(typing: object, array: types.Type, row: types.Type, value: types.Type) -> Intrinsic:
-    """Write one row."""
+    """Write the SIMD vector `value` to ``array[row]``, in a contiguous float32 array `LANES` wide.
+
+    Numba supplies `typing`, its typing context, so callers leave that argument out.
+    """
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
@@ -100,7 +106,11 @@ def store(typing: object, array: types.Type, row: types.Type, value: types.Type)
 
 @intrinsic
 def gather(typing: object, array: types.Type, rows: types.Type) -> Intrinsic:
-    """``array[rows[lane], lane]`` in each lane."""
+    """Return the SIMD vector whose element i is ``array[rows[i], i]``.
+
+    `rows` is a SIMD vector of whole numbers, and `array` is contiguous float32, `LANES` wide. Numba
+    supplies `typing`, its typing context, so callers leave that argument out.
+    """
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
@@ -121,7 +131,12 @@ def gather(typing: object, array: types.Type, rows: types.Type) -> Intrinsic:
 def transpose(
     typing: object, source: types.Type, starts: types.Type, row: types.Type, out: types.Type
 ) -> Intrinsic:
-    """``out[row + k, lane] = source[starts[lane] + row + k]``, for every lane and ``k < TILE``."""
+    """Copy `TILE` consecutive numbers from each of `LANES` places in `source` to a column of `out`.
+
+    ``out[row + k, i] = source.flat[starts[i] + row + k]``, for ``k < TILE`` and ``i < LANES``.
+
+    Numba supplies `typing`, its typing context, so callers leave that argument out.
+    """
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
@@ -153,7 +168,10 @@ def transpose(
 
 @intrinsic
 def splat(typing: object, number: types.Type) -> Intrinsic:
-    """A number in every lane."""
+    """Return the SIMD vector in which every element is `number`.
+
+    Numba supplies `typing`, its typing context, so callers leave that argument out.
+    """
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
@@ -168,7 +186,10 @@ def splat(typing: object, number: types.Type) -> Intrinsic:
 def where_less(
     typing: object, a: types.Type, b: types.Type, then: types.Type, otherwise: types.Type
 ) -> Intrinsic:
-    """``then if a < b else otherwise`` in each lane."""
+    """Return ``then if a < b else otherwise``, element by element, for four SIMD vectors.
+
+    Numba supplies `typing`, its typing context, so callers leave that argument out.
+    """
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
@@ -180,7 +201,10 @@ def where_less(
 
 @intrinsic
 def _nearest_exponent(typing: object, value: types.Type) -> Intrinsic:
-    """``round(log2(value))``, read from its bits."""
+    """Return ``round(log2(value))`` for each element of a positive SIMD vector, from its bits.
+
+    Numba supplies `typing`, its typing context, so callers leave that argument out.
+    """
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
@@ -193,7 +217,10 @@ def _nearest_exponent(typing: object, value: types.Type) -> Intrinsic:
 
 @intrinsic
 def _power_of_two(typing: object, exponent: types.Type) -> Intrinsic:
-    """``2 ** exponent``, for a whole one, written as bits."""
+    """Return ``2 ** exponent`` for a SIMD vector of whole numbers, by writing the floats' bits.
+
+    Numba supplies `typing`, its typing context, so callers leave that argument out.
+    """
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
@@ -209,6 +236,8 @@ def _each(number: int) -> ir.Constant:
 
 
 def _operator(python: Callable[[Lanes, Lanes], Lanes], instruction: str) -> None:
+    """Make the operator `python` compile to an LLVM `instruction` on two SIMD vectors."""
+
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
     ) -> ir.Value:
@@ -227,7 +256,10 @@ _operator(operator.truediv, "fdiv")
 # LLVM's own log and exp would call the C library once for each lane.
 @njit(inline="always")
 def log(x: Lanes) -> Lanes:
-    """For ``x = m 2ⁿ > 0``: ``n log 2 + 2 artanh((m - 1) / (m + 1))``, by its series."""
+    """Return the natural logarithm of each element of the SIMD vector `x`, which must be positive.
+
+    For ``x = m 2ⁿ`` it is ``n log 2 + 2 artanh((m - 1) / (m + 1))``, computed by a series.
+    """
     n = _nearest_exponent(x)
     m = x * _power_of_two(splat(0) - n)
     s = (m - splat(1)) / (m + splat(1))
@@ -238,7 +270,11 @@ def log(x: Lanes) -> Lanes:
 
 @njit(inline="always")
 def exp(x: Lanes) -> Lanes:
-    """For ``x = n log 2 + r ≤ 0``: ``2ⁿ exp(r)``, by its series. It levels off at ``exp(-60)``."""
+    """Return the exponential of each element of the SIMD vector ``x ≤ 0``.
+
+    For ``x = n log 2 + r`` it is ``2ⁿ exp(r)``, computed by a series. Values below -60 are treated
+    as -60.
+    """
     x = where_less(x, splat(-60), splat(-60), x)
     whole = splat(1.5 * 2**_FRACTION_BITS)  # adding it rounds the fraction away
     n = (x * splat(1 / math.log(2)) + whole) - whole

@@ -1,4 +1,8 @@
-"""Finding where an ink's strokes begin and end, under each of many allographs."""
+"""The search for where an ink's strokes begin and end, under each of many allographs.
+
+A *pair* is an ink and an allograph to score it under. Pairs are passed as two arrays of indices,
+`inks` and `components`. A *segment* is one possible placement of a stroke on the ink.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -9,10 +13,8 @@ from jaxtyping import Float, Float32, Int
 
 from strokegraph.core.errors import InputError
 from strokegraph.core.threads import map_ranges
-from strokegraph.core.types import State
 from strokegraph.graphmodels.distributions.exponential import Normal
-from strokegraph.graphmodels.distributions.grouped import by_owner
-from strokegraph.graphmodels.distributions.stacking import CPDList
+from strokegraph.graphmodels.distributions.grouped import by_component
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.attributes import placed, statistic
 from strokegraph.graphmodels.stroke.paths import Paths
@@ -24,10 +26,10 @@ from strokegraph.graphmodels.stroke.search.plain import Searched
 from strokegraph.graphmodels.stroke.sites import Sites, stroke_sites, whole_inks
 
 _CHUNK_NUMBERS = 2**22
-"""Pairs times segments in one search, which bounds its tables."""
+"""The limit on pairs times segments in one search, which bounds the memory of its tables."""
 
 Added: TypeAlias = Callable[[Segments, np.ndarray, np.ndarray], Table]
-"""Further log potentials: from the segments, and pairs of inks and allographs, a table of them."""
+"""A function ``(segments, inks, components)`` that returns extra log potentials for each pair."""
 
 
 class Matches(NamedTuple):
@@ -46,7 +48,13 @@ class BestMatches(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """Pairs of an ink and an allograph, with their log density; and each ink's total, or -inf."""
+    """Log densities of inks, summed over their segmentations.
+
+    Attributes:
+        inks, components: The indices of the ink and the allograph in each pair that was searched.
+        scores: The log density of each pair.
+        totals: Each ink's log density summed over its allographs, or -inf if it has none.
+    """
 
     inks: Int[np.ndarray, " pairs"]
     components: Int[np.ndarray, " pairs"]
@@ -55,7 +63,7 @@ class Sums(NamedTuple):
 
 
 class Matcher:
-    """Allographs made ready for the search.
+    """The segmentation search for a set of allographs, packed for the compiled kernel.
 
     The kernel computes regressions and attributes itself. Any other CPD reaches it as a table of
     potentials, if the node's parents lie within its stroke. If not, the plain search runs.
@@ -64,12 +72,8 @@ class Matcher:
     def __init__(self, allographs: Allographs) -> None:
         self.allographs, graph = allographs, allographs.graph
         self._layout, self._vectors = pack(allographs)
-        self._tabled = [k for k, v in allographs.non_gaussian.items() if isinstance(v, CPDList)]
+        self._tabled = [node for node, each in allographs.cpds.items() if each.is_opaque]
         self.compiled = all(map(graph.is_local, self._tabled))
-
-    def __setstate__(self, state: State) -> None:
-        """Pack anew, as an earlier release packed for another kernel."""
-        vars(self).update(vars(Matcher(state["allographs"])))
 
     def match(
         self,
@@ -81,9 +85,17 @@ class Matcher:
         cuts: bool = True,
         added: Added | None = None,
     ) -> Matches:
-        """Search ``paths[inks[i]]`` under ``components[i]``, for every ``i``.
+        """Return the log density and the best stroke boundaries of inks under given allographs.
 
-        A score is the log density of the best segmentation, or of all of them if `summed`.
+        Args:
+            paths: The resampled inks.
+            inks, components: The pairs to score: the ink ``inks[i]`` of `paths` is scored under the
+                allograph (mixture component) ``components[i]``.
+            search: The limits on which segmentations are considered.
+            summed: Whether the log density sums over all segmentations, instead of taking the best.
+            cuts: Whether to return the best boundaries. If false, that array has no columns.
+            added: A function that gives an extra log potential for each placement of a stroke, or
+                None to add nothing.
         """
         scores = np.empty(len(inks))
         best = np.empty((len(inks), cuts * (self.allographs.graph.strokes + 1)), np.int64)
@@ -98,7 +110,12 @@ class Matcher:
         return Matches(scores, best)
 
     def best(self, paths: Paths, classes: Int[np.ndarray, " inks"], search: Search) -> BestMatches:
-        """Search each ink under every allograph of its class, and keep the best."""
+        """Return the best allograph of each ink's class, with its segmentation and log density.
+
+        `paths` holds the resampled inks, and `classes` the class number of each. Each of those
+        classes must have an allograph (mixture component) here. `search` limits which segmentations
+        are considered.
+        """
         inks, components = np.nonzero(classes[:, None] == self.allographs.classes)
         return self.best_of(paths, inks, components, search)
 
@@ -109,13 +126,24 @@ class Matcher:
         components: Int[np.ndarray, " pairs"],
         search: Search,
     ) -> BestMatches:
-        """The best of each ink's pairs. `inks` rises, and misses none of `paths`."""
+        """Return each ink's best candidate allograph, with its stroke boundaries and log density.
+
+        The allograph ``components[i]`` is a candidate for the ink ``inks[i]`` of `paths`. `inks`
+        must be sorted, and must include every ink. `search` limits which segmentations are
+        considered. An allograph is a mixture component, which models one way of writing a class.
+        """
         scores, cuts = self.match(paths, inks, components, search)
         best = best_in_groups(scores, inks)
         return BestMatches(components[best], cuts[best], scores[best])
 
     def sums(self, paths: Paths, classes: Int[np.ndarray, " inks"], search: Search) -> Sums:
-        """Search each ink under every allograph of its class, and sum over them and all cuts."""
+        """Return each ink's log density under its class, summed over allographs and segmentations.
+
+        `paths` holds the resampled inks, `classes` gives the class number of each, and `search`
+        limits which segmentations are summed. The result also holds the log density under each
+        allograph (mixture component) of the class. An ink whose class has no allograph here gets
+        minus infinity.
+        """
         inks, components = np.nonzero(classes[:, None] == self.allographs.classes)
         scores = self.match(paths, inks, components, search, summed=True, cuts=False).scores
         totals = np.full(len(paths), -np.inf)
@@ -131,7 +159,14 @@ class Matcher:
         search: Search,
         added: Added | None = None,
     ) -> Float[np.ndarray, "pairs segments"]:
-        """For one of `chunks`: each segment's log potential, up to a constant for each stroke."""
+        """Return the log potential of each stroke placement, for pairs of ink and allograph.
+
+        Row i is for the ink ``inks[i]`` of `paths` under the allograph ``components[i]``, and the
+        columns are the placements that `search` allows. The inks must be equally long. The
+        potentials omit a constant for each stroke. The function `added` gives extra ones to
+        include, and None adds nothing. An allograph is a mixture component, which models one way of
+        writing a class.
+        """
         return self._search(paths, inks, components, search, added, potentials=True).potentials
 
     def chunks(
@@ -141,7 +176,12 @@ class Matcher:
         components: Int[np.ndarray, " pairs"],
         search: Search,
     ) -> Iterator[np.ndarray]:
-        """The pairs, in groups that can be searched at once: not too many, and equally long."""
+        """Yield the indices of the pairs ``(inks[i], components[i])``, in groups to search at once.
+
+        A pair is an ink of `paths` and an allograph (mixture component). A group is a vector of the
+        indices i. Its inks are equally long, and few enough to bound the memory for all the stroke
+        placements that `search` allows.
+        """
         lengths = paths.lengths[inks]
         for length in np.flatnonzero(np.bincount(lengths)).tolist():
             pairs = np.flatnonzero(lengths == length)
@@ -205,7 +245,12 @@ class Matcher:
 
     @cached_property
     def _at_origins(self) -> Float[np.ndarray, " allographs"]:
-        """What the kernel leaves out by measuring attributes from their `Allographs.origins`."""
+        """The constant that the compiled search omits from each mixture component's log density.
+
+        For precision, the search subtracts an origin from each user-defined Gaussian attribute
+        (observed variable). The omitted constant is the dot product of the attribute's natural
+        parameters with the sufficient statistic of that origin, summed over all such observations.
+        """
         naturals, total = self.allographs.naturals, np.zeros(len(self.allographs))
         for name, origin in self.allographs.origins.items():
             total += (naturals[name].parameters @ Normal().statistic(origin)).sum(axis=1)
@@ -214,7 +259,13 @@ class Matcher:
     def _statistics(
         self, place: str, sites: Sites, *before: Float32[np.ndarray, "inks places _"]
     ) -> Float32[np.ndarray, "_ places numbers"]:
-        """The statistics of the attributes of a place, side by side."""
+        """Return the sufficient statistics of the attributes that are observed at `place`.
+
+        Attributes are the observed variables other than positions. `place` is ``"node"`` or
+        ``"stroke"``. `sites` are the points or intervals of some inks at which to observe them. The
+        result has a row for each ink, or one for all, and a column for each site. The statistics
+        are concatenated along its last axis, after the features in the arrays `before`.
+        """
         parts = [*before]
         for attribute in placed(self.allographs.observed, place):
             parts.append(statistic(attribute, sites))
@@ -238,14 +289,20 @@ class Matcher:
         segments: Segments,
         added: Table | None,
     ) -> Table:
-        """`added`, and the log density of the nodes that the kernel cannot compute."""
+        """Return the log density of the nodes whose CPDs the compiled search cannot evaluate.
+
+        The table has a column for each stroke placement in `segments`. Its row i is for ink i of
+        `paths`, under the allograph ``components[i]``. The log potentials in the table `added` are
+        included, and None adds nothing. An allograph is a mixture component, which models one way
+        of writing a class.
+        """
         graph, shape = self.allographs.graph, (len(paths), len(segments.ends))
         values = np.zeros(shape, np.float32) if added is None else added.values[added.rows]
         for node in self._tabled:
             stroke = graph.place(node).stroke
             own = segments.of(stroke - 1)
             cuts = np.stack([*[segments.starts[own]] * stroke, segments.ends[own]], axis=-1)[None]
-            for component, rows in by_owner(components):
+            for component, rows in by_component(components):
                 found = plain.node_potentials(
                     self.allographs, component, paths.take(rows), [node], cuts
                 )
@@ -261,7 +318,7 @@ class Matcher:
         added: Table | None,
     ) -> Searched:
         parts, order = [], np.argsort(components, kind="stable")
-        for component, rows in by_owner(components):
+        for component, rows in by_component(components):
             own = None if added is None else added.values[added.rows[rows]]
             parts.append(
                 plain.search(self.allographs, component, paths.take(rows), segments, summed, own)
@@ -274,7 +331,7 @@ class Matcher:
 def best_in_groups(
     scores: Float[np.ndarray, " items"], groups: Int[np.ndarray, " items"]
 ) -> Int[np.ndarray, " groups"]:
-    """The place of the highest score in each run of equal `groups`; of equals, the first."""
+    """Return the index of the highest score in each run of equal `groups`; the first wins a tie."""
     firsts = np.flatnonzero(np.diff(groups, prepend=-1))
     peaks = np.repeat(np.maximum.reduceat(scores, firsts), np.diff(firsts, append=len(groups)))
     winners = np.flatnonzero(scores == peaks)

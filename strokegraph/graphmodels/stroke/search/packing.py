@@ -9,7 +9,7 @@ from jaxtyping import Float, Float32, Int
 
 from strokegraph.graphmodels.distributions.gaussian import Whitening
 from strokegraph.graphmodels.distributions.regressions import Regressions
-from strokegraph.graphmodels.stroke import families
+from strokegraph.graphmodels.stroke import parent_sets
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.attributes import placed
 from strokegraph.graphmodels.stroke.paths import node_steps
@@ -20,7 +20,13 @@ _HALF = math.sqrt(0.5)  # so that a squared residual is already the cost
 
 
 class Layout(NamedTuple):
-    """All that a `Program` depends on. `regressions` has the number of them at each node."""
+    """The shape of a model, which is all that the kernel's `Program` depends on.
+
+    Attributes:
+        regressions: The number of regressions in each node's CPD.
+        stroke_statistics, node_statistics: The size of the attributes' statistics at each place.
+        gaussian: Whether every CPD is linear Gaussian.
+    """
 
     graph: StrokeGraph
     regressions: tuple[int, ...]
@@ -30,14 +36,20 @@ class Layout(NamedTuple):
 
 
 class Packed(NamedTuple):
-    """Each allograph as a vector of costs, and how to read one."""
+    """The parameters of each allograph as one vector, with the layout of those vectors."""
 
     layout: Layout
     vectors: Float32[np.ndarray, "allographs numbers"]
 
 
 class _Terms(NamedTuple):
-    """A node's family, as places among its parents and then itself, and as numbers of nodes."""
+    """The points that a node's residual depends on.
+
+    Attributes:
+        moving: The indices into `nodes` of the points that move with the end of the stroke.
+        settled: The indices into `nodes` of the points at or before the start of the stroke.
+        nodes: The indices in the graph of the node's parents and then of the node itself.
+    """
 
     moving: list[int]
     settled: list[int]
@@ -46,7 +58,11 @@ class _Terms(NamedTuple):
 
 @lru_cache(maxsize=256)
 def program_of(layout: Layout, fine: int) -> Program:
-    """A graph as tables, with `fine` rows from one cut position to the next."""
+    """Return the flat tables from which the compiled search reads a model's structure.
+
+    `layout` holds the graph and the sizes of its CPDs and other observed variables. `fine` is the
+    number of resampled points from one position at which strokes may meet to the next.
+    """
     graph, (strokes, steps) = layout.graph, node_steps(layout.graph, fine)
     moving, settled = [], []
     recalled: list[set[int]] = [set() for _ in range(graph.strokes)]
@@ -72,18 +88,23 @@ def program_of(layout: Layout, fine: int) -> Program:
 
 
 def pack(allographs: Allographs) -> Packed:
-    """The allographs, without any CPDs that are known only by their protocol."""
+    """Return the parameters of each allograph as one float32 vector for the kernel.
+
+    A user's CPD that is not a regression is left out, because the kernel cannot evaluate it. An
+    allograph is a mixture component, which models one way of writing a class.
+    """
     graph, count, whitenings = allographs.graph, len(allographs), {}
-    for stack, (matrix, offset) in zip(families.stacks(graph), allographs.whitenings, strict=True):
+    stacks = parent_sets.stacks(graph)
+    for stack, (matrix, offset) in zip(stacks, allographs.whitenings, strict=True):
         for k, node in enumerate(stack.nodes):
             whitenings[node] = Whitening(matrix[:, k, None], offset[:, k, None])
     regressions, moving, settled = [], [], []
     for node, terms in zip(graph.nodes, _terms(graph), strict=True):
-        (matrix, offset), other = whitenings[node], allographs.non_gaussian.get(node)
+        (matrix, offset), other = whitenings[node], allographs.cpds[node]
         tails = np.zeros((count, 1, REGRESSION_WIDTH - POINT))
-        if isinstance(other, Regressions):
-            (matrix, offset), tails = other.components.whitening, _tails(other)
-        elif other is not None:
+        if heavy := other.regressions:
+            (matrix, offset), tails = heavy.components.whitening, _tails(heavy)
+        elif other.is_opaque:
             matrix, offset, tails = matrix[:, :0], offset[:, :0], tails[:, :0]
         regressions.append(np.concatenate([_HALF * offset, tails], axis=2))
         blocks = _HALF * matrix.reshape(*offset.shape, len(terms.nodes), POINT).swapaxes(2, 3)
@@ -95,7 +116,9 @@ def pack(allographs: Allographs) -> Packed:
         part.reshape(count, -1) for part in (by_stroke, by_node, *regressions, *moving, *settled)
     ]
     sizes = tuple(each.shape[1] for each in regressions)
-    layout = Layout(graph, sizes, by_stroke.shape[2], by_node.shape[2], not allographs.non_gaussian)
+    layout = Layout(
+        graph, sizes, by_stroke.shape[2], by_node.shape[2], not allographs.non_gaussian_nodes
+    )
     return Packed(layout, np.ascontiguousarray(np.hstack(parts), np.float32))
 
 
@@ -113,7 +136,12 @@ def _attribute_costs(
 
 
 def _tails(cpd: Regressions) -> Float[np.ndarray, "allographs components 3"]:
-    """The kernel's constant, rate and power."""
+    """Return the constant, rate and power that give the cost of each regression in `cpd`.
+
+    The cost is the negative log density ``constant + power * log(1 + rate * q)`` under Student's t
+    noise, where q is half the squared Mahalanobis distance. A Gaussian has a rate and a power of 0.
+    The constant includes minus the log of the regression's mixture weight.
+    """
     rate, power = 2 / cpd.dof, np.where(np.isfinite(cpd.dof), (cpd.dof + POINT) / 2, 0)
     return np.stack(np.broadcast_arrays(cpd.log_normalizers, rate[:, None], power[:, None]), axis=2)
 

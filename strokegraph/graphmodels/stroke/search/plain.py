@@ -17,7 +17,7 @@ from strokegraph.graphmodels.stroke.sites import Sites, stroke_sites, whole_inks
 
 
 class Searched(NamedTuple):
-    """For each ink and allograph: the log density, the best cuts, and each segment's term."""
+    """The log density, the best cuts and each segment's log potential, for each searched ink."""
 
     scores: Float[np.ndarray, " pairs"]
     cuts: Int[np.ndarray, "pairs _"]
@@ -32,10 +32,19 @@ def search(
     summed: bool = False,
     added: Float[np.ndarray, "inks segments"] | None = None,
 ) -> Searched:
-    """Stroke by stroke: find the potentials of its segments, and extend the best paths by them.
+    """Return the scores, best cuts and segment potentials of inks under one allograph.
 
-    In a graph that is not first order, a stroke also depends on earlier cuts. As in the kernel,
-    those are taken from the best path to the stroke's start.
+    An allograph is a mixture component, the cuts are the strokes' boundaries, and a segment is one
+    placement of a stroke. The inks `paths` must be equally long.
+
+    A stroke may have parents before its own first point, and so depend on earlier cuts. As in the
+    compiled search, those are taken from the best path to the stroke's start.
+
+    Args:
+        component: The index of the allograph.
+        segments: The placements of each stroke to consider.
+        summed: Whether the score sums over all segmentations, instead of taking the best.
+        added: An extra log potential for each ink and segment.
     """
     graph, count, width = allographs.graph, len(paths), int(paths.lengths[0]) + 1
     potentials = attribute_potentials(allographs, component, paths, segments)
@@ -73,15 +82,21 @@ def node_potentials(
     nodes: Iterable[str],
     cuts: Int[np.ndarray, "_ segments cuts"],
 ) -> Float[np.ndarray, "inks segments"]:
-    """The summed log density of some nodes, given the cuts up to the end of their stroke."""
+    """Return the summed log density of some `nodes` of one stroke, for each of its placements.
+
+    The inks `paths` are scored under the mixture component numbered `component` in `allographs`.
+    For each placement of the stroke, `cuts` gives the positions of all the stroke boundaries up to
+    its end. The first axis of `cuts` runs over the inks, or has length 1 if they all share the same
+    boundaries.
+    """
     graph, (strokes, steps) = allographs.graph, node_steps(allographs.graph, paths.fine)
     total = np.zeros((len(paths), cuts.shape[1]))
     for node in nodes:
-        family = [graph.index(each) for each in (*graph.parents(node), node)]
-        starts, ends = cuts[..., strokes[family]], cuts[..., strokes[family] + 1]
-        rows = starts * paths.fine + steps[family] * (ends - starts)
+        members = [graph.index(each) for each in (*graph.parents(node), node)]
+        starts, ends = cuts[..., strokes[members]], cuts[..., strokes[members] + 1]
+        rows = starts * paths.fine + steps[members] * (ends - starts)
         points = Sites(paths, rows.reshape(len(rows), -1)).rows[..., :2].astype(float)
-        points = points.reshape(total.size, 2 * len(family))
+        points = points.reshape(total.size, 2 * len(members))
         found = allographs.node_log_density(node, component, points[:, -2:], points[:, :-2])
         total += found.reshape(total.shape)
     return total
@@ -90,14 +105,20 @@ def node_potentials(
 def attribute_potentials(
     allographs: Allographs, component: int, paths: Paths, segments: Segments
 ) -> Float[np.ndarray, "inks segments"]:
-    """The attributes' log density in each segment. What no stroke owns goes to the first."""
+    """Return the log density of the attributes, for each ink and each placement of a stroke.
+
+    Attributes are the observed variables other than the nodes' positions. The inks `paths` are
+    scored at the placements `segments`, under the mixture component numbered `component` in
+    `allographs`. The log mixture weight and the attributes of the whole ink are added to the first
+    stroke.
+    """
     strokes, starts, ends = segments
     total = np.zeros((len(paths), len(strokes)))
-    total[:, segments.of(0)] = np.log(allographs.shares[component])
+    total[:, segments.of(0)] = np.log(allographs.mixture_weights[component])
     for attribute in allographs.observed:
         if attribute.place == "node":
-            owners, steps = node_steps(allographs.graph, paths.fine)
-            own, places = np.nonzero(strokes[:, None] == owners)
+            node_strokes, steps = node_steps(allographs.graph, paths.fine)
+            own, places = np.nonzero(strokes[:, None] == node_strokes)
             rows = starts[own] * paths.fine + steps[places] * (ends - starts)[own]
             sites = Sites(paths, rows[None])
         elif attribute.place == "stroke":

@@ -1,7 +1,7 @@
 """Choosing the edges among observed variables, by the Bayesian information criterion.
 
-Given an order of the variables within a step, each one's parents can be chosen apart from the
-others'. So the search is over orders (Teyssier and Koller).
+Given an order of the variables within a step, each variable's parents can be chosen independently.
+The search is therefore over orders (Teyssier and Koller).
 """
 
 from collections.abc import Sequence
@@ -18,17 +18,18 @@ from strokegraph.graphmodels.temporal.queries.plan import numbered
 from strokegraph.graphmodels.temporal.template import Observed, Parent, Template
 
 _BEAM = 40
-"""How many sets of parents of one size are extended by another."""
+"""The beam width: how many sets of parents of each size are extended by a further parent."""
 _STARTS = 5
 _TIE = 1e-6
 
 Parents = frozenset[Parent]
 
 
-class FamilyScores:
-    """``log likelihood - parameters * log(steps) / 2`` of a variable with some parents.
+class ParentScores:
+    """The Bayesian information criterion (BIC) of a variable given a set of parents.
 
-    All are on the same steps: those that have every value, and as many before them as `lags`.
+    ``of(name, parents)`` returns ``log likelihood - parameters * log(steps) / 2``. Every score uses
+    the same steps: those at which all values are observed, there and in the `lags` steps before.
     """
 
     def __init__(self, template: Template, evidence: Evidence, lags: int) -> None:
@@ -78,13 +79,20 @@ class FamilyScores:
 
 
 def _n_log_n(numbers: np.ndarray) -> float:
-    """``Σ n log n`` over the counts of some numbers."""
+    """Return ``Σ n log n``, where each n is how often a value occurs in `numbers`.
+
+    `numbers` is a vector of integers in which every value from 0 to the greatest occurs.
+    """
     counts = np.bincount(numbers)
     return float(counts @ np.log(counts))
 
 
 def _gaussian_fit(moments: Moments, size: int) -> float:
-    """A case with too few steps for a regression gets the covariance of the standard units."""
+    """Return the maximum log likelihood of a linear regression, up to a constant.
+
+    The last `size` columns of `moments` are regressed on the others, separately for each joint
+    value of the discrete parents. One with too few steps gets the identity as its covariance.
+    """
     total = moments.scatter.shape[-1]
     ridge = (1e-12 * moments.count)[:, None, None] * np.eye(total)
     spreads = np.diagonal(np.linalg.cholesky(moments.scatter + ridge), axis1=1, axis2=2)[:, -size:]
@@ -93,13 +101,17 @@ def _gaussian_fit(moments: Moments, size: int) -> float:
 
 
 def best_parents(
-    scores: FamilyScores, max_parents: int, rng: np.random.Generator
+    scores: ParentScores, max_parents: int, rng: np.random.Generator
 ) -> dict[str, Parents]:
-    """Each variable's parents. Between equal scores, the order of the variables decides."""
+    """Return the parents of each variable in the acyclic graph of the best score found.
+
+    `scores` gives the score of a variable with a set of parents, and no variable gets more than
+    `max_parents`. Between equal scores, the order of the variables decides.
+    """
     template = scores.template
 
     @cache
-    def family(name: str, earlier: frozenset[str]) -> tuple[float, Parents]:
+    def best_among(name: str, earlier: frozenset[str]) -> tuple[float, Parents]:
         allowed = [
             each
             for each in scores.candidates
@@ -117,10 +129,10 @@ def best_parents(
         return scores.of(name, best), best
 
     def total(order: Sequence[str]) -> float:
-        return sum(family(name, frozenset(order[:at]))[0] for at, name in enumerate(order))
+        return sum(best_among(name, frozenset(order[:at]))[0] for at, name in enumerate(order))
 
-    def climbed(order: list[str]) -> list[str]:
-        """Move each variable to its best place, until none moves."""
+    def hill_climb(order: list[str]) -> list[str]:
+        """Move each variable to its best place in `order` until none moves; return it."""
         while True:
             start = order
             for name in start:
@@ -132,8 +144,8 @@ def best_parents(
                 return order
 
     names = list(template.variables)
-    best = climbed(names)
+    best = hill_climb(names)
     for _ in range(_STARTS - 1):
-        other = climbed([names[k] for k in rng.permutation(len(names))])
+        other = hill_climb([names[k] for k in rng.permutation(len(names))])
         best = other if total(other) > total(best) + _TIE else best
-    return {name: family(name, frozenset(best[: best.index(name)]))[1] for name in names}
+    return {name: best_among(name, frozenset(best[: best.index(name)]))[1] for name in names}

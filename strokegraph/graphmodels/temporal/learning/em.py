@@ -1,6 +1,6 @@
 """Learning a dynamic network's CPDs by expectation-maximisation."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,20 +15,18 @@ from strokegraph.graphmodels.temporal.queries.plan import Plan
 from strokegraph.graphmodels.temporal.queries.posterior import infer
 
 _TRIAL_ITERATIONS, _TRIAL_TOL = 100, 1e-5
-"""How far every restart is run before the best is chosen."""
+"""The `max_iter` and `tol` with which every restart is run before the best is chosen."""
 _ROUNDING = 1e-7
-"""A fall of the log likelihood of a step by less than this is put down to rounding."""
-_PATIENCE = 10
-"""Approximate EM may fall and rise again, so it is judged by its means over so many iterations."""
+"""A smaller fall in the log likelihood per time step is attributed to rounding."""
 
 
 @dataclass
 class Run:
-    """EM from one start.
+    """One run of EM, from the CPDs `start`.
 
     Attributes:
-        objective: The log likelihood plus the log prior, per step, before each iteration.
-        last: Where the last iteration led.
+        last: The outcome of the latest M step.
+        record: The objective before each iteration, divided by the number of time steps.
     """
 
     plan: Plan
@@ -36,37 +34,37 @@ class Run:
     constraints: Constraints
     floors: dict[str, np.ndarray]
     approximation: Approximation
-    objective: list[float] = field(default_factory=list)
-    approximate: bool = False
 
     def __post_init__(self) -> None:
         self.last = Outcome(self.start, set(), set())
+        self.record = Convergence([], False)
 
     def advance(self, max_iter: int, tol: float) -> None:
-        """Iterate until the objective rises by less than `tol`, or `max_iter` times in all."""
-        for _ in track(range(len(self.objective), max_iter), "EM"):
-            if self.rise < tol:
+        """Continue this run of EM in place, until it converges or has done `max_iter` iterations.
+
+        Earlier calls' iterations count towards `max_iter`. EM has converged when its objective per
+        time step rises by less than `tol` in an iteration.
+        """
+        for _ in track(range(len(self.record.objective), max_iter), "EM"):
+            if self.record.has_settled(tol):
                 break
             posterior = infer(self.plan, self.last.cpds, self.approximation)
             self.last = Maximization(posterior, self.constraints, self.floors).outcome()
             total = posterior.log_likelihoods.sum() + self.constraints.log_prior(posterior.cpds)
-            self.objective.append(float(total / len(self.plan.evidence)))
-            self.approximate = posterior.approximate
-
-    @property
-    def rise(self) -> float:
-        """By how much the objective now rises in an iteration."""
-        span = _PATIENCE if self.approximate else 1
-        if len(self.objective) < 2 * span:
-            return np.inf
-        return (sum(self.objective[-span:]) - sum(self.objective[-2 * span : -span])) / span**2
+            objective = [*self.record.objective, float(total / len(self.plan.evidence))]
+            self.record = Convergence(objective, False, posterior.approximate)
 
 
 def best(runs: list[Run], max_iter: int, tol: float) -> tuple[Cpds, Convergence]:
-    """Finish the likeliest run. One that a floor holds up is a spike and no fit, so it loses."""
+    """Advance each of the EM restarts `runs` briefly, and then run the best one to the end.
+
+    Return its CPDs and its convergence record. It ends after `max_iter` iterations, or once its
+    objective rises by less than `tol`. A restart with more variances collapsed to the floor loses,
+    as its likelihood is spuriously high.
+    """
     for run in runs:
         run.advance(min(max_iter, _TRIAL_ITERATIONS), max(tol, _TRIAL_TOL))
-    run = max(runs, key=lambda run: (-len(run.last.floored), run.objective[-1]))
+    run = max(runs, key=lambda run: (-len(run.last.floored), run.record.objective[-1]))
     run.advance(max_iter, tol)
 
     for name, slice_ in sorted(run.last.floored):
@@ -76,11 +74,9 @@ def best(runs: list[Run], max_iter: int, tol: float) -> tuple[Cpds, Convergence]
         )
     if names := sorted(name for name, slice_ in run.last.scarce if slice_):
         warn(f"some cases of {listed(names)} have too few steps to learn from, and keep old values")
-    drop = 0 if run.approximate else -np.diff(run.objective).min(initial=0)
-    if drop > _ROUNDING:
+    if (drop := run.record.largest_fall) > _ROUNDING:
         warn(
             f"the log likelihood fell by {drop:.2g} a step during EM: either a family's fit does "
             "not raise it, or a variance is too small for floating point"
         )
-    converged = bool(run.rise < tol and drop <= _ROUNDING)
-    return run.last.cpds, Convergence(run.objective, converged, run.approximate)
+    return run.last.cpds, run.record.judged(tol, _ROUNDING)

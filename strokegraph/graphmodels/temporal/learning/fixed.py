@@ -14,15 +14,17 @@ from strokegraph.graphmodels.temporal.template import Discrete, Gaussian, Templa
 Fixed: TypeAlias = (
     str | Collection[str] | Mapping[str, bool | Collection[str] | Mapping[str, object]]
 )
-"""Names of variables; or under each name, True, names of its parts, or values for its parts."""
+"""Names of variables, or a mapping from each to True, to names of parts, or to their values."""
 
 
 class Constraints:
-    """What is fixed, by variable and slice.
+    """The parameters that the argument `fixed` of `fit` holds still, by variable and slice.
+
+    `cpds` supplies the values that `fixed` names without giving them.
 
     Attributes:
-        whole: The CPDs that are.
-        parts: For the others, the values of some parts, with NaN at any entries that are free.
+        whole: The CPDs that are fixed entirely.
+        parts: The fixed parts of the other CPDs, with NaN at any entries that are free.
     """
 
     def __init__(
@@ -51,14 +53,23 @@ class Constraints:
                 raise InputError(f"fixed[{name!r}] must be True, or name parts of its CPD")
 
     def pseudo_counts(self, name: str, slice_: int, table: np.ndarray) -> np.ndarray:
-        """Return the count that is added to each entry of a table: none if it is fixed or zero."""
+        """Return the Dirichlet pseudo-count to add to each entry of a discrete variable's table.
+
+        `table` is the current table of the variable `name`, in the initial network if `slice_` is 0
+        and in the transition network if it is 1. It has an axis for each parent and then one for
+        the variable, as the result does. An entry that is fixed, or is zero, gets no count.
+        """
         fixed = self.parts.get((name, slice_), {}).get("table", np.nan)
         return self._pseudo_count * (
             np.isnan(fixed) & (table > 0) & ((name, slice_) not in self.whole)
         )
 
     def log_prior(self, cpds: Cpds) -> float:
-        """Return Σ pseudo-count × log(entry) over all tables: an unnormalised Dirichlet."""
+        """Return the unnormalised log Dirichlet prior of the discrete variables' tables in `cpds`.
+
+        It is the sum, over all the tables' entries, of the entry's pseudo-count times its
+        logarithm.
+        """
         template = self._template
         tables = [
             (name, k, cpds[k][name]) for name in template.discretes for k in template.slices(name)
@@ -66,7 +77,13 @@ class Constraints:
         return float(sum(xlogy(self.pseudo_counts(*each), each[2]).sum() for each in tables))
 
     def _add(self, name: str, part: str, value: object) -> None:
-        """With None or True, a part keeps the value that is set."""
+        """Fix one `part` of the CPD of the variable `name` at `value`.
+
+        The part is ``"table"``, ``"weights"``, ``"bias"`` or ``"covariance"``, or ``"initial"`` for
+        the whole CPD of the first step. `value` holds the part's numbers, or for ``"initial"`` a
+        CPD that suits the variable. None or True fixes the part at its current value, and False
+        leaves it free.
+        """
         template, variable = self._template, self._template.variables[name]
         parts = {Discrete: ["table"], Gaussian: list(PARAMETERS)}.get(type(variable), [])
         check_choice(
@@ -95,7 +112,12 @@ def _checked_table(name: str, table: np.ndarray) -> np.ndarray:
 
 
 def with_fixed(table: np.ndarray, fixed: np.ndarray) -> np.ndarray:
-    """A table's fixed entries, and the rest of each row in proportion to `table`, or evenly."""
+    """Return a probability table with the entries of `fixed`, in which NaN marks a free entry.
+
+    Both arrays and the result have an axis for each parent, and a last one for the variable's
+    states. The free entries of a row share the remaining probability in proportion to `table`, or
+    evenly if `table` is zero at all of them.
+    """
     free = np.isnan(fixed)
     shares = table * free
     shares = np.where(shares.any(axis=-1, keepdims=True), shares, free)

@@ -1,4 +1,7 @@
-"""EM's M step: each CPD from its expected counts or moments."""
+"""EM's M step, which fits each CPD to its expected counts or moments.
+
+A *case* is one joint value of a variable's discrete parents.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -9,6 +12,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from strokegraph.core.errors import InputError
+from strokegraph.graphmodels.distributions.batches import fit_one
+from strokegraph.graphmodels.distributions.constrained import NormalEquations, least_squares
 from strokegraph.graphmodels.distributions.cpd import CPD, Observations
 from strokegraph.graphmodels.distributions.gaussian import (
     PARAMETERS,
@@ -17,11 +22,10 @@ from strokegraph.graphmodels.distributions.gaussian import (
     Prior,
     floored,
 )
-from strokegraph.graphmodels.distributions.stacking import fit_one
 from strokegraph.graphmodels.temporal.cpds import Cpds, flat, is_singular, objects, put
 from strokegraph.graphmodels.temporal.learning.fixed import Constraints, with_fixed
 from strokegraph.graphmodels.temporal.queries.chain import cells
-from strokegraph.graphmodels.temporal.queries.families import components, unseen_leaf
+from strokegraph.graphmodels.temporal.queries.components import components, unseen_leaf
 from strokegraph.graphmodels.temporal.queries.plan import Group
 from strokegraph.graphmodels.temporal.queries.posterior import Posterior
 from strokegraph.graphmodels.temporal.template import Discrete, Gaussian, Observed
@@ -30,11 +34,12 @@ _TOO_FEW = 1e-8
 
 
 class Outcome(NamedTuple):
-    """New CPDs, and the variables and slices in which the data alone did not decide them.
+    """The CPDs after an M step, and the ``(name, slice)`` of those not set by the data alone.
 
     Attributes:
-        floored: Where a floor binds.
-        scarce: Where a case had too few steps for a covariance, and kept its old one.
+        floored: The CPDs in which a variance was raised to its floor.
+        scarce: The CPDs in which some value of the discrete parents had too few steps to estimate a
+            covariance, and kept its old one.
     """
 
     cpds: Cpds
@@ -43,41 +48,36 @@ class Outcome(NamedTuple):
 
 
 class Maximization:
-    """One M step. A case that the data never shows keeps its old parameters."""
+    """One M step. Values of discrete parents that never occur keep their old parameters."""
 
     def __init__(
         self, posterior: Posterior, constraints: Constraints, floors: Mapping[str, np.ndarray]
     ) -> None:
-        self._posterior, self._plan, self._marginals = (
-            posterior,
-            posterior.plan,
-            posterior.smoothed(),
-        )
+        self._posterior, self._plan = posterior, posterior.plan
+        self._marginals = posterior.smoothed()
         self._constraints, self._floors = constraints, floors
         self._found = Outcome((dict(posterior.cpds[0]), dict(posterior.cpds[1])), set(), set())
 
     def outcome(self) -> Outcome:
-        """Fit every CPD that is not fixed."""
+        """Do the M step, which fits every CPD that is not fixed, and return all the CPDs.
+
+        The result also names the CPDs in which a variance hit its floor, or had too few steps to be
+        estimated.
+        """
         template, constraints = self._plan.template, self._constraints
         for name, variable in template.variables.items():
             for slice_ in template.slices(name):
                 if (name, slice_) in constraints.whole:
                     continue
-                fixed, cpd = (
-                    constraints.parts.get((name, slice_), {}),
-                    self._posterior.cpds[slice_][name],
-                )
+                fixed = constraints.parts.get((name, slice_), {})
+                cpd = self._posterior.cpds[slice_][name]
                 if isinstance(variable, Discrete):
-                    cpd = _table(
-                        self._counts(name, slice_).reshape(cpd.shape),
-                        constraints.pseudo_counts(name, slice_, cpd),
-                        cpd,
-                        fixed,
-                    )
+                    counts = self._counts(name, slice_).reshape(cpd.shape)
+                    cpd = _table(counts, constraints.pseudo_counts(name, slice_, cpd), cpd, fixed)
                 elif isinstance(variable, Gaussian):
                     cpd = self._gaussian(name, slice_, cpd, fixed)
                 else:
-                    cpd = self._own(variable, slice_, cpd)
+                    cpd = self._observed(variable, slice_, cpd)
                 put(template, self._found.cpds, name, slice_, cpd)
         return self._found
 
@@ -85,11 +85,8 @@ class Maximization:
         return [group for group in self._plan.groups(name) if group.slice_ == slice_]
 
     def _counts(self, name: str, slice_: int) -> Float[np.ndarray, "cases values"]:
-        plan, marginals, values = (
-            self._plan,
-            self._marginals,
-            self._plan.template.discretes[name].states,
-        )
+        plan, marginals = self._plan, self._marginals
+        values = plan.template.discretes[name].states
         counts = np.zeros((self._posterior.cpds[slice_][name].size // values, values))
         if name in plan.layout.chain:
             for context, moves in zip(plan.chain_contexts.kinds, marginals.counts, strict=True):
@@ -108,7 +105,12 @@ class Maximization:
         return counts
 
     def _moments(self, name: str, slice_: int) -> dict[int, Moments]:
-        """For each case, those of the real parents followed by the residual under the old CPD."""
+        """Return the expected moments of the Gaussian `name`'s continuous parents and residual.
+
+        The residual is taken under the old CPD, at the steps that use the initial network if
+        `slice_` is 0, or the transition network if it is 1. The keys number the joint values of the
+        discrete parents.
+        """
         totals: dict[int, Moments] = {}
         marginals, latent = self._marginals, name in self._plan.layout.latent
         for group in (each for each in self._groups(name, slice_) if latent or each.seen.any()):
@@ -152,7 +154,7 @@ class Maximization:
             self._found.scarce.add((name, slice_))
         return new
 
-    def _own(self, variable: Observed, slice_: int, old: np.ndarray) -> np.ndarray:
+    def _observed(self, variable: Observed, slice_: int, old: np.ndarray) -> np.ndarray:
         samples, cpds = defaultdict(list), list(old.flat)
         for group in (each for each in self._groups(variable.name, slice_) if each.seen.any()):
             weights = group.weights(self._marginals.states).T
@@ -162,11 +164,11 @@ class Maximization:
             child, parents, weights = map(np.concatenate, zip(*parts, strict=True))
             if weights.sum() > _TOO_FEW:
                 floors = self._floors[variable.name]
-                cpds[case] = fit_own(variable, child, parents, weights, floors, cpds[case])
+                cpds[case] = fit_observed(variable, child, parents, weights, floors, cpds[case])
         return objects(cpds, old.shape)
 
 
-def fit_own(
+def fit_observed(
     variable: Observed,
     child: Float[np.ndarray, "samples child"],
     parents: Float[np.ndarray, "samples parents"],
@@ -174,7 +176,14 @@ def fit_own(
     floors: Float[np.ndarray, " child"],
     previous: CPD | None,
 ) -> CPD:
-    """The M step of an `Observed`'s family."""
+    """Return a CPD of the family of an `Observed` variable, fitted to weighted samples.
+
+    Args:
+        child, parents: The values of the variable, and those of its continuous parents.
+        weights: How much each sample counts.
+        floors: The least standard deviations, of which the family is given the smallest.
+        previous: The CPD of the previous iteration, or None in the first.
+    """
     if variable.family is None:
         raise InputError(f"{variable.name!r} has no family to learn it by; give it one, or fix it")
     guess = np.zeros((child.shape[1], parents.shape[1]))
@@ -188,9 +197,10 @@ def fit_own(
 def above_floor(
     covariance: Float[np.ndarray, "*cases size size"], floors: Float[np.ndarray, " size"]
 ) -> tuple[Float[np.ndarray, "*cases size size"], bool]:
-    """The likeliest covariance that is at least ``diag(floors²)``, and whether that binds.
+    """Return the likeliest covariance that is at least ``diag(floors²)``, and whether it changed.
 
-    It also keeps each direction within what floating point can tell from the others.
+    `covariance` is the unconstrained estimate. Each floor is raised to at least a millionth of its
+    element's standard deviation, so that the result stays well conditioned.
     """
     covariance = (covariance + covariance.mT) / 2
     spreads = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1).clip(0))
@@ -203,6 +213,12 @@ def above_floor(
 def _table(
     counts: np.ndarray, pseudo_counts: np.ndarray, old: np.ndarray, fixed: Mapping[str, np.ndarray]
 ) -> np.ndarray:
+    """Return a probability table re-estimated from the expected `counts` plus `pseudo_counts`.
+
+    All the arrays have an axis for each parent, and a last one for the variable's states.
+    ``fixed["table"]``, if present, holds the entries to keep, with NaN at the free ones. A row
+    whose free entries have no counts keeps its `old` values.
+    """
     known = fixed.get("table", np.full(old.shape, np.nan))
     shown = (counts * np.isnan(known)).sum(axis=-1, keepdims=True) > _TOO_FEW
     return np.where(shown, with_fixed(counts + pseudo_counts, known), old)
@@ -213,10 +229,11 @@ def _regression(
     free: Bool[np.ndarray, "cases size coefficients"],
     covariance: Float[np.ndarray, "cases size size"],
 ) -> tuple[Float[np.ndarray, "cases size coefficients"], Float[np.ndarray, "cases size size"]]:
-    """The best change in the `free` entries of ``[weights, bias]``, and the scatter left over.
+    """Return the least-squares change in ``[weights, bias]``, and the residual scatter after it.
 
-    Regressing the old residuals, and not the child, stays accurate far from the origin. If rows
-    differ in what is free, this is generalised least squares under the old `covariance`.
+    `moments` are those of the parents followed by the old residuals, and only the `free` entries
+    change. Regressing the residuals instead of the child stays accurate far from the origin. If the
+    rows differ in what is free, this is generalised least squares under the old `covariance`.
     """
     (cases, size, terms), count = free.shape, moments.count[:, None, None]
     parents, residual = moments.mean[:, : terms - 1], moments.mean[:, terms - 1 :]
@@ -236,11 +253,8 @@ def _regression(
                 "EM cannot learn single entries of the weights or the bias under a singular "
                 "covariance; fix them all"
             )
-        precision, change = np.linalg.inv(covariance), np.zeros(free.shape)
-        for case, own in enumerate(free):
-            rows, columns = (np.ix_(each, each) for each in np.nonzero(own))
-            normal = precision[case][rows] * gram[case][columns]
-            change[case, own] = _inverse(normal) @ (precision[case] @ cross[case])[own]
+        slots, fixed = np.arange(free.size).reshape(free.shape), np.where(free, np.nan, 0).ravel()
+        change = least_squares([NormalEquations(gram, cross, covariance, slots)], fixed)[slots]
     change[..., -1] -= np.matvec(change[..., :-1], origin)
     left = np.dstack([-change[..., :-1], np.tile(np.eye(size), (cases, 1, 1))])
     gap = (np.matvec(left, moments.mean) - change[..., -1])[:, None]
@@ -248,10 +262,12 @@ def _regression(
 
 
 def _inverse(gram: np.ndarray) -> np.ndarray:
-    """The pseudo-inverse in standard units; a direction that the data does not show gets 0."""
+    """Return the pseudo-inverse of Gram matrices, computed after scaling to a unit diagonal.
+
+    `gram` and the result have the shape ``(..., n, n)``.
+    """
     scales = np.sqrt(np.diagonal(gram, axis1=-2, axis2=-1))[..., None]
     scales = np.divide(1, scales, out=np.zeros(scales.shape), where=scales > 0)
     values, axes = np.linalg.eigh(gram * scales * scales.mT)
-    return (
-        axes * scales / np.where(values > 1e-13, values, np.inf)[..., None, :] @ (axes * scales).mT
-    )
+    axes = axes * scales
+    return axes / np.where(values > 1e-13, values, np.inf)[..., None, :] @ axes.mT

@@ -1,1 +1,4 @@
-"""Inference in a dynamic network: from CPDs and evidence to a chain and a linear system."""
+"""Inference in a dynamic network, by reduction to a Markov chain and a linear-Gaussian system.
+
+`layout` defines the terms that these modules share.
+"""

@@ -1,4 +1,4 @@
-"""A posterior's marginals, split by variable."""
+"""Splitting the joint marginals of a posterior into the marginals of single variables."""
 
 from collections.abc import Iterable
 
@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from strokegraph.graphmodels.temporal.cpds import flat
-from strokegraph.graphmodels.temporal.queries.families import components, unseen_leaf
+from strokegraph.graphmodels.temporal.queries.components import components, unseen_leaf
 from strokegraph.graphmodels.temporal.queries.plan import Group
 from strokegraph.graphmodels.temporal.queries.posterior import Marginals, Posterior
 from strokegraph.graphmodels.temporal.results import Belief, Pairwise
@@ -19,7 +19,12 @@ Gaussians = tuple[np.ndarray, np.ndarray]
 def belief_of(
     posterior: Posterior, marginals: Marginals, index: object = None, first: int = 0
 ) -> Belief:
-    """Every variable at each step from the `first` on."""
+    """Return the marginal of each variable at each step from the step `first` on.
+
+    `marginals` are the filtered or smoothed joint marginals of `posterior`. `index` is a pandas
+    index or another sequence with one label, such as a date, for each returned step. It labels the
+    rows of the result's `to_frame`, which are numbered from 0 if it is None.
+    """
     template = posterior.plan.template
     reals = {name: _real(posterior, marginals, name) for name in template.reals}
     return Belief(
@@ -33,7 +38,11 @@ def belief_of(
 
 
 def pairwise_of(posterior: Posterior, names: Iterable[str]) -> Pairwise:
-    """Each step with the next, for variables that are tracked."""
+    """Return the smoothed dependence between consecutive steps of the variables `names`.
+
+    A discrete variable gets the joint probabilities of its two values, and a Gaussian one their
+    cross-covariance. The variables must be part of the hidden state of `posterior`.
+    """
     layout, found = posterior.plan.layout, Pairwise({}, posterior.approximate)
     marginals = posterior.smoothed(np.arange(len(posterior.plan.evidence)))
     for name in names:
@@ -70,7 +79,7 @@ def _real(posterior: Posterior, marginals: Marginals, name: str) -> Gaussians:
     if name not in plan.evidence.missing:
         return mean, np.broadcast_to(0.0, shape)
     covariance = np.zeros(shape)
-    predicted = _gaussian if isinstance(plan.template.reals[name], Gaussian) else _own
+    predicted = _gaussian if isinstance(plan.template.reals[name], Gaussian) else _observed
     for group in plan.groups(name):
         if not group.seen.all():
             means, covariance[group.steps] = _mixed(predicted(posterior, marginals, name, group))
@@ -99,10 +108,17 @@ def _gaussian(
         yield weights, means @ child.T + cpd.bias, covariances + child @ noise @ child.T
 
 
-def _own(
+def _observed(
     posterior: Posterior, marginals: Marginals, name: str, group: Group
 ) -> Iterable[tuple[np.ndarray, *Gaussians]]:
-    """NaN, unless the CPD has a method ``moments(parents)`` and the parents are known."""
+    """Yield the mixture components that predict the `Observed` `name` at the steps of `group`.
+
+    There is one for each joint value of the discrete parents: its probability, mean and covariance,
+    each with a first axis over the steps. `posterior` supplies the CPDs, and its filtered or
+    smoothed `marginals` give the probabilities. The mean and the covariance come from the CPD's
+    method ``moments(parents)``. They are NaN if it has none, or where a continuous parent is
+    missing.
+    """
     cpds, (steps, size) = posterior.cpds[group.slice_][name].take(group.cases), group.child.shape
     known = ~np.isnan(group.parents).any(axis=1)
     for weights, cpd in zip(group.weights(marginals.states).T, cpds, strict=True):
@@ -113,7 +129,11 @@ def _own(
 
 
 def _mixed(parts: Iterable[tuple[np.ndarray, *Gaussians]]) -> Gaussians:
-    """The moments of a mixture at each step, from its components' weights and moments."""
+    """Return a mixture's mean and covariance at each step, from its components.
+
+    Each of the `parts` is one component's mixture weight, mean and covariance, in the shapes
+    ``(steps,)``, ``(steps, size)`` and ``(steps, size, size)``.
+    """
     (weights, mean, covariance), *others = parts
     for more, other, spread in others:
         weights = weights + more

@@ -1,4 +1,4 @@
-"""The discrete half of a network, multiplied out into one Markov chain over the joint state."""
+"""Multiplying the discrete variables of a network out into one Markov chain over joint states."""
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -19,7 +19,12 @@ _BLOCK = 256
 
 
 def chain_of(plan: Plan, cpds: Cpds) -> Chain:
-    """The chain, with the evidence of every emission that has no latent parent."""
+    """Return the Markov chain over the joint states of the tracked discrete variables.
+
+    Tracked variables are those that inference keeps in its hidden state. `plan` holds the evidence
+    and says which they are, and `cpds` holds the network's parameters. The chain's emission scores
+    hold all the evidence that does not depend on a latent Gaussian variable.
+    """
     layout, (numbers, contexts) = plan.layout, plan.chain_contexts
     if len(contexts) * layout.states**2 > _MAX_NUMBERS:
         raise InputError(
@@ -31,10 +36,17 @@ def chain_of(plan: Plan, cpds: Cpds) -> Chain:
 
 
 def cells(layout: Layout, name: str, context: Context) -> tuple[int, Int[np.ndarray, "_ states"]]:
-    """A tracked variable's slice, and the place in its flat table of each move between states."""
+    """Return which entry of the table of the discrete variable `name` each transition uses.
+
+    `layout` numbers the joint states of the discrete variables in inference's hidden state, and
+    `context` gives the time and the values of the observed parents. The first result is 0 if the
+    variable then uses its initial table, and 1 for its transition table. In the second, entry
+    ``[i, j]`` is the index in that flattened table for the move from joint state i to j. There is a
+    single row if the index does not depend on i.
+    """
     slice_ = layout.template.slice_at(name, context.time)
-    family = [*layout.template.families[slice_][name].discrete, Parent(name, 0)]
-    return slice_, layout.cases(family, context.known)
+    variables = [*layout.template.parent_sets[slice_][name].discrete, Parent(name, 0)]
+    return slice_, layout.cases(variables, context.known)
 
 
 def _transitions(
@@ -82,7 +94,7 @@ def _log_emissions(plan: Plan, cpds: Cpds) -> Float[np.ndarray, "steps states"]:
             elif isinstance(variable, Gaussian):
                 total = add(group.steps, _gaussian(flat(cpd)[group.cases], group))
             else:
-                scores = [_own(name, each, group) for each in cpd.take(group.cases)]
+                scores = [_log_density(name, each, group) for each in cpd.take(group.cases)]
                 total = add(group.steps, np.column_stack(scores).take(group.case_of, axis=1))
     return np.zeros((len(evidence), layout.states)) if total is None else total
 
@@ -90,7 +102,7 @@ def _log_emissions(plan: Plan, cpds: Cpds) -> Float[np.ndarray, "steps states"]:
 def _looked_up(
     table: Float[np.ndarray, "states values"], values: Int[np.ndarray, " steps"]
 ) -> Float[np.ndarray, "steps states"]:
-    """The log of each value's column; a missing value, -1, finds a last one of zeros."""
+    """Return ``log table[:, value]`` for each step's value, or zeros where it is -1 (missing)."""
     return np.vstack([_log(table.T), np.zeros(len(table))]).take(values, axis=0)
 
 
@@ -111,13 +123,18 @@ def _gaussian(cpd: LinearGaussian, group: Group) -> Float[np.ndarray, "steps sta
 
 @njit(cache=True, nogil=True, fastmath={"contract"})
 def _log_densities(
-    rows: Float[np.ndarray, "steps family"],
-    matrix: Float[np.ndarray, "cases child family"],
+    rows: Float[np.ndarray, "steps columns"],
+    matrix: Float[np.ndarray, "cases child columns"],
     offset: Float[np.ndarray, "cases child"],
     normalizers: Float[np.ndarray, " cases"],
     case_of: Int[np.ndarray, " states"],
 ) -> Float[np.ndarray, "steps states"]:
-    """``-|matrix @ row + offset|² / 2 - normalizer``; the inner loops run along blocks of steps."""
+    """Return the Gaussian log density of each row under each state's CPD.
+
+    For the CPD ``k = case_of[state]``, that is ``-|matrix[k] @ row + offset[k]|² / 2 -
+    normalizers[k]``. A row holds the parents' values followed by the child's. The inner loops run
+    along blocks of steps, so that they vectorise.
+    """
     cases, size, width = matrix.shape
     out, block = np.empty((len(rows), len(case_of))), np.empty((width, _BLOCK))
     white, scores = np.empty(_BLOCK), np.empty((cases, _BLOCK))
@@ -144,7 +161,7 @@ def _log_densities(
     return out
 
 
-def _own(name: str, cpd: CPD, group: Group) -> Float[np.ndarray, " steps"]:
+def _log_density(name: str, cpd: CPD, group: Group) -> Float[np.ndarray, " steps"]:
     try:
         return checked_log_density(cpd, group.child, group.parents, name)
     except InputError as error:

@@ -1,4 +1,14 @@
-"""What inference must track from step to step, and where each such variable lies."""
+"""The variables that inference tracks from step to step, and their places in its arrays.
+
+The *state* is the joint value of the tracked discrete variables, and the *vector* is the
+concatenation of the tracked Gaussian ones, which are called *latent*. Both include the earlier
+values that children need. Any other variable is an *emission*: it is known, or is a leaf whose
+missing values can be summed out locally.
+
+A *case* is one joint value of a variable's discrete parents. A *switch* is a tracked discrete
+parent of a latent variable or of a Gaussian child of one. A *mode* is one joint value of the
+switches, and selects a linear-Gaussian system.
+"""
 
 import math
 from collections.abc import Collection, Mapping
@@ -13,19 +23,18 @@ MAX_STATES = 1024
 
 
 class Layout:
-    """The joint discrete *state* and the Gaussian *vector* of a step.
-
-    They hold the `tracked` variables, by default all, with the earlier values that their children
-    need. Any other is an *emission*: it is known, or is a leaf whose gaps sum out in place.
+    """The arrangement of the `tracked` variables into a discrete state and a Gaussian vector.
 
     Attributes:
-        chain, latent: The tracked variables that are discrete, and Gaussian.
-        values: Each part of the state, with its value in each of the `states`.
-        places: Each part of the vector, with its columns; the vector has `size` of them.
-        coupled: The Gaussian emissions that have a latent parent.
-        switches: The parts of the state that choose the CPDs of those and of the latent variables.
-        modes: Each state's combination of the switches, by number.
-        examples: A state of each mode.
+        chain, latent: The names of the tracked discrete variables, and of the Gaussian ones.
+        states: The number of joint states.
+        values: The value that each lagged discrete variable has in each joint state.
+        places: The columns of each lagged Gaussian variable in the vector, which has `size`
+            columns.
+        coupled: The untracked Gaussian variables that have a latent parent.
+        switches: The tracked discrete parents of the latent and the coupled variables.
+        modes: The number of the switches' joint value in each state.
+        examples: One state of each mode.
     """
 
     def __init__(self, template: Template, tracked: Collection[str] | None = None) -> None:
@@ -58,16 +67,22 @@ class Layout:
         _, self.examples, self.modes = np.unique(codes, return_index=True, return_inverse=True)
 
     def parents_of(self, names: Collection[str]) -> list[Parent]:
-        """The parents of some variables, in either slice."""
+        """Return the distinct ``(name, lag)`` of the parents of the variables `names`.
+
+        Parents in the initial network and in the transition network are both included.
+        """
         edges = self.template.every_edge
         return list(dict.fromkeys(Parent(p, lag) for p, child, lag in edges if child in names))
 
     def cases(
         self, parents: list[Parent], known: Mapping[Parent, int]
     ) -> Int[np.ndarray, "_ states"]:
-        """The number of the joint value of some discrete variables, for each state.
+        """Return the index of the joint value of the discrete `parents` in each joint state.
 
-        If one of them lies in the last state and not in this, there is a row for each last state.
+        A joint state gives a value to every discrete variable that inference keeps in its hidden
+        state, and `known` gives the values of the other parents. The index counts as in a flattened
+        table with an axis for each parent. The result has one row, unless a parent is held only in
+        the previous step's state. Then it has a row for each previous state.
         """
         cases = np.zeros((1, self.states), np.int64)
         for part in parents:
@@ -82,13 +97,22 @@ class Layout:
         return cases
 
     def place(self, part: Parent) -> Int[np.ndarray, " columns"]:
-        """Where a latent variable lies in this step's vector followed by the last step's."""
+        """Return the columns of a latent Gaussian variable in inference's continuous state vector.
+
+        `part` is the variable's name and lag. The columns count through this step's vector, and
+        then through the previous step's.
+        """
         if part in self.places:
             return self.places[part]
         return self.size + self.places[Parent(part.name, part.lag - 1)]
 
     def _parts(self, names: list[str], readers: Collection[str]) -> list[Parent]:
-        """A tracked child of the same kind also sees the last step, and so needs one lag less."""
+        """Return the ``(name, lag)`` of each value that the hidden state must hold for `names`.
+
+        Each variable is held from the lag 0 up to the greatest lag at which one of the variables
+        `readers` has it as a parent. A reader that is itself among `names` also sees the previous
+        step's state, and so needs one lag less.
+        """
         depths = dict.fromkeys(names, 0)
         for parent, child, lag in self.template.every_edge:
             if parent in depths and child in readers:

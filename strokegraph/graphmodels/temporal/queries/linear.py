@@ -10,7 +10,7 @@ from strokegraph.inference import kalman, precise
 from strokegraph.inference.gaussian_steps import System
 
 _MOST_DIGITS_LOST = 11
-"""The compiled filter may lose so many of the 16 digits of a double."""
+"""If the compiled filter would lose more of a double's 16 digits, extended precision is used."""
 
 
 class Solution:
@@ -36,12 +36,15 @@ class Solution:
 
     @cached_property
     def smoothed(self) -> kalman.Gaussians:
-        """Each step's state followed by that of the step before, given all the evidence."""
+        """The posterior of each step's state and the previous step's, given all the evidence."""
         return kalman.kalman_smoother(self._system, self.filtered)
 
 
 def overflow(evidence: Evidence, step: int) -> InputError:
-    """Return the error for a mean or a variance that has grown too large for floating point."""
+    """Return the error for a mean or a variance that has grown too large for floating point.
+
+    The message locates the index `step` within the sequences of `evidence`.
+    """
     return InputError(
         f"a mean or a variance overflows floating point at {evidence.place(step)}, because the "
         "network's weights make it grow at every step; ask about fewer steps"

@@ -1,4 +1,4 @@
-"""Evidence arranged for inference. Nothing here depends on the CPDs, so EM does it once."""
+"""Arranging evidence for inference. Nothing here depends on the CPDs, so EM does it only once."""
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
@@ -10,19 +10,19 @@ from jaxtyping import Bool, Float, Int
 
 from strokegraph.core.compiling import njit
 from strokegraph.core.errors import InputError
-from strokegraph.graphmodels.distributions.grouped import by_owner
+from strokegraph.graphmodels.distributions.grouped import by_component
 from strokegraph.graphmodels.temporal.evidence import Evidence, is_blank
 from strokegraph.graphmodels.temporal.queries.layout import Layout
 from strokegraph.graphmodels.temporal.template import Gaussian, Observed, Parent, Template
 
 
 class Context(NamedTuple):
-    """What some steps have in common.
+    """The conditions under which several steps use the same parameters.
 
     Attributes:
-        time: Their number within a sequence, or that of the first step that is like them.
-        known: The values of known discrete variables.
-        seen: Which numbers of some real variables they have.
+        time: The steps' number within a sequence, or that of the first step with the same CPDs.
+        known: The values of the untracked discrete parents.
+        seen: Which elements of the relevant continuous variables are observed.
     """
 
     time: int
@@ -31,31 +31,36 @@ class Context(NamedTuple):
 
 
 class Contexts(NamedTuple):
-    """Steps sorted into kinds."""
+    """A partition of the steps, in which step ``t`` has the context ``kinds[numbers[t]]``."""
 
     numbers: Int[np.ndarray, " steps"]
     kinds: list[Context]
 
     def grouped(self) -> Iterator[tuple[Context, np.ndarray | slice]]:
-        """Each kind, with its steps."""
+        """Yield each context with the indices of its steps, as a slice if they are consecutive.
+
+        A context is the conditions under which steps share parameters: which CPDs apply, the values
+        of the observed discrete parents, and which values are missing.
+        """
         if len(self.kinds) == 1:
             yield self.kinds[0], slice(None)
             return
         numbers = self.numbers.astype(np.int16) if len(self.kinds) < 2**15 else self.numbers
-        for number, steps in by_owner(numbers):  # short numbers are sorted in linear time
+        for number, steps in by_component(numbers):  # 16-bit integers sort in linear time
             unbroken = steps[-1] - steps[0] < len(steps)
             yield self.kinds[number], slice(steps[0], steps[-1] + 1) if unbroken else steps
 
 
 @dataclass(frozen=True)
 class Group:
-    """The steps at which a variable has one CPD, the same known discrete parents, and like gaps.
+    """The steps at which a variable's CPD, observed discrete parents and missing elements agree.
 
     Attributes:
-        cases: The joint values that all its discrete parents can have there, by number.
-        case_of: For each state, its place among those.
-        child, seen: Its values, and which of its numbers those steps have.
-        parents: The values of its real parents.
+        cases: The numbers of the joint values that its discrete parents can have at these steps.
+        case_of: The index into `cases` of each joint state.
+        child: The variable's values.
+        seen: Which of its elements are observed.
+        parents: The values of its continuous parents.
     """
 
     slice_: int
@@ -67,7 +72,14 @@ class Group:
     parents: Float[np.ndarray, "steps width"]
 
     def weights(self, probabilities: Float[np.ndarray, "_ states"]) -> Float[np.ndarray, "_ _"]:
-        """The probability of each case at each of the steps, from those of the states."""
+        """Return the probability of each joint value of the discrete parents at the group's steps.
+
+        The group is the time steps at which one variable has the same CPD, and its observed
+        discrete parents have the same values. `probabilities` has a row for every step of the
+        evidence, and a column for each joint state of the hidden discrete variables. The result has
+        a row for each of the group's steps, and a column for each entry of `cases`, which lists the
+        parents' joint values that are possible there.
+        """
         own = probabilities[self.steps]
         if np.array_equal(self.case_of, np.arange(len(self.case_of))):
             return own
@@ -75,50 +87,52 @@ class Group:
 
 
 class Plan:
-    """Evidence with its `Layout`, and its steps sorted by the parameters that they need.
+    """Evidence, with the variables that inference must track and the steps that share parameters.
 
     Args:
-        also: Variables to track even if they are known, or leaves.
+        also: Variables to track even if they are observed or have no children.
     """
 
     def __init__(self, template: Template, evidence: Evidence, also: Collection[str] = ()) -> None:
         self.template, self.evidence = template, evidence
         tracked = {name for name in evidence.missing if template.variables[name].hidden}
         tracked.update(also)
-        for parent, _, lag in template.every_edge:  # a gap counts if a child depends on it
+        for parent, _, lag in template.every_edge:  # track a gap if a child depends on it
             if parent in evidence.missing and parent not in tracked:
                 gaps = evidence.missing[parent][: max(len(evidence) - lag, 0)]
                 tracked.update([parent] * bool((gaps & (evidence.times[lag:] >= lag)).any()))
         self.layout = Layout(
             template, [k for k in tracked if not isinstance(template.variables[k], Observed)]
         )
-        self.emissions = [
-            name
-            for name in template.variables
-            if name not in self.layout.chain + self.layout.latent
-        ]
+        in_layout = self.layout.chain + self.layout.latent
+        self.emissions = [name for name in template.variables if name not in in_layout]
         self._groups: dict[str, list[Group]] = {}
 
     @cached_property
     def chain_contexts(self) -> Contexts:
-        """The steps that share a transition matrix."""
+        """The partition of the steps into those that share a transition matrix."""
         return self._contexts(self._phases, self.layout.parents_of(self.layout.chain), [])
 
     @cached_property
     def regimes(self) -> Contexts:
-        """The steps that share a linear system."""
+        """The partition of the steps into those that share a linear-Gaussian system."""
         names = [*self.layout.latent, *self.layout.coupled]
         return self._contexts(self._phases, self.layout.parents_of(names), names)
 
     def groups(self, name: str) -> list[Group]:
-        """The steps of an emission or a latent variable, sorted."""
+        """Return the time steps in groups within which the variable `name` is scored alike.
+
+        The steps of a group use the same CPD, and have the same values of the observed discrete
+        parents and the same missing elements. The variable must not be a discrete one that
+        inference keeps in its hidden state.
+        """
         if name not in self._groups:
             self._groups[name] = list(self._grouped(name))
         return self._groups[name]
 
     @property
-    def settled(self) -> Bool[np.ndarray, " steps"]:
-        """The steps at which all of the vector that carries over is known."""
+    def state_known(self) -> Bool[np.ndarray, " steps"]:
+        """A mask of the steps at which all Gaussian values that later steps need are observed."""
         evidence, layout = self.evidence, self.layout
         known = np.ones(len(evidence), bool)
         for name, reach in layout.parents_of([*layout.latent, *layout.coupled]):
@@ -128,8 +142,8 @@ class Plan:
         return known
 
     @property
-    def spent(self) -> Bool[np.ndarray, " steps"]:
-        """The steps after which their sequence has no more evidence on the vector."""
+    def evidence_ended(self) -> Bool[np.ndarray, " steps"]:
+        """A mask of the steps after which the sequence has no evidence on the latent Gaussians."""
         evidence, (numbers, kinds) = self.evidence, self.regimes
         informative = np.array([kind.seen.any() for kind in kinds])[numbers].cumsum()
         lasts = np.append(np.flatnonzero(evidence.times == 0)[1:], len(evidence)) - 1
@@ -144,11 +158,11 @@ class Plan:
         start = template.starts[name]
         times = start if template.is_tied(name) else start * (evidence.times >= start)
         gappy = [name] * (name in template.reals and name not in layout.latent)
-        reals = [evidence.columns(template.families[slice_][name].real) for slice_ in (0, 1)]
+        reals = [evidence.columns(template.parent_sets[slice_][name].real) for slice_ in (0, 1)]
         contexts = self._contexts(times, layout.parents_of([name]), gappy)
         for (time, known, seen), steps in contexts.grouped():
             slice_ = template.slice_at(name, time)
-            by_state = layout.cases(template.families[slice_][name].discrete, known)[0]
+            by_state = layout.cases(template.parent_sets[slice_][name].discrete, known)[0]
             cases, case_of = np.unique(by_state, return_inverse=True)
             child, parents = evidence.values[name][steps], reals[slice_][steps]
             group = Group(slice_, steps, cases, case_of, child, seen, parents)
@@ -157,7 +171,12 @@ class Plan:
             yield group
 
     def _check_inputs(self, name: str, group: Group) -> None:
-        """An `Observed` cannot be summed out, nor can it tell of its real parents."""
+        """Raise an `InputError` if `name` needs a missing value that cannot be integrated out.
+
+        The check covers the steps of `group`, which holds the values of the variable and of its
+        continuous parents there. Inference can integrate out neither an `Observed` nor the
+        continuous parents of one.
+        """
         template, column = self.template, 0
         gaussian = isinstance(template.variables[name], Gaussian)
 
@@ -166,7 +185,7 @@ class Plan:
 
         if not gaussian and group.seen.any() and not group.seen.all():
             raise InputError(f"{name!r} is partly missing at {place(0)}")
-        for parent, _ in template.families[group.slice_][name].real:
+        for parent, _ in template.parent_sets[group.slice_][name].real:
             values = group.parents[:, column : (column := column + template.reals[parent].size)]
             needed = parent not in self.layout.latent if gaussian else group.seen.any()
             if needed and (gaps := np.isnan(values)).any():
@@ -179,6 +198,13 @@ class Plan:
     def _contexts(
         self, times: np.ndarray | int, parents: Iterable[Parent], reals: list[str]
     ) -> Contexts:
+        """Partition the time steps into groups that can share parameters, and return the partition.
+
+        Steps are grouped if they have the same entry in `times`, the same values of those discrete
+        `parents` that are not in the hidden state, and the same missing elements of the continuous
+        variables `reals`. `times` is a vector with an integer for each step, or one integer for
+        all.
+        """
         evidence, template = self.evidence, self.template
         known = {
             part: evidence.column(part).clip(0)  # a gap here is one that no child reads
@@ -205,7 +231,11 @@ class Plan:
 def numbered(
     columns: Iterable[np.ndarray], length: int
 ) -> tuple[Int[np.ndarray, " rows"], Int[np.ndarray, " distinct"]]:
-    """A number for each distinct row of some columns of small whole numbers, and its first row."""
+    """Give consecutive numbers to the distinct rows of a table of small non-negative integers.
+
+    The table is given as `columns`, each with `length` entries. Return the number of each row, and
+    the first row that has each number.
+    """
     numbers, examples = np.zeros(length, np.int64), np.zeros(1, np.int64)
     for column in columns:
         values = int(column.max()) + 1
@@ -219,7 +249,10 @@ def numbered(
 
 @njit(cache=True, nogil=True)
 def _renumber(codes: Int[np.ndarray, " rows"], limit: int) -> Int[np.ndarray, " distinct"]:
-    """Number codes below `limit` in place, as they occur; returns the first row of each."""
+    """Renumber `codes` in place, in order of appearance, and return the first row of each.
+
+    Every code must be below `limit`.
+    """
     numbers, examples, count = np.full(limit, -1), np.empty(limit, np.int64), 0
     for row, code in enumerate(codes):
         if numbers[code] < 0:

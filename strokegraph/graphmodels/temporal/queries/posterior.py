@@ -1,4 +1,4 @@
-"""What evidence implies of the state and the vector, in time linear in its length."""
+"""The posterior of the discrete state and the Gaussian vector, in time linear in the steps."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -27,13 +27,15 @@ _MOST_DIGITS_LOST = 14
 
 
 class Marginals(NamedTuple):
-    """The state at each step, and the vector's moments at each step in each mode.
+    """The posterior at each step of the joint discrete state, and of the Gaussians in each mode.
 
     Attributes:
-        weights: The probability of each mode.
-        means, covariances: Once smoothed, of this step's vector followed by the last step's.
-        numbers: Which of the covariances each step and mode has.
-        counts: Once smoothed, the expected moves between states, by bin.
+        states: The probability of each joint state.
+        weights: The probability of each mode, which is a choice of linear-Gaussian system.
+        means, covariances: The moments of the Gaussian vector. After smoothing, they cover this
+            step's vector followed by the previous step's.
+        numbers: The index into `covariances` of each step and mode.
+        counts: After smoothing, the expected transitions between states in each bin of steps.
     """
 
     states: Float[np.ndarray, "steps states"]
@@ -45,7 +47,7 @@ class Marginals(NamedTuple):
 
 
 class Posterior(ABC):
-    """The queries that every kind of inference answers."""
+    """A network conditioned on evidence, with the queries that every inference method answers."""
 
     approximate = False
 
@@ -55,26 +57,37 @@ class Posterior(ABC):
     @property
     @abstractmethod
     def log_likelihoods(self) -> Float[np.ndarray, " steps"]:
-        """Of each step's evidence, given that before."""
+        """The log density of each step's evidence, given the evidence before it."""
 
     @abstractmethod
     def filtered(self) -> Marginals:
-        """Each step given the evidence so far."""
+        """Return the marginals of each step, given the evidence up to that step."""
 
     @abstractmethod
     def smoothed(self, bins: Int[np.ndarray, " steps"] | None = None) -> Marginals:
-        """Each step given all the evidence; by default, moves are counted by their context."""
+        """Return the marginals of each step, given all the evidence.
+
+        The expected transitions into step t are added to ``counts[bins[t]]``. By default, the steps
+        that share a transition matrix share a bin.
+        """
 
     @abstractmethod
     def best_path(self) -> Int[np.ndarray, " steps"]:
-        """The likeliest states, with the vector summed out."""
+        """Return the most probable sequence of joint states, with the Gaussians integrated out.
+
+        A joint state is one number for the values of all the hidden discrete variables at a step.
+        """
 
     @abstractmethod
     def paths(self, uniforms: Float[np.ndarray, "draws steps"]) -> Int[np.ndarray, "draws steps"]:
-        """States drawn from the posterior."""
+        """Return a sequence of joint states drawn from the posterior for each row of `uniforms`.
+
+        A joint state is one number for the values of all the hidden discrete variables at a step.
+        `uniforms` holds random numbers in [0, 1), one for each step of each draw.
+        """
 
     def check_possible(self) -> None:
-        """Refuse evidence that the network gives no probability."""
+        """Raise an `InputError` if the evidence has probability zero."""
         if (impossible := ~(self.log_likelihoods > -np.inf)).any():
             place = self.plan.evidence.place(int(impossible.argmax()))
             kept = ", or under the histories that the approximation kept" * self.approximate
@@ -82,14 +95,21 @@ class Posterior(ABC):
 
 
 def infer(plan: Plan, cpds: Cpds, approximation: Approximation = None) -> Posterior:
-    """Condition on the evidence."""
+    """Return the posterior of a network with the parameters `cpds`, given the evidence in `plan`.
+
+    `approximation` is used only where exact inference is intractable. If it is None, that case
+    raises an `InputError`.
+    """
     if len(plan.layout.examples) == 1:
         return Separable(plan, cpds)
-    return Trellis(plan, cpds, approximation, plan.settled | plan.spent)
+    return Trellis(plan, cpds, approximation, plan.state_known | plan.evidence_ended)
 
 
 class Separable(Posterior):
-    """No switch is unknown, so forward-backward and a Kalman filter run side by side."""
+    """The posterior when no unknown discrete variable selects the linear-Gaussian system.
+
+    Forward-backward and a Kalman filter then run independently.
+    """
 
     @cached_property
     def log_likelihoods(self) -> Float[np.ndarray, " steps"]:
@@ -100,9 +120,8 @@ class Separable(Posterior):
     def filtered(self) -> Marginals:
         self.check_possible()
         states = self._forward.probabilities[1:] if self.plan.layout.chain else self._certain
-        return Marginals(
-            states, *self._one_mode(self._kalman.filtered if self.plan.layout.size else None)
-        )
+        vectors = self._one_mode(self._kalman.filtered if self.plan.layout.size else None)
+        return Marginals(states, *vectors)
 
     def smoothed(self, bins: Int[np.ndarray, " steps"] | None = None) -> Marginals:
         self.check_possible()
@@ -137,21 +156,29 @@ class Separable(Posterior):
     def _one_mode(
         self, found: kalman.Gaussians | None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Return the last fields of `Marginals`, for a model with just one linear-Gaussian system.
+
+        They are that system's probability, which is 1, and three arrays from the Kalman results
+        `found`: the means as ``(steps, 1, size)``, the distinct covariances as
+        ``(count, size, size)``, and each step's index into those as ``(steps, 1)``. If `found` is
+        None, there are no latent Gaussians, and the means and covariances have no columns.
+        """
         steps = len(self.plan.evidence)
-        means, covariances, numbers = found or (
-            np.empty((steps, 0)),
-            np.empty((1, 0, 0)),
-            np.broadcast_to(0, steps),
-        )
+        empty = np.empty((steps, 0)), np.empty((1, 0, 0)), np.broadcast_to(0, steps)
+        means, covariances, numbers = found or empty
         return self._certain, means[:, None], covariances, numbers[:, None]
 
 
 class Trellis(Posterior):
-    """An unknown switch chooses the linear system, so the vector's posterior is a mixture.
+    """The posterior when unknown discrete variables select the linear-Gaussian system.
+
+    The Gaussian variables then have a mixture as their posterior, whose components are
+    *hypotheses*.
 
     Args:
-        anchors: The steps after which the vector's past no longer matters.
-        start: The hypotheses before the first step, if it continues a sequence.
+        anchors: The steps at which hypotheses with the same state can be merged without error.
+        start: The hypotheses before the first step, if that step continues a sequence.
+        rng: The particle filter's generator, by default a new one from its seed.
 
     Attributes:
         last: The hypotheses after the last step.
@@ -209,7 +236,7 @@ class Trellis(Posterior):
         return switching.sample(self._layers, self.plan.layout.states, uniforms)
 
     def _check_precision(self) -> None:
-        """Refuse a filter that has overflowed, or that has lost its small variances to rounding."""
+        """Raise an `InputError` if the filter overflowed, or lost small variances to rounding."""
         system, found = self._model.system, switching.first_covariances(self._layers)
         if len(layers := np.nonzero(~(abs(found) < _NEARLY_INFINITE))[0]):
             raise overflow(self.plan.evidence, int(layers[0]) - 1)
@@ -225,10 +252,8 @@ class Trellis(Posterior):
     def _by_mode(self, found: switching.Beliefs) -> Marginals:
         states, (weights, means, covariances) = found
         shape = len(states), len(self.plan.layout.examples)
-        numbers, means = (
-            np.arange(len(weights)).reshape(shape),
-            means.reshape(*shape, means.shape[1]),
-        )
+        numbers = np.arange(len(weights)).reshape(shape)
+        means = means.reshape(*shape, means.shape[1])
         return Marginals(states, weights.reshape(shape), means, covariances, numbers)
 
     def _too_many(self, step: int) -> InputError:

@@ -1,4 +1,4 @@
-"""The Gaussian half of a network, multiplied out into one linear system over the vector."""
+"""Multiplying the Gaussian variables of a network out into one linear-Gaussian system."""
 
 from typing import NamedTuple
 
@@ -15,10 +15,12 @@ _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 
 
 class Equations(NamedTuple):
-    """A step in each mode, where ``inputs`` are the known real parents followed by a 1.
+    """One step of the system in each mode.
 
-    ``vector = matrix @ last + control @ inputs + root @ white noise``, and
-    ``emissions = readout @ vector + direct @ inputs + Normal(0, errors)``.
+    ``inputs`` are the observed continuous parents followed by a 1.
+
+    ``vector = matrix @ last + control @ inputs + root @ white noise``, and ``emissions = readout @
+    vector + direct @ inputs + Normal(0, errors)``.
     """
 
     matrix: Float[np.ndarray, "modes size size"]
@@ -30,13 +32,17 @@ class Equations(NamedTuple):
 
 
 def system_of(plan: Plan, cpds: Cpds, rng: np.random.Generator | None = None) -> System:
-    """The system. With `rng` its noises are drawn, so that the smoothed means are a sample."""
+    """Return the linear-Gaussian system of the latent Gaussian variables and their evidence.
+
+    `plan` holds the evidence and says which variables are latent, and `cpds` holds the network's
+    parameters. With `rng`, sampled noise is added to the offsets and the observations, so that the
+    smoothed means are a draw from the posterior. If `rng` is None, no noise is added.
+    """
     layout, evidence, regimes = plan.layout, plan.evidence, plan.regimes
     for name in (*layout.latent, *layout.coupled) if _inputs(layout) else ():
-        plan.groups(name)  # checks that no input is missing where it counts
-    inputs = np.hstack(
-        [np.nan_to_num(evidence.columns(_inputs(layout))), np.ones((len(evidence), 1))]
-    )
+        plan.groups(name)  # raises an error if a needed input is missing
+    known_parents = np.nan_to_num(evidence.columns(_inputs(layout)))
+    inputs = np.hstack([known_parents, np.ones((len(evidence), 1))])
     emitted = evidence.columns(Parent(name, 0) for name in layout.coupled)
     # A latent variable's values, where it has any, are observations without error.
     own = [Parent(name, 0) for name in layout.latent]
@@ -85,7 +91,11 @@ def system_of(plan: Plan, cpds: Cpds, rng: np.random.Generator | None = None) ->
 def _applied(
     matrices: Float[np.ndarray, "modes size inputs"], inputs: Float[np.ndarray, "steps inputs"]
 ) -> Float[np.ndarray, "modes _ size"]:
-    """Each matrix times each step's inputs. If the 1 is the only input, one step stands for all."""
+    """Return each of the `matrices` times each step's `inputs`, as ``(modes, steps, size)``.
+
+    The last column of the inputs is the constant 1. If that is the only column, the axis of the
+    steps has length 1 and stands for them all.
+    """
     return inputs @ matrices.mT if inputs.shape[1] > 1 else matrices.mT
 
 
@@ -95,7 +105,13 @@ def _inputs(layout: Layout) -> list[Parent]:
 
 
 def _equations(layout: Layout, cpds: Cpds, context: Context) -> Equations:
-    """Substitute parents into children, over the basis (vector, last vector, inputs, 1)."""
+    """Return the state and observation equations that the linear-Gaussian `cpds` imply at a step.
+
+    `layout` places the latent variables in the state vector, and `context` gives the step's time
+    and the values of its observed discrete parents. Parents are substituted into children, so that
+    each variable is linear in the state, the previous state, the observed continuous parents and a
+    constant.
+    """
     template, size, modes = layout.template, layout.size, len(layout.examples)
     places, width = {}, 2 * size
     for part in _inputs(layout):
@@ -104,11 +120,10 @@ def _equations(layout: Layout, cpds: Cpds, context: Context) -> Equations:
 
     def regression(name: str) -> tuple[np.ndarray, np.ndarray]:
         slice_ = template.slice_at(name, context.time)
-        family = template.families[slice_][name]
-        cpd = flat(cpds[slice_][name])[
-            layout.cases(family.discrete, context.known)[0, layout.examples]
-        ]
-        columns = [places[p] if p in places else layout.place(p) for p in family.real]
+        parents = template.parent_sets[slice_][name]
+        cases = layout.cases(parents.discrete, context.known)[0, layout.examples]
+        cpd = flat(cpds[slice_][name])[cases]
+        columns = [places[p] if p in places else layout.place(p) for p in parents.real]
         rows = np.zeros((*cpd.bias.shape, width + 1))
         rows[..., np.concatenate([*columns, [width]])] = np.dstack([cpd.weights, cpd.bias])
         return rows, cpd.covariance
@@ -131,9 +146,8 @@ def _equations(layout: Layout, cpds: Cpds, context: Context) -> Equations:
         block = slice(at, at := at + template.reals[name].size)
         emissions[:, block], errors[:, block, block] = regression(name)
     root, matrix, control = np.split(solved[:, :size], [size, 2 * size], axis=2)
-    return Equations(
-        matrix, control, root, emissions[..., :size], emissions[..., 2 * size :], errors
-    )
+    readout, direct = emissions[..., :size], emissions[..., 2 * size :]
+    return Equations(matrix, control, root, readout, direct, errors)
 
 
 def _collapsed(
@@ -146,10 +160,16 @@ def _collapsed(
     Float[np.ndarray, "steps modes rows"],
     Float[np.ndarray, "steps modes"],
 ]:
-    """Many emissions as a few rows of unit variance, their targets, and the rest's log density.
+    """Reduce the observations to at most as many as the latent vector has elements.
 
-    Whitened and then rotated by a QR decomposition, only as many as the vector's size depend on it
-    (Jungbacker and Koopman).
+    `equations` holds the observation matrix and the covariance of the errors. The `seen` columns of
+    the observations `emitted` are whitened and rotated by a QR decomposition, after which only the
+    first few depend on the vector (Jungbacker and Koopman). `inputs` are the observed continuous
+    parents and a 1.
+
+    Returns:
+        The observation matrix of those few, which have unit variance; their values; and the log
+            density of the rest, with the whitening's Jacobian but without factors of 2π.
     """
     at, size = np.flatnonzero(seen), equations.readout.shape[2]
     root = np.linalg.cholesky(equations.errors[:, at[:, None], at])

@@ -1,4 +1,4 @@
-"""Whole sequences of values: the likeliest, and draws from the prior and from the posterior."""
+"""Whole sequences of values: the most probable one, and samples with or without evidence."""
 
 from bisect import bisect
 from dataclasses import replace
@@ -19,12 +19,20 @@ Values = dict[str, np.ndarray]
 
 
 def likeliest(posterior: Posterior) -> Values:
-    """The likeliest states, and the likeliest vectors given those."""
+    """Return the values of the hidden state's variables along the most probable discrete path.
+
+    The result maps each variable's name to its value at each step. The Gaussian variables take
+    their most probable values given that path.
+    """
     return _along(posterior, posterior.best_path()[None], None)
 
 
 def posterior_draws(posterior: Posterior, count: int, rng: np.random.Generator) -> list[Values]:
-    """Draws of every variable: the states, the vectors given those, and then the leaves."""
+    """Return `count` sequences of every variable, drawn from the posterior.
+
+    Each maps the variables' names to arrays with a row for each step. The discrete states are drawn
+    first, then the latent Gaussians, and then the missing leaves.
+    """
     plan, steps = posterior.plan, len(posterior.plan.evidence)
     tracked = _along(posterior, posterior.paths(rng.random((count, steps))), rng)
     values = filled(plan.template, posterior.cpds, plan.evidence.repeated(count, tracked), rng)
@@ -36,7 +44,12 @@ def posterior_draws(posterior: Posterior, count: int, rng: np.random.Generator) 
 def _along(
     posterior: Posterior, paths: Int[np.ndarray, "draws steps"], rng: np.random.Generator | None
 ) -> Values:
-    """The tracked variables along some paths of states, end to end."""
+    """Return the values of the hidden state's variables along `paths`, laid end to end.
+
+    Each path gives the joint state of the hidden discrete variables at each step. The latent
+    Gaussians are drawn given each path, or take their posterior means if `rng` is None. The result
+    maps each variable's name to an array with a row for each step of each path.
+    """
     plan, layout = posterior.plan, posterior.plan.layout
     found = {name: layout.values[Parent(name, 0)].take(paths.ravel()) for name in layout.chain}
     if not layout.latent:
@@ -45,21 +58,23 @@ def _along(
     system = system_of(given, posterior.cpds, rng)
     means = Solution(system, given.evidence).smoothed.means
     for name in layout.latent:
-        known = given.evidence.values[name]
-        found[name] = np.where(
-            np.isnan(known), means[:, given.layout.places[Parent(name, 0)]], known
-        )
+        known, places = given.evidence.values[name], given.layout.places[Parent(name, 0)]
+        found[name] = np.where(np.isnan(known), means[:, places], known)
     return found
 
 
 def filled(template: Template, cpds: Cpds, evidence: Evidence, rng: np.random.Generator) -> Values:
-    """Every missing value drawn given its parents. None of them may have a known descendant."""
+    """Return the values of `evidence`, with every missing one drawn given its parents.
+
+    `template` and `cpds` are the network's structure and parameters. This is ancestral sampling, so
+    no missing value may have an observed descendant. The result maps each variable's name to an
+    array with a row for each step.
+    """
     uniforms = rng.random((max(len(template.discretes), 1), len(evidence)))
     states = _filled_states(template, cpds, evidence, uniforms)
+    evidence = replace(evidence, values=evidence.values | states)
     with np.errstate(over="ignore", invalid="ignore"):
-        values = _filled_reals(
-            template, cpds, replace(evidence, values=evidence.values | states), rng
-        )
+        values = _filled_reals(template, cpds, evidence, rng)
     for name in template.reals:
         if (infinite := np.isinf(values[name]).any(axis=1)).any():
             raise overflow(evidence, int(infinite.argmax()))
@@ -77,7 +92,7 @@ def _filled_states(
             if name in states and states[name][t] < 0:
                 slice_ = template.slice_at(name, time)
                 row = totals[slice_][name]
-                for parent, lag in template.families[slice_][name].discrete:
+                for parent, lag in template.parent_sets[slice_][name].discrete:
                     row = row[states[parent][t - lag]]
                 states[name][t] = bisect(row, draws[name][t] * row[-1])
     return {name: np.array(values) for name, values in states.items()}
@@ -93,9 +108,9 @@ def _filled_reals(
     cases, shifts = {}, {}  # by name and slice; a shift is a Gaussian's bias and noise
     for (name, variable), noise in zip(template.reals.items(), white, strict=False):
         for slice_ in (0, 1) if name in gaps else ():
-            family = template.families[slice_][name]
-            columns = [evidence.column(parent) for parent in family.discrete]
-            own = np.ravel_multi_index(columns, family.shape) if columns else 0 * evidence.times
+            parents = template.parent_sets[slice_][name]
+            columns = [evidence.column(parent) for parent in parents.discrete]
+            own = np.ravel_multi_index(columns, parents.shape) if columns else 0 * evidence.times
             cases[name, slice_] = own
             if isinstance(variable, Gaussian):
                 cpd = flat(cpds[slice_][name])
@@ -108,8 +123,8 @@ def _filled_reals(
             if name not in gaps or not gaps[name][t]:
                 continue
             key = name, (slice_ := template.slice_at(name, time))
-            parents = [values[k][t - lag] for k, lag in template.families[slice_][name].real]
-            given = np.concatenate(parents) if parents else _NO_PARENTS
+            inputs = [values[k][t - lag] for k, lag in template.parent_sets[slice_][name].real]
+            given = np.concatenate(inputs) if inputs else _NO_PARENTS
             if key in shifts:
                 values[name][t] = weights[key][cases[key][t]] @ given + shifts[key][t]
             else:

@@ -60,7 +60,7 @@ def test_characters_with_no_data_are_a_recogniser(tmp_path):
         assert sum(n.log_density for n in found.nodes) == pytest.approx(
             character.log_density(list(at.values()))
         )
-    with pytest.warns(sg.DataWarning, match="adapt moves only regressions"):
+    with pytest.warns(sg.DataWarning, match="adapt updates only regressions"):
         assert model.adapt([L], ["L"]).predict([L]) == ["L"]
 
 
@@ -172,8 +172,3 @@ def test_attributes_must_be_the_same_ones_in_any_order(few):
     )
     with pytest.raises(sg.InputError, match="has the attributes"):
         a.with_characters(c.characters("4"))
-
-
-def test_settings_of_training_are_reported():
-    with pytest.warns(sg.DataWarning, match="cpds and em can have no effect"):
-        StrokeDBN.from_characters([through("L", L), through("v", V)], cpds="student", em="soft")

@@ -8,9 +8,9 @@ from scipy import optimize, stats
 import strokegraph as sg
 from strokegraph.graphmodels import Fix, Prior, StrokeGraph, Tie
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.evidence import Evidence, Statistics
 from strokegraph.graphmodels.stroke.learning import sharing
 from strokegraph.graphmodels.stroke.learning.sharing import constrained
+from strokegraph.graphmodels.stroke.segmented import SegmentedInks, Statistics
 from tests.graphmodels.stroke.own import small
 
 GRAPH = StrokeGraph.recursive(2, 0, order=1)
@@ -35,15 +35,15 @@ SIZES = {"weights": 4, "bias": 2, "covariance": 3}
 def test_the_m_step_finds_the_constrained_maximum(constraints, shared):
     """`shared` has a letter for each value among EP1 and EP2 of two classes; a dash is fixed."""
     rng = np.random.default_rng(0)
-    owners = np.arange(80) % 2
-    points = (rng.normal(size=(80, 6)) * (1 + owners[:, None] * rng.random(6))).cumsum(
+    assignments = np.arange(80) % 2
+    points = (rng.normal(size=(80, 6)) * (1 + assignments[:, None] * rng.random(6))).cumsum(
         axis=1
     ) + rng.normal(size=6)
-    statistics = Statistics.of(GRAPH, Evidence(points, {}), owners, 2)
+    statistics = Statistics.of(GRAPH, SegmentedInks(points, {}), assignments, 2)
     free = Allographs.estimate(GRAPH, np.arange(2), (), statistics, Prior())
     found = constrained(free, statistics, Prior(), constraints, np.array(["p", "q"]), free)
     cells = [
-        (node, k, points[owners == k, 2 * at : 2 * at + 4])
+        (node, k, points[assignments == k, 2 * at : 2 * at + 4])
         for k in (0, 1)
         for at, node in enumerate(["EP1", "EP2"])
     ]
@@ -89,20 +89,24 @@ def test_constraints_hold_through_every_way_of_learning(few, em, tmp_path):
     model = sg.load_model(tmp_path / "m.sgm")
     assert model.constraints == CONSTRAINTS
     model = model.adapt(test.inks[:6], test.labels[:6]).add_class([[[0, 0], [9, 0]]], "-")
-    (bank,) = model.scorer_.banks
+    (allographs,) = model.model_.by_graph
     for node in ("IP1.1", "IP4.1"):
-        assert_array_equal(bank.cpds[node].weights, [np.hstack([np.eye(2) / 2] * 2)] * len(bank))
         assert_array_equal(
-            bank.cpds[node].covariance, [bank.cpds["IP2.1"].covariance[0]] * len(bank)
+            allographs.gaussians[node].weights, [np.hstack([np.eye(2) / 2] * 2)] * len(allographs)
+        )
+        assert_array_equal(
+            allographs.gaussians[node].covariance,
+            [allographs.gaussians["IP2.1"].covariance[0]] * len(allographs),
         )
     assert (
-        len(np.unique(bank.cpds["EP2"].bias, axis=0))
+        len(np.unique(allographs.gaussians["EP2"].bias, axis=0))
         == 4
-        < len(np.unique(bank.cpds["EP3"].bias, axis=0))
+        < len(np.unique(allographs.gaussians["EP3"].bias, axis=0))
     )
-    assert_allclose(bank.attributes["duration"][..., 0], 0.25)
+    assert_allclose(allographs.attributes["duration"][..., 0], 0.25)
     assert (
-        (bank.attributes["pen"] == 0.1).all(axis=(1, 2)) == (model.classes_[bank.classes] == "7")
+        (allographs.attributes["pen"] == 0.1).all(axis=(1, 2))
+        == (model.classes_[allographs.classes] == "7")
     ).all()
     assert model.score(test.inks, test.labels) > 0.8
 
@@ -139,9 +143,9 @@ def test_a_bad_constraint_is_refused(few, settings, message):
 
 def test_a_constraint_that_cannot_act_is_reported(few):
     graphs = {"2": GRAPH, None: StrokeGraph.recursive(3, 0)}
-    with pytest.warns(sg.DataWarning, match="names 'x': no class"):
+    with pytest.warns(sg.DataWarning, match="not classes: 'x'"):
         small(constraints=[Fix("EP1", bias=0, labels=["x"])]).fit(few[0].inks, few[0].labels)
-    with pytest.warns(sg.DataWarning, match="only among the classes that have one graph"):
+    with pytest.warns(sg.DataWarning, match="only among classes that have the same graph"):
         small(graphs, constraints=[Tie("EP1", across="classes")]).fit(few[0].inks, few[0].labels)
     for tie in (
         Tie("EP1"),
@@ -149,7 +153,7 @@ def test_a_constraint_that_cannot_act_is_reported(few):
         Tie("IP*", across="allographs"),
         Tie("EP1", across="classes", labels="2"),
     ):
-        with pytest.warns(sg.DataWarning, match="ties nothing"):
+        with pytest.warns(sg.DataWarning, match="has no effect, as there is only one"):
             small(allographs=1, constraints=[tie]).fit(few[0].inks, few[0].labels)
 
 
@@ -160,7 +164,7 @@ def test_the_m_step_under_ties_across_classes_runs_to_convergence(digits, monkey
         return model.convergence_.objective[0]
 
     found = objective()
-    monkeypatch.setattr(sharing, "_SETTLED", 1e-10)
+    monkeypatch.setattr(sharing, "_TOLERANCE", 1e-10)
     assert found == pytest.approx(objective(), abs=0.01)
     monkeypatch.setattr(sharing, "_MOST_ROUNDS", 2)
     assert found > objective() + 0.05

@@ -8,10 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp, softmax
 
-from strokegraph.graphmodels.stroke.evidence import Evidence, Statistics
 from strokegraph.graphmodels.stroke.learning import soft
 from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.graphmodels.stroke.search.matcher import Matcher
+from strokegraph.graphmodels.stroke.segmented import SegmentedInks, Statistics
 from tests.graphmodels.stroke.by_hand import (
     FIRST_ORDER,
     chain_rule,
@@ -27,7 +27,9 @@ def test_the_expected_statistics_are_those_of_the_whole_posterior(graph, monkeyp
     monkeypatch.setattr(soft, "NEGLIGIBLE", 1e-12)
     rng = np.random.default_rng(0)
     allographs = replace(
-        random_allographs(graph, rng, 2), classes=np.zeros(2, int), shares=np.array([0.3, 0.7])
+        random_allographs(graph, rng, 2),
+        classes=np.zeros(2, int),
+        mixture_weights=np.array([0.3, 0.7]),
     )
     paths, weights = random_paths(graph, rng), np.array([1, 2, 0.5])
     found, likelihoods = soft.soft_assignment(
@@ -35,16 +37,16 @@ def test_the_expected_statistics_are_those_of_the_whole_posterior(graph, monkeyp
     )
 
     every = [(0, *inner, 9) for inner in combinations(range(1, 9), graph.strokes - 1)]
-    inks, owners, cuts = map(np.array, zip(*product(range(3), range(2), every), strict=True))
+    inks, assignments, cuts = map(np.array, zip(*product(range(3), range(2), every), strict=True))
     scores = [
         chain_rule(allographs, k, node_points(graph, paths, i, c))
-        for i, k, c in zip(inks, owners, cuts, strict=True)
+        for i, k, c in zip(inks, assignments, cuts, strict=True)
     ]
-    scores = (scores + np.log(allographs.shares[owners])).reshape(3, -1)
-    whole = inks, owners, cuts, (weights[:, None] * softmax(scores, axis=1)).ravel()
+    scores = (scores + np.log(allographs.mixture_weights[assignments])).reshape(3, -1)
+    whole = inks, assignments, cuts, (weights[:, None] * softmax(scores, axis=1)).ravel()
     assert_allclose(likelihoods, logsumexp(scores, axis=1), atol=2e-4)
     ours, expected = (
-        Statistics.of(graph, Evidence.of(paths.take(i), graph, c), k, 2, w).families
+        Statistics.of(graph, SegmentedInks.of(paths.take(i), graph, c), k, 2, w).moments
         for i, k, c, w in (found, whole)
     )
     for a, b in zip(ours, expected, strict=True):

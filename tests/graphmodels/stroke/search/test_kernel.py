@@ -1,5 +1,6 @@
 """The kernel against enumeration, a dense Gaussian, and the plain dynamic program."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -8,12 +9,11 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 from scipy.stats import norm, vonmises
 
-from strokegraph.graphmodels import StrokeGraph
-from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.evidence import Evidence
+from strokegraph.graphmodels import StrokeDBN, StrokeGraph
 from strokegraph.graphmodels.stroke.search import plain
 from strokegraph.graphmodels.stroke.search.grid import Search, segments_of
 from strokegraph.graphmodels.stroke.search.matcher import Matcher
+from strokegraph.graphmodels.stroke.segmented import SegmentedInks
 from strokegraph.graphmodels.stroke.sites import node_sites
 from strokegraph.inference import segmentations
 from tests.graphmodels.stroke.by_hand import (
@@ -24,6 +24,7 @@ from tests.graphmodels.stroke.by_hand import (
     node_points,
     random_allographs,
     random_paths,
+    with_attributes,
 )
 
 
@@ -44,21 +45,27 @@ def test_search_equals_enumeration(graph, search, step):
         assert tuple(cuts[ink]) == every[np.argmax(scores)]
 
 
-@pytest.mark.parametrize("graph", HIGHER_ORDER)
-def test_search_keeps_the_best_history_as_the_paper_does(graph):
-    rng = np.random.default_rng(1)
-    allographs, paths = random_allographs(graph, rng), random_paths(graph, rng)
-    histories = {0: (0,)}
-    for stroke in range(1, graph.strokes + 1):
-        histories = {
-            end: max(
-                ((*cuts, end) for start, cuts in histories.items() if start < end),
-                key=lambda cuts: chain_rule(allographs, 1, node_points(graph, paths, 0, cuts)),
-            )
-            for end in range(stroke, 10)
-        }
-    found = Matcher(allographs).match(paths, np.array([0]), np.array([1]), Search())
-    assert tuple(found.cuts[0]) == histories[9]
+def test_the_approximate_search_loses_little_against_enumeration(digits):
+    """The graph is the default one, cut down to 5 strokes so that all cuts can be listed."""
+    (train, test), graph = digits, StrokeGraph.recursive(5, 1, order=3)
+    dbn = StrokeDBN(graph, points=16, allographs=1, refinement=0, holdout=0)
+    model = dbn.fit(train.inks, train.labels).model_
+    (allographs,), paths = model.by_graph, model.paths(test.inks[:60])
+    every = np.array([(0, *inner, 15) for inner in combinations(range(1, 15), 4)])
+    exact = np.empty((60, 10))
+    for ink in range(60):
+        copies = paths.take(np.full(len(every), ink))
+        evidence = SegmentedInks.of(copies, graph, every, allographs.observed)
+        exact[ink] = [
+            allographs.log_density(evidence, np.full(len(every), k)).max() for k in range(10)
+        ]
+    found = model.class_scores(paths, dbn.search)
+    losses = (exact - found)[np.arange(60), exact.argmax(axis=1)]
+    assert not graph.is_first_order
+    assert (found <= exact + 1e-2).all()
+    assert np.mean(losses < 1e-2) > 0.9
+    assert losses.mean() < 0.1  # in nats, where the best class leads by tens
+    assert np.mean(found.argmax(axis=1) == exact.argmax(axis=1)) > 0.97
 
 
 @pytest.mark.parametrize("graph", FIRST_ORDER + HIGHER_ORDER)
@@ -76,7 +83,8 @@ def test_density_equals_the_dense_joint_gaussian(graph, search):
     assert (np.diff(cuts) > 0).all()
     assert_allclose(scores, expected, atol=2e-4)
     assert_allclose(
-        allographs.log_density(Evidence.of(paths.take(inks), graph, cuts, []), models), expected
+        allographs.log_density(SegmentedInks.of(paths.take(inks), graph, cuts, []), models),
+        expected,
     )
 
 
@@ -91,7 +99,7 @@ def test_attributes_add_their_own_densities():
         "duration": np.tile([0.4, 0.4**2 + 0.1**2], (1, 2, 1)),
         "traces": np.array([[[0.7, 0.2, 0.1]]]),
     }
-    allographs = Allographs(graph, bare.classes, bare.shares, bare.cpds, means)
+    allographs = with_attributes(bare, means)
     (score,), cuts = Matcher(allographs).match(paths, np.array([0]), np.array([0]), Search())
     _, _, lifted, cos, sin = node_sites(paths.take(np.array([0])), graph, cuts).rows[0].T
     expected = chain_rule(allographs, 0, node_points(graph, paths, 0, cuts[0])) + np.log(
@@ -117,7 +125,7 @@ def test_the_kernel_equals_the_plain_dynamic_program(graph, search):
         "duration": np.tile([0.3, 0.3**2 + 0.2**2], (3, graph.strokes, 1)),
         "traces": rng.uniform(size=(3, 1, 3)),
     }
-    allographs = Allographs(graph, bare.classes, np.full(3, 0.4), bare.cpds, means)
+    allographs = replace(with_attributes(bare, means), mixture_weights=np.full(3, 0.4))
     matcher, pair = Matcher(allographs), (np.array([0]), np.array([2]))
     (best,), (cuts,) = matcher.match(paths, *pair, search)
     (summed,), _ = matcher.match(paths, *pair, search, summed=True)

@@ -1,0 +1,119 @@
+"""Word recognisers trained by connectionist temporal classification."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, replace
+from itertools import pairwise
+
+import numpy as np
+
+from strokegraph.core.estimators import estimator
+from strokegraph.data.ink.augment import WORD_DISTORTION, Augmentation
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.neural.frames import FrameRecognizer
+from strokegraph.neural.inputs import distorted
+from strokegraph.neural.learning.losses import ctc
+from strokegraph.neural.learning.trainers import Examples, always
+from strokegraph.neural.modules.network import Network
+from strokegraph.neural.modules.sequence import Architecture, SequenceNetwork
+from strokegraph.recognizer.calibration import CalibrationOptions
+from strokegraph.recognizer.training_set import TrainingSet
+from strokegraph.text.decoder import Decoding
+
+
+@estimator
+class CTCRecognizer(FrameRecognizer):
+    """Time-delay and recurrent layers that learn from whole words, with no letter boundaries.
+
+    With ``beam=1`` and no lexicon, decoding is greedy.
+
+        p(word | ink) = Σ_paths Π_t p(path[t] | ink, t)
+
+    The paths are those that spell the word once repeats are merged and blanks dropped.
+
+    Source: Graves et al., "A Novel Connectionist System for Unconstrained Handwriting Recognition"
+    (2009).
+
+    Args:
+        features, window, delay: The time-delay layers, as in `TDNN`.
+        memory, dropout: The bidirectional recurrent layers, as in `LSTM`.
+        frame, kernel: Above 1, they make those layers convolutional, as in `ConvLSTM`.
+        letter_bonus: Added to a word's log probability for each letter, when there is a lexicon.
+            An uncertain network says blank, which would otherwise favour the shortest words.
+        augmentation: The distortions that are drawn afresh for every epoch, or None.
+
+    Example:
+        >>> from strokegraph.neural import CTCRecognizer
+        >>> def write(word):  # n is a peak, and u a trough
+        ...     ys = [y for letter in word for y in (0, {"n": -2, "u": 2}[letter])] + [0]
+        ...     return [list(enumerate(ys))]
+        >>> words = ["nu", "un", "nnu", "unn", "nuu", "uun", "nun", "unu"] * 8
+        >>> model = CTCRecognizer(features=(16, 16, 16), memory=(), batch_size=8, holdout=0)
+        >>> model = model.set_params(epochs=20).fit(list(map(write, words)), words)
+        >>> model.set_params(lexicon=["nunu", "unun"]).predict([write("unun")]).tolist()
+        ['unun']
+    """
+
+    _: KW_ONLY
+    features: Sequence[int] = (48, 80, 112)
+    window: int | Sequence[int] = (5, 3, 3)
+    delay: int | Sequence[int] = (1, 2, 2)
+    memory: Sequence[int] = (96, 96)
+    frame: int = 1
+    kernel: int = 1
+    dropout: float = 0.2
+    letter_bonus: float = 2.0
+    augmentation: Augmentation | Mapping[str, float] | None = WORD_DISTORTION
+    batch_size: int = 32
+    learning_rate: float = 0.006
+
+    _sample_budget = 320_000
+    _live = (*FrameRecognizer._live, "letter_bonus")
+
+    @property
+    def architecture(self) -> Architecture:
+        """The layers of the network."""
+        layers = Architecture(self.features, self.window, self.delay, pooling=None)
+        recurrent = {"memory": self.memory, "frame": self.frame, "kernel": self.kernel}
+        return replace(layers, dropout=self.dropout, **recurrent)  # type: ignore[arg-type]
+
+    @property
+    def decoding(self) -> Decoding:
+        """The options of the beam search that spells words, such as its lexicon and width."""
+        return replace(super().decoding, letter_bonus=self.letter_bonus)
+
+    @property
+    def calibration_options(self) -> CalibrationOptions:
+        """The options for calibrating this model's class scores into probabilities.
+
+        The options set the prior mean of the inverse temperature, which multiplies the scores. They
+        also allow a calibration fold to be trained without some of the classes.
+        """
+        return CalibrationOptions(every_class=False)
+
+    def _fit_set(self, data: TrainingSet[InkBatch]) -> None:
+        self._fit_reader(data, inverse_temperature=1.0)
+
+    def _learn(self, data: TrainingSet[InkBatch]) -> None:
+        rng = np.random.default_rng(self.random_state)
+        self._learn_inputs(data.inputs)
+        spellings = self._learn_decoder(data)
+        labels = np.zeros((len(data), max(1, *map(len, spellings))), np.int32)
+        for row, spelling in zip(labels, spellings, strict=True):
+            row[: len(spelling)] = np.add(spelling, 1)
+        # Each symbol needs a frame, and a doubled symbol needs a blank between its two.
+        needed = np.array([len(s) + sum(a == b for a, b in pairwise(s)) for s in spellings])
+        own, held = self._split(self._long_enough(data, needed), rng)
+
+        def examples(inks: InkBatch, part: TrainingSet[InkBatch]) -> Examples:
+            return Examples(self._inputs(inks), labels[part.notes["row"]], part.relative_weights)
+
+        def draw(_: Network) -> Examples:
+            return examples(distorted(own.inputs, self.augmentation, rng), own)
+
+        validation = always(examples(held.inputs, held)) if len(held) else None
+        self._train(ctc, draw, validation, own.whole, rng)
+
+    def _network(self, rng: np.random.Generator) -> Network:
+        assert self.decoder_ is not None
+        outputs = len(self.decoder_.alphabet) + 1
+        return SequenceNetwork(self.architecture, self.width_, None, outputs, rng)

@@ -1,0 +1,5 @@
+"""Alphabets, lexicons and the decoding of a network's frames into text. Nothing here needs JAX."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

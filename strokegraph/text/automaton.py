@@ -1,0 +1,59 @@
+"""Constraints on text, as deterministic weighted automata that are stored in arrays."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+
+class Automaton(NamedTuple):
+    """A deterministic weighted automaton over symbol numbers, which starts in the state 0.
+
+    The weight of a text is the product of the weights of the arcs along its path and the final
+    weight of the last state. No weight may exceed 1, because the beam search prunes on that bound.
+
+    Attributes:
+        firsts: The arcs that leave the state s are those from ``firsts[s]`` to ``firsts[s + 1]``.
+        symbols: The symbol of each arc. The arcs of one state have different symbols.
+        targets: The state that each arc leads to.
+        weights: The weight of each arc.
+        finals: The weight of ending in each state, which is 0 if no text may end there.
+    """
+
+    firsts: Int[np.ndarray, " bounds"]
+    symbols: Int[np.ndarray, " arcs"]
+    targets: Int[np.ndarray, " arcs"]
+    weights: Float[np.ndarray, " arcs"]
+    finals: Float[np.ndarray, " states"]
+
+    @classmethod
+    def of_any_text(cls, symbols: int) -> "Automaton":
+        """Return the automaton that accepts every text over `symbols` symbols, with weight 1."""
+        loops = np.arange(symbols), np.zeros(symbols, int), np.ones(symbols)
+        return cls(np.array([0, symbols]), *loops, np.ones(1))
+
+    @classmethod
+    def of_words(cls, spellings: Sequence[Sequence[int]], weights: Sequence[float]) -> "Automaton":
+        """Return the prefix tree (trie) that accepts exactly the given words.
+
+        `spellings` lists each word's symbol numbers. The automaton gives each word its entry in
+        `weights`, divided by the largest entry. Each prefix has the weight of its heaviest word, so
+        that a search can prune rare words early.
+        """
+        states: dict[tuple[int, int], int] = {}
+        peaks, ends = defaultdict[int, float](float, {0: max(weights)}), {}
+        for spelling, weight in zip(spellings, weights, strict=True):
+            state = 0
+            for symbol in spelling:
+                state = states.setdefault((state, symbol), len(states) + 1)
+                peaks[state] = max(peaks[state], weight)
+            ends[state] = weight
+        peak, finals = np.array(list(peaks.values())), np.zeros(len(peaks))
+        finals[list(ends)] = list(ends.values())
+        sources, symbols = np.array(list(states), int).reshape(-1, 2).T
+        order = np.lexsort([symbols, sources])
+        firsts = np.searchsorted(sources[order], np.arange(len(peak) + 1))
+        arcs = symbols[order], order + 1, peak[order + 1] / peak[sources[order]]
+        return cls(firsts, *arcs, finals / peak)
