@@ -28,7 +28,7 @@ from strokegraph.recognizer.generative import character_log_odds_of, has_typical
 from strokegraph.recognizer.members import refitted, trained, without_priors
 from strokegraph.recognizer.training_set import TrainingSet
 from strokegraph.recognizer.words import ClassesWithLexicon, allowed_words, check_mode
-from strokegraph.text.lexicon import Lexicon, as_lexicon
+from strokegraph.text.lexicon import Lexicon, as_lexicon, shared_lexicon
 
 # This is added to every probability, so that one overconfident member cannot rule out a class.
 _LEAST_PROBABILITY = 1e-4
@@ -125,10 +125,8 @@ class Fusion(CalibratedRecognizer[_Samples]):
             for each in self.members_
             if _takes_lexicon(each) and self.lexicon is None
         )
-        lexicons = [set(words) for words in own if isinstance(words, Lexicon)]
-        if lexicons and not set.intersection(*lexicons):
-            raise InputError("the members' lexicons have no word in common")
-        words = as_lexicon(sorted(set.intersection(*lexicons)) if lexicons else self.lexicon)
+        lexicons = [words for words in own if isinstance(words, Lexicon)]
+        words = shared_lexicon(*lexicons) if lexicons else as_lexicon(self.lexicon)
         return words or vars(self)["classes_"]
 
     @property

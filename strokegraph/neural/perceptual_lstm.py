@@ -26,7 +26,7 @@ from strokegraph.recognizer.calibrated import CalibratedRecognizer
 from strokegraph.recognizer.members import refitted
 from strokegraph.recognizer.training_set import TrainingSet
 from strokegraph.recognizer.words import ClassesWithLexicon, automatic, check_mode, reads_words
-from strokegraph.text.decoder import Decoding
+from strokegraph.text.decoder import Decoder, Decoding
 from strokegraph.text.lexicon import as_lexicon
 
 
@@ -47,7 +47,7 @@ class PerceptualLSTM(CalibratedRecognizer[InkBatch]):
         words: Whether the labels are words to be spelled. By default they are if there is a
             lexicon, or if longer labels go with longer inks.
         augmentation: The distortions. ``"auto"`` takes those for characters or those for words.
-        lexicon, beam: For words, as in `CTCRecognizer`.
+        lexicon, beam, symbols: For words, as in `CTCRecognizer`.
 
     Attributes:
         model_: The fitted `LSTM` or `CTCRecognizer`, which does the reading.
@@ -74,6 +74,7 @@ class PerceptualLSTM(CalibratedRecognizer[InkBatch]):
     augmentation: Augmentation | Mapping[str, float] | str | None = "auto"
     lexicon: Collection[str] | None = None
     beam: int | None = None
+    symbols: Sequence[str] = ()
 
     classes_ = ClassesWithLexicon()
     _live = ("priors", "ignore_strays", "lexicon", "beam")
@@ -94,6 +95,16 @@ class PerceptualLSTM(CalibratedRecognizer[InkBatch]):
     def history_(self) -> History:
         """The loss after each epoch."""
         return self.model_.history_
+
+    @property
+    def decoder_(self) -> Decoder | None:
+        """The decoder, which holds the alphabet, or None if the model reads characters."""
+        return getattr(self.model_, "decoder_", None)
+
+    @property
+    def skipped_(self) -> Int[np.ndarray, " skipped"]:
+        """The indices of the training samples that had too little ink for their words."""
+        return getattr(self.model_, "skipped_", np.empty(0, int))
 
     @property
     def calibration_(self) -> Calibration:  # type: ignore[override]
@@ -161,7 +172,9 @@ class PerceptualLSTM(CalibratedRecognizer[InkBatch]):
         settings |= {"augmentation": automatic(self.augmentation, words)}
         settings |= {"features": (64,), "window": 3, "delay": 1}
         if words:
-            return CTCRecognizer(lexicon=self.lexicon, beam=self.beam, **settings)
+            return CTCRecognizer(
+                lexicon=self.lexicon, beam=self.beam, symbols=self.symbols, **settings
+            )
         smoothing = self.softness * (self.targets == "smoothed")
         return LSTM(smoothing=smoothing, priors=self.priors, **settings)
 

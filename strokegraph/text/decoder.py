@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float
+from numpy.typing import ArrayLike
+from scipy.special import log_softmax
 
 from strokegraph.core.calibration import UNCALIBRATED, Calibration
-from strokegraph.core.errors import check_count, check_number
+from strokegraph.core.errors import InputError, check_count, check_number
 from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.core.types import Candidate
 from strokegraph.text.alphabet import Alphabet
 from strokegraph.text.automaton import Automaton
 from strokegraph.text.beam_search import NBest, beam_search, ctc_topology, greedy, hmm_topology
-from strokegraph.text.lexicon import Lexicon
+from strokegraph.text.lexicon import Lexicon, as_lexicon
 
 _OPEN_BEAM, _LEXICON_BEAM, _WIDEST_BEAM = 16, 512, 100_000
 _CALIBRATION_CANDIDATES = 64
@@ -24,7 +26,7 @@ class Decoding:
     """The settings of the beam search with which a `Decoder` turns frame scores into words.
 
     Attributes:
-        lexicon: The words to choose from. None allows any spelling.
+        lexicon: The words to choose from, as a `Lexicon` or a list. None allows any spelling.
         beam: How many prefixes are kept at each frame; by default 512 with a lexicon, or else 16.
         summed: Whether a word's probability is the sum over its paths, and not that of its best.
         letter_bonus: What CTC adds to a word's log probability for each symbol, given a lexicon.
@@ -36,6 +38,7 @@ class Decoding:
     letter_bonus: float = 0.0
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "lexicon", as_lexicon(self.lexicon))
         check_number("letter_bonus", self.letter_bonus, below=10)
         if self.beam is not None:
             check_count("beam", self.beam, most=_WIDEST_BEAM)
@@ -67,17 +70,17 @@ class Decoder:
     calibration: Calibration = UNCALIBRATED
     open_calibration: Calibration = UNCALIBRATED
 
-    def read(
-        self, frames: Float[np.ndarray, "frames outputs"], options: Decoding, top: int = 1
-    ) -> list[Candidate]:
+    def read(self, frames: ArrayLike, options: Decoding, top: int = 1) -> list[Candidate]:
         """Return the `top` most probable words, with their probabilities among all that were found.
 
-        `frames` holds the log score of each network output at each frame, and `options` sets the
-        lexicon and the beam width. CTC with a beam of 1 and no lexicon takes the best output at
+        `frames` has a row for each frame, with the log score of each network output. `options` sets
+        the lexicon and the beam width. CTC with a beam of 1 and no lexicon takes the best output at
         each frame. If the search finds no word, the result is the empty string with probability 0.
         """
+        check_count("top", top)
+        frames = self._checked(frames)
         if self.stay is None and options.beam == 1 and options.lexicon is None:
-            probability = float(np.exp(frames.max(axis=1).sum()))
+            probability = float(np.exp(log_softmax(frames, axis=1).max(axis=1).sum()))
             return [Candidate(self.alphabet.write(greedy(frames)), probability)]
         found = self._search(frames, options)
         if not len(found.log_probabilities):
@@ -103,6 +106,7 @@ class Decoder:
         one, up to k = 64. An entry with no such word is minus infinity. `calibrated` takes a stack
         of these tables.
         """
+        frames = self._checked(frames)
         table = np.full((2, 1 + _CALIBRATION_CANDIDATES), -np.inf)
         for row, own in zip(table, (options, replace(options, lexicon=None)), strict=True):
             found = self._search(frames, own)
@@ -141,6 +145,23 @@ class Decoder:
         """Raise a ValueError unless the arrays fit the alphabet, as the compiled search assumes."""
         if self.stay is not None:
             check_arrays(stay=(self.stay, len(self.alphabet), max(self.stay.shape[-1], 1)))
+
+    def _checked(self, frames: ArrayLike) -> Float[np.ndarray, "frames outputs"]:
+        """Return `frames` as an array, or raise an `InputError` unless it fits the alphabet."""
+        self.check()
+        if not len(self.alphabet):
+            raise InputError("the decoder's alphabet has no symbols")
+        frames = np.asarray(frames)
+        outputs = len(self.alphabet) + 1 if self.stay is None else self.stay.size
+        if frames.dtype.kind not in "fi" or frames.shape[1:] != (outputs,) or not len(frames):
+            columns = "the blank and each symbol" if self.stay is None else "each symbol's states"
+            raise InputError(
+                f"frames must be numbers of the shape (frames, {outputs}), with columns for "
+                f"{columns}, but its shape is {frames.shape}"
+            )
+        if not np.isfinite(frames.max(axis=1)).all():
+            raise InputError("each frame needs a finite log score, and no NaN or +inf")
+        return frames if frames.dtype.kind == "f" else frames.astype(float)
 
     def _search(self, frames: Float[np.ndarray, "frames outputs"], options: Decoding) -> NBest:
         lexicon, symbols = options.lexicon, len(self.alphabet)

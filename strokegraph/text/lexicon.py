@@ -40,8 +40,17 @@ class Lexicon(Collection[str]):
 
     def __init__(self, words: Collection[Label], weights: Collection[float] | None = None) -> None:
         items = _items(words)
+        if weights is None and isinstance(words, Lexicon):
+            weights = list(words._weights.values())
+        try:
+            numbers = as_weights(weights, len(items)).tolist()
+        except InputError:
+            raise InputError(
+                f"the lexicon needs a finite weight of at least 0 for each of its {len(items)} "
+                "words, and not all may be 0"
+            ) from None
         self._weights: dict[str, float] = {}
-        for word, weight in zip(items, as_weights(weights, len(items)).tolist(), strict=True):
+        for word, weight in zip(items, numbers, strict=True):
             if (text := as_text(word)) and weight:
                 self._weights[text] = weight + self._weights.get(text, 0) * (weights is not None)
         if not self._weights:
@@ -123,6 +132,18 @@ def as_lexicon(setting: object) -> Lexicon | None:
     if setting is None or isinstance(setting, Lexicon):
         return setting
     return _cached(tuple(_items(setting)))
+
+
+@lru_cache(maxsize=8)
+def shared_lexicon(*lexicons: Lexicon) -> Lexicon:
+    """Return the words that all the `lexicons` have, each with the geometric mean of its weights.
+
+    An `InputError` is raised if there is no such word.
+    """
+    if not (words := sorted(set.intersection(*map(set, lexicons)))):
+        raise InputError("the members' lexicons have no word in common")
+    logs = np.log([[each._weights[word] for word in words] for each in lexicons])
+    return Lexicon(words, np.exp(logs.mean(axis=0)).tolist())
 
 
 def load_lexicon(path: PathLike, encoding: str | None = None) -> list[str]:

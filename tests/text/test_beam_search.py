@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from strokegraph import InputError
 from strokegraph.inference.chains import chain_scores, stay_or_move
 from strokegraph.text import Alphabet, Automaton, Decoder, Decoding
 from strokegraph.text.beam_search import beam_search, ctc_topology, greedy, hmm_topology
@@ -78,3 +79,23 @@ def test_calibration_sums_the_spellings_of_the_true_word():
     frames = np.log([[0.1, 0.4, 0.4, 0.1], [0.3, 0.1, 0.1, 0.5]])
     table = Decoder(Alphabet(("c", "ch", "h"))).rivals(frames, Decoding(), "ch")
     assert np.exp(table[1, 0]) == pytest.approx(0.4 * 0.5 + 0.4 * 0.1 + 0.4 * 0.3 + 0.1 * 0.1)
+
+
+@pytest.mark.parametrize(
+    ("symbols", "scores"),
+    [
+        ("abc", np.zeros((2, 3))),
+        ("a", np.zeros((2, 3))),
+        ("", np.zeros((2, 1))),
+        ("ab", [[0, np.nan, 0]]),
+    ],
+)
+def test_frames_that_do_not_fit_the_alphabet_are_refused(symbols, scores):
+    with pytest.raises(InputError, match=r"frame|no symbols"):
+        Decoder(Alphabet(tuple(symbols))).read(scores, Decoding())
+
+
+def test_lists_and_unnormalised_scores_are_read():
+    decoder, scores = Decoder(Alphabet(("a", "b"))), np.log([[0.1, 0.6, 0.3], [0.1, 0.2, 0.7]]) + 3
+    assert decoder.read(scores.tolist(), Decoding(beam=1)) == [("ab", pytest.approx(0.42))]
+    assert decoder.read(scores, Decoding(["ba", "b"]))[0].label == "b"

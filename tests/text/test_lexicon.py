@@ -7,6 +7,7 @@ import pytest
 
 import strokegraph as sg
 from strokegraph.text import Alphabet, Decoder, Decoding, Lexicon, load_lexicon
+from strokegraph.text.lexicon import shared_lexicon
 
 
 def test_lexicon_files(tmp_path):
@@ -41,7 +42,7 @@ def test_two_spellings_of_one_text_are_one_candidate():
 
 @pytest.mark.parametrize(
     ("words", "weights", "message"),
-    [("ab", None, "list of words"), (["", ""], None, "no words"), (["a"], [-1], "not negative")],
+    [("ab", None, "list of words"), (["", ""], None, "no words"), (["a"], [-1], "at least 0")],
 )
 def test_a_bad_lexicon_is_refused(words, weights, message):
     with pytest.raises(sg.InputError, match=message):
@@ -56,3 +57,10 @@ def test_text_needs_no_jax_and_an_hmm_no_pytorch():
         "assert not {'jax', 'torch'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_copies_and_shared_lexicons_keep_their_weights():
+    first, second = Lexicon(["a", "b", "c"], [4, 1, 7]), Lexicon(["b", "a"], [9, 1])
+    assert Lexicon(first).to_state()["weights"].tolist() == [4, 1, 7]
+    shared = shared_lexicon(first, second).to_state()
+    assert (shared["words"], shared["weights"].tolist()) == (["a", "b"], pytest.approx([2, 3]))

@@ -174,7 +174,11 @@ def fit_batch(family: CPDFamily, grouped: Grouped, previous: CPDBatch | None) ->
     # A subclass that replaces only `fit` must not be fitted by its parent's `fit_batch`.
     methods = (vars(cls).keys() & {"fit", "fit_batch"} for cls in type(family).__mro__)
     if "fit_batch" in next(filter(None, methods), ()):
-        return cast(BatchedFamily, family).fit_batch(grouped, previous)
+        # The family is copied, as it may keep its fit and return itself.
+        batch = cast(BatchedFamily, copy(family)).fit_batch(grouped, previous)
+        if type(batch) not in (LinearGaussian, Regressions):
+            _check_users_batch(type(family).__name__, batch, grouped)
+        return batch
     data, cpds = grouped.data, []
     for k, rows in by_component(grouped.assignments):
         own = replace(
@@ -182,6 +186,24 @@ def fit_batch(family: CPDFamily, grouped: Grouped, previous: CPDBatch | None) ->
         )
         cpds.append(fit_one(family, own, None if previous is None else member(previous, k)))
     return stack(cpds)
+
+
+def _check_users_batch(family: str, batch: object, grouped: Grouped) -> None:
+    """Raise an `InputError` unless `batch` is a `CPDBatch` that can score its training samples.
+
+    `grouped` holds those samples, and `family` is the name of the class that was fitted to them.
+    """
+    if not isinstance(batch, CPDBatch):
+        raise InputError(
+            f"{family}.fit_batch must return a batch of CPDs, with the methods __getitem__ and "
+            f"log_density, not {type(batch).__name__}"
+        )
+    found = batch.log_density(grouped.data.child, grouped.data.parents, grouped.assignments)
+    if np.shape(found) != grouped.assignments.shape or not np.all(np.less(found, np.inf)):
+        raise InputError(
+            f"{type(batch).__name__}.log_density must give one number for each row, and no NaN "
+            "or +inf"
+        )
 
 
 def fit_one(family: CPDFamily, data: Observations, previous: CPD | None) -> CPD:

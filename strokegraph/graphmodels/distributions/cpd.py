@@ -57,14 +57,14 @@ class Observations:
         child, parents: The values of the node and of its parents, with a row for each sample.
         weights: How much each sample counts.
         prior: The model's prior on a regression.
-        guess: The prior mean of the regression coefficients.
+        prior_mean: The prior mean of the regression coefficients.
     """
 
     child: Float[np.ndarray, "samples child"]
     parents: Float[np.ndarray, "samples parents"]
     weights: Float[np.ndarray, " samples"]
     prior: Prior
-    guess: Float[np.ndarray, "child parents"]
+    prior_mean: Float[np.ndarray, "child parents"]
 
     def regression(
         self, responsibilities: ArrayLike = 1.0, precisions: ArrayLike = 1.0
@@ -82,7 +82,7 @@ class Observations:
             np.hstack([self.parents, self.child]), weights * np.asarray(precisions)
         )
         moments = replace(moments, count=np.asarray(weights.sum() + 1e-12))
-        return LinearGaussian.estimate(moments, self.child.shape[1], self.prior, self.guess)
+        return LinearGaussian.estimate(moments, self.child.shape[1], self.prior, self.prior_mean)
 
 
 @runtime_checkable

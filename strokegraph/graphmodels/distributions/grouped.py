@@ -60,7 +60,7 @@ class Grouped:
             rows, self.assignments, self.count, weights * np.asarray(precisions)
         )
         moments = replace(moments, count=np.bincount(self.assignments, weights, self.count) + 1e-12)
-        return LinearGaussian.estimate(moments, data.child.shape[1], data.prior, data.guess)
+        return LinearGaussian.estimate(moments, data.child.shape[1], data.prior, data.prior_mean)
 
     def quantiles(self, values: Float[np.ndarray, " samples"]) -> Float[np.ndarray, " samples"]:
         """Return the quantile of each sample's value within the sample's own group, from 0 to 1.

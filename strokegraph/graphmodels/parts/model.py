@@ -179,10 +179,10 @@ class PartsModel(GenerativeRecognizer):
         numbers, prior = known_class_numbers(self.classes_, y, len(batch)), self.variation_
         inks = runs_of(batch)
         pairs = zip(inks, numbers.tolist(), strict=True)
-        owners = np.array([old.best_of_class(ink, number, prior) for ink, number in pairs])
+        assignments = np.array([old.best_of_class(ink, number, prior) for ink, number in pairs])
         new = []
         for row in np.flatnonzero(np.isin(old.classes, numbers)).tolist():
-            own, allograph = [inks[k] for k in np.flatnonzero(owners == row)], old[row]
+            own, allograph = [inks[k] for k in np.flatnonzero(assignments == row)], old[row]
             template = sharpened(allograph.template, own, np.ones(len(own)), prior.weights)
             new.append(allograph._replace(template=template))
         model.scorer_ = fitted._mark_twins(old.without(numbers) + PartsScorer.of(new))

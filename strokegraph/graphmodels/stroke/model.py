@@ -44,7 +44,7 @@ class Scored(NamedTuple):
 
 
 @storable
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class StrokeModel:
     """The parameters of a fitted `StrokeDBN`: every allograph, numbered graph after graph.
 
@@ -165,6 +165,8 @@ class StrokeModel:
         models' linear discriminants, which choose the allographs to search, must share one
         precision matrix.
         """
+        if other.points != self.points:
+            raise InputError(f"the models have different points: {self.points} and {other.points}")
         added = dict(zip(other.graphs, other.by_graph, strict=True))
         if added.keys() - self.graphs:
             raise InputError("a new graph needs a refit, before its scores can be compared")
@@ -227,6 +229,9 @@ class StrokeModel:
         selects (by default, all). A class with none on the shortlist gets the ink's lowest searched
         score, plus its discriminant score less the lowest one of a searched class. With several
         graphs, each graph's log densities are first scaled and shifted to make them comparable.
+
+        There is a column for each class number up to the greatest that the model has. A class that
+        `select` has removed gets minus infinity.
         """
         components, class_scores = self._preferring(allowed).shortlisted(paths, search.shortlist)
         scores = self.match(paths, components, search, search.summed, cuts=False).scores
@@ -257,12 +262,14 @@ class StrokeModel:
 
         Both come from a linear discriminant between the allographs (mixture components), and a
         class has the score of its best one. `shortlist` is the number of allographs to choose. If
-        it is None or covers them all, all are chosen and the rough scores are zeros.
+        it is None or covers them all, all are chosen and the rough scores are zeros. A class
+        number that has no allograph gets minus infinity.
         """
         count = len(self.classes)
         if shortlist is None or shortlist >= count:
             components = np.tile(np.arange(count), (len(paths), 1))
-            return components, np.zeros((len(paths), self.classes.max() + 1))
+            rough = np.where(np.bincount(self.classes) > 0, 0, -np.inf)
+            return components, np.tile(rough, (len(paths), 1))
         components, _, class_scores = self.shortlist.rank(paths, self.classes, shortlist)
         return components, class_scores
 

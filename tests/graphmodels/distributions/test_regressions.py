@@ -100,3 +100,25 @@ def test_a_start_of_another_size_is_not_taken_and_widths_are_checked():
     assert len(mixture.shares) == 3
     with pytest.raises(ValueError, match="shapes"):
         mixture[None].log_density(child, parents[:, :1], np.zeros(50, int))
+
+
+def test_a_users_batched_family_is_copied_and_checked():
+    class Own:
+        def __init__(self, density):
+            self.density = density
+
+        def fit_batch(self, data, previous):
+            return None if self.density is None else self
+
+        def __getitem__(self, component):
+            return A
+
+        def log_density(self, child, parents, components):
+            return np.full(len(child), self.density)
+
+    data = Observations(np.ones((4, 2)), np.ones((4, 2)), np.ones(4), Prior(), np.eye(2))
+    grouped, family = Grouped(data, np.arange(4) % 2, 2), Own(0.0)
+    assert fit_batch(family, grouped, None) is not family
+    for density, message in (None, "must return a batch"), (np.nan, "no NaN"):
+        with pytest.raises(ValueError, match=message):
+            fit_batch(Own(density), grouped, None)

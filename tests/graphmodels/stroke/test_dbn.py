@@ -143,3 +143,10 @@ def test_samples_read_as_their_class(dbn):
         assert (dbn.predict(dbn.sample(label, 20, seed=0, spread=0.5)) == label).mean() >= 0.8
     with pytest.raises(InputError, match="no class 'x'"):
         dbn.sample("x")
+
+
+def test_a_class_that_is_selected_out_has_no_score(dbn, digits):
+    model = dbn.model_
+    threes = model.select(model.classes == 3)
+    scores = threes.class_scores(model.paths(digits[1].inks[:4]), dbn.search)
+    assert (scores[:, :3] == -np.inf).all() and np.isfinite(scores[:, 3]).all()

@@ -47,14 +47,14 @@ def allographs_of(
         totals = np.minimum(costs, costs[chosen].min(axis=0, initial=np.inf)) @ counts
         totals[chosen] = np.inf
         chosen.append(int(totals.argmin()))
-    owners = np.array(chosen)[costs[chosen].argmin(axis=0)]
-    owners[chosen] = chosen
+    assignments = np.array(chosen)[costs[chosen].argmin(axis=0)]
+    assignments[chosen] = chosen
     found = []
     for own in chosen:
-        others = [k for k in np.flatnonzero(owners == own) if k != own]
+        others = [k for k in np.flatnonzero(assignments == own) if k != own]
         relative = counts[others] / counts[own]
         mean = sharpened(candidates[own], [inks[k] for k in others], relative, weights)
-        found.append(Allograph(mean, class_number, counts[owners == own].sum() / counts.sum()))
+        found.append(Allograph(mean, class_number, counts[assignments == own].sum() / counts.sum()))
     return found
 
 

@@ -45,7 +45,7 @@ def with_twins_marked(
     emphasis[first:] = 0
     for row, rival in _pairs(variants, first) if contrast else ():
         found = contrast * _differences(variants.templates[row], variants.templates[rival], weights)
-        own = variants.owners[row], _EVENTS
+        own = variants.assignments[row], _EVENTS
         emphasis[own] = np.maximum(emphasis[own], found)
     return replace(scorer, emphasis=emphasis)
 
@@ -57,9 +57,9 @@ def _pairs(variants: Variants, first: int) -> Int[np.ndarray, "pairs 2"]:
     is that of blurred pictures. In each pair, at least one variant belongs to an allograph from the
     index `first` on.
     """
-    templates, owners, classes, _, outlines = variants
+    templates, assignments, classes, _, outlines = variants
     simple = np.flatnonzero(np.diff(templates.firsts[:, 1]) <= _MOST_PARTS)
-    new, count = simple[owners[simple] >= first], min(_RIVALS, len(simple))
+    new, count = simple[assignments[simple] >= first], min(_RIVALS, len(simple))
     found = [np.empty((0, 2), int)]
     for start in range(0, len(new), _BLOCK):
         rows = new[start : start + _BLOCK]

@@ -41,14 +41,14 @@ class Variants(NamedTuple):
     """The templates to search: each allograph with each subset of its optional parts.
 
     Attributes:
-        owners: The index of each variant's allograph.
+        assignments: The index of each variant's allograph.
         classes: The class of each variant.
         log_weights: The log probability of each variant within its class.
         outlines: The blurred orientation features expected of each variant's ink.
     """
 
     templates: Templates
-    owners: Int[np.ndarray, " variants"]
+    assignments: Int[np.ndarray, " variants"]
     classes: Int[np.ndarray, " variants"]
     log_weights: Float[np.ndarray, " variants"]
     outlines: Float32[np.ndarray, "variants outline"]
@@ -122,10 +122,10 @@ class PartsScorer:
         if counts.max() > 1:
             whole = (templates[row] for row in range(len(self)))
             templates = Templates.of([t.restricted(kept) for t in whole for kept in t.choices()])
-        owners = np.repeat(np.arange(len(self)), counts)
+        assignments = np.repeat(np.arange(len(self)), counts)
         looks = expected(outlines(templates.nodes, templates.firsts[:, 0].copy()))
-        log_weights = np.log(self.mixture_weights / counts)[owners]
-        return Variants(templates, owners, self.classes[owners], log_weights, looks)
+        log_weights = np.log(self.mixture_weights / counts)[assignments]
+        return Variants(templates, assignments, self.classes[assignments], log_weights, looks)
 
     def best_of_class(self, ink: Runs, class_number: int, prior: PartsPrior) -> int:
         """Return the index of the allograph of the class `class_number` that best explains `ink`.
@@ -136,7 +136,7 @@ class PartsScorer:
         rows = np.flatnonzero(self.variants.classes == class_number)
         similarities = self.variants.outlines[rows] @ outlines_of([ink])[0]
         best = self._scores(ink, rows, similarities, prior).argmax()
-        return int(self.variants.owners[rows[best]])
+        return int(self.variants.assignments[rows[best]])
 
     def class_scores(
         self,
@@ -200,8 +200,8 @@ class PartsScorer:
         similarities: Float32[np.ndarray, " rows"],
         prior: PartsPrior,
     ) -> Float[np.ndarray, " rows"]:
-        templates, owners, _, log_weights, _ = self.variants
-        weights, points = prior.weights + self.emphasis[owners[rows]], len(ink.points)
+        templates, assignments, _, log_weights, _ = self.variants
+        weights, points = prior.weights + self.emphasis[assignments[rows]], len(ink.points)
         energies = _costs(ink, rows, weights, *vars(templates).values())
         energies += weights[:, OUTLINE] * points * (1 - similarities)
         return log_weights[rows] + log_density(energies, points, prior.sharpness)
