@@ -1,33 +1,76 @@
-"""Data sets of inks or images, with their labels and writers."""
+"""Data sets of inks or images, with their labels, writers and metadata."""
 
+import json
+from collections import UserDict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
+from types import MappingProxyType
 from typing import Any, NamedTuple, Self, overload
 
 import numpy as np
 from jaxtyping import UInt8
 
-from strokegraph.core.errors import InputError
+from strokegraph.core.errors import InputError, hint
 from strokegraph.core.labels import as_text, is_missing
 from strokegraph.core.types import Frame, Labels
 from strokegraph.data.images.grey import ImageLike, as_images
+from strokegraph.data.ink.parsing.columns import METADATA
+from strokegraph.data.ink.parsing.table import cell_text
 from strokegraph.data.ink.traces import Ink, InkLike, as_inks, frame_samples
 
 
-class Sample(NamedTuple):
-    """One ink, with its label and writer where known."""
+class _WithMetadata:
+    """A sample's metadata is not an item of its tuple, so a sample unpacks into three values."""
 
+    metadata: Mapping[str, Any] = MappingProxyType({})
+
+    def with_metadata(self, metadata: Mapping[str, Any]) -> Self:
+        """Return a copy of the sample that has `metadata`, a mapping from keys to values."""
+        sample = copy(self)
+        sample.metadata = metadata
+        return sample
+
+
+class _InkFields(NamedTuple):
     ink: Ink
     label: str | None = None
     writer: str | None = None
 
 
-class ImageSample(NamedTuple):
-    """One image, with its label and writer where known."""
-
+class _ImageFields(NamedTuple):
     image: UInt8[np.ndarray, "height width"]
     label: str | None = None
     writer: str | None = None
+
+
+class Sample(_InkFields, _WithMetadata):
+    """A tuple of an `ink`, its `label` and its `writer`. Any further keys are in `metadata`."""
+
+
+class ImageSample(_ImageFields, _WithMetadata):
+    """A tuple of an `image`, its `label` and its `writer`. Any further keys are in `metadata`."""
+
+
+class Metadata(UserDict[str, list[Any]]):
+    """A mapping from each key to a list with a value for each of `count` samples.
+
+    Any sequence may be assigned to a key, such as an array or a pandas series. It is taken by
+    position and stored as a list of Python values, with None for a missing value.
+    """
+
+    def __init__(self, count: int, columns: Mapping[str, Iterable[Any]]) -> None:
+        self.count = count
+        super().__init__()
+        for key, values in columns.items():
+            self[key] = values
+
+    def __setitem__(self, key: str, values: Iterable[Any]) -> None:
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise InputError(f"the metadata {key!r} needs a list with a value for each sample")
+        plain = [x.tolist() if isinstance(x, np.generic | np.ndarray) else x for x in values]
+        if len(plain) != self.count:
+            raise InputError(f"there are {self.count} samples but {len(plain)} values of {key!r}")
+        self.data[str(key)] = [None if is_missing(each) else each for each in plain]
 
 
 class Dataset:
@@ -58,8 +101,9 @@ class Dataset:
         inks: Iterable[InkLike] | Frame,
         labels: Labels | None = None,
         writers: Labels | None = None,
+        metadata: Mapping[str, Iterable[Any]] | None = None,
     ) -> None:
-        self._fill(as_inks(inks), labels, writers)
+        self._fill(as_inks(inks), labels, writers, metadata)
 
     @staticmethod
     def from_samples(samples: Iterable[Sample | ImageSample]) -> "Dataset":
@@ -71,7 +115,12 @@ class Dataset:
         kinds = {ImageDataset if isinstance(each, ImageSample) else Dataset for each in samples}
         if len(kinds) > 1:
             raise InputError("ink and images cannot be in one data set")
-        return kinds.pop()(*zip(*samples, strict=True)) if samples else Dataset([])
+        if not samples:
+            return Dataset([])
+        own = [getattr(each, "metadata", {}) for each in samples]  # a plain tuple has none
+        keys = dict.fromkeys(key for each in own for key in each)
+        inputs, labels, writers = zip(*samples, strict=True)
+        return kinds.pop()(inputs, labels, writers, {k: [m.get(k) for m in own] for k in keys})
 
     @staticmethod
     def from_frame(frame: Frame, columns: Mapping[str, str] | None = None) -> "Dataset":
@@ -79,16 +128,29 @@ class Dataset:
 
         Args:
             frame: A table with the columns ``x`` and ``y``, and optionally others that a CSV file
-                may have, such as ``sample``, ``stroke``, ``time``, ``label`` and ``writer``.
+                may have, such as ``sample``, ``stroke``, ``time``, ``label`` and ``writer``. Any
+                other column that has one value in each sample becomes metadata.
             columns: The title of any column that is not recognised automatically, keyed by what the
                 column means, such as ``{"x": "PosX"}``.
         """
-        return Dataset.from_samples(Sample(*each) for each in frame_samples(frame, columns))
+        return Dataset.from_samples(
+            Sample(ink, group.label, group.writer).with_metadata(group.metadata)
+            for ink, group in frame_samples(frame, columns)
+        )
 
     @property
     def inks(self) -> list[Ink]:
         """The ink of each sample, in the same order as `labels` and `writers`."""
         return self.inputs
+
+    @property
+    def metadata(self) -> Metadata:
+        """For each further key, such as ``"hand"``, a list with each sample's value or None."""
+        return self._metadata
+
+    @metadata.setter
+    def metadata(self, columns: Mapping[str, Iterable[Any]]) -> None:
+        self._metadata = Metadata(len(self), columns)
 
     @property
     def classes(self) -> list[str]:
@@ -109,16 +171,36 @@ class Dataset:
             "points": sum(len(ink.points) for ink in inks),
         }
 
-    def _fill(self, inputs: list[Any], labels: Labels | None, writers: Labels | None) -> None:
+    def categories(self, key: str) -> list[str]:
+        """Return each sample's value for a metadata `key` as text, which is empty if it has none.
+
+        The keys ``"class"`` and ``"writer"`` give the labels and the writers. Metadata of such a
+        name is reached with a prefix, as in ``"metadata:class"``.
+        """
+        columns = {**self.metadata, "class": self.labels, "writer": self.writers}
+        if str(key).startswith(METADATA):
+            columns, key = {**self.metadata}, key.removeprefix(METADATA)
+        if key not in columns:
+            raise InputError(f"the samples have no key {key!r}{hint(str(key), list(columns))}")
+        return list(map(value_text, columns[key]))
+
+    def _fill(
+        self,
+        inputs: list[Any],
+        labels: Labels | None,
+        writers: Labels | None,
+        metadata: Mapping[str, Iterable[Any]] | None,
+    ) -> None:
         self.inputs = inputs
         self.labels = _texts("labels", labels, len(inputs))
         self.writers = _texts("writers", writers, len(inputs))
+        self.metadata = {} if metadata is None else metadata
 
     def __len__(self) -> int:
         return len(self.inputs)
 
     def __iter__(self) -> Iterator[Any]:
-        return map(self._sample, self.inputs, self.labels, self.writers)
+        return map(self.__getitem__, range(len(self)))
 
     @overload
     def __getitem__(self, rows: int) -> Sample: ...
@@ -129,11 +211,14 @@ class Dataset:
     def __getitem__(self, rows: int | slice | Sequence[int] | np.ndarray) -> Sample | Self:
         columns = self.inputs, self.labels, self.writers
         if isinstance(rows, int | np.integer):
-            return self._sample(*(column[rows] for column in columns))
+            sample = self._sample(*(column[rows] for column in columns))
+            known = {k: v[rows] for k, v in self.metadata.items() if v[rows] is not None}
+            return sample.with_metadata(known) if known else sample
         part, chosen = copy(self), np.arange(len(self))[rows].tolist()
         part.inputs, part.labels, part.writers = (
             [column[row] for row in chosen] for column in columns
         )
+        part.metadata = {k: [column[row] for row in chosen] for k, column in self.metadata.items()}
         part.source = self.source and f"part of {self.source.removeprefix('part of ')}"
         return part
 
@@ -155,8 +240,9 @@ class ImageDataset(Dataset):
         images: Iterable[ImageLike],
         labels: Labels | None = None,
         writers: Labels | None = None,
+        metadata: Mapping[str, Iterable[Any]] | None = None,
     ) -> None:
-        self._fill(as_images(images), labels, writers)
+        self._fill(as_images(images), labels, writers, metadata)
 
     @property
     def images(self) -> list[UInt8[np.ndarray, "_ _"]]:
@@ -170,6 +256,13 @@ class ImageDataset(Dataset):
     def inks(self) -> list[Ink]:
         """Raise an `InputError`, because images do not record the path of the pen."""
         raise InputError("this data holds images, but ink is needed here")
+
+
+def value_text(value: object) -> str:
+    """Return a value of metadata as text: JSON for a list or a mapping, and "" for None."""
+    if isinstance(value, list | dict | bool):
+        return json.dumps(value, ensure_ascii=False, default=str)
+    return as_text(cell_text(value))
 
 
 def _texts(name: str, values: Labels | None, count: int) -> list[str | None]:

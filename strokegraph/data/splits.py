@@ -75,15 +75,51 @@ def split_by_writer(
     return data[~test], data[test]
 
 
-def folds_by_writer(data: Dataset, folds: int = 5, seed: int = 0) -> list[Split]:
+def folds_by_writer(
+    data: Dataset, folds: int = 5, seed: int = 0, stratify: str | None = None
+) -> list[Split]:
     """Return the training and test indices into `data` of `folds` cross-validation folds.
 
-    Each writer is tested in exactly one fold, and copies of a sample stay in the same fold.
+    Each writer is tested in exactly one fold, and copies of a sample stay in the same fold. If
+    `stratify` names a key of the metadata, or is ``"class"``, the samples with each of its values
+    are spread over the folds as evenly as whole writers allow.
     """
     check_count("folds", folds, least=2)
-    groups = _groups(data, folds)
-    fold = assign_folds(groups, np.array(data.labels, dtype=str), folds, seed)
+    groups, labels = _groups(data, folds), np.array(data.labels, dtype=str)
+    if stratify is None:
+        fold = assign_folds(groups, labels, folds, seed)
+    else:
+        fold = _stratified_folds(groups, np.array(data.categories(stratify)), labels, folds, seed)
     return [Split(np.flatnonzero(fold != k), np.flatnonzero(fold == k)) for k in range(folds)]
+
+
+def _stratified_folds(
+    groups: Int[np.ndarray, " samples"],
+    strata: Shaped[np.ndarray, " samples"],
+    labels: Shaped[np.ndarray, " samples"],
+    folds: int,
+    seed: int,
+) -> Int[np.ndarray, " samples"]:
+    """Return a fold number for each sample, which keeps `groups` whole and balances the `strata`.
+
+    Groups are taken in random order, except that those of one sample come last, sorted by their
+    `labels`. Each goes to the fold that so far has the least of the group's own strata, and among
+    such folds to the smallest.
+    """
+    _, first, groups, sizes = np.unique(
+        groups, return_index=True, return_inverse=True, return_counts=True
+    )
+    _, strata, totals = np.unique(strata, return_inverse=True, return_counts=True)
+    members = np.split(strata[groups.argsort()], sizes.cumsum())
+    order = generator(seed).permutation(len(sizes))
+    order = order[np.argsort(np.where(sizes == 1, labels[first], "")[order], kind="stable")]
+    counts, fold = np.zeros((folds, len(totals))), np.empty(len(sizes), int)
+    for group in order:
+        own = members[group]
+        crowding = (counts[:, own] / totals[own] ** 2).sum(axis=1)
+        fold[group] = np.lexsort((counts.sum(axis=1), crowding))[0]
+        np.add.at(counts[fold[group]], own, 1)
+    return fold[groups]
 
 
 def assign_folds(

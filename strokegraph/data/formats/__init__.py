@@ -26,6 +26,7 @@ from strokegraph.data.formats import (
 )
 from strokegraph.data.formats.corpus import is_archive, is_workbook, open_archive, open_corpus
 from strokegraph.data.formats.reading import HOW_TO_CONVERT, Reading
+from strokegraph.data.ink.parsing.columns import ignored, plain
 
 __all__ = ["load", "save"]
 
@@ -152,6 +153,8 @@ def load(
     """
     reading = Reading(open_corpus(path, encoding), level, skip_bad, encoding, columns or {})
     data = read_corpus(reading, y_up, str(path))
+    unwanted = ignored(columns or {})
+    data.metadata = {key: own for key, own in data.metadata.items() if plain(key) not in unwanted}
     data.skipped, data.source = reading.skipped, str(path)
     _warn("bad samples skipped", reading.skipped)
     _warn("passed over", reading.passed_over)
@@ -214,7 +217,7 @@ def save(data: Dataset, path: PathLike) -> None:
     if isinstance(data, ImageDataset):
         content = pixels.write_arrays(data)
     else:
-        content = "".join(writers[suffix](data)).encode()
+        content = "".join(writers[suffix](data)).encode(errors="backslashreplace")
     with atomic_write(path) as file:
         file.write(gzip.compress(content, 6, mtime=0) if name.endswith(".gz") else content)
 
@@ -241,7 +244,9 @@ def _read_all(reading: Reading, y_up: bool | None) -> Iterator[Sample | ImageSam
             for sample in found.read(name, reading):
                 suffixes_with_ink.add(suffix)
                 if flips and isinstance(sample, Sample):
-                    sample = sample._replace(ink=sample.ink.flipped())
+                    sample = sample._replace(ink=sample.ink.flipped()).with_metadata(
+                        sample.metadata
+                    )
                 yield sample
     for name, head in unknown:
         is_prose = 2 * sum(map(str.isalpha, head)) > len(head)

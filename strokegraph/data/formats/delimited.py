@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from strokegraph.core.errors import InputError
 from strokegraph.core.files import decode
-from strokegraph.data.dataset import Dataset, Sample
+from strokegraph.data.dataset import Dataset, Sample, value_text
 from strokegraph.data.formats.reading import Reading, folder_label
 from strokegraph.data.formats.writing import channel_names, number_text, trace_columns
 from strokegraph.data.ink.channels import RESERVED
@@ -17,10 +17,12 @@ from strokegraph.data.ink.limits import check_points
 from strokegraph.data.ink.parsing.columns import (
     ALIASES,
     CHANNEL,
+    METADATA,
     check_columns,
     find_columns,
     plain,
 )
+from strokegraph.data.ink.parsing.grouping import may_mark_no_ink
 from strokegraph.data.ink.parsing.table import Cells, Table
 from strokegraph.data.ink.traces import visible_ink
 from strokegraph.data.spreadsheet import ERROR_VALUE, as_cell, from_cell
@@ -101,7 +103,9 @@ def cells_of(titles: list[str], rows: Iterable[Row], named: Mapping[str, str]) -
             for k in (k for k, cell in enumerate(columns[at]) if cell in errors):
                 faults[k] = f"has the error value {columns[at][k]} under {titles[at]!r}"
                 columns[at][k] = ""
-        if role in ("label", "writer") and any(cell.startswith("'") for cell in values):
+    numeric = {at for role, at in found.items() if role not in ("label", "writer")}
+    for at in set(range(width)) - numeric:
+        if any(cell.startswith("'") for cell in set(columns[at])):
             columns[at] = [  # spaces around the text after an apostrophe are significant
                 from_cell(row[at + 1].lstrip()) if cell.startswith("'") else cell
                 for row, cell in zip(kept, columns[at], strict=True)
@@ -136,7 +140,9 @@ def samples(
             number = number or number_reader()
             label = (stated["label"] or folder_label(name)) if "label" in stated else group.label
             ink = visible_ink(table.marks(group, number), reading.report)
-            yield Sample(ink, label, stated.get("writer", group.writer))
+            yield Sample(ink, label, stated.get("writer", group.writer)).with_metadata(
+                group.metadata
+            )
 
 
 def write(data: Dataset, delimiter: str = ",") -> Iterator[str]:
@@ -149,16 +155,29 @@ def write(data: Dataset, delimiter: str = ",") -> Iterator[str]:
     rows = csv.writer(text, delimiter=delimiter)
     names = channel_names(data)
     titles = [name if name == "pressure" else CHANNEL + name for name in names]
+    metadata = {key: list(map(value_text, values)) for key, values in data.metadata.items()}
+    titles += [_metadata_title(key, texts) for key, texts in metadata.items()]
     rows.writerow(["sample", "stroke", "x", "y", "time", "label", "writer", *titles])
     for sample, (ink, label, writer) in enumerate(data, 1):
         texts = as_cell(label or ""), as_cell(writer or "")
+        others = [as_cell(column[sample - 1]) for column in metadata.values()]
         for stroke, columns in enumerate(trace_columns(ink), 1):
             blank = [None] * len(columns["x"])
             values = (columns.get(name, blank) for name in (*RESERVED, *names))
             for point in zip(*values, strict=True):
                 cells = ["" if value is None else number_text(value) for value in point]
-                rows.writerow([sample, stroke, *cells[:3], *texts, *cells[3:]])
+                rows.writerow([sample, stroke, *cells[:3], *texts, *cells[3:], *others])
     yield "\ufeff" + text.getvalue()
+
+
+def _metadata_title(key: str, texts: list[str]) -> str:
+    """Return the title of the column that holds the `texts` of the metadata `key`.
+
+    The title is the key itself, unless a reader or a spreadsheet could take it for something else.
+    """
+    is_plain = re.fullmatch(r"[^\W\d_][\w ]*(?<! )", key) and as_cell(key) == key
+    has_meaning = find_columns([key], {}) or may_mark_no_ink([key, *texts])
+    return key if is_plain and not has_meaning else METADATA + key
 
 
 def _widest_line(head: str) -> tuple[str, int]:

@@ -1,7 +1,8 @@
 """Reading ink from JSON and JSON Lines, and writing JSON Lines.
 
-Our own format has an object with ``label``, ``writer`` and ``strokes`` on each line. The reader
-also takes Quick Draw's files and the lists of points that drawing pads export.
+Our own format has an object with ``label``, ``writer`` and ``strokes`` on each line, and any
+other key is metadata. The reader also takes Quick Draw's files and the lists of points that
+drawing pads export.
 """
 
 import json
@@ -11,7 +12,7 @@ from collections.abc import Iterator
 from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats.reading import Reading
-from strokegraph.data.ink.parsing.records import Records, holds_samples, is_point
+from strokegraph.data.ink.parsing.records import Records, has_role, holds_samples, is_point
 from strokegraph.data.ink.traces import visible_ink
 
 _START = re.compile(r'\s*(\[\s*)*\{|\s*(\[\s*){2,}[-\d"\]]')
@@ -50,7 +51,7 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
                 for group in table.groups:
                     with reading.sample(name, group.rows[0] + 1, "sample from point"):
                         ink = visible_ink(table.marks(group), reading.report)
-                        yield Sample(ink, group.label, group.writer)
+                        yield Sample(ink, group.label, group.writer).with_metadata(group.metadata)
             elif isinstance(value, list) and holds_samples(value, reading.columns):
                 for count, item in enumerate(value, 1):
                     with reading.sample(name, count, f"line {number}, " * bool(number) + "item"):
@@ -61,7 +62,8 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
 
 def write(data: Dataset) -> Iterator[str]:
     """Yield the lines of a JSON Lines file that holds `data`, one line for each sample."""
-    for ink, label, writer in data:
+    for sample in data:
+        ink, label, writer = sample
         strokes = [[list(map(_int_if_whole, point)) for point in trace] for trace in ink.to_list()]
         channels = {
             name: [[value and _int_if_whole(value) for value in trace] for trace in traces]
@@ -70,11 +72,13 @@ def write(data: Dataset) -> Iterator[str]:
         record = {
             "label": label,
             "writer": writer,
+            **{key: value for key, value in sample.metadata.items() if not has_role(key)},
+            "metadata": {k: v for k, v in sample.metadata.items() if has_role(k)} or None,
             "strokes": strokes,
             "channels": channels or None,
         }
         known = {key: value for key, value in record.items() if value is not None}
-        yield json.dumps(known, ensure_ascii=False, separators=(",", ":")) + "\n"
+        yield json.dumps(known, ensure_ascii=False, separators=(",", ":"), default=str) + "\n"
 
 
 def parse_line(line: str) -> Sample:
@@ -134,5 +138,5 @@ def _is_side_file(values: list[str]) -> bool:
 
 
 def _sample(value: object, records: Records) -> Sample:
-    marks, label, writer = records.sample(value)
-    return Sample(visible_ink(marks, records.report), label, writer)
+    marks, label, writer, metadata = records.sample(value)
+    return Sample(visible_ink(marks, records.report), label, writer).with_metadata(metadata)

@@ -1,15 +1,18 @@
 """Reading image files, which are labelled by their folders, and reading and writing ``.npz``."""
 
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from strokegraph.core.errors import InputError, listed
-from strokegraph.data.dataset import ImageDataset, ImageSample
+from strokegraph.data.dataset import ImageDataset, ImageSample, value_text
 from strokegraph.data.formats.corpus import DAMAGED, check_unpacked
 from strokegraph.data.formats.reading import HOW_TO_CONVERT, Reading, folder_label
 from strokegraph.data.images.grey import as_image, as_images, is_blank, report_blanks
+from strokegraph.data.ink.parsing.columns import METADATA
 
 _MARKS = (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"GIF87a", b"GIF89a")
 _SUFFIXES = tuple(".png .jpg .jpeg .bmp .tif .tiff .gif .webp .pbm .pgm .ppm".split())
@@ -58,16 +61,16 @@ def is_arrays(content: bytes) -> bool:
 def read_arrays(name: str, reading: Reading) -> Iterator[ImageSample]:
     """Yield a sample for each image in the array ``images`` of the ``.npz`` file `name`.
 
-    The optional arrays ``labels`` and ``writers`` supply the labels and the writers, which are
-    otherwise empty. `reading` supplies the file's content, and records the names of any other
-    arrays so that the user can be told that they were not used.
+    The optional arrays ``labels`` and ``writers`` supply the labels and the writers. Any other
+    array of text or numbers with a value for each image is metadata. `reading` supplies the file's
+    content, and records the names of any remaining arrays, so that the user can be told of them.
     """
     place = reading.corpus.place(name)
     try:
         with np.load(io.BytesIO(reading.content(name)), allow_pickle=False) as arrays:
             check_unpacked(sum(entry.file_size for entry in arrays.zip.infolist()), place)
             images, *texts = (arrays.get(key) for key in _ARRAYS)
-            others = [key for key in arrays.files if key not in _ARRAYS]
+            others = {key: _plain_array(arrays, key) for key in arrays.files if key not in _ARRAYS}
     except InputError:
         raise
     except (*DAMAGED, MemoryError, ValueError) as error:
@@ -77,7 +80,6 @@ def read_arrays(name: str, reading: Reading) -> Iterator[ImageSample]:
             f"an .npz file is read as an array 'images', and this has {listed(others, 5)}. If "
             f"those are sketch-rnn's offsets, add them up to points; {HOW_TO_CONVERT}"
         )
-    reading.report.unused.update(dict.fromkeys(others, "arrays"))
     if images.ndim not in (3, 4):
         raise InputError(
             f"{place}: expected an array 'images' of the shape (samples, height, width)"
@@ -91,7 +93,19 @@ def read_arrays(name: str, reading: Reading) -> Iterator[ImageSample]:
         columns.append([""] * len(images) if values is None else values.ravel().astype(str))
     checked = as_images(images)
     report_blanks(checked, f"{place}: ")
-    yield from map(ImageSample, checked, *columns)
+    metadata = {key: each for key, each in others.items() if each.shape == (len(images),)}
+    reading.report.unused.update({key: "arrays" for key in others if key not in metadata})
+    for row, sample in enumerate(map(ImageSample, checked, *columns)):
+        known = {k.removeprefix(METADATA): v[row] for k, v in metadata.items() if v[row] != ""}
+        yield sample.with_metadata(known)
+
+
+def _plain_array(arrays: Mapping[str, np.ndarray], key: str) -> np.ndarray:
+    """Return the array `key` of a ``.npz`` file, or an empty one unless it is text or numbers."""
+    with suppress(ValueError):  # an array of objects is a pickle, which is never loaded
+        if (array := np.asarray(arrays[key])).dtype.kind in "biufU":
+            return array
+    return np.empty(0)
 
 
 def write_arrays(data: ImageDataset) -> bytes:
@@ -100,5 +114,10 @@ def write_arrays(data: ImageDataset) -> bytes:
         raise InputError("an .npz file needs images of one size, and these differ")
     labels, writers = ([text or "" for text in each] for each in (data.labels, data.writers))
     file = io.BytesIO()
-    np.savez_compressed(file, images=np.array(data.images), labels=labels, writers=writers)
+    arrays: dict[str, Any] = {"images": np.array(data.images), "labels": labels, "writers": writers}
+    for key, values in data.metadata.items():
+        are_numbers = all(isinstance(each, int | float) and abs(each) < 2**53 for each in values)
+        title = METADATA * (key in (*_ARRAYS, "file", "allow_pickle")) + key
+        arrays[title] = values if are_numbers else list(map(value_text, values))
+    np.savez_compressed(file, **arrays)
     return file.getvalue()

@@ -1,7 +1,8 @@
 """The state and the helper functions that the readers of all file formats share."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from typing import TypeVar, cast
@@ -147,3 +148,11 @@ def numbers(fields: list[str], what: str) -> list[float]:
         return [float(field) for field in fields]
     except ValueError:
         raise InputError(f"expected {what}, not {' '.join(fields)[:40]!r}") from None
+
+
+def parse_metadata(text: str | None) -> dict[str, object]:
+    """Return the metadata that `text` holds as a JSON object. Other text is a value of its own."""
+    with suppress(RecursionError, ValueError):
+        if isinstance(found := json.loads(text or "{}"), dict):
+            return found
+    return {"metadata": text}

@@ -18,8 +18,13 @@ import numpy as np
 from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats.corpus import leaves_tree
-from strokegraph.data.formats.reading import Allowance, Reading
-from strokegraph.data.formats.writing import channel_names, number_text, trace_columns
+from strokegraph.data.formats.reading import Allowance, Reading, parse_metadata
+from strokegraph.data.formats.writing import (
+    channel_names,
+    metadata_json,
+    number_text,
+    trace_columns,
+)
 from strokegraph.data.ink.channels import Trace, gathered
 from strokegraph.data.ink.limits import check_points
 from strokegraph.data.ink.traces import Ink
@@ -66,6 +71,8 @@ class _Segment(NamedTuple):
     first: int
     """The number of components that precede the segment's statement."""
     writer: str | None
+    metadata: str | None
+    """The JSON text of a comment ``.COMMENT metadata`` that comes just before the statement."""
 
 
 @dataclass
@@ -116,7 +123,7 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
                 yield Sample(_ink(whole, document.components, document), None, document.writer)
         return
     level = _level(name, document, reading)
-    for number, (statement, components, _, writer) in enumerate(document.segments):
+    for number, (statement, components, _, writer, metadata) in enumerate(document.segments):
         with reading.sample(statement.file, statement.line):
             match = _SEGMENT.fullmatch(statement.text)
             if match is None:
@@ -128,7 +135,8 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
                     else _implied_delineation(document, number)
                 )
                 writer = writer or (document.writer if len(document.segments) == 1 else None)
-                yield Sample(_ink(given, components, document), _label(match[3]), writer)
+                sample = Sample(_ink(given, components, document), _label(match[3]), writer)
+                yield sample.with_metadata(parse_metadata(metadata))
 
 
 def write(data: Dataset) -> Iterator[str]:
@@ -140,11 +148,14 @@ def write(data: Dataset) -> Iterator[str]:
     titles = {ours: title for title, ours in _NAMES.items()}
     count, last_writer = 0, None
     names: list[str] = []
-    for ink, label, writer in data:
+    for sample in data:
+        ink, label, writer = sample
         if writer != last_writer:
             yield f'.WRITER_ID "{writer.translate(_ESCAPED)}"\n' if writer else ".WRITER_ID\n"
         traces, last_writer = trace_columns(ink.flipped()), writer
         quoted = f' "{label.translate(_ESCAPED)}"' if label else ""
+        if metadata := metadata_json(sample):
+            yield f".COMMENT metadata {metadata}\n"
         yield f".SEGMENT CHARACTER {count}-{count + len(traces) - 1} ?{quoted}\n"
         count += len(traces)
         for columns in traces:
@@ -212,7 +223,7 @@ def _include(
 
 
 def _parse(name: str, reading: Reading) -> _Document:
-    document, channels, source = _Document(), ["X", "Y"], ""
+    document, channels, source, metadata = _Document(), ["X", "Y"], "", None
     pen, resolutions = _Component(True, channels, []), dict[str, float]()
     content = reading.text(name, "surrogateescape") or ""
     document.allowance.grant(len(content))
@@ -226,7 +237,10 @@ def _parse(name: str, reading: Reading) -> _Document:
             _extend(pen, statement._replace(text=rest, line=statement.line + 1), document)
         elif keyword == "SEGMENT":
             own = document.components
-            document.segments.append(_Segment(statement, own, len(own), document.writer))
+            document.segments.append(_Segment(statement, own, len(own), document.writer, metadata))
+            metadata = None
+        elif keyword == "COMMENT" and text.lstrip().startswith("metadata {"):
+            metadata = text.strip().removeprefix("metadata ")
         elif keyword == "START_SET" and document.components:  # components are numbered afresh
             document.components = []
         elif axis := _RESOLUTION.fullmatch(keyword):

@@ -1,8 +1,10 @@
 """Helper functions that the writers of all file formats share."""
 
+import json
+
 import numpy as np
 
-from strokegraph.data.dataset import Dataset
+from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.ink.channels import RESERVED
 from strokegraph.data.ink.traces import Ink
 
@@ -11,6 +13,11 @@ def number_text(value: float) -> str:
     """Return the shortest decimal text, without an exponent, that parses back to `value`."""
     text = repr(value)
     return np.format_float_positional(value, trim="-") if "e" in text else text.removesuffix(".0")
+
+
+def metadata_json(sample: Sample) -> str | None:
+    """Return a sample's metadata as a JSON object in ASCII, or None if it has no metadata."""
+    return json.dumps(dict(sample.metadata), default=str) if sample.metadata else None
 
 
 def channel_names(data: Dataset) -> list[str]:

@@ -13,6 +13,7 @@ from strokegraph.core.errors import InputError, each_sample
 from strokegraph.core.types import Frame
 from strokegraph.data.ink.channels import Channels, gathered, joined
 from strokegraph.data.ink.limits import check_points
+from strokegraph.data.ink.parsing.grouping import Group
 from strokegraph.data.ink.parsing.marks import Mark, visible_traces
 from strokegraph.data.ink.parsing.records import Records, as_points, holds_objects, holds_samples
 from strokegraph.data.ink.parsing.report import Report
@@ -168,14 +169,14 @@ def visible_ink(marks: Sequence[Mark], report: Report) -> Ink:
 
 def frame_samples(
     frame: Frame, columns: Mapping[str, str] | None = None
-) -> list[tuple[Ink, str, str]]:
-    """Return the ink, label and writer of each sample in a data frame with a row for each point.
+) -> list[tuple[Ink, Group]]:
+    """Return each sample of a data frame with a row for each point, as its ink and its `Group`.
 
     `columns` gives the title of any column that is not recognised automatically, keyed by what the
     column means, as in ``{"x": "PosX"}``. An unknown label or writer is an empty string.
     """
     table = Table(frame_cells(frame), columns or {}, report := Report())
-    samples = [(visible_ink(table.marks(g), report), g.label, g.writer) for g in table.groups]
+    samples = [(visible_ink(table.marks(group), report), group) for group in table.groups]
     report.warn()
     return samples
 
@@ -218,7 +219,7 @@ def as_inks(inks: object) -> list[Ink]:
     or the data frame of one ink. An `InputError` names the first sample that cannot be converted.
     """
     if is_frame(inks):
-        return [ink for ink, _, _ in frame_samples(inks)]
+        return [ink for ink, _ in frame_samples(inks)]
     if isinstance(inks, Ink | str | bytes) or not isinstance(inks, Iterable):
         raise InputError(
             f"expected a sequence of inks, such as data.inks or [ink], not {type(inks).__name__}"

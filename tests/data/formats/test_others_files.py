@@ -170,10 +170,10 @@ def test_labels_and_writers(load, text, labels, writers):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("x,y,note\n0,0,a\n1,1,a", "columns 'note' are not used"),
+        ("x,y,tilt\n0,0,3\n1,1,4", "columns 'tilt' are not used"),
         ("id,x,y\n1,0,0\n2,1,1", "columns 'id' are not used"),
         ('{"strokes": [[[0, 0]]], "pressure": [[1]]}', "keys 'pressure' are not used"),
-        ('[{"x": 0, "y": 0, "lift": 1}]', "keys 'lift'"),
+        ('{"strokes": [[{"x": 0, "y": 0, "lift": 1}]]}', "keys 'lift'"),
         (svg('<path d="M0 0H1"/><text>a</text>'), "text elements"),
     ],
     ids=lambda text: text[-20:],

@@ -9,8 +9,13 @@ from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats import markup
 from strokegraph.data.formats.inkml.document import PARTS, Document
 from strokegraph.data.formats.inkml.trace import NAMES
-from strokegraph.data.formats.reading import Allowance, Reading
-from strokegraph.data.formats.writing import channel_names, number_text, trace_columns
+from strokegraph.data.formats.reading import Allowance, Reading, parse_metadata
+from strokegraph.data.formats.writing import (
+    channel_names,
+    metadata_json,
+    number_text,
+    trace_columns,
+)
 from strokegraph.data.ink.parsing.columns import plain
 from strokegraph.data.ink.traces import visible_ink
 
@@ -51,7 +56,7 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
                 visible_ink(document.marks(traces), reading.report),
                 _label(group) or (label if group is root else None),
                 writers.get(group, writers[root]),
-            )
+            ).with_metadata(parse_metadata(_annotation(group, "metadata")))
     used = {trace.text for _, traces in groups.values() for trace in traces}
     drawn = (trace.text for trace in root.iter("trace") if trace.get("type") != "penUp")
     reading.report.left_out["traces that are in no sample"] += sum(t not in used for t in drawn)
@@ -71,9 +76,10 @@ def write(data: Dataset) -> Iterator[str]:
         channels = "".join(map(_channel, names))
         yield f'<context xml:id="{context}"><traceFormat>{channels}</traceFormat></context>\n'
     yield "</definitions>\n"
-    for traces, (_, label, writer) in zip(inks, data, strict=True):
+    for traces, sample in zip(inks, data, strict=True):
         yield '<traceGroup>\n<annotation type="kind">sample</annotation>\n'
-        for kind, text in (("truth", label), ("writer", writer)):
+        notes = {"truth": sample.label, "writer": sample.writer, "metadata": metadata_json(sample)}
+        for kind, text in notes.items():
             if text is not None:
                 yield f'<annotation type="{kind}" xml:space="preserve">'
                 yield f"{markup.quoted(text)}</annotation>\n"

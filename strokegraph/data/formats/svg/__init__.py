@@ -11,7 +11,7 @@ from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats import markup
 from strokegraph.data.formats.reading import Reading
-from strokegraph.data.formats.writing import number_text
+from strokegraph.data.formats.writing import metadata_json, number_text
 
 _CELL, _BOX = 120, 84
 
@@ -23,12 +23,14 @@ def write(data: Dataset) -> Iterator[str]:
     yield f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
     yield 'font-family="sans-serif" font-size="14" text-anchor="middle" '
     yield 'stroke-linecap="round" stroke-linejoin="round">\n'
-    for number, (ink, label, writer) in enumerate(data):
+    for number, sample in enumerate(data):
+        ink, label, writer = sample
         x, y = _CELL * (number % columns + 0.5), _CELL * (number // columns + 0.56)
         low, high = ink.points.min(axis=0) / 2, ink.points.max(axis=0) / 2
         unit = float((high - low).max() or 1) / _BOX * 2 or 1.0
         channels = json.dumps(ink.channels_by_trace()) if ink.channels else None
         texts = {"label": label, "writer": writer, "channels": channels}
+        texts["metadata"] = metadata_json(sample)
         known = "".join(
             f' data-{key}="{markup.quoted(text)}"' for key, text in texts.items() if text
         )

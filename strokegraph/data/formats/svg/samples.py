@@ -9,7 +9,13 @@ import numpy as np
 
 from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Sample
-from strokegraph.data.formats.reading import Allowance, Reading, folder_label, numbers
+from strokegraph.data.formats.reading import (
+    Allowance,
+    Reading,
+    folder_label,
+    numbers,
+    parse_metadata,
+)
 from strokegraph.data.formats.svg.drawings import Drawing, Shape, is_sample, outlines
 from strokegraph.data.formats.svg.painting import line_marks, marks_of, stroke_of
 from strokegraph.data.ink.channels import Trace, joined
@@ -55,7 +61,9 @@ def read_samples(root: Element, name: str, reading: Reading) -> Iterator[Sample]
                     report.left_out["hidden samples"] += 1
                     continue
                 ink = visible_ink(marks, report)
-            yield Sample(ink, group.element.get("data-label"), group.element.get("data-writer"))
+            stated = group.element.get
+            sample = Sample(ink, stated("data-label"), stated("data-writer"))
+            yield sample.with_metadata(parse_metadata(stated("data-metadata")))
 
 
 @contextmanager

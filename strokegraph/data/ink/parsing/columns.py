@@ -34,6 +34,8 @@ ALIASES = {
 """The titles for each role, in order of preference and normalised as by `plain`."""
 CHANNEL = "channel:"
 """The prefix of the title and of the role of a column that holds a further channel of the ink."""
+METADATA = "metadata:"
+"""The prefix of a title that marks a column as metadata, whatever the rest of the title means."""
 IGNORE = "ignore"
 """The role of the columns that the user wants the reader to ignore."""
 

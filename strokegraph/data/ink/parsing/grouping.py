@@ -1,7 +1,7 @@
 """Grouping the rows of a table into samples, and refusing tables whose grouping is ambiguous."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress, pairwise
 from operator import ne
@@ -22,11 +22,12 @@ _FRACTION = re.compile(r"[-+]?\d*[.,]\d*[1-9]\d*([eE][-+]?\d+)?")
 
 @dataclass
 class Group:
-    """One sample of a table, with the indices of its rows."""
+    """One sample of a table: its label, its writer, the indices of its rows and its metadata."""
 
     label: str
     writer: str
     rows: list[int] = field(default_factory=list)
+    metadata: dict[str, str] = field(default_factory=dict)
 
 
 def group_rows(roles: Mapping[str, Sequence[str]], numbers: Sequence[int]) -> list[Group]:
@@ -43,6 +44,25 @@ def group_rows(roles: Mapping[str, Sequence[str]], numbers: Sequence[int]) -> li
             f"in every row; if that column means something else, give --column {IGNORE}=TITLE"
         )
     return groups
+
+
+def one_value_each(cells: Sequence[str], groups: Sequence[Group]) -> list[str] | None:
+    """Return the one value that a column's `cells` have in each of the samples `groups`.
+
+    Blank cells do not count. The result is None if the value changes within any sample.
+    """
+    values = []
+    for group in groups:
+        distinct = {cells[row] for row in group.rows} - {""}
+        if len(distinct) > 1:
+            return None
+        values.append(min(distinct, default=""))
+    return values
+
+
+def may_mark_no_ink(texts: Iterable[str]) -> bool:
+    """Return whether any of the `texts` is a word, such as ``eraser``, for what is not ink."""
+    return any(_NO_INK.fullmatch(plain(each)) for each in set(texts))
 
 
 def filled(cells: Sequence[str]) -> list[str]:

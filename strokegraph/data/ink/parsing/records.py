@@ -46,11 +46,17 @@ _IRRELEVANT = re.compile(
 
 
 class Record(NamedTuple):
-    """One sample parsed from JSON: its tool strokes, and its label and writer where stated."""
+    """One sample parsed from JSON: its tool strokes, and any label, writer and metadata."""
 
     marks: list[Mark]
     label: str | None = None
     writer: str | None = None
+    metadata: Mapping[str, Any] = {}
+
+
+def has_role(key: str) -> bool:
+    """Return whether the `key` of a record could be read as something other than metadata."""
+    return plain(key) in {"metadata", *_DIVIDING}.union(*_RECORD.values())
 
 
 def holds_objects(strokes: Sequence[object]) -> bool:
@@ -146,7 +152,10 @@ class Records:
             keys = _keys(record, {"label": ("name",)}) | keys
         given = [role for role in _INK if role in keys and record[keys[role]] is not None]
         if not given and find_columns(list(record), {}).keys() >= {"x", "y"}:
-            return self._single_sample(self._columns(record))
+            others = {k: v for k, v in record.items() if not isinstance(v, list)}
+            others = {k: v for k, v in others.items() if not find_columns([k], self.named)}
+            points = self._columns({k: v for k, v in record.items() if k not in others})
+            return self._single_sample(points)._replace(metadata=_flattened(others))
         if len(given) != 1:
             raise InputError(
                 f'expected the ink under one key, such as "strokes", but the keys are '
@@ -156,7 +165,8 @@ class Records:
         for key in (key for key in unused if isinstance(record[key], list)):
             if plain(key) in _DIVIDING and plain(key) not in ignored(self.named):
                 raise InputError(f"the list {key!r} divides the ink, so each point must have it")
-        self._note_unused(unused)
+            if plain(key).removesuffix("s") in (*ALIASES["time"], *ALIASES["pressure"]):
+                self._note_unused([key])  # it is kept as metadata, but no model reads it
         ink = record[keys[given[0]]]
         if given == ["drawing"]:
             try:  # Quick Draw keeps each stroke as [xs, ys] or [xs, ys, times]
@@ -165,7 +175,8 @@ class Records:
                 raise InputError('each stroke of "drawing" must be lists of equal length') from None
         found = self.ink(ink, record.get(keys.get("channels")))
         label, writer = (_text(role, record.get(keys.get(role))) for role in ("label", "writer"))
-        return Record(found.marks, label or found.label, writer or found.writer)
+        metadata = _flattened({key: record[key] for key in unused})
+        return Record(found.marks, label or found.label, writer or found.writer, metadata)
 
     def ink(self, strokes: object, channels: Any = None) -> Record:
         """Return the sample that a list of strokes, or a flat list of points, describes.
@@ -260,6 +271,7 @@ class Records:
         if len(table.groups) > 1:
             raise InputError(f"the points of one ink name {len(table.groups)} different samples")
         (group,) = table.groups
+        self._note_unused(list(group.metadata))  # these keys describe points, and not the sample
         return Record(table.marks(group), group.label or None, group.writer or None)
 
     def _columns(self, value: Mapping[str, Any]) -> dict[str, list[object]]:
@@ -324,6 +336,15 @@ class Records:
         for key in keys:
             if not _IRRELEVANT.fullmatch(plain(key)) and plain(key) not in ignored(self.named):
                 self.report.unused[key] = "keys"
+
+
+def _flattened(others: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return a record's keys that have no role, `others`, as the sample's metadata.
+
+    The keys of an object under ``"metadata"`` count as the record's own, unless any would clash.
+    """
+    inner, rest = others.get("metadata"), {k: v for k, v in others.items() if k != "metadata"}
+    return {**rest, **inner} if isinstance(inner, Mapping) and not rest.keys() & inner else others
 
 
 def _keys(record: Mapping[str, object], roles: Mapping[str, tuple[str, ...]]) -> dict[str, str]:

@@ -17,13 +17,14 @@ from strokegraph.data.ink.channels import Trace
 from strokegraph.data.ink.limits import check_points
 from strokegraph.data.ink.parsing.columns import (
     CHANNEL,
+    METADATA,
     check_columns,
     ignored,
     plain,
     time_factor,
     y_factor,
 )
-from strokegraph.data.ink.parsing.grouping import Group, Layout, filled, group_rows
+from strokegraph.data.ink.parsing.grouping import Group, Layout, filled, group_rows, one_value_each
 from strokegraph.data.ink.parsing.marks import Mark, tool_named
 from strokegraph.data.ink.parsing.report import Report
 
@@ -62,9 +63,9 @@ class Table:
     Attributes:
         cells: The text of the table.
         named: The column titles that the user has chosen, by role, such as ``{"x": "PosX"}``.
-        report: The record to which the titles of columns without a role are added.
+        report: The record to which the titles of unused columns are added.
         roles: The cells of the column for each role.
-        groups: The samples, each with the indices of its rows.
+        groups: The samples. A column with no role that has one value in each is their metadata.
     """
 
     cells: Cells
@@ -99,8 +100,14 @@ class Table:
             layout = Layout.of(self.groups, self.roles, lifts)
             layout.check_restarts(restarts, numbers)
             for title, column in unused.items():
-                layout.check_unused(title, column, numbers)
-        self.report.unused.update(dict.fromkeys(unused, "columns"))
+                if not title.startswith(METADATA):
+                    layout.check_unused(title, column, numbers)
+        for title, column in unused.items():
+            if (values := one_value_each(column, self.groups)) is None:
+                self.report.unused[title] = "columns"
+            for group, value in zip(self.groups, values or (), strict=False):
+                if value:
+                    group.metadata[title.removeprefix(METADATA)] = value
 
     def marks(self, group: Group, number: Callable[[str], float] = float) -> list[Mark]:
         """Return the pen-down strokes of the sample `group`, each with the tool that drew it.
