@@ -34,13 +34,13 @@ def _new(path: str, **settings: object) -> Callable[[], "Recognizer"]:
     return lambda: resolve_name(f"strokegraph.{path}")(**settings)
 
 
-def _over(features: str, path: str) -> Callable[[], "Recognizer"]:
-    """Return a function that builds the model at `path` over the image transformer `features`.
+def _over(features: str, path: str, **settings: object) -> Callable[[], "Recognizer"]:
+    """Return a function that builds the model at `path` over an image transformer.
 
-    `features` names a class in `strokegraph.data`, such as ``"GridFeatures"``. `path` has the form
-    ``module:callable``, where the module is relative to this package.
+    `features` names the transformer's class in `strokegraph.data`, and `settings` are its own.
+    `path` has the form ``module:callable``, where the module is relative to this package.
     """
-    return lambda: _new(path, transformer=_new(f"data:{features}")())()
+    return lambda: _new(path, transformer=_new(f"data:{features}", **settings)())()
 
 
 MODELS = {
@@ -64,11 +64,14 @@ MODELS = {
     "tdnn-paper": ModelInfo(
         "ink",
         "TDNN as published: 17 points, sigmoid units, Rprop",
-        _new("neural.models:published_tdnn"),
+        _new("neural.published:tdnn"),
     ),
     "lstm": ModelInfo("ink", "Stacked bidirectional LSTM", _new("neural:LSTM")),
     "convlstm": ModelInfo(
         "ink", "LSTM with convolutions inside its gates", _new("neural:ConvLSTM")
+    ),
+    "convlstm-paper": ModelInfo(
+        "ink", "ConvLSTM as published: raw x, y and pen", _new("neural.published:convlstm")
     ),
     "hmm": ModelInfo(
         "ink", "A left-to-right Gaussian HMM for each class", _new("graphmodels:GaussianHMM")
@@ -77,6 +80,11 @@ MODELS = {
         "ink",
         "Stroke DBN checked by an MLP, with a reject threshold",
         _new("hybrid.verifier:default_verifier"),
+    ),
+    "dbn-verifier-paper": ModelInfo(
+        "ink",
+        "Verifier as published: 4 hidden units decide from dbn-paper's probabilities",
+        _new("hybrid.verifier:published_verifier"),
     ),
     "neural-dbn": ModelInfo(
         "ink",
@@ -100,6 +108,11 @@ MODELS = {
         "LSTM over beta-elliptic strokes and perceptual codes; characters or words",
         _new("neural:PerceptualLSTM"),
     ),
+    "perceptual-lstm-paper": ModelInfo(
+        "ink",
+        "Perceptual LSTM as published: basic codes alone, CTC and fuzzy targets",
+        _new("neural.published:perceptual_lstm"),
+    ),
     "cnn": ModelInfo(
         "image", "Convolutional network; sees ink as orientation planes", _new("neural:CNN")
     ),
@@ -107,6 +120,11 @@ MODELS = {
         "image",
         "Grid features, an MLP router and LVQ experts",
         _over("GridFeatures", "neural:Cascade"),
+    ),
+    "lvq-cascade-paper": ModelInfo(
+        "image",
+        "Cascade as published: the MLP picks one group, and LVQ1 the letter",
+        _new("neural.published:cascade"),
     ),
 }
 """Every model's name, with its `input`, its `summary`, and the function to `build` it."""
@@ -121,6 +139,11 @@ for _name, _title, _features in [
     MODELS[f"{_name}-svm"] = ModelInfo(
         "image", f"{_title}; RBF SVM", _over(_features, "svm:ImageSVM")
     )
+    _paper = {"median_first": True} | ({"regions_only": True} if "-" in _name else {})
+    for _kind, _path in ("mlp", "neural.published:tifinagh_mlp"), ("svm", "svm:ImageSVM"):
+        MODELS[f"{_name}-{_kind}-paper"] = ModelInfo(
+            "image", f"{_title}; {_kind.upper()}, as published", _over(_features, _path, **_paper)
+        )
 
 
 def make_model(name: str, **settings: object) -> "Recognizer":

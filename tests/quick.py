@@ -10,6 +10,8 @@ SETTINGS = {
     "tdnn-paper": {"epochs": 40},
     "lstm": {"memory": (16,), "features": (16,), **BRIEF},
     "convlstm": {"memory": (16,), "features": (16,), **BRIEF},
+    "convlstm-paper": {"memory": (16,), "dropout": 0.1, "epochs": 16, "batch_size": 32},
+    "morphology-zoning-mlp-paper": {"epochs": 8},
     "hmm": {"states": 6, "points": 16, "max_iter": 2},
     "dbn-verifier": {
         "dbn__refinement": 0,
@@ -55,6 +57,11 @@ SETTINGS = {
 }
 # These differ from others only in their features or layers, which have tests of their own.
 SAME_KIND = ("zoning-mlp", "zoning-svm", "morphology-mlp", "morphology-svm", "ctc-convlstm")
+SAME_KIND += tuple(
+    name
+    for name in sg.MODELS
+    if name.endswith("-paper") and name not in ("dbn-paper", "tdnn-paper")
+)
 DISTINCT_MODELS = [name for name in sg.MODELS if name not in SAME_KIND]
 
 

@@ -58,6 +58,7 @@ _HOMES = {
     "neural.cascade": ["Cascade"],
     "neural.cnn": ["CNN"],
     "neural.ctc": ["CTCRecognizer"],
+    "neural.kohonen": ["LVQ1"],
     "neural.mlp": ["LVQ", "MLP"],
     "neural.models": ["LSTM", "TDNN", "ConvLSTM", "NeuralRecognizer"],
     "neural.perceptual": ["BasicCoder", "PerceptualFeatures", "TimedPoints"],

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int, Shaped
 
-from strokegraph.core.errors import InputError, check_choice, check_count, check_number
+from strokegraph.core.errors import InputError, check_choice, check_count, check_flag, check_number
 from strokegraph.core.estimators import estimator
 from strokegraph.core.modelfile import check_arrays
 from strokegraph.core.progress import track
@@ -19,7 +19,7 @@ from strokegraph.data.ink.augment import DISTORTION, Augmentation
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.features import FEATURES, point_features
 from strokegraph.data.splits import assign_folds
-from strokegraph.graphmodels.stroke.dbn import StrokeDBN
+from strokegraph.graphmodels.stroke.dbn import StrokeDBN, published
 from strokegraph.hybrid.inner_dbn import checked_dbn, fitted_dbn
 from strokegraph.neural.base import NetworkRecognizer
 from strokegraph.neural.batching import Sequences
@@ -92,6 +92,8 @@ class Verifier(NetworkRecognizer[InkBatch | _OutOfFold]):
         evidence: What the MLP sees besides the class scores: the ``"strokes"`` scores of the
             leading class, the point features of the ``"ink"``, and a coarse ``"picture"`` of it.
             In the paper, the MLP sees none of these.
+        decides_alone: Whether the MLP's output is the answer, as in the paper, and not a correction
+            that is added to the scores. The MLP then sees the class probabilities in place of s.
         folds: How many stroke models give the out-of-fold scores.
         reject: `predict` answers None where the best probability is below this.
         augmentation: Distortions drawn, and scored, afresh for every epoch.
@@ -115,6 +117,7 @@ class Verifier(NetworkRecognizer[InkBatch | _OutOfFold]):
     dbn: StrokeDBN | None = None
     _: KW_ONLY
     evidence: Sequence[str] = tuple(_EVIDENCE)
+    decides_alone: bool = False
     folds: int = 3
     reject: float = 0.0
     augmentation: Augmentation | Mapping[str, float] | None = DISTORTION
@@ -174,7 +177,7 @@ class Verifier(NetworkRecognizer[InkBatch | _OutOfFold]):
         if folds := self._folds(data, both):
             scores, targets, weights = pooled(folds)
             with_mlp, without = weights @ (scores.argmax(axis=2) == targets[:, None])
-            self.falls_back_ = bool(without > with_mlp)
+            self.falls_back_ = bool(without > with_mlp) and not self.decides_alone
         folds = [fold._replace(scores=fold.scores[:, int(self.falls_back_)]) for fold in folds]
         options, seed = self.calibration_options, self.random_state
         self.calibration_ = calibrate(self._class_scores, data, folds, options, seed)
@@ -183,8 +186,9 @@ class Verifier(NetworkRecognizer[InkBatch | _OutOfFold]):
     def _learn(self, data: TrainingSet) -> None:
         data = data if isinstance(data.inputs, _OutOfFold) else self._out_of_fold(data)
         self.centre_, self.spread_ = standardization(self._vectors(data.inputs))
-        count = len(self.classes_)  # class scores keep a common scale, as they are added back
-        self.centre_[:count], self.spread_[:count] = _LEAST_LOG_PROBABILITY, 4
+        if not self.decides_alone:
+            count = len(self.classes_)  # class scores keep a common scale, as they are added back
+            self.centre_[:count], self.spread_[:count] = _LEAST_LOG_PROBABILITY, 4
         self.falls_back_ = getattr(self, "falls_back_", False)  # a fold keeps the choice
 
         def distort(batch: _OutOfFold, rng: np.random.Generator) -> _OutOfFold:
@@ -240,6 +244,7 @@ class Verifier(NetworkRecognizer[InkBatch | _OutOfFold]):
         super().check_settings()
         checked_dbn(self._expanded("dbn", self.dbn))
         _ = self.architecture, self.calibration_options  # which check their settings
+        check_flag("decides_alone", self.decides_alone)
         check_count("folds", self.folds, least=2)
         check_number("reject", self.reject, below=1)
         if not isinstance(self.evidence, list | tuple | set):
@@ -250,7 +255,9 @@ class Verifier(NetworkRecognizer[InkBatch | _OutOfFold]):
     def _network(self, rng: np.random.Generator) -> Network:
         own = sum(size for name, size in _OWN_EVIDENCE.items() if name in self.evidence)
         mlp = SequenceNetwork(self.architecture, len(self.centre_), 1, len(self.classes_), rng)
-        return _Correction(mlp, len(self.centre_) - own if own else 0)
+        return (
+            mlp if self.decides_alone else _Correction(mlp, len(self.centre_) - own if own else 0)
+        )
 
     def _inputs(self, batch: InkBatch | _OutOfFold) -> Sequences:
         return standardized(self._vectors(batch), self.centre_, self.spread_)
@@ -273,10 +280,11 @@ class Verifier(NetworkRecognizer[InkBatch | _OutOfFold]):
 
         It is the clipped log probability of each class under the stroke model `dbn`, followed by
         any of these that the setting `evidence` names: the best class's cost for each stroke,
-        features of points along the ink, and a coarse picture.
+        features of points along the ink, and a coarse picture. If the MLP decides alone, it gets
+        the probabilities themselves in place of their logarithms.
         """
         scores = dbn.predict_log_proba(batch)
-        parts = [scores.clip(_LEAST_LOG_PROBABILITY)]
+        parts = [np.exp(scores) if self.decides_alone else scores.clip(_LEAST_LOG_PROBABILITY)]
         if "strokes" in self.evidence:
             parts.append(np.log1p(dbn.stroke_costs(batch, dbn.classes_[scores.argmax(axis=1)])))
         if "ink" in self.evidence:
@@ -287,8 +295,26 @@ class Verifier(NetworkRecognizer[InkBatch | _OutOfFold]):
 
 
 def default_verifier() -> Verifier:
-    """Return a verifier with an explicit stroke model.
-
-    Parameters of the form ``dbn__name`` then reach that model's settings.
-    """
+    """Return a verifier with an explicit stroke model, which ``dbn__name`` settings can reach."""
     return Verifier(StrokeDBN())
+
+
+def published_verifier() -> Verifier:
+    """Return the verifier of Tlemsani and Benyettou, over their stroke model.
+
+    Its network has 4 hidden sigmoid units, sees only the class probabilities, and decides alone. It
+    is trained on squared error. The paper names no trainer, so it has Rprop.
+    """
+    return Verifier(
+        published(),
+        evidence=(),
+        decides_alone=True,
+        augmentation=None,
+        hidden=(4,),
+        activation="sigmoid",
+        dropout=0.0,
+        loss="sigmoid-squared",
+        smoothing=0.0,
+        trainer="rprop",
+        epochs=300,
+    )

@@ -2,6 +2,7 @@ from .cascade import Cascade
 from .classifier import InkClassifier
 from .cnn import CNN
 from .ctc import CTCRecognizer
+from .kohonen import LVQ1
 from .learning.loop import History
 from .mlp import LVQ, MLP
 from .models import LSTM, TDNN, ConvLSTM, NeuralRecognizer
@@ -12,6 +13,7 @@ __all__ = [
     "CNN",
     "LSTM",
     "LVQ",
+    "LVQ1",
     "MLP",
     "TDNN",
     "CTCRecognizer",

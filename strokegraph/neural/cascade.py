@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 from jaxtyping import Float, Int
 
-from strokegraph.core.errors import InputError, check_count, warn
+from strokegraph.core.errors import InputError, check_choice, check_count, check_flag, warn
 from strokegraph.core.estimators import estimator
 from strokegraph.core.labels import class_number
 from strokegraph.core.progress import track
@@ -15,10 +15,14 @@ from strokegraph.core.types import Label, Samples, Transformer
 from strokegraph.data.images.features import GridFeatures
 from strokegraph.data.splits import held_out
 from strokegraph.data.vectors import Rows, vectors
+from strokegraph.neural.kohonen import LVQ1
 from strokegraph.neural.mlp import LVQ, MLP
 from strokegraph.recognizer.calibrated import CalibratedRecognizer
 from strokegraph.recognizer.members import uncalibrated
 from strokegraph.recognizer.training_set import TrainingSet
+
+_OVERRULED = 12.0
+"""The log probability that a losing group forfeits, which is more than any LVQ can make up."""
 
 
 @estimator
@@ -37,6 +41,9 @@ class Cascade(CalibratedRecognizer[Rows]):
         hidden: The sizes of the hidden layers of the MLP that chooses the group.
         prototypes: The number of prototypes for each letter in the LVQs.
         epochs: The number of epochs for which each network is trained.
+        winner_takes_all: Whether the answer always comes from the MLP's most probable group, as in
+            the paper. Otherwise a confident LVQ of another group may overrule the MLP.
+        expert: ``"soft"`` for `LVQ`, or ``"lvq1"`` for Kohonen's `LVQ1`.
 
     Attributes:
         groups_: The labels in each group.
@@ -57,9 +64,9 @@ class Cascade(CalibratedRecognizer[Rows]):
     hidden: Sequence[int] = (192,)
     prototypes: int = 8
     epochs: int | None = None
-    trial_samples: int | None = (
-        20_000  # the model of a small fold would be far weaker than the model
-    )
+    winner_takes_all: bool = False
+    expert: str = "soft"
+    trial_samples: int | None = 20_000  # a copy trained on a small fold would be far weaker
 
     def _batch(self, X: Samples) -> Rows:
         width = len(self.router_.centre_) if hasattr(self, "router_") else None
@@ -80,20 +87,19 @@ class Cascade(CalibratedRecognizer[Rows]):
         self.router_, self.experts_ = uncalibrated(self._mlp(), data.relabelled(group_of)), []
         for group in track(range(group_of.max() + 1), "experts"):
             own = data.subset(np.flatnonzero(group_of == group))
-            expert = LVQ(
-                prototypes=self.prototypes,
-                epochs=self.epochs,
-                weight_decay=0.2,
-                random_state=self.random_state,
+            expert = LVQ1() if self.expert == "lvq1" else LVQ(weight_decay=0.2)
+            expert.set_params(
+                prototypes=self.prototypes, epochs=self.epochs, random_state=self.random_state
             )
             self.experts_.append(uncalibrated(expert, own.relabelled(own.targets)))
         self.groups_ = [self.classes_[expert.classes_].tolist() for expert in self.experts_]
 
     def _scores(self, batch: Rows) -> Float[np.ndarray, "samples classes"]:
         logits = np.empty((len(batch), len(self.classes_)))
-        for group, expert in zip(
-            self.router_.predict_log_proba(batch).T, self.experts_, strict=True
-        ):
+        groups = self.router_.predict_log_proba(batch)
+        if self.winner_takes_all:
+            groups -= _OVERRULED * (groups < groups.max(axis=1, keepdims=True))
+        for group, expert in zip(groups.T, self.experts_, strict=True):
             logits[:, expert.classes_] = group[:, None] + expert.predict_log_proba(batch)
         return logits
 
@@ -102,6 +108,8 @@ class Cascade(CalibratedRecognizer[Rows]):
         super().check_settings()
         self._mlp().check_settings()
         check_count("prototypes", self.prototypes)
+        check_flag("winner_takes_all", self.winner_takes_all)
+        check_choice("expert", self.expert, ["soft", "lvq1"])
         if not isinstance(self.groups, list | tuple):
             check_count("groups", self.groups)
 

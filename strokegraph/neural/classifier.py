@@ -128,7 +128,8 @@ class InkClassifier(NetworkRecognizer[InkBatch]):
         transformer: Replaces those features. It turns each ink into a ``(steps, features)`` array,
             as `PerceptualFeatures` does.
         augmentation: The distortions that are drawn afresh for every epoch, or None.
-        loss: ``"cross-entropy"`` or ``"squared"``.
+        loss: ``"cross-entropy"``, ``"squared"`` for the squared error of linear outputs, or
+            ``"sigmoid-squared"`` for that of sigmoid outputs.
         smoothing: The fraction of each target that is spread evenly over all classes.
 
     Attributes:

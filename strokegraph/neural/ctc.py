@@ -5,13 +5,14 @@ from dataclasses import KW_ONLY, replace
 from itertools import pairwise
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from strokegraph.core.estimators import estimator
 from strokegraph.data.ink.augment import WORD_DISTORTION, Augmentation
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.neural.frames import FrameRecognizer
 from strokegraph.neural.inputs import distorted
-from strokegraph.neural.learning.losses import ctc
+from strokegraph.neural.learning.losses import ctc, fuzzy_ctc
 from strokegraph.neural.learning.trainers import Examples, always
 from strokegraph.neural.modules.network import Network
 from strokegraph.neural.modules.sequence import Architecture, SequenceNetwork
@@ -97,9 +98,9 @@ class CTCRecognizer(FrameRecognizer):
         rng = np.random.default_rng(self.random_state)
         self._learn_inputs(data.inputs)
         spellings = self._learn_decoder(data)
-        labels = np.zeros((len(data), max(1, *map(len, spellings))), np.int32)
-        for row, spelling in zip(labels, spellings, strict=True):
-            row[: len(spelling)] = np.add(spelling, 1)
+        loss, labels = ctc, _padded(spellings)
+        if "memberships" in data.notes:
+            loss, labels = fuzzy_ctc, self._fuzzy_labels(data)
         # Each symbol needs a frame, and a doubled symbol needs a blank between its two.
         needed = np.array([len(s) + sum(a == b for a, b in pairwise(s)) for s in spellings])
         own, held = self._split(self._long_enough(data, needed), rng)
@@ -111,9 +112,33 @@ class CTCRecognizer(FrameRecognizer):
             return examples(distorted(own.inputs, self.augmentation, rng), own)
 
         validation = always(examples(held.inputs, held)) if len(held) else None
-        self._train(ctc, draw, validation, own.whole, rng)
+        self._train(loss, draw, validation, own.whole, rng)
+
+    def _fuzzy_labels(
+        self, data: TrainingSet[InkBatch]
+    ) -> Float[np.ndarray, "inks labels entries"]:
+        """Return the targets of `fuzzy_ctc`, from the notes ``"labels"`` and ``"memberships"``.
+
+        Those notes of `data` have a row for each ink. A label that the alphabet cannot spell, as
+        may happen in a calibration fold, gets no membership.
+        """
+        assert self.decoder_ is not None
+        words, numbers = np.unique(data.notes["labels"], return_inverse=True)
+        spellings = [self.decoder_.alphabet.spell(str(word)) for word in words]
+        memberships = (
+            data.notes["memberships"] * np.array([-1 not in s for s in spellings])[numbers]
+        )
+        return np.dstack([memberships, _padded(spellings)[numbers]]).astype(np.float32)
 
     def _network(self, rng: np.random.Generator) -> Network:
         assert self.decoder_ is not None
         outputs = len(self.decoder_.alphabet) + 1
         return SequenceNetwork(self.architecture, self.width_, None, outputs, rng)
+
+
+def _padded(spellings: list[list[int]]) -> Int[np.ndarray, "words letters"]:
+    """Return a row for each spelling, with its symbols counted from 1 and then zeros."""
+    rows = np.zeros((len(spellings), max(1, *map(len, spellings))), np.int32)
+    for row, spelling in zip(rows, spellings, strict=True):
+        row[: len(spelling)] = np.add(spelling, 1)
+    return rows

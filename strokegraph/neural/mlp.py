@@ -184,11 +184,7 @@ class LVQ(VectorClassifier):
 
 
 def sigmoid_mlp(transformer: Transformer) -> MLP:
-    """Return El Kessab et al.'s MLP over a transformer's features.
-
-    It has 96 hidden units, in place of the paper's 8 to 12. The units are sigmoid, and the model is
-    unfitted. `transformer` turns an image into a feature vector.
-    """
+    """Return our sigmoid MLP, with 96 hidden units, over the features that `transformer` gives."""
     return MLP(
         transformer, hidden=(96,), activation="sigmoid", weight_decay=0.005, learning_rate=0.05
     )

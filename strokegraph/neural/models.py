@@ -229,37 +229,6 @@ class NeuralRecognizer(InkClassifier):
         return network
 
 
-def published_tdnn() -> TDNN:
-    """Return an unfitted time-delay network with the settings of Belbachir and Tlemsani.
-
-    It has one sigmoid layer over 17 points, with their best window (5 steps) and their best
-    optimiser (Rprop).
-    """
-    return TDNN(
-        points=17,
-        landings=False,
-        features=(16,),
-        window=5,
-        delay=1,
-        padding="valid",
-        pooling="flatten",
-        hidden=(),
-        activation="sigmoid",
-        dropout=0.0,
-        initial_range=0.1,
-        loss="squared",
-        smoothing=0.0,
-        augmentation=None,
-        trainer="rprop",
-        learning_rate=0.01,
-        schedule="constant",
-        weight_decay=0.0,
-        batch_size=1,
-        epochs=100,
-        goal=0.001,
-    )
-
-
 def _recurrent(model: LSTM | ConvLSTM) -> Architecture:
     """Return the architecture that the settings of an LSTM or a convolutional LSTM describe.
 

@@ -145,6 +145,7 @@ class PerceptualFeatures(StorableTransformer):
             frequency, or None for no filter.
         tolerance: A stroke is split if its arc misses the ink by more than this fraction of the
             ink's size.
+        codes_only: Whether a stroke is described by its 9 basic codes alone, as in the paper.
 
     Attributes:
         coder_: The network that gives the probabilities of the basic codes.
@@ -153,6 +154,7 @@ class PerceptualFeatures(StorableTransformer):
     words: bool = False
     cutoff: float | None = beta.CUTOFF
     tolerance: float = beta.TOLERANCE
+    codes_only: bool = False
 
     names = (
         *(f"elementary {code}" for code in beta.CODES),
@@ -170,21 +172,32 @@ class PerceptualFeatures(StorableTransformer):
         self.coder_ = shipped_coder()
         return self
 
-    def transform(self, X: Inks) -> list[Float[np.ndarray, "_ 30"]]:
-        """Return an array for each ink in `X`, with a row of 30 features for each stroke.
-
-        A stroke is a piece of the movement between minima of speed, fitted by the beta-elliptic
-        model. The features give its orientation, the probabilities of the simple shapes that it may
-        be part of, its geometry and its timing. `names` lists them.
-        """
+    def strokes(self, X: Inks) -> beta.StrokeTable:
+        """Cut the inks `X` at minima of speed, and return the beta-elliptic fit to each piece."""
         check_flag("words", self.words)
         batch = normalized(InkBatch.of(X))
         if self.words:
             batch = by_height(batch)
             check_length(batch)
             batch = replace(batch, points=batch.points / _WORD_HEIGHTS)
-        table, counts = beta.stroke_table(batch, self.cutoff, self.tolerance)
+        return beta.stroke_table(batch, self.cutoff, self.tolerance)
+
+    def transform(self, X: Inks) -> list[Float[np.ndarray, "_ features"]]:
+        """Return an array for each ink in `X`, with a row of 30 features for each stroke.
+
+        A stroke is a piece of the movement between minima of speed, fitted by the beta-elliptic
+        model. The features give its orientation, the probabilities of the simple shapes that it may
+        be part of, its geometry and its timing. `names` lists them.
+
+        With `codes_only`, a row has only the probabilities of the 9 shapes.
+        """
+        check_flag("codes_only", self.codes_only)
+        table, counts = self.strokes(X)
         firsts = counts.cumsum() - counts
+        coder = getattr(self, "coder_", None) or shipped_coder()  # no fit is needed
+        basic = coder.memberships(table, counts)
+        if self.codes_only:
+            return np.split(basic.astype(np.float32), firsts[1:])
 
         def relative(values: Float[np.ndarray, " strokes"]) -> Float[np.ndarray, " strokes"]:
             """Return ``log(0.1 + value / mean)``, with the mean over the strokes of each ink."""
@@ -205,10 +218,7 @@ class PerceptualFeatures(StorableTransformer):
             1 / (1 + p + q),
             relative(table[:, AMPLITUDE]),
         ]
-        coder = getattr(self, "coder_", None) or shipped_coder()  # no fit is needed
-        rows = np.column_stack(
-            [_coder_inputs(table), coder.memberships(table, counts), places, *timing]
-        )
+        rows = np.column_stack([_coder_inputs(table), basic, places, *timing])
         return np.split(rows.astype(np.float32), firsts[1:])
 
 

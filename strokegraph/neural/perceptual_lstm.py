@@ -1,20 +1,20 @@
 """The perceptual LSTM of Akouaydi et al., for characters and for words."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from copy import copy
 from dataclasses import KW_ONLY, replace
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Int, Shaped
+from scipy.special import softmax
 
 from strokegraph.core.calibration import Calibration
 from strokegraph.core.errors import InputError, check_choice, check_flag, check_number
 from strokegraph.core.estimators import estimator
 from strokegraph.core.types import Candidate, Label, Samples, State
-from strokegraph.data.ink import beta
 from strokegraph.data.ink.augment import Augmentation
 from strokegraph.data.ink.batch import InkBatch
-from strokegraph.data.ink.preprocess import normalized
 from strokegraph.neural import optimizers
 from strokegraph.neural.ctc import CTCRecognizer
 from strokegraph.neural.learning.loop import History
@@ -29,6 +29,9 @@ from strokegraph.recognizer.words import ClassesWithLexicon, automatic, check_mo
 from strokegraph.text.decoder import Decoder, Decoding
 from strokegraph.text.lexicon import as_lexicon
 
+_REFERENCES: dict[str, Callable[[np.ndarray], Any]] = {"median": np.median, "longest": np.max}
+_NEAREST = 4
+
 
 @estimator
 class PerceptualLSTM(CalibratedRecognizer[InkBatch]):
@@ -40,8 +43,14 @@ class PerceptualLSTM(CalibratedRecognizer[InkBatch]):
     Online Multilingual Handwriting Recognition".
 
     Args:
-        targets: ``"crisp"``, or for characters ``"fuzzy"`` (see `fuzzy_targets`) or ``"smoothed"``.
+        targets: ``"crisp"``, ``"fuzzy"`` (see `fuzzy_targets`) or, for characters, ``"smoothed"``.
+            With CTC, the fuzzy loss is the sum of the CTC losses of the true label and of the three
+            nearest other labels, each weighted by its membership.
         softness: The fraction of a fuzzy or smoothed target that is spread over the classes.
+        reference: For fuzzy targets, whether a class is represented by the ``"median"`` or the
+            ``"longest"`` number of strokes in its samples.
+        codes_only: Whether the LSTM sees only the basic codes, with no layer before it, as in the
+            paper. Otherwise it sees all the `PerceptualFeatures` through a time-delay layer.
         memory, dropout: As in `LSTM`.
         trainer, epochs, validation: As in every network.
         words: Whether the labels are words to be spelled. By default they are if there is a
@@ -64,6 +73,8 @@ class PerceptualLSTM(CalibratedRecognizer[InkBatch]):
     _: KW_ONLY
     targets: str = "crisp"
     softness: float = 0.1
+    reference: str = "median"
+    codes_only: bool = False
     memory: Sequence[int] = (64, 64)
     dropout: float = 0.1
     trainer: Trainer = "muon"
@@ -144,6 +155,8 @@ class PerceptualLSTM(CalibratedRecognizer[InkBatch]):
         super().check_settings()
         check_choice("targets", self.targets, ["crisp", "fuzzy", "smoothed"])
         check_number("softness", self.softness, below=0.5)
+        check_choice("reference", self.reference, _REFERENCES)
+        check_flag("codes_only", self.codes_only)
         if self.words is not None:
             check_flag("words", self.words)
         self._new(words=True).check_settings()
@@ -168,9 +181,10 @@ class PerceptualLSTM(CalibratedRecognizer[InkBatch]):
         """Return the unfitted inner model: a CTC reader if `words`, or else an LSTM classifier."""
         shared = "memory dropout trainer epochs validation holdout trial_samples random_state"
         settings = {name: getattr(self, name) for name in shared.split()}
-        settings |= {"transformer": PerceptualFeatures(words), "ignore_strays": False}
+        transformer = PerceptualFeatures(words, codes_only=self.codes_only)
+        settings |= {"transformer": transformer, "ignore_strays": False}
         settings |= {"augmentation": automatic(self.augmentation, words)}
-        settings |= {"features": (64,), "window": 3, "delay": 1}
+        settings |= {"features": () if self.codes_only else (64,), "window": 3, "delay": 1}
         if words:
             return CTCRecognizer(
                 lexicon=self.lexicon, beam=self.beam, symbols=self.symbols, **settings
@@ -193,12 +207,20 @@ class PerceptualLSTM(CalibratedRecognizer[InkBatch]):
         return model if self._allowed is None else model.restricted(self.classes_[self._allowed])
 
     def _with_targets(self, data: TrainingSet[InkBatch]) -> TrainingSet[InkBatch]:
-        if self.reads_words and self.targets != "crisp":
-            raise InputError("CTC spells its targets, so words take only targets='crisp'")
+        """Return `data` with the notes from which `model_` takes fuzzy targets, if it has those."""
+        if self.reads_words and self.targets == "smoothed":
+            raise InputError("CTC spells its targets, so words take targets='crisp' or 'fuzzy'")
         if self.targets != "fuzzy":
             return data
-        soft = fuzzy_targets(data.inputs, data.targets, self.softness).astype(np.float32)
-        return replace(data, notes={"soft_targets": soft})
+        counts = PerceptualFeatures(self.reads_words).strokes(data.inputs).counts
+        if not self.reads_words:
+            soft = fuzzy_targets(counts, data.targets, self.softness, self.reference)
+            return replace(data, notes={"soft_targets": soft.astype(np.float32)})
+        rng = np.random.default_rng(self.random_state)
+        near, memberships = nearest_classes(
+            counts, data.targets, self.softness, self.reference, rng
+        )
+        return replace(data, notes={"labels": data.classes[near], "memberships": memberships})
 
     def _expanded(self, name: str, value: object) -> object:
         value = automatic(value, self.reads_words) if name == "augmentation" else value
@@ -206,19 +228,50 @@ class PerceptualLSTM(CalibratedRecognizer[InkBatch]):
 
 
 def fuzzy_targets(
-    batch: InkBatch, targets: Int[np.ndarray, " inks"], softness: float
+    counts: Int[np.ndarray, " inks"],
+    targets: Int[np.ndarray, " inks"],
+    softness: float,
+    reference: str = "median",
 ) -> Float[np.ndarray, "inks classes"]:
     """Return soft targets that favour the classes with about as many strokes as each ink has.
 
-    `batch` holds the inks, and `targets` their class numbers. An ink's count is its number of
-    beta-elliptic strokes, which are pieces between minima of speed. A class's reference is the
-    median count of its samples. The fraction `softness` of each target is spread over the classes
-    in proportion to ``exp(-|count - reference|)``, and the rest goes to the true class.
+    `counts` and `targets` give each ink's number of beta-elliptic strokes and its class. A class's
+    `reference` is the ``"median"`` or the ``"longest"`` count among its inks. The fraction
+    `softness` is spread in proportion to ``exp(-|count - reference|)``, and the rest goes to the
+    true class.
     """
-    _, counts = beta.stroke_table(normalized(batch), beta.CUTOFF, beta.TOLERANCE)
-    classes = np.arange(targets.max() + 1)
-    gaps = np.abs(counts[:, None] - [np.median(counts[targets == each]) for each in classes])
-    closeness = np.exp(gaps.min(axis=1, keepdims=True) - gaps)
-    return (1 - softness) * (targets[:, None] == classes) + softness * closeness / closeness.sum(
-        axis=1, keepdims=True
-    )
+    references = _references(counts, targets, reference)
+    closeness = softmax(-np.abs(counts[:, None] - references), axis=1)
+    return (1 - softness) * (targets[:, None] == np.arange(len(references))) + softness * closeness
+
+
+def nearest_classes(
+    counts: Int[np.ndarray, " inks"],
+    targets: Int[np.ndarray, " inks"],
+    softness: float,
+    reference: str,
+    rng: np.random.Generator,
+) -> tuple[Int[np.ndarray, "inks near"], Float[np.ndarray, "inks near"]]:
+    """Return the `fuzzy_targets` of each ink, restricted to its class and the three nearest others.
+
+    The arguments are those of `fuzzy_targets`, and `rng` breaks ties between equally near classes.
+
+    Returns:
+        The numbers of those classes, with the true class first, and their memberships.
+    """
+    references = _references(counts, targets, reference)
+    present, near = np.unique(targets), []
+    for count, target in zip(counts, targets, strict=True):
+        gaps = np.abs(count - references[present]) + rng.uniform(0, 0.1, len(present))
+        near.append(present[np.where(present == target, -1, gaps).argsort()[:_NEAREST]])
+    memberships = softness * softmax(-np.abs(counts[:, None] - references[near]), axis=1)
+    memberships[:, 0] += 1 - softness
+    return np.array(near), memberships
+
+
+def _references(
+    counts: Int[np.ndarray, " inks"], targets: Int[np.ndarray, " inks"], reference: str
+) -> Float[np.ndarray, " classes"]:
+    """Return the `reference` statistic of the `counts` in each class of `targets`, or infinity."""
+    own = (counts[targets == each] for each in range(targets.max() + 1))
+    return np.array([_REFERENCES[reference](each) if len(each) else np.inf for each in own], float)

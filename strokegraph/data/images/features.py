@@ -3,11 +3,12 @@
 Each transformer takes raw images, or ink, which it renders first. None learns anything in `fit`.
 """
 
+from dataclasses import KW_ONLY
 from typing import Self
 
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import gaussian_filter, median_filter, uniform_filter
 
 from strokegraph.core.errors import InputError, check_count, check_flag, check_number
 from strokegraph.core.estimators import StorableTransformer, estimator
@@ -28,12 +29,19 @@ class Binarizer(StorableTransformer):
         keep_aspect: Keep the ink's proportions, rather than stretch it to fill `shape`.
         threshold: How dark, from 0 to 1, a pixel must be to count as ink.
         median: The width of the median filter; 1 turns it off.
+        median_first: Whether to median-filter and threshold the raw image, before it is centred and
+            scaled, as El Kessab et al. do.
+        deblur: The strength of an unsharp mask before the threshold, which is
+            ``image + deblur × (image - blurred image)``.
     """
 
     shape: tuple[int, int] = (48, 48)
     keep_aspect: bool = True
     threshold: float = 0.3
     median: int = 3
+    _: KW_ONLY
+    median_first: bool = False
+    deblur: float = 0.0
 
     def fit(self, X: Samples | None = None, y: Labels | None = None) -> Self:
         """Return the transformer unchanged. It has nothing to learn, so `X` and `y` are ignored."""
@@ -67,9 +75,26 @@ class Binarizer(StorableTransformer):
         check_number("threshold", self.threshold, below=1)
         check_count("median", self.median, most=max(self.shape))
         check_flag("keep_aspect", self.keep_aspect)
-        marks = pictures(X, (self.shape[0], self.shape[1]), self.keep_aspect) > self.threshold
+        check_flag("median_first", self.median_first)
+        check_number("deblur", self.deblur)
+        shape = self.shape[0], self.shape[1]
+        grey = pictures(X, shape, self.keep_aspect, clean=self._cleaned)
+        if self.deblur:
+            grey += self.deblur * (grey - gaussian_filter(grey, (0, 1, 1)))
+        marks = grey > self.threshold
+        if self.median_first:
+            return marks
         # The median of a binary window is its majority.
         return uniform_filter(255 * marks.view(np.uint8), (1, self.median, self.median)) > 127
+
+    def _cleaned(
+        self, image: Shaped[np.ndarray, "height width"]
+    ) -> Shaped[np.ndarray, "height width"]:
+        """Return a raw `image` as it is or, with `median_first`, filtered and thresholded."""
+        if not self.median_first:
+            return image
+        grey = median_filter(image, self.median).astype(float)
+        return 255 * (grey > (grey.min() + grey.max()) / 2).view(np.uint8)
 
     def __sklearn_is_fitted__(self) -> bool:
         return True
@@ -115,9 +140,13 @@ class MorphologyZoning(Binarizer):
     The image is cut into `bands` bands in each of four directions: horizontal, vertical, diagonal
     and anti-diagonal. Each feature is the square root of the fraction of one band that the ink or
     one region covers. The square root gives small regions more weight.
+
+    With `regions_only`, the features are those of El Kessab et al.: the fractions that the regions
+    cover, without the ink and without the square root.
     """
 
     bands: int = 5
+    regions_only: bool = False
 
     def band_maps(self) -> Int[np.ndarray, "4 rows columns"]:
         """Return the index of the band that contains each pixel, for each of the 4 directions.
@@ -132,9 +161,11 @@ class MorphologyZoning(Binarizer):
     def _measure(
         self, marks: Bool[np.ndarray, "samples rows columns"]
     ) -> Float[np.ndarray, "samples features"]:
-        maps = np.concatenate([regions(marks), marks[:, None]], axis=1)
+        check_flag("regions_only", self.regions_only)
+        maps = np.concatenate([regions(marks), *[marks[:, None]] * (not self.regions_only)], axis=1)
         fractions = _band_means(maps.reshape(-1, *self.shape), self.band_maps())
-        return np.sqrt(fractions).reshape(len(marks), maps.shape[1] * fractions.shape[1])
+        features = fractions if self.regions_only else np.sqrt(fractions)
+        return features.reshape(len(marks), maps.shape[1] * fractions.shape[1])
 
 
 @estimator

@@ -1,5 +1,6 @@
 """Converting images and ink to the fixed-size pictures that image models take."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,17 @@ from strokegraph.data.modality import is_image
 
 
 def pictures(
-    samples: Samples, shape: tuple[int, int], keep_aspect: bool = True, dots: bool = True
+    samples: Samples,
+    shape: tuple[int, int],
+    keep_aspect: bool = True,
+    dots: bool = True,
+    clean: Callable[[np.ndarray], np.ndarray] = lambda image: image,
 ) -> Float[np.ndarray, "samples height width"]:
     """Return each image or ink in `samples` as a normalised image with the given `shape`.
 
     Ink is rendered first. Values run from 0 (paper) to 1 (ink). `keep_aspect` keeps a character's
     proportions, and `dots` says that small isolated blobs may be dots and must not be removed.
+    `clean` is applied to each image before it is normalised.
     """
     inputs: list[Any] = samples.to_inks() if isinstance(samples, InkBatch) else as_inputs(samples)
     report_blanks([sample for sample in inputs if is_image(sample)])
@@ -28,7 +34,7 @@ def pictures(
     for row, sample in enumerate(inputs):
         if not is_image(sample):
             sample = np.pad(render([sample], 28)[0].sum(axis=2).clip(0, 0.7), 2)
-        out[row] = normalize_image(sample, shape, keep_aspect, dots)
+        out[row] = normalize_image(clean(sample), shape, keep_aspect, dots)
     return out
 
 

@@ -10,8 +10,9 @@ from strokegraph.core.compiling import njit
 from strokegraph.core.errors import InputError, check_number, generator, warn
 from strokegraph.core.modelfile import storable
 from strokegraph.core.types import Seed
+from strokegraph.data.ink import beta
 from strokegraph.data.ink.batch import InkBatch, Inks, spans
-from strokegraph.data.ink.preprocess import boxes
+from strokegraph.data.ink.preprocess import boxes, normalized
 from strokegraph.data.ink.traces import Ink
 
 _WAVES = 3.0
@@ -23,8 +24,8 @@ _WAVES = 3.0
 class Augmentation:
     """A random distortion of ink. Calling it on some inks returns a distorted copy of each.
 
-    The first six amounts are standard deviations, with lengths as fractions of the ink's longer
-    side, and the last four are probabilities. An amount of zero turns that distortion off. The ink
+    Each amount is a probability or a standard deviation, with lengths as fractions of the ink's
+    longer side. An amount of zero turns that distortion off. The ink
     keeps its number of points, and roughly its position and its size.
 
         point → rotate(stretch(slant(warp(point + jiggle)))) + tremor
@@ -43,6 +44,9 @@ class Augmentation:
         reverse: Probability that a trace is drawn backwards.
         join: Probability that the pen stays down between two traces.
         cut: Probability that the pen lifts at a random point, before any shuffling.
+        flip: Probability that the ink is mirrored from left to right, which turns b into d.
+        stroke_jiggle: Shift of each beta-elliptic stroke. The ink bends between the strokes'
+            middles, so that they stay joined.
 
     Example:
         >>> from strokegraph.data import Augmentation
@@ -60,11 +64,13 @@ class Augmentation:
     reverse: float = 0.0
     join: float = 0.0
     cut: float = 0.0
+    flip: float = 0.0
+    stroke_jiggle: float = 0.0
 
     def __post_init__(self) -> None:
         for field in fields(self):
             check_number(field.name, getattr(self, field.name))
-        for name in ("reorder", "reverse", "join", "cut"):
+        for name in ("reorder", "reverse", "join", "cut", "flip"):
             if getattr(self, name) > 1:
                 warn(f"{name} is a probability, so {getattr(self, name)} acts as 1")
 
@@ -93,6 +99,16 @@ class Augmentation:
         shifts = rng.normal(0, self.jiggle, (batch.starts.sum(), 2))
         sides, arrays = 2 * radii, (batch.points, batch.starts, batch.offsets)
         points = _deform_points(*arrays, centres, sides, shifts, waves, turn @ shear)
+        if self.stroke_jiggle:
+            points += (
+                _stroke_shifts(batch, self.stroke_jiggle, rng)
+                * np.repeat(sides, batch.sizes)[:, None]
+            )
+        if self.flip:
+            flipped = np.repeat(rng.random(count) < self.flip, batch.sizes)
+            points[flipped, 0] = (
+                2 * np.repeat(centres[:, 0], batch.sizes)[flipped] - points[flipped, 0]
+            )
         if self.tremor:
             noise = rng.normal(0, self.tremor, points.shape)
             points += noise * np.repeat(sides, batch.sizes)[:, None]
@@ -122,6 +138,21 @@ class Augmentation:
         channels = {name: values[index] for name, values in batch.channels.items()}
         points = batch.points.take(index, axis=0)
         return replace(batch, points=points, starts=starts, channels=channels)
+
+
+def _stroke_shifts(
+    batch: InkBatch, deviation: float, rng: np.random.Generator
+) -> Float[np.ndarray, "points 2"]:
+    """Return a shift for each point of `batch`, which moves each beta-elliptic stroke at random.
+
+    The middle of a stroke gets a Gaussian shift with this standard `deviation`, and the shifts of
+    the points between two middles are interpolated.
+    """
+    unclocked = replace(normalized(batch), times=None)  # so that a point's index is its time
+    table, counts = beta.stroke_table(unclocked, beta.CUTOFF, beta.TOLERANCE)
+    middles = (table[:, beta.T0] + table[:, beta.T1]) / 2 + np.repeat(batch.offsets[:-1], counts)
+    shifts, index = rng.normal(0, deviation, (2, len(middles))), np.arange(len(batch.points))
+    return np.column_stack([np.interp(index, middles, axis) for axis in shifts])
 
 
 @njit(cache=True, nogil=True)

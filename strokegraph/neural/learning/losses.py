@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 
 from strokegraph.neural.batching import Minibatch
 from strokegraph.neural.modules.network import Key, Network
@@ -39,6 +39,16 @@ def squared_error(network: Network, batch: Minibatch, key: Key) -> Float[Array, 
     return ((network(batch.inputs, batch.mask, key) - batch.targets) ** 2).mean(axis=-1)
 
 
+def sigmoid_squared_error(network: Network, batch: Minibatch, key: Key) -> Float[Array, " samples"]:
+    """Return each sample's ``½ Σ (sigmoid(output) - target)²``, as in classical backpropagation.
+
+    The outputs are those of `network` on the inputs in `batch`, with the random `key` for dropout,
+    or with no dropout if that is None.
+    """
+    outputs = jax.nn.sigmoid(network(batch.inputs, batch.mask, key))
+    return ((outputs - batch.targets) ** 2).sum(axis=-1) / 2
+
+
 def frame_cross_entropy(network: Network, batch: Minibatch, key: Key) -> Float[Array, " samples"]:
     """Return each sample's mean cross-entropy over its frames, with label smoothing of 0.03.
 
@@ -63,10 +73,32 @@ def ctc(network: Network, batch: Minibatch, key: Key) -> Float[Array, " samples"
     A sample with too few frames for its letters gets a loss of 0, where optax would give about 1e5.
     Such samples are removed before training, but augmentation can shorten others.
     """
-    real, letters = cast(SequenceNetwork, network).output_mask(batch.mask), batch.targets
-    losses = optax.ctc_loss(
-        network(batch.inputs, batch.mask, key), 1.0 - real, letters, 1.0 * (letters == 0)
-    )
+    real = cast(SequenceNetwork, network).output_mask(batch.mask)
+    return _ctc(network(batch.inputs, batch.mask, key), real, batch.targets)
+
+
+def fuzzy_ctc(network: Network, batch: Minibatch, key: Key) -> Float[Array, " samples"]:
+    """Return each sample's ``Σ_k membership_k × -log p(label_k)``, a weighted sum of CTC losses.
+
+    `network` scores the frames of the inputs in `batch`, with the random `key` for dropout, or with
+    no dropout if that is None.
+
+    ``batch.targets`` has the shape (samples, labels, 1 + letters). The first entry of each label is
+    its membership, and the rest spell it as in `ctc`.
+    """
+    real = cast(SequenceNetwork, network).output_mask(batch.mask)
+    outputs, letters = network(batch.inputs, batch.mask, key), batch.targets[..., 1:].astype(int)
+    losses = jax.vmap(_ctc, (None, None, 1), 1)(outputs, real, letters)
+    return (batch.targets[..., 0] * losses).sum(axis=1)
+
+
+def _ctc(
+    outputs: Float[Array, "samples frames symbols"],
+    real: Bool[Array, "samples frames"],
+    letters: Int[Array, "samples letters"],
+) -> Float[Array, " samples"]:
+    """Return the CTC loss of `letters` under the `outputs` at the frames that are `real`."""
+    losses = optax.ctc_loss(outputs, 1.0 - real, letters, 1.0 * (letters == 0))
     doubled = (letters[:, 1:] == letters[:, :-1]) & (letters[:, 1:] > 0)
     fits = (letters > 0).sum(axis=1) + doubled.sum(axis=1) <= real.sum(axis=1)
     return jnp.where(fits, jnp.maximum(losses, 0), 0)  # rounding can make a loss negative
@@ -82,11 +114,16 @@ def _softmax_rows(outputs: Float[Array, " classes"]) -> Float[Array, " classes"]
     return jax.lax.stop_gradient(jnp.exp(log_p / 2)) * log_p
 
 
-LOSSES = {"cross-entropy": cross_entropy, "squared": squared_error}
+LOSSES = {
+    "cross-entropy": cross_entropy,
+    "squared": squared_error,
+    "sigmoid-squared": sigmoid_squared_error,
+}
 
 CURVATURE_ROWS: dict[Loss, Callable[[Array], Array]] = {
     cross_entropy: _softmax_rows,
     squared_error: lambda outputs: outputs * (2 / outputs.shape[-1]) ** 0.5,
+    sigmoid_squared_error: jax.nn.sigmoid,
 }
 """For each loss, a function of the network's outputs from which to compute the loss's curvature.
 

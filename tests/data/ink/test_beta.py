@@ -6,7 +6,6 @@ from scipy.integrate import cumulative_trapezoid
 from strokegraph import Ink
 from strokegraph.data import BASIC_CODES, beta_elliptic
 from strokegraph.data.ink import kinematics
-from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.beta import elementary_codes
 from strokegraph.neural import PerceptualFeatures, TimedPoints
 from strokegraph.neural.perceptual_lstm import fuzzy_targets
@@ -129,6 +128,6 @@ def test_timed_points_follow_the_sample_index():
 
 def test_fuzzy_targets_favour_classes_with_as_many_strokes():
     inks = [[[[k, 0], [k, 5]] for k in range(count)] for count in (1, 2, 5)]
-    targets = fuzzy_targets(InkBatch.of(inks), np.arange(3), 0.2)
+    targets = fuzzy_targets(PerceptualFeatures().strokes(inks).counts, np.arange(3), 0.2)
     assert_allclose(targets.sum(axis=1), 1)
     assert targets[0, 0] > 0.8 > targets[0, 1] > targets[0, 2] > 0
