@@ -19,6 +19,8 @@ nav:
       - probabilities.md
       - real-ink.md
       - comparing.md
+      - experiments.md
+      - auditing.md
       - pad.md
       - shipped.md
       - formats.md

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 import strokegraph as sg
-from strokegraph.comparison.study import few_of_each
+from strokegraph.comparison.execution.protocol import few_of_each
 from strokegraph.core.files import write_text
 
 CHARACTER_TASKS = ["pendigits", "unipen-1a", "unipen-1b", "unipen-1c", "calliar-letters"]

@@ -75,7 +75,9 @@ def changes(data: Path) -> None:
     (train, test), rows = load_task(data, "unipen-1b"), []
     for name, settings in CHANGES.items():
         plain, refined = (
-            sg.compare_structures(StrokeDBN(**own), StrokeDBN(**own, **settings), train, test)
+            sg.compare_structures(
+                StrokeDBN(**own), StrokeDBN(**own, **settings), train, test, repeats=1
+            )
             for own in ({"holdout": 0, "refinement": 0}, {"holdout": 0})
         )
         accuracies = cell(plain.accuracy, 100), cell(refined.accuracy, 100)

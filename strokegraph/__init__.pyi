@@ -1,6 +1,6 @@
 from . import comparison, data, graphmodels, hybrid, inference, neural, pad, plots, text
 from .catalog import MODELS, make_model
-from .comparison import compare, compare_structures
+from .comparison import audit, compare, compare_structures, load_comparison, load_experiment
 from .core.errors import DataWarning, InputError, MissingExtraError
 from .core.estimators import estimator
 from .core.modelfile import storable
@@ -26,6 +26,7 @@ __all__ = [
     "InputError",
     "MissingExtraError",
     "Recognizer",
+    "audit",
     "compare",
     "compare_structures",
     "comparison",
@@ -35,7 +36,9 @@ __all__ = [
     "hybrid",
     "inference",
     "load",
+    "load_comparison",
     "load_digits",
+    "load_experiment",
     "load_model",
     "make_model",
     "neural",

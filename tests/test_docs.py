@@ -27,6 +27,8 @@ def test_a_page(page, cli, digits, tmp_path, monkeypatch):
         elif kind == "json":
             Path(name).write_text(code)
             assert name.endswith(".json") or len(sg.load(name))
+        elif kind == "toml":
+            Path(name).write_text(code, "utf-8")
         elif kind == "sh":  # the lines that install are run by .ci/run
             for line in re.findall(r"^strokegraph (.*)", code, re.M):
                 cli(*shlex.split(line, comments=True))

@@ -26,24 +26,24 @@ models = {
     "stroke DBN": sg.make_model("dbn", refinement=0, **plain),
     "TDNN": sg.make_model("tdnn", epochs=30, batch_size=16, features=(24, 32, 32, 48), **plain),
 }
-sizes = [1, 3, 10, 30]
-comparison = sg.compare(models, train[:600], test, curve=sizes)
+comparison = sg.compare(models, train[:600], test, curve=[1, 4, 30], draws=3)
 
 # %% [markdown]
-# Each point is one draw of the samples, so a gap of a few points at the left may be luck.
+# With few samples, it matters which ones are drawn. Each point is therefore the mean of three
+# draws, and the band spans their standard deviation. Both models get the same draws, so a paired
+# test can say at which sizes the gap is more than luck.
 
 # %%
+for size, (paired,) in comparison.curve_differences.items():
+    print(f"{size} a class: the DBN is {paired.difference:+.1%} ahead, p = {paired.p:.2g}")
+
 _, ax = plt.subplots(figsize=(6, 4), layout="constrained")
-for result in comparison.results:
-    ax.semilogx(sizes, [100 * result.curve[size] for size in sizes], "o-", label=result.name)
-ax.set_xticks(sizes, sizes)
-ax.set(xlabel="training samples a class", ylabel="accuracy, %")
-ax.legend()
+sg.plots.plot_learning_curve(comparison, ax=ax)
 plt.show()
 
 # %% [markdown]
 # ## Exercises
 #
-# 1. Repeat with five values of `seed`, and draw the spread. At which sizes is the gap beyond it?
+# 1. Take ten draws in place of three. Which of the p-values fall, and why do the bands not shrink?
 # 2. Distorted copies are a prior too. Remove `"augmentation": None`. Which model gains more, and
 #    why? Then let the stroke model train discriminatively, by removing `refinement=0`.

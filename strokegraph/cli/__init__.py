@@ -24,10 +24,13 @@ app = typer.Typer(
 for command in (
     datasets.inspect,
     datasets.convert,
+    datasets.audit,
     modelling.train,
     modelling.evaluate,
     modelling.recognize,
     comparing.compare,
+    comparing.experiment,
+    comparing.report,
     modelling.models,
     showing.show,
     serving.pad,

@@ -1,28 +1,66 @@
-"""The command that compares models."""
+"""The commands that compare models, run an experiment file, and report on a saved record."""
 
 import hashlib
 import shutil
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from strokegraph.cli.options import AsJson, Lexicon, Reader, Seed, parse_settings, reads_data
-from strokegraph.cli.output import print_json, print_table, printable
-from strokegraph.cli.overwriting import MEASURES, REPORT, Force, check_output
+from strokegraph.cli.exporting import Exports
+from strokegraph.cli.options import (
+    Jobs,
+    Lexicon,
+    Reader,
+    Seed,
+    items_of,
+    option_group,
+    parse_settings,
+    reads_data,
+)
+from strokegraph.cli.output import printable
 from strokegraph.core.errors import InputError
 from strokegraph.core.progress import show_progress, tell
 
-if TYPE_CHECKING:
-    from strokegraph.comparison import Comparison
 
-T = TypeVar("T")
+@dataclass(frozen=True)
+class Workers:
+    """The options that say where the jobs of a comparison run, and where finished ones are kept."""
+
+    jobs: Jobs = 1
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")] = (
+        None
+    )
+    checkpoint: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Keep finished jobs here, for later runs too.")
+    ] = None
+
+    def run(self, comparing: Callable[..., Any], exports: Exports, *about: object) -> None:
+        """Call `comparing` with these options, and write its comparison to the `exports`.
+
+        Without a checkpoint folder, finished jobs are kept in one that is named after the command's
+        arguments `about`, and that is removed once every job has succeeded.
+        """
+        folder = self.checkpoint or _scratch_folder(*about)
+        with show_progress():
+            found = comparing(jobs=self.jobs, scheduler=self.scheduler, checkpoint=folder)
+        exports.write(found)
+        if self.checkpoint is None and folder and not any(each.error for each in found.results):
+            shutil.rmtree(folder, ignore_errors=True)
+        if all(result.accuracy is None for result in found.results):
+            raise Exit(1)
 
 
 @reads_data
+@option_group("workers", Workers)
+@option_group("exports", Exports)
 def compare(
     reader: Reader,
+    workers: Workers,
+    exports: Exports,
     data: Annotated[
         Path | None, Argument(metavar="[DATA]", help="By default, the bundled digits.")
     ] = None,
@@ -34,10 +72,20 @@ def compare(
         list[str] | None,
         Option("--set", metavar="KEY=VALUE", help="For each model that has it; may be repeated."),
     ] = None,
-    report: Annotated[Path | None, Option(metavar="FILE", help="Write an HTML report.")] = None,
-    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the measures as CSV.")] = None,
     folds: Annotated[int, Option(metavar="K", help="Folds by writer, with no test set.")] = 5,
+    stratify: Annotated[
+        str | None, Option(metavar="KEY", help="Balance the folds in this key of the samples.")
+    ] = None,
+    seed: Seed = 0,
+    repeats: Annotated[int, Option(metavar="N", help="Run N times, each with a new seed.")] = 1,
+    by: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY", help="Break the accuracy down by class, writer, fold or another key."
+        ),
+    ] = None,
     curve: Annotated[str, Option(metavar="N,N", help="Samples a class, for learning curves.")] = "",
+    draws: Annotated[int, Option(metavar="N", help="Training sets for each point of a curve.")] = 5,
     noise: Annotated[
         str | None,
         Option(
@@ -45,63 +93,85 @@ def compare(
             help="Strengths of tremor, as fractions of the ink's size; by default 0.01,0.02,0.04.",
         ),
     ] = None,
+    noisy_training: Annotated[
+        bool, Option("--noisy-training", help="Add the tremor to the training inks too.")
+    ] = False,
+    on_training: Annotated[
+        bool, Option("--on-training", help="Also measure the accuracy on the training samples.")
+    ] = False,
     lexicon: Lexicon = None,
-    jobs: Annotated[int, Option(metavar="N", help="Worker processes; -1 is one a core.")] = 1,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on a Dask cluster.")
-    ] = None,
-    checkpoint: Annotated[
-        Path | None, Option(metavar="FOLDER", help="Keep finished jobs here, for later runs too.")
-    ] = None,
-    seed: Seed = 0,
-    force: Force = False,
-    as_json: AsJson = False,
 ) -> None:
     """Train several models on the same splits and compare them.
 
-    To resume an interrupted comparison, run the same command again. The exit status is 1 if no
-    model could be run.
+    An interrupted comparison resumes when the same command is run again. The exit status is 1 if
+    every model failed.
     """
     from strokegraph import comparison
     from strokegraph.data import ImageDataset, load_digits
 
-    inputs = [data, test, lexicon, *_items("--models", models, Path)]
-    for path, kind in ((report, REPORT), (csv, MEASURES)):
-        if path is not None:
-            check_output(path, kind, inputs, force)
-    if report is not None and csv is not None and report.resolve() == csv.resolve():
-        raise InputError(f"{report}: --report and --csv need a file each")
+    exports.check([data, test, lexicon, *items_of("--models", models, Path)])
     if data is None and test is not None:
         raise InputError("--test needs DATA to train on")
     sets = load_digits() if data is None else [reader.load_labelled(p) for p in (data, test) if p]
     noise = "0.01,0.02,0.04" if noise is None and not isinstance(sets[0], ImageDataset) else noise
-    about = data, test, models, settings, folds, curve, noise, lexicon, seed
-    folder = checkpoint or _scratch_folder(*about)
-    with show_progress():
-        found = comparison.compare(
-            _items("--models", models, str),
-            *sets,
-            folds=folds,
-            curve=_items("--curve", curve, int),
-            noise=_items("--noise", noise or "", float),
-            lexicon=reader.load_lexicon(lexicon),
-            seed=seed,
-            jobs=jobs,
-            scheduler=scheduler,
-            checkpoint=folder,
-            settings=parse_settings(settings),
-        )
-    try:  # write the files first, because printing fails if standard output is a closed pipe
-        for file, write in ((report, found.to_html), (csv, found.to_csv)):
-            if file is not None:
-                write(file)
-                tell(f"wrote {file}")
-    finally:
-        _print(found, as_json)
-    if checkpoint is None and folder is not None and not any(r.error for r in found.results):
-        shutil.rmtree(folder, ignore_errors=True)
-    if all(result.accuracy is None for result in found.results):
-        raise Exit(1)
+    comparing = partial(
+        comparison.compare,
+        items_of("--models", models, str),
+        *sets,
+        folds=folds,
+        stratify=stratify,
+        seed=seed,
+        repeats=repeats,
+        by=[key for keys in by or () for key in items_of("--by", keys, str)],
+        curve=items_of("--curve", curve, int),
+        draws=draws,
+        noise=items_of("--noise", noise or "", float),
+        noisy_training=noisy_training,
+        on_training=on_training,
+        lexicon=reader.load_lexicon(lexicon),
+        settings=parse_settings(settings),
+    )
+    workers.run(
+        comparing, exports, data, test, models, settings, folds, curve, noise, lexicon, seed
+    )
+
+
+@option_group("workers", Workers)
+@option_group("exports", Exports)
+def experiment(
+    workers: Workers,
+    exports: Exports,
+    file: Annotated[Path, Argument(metavar="FILE", help="The experiment, in TOML.")],
+    folder: Annotated[
+        Path | None,
+        Option("--data", metavar="FOLDER", help="Where its data is; by default beside the file."),
+    ] = None,
+) -> None:
+    """Run the comparison that an experiment file describes.
+
+    An interrupted experiment resumes when the same command is run again. The exit status is 1 if
+    every variant failed.
+    """
+    from strokegraph.comparison import load_experiment
+
+    described = load_experiment(file, folder)
+    exports.check(described.inputs)
+    workers.run(described.run, exports, file, folder)
+
+
+@option_group("exports", Exports)
+def report(
+    exports: Exports,
+    file: Annotated[Path, Argument(metavar="RECORD", help="A file that --record wrote.")],
+) -> None:
+    """Print the tables of a saved comparison, or write its report, without training again."""
+    from strokegraph.comparison import load_comparison
+
+    exports.check([file])
+    found = load_comparison(file)
+    for note in found.warnings:
+        tell(printable(f"warning: {note}"))
+    exports.write(found)
 
 
 def _scratch_folder(*about: object) -> Path | None:
@@ -122,42 +192,3 @@ def _scratch_folder(*about: object) -> Path | None:
         tell(f"warning: cannot make {folder}, so this run cannot be resumed")
         return None
     return folder
-
-
-def _items(option: str, text: str, kind: Callable[[str], T]) -> list[T]:
-    """Split `text` at its commas, and return the items converted by `kind`.
-
-    `option` is the option's name, for the error message.
-    """
-    try:
-        return [kind(item.strip()) for item in text.split(",") if item.strip()]
-    except ValueError:
-        raise InputError(f"{option} takes numbers separated by commas, not {text!r}") from None
-
-
-def _print(found: "Comparison", as_json: bool) -> None:
-    """Print the results of a comparison, as tables or as JSON, and warn of models that failed."""
-    for result in found.results:
-        if result.error:
-            tell(printable(f"warning: {result.name} failed: {result.error}"))
-    if as_json:
-        print_json(found.to_dict())
-        return
-    print(printable(found.description), end="\n\n")
-    print_table(*found.table())
-    for kind, title in (("curve", "samples a class"), ("noise", "tremor")):
-        lines = {r.name: getattr(r, kind) for r in found.results if getattr(r, kind)}
-        if levels := sorted({level for line in lines.values() for level in line}):
-            print()
-            rows = (
-                [name, *(f"{line[x]:.1%}" if x in line else "" for x in levels)]
-                for name, line in lines.items()
-            )
-            print_table([title, *map(str, levels)], rows)
-    if found.differences:
-        print()
-        pairs = (
-            (d.first, d.second, f"{100 * d.difference:+.2f}", f"{d.p_holm:.2g}")
-            for d in found.differences
-        )
-        print_table(["first", "second", "points ahead", "p (Holm)"], pairs, left=2)

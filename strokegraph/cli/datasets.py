@@ -3,18 +3,20 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
-from strokegraph.cli.options import AsJson, Data, Reader, reads_data
-from strokegraph.cli.output import print_fields
-from strokegraph.cli.overwriting import DATA, Force, check_output
+from strokegraph.cli.options import AsJson, Data, Jobs, Reader, Seed, items_of, reads_data
+from strokegraph.cli.output import print_fields, print_json, print_tables, printable
+from strokegraph.cli.overwriting import DATA, REPORT, Force, check_output
+from strokegraph.core.progress import show_progress, tell
 
 
 @reads_data
 def inspect(data: Data, reader: Reader, as_json: AsJson = False) -> None:
-    """Count the samples, classes, writers, strokes and points."""
+    """Count the samples, classes, writers, strokes and points, and list any keys of metadata."""
     samples, skipped = reader.load_counting(data)
-    print_fields(samples.summary() | skipped, as_json)
+    keys = {"metadata": list(samples.metadata)} if samples.metadata else {}
+    print_fields({**samples.summary(), **keys, **skipped}, as_json)
 
 
 @reads_data
@@ -34,3 +36,36 @@ def convert(
     samples, skipped = reader.load_counting(data)
     save(samples, out)
     print_fields({"samples": len(samples), **skipped, "file": str(out)}, as_json)
+
+
+@reads_data
+def audit(
+    data: Data,
+    reader: Reader,
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Write an HTML report that draws the suspects.")
+    ] = None,
+    models: Annotated[
+        str, Option(metavar="A,B", help="The models that read the samples; by default quick ones.")
+    ] = "",
+    seed: Seed = 0,
+    jobs: Jobs = 1,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Find suspect labels, duplicates and weak classes in labelled data, and recommend a model."""
+    from strokegraph import comparison
+
+    if report is not None:
+        check_output(report, REPORT, [data], force)
+    samples, names = reader.load_labelled(data), items_of("--models", models, str)
+    with show_progress():
+        found = comparison.audit(samples, names or None, seed=seed, jobs=jobs)
+    if report is not None:
+        found.to_html(report)
+        tell(f"wrote {report}")
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        print_tables(found.description, found.tables())
+        print("", *map(printable, found.conclusions), sep="\n")

@@ -22,7 +22,7 @@ from strokegraph.cli.output import print_fields, print_json, print_table
 from strokegraph.cli.overwriting import MODEL, Force, check_output
 from strokegraph.cli.refusing import Reject, hint_at_flipped_y, typicalities
 from strokegraph.core.errors import InputError
-from strokegraph.core.progress import show_progress
+from strokegraph.core.progress import show_progress, tell
 
 if TYPE_CHECKING:
     from strokegraph.data import Dataset
@@ -54,6 +54,8 @@ def train(
     as_json: AsJson = False,
 ) -> None:
     """Train a model and save it."""
+    from strokegraph.advice import hint_at_parts
+
     check_output(output, MODEL, [data, graph], force)
     recognizer = make_model(model, **parse_settings(settings))
     recognizer.set_everywhere("random_state", seed, unless=parse_settings(settings))
@@ -69,6 +71,13 @@ def train(
             recognizer = _with_drawn(cast("PartsModel", recognizer), drawn, samples)
     seconds = time.perf_counter() - start
     recognizer.save(output)
+    if (
+        samples
+        and model != "parts"
+        and not recognizer.reads_words
+        and (advice := hint_at_parts(samples))
+    ):
+        tell(f"hint: {advice}")
     classes = len(recognizer.classes_ if drawn or samples is None else samples.classes)
     fields = {"model": model, "samples": len(samples or ()), "classes": classes}
     print_fields({**fields, "seconds": seconds, "file": str(output)}, as_json)

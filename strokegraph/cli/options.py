@@ -6,7 +6,7 @@ import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from strokegraph.data import Dataset
     from strokegraph.recognizer.base import Recognizer
 
-BUNDLED = ("digits-train", "digits-test")
-"""The names that the two sets of `load_digits` have on the command line."""
+T = TypeVar("T")
+Command = Callable[..., None]
 
 Data = Annotated[
     Path,
@@ -32,6 +32,7 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON value and nothing
 Lexicon = Annotated[
     Path | None, Option(metavar="WORDS", help="A file of the words to choose from, one a line.")
 ]
+Jobs = Annotated[int, Option(metavar="N", help="Worker processes; -1 is one a core.")]
 Seed = Annotated[
     int, Option(min=0, max=2**31 - 1, metavar="N", help="Seed of every random choice.")
 ]
@@ -63,6 +64,7 @@ class Reader:
     def load(self, path: Path) -> "Dataset":
         """Read a data set from a path, or one of the bundled sets by its name."""
         from strokegraph.data import load, load_digits
+        from strokegraph.data.bundled import BUNDLED, is_bundled
 
         if is_bundled(path):
             data = load_digits()[BUNDLED.index(str(path))]
@@ -103,25 +105,36 @@ class Reader:
         return data
 
 
-def is_bundled(path: Path) -> bool:
-    """Return whether `path` names a bundled data set. A real file of that name takes precedence."""
-    return str(path) in BUNDLED and not path.exists()
+def option_group(name: str, group: type) -> Callable[[Command], Command]:
+    """Return a decorator that gives a command the fields of the dataclass `group` as options.
 
-
-def reads_data(command: Callable[..., None]) -> Callable[..., None]:
-    """Decorate a command so that it has the fields of `Reader` as command-line options.
-
-    The command receives their values as one `Reader`, in its parameter ``reader``.
+    The command receives their values as one instance of `group`, in its parameter `name`.
     """
-    options = inspect.signature(Reader).parameters
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reader"]
+    options = inspect.signature(group).parameters
 
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        command(reader=Reader(**{name: arguments.pop(name) for name in options}), **arguments)
+    def decorate(command: Command) -> Command:
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != name]
 
-    run.__signature__ = inspect.Signature([*own, *options.values()])  # type: ignore[attr-defined]
-    return run
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            values = group(**{option: arguments.pop(option) for option in options})
+            command(**{name: values}, **arguments)
+
+        run.__signature__ = inspect.Signature([*own, *options.values()])  # type: ignore[attr-defined]
+        return run
+
+    return decorate
+
+
+reads_data = option_group("reader", Reader)
+
+
+def items_of(option: str, text: str, kind: Callable[[str], T]) -> list[T]:
+    """Split the `text` of an `option` at its commas, and convert each item with `kind`."""
+    try:
+        return [kind(item.strip()) for item in text.split(",") if item.strip()]
+    except ValueError:
+        raise InputError(f"{option} takes numbers separated by commas, not {text!r}") from None
 
 
 def load_recognizer(file: Path) -> "Recognizer":

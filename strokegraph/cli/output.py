@@ -2,7 +2,12 @@
 
 import json
 import sys
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from strokegraph.comparison import Table as Titled
 
 
 def print_json(value: object) -> None:
@@ -36,6 +41,16 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: i
     for row in rows:
         table.add_row(*(Text(printable(str(cell))) for cell in row))
     Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def print_tables(heading: str, tables: Iterable["Titled"]) -> None:
+    """Print a line of `heading`, and then each of the `tables` below its title."""
+    print(printable(heading))
+    for table in tables:
+        print(f"\n{printable(table.title)}")
+        print_table(table.header, table.rows, table.left)
+        for line in textwrap.wrap(table.legend, 100):
+            print(printable(line))
 
 
 def printable(text: str) -> str:

@@ -17,13 +17,15 @@ from strokegraph.core.files import check_writable
 
 Force = Annotated[bool, Option("--force", help="Replace the output file, whatever it holds.")]
 
-MODEL, DATA, PICTURE, REPORT, MEASURES = (
-    "a model",
-    "a data set",
-    "one of its own plots",
-    "a report",
-    "a table of measures",
-)
+MODEL, DATA, PICTURE, REPORT = "a model", "a data set", "one of its own plots", "a report"
+MEASURES, RECORD = "a table of measures", "the record of a comparison"
+LATEX, MARKDOWN = "its own LaTeX tables", "its own Markdown tables"
+_STARTS = {
+    MEASURES: b"name,accuracy,",
+    RECORD: b'{"format": "strokegraph comparison"',
+    LATEX: b"% strokegraph comparison",
+    MARKDOWN: b"<!-- strokegraph comparison",
+}
 
 
 def check_output(path: Path, kind: str, inputs: Iterable[Path | None], force: bool) -> None:
@@ -32,7 +34,7 @@ def check_output(path: Path, kind: str, inputs: Iterable[Path | None], force: bo
     Commands call this first, so that no work is wasted.
 
     Args:
-        kind: The kind of output: `MODEL`, `DATA`, `PICTURE`, `REPORT` or `MEASURES`.
+        kind: The kind of output, which is a constant of this module such as `MODEL`.
         inputs: The paths that the command reads. Any None is ignored.
         force: Whether any existing file may be replaced.
     """
@@ -60,9 +62,7 @@ def _holds_kind(path: Path, kind: str) -> bool:
         # Matplotlib writes its address at the start of a PNG or an SVG, and near the end of a PDF.
         if kind == PICTURE:
             return b"matplotlib.org" in (file.read() if head.startswith(b"%PDF") else head)
-        return (
-            b"<title>strokegraph" in head if kind == REPORT else head.startswith(b"name,accuracy,")
-        )
+        return b"<title>strokegraph" in head if kind == REPORT else head.startswith(_STARTS[kind])
     return False
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from strokegraph.cli.options import Reader, is_bundled, load_recognizer, reads_data
+from strokegraph.cli.options import Reader, load_recognizer, reads_data
 from strokegraph.cli.overwriting import holds_model
 from strokegraph.core.errors import InputError, warn
 
@@ -64,6 +64,8 @@ def pad(
 
 def _arguments(data: Path, reader: Reader) -> list[str]:
     """Return the command-line arguments that read `data` as `reader` does, from any folder."""
+    from strokegraph.data.bundled import is_bundled
+
     arguments = [str(data if is_bundled(data) else data.absolute())]
     for name, value in asdict(reader).items():
         if name == "y_up" and value is False:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from strokegraph.cli.options import AsJson, Reader, check_trained, is_bundled, reads_data
+from strokegraph.cli.options import AsJson, Reader, check_trained, reads_data
 from strokegraph.cli.output import print_fields
 from strokegraph.cli.overwriting import PICTURE, Force, check_output, holds_model
 from strokegraph.core.errors import InputError
@@ -58,6 +58,7 @@ def _subject(file: Path, reader: Reader) -> object:
 
     A JSON file of `PartGraph` characters is returned as a `PartsModel` that recognises them.
     """
+    from strokegraph.data.bundled import is_bundled
     from strokegraph.data.formats import holds_samples
     from strokegraph.graphmodels import PartsModel, load_graph, load_parts
     from strokegraph.graphmodels.parts.files import holds_parts

@@ -1,60 +1,105 @@
 """Pooling the outcomes of jobs into each model's measures, and into tests between models."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from jaxtyping import Int, Shaped
+from jaxtyping import Bool, Int
 
 from strokegraph.comparison import metrics
-from strokegraph.comparison.jobs import Job, Outcome
+from strokegraph.comparison.execution.jobs import Outcome
+from strokegraph.comparison.execution.plan import JobKey, Plan
 from strokegraph.core.scoring import score_answers
-from strokegraph.data.dataset import Dataset
 from strokegraph.data.splits import writer_groups
+
+_Right: TypeAlias = Bool[np.ndarray, "_seeds _samples"]
+"""Whether a model read each test sample correctly, with a row for each seed."""
+
+
+class Predictions(NamedTuple):
+    """What one model made of the test samples in one repeat.
+
+    Attributes:
+        answers: The answer to each sample.
+        confidence, truth: The probabilities of that answer and of the sample's label. These lists
+            are empty if the model gives no probabilities.
+    """
+
+    answers: list[str]
+    confidence: list[float]
+    truth: list[float]
 
 
 @dataclass
 class Result:
-    """One model's measures, over all test samples. Fractions run from 0 to 1.
+    """One model's measures on all test samples, as means over the repeats. Fractions run to 1.
 
     Attributes:
+        spread: The standard deviation of the accuracy over the repeats, if there are several.
         low, high: A 95% interval for the accuracy, on new writers.
         top_3, top_5: The fraction of samples whose label is among so many top candidates.
         macro_recall: The mean over classes of each class's accuracy.
         character_error_rate: The edit distance for each letter, if the model reads text.
-        fit_seconds: The time to train on one split, including any compilation.
-        latency: The seconds for each sample, when the whole test set is predicted from raw input.
-        size: The number of bytes in the model's file.
-        curve: The accuracy for each number of training samples in a class.
-        noise: The accuracy for each strength of tremor that was added to the test inks.
-        error: Why the model failed, if it did.
-        answers, confidence: Its answer to each test sample, and that answer's probability.
+        training_accuracy: The accuracy on the training samples, if it was asked for.
         scribbles_refused: The fraction of random scribbles that fall below a threshold which keeps
             98% of the test samples. The threshold is on typicality or, if the model has none, on
             confidence. It is measured only for this package's models of characters in ink.
-        refusals: That fraction for other thresholds, by the fraction of test samples they refuse.
+        fit_seconds: The time to train on one split, including any compilation.
+        latency: The seconds for each sample, when the whole test set is predicted from raw input.
+        size: The number of bytes in the model's file.
+        error: Why the model failed, if it did.
+        accuracies: The accuracy in each repeat.
+        curve: The mean accuracy for each number of training samples in a class.
+        curve_accuracies: The accuracy of each draw, for each of those numbers.
+        noise: The mean accuracy for each strength of tremor.
+        noise_accuracies: The accuracy in each repeat, for each of those strengths.
+        settings: The model's type and all its settings, before the seed of a repeat is added.
+        predictions: The `Predictions` of each repeat.
+        refusals: `scribbles_refused` for other thresholds, by the fraction of test samples refused.
     """
 
     name: str
     accuracy: float | None = None
+    spread: float | None = None
     low: float | None = None
     high: float | None = None
     top_3: float | None = None
     top_5: float | None = None
     macro_recall: float | None = None
     character_error_rate: float | None = None
+    training_accuracy: float | None = None
     log_loss: float | None = None
     calibration_error: float | None = None
+    scribbles_refused: float | None = None
     fit_seconds: float | None = None
     latency: float | None = None
     size: int | None = None
     error: str | None = None
+    accuracies: list[float] = field(default_factory=list)
     curve: dict[int, float] = field(default_factory=dict)
+    curve_accuracies: dict[int, list[float]] = field(default_factory=dict, repr=False)
     noise: dict[float, float] = field(default_factory=dict)
-    answers: list[str] = field(default_factory=list, repr=False)
-    confidence: list[float] = field(default_factory=list, repr=False)
-    scribbles_refused: float | None = None
+    noise_accuracies: dict[float, list[float]] = field(default_factory=dict, repr=False)
+    settings: dict[str, Any] = field(default_factory=dict, repr=False)
+    predictions: list[Predictions] = field(default_factory=list, repr=False)
     refusals: dict[float, float] = field(default_factory=dict, repr=False)
+
+    @property
+    def answers(self) -> list[str]:
+        """The answer to each test sample, in the first repeat."""
+        return self.predictions[0].answers if self.predictions else []
+
+    @property
+    def confidence(self) -> list[float]:
+        """The probability of each of `answers`."""
+        return self.predictions[0].confidence if self.predictions else []
+
+    @property
+    def curve_spread(self) -> dict[int, float]:
+        """The standard deviation over the draws at each point of `curve`, or 0 for one draw."""
+        return {size: spread_of(each) or 0.0 for size, each in self.curve_accuracies.items()}
 
 
 @dataclass(frozen=True)
@@ -63,7 +108,7 @@ class Difference:
 
     Attributes:
         difference: The first model's accuracy less the second's.
-        p: The two-sided p-value.
+        p: The two-sided p-value. It covers the writers, and the seeds if there are several.
         p_holm: That p-value after Holm's correction for the number of pairs.
     """
 
@@ -74,70 +119,146 @@ class Difference:
     p_holm: float
 
 
-def summarize(
-    samples: Dataset, jobs: list[Job], outcomes: list[Outcome]
-) -> tuple[list[Result], list[Difference]]:
-    """Return each model's `Result`, and a paired test for each two models that did not fail.
+def spread_of(values: Sequence[float]) -> float | None:
+    """Return the standard deviation of a sample of `values`, or None if there is only one."""
+    return float(np.std(np.subtract(values, values[0]), ddof=1)) if len(values) > 1 else None
 
-    `outcomes` has an item for each of the `jobs`. The test rows of one model's jobs, in order, are
-    `samples`.
+
+def summarize(
+    plan: Plan, outcomes: Mapping[JobKey, Outcome]
+) -> tuple[list[Result], list[Difference], dict[int, list[Difference]]]:
+    """Return each model's `Result`, the paired tests, and the paired tests at each size of a curve.
+
+    `outcomes` has the outcome of every job in the `plan`. A model is tested against the others
+    wherever its jobs did not fail.
     """
-    labels, groups = np.array(samples.labels), writer_groups(samples.writers, len(samples))
-    results = [
-        _result(
-            [(j, o) for j, o in zip(jobs, outcomes, strict=True) if j.name == name], labels, groups
-        )
-        for name in dict.fromkeys(job.name for job in jobs)
-    ]
-    right = {r.name: score_answers(r.answers, labels).right for r in results if r.answers}
+    tested = plan.protocol.data[plan.protocol.tested]
+    groups, first_fold = (
+        writer_groups(tested.writers, len(tested)),
+        len(plan.protocol.first[0].test),
+    )
+    results, right = [], dict[str, _Right]()
+    right_by_size: dict[int, dict[str, _Right]] = {size: {} for size in plan.drawn}
+    for name in dict.fromkeys(key.name for key in outcomes):
+        own = {key: outcome for key, outcome in outcomes.items() if key.name == name}
+        result = Result(name, error=next((each.error for each in own.values() if each.error), None))
+        results.append(result)
+        if repeats := _by_seed(own, "main"):
+            right[name] = _add_measures(result, plan, repeats, tested.labels, groups)
+            _add_noise(result, plan, own, tested.labels)
+        for size in plan.drawn:
+            if draws := _by_seed(own, "curve", size).values():
+                answers = [parts[0].answers for parts in draws]
+                right_by_size[size][name] = hits = _right(answers, tested.labels[:first_fold])
+                result.curve[size] = float(hits.mean())
+                result.curve_accuracies[size] = hits.mean(axis=1).tolist()
+    by_size = {size: _tests(each, groups[:first_fold]) for size, each in right_by_size.items()}
+    return results, _tests(right, groups), by_size
+
+
+def _by_seed(
+    outcomes: Mapping[JobKey, Outcome], purpose: str, level: float = 0
+) -> dict[int, list[Outcome]]:
+    """Return the outcomes of the folds for each seed, among the jobs of this purpose and level.
+
+    The result is empty if any of those jobs failed.
+    """
+    found: dict[int, list[Outcome]] = {}
+    for key, outcome in outcomes.items():
+        if (key.purpose, key.level) == (purpose, level):
+            if outcome.error:
+                return {}
+            found.setdefault(key.seed, []).append(outcome)
+    return found
+
+
+def _right(answers: Sequence[Any], labels: Sequence[str | None]) -> _Right:
+    """Return whether each answer matches its label, given a row of `answers` for each seed."""
+    return np.array([score_answers(row, labels).right for row in answers])
+
+
+def _tests(right: Mapping[str, _Right], groups: Int[np.ndarray, " samples"]) -> list[Difference]:
+    """Return a paired test for each two of the models in `right`, by the writers `groups`."""
     pairs = list(combinations(right, 2))
-    p_values = [metrics.paired_test(right[a], right[b], groups) for a, b in pairs]
-    differences = [
+    p_values = [metrics.repeated_test(right[a], right[b], groups) for a, b in pairs]
+    return [
         Difference(a, b, float(right[a].mean() - right[b].mean()), p, corrected)
         for (a, b), p, corrected in zip(pairs, p_values, metrics.holm(p_values), strict=True)
     ]
-    return results, differences
 
 
-def _result(
-    runs: list[tuple[Job, Outcome]],
-    labels: Shaped[np.ndarray, " samples"],
+def _add_measures(
+    result: Result,
+    plan: Plan,
+    repeats: Mapping[int, list[Outcome]],
+    labels: Sequence[str | None],
     groups: Int[np.ndarray, " samples"],
-) -> Result:
-    """Return the measures of one model's `runs`, given the test samples' labels and writers."""
-    job = runs[0][0]
-    result = Result(job.name, error=next((o.error for _, o in runs if o.error), None))
-    for each, outcome in runs:
-        if each.per_class is not None and outcome.error is None:
-            score = score_answers(outcome.answers, labels[: len(each.test)])
-            result.curve[each.per_class] = score.accuracy
-    parts = [outcome for each, outcome in runs if each.per_class is None]
-    if any(part.error for part in parts):
-        return result
+) -> _Right:
+    """Fill in the main measures of `result`, and return which samples it read correctly.
+
+    `repeats` has the outcomes of the folds for each seed, whose splits are in `plan`. `labels` and
+    `groups` are the labels and the writers of the test samples.
+    """
+    every = [part for parts in repeats.values() for part in parts]
 
     def pooled(name: str) -> np.ndarray:
-        return np.concatenate([getattr(part, name) for part in parts])
+        """Return a field of the outcomes with a row for each seed, or with empty rows if absent."""
+        if not all(getattr(part, name) for part in every):
+            return np.empty((len(repeats), 0))
+        values = (
+            (seed, [getattr(part, name) for part in parts]) for seed, parts in repeats.items()
+        )
+        return np.array([plan.protocol.aligned(*each) for each in values])
 
-    result.answers = [answer for part in parts for answer in part.answers]
-    score = score_answers(result.answers, labels)
-    right, result.accuracy = score.right, score.accuracy
-    result.low, result.high = metrics.accuracy_interval(right, groups)
-    result.macro_recall = metrics.macro_recall(right, labels)
-    if parts[0].reads_text:
-        result.character_error_rate = score.character_error_rate
-    if len(confidence := pooled("confidence")):
-        result.top_3, result.top_5 = (float((pooled("ranks") < k).mean()) for k in (3, 5))
-        result.log_loss = float(-np.log(pooled("truth").clip(1e-15)).mean())
-        result.calibration_error = metrics.calibration_error(right, confidence)
-        result.confidence = confidence.tolist()
-    if all(part.genuine for part in parts):
+    answers, confidence, truth, ranks = map(pooled, ("answers", "confidence", "truth", "ranks"))
+    result.predictions = list(map(Predictions, *(x.tolist() for x in (answers, confidence, truth))))
+    right = _right(list(answers), labels)
+    result.accuracy, result.accuracies = float(right.mean()), right.mean(axis=1).tolist()
+    result.spread = spread_of(result.accuracies)
+    result.low, result.high = metrics.accuracy_interval(right.mean(axis=0), groups)
+    recalls = metrics.group_means(right.mean(axis=0), np.array(labels))
+    result.macro_recall = _mean(list(recalls.values()))
+    if every[0].reads_text:
+        rates = [score_answers(row, labels).character_error_rate for row in answers]
+        result.character_error_rate = _mean(rates)
+    if plan.on_training:
+        result.training_accuracy = _mean([part.training_accuracy for part in every])
+    if confidence.size:
+        result.top_3, result.top_5 = (_mean(ranks < k) for k in (3, 5))
+        result.log_loss = _mean(-np.log(truth.clip(1e-15)))
+        result.calibration_error = _mean(list(map(metrics.calibration_error, right, confidence)))
+    if all(part.genuine for part in every):
         for lost in (percent / 100 for percent in np.arange(0.5, 10.1, 0.5).tolist()):
-            refused = [metrics.refused(part.genuine, part.scribbled, lost) for part in parts]
-            result.refusals[lost] = float(np.mean(refused))
+            refused = [metrics.refused(part.genuine, part.scribbled, lost) for part in every]
+            result.refusals[lost] = _mean(refused)
         result.scribbles_refused = result.refusals[0.02]
-    hits = np.sum([part.noisy for part in parts], axis=0)
-    result.noise = {level: int(n) / len(labels) for level, n in zip(job.noise, hits, strict=False)}
-    result.fit_seconds = float(np.mean([part.fit_seconds for part in parts]))
-    result.latency = sum(part.predict_seconds for part in parts) / len(labels)
-    result.size = parts[0].size
-    return result
+    result.fit_seconds = _mean([part.fit_seconds for part in every])
+    result.latency = sum(part.predict_seconds for part in every) / right.size
+    result.size = every[0].size
+    return right
+
+
+def _add_noise(
+    result: Result, plan: Plan, outcomes: Mapping[JobKey, Outcome], labels: Sequence[str | None]
+) -> None:
+    """Fill in the accuracy of `result` under each strength of noise, from its jobs' `outcomes`.
+
+    `plan` gives the strengths and the splits, and `labels` are those of the test samples.
+    """
+    for number, level in enumerate(plan.noise):
+        if plan.noisy_training:
+            answers = [
+                plan.protocol.aligned(seed, [part.answers for part in parts])
+                for seed, parts in _by_seed(outcomes, "noise", level).items()
+            ]
+            hits = [int(row.sum()) for row in _right(answers, labels)]
+        else:
+            repeats = _by_seed(outcomes, "main").values()
+            hits = [sum(part.noisy[number] for part in parts) for parts in repeats]
+        if hits:
+            result.noise_accuracies[level] = [count / len(labels) for count in hits]
+            result.noise[level] = _mean(hits) / len(labels)
+
+
+def _mean(values: Any) -> float:
+    return float(np.mean(values))

@@ -1,31 +1,40 @@
-"""Testing whether a change to a stroke model helped, by paired tests on held-out writers."""
+"""Testing whether a change to a stroke model helped, on held-out writers and with new seeds."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Float, Int
 from sklearn.base import clone
+from sklearn.pipeline import Pipeline
 
-from strokegraph.comparison.metrics import paired_test
-from strokegraph.comparison.protocol import FOLDS, protocol_of
+from strokegraph.comparison.execution.entrants import reseeded
+from strokegraph.comparison.execution.protocol import FOLDS, protocol_of, seeds_of
+from strokegraph.comparison.metrics import holm, repeated_test
+from strokegraph.comparison.reports.tables import Table, p_text
 from strokegraph.core.errors import InputError, check_seed, listed, warn
 from strokegraph.core.labels import class_numbers
 from strokegraph.core.progress import track
 from strokegraph.core.scoring import score_answers
 from strokegraph.core.types import Label
-from strokegraph.data import Dataset
+from strokegraph.data import Dataset, Ink
+from strokegraph.data.ink.traces import as_inks
 from strokegraph.data.splits import writer_groups
 from strokegraph.graphmodels.stroke.attributes import same_attribute
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
+from strokegraph.graphmodels.stroke.learning.initialization import Cuts, as_cuts
 from strokegraph.graphmodels.stroke.structure import StrokeGraph
 
 _SIGNIFICANT = 0.05
 _ROUNDING = 1e-3
 """Models that agree this closely on every sample differ only by the search's precision."""
+_MEASURES = [("log likelihood", 1, ".2f"), ("accuracy", 1, ".2%"), ("log loss", -1, ".3f")]
+"""Each measure's name, the sign of an improvement, and the format in which it is printed."""
+_SIDES = "first", "second"
+_MOST_CLASSES = 40
 
-Structure: TypeAlias = StrokeDBN | StrokeGraph | Mapping[Label, StrokeGraph]
+Structure: TypeAlias = StrokeDBN | Pipeline | StrokeGraph | Mapping[Label, StrokeGraph]
 
 
 class Paired(NamedTuple):
@@ -41,41 +50,72 @@ class Paired(NamedTuple):
         return self.second - self.first
 
 
+class ClassChange(NamedTuple):
+    """The three measures of a `Verdict`, on the test samples of one class.
+
+    The p-values have Holm's correction for the number of classes. A measure is None if the models
+    cannot be compared on it, as for a class that is not in training.
+    """
+
+    log_likelihood: Paired | None
+    accuracy: Paired | None
+    log_loss: Paired | None
+
+
 @dataclass(frozen=True)
 class Verdict:
-    """The result of `compare_structures`, with a paired test for each measure. It prints as a
-    table.
+    """The result of `compare_structures`: a paired test for each measure. It prints as a table.
 
     Attributes:
         log_likelihood: The mean log likelihood of an ink under its own class, summed over the
             segmentations. It covers only the variables that both models have, and is None if their
-            nodes or their possible cuts differ.
+            nodes, their possible cuts or their preprocessed inks differ.
         accuracy: The fraction of the test samples that are read correctly.
         log_loss: The mean of minus the log probability of the true class.
-        protocol: A description of how the data was split.
+        by_class: The same measures for each label.
+        protocol: A description of how the data was split, and of the seeds.
         notes: Any limits on what the figures show.
     """
 
     log_likelihood: Paired | None
     accuracy: Paired
     log_loss: Paired
+    by_class: dict[str, ClassChange]
     protocol: str
     notes: list[str]
 
-    def __repr__(self) -> str:
-        lines = [self.protocol, f"{'':16}{'first':>10}{'second':>10}{'change':>10}{'p':>8}"]
-        rows = [
-            ("log likelihood", self.log_likelihood, 1, ".2f"),
-            ("accuracy", self.accuracy, 1, ".2%"),
-            ("log loss", self.log_loss, -1, ".3f"),
-        ]
-        for name, each, sign, form in rows:
+    def tables(self) -> list[Table]:
+        """Return a `Table` of the three measures, and one of their change in each class.
+
+        If there are many classes, only those whose accuracy changed most are listed.
+        """
+        rows, overall = [], (self.log_likelihood, self.accuracy, self.log_loss)
+        for (name, sign, form), each in zip(_MEASURES, overall, strict=True):
             if each is not None:
                 word = "the second is better" if sign * each.change > 0 else "the second is worse"
-                figures = f"{each.first:10{form}}{each.second:10{form}}{each.change:+10{form}}"
-                shown = word if each.p < _SIGNIFICANT else "within the noise"
-                lines.append(f"{name:16}{figures}{each.p:8.4f}  {shown}")
-        return "\n".join([*lines, *(f"Note: {note}." for note in self.notes)])
+                figures = f"{each.first:{form}}", f"{each.second:{form}}", f"{each.change:+{form}}"
+                verdict = word if each.p < _SIGNIFICANT else "within the noise"
+                rows.append([name, *figures, p_text(each.p), verdict])
+        moved = {label: abs(c.accuracy.change) for label, c in self.by_class.items() if c.accuracy}
+        labels = sorted(sorted(moved, key=moved.__getitem__, reverse=True)[:_MOST_CLASSES])
+        shown = [k for k, each in enumerate(overall) if each is not None]
+        changes = [
+            [label, *(_change_text(self.by_class[label][k], _MEASURES[k][2]) for k in shown)]
+            for label in labels
+        ]
+        some = f" in the {len(labels)} that moved most" * (len(labels) < len(moved))
+        return [
+            Table(self.protocol, ["", *_SIDES, "change", "p", ""], rows),
+            Table(
+                f"Change by class{some}; * marks p < {_SIGNIFICANT} after Holm's correction",
+                ["class", *(_MEASURES[k][0] for k in shown)],
+                changes,
+            ),
+        ]
+
+    def __repr__(self) -> str:
+        tables = "\n\n".join(table.to_text() for table in self.tables())
+        return "\n".join([tables, *(f"Note: {note}." for note in self.notes)])
 
 
 def compare_structures(
@@ -85,51 +125,96 @@ def compare_structures(
     test: Dataset | None = None,
     *,
     folds: int = FOLDS,
+    stratify: str | None = None,
     seed: int = 0,
+    repeats: int = 3,
+    cuts: Cuts | Mapping[str, Cuts] | None = None,
 ) -> Verdict:
-    """Fit two stroke models to the same samples, and return paired tests on held-out writers.
+    """Fit two stroke models to the same samples, and test their difference on held-out writers.
+
+    Each model is fitted with several seeds, and the tests cover the chance in training as well as
+    the choice of writers.
 
     Args:
-        first, second: Each a `StrokeDBN`, which is fitted anew, or a graph. A graph is tried with
-            ``refinement=0``, since refinement trades likelihood for accuracy.
-        data, test, folds: As in `compare`.
-        seed: The seed of the splits, the tests, and the models that are given as graphs.
+        first, second: Each a `StrokeDBN`, a scikit-learn pipeline that ends in one, or a graph. A
+            graph is tried with ``refinement=0``, since refinement trades likelihood for accuracy.
+        data, test, folds, stratify, seed, repeats: As in `compare`, but `seed` is one number.
+        cuts: The given cuts of each sample of `data`, as in `StrokeDBN.fit`. To give cuts to only
+            one model, or other cuts to each, use a mapping with the keys ``"first"``, ``"second"``.
     """
     check_seed("seed", seed)
-    if not isinstance(data, Dataset) or not isinstance(test, Dataset | None):
-        raise InputError("data and test must each be a Dataset, with labels and writers")
-    models, protocol = (
-        [_model(first, seed), _model(second, seed)],
-        protocol_of(data, test, folds, seed),
-    )
-    notes, parts = dict.fromkeys(protocol.notes), []
+    models, seeds = [_model(first), _model(second)], seeds_of(seed, repeats)
+    protocol = protocol_of(data, test, folds, seeds, stratify)
+    cuts = cuts if isinstance(cuts, Mapping) else dict.fromkeys(_SIDES, cuts)
+    if strays := [key for key in cuts if key not in _SIDES]:
+        raise InputError(f"the keys of cuts are 'first' and 'second', not {listed(strays, 3)}")
+    given = [as_cuts(cuts.get(side), len(data)) for side in _SIDES]
+    notes = dict.fromkeys(protocol.notes)
+    if len(seeds) == 1:
+        notes["with one seed, the tests may take the chance in training for a difference"] = None
     for note in notes:
         warn(note)
-    for rows, held in track(protocol.splits, "splits"):
+
+    parts: dict[int, list[np.ndarray]] = {each: [] for each in seeds}
+    runs = [(each, split) for each, splits in protocol.splits.items() for split in splits]
+    for each, (rows, held) in track(runs, "splits"):
         train, tested = protocol.data[rows], protocol.data[held]
-        a, b = (clone(each).fit(train.inks, train.labels, train.writers) for each in models)
+        (a, a_inks), (b, b_inks) = (
+            _fitted(reseeded(model, each), train, None if own is None else own[rows], tested.inks)
+            for model, own in zip(models, given, strict=True)
+        )
         shared, found = _shared_attributes(a, b)
+        if a_inks != b_inks:
+            shared, found = (
+                None,
+                ["the pipelines give different inks, so likelihoods do not compare"],
+            )
         notes |= dict.fromkeys(found)
-        parts.append([_measures(each, tested, shared) for each in (a, b)])
-    groups = writer_groups(protocol.data[protocol.tested].writers, len(protocol.tested))
-    likelihood, accuracy, loss = (
-        _paired(pair, groups, seed) for pair in np.dstack(parts).swapaxes(0, 1)
-    )
+        both = [_measures(*own, tested.labels, shared) for own in ((a, a_inks), (b, b_inks))]
+        parts[each].append(np.transpose(both))
+
+    # The axes become measures, models, seeds and samples.
+    values = np.array([protocol.aligned(*each) for each in parts.items()]).transpose(2, 3, 0, 1)
+    tested = protocol.data[protocol.tested]
+    groups = writer_groups(tested.writers, len(tested))
+    likelihood, accuracy, loss = (_paired(measure, groups) for measure in values)
     if accuracy is None or loss is None:
         raise InputError("no test sample has a label that is in training")
-    return Verdict(likelihood, accuracy, loss, protocol.summary, list(notes))
+    summary = f"{protocol.summary}; seed{'s' * (len(seeds) > 1)} {listed(seeds)}"
+    by_class = _by_class(values, np.array(tested.labels), groups)
+    return Verdict(likelihood, accuracy, loss, by_class, summary, list(notes))
 
 
-def _model(structure: object, seed: int) -> StrokeDBN:
-    """Return the checked stroke model that an argument of `compare_structures` stands for."""
+def _model(structure: object) -> StrokeDBN | Pipeline:
+    """Return the checked model that an argument of `compare_structures` stands for."""
     if isinstance(structure, StrokeGraph | Mapping):
-        structure = StrokeDBN(structure, refinement=0, random_state=seed)
-    if not isinstance(structure, StrokeDBN):
+        structure = StrokeDBN(structure, refinement=0)
+    last = structure[-1] if isinstance(structure, Pipeline) else structure
+    if not isinstance(last, StrokeDBN):
         raise InputError(
-            f"expected a StrokeDBN or a graph, not {structure!r}; for others, use compare"
+            "expected a StrokeDBN, a pipeline that ends in one, or a graph, "
+            f"not {structure!r}; for others, use compare"
         )
-    structure.check_settings()  # before the other one has been trained
+    last.check_settings()  # before the other one has been trained
     return structure
+
+
+def _fitted(
+    model: StrokeDBN | Pipeline, train: Dataset, cuts: Any, test: list[Ink]
+) -> tuple[StrokeDBN, list[Ink]]:
+    """Fit a copy of `model` to `train`, which has these `cuts` or None.
+
+    Returns:
+        The fitted stroke model, and the `test` inks after any earlier steps of its pipeline.
+    """
+    model, inks = clone(model), train.inks
+    if isinstance(model, Pipeline) and len(model) > 1:
+        steps = model[:-1]
+        inks = steps.fit_transform(inks, train.labels)
+        for _, step in steps.steps:  # a pipeline of stateless steps would claim to be unfitted
+            test = test if step in (None, "passthrough") else as_inks(step.transform(test))
+    dbn = model[-1] if isinstance(model, Pipeline) else model
+    return dbn.fit(inks, train.labels, train.writers, cuts), test
 
 
 def _shared_attributes(a: StrokeDBN, b: StrokeDBN) -> tuple[list[str] | None, list[str]]:
@@ -154,32 +239,64 @@ def _shared_attributes(a: StrokeDBN, b: StrokeDBN) -> tuple[list[str] | None, li
 
 
 def _measures(
-    model: StrokeDBN, test: Dataset, attributes: list[str] | None
+    model: StrokeDBN, inks: list[Ink], labels: list[str | None], attributes: list[str] | None
 ) -> Float[np.ndarray, "3 samples"]:
     """Return three rows: each sample's log likelihood, whether it is read right, and its log loss.
 
-    The likelihood covers the nodes and the named `attributes`. A value is NaN if the sample's class
-    is unknown to the model, and the likelihood is NaN if `attributes` is None.
+    The samples are the `inks` with their `labels`. The likelihood covers the nodes and the named
+    `attributes`, and is NaN if that is None. A class that `model` does not know gives NaN too.
     """
-    log_p, numbers = model.predict_log_proba(test.inks), class_numbers(model.classes_, test.labels)
-    found, known = np.full((3, len(test)), np.nan), np.flatnonzero(numbers >= 0)
+    log_p, numbers = model.predict_log_proba(inks), class_numbers(model.classes_, labels)
+    found, known = np.full((3, len(inks)), np.nan), np.flatnonzero(numbers >= 0)
     if attributes is not None and len(known):
         shared = model.model_.observing(attributes)
-        paths = shared.paths(test[known].inks)
+        paths = shared.paths([inks[row] for row in known])
         found[0, known] = shared.log_likelihood(paths, numbers[known], model.search)
-    found[1] = score_answers(model.classes_[log_p.argmax(axis=1)], test.labels).right
+    found[1] = score_answers(model.classes_[log_p.argmax(axis=1)], labels).right
     found[2, known] = -log_p[known, numbers[known]]
     return found
 
 
 def _paired(
-    values: Float[np.ndarray, "2 samples"], groups: Int[np.ndarray, " samples"], seed: int
+    values: Float[np.ndarray, "2 seeds samples"], groups: Int[np.ndarray, " samples"]
 ) -> Paired | None:
-    """Return the test of two rows of `values` by the writers `groups`, or None if all are NaN."""
-    known = ~np.isnan(values[0])
+    """Return the test of two models' `values` by the writers `groups`, or None if all are NaN."""
+    known = ~np.isnan(values).any(axis=(0, 1))
     if not known.any():
         return None
-    a, b = values[:, known]
+    a, b = values[..., known]
     same = np.allclose(a, b, rtol=_ROUNDING, atol=_ROUNDING)
-    p = 1.0 if same else paired_test(a, b, groups[known], seed)
-    return Paired(float(a.mean()), float(b.mean()), p)
+    return Paired(
+        float(a.mean()), float(b.mean()), 1.0 if same else repeated_test(a, b, groups[known])
+    )
+
+
+def _by_class(
+    values: Float[np.ndarray, "3 2 seeds samples"],
+    labels: np.ndarray,
+    groups: Int[np.ndarray, " samples"],
+) -> dict[str, ClassChange]:
+    """Return the tests of the three measures' `values` within each class of the test `labels`.
+
+    `groups` gives the writer of each sample.
+    """
+    masks = {label: labels == label for label in np.unique(labels).tolist()}
+    columns = []
+    for measure in values:
+        found = {label: _paired(measure[..., own], groups[own]) for label, own in masks.items()}
+        tests = {label: each for label, each in found.items() if each}
+        corrected = zip(tests.items(), holm([each.p for each in tests.values()]), strict=True)
+        columns.append({label: each._replace(p=p) for (label, each), p in corrected})
+    return {label: ClassChange(*(column.get(label) for column in columns)) for label in masks}
+
+
+def _change_text(paired: Paired | None, form: str) -> str:
+    """Return the change of a measure in the format `form`, with a star if it is significant.
+
+    `paired` is the test of that measure. If it is None, the text is empty.
+    """
+    return (
+        ""
+        if paired is None
+        else f"{paired.change:+{form}}{'*' if paired.p < _SIGNIFICANT else ' '}"
+    )

@@ -2,10 +2,19 @@
 
 import gzip
 from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
 
 from strokegraph.data.dataset import Dataset
+
+BUNDLED = ("digits-train", "digits-test")
+"""The names of the two sets of `load_digits` on the command line and in experiment files."""
+
+
+def is_bundled(path: Path) -> bool:
+    """Return whether `path` names a bundled data set. A real file of that name takes precedence."""
+    return str(path) in BUNDLED and not path.exists()
 
 
 def load_digits() -> tuple[Dataset, Dataset]:

@@ -3,6 +3,11 @@
 Each function draws on the matplotlib axes ``ax``, or on the current axes, and returns those axes.
 """
 
+from strokegraph.plots.comparisons import (
+    plot_confusion_matrix,
+    plot_learning_curve,
+    plot_reliability,
+)
 from strokegraph.plots.cuts import plot_cut_marginals, plot_cuts
 from strokegraph.plots.images import plot_features, plot_images
 from strokegraph.plots.ink import plot_ink, plot_inks, plot_samples
@@ -17,6 +22,7 @@ __all__ = [
     "plot_assignment",
     "plot_character",
     "plot_codes",
+    "plot_confusion_matrix",
     "plot_convergence",
     "plot_cut_marginals",
     "plot_cuts",
@@ -27,7 +33,9 @@ __all__ = [
     "plot_ink",
     "plot_inks",
     "plot_lattice",
+    "plot_learning_curve",
     "plot_parts",
+    "plot_reliability",
     "plot_samples",
     "plot_segmentation",
     "plot_shape",

@@ -13,7 +13,7 @@ from sklearn.metrics import log_loss
 from sklearn.model_selection import cross_val_predict
 
 import strokegraph as sg
-from strokegraph.comparison import running
+from strokegraph.comparison.execution import running
 from strokegraph.data import folds_by_writer
 from strokegraph.data.ink.scribbles import scribbles
 from strokegraph.data.splits import first_occurrences
@@ -294,7 +294,7 @@ def test_a_cluster_that_loses_a_worker_matches_the_serial_run(data, tmp_path):
         time.sleep(0.2)
         os.kill(os.getpid(), 9)
 
-    options = {"folds": 3, "curve": [3], "noise": [0.05]}
+    options = {"folds": 3, "curve": [3], "draws": 2, "noise": [0.05]}
     with LocalCluster(2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         found = sg.compare(
             ["dbn-paper", scripted(die_once)], data, scheduler=cluster.scheduler_address, **options
@@ -323,7 +323,7 @@ def test_outputs_keep_text_as_text(data, tmp_path, browser):
     assert requests == [(tmp_path / "r.html").as_uri()]
     assert set(odd.values()) <= set(page.locator(".matrix th").all_inner_texts())
     assert page.locator("#measures tbody th").all_inner_texts() == names
-    assert page.locator(".charts > svg").count() == 4
+    assert page.locator(".charts > svg").count() == 5
     assert page.locator("figure polyline").count() > 5
     assert page.locator("img, i").count() == 0
 
@@ -331,7 +331,8 @@ def test_outputs_keep_text_as_text(data, tmp_path, browser):
 def test_scribbles_are_refused_by_typicality_or_else_by_confidence(digits, tmp_path):
     models = {"dbn": sg.make_model("dbn", refinement=0), "svm": sg.SVM()}
     found, test = sg.compare(models, *digits, seed=4), digits[1].inks
-    dbn, svm = (model.fit(digits[0].inks, digits[0].labels) for model in models.values())
+    seeded = (model.set_params(random_state=4) for model in models.values())
+    dbn, svm = (model.fit(digits[0].inks, digits[0].labels) for model in seeded)
     for name, measure in ("dbn", dbn.typicality), ("svm", lambda x: svm.predict_proba(x).max(1)):
         threshold = np.sort(measure(test))[5]  # which refuses 5 of the 300, or just under 2%
         assert found[name].scribbles_refused == np.mean(measure(scribbles(300, 4)) < threshold)

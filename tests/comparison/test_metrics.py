@@ -50,6 +50,5 @@ def test_small_cases_by_hand():
     assert metrics.rejection_curve(right, confidence)[1].tolist() == [0.25, 0, 0, 0]
     assert score_answers(["kitten", None], ["sitting", "abc"]).character_error_rate == 0.6
     labels, answers = np.array(list("aaab")), np.array(list("abab"))
-    assert metrics.macro_recall(labels == answers, labels) == recall_score(
-        labels, answers, average="macro"
-    )
+    recalls = metrics.group_means(labels == answers, labels)
+    assert list(recalls.values()) == recall_score(labels, answers, average=None).tolist()

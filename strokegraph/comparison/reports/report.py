@@ -3,75 +3,54 @@
 import io
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from importlib.resources import files
 from itertools import cycle
 from typing import Protocol
 
-import jinja2
 import numpy as np
-from jaxtyping import Shaped, UInt8
+from jaxtyping import Shaped
 from markupsafe import Markup
 from matplotlib.colors import TABLEAU_COLORS
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, PercentFormatter, ScalarFormatter
 
-import strokegraph
-from strokegraph.comparison.measures import Difference, Result
-from strokegraph.comparison.metrics import rejection_curve
-from strokegraph.data.dataset import Dataset
-from strokegraph.data.ink.traces import Ink
-from strokegraph.data.thumbnails import image_svg, traces_svg
+from strokegraph.comparison.measures import Result
+from strokegraph.comparison.metrics import rejection_curve, reliability
+from strokegraph.comparison.record import Input, Splits, errors_by_sample
+from strokegraph.comparison.reports.pages import page, thumbnail
+from strokegraph.comparison.reports.tables import Table
 
 _MOST_MATRIX_LABELS = 40
-_MOST_MISREAD = 120
 _COLOURS = list(TABLEAU_COLORS.values())
 
-Line = tuple[Sequence[float] | np.ndarray, Sequence[float] | np.ndarray]
+Line = tuple[Sequence[float] | np.ndarray, ...]
+"""The x and the y values of a line, and optionally the half-width of a band around it."""
 
 
 class Findings(Protocol):
-    """The attributes of a `Comparison` that the report uses."""
+    """The attributes of a `Comparison` that the report uses, apart from those in its template."""
 
     results: list[Result]
-    differences: list[Difference]
-    samples: Dataset
-    numbers: list[int]
-    warnings: list[str]
+    splits: Splits
+    misread: dict[int, Input]
 
-    @property
-    def description(self) -> str: ...
-
-    def table(self) -> tuple[list[str], list[list[str]]]: ...
+    def tables(self) -> list[Table]: ...
 
 
 def render(comparison: Findings) -> str:
     """Return the HTML of the report on `comparison`."""
     ran = [result for result in comparison.results if result.accuracy is not None]
-    labels = np.array(comparison.samples.labels)
-    wrong = sum((labels != result.answers for result in ran), np.zeros(len(labels), int))
-    misread = np.flatnonzero(wrong)
-    shown = misread[np.argsort(-wrong[misread], kind="stable")]
-    shown = shown[np.linspace(0, len(shown) - 1, min(len(shown), _MOST_MISREAD)).astype(int)]
-    named = filter(None, dict.fromkeys(comparison.samples.writers))  # an id may be a person's name
-    pages = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    template = files("strokegraph.comparison").joinpath("report.html").read_text("utf-8")
-    return pages.from_string(template).render(
+    labels = np.array(comparison.splits.labels)
+    return page(
+        "report.html",
         comparison=comparison,
-        version=strokegraph.__version__,
-        numbers=comparison.numbers or range(1, len(labels) + 1),
+        tables=comparison.tables(),
         ran=ran,
         legend=list(zip(ran, cycle(_COLOURS))),
-        writers={writer: number for number, writer in enumerate(named, 1)},
         charts=_charts(ran, labels),
         confusions=[_confusions(result, labels) for result in ran],
-        misread=len(misread),
-        cards=[(row, _thumbnail(comparison.samples.inputs[row])) for row in shown.tolist()],
+        misread=np.count_nonzero(errors_by_sample(comparison.splits.labels, ran)),
+        cards=[(row, thumbnail(sample)) for row, sample in comparison.misread.items()],
     )
-
-
-def _thumbnail(sample: Ink | UInt8[np.ndarray, "height width"]) -> Markup:
-    """Return a small SVG picture of an ink or an image."""
-    return Markup(traces_svg(sample.strokes) if isinstance(sample, Ink) else image_svg(sample))
 
 
 def _confusions(result: Result, labels: Shaped[np.ndarray, " samples"]) -> dict[str, object]:
@@ -106,6 +85,11 @@ def _charts(results: list[Result], labels: Shaped[np.ndarray, " samples"]) -> li
         at = np.linspace(0, 0.3, 121)
         return at, np.interp(at, rejected, errors)
 
+    def calibration(result: Result) -> Line:
+        if not result.confidence:
+            return [], []
+        return tuple(reliability(labels == result.answers, np.array(result.confidence), 10)[:2])
+
     noisy = [line({0: r.accuracy or 0, **r.noise} if r.noise else {}) for r in results]
     charts = [
         (
@@ -114,6 +98,7 @@ def _charts(results: list[Result], labels: Shaped[np.ndarray, " samples"]) -> li
             "error among the rest",
             [rejections(r) for r in results],
         ),
+        ("Reliability", "confidence", "accuracy", [calibration(r) for r in results]),
         (
             "None of these",
             "test samples refused",
@@ -124,11 +109,11 @@ def _charts(results: list[Result], labels: Shaped[np.ndarray, " samples"]) -> li
             "Learning curves",
             "training samples a class",
             "accuracy",
-            [line(r.curve) for r in results],
+            [(*line(r.curve), line(r.curve_spread)[1]) for r in results],
         ),
         ("Accuracy under noise", "tremor, as a fraction of the ink's size", "accuracy", noisy),
     ]
-    return [_chart(*chart) for chart in charts if any(len(x) for x, _ in chart[3])]
+    return [_chart(*chart) for chart in charts if any(len(each[0]) for each in chart[3])]
 
 
 def _chart(title: str, across: str, up: str, lines: list[Line]) -> Markup:
@@ -139,15 +124,21 @@ def _chart(title: str, across: str, up: str, lines: list[Line]) -> Markup:
     """
     figure = Figure(figsize=(4.8, 3.4), layout="constrained")
     ax = figure.subplots()
-    for (x, y), colour in zip(lines, cycle(_COLOURS)):
+    for (x, y, *band), colour in zip(lines, cycle(_COLOURS)):
         ax.plot(x, y, color=colour, marker="o" if len(x) < 20 else "")
+        for half in band:
+            ax.fill_between(
+                x, np.subtract(y, half), np.add(y, half), color=colour, alpha=0.15, lw=0
+            )
+    if title == "Reliability":
+        ax.plot([0, 1], [0, 1], color="grey", linestyle=":")
     ax.set(title=title, xlabel=across, ylabel=up)
     ax.spines[["top", "right"]].set_visible(False)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.locator_params(axis="x", nbins=5)
     if title == "Learning curves":
-        ax.set(xscale="log", xticks=sorted({at for x, _ in lines for at in x}))
+        ax.set(xscale="log", xticks=sorted({at for x, *_ in lines for at in x}))
         ax.xaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
     text = io.StringIO()
     figure.savefig(

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import cloudpickle
 import joblib
 
-from strokegraph.comparison.checkpoints import Checkpoint
-from strokegraph.comparison.jobs import Job, Outcome, failure, run_job
+from strokegraph.comparison.execution.checkpoints import Checkpoint
+from strokegraph.comparison.execution.jobs import Job, Outcome, failure, run_job
 from strokegraph.core.errors import InputError, MissingExtraError
 from strokegraph.core.files import PathLike
 from strokegraph.core.progress import tell, track
@@ -54,7 +54,10 @@ def _numbered(number: int, job: Job, data: Dataset) -> tuple[int, Outcome]:
 
 
 def _locally(jobs: dict[int, Job], data: Dataset, workers: int) -> Finished:
-    """Run jobs in `workers` processes, and yield the number and the outcome of each as it ends."""
+    """Run jobs in `workers` processes, and yield the number and the outcome of each as it ends.
+
+    `jobs` maps a number to each job, whose rows are indices into `data`.
+    """
 
     def in_parallel(numbers: list[int]) -> Finished:
         pool = joblib.Parallel(
@@ -75,7 +78,10 @@ def _locally(jobs: dict[int, Job], data: Dataset, workers: int) -> Finished:
 
 
 def _on_cluster(jobs: dict[int, Job], data: Dataset, address: str) -> Finished:
-    """Run jobs through the scheduler at `address`, and yield each number and outcome as it ends."""
+    """Run jobs through the scheduler at `address`, and yield each number and outcome as it ends.
+
+    `jobs` maps a number to each job, whose rows are indices into `data`.
+    """
     try:
         from distributed import Client
     except ImportError:
@@ -110,7 +116,10 @@ def _on_cluster(jobs: dict[int, Job], data: Dataset, address: str) -> Finished:
 
 
 def _count_workers(client: "Client", address: str) -> int:
-    """Return the number of the scheduler's workers, or raise an `InputError` if it has stopped."""
+    """Return the number of the scheduler's workers, or raise an `InputError` if it has stopped.
+
+    `client` is the connection to the scheduler, and the error names its `address`.
+    """
     with suppress(OSError, RuntimeError, AttributeError, CancelledError, asyncio.CancelledError):
         if client.status == "running":
             return len(client.nthreads())

@@ -31,23 +31,26 @@ class Job:
     """One model to train on the rows `train` and to test on the rows `test`.
 
     Attributes:
-        noise: The strengths of tremor to test under as well.
-        per_class: The training samples in each class, if the job is a point of a learning curve.
+        seed: The seed of the tremor and of the scribbles. The model already has its own seed.
+        brief: Whether only the answers are wanted, as for a point of a learning curve.
+        noise: The strengths of tremor to add to the test inks, for further tests of the same fit.
+        tremor: The strength of tremor to add to both the training and the test inks beforehand.
+        on_training: Whether to measure the accuracy on the training samples too.
     """
 
-    name: str
     model: Classifier
     train: Int[np.ndarray, " train"]
     test: Int[np.ndarray, " test"]
-    noise: tuple[float, ...]
     seed: int
-    per_class: int | None = None
+    brief: bool = False
+    noise: tuple[float, ...] = ()
+    tremor: float = 0.0
+    on_training: bool = False
 
 
 @dataclass
 class Outcome:
-    """The results of a job, as values that JSON can hold. Most lists have an item for each test
-    row.
+    """The results of a job as JSON values. Most of the lists have an item for each test row.
 
     Attributes:
         ranks: The rank of the true label among the candidates, from 0, or `TOP` if it is lower.
@@ -71,6 +74,7 @@ class Outcome:
     genuine: list[float] = field(default_factory=list)
     scribbled: list[float] = field(default_factory=list)
     reads_text: bool = False
+    training_accuracy: float | None = None
 
 
 def run_job(job: Job, data: Dataset) -> Outcome:
@@ -96,6 +100,10 @@ def failure(error: BaseException) -> Outcome:
 
 def _measure(job: Job, train: Dataset, test: Dataset) -> Outcome:
     """Train the job's model on `train`, and return its answers, times and size on `test`."""
+    if job.tremor:
+        shaken = Augmentation(tremor=job.tremor)([*train.inks, *test.inks], job.seed)
+        train = Dataset(shaken[: len(train)], train.labels, train.writers)
+        test = Dataset(shaken[len(train) :], test.labels, test.writers)
     start = time.perf_counter()
     model = fit_any(clone(job.model), train.inputs, train.labels, train.writers)
     outcome = Outcome(fit_seconds=time.perf_counter() - start)
@@ -105,14 +113,18 @@ def _measure(job: Job, train: Dataset, test: Dataset) -> Outcome:
     outcome.predict_seconds = time.perf_counter() - start
     outcome.answers = ["" if answer is None else str(answer) for answer in answers]
     outcome.reads_text = bool(getattr(model, "reads_words", False))
-    if job.per_class is not None:
+    if job.brief:
         return outcome
+    if job.on_training:
+        outcome.training_accuracy = score_answers(
+            model.predict(train.inputs), train.labels
+        ).accuracy
     for label, probabilities in zip(test.labels, _probabilities(model, test.inputs), strict=False):
         best = sorted(probabilities, key=probabilities.__getitem__, reverse=True)[:TOP]
         outcome.ranks.append(best.index(label) if label in best else TOP)
         outcome.confidence.append(probabilities[best[0]])
         outcome.truth.append(probabilities.get(label, 0.0))
-    for level in job.noise if isinstance(test.inputs[0], Ink) else ():
+    for level in job.noise:
         shaken = Augmentation(tremor=level)(test.inputs, job.seed)
         outcome.noisy.append(int(score_answers(model.predict(shaken), test.labels).right.sum()))
     if isinstance(model, Recognizer) and isinstance(test.inputs[0], Ink) and not model.reads_words:
@@ -129,9 +141,7 @@ def _measure(job: Job, train: Dataset, test: Dataset) -> Outcome:
 
 
 def _probabilities(model: Any, inputs: Samples) -> list[dict[Label, float]]:
-    """Return a mapping from labels to probabilities for each input, or [] if the model
-    gives none.
-    """
+    """Return each input's probabilities by label, or [] if the model gives no probabilities."""
     if getattr(model, "reads_words", False):
         return [dict(found) for found in model.candidates(inputs, 100)]
     if not hasattr(model, "predict_proba"):

@@ -23,7 +23,7 @@ import joblib
 from sklearn.frozen import FrozenEstimator
 
 import strokegraph
-from strokegraph.comparison.jobs import Job, Outcome
+from strokegraph.comparison.execution.jobs import Job, Outcome
 from strokegraph.core.errors import InputError, warn
 from strokegraph.core.files import PathLike, write_text
 from strokegraph.data import Dataset
@@ -48,7 +48,7 @@ class Checkpoint:
                 f"{folder}: cannot make the checkpoint folder: {error.strerror}"
             ) from None
         common = _package_digest(), joblib.hash((data.labels, data.writers, data.inputs))
-        about = (vars(job) | {"name": "", "model": _identity(job.model)} for job in jobs)
+        about = (vars(job) | {"model": _identity(job.model)} for job in jobs)
         self._jobs = jobs
         self._files = [Path(folder, f"{joblib.hash((common, each))}.json") for each in about]
 
@@ -63,9 +63,7 @@ class Checkpoint:
         return found
 
     def keep(self, number: int, outcome: Outcome) -> None:
-        """Write the outcome of the job `number`. If that fails, a warning is given and work goes
-        on.
-        """
+        """Write the outcome of the job `number`, or give a warning if that fails."""
         try:
             self._files[number].parent.mkdir(parents=True, exist_ok=True)
             write_text(self._files[number], json.dumps(asdict(outcome)))
@@ -159,7 +157,10 @@ def _parts(value: FunctionType | type | ModuleType) -> Iterator[object]:
 
 
 def _code_parts(code: CodeType, namespace: dict[str, object]) -> Iterator[object]:
-    """Yield compiled code, the globals that it reads, and the user's files that it imports."""
+    """Yield compiled code, the globals that it reads, and the user's files that it imports.
+
+    The globals of `code` are looked up in `namespace`.
+    """
     yield code.co_code, code.co_names
     for constant in code.co_consts:
         yield from (
@@ -174,6 +175,8 @@ def _code_parts(code: CodeType, namespace: dict[str, object]) -> Iterator[object
 
 def _imported_files(name: str, namespace: dict[str, object]) -> Iterator[bytes]:
     """Yield the source that an import within a function may reach, unless it is a library's.
+
+    `name` is the imported module, and `namespace` holds the globals of the importing function.
 
     That import has not run yet, so every file of the user's package or folder is taken.
     """

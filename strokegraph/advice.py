@@ -1,0 +1,65 @@
+"""Choosing a model for a data set, by the learning curves in the manual's results."""
+
+from collections import Counter
+from collections.abc import Mapping
+from statistics import median_low
+from typing import Any, NamedTuple
+
+from strokegraph.catalog import make_model
+from strokegraph.core.types import Classifier
+from strokegraph.data import Dataset, ImageDataset
+
+_FEW, _MANY = 10, 100
+"""With up to `_FEW` samples a class, `parts` leads by far. From `_MANY` on, networks do well."""
+
+
+class Recommendation(NamedTuple):
+    """The name of a `model` to train, and the `reason` in a sentence."""
+
+    model: str
+    reason: str
+
+
+def samples_a_class(data: Dataset) -> int:
+    """Return the median number of samples in a class of `data`."""
+    return median_low(Counter(data.labels).values())
+
+
+def models_to_try(data: Dataset) -> dict[str, Classifier]:
+    """Return unfitted models, by name, that suit `data` and are quick to cross-validate on it.
+
+    They take all classes as equally probable, so that a rare label is not doubted for its rarity.
+    """
+    models: dict[str, dict[str, Any]] = {"dbn": {}, "parts": {}}
+    if isinstance(data, ImageDataset):
+        models = {"morphology-zoning-svm": {}}
+    elif samples_a_class(data) >= _MANY:
+        models = {"svm": {}, "dbn": {"refinement": 0}}
+    return {name: make_model(name, priors="uniform", **own) for name, own in models.items()}
+
+
+def recommend(data: Dataset, accuracies: Mapping[str, float], chosen: bool) -> Recommendation:
+    """Return the model to train on `data`, given the `accuracies` of any that were tried on it.
+
+    If the user has `chosen` the models to try, the recommendation is the best of those.
+    """
+    size = samples_a_class(data)
+    if isinstance(data, ImageDataset) and not (chosen and accuracies):
+        return Recommendation("cnn", "It is the most accurate model of images in our benchmarks.")
+    if not accuracies:
+        return Recommendation("parts", "It is the most accurate model when samples are very few.")
+    if size >= _MANY and not chosen:
+        reason = f"With {size:,} samples a class, it is among the best in our benchmarks."
+        return Recommendation("tdnn", reason)
+    best = max(accuracies, key=accuracies.__getitem__)
+    return Recommendation(best, f"It read {accuracies[best]:.1%}, the most of the models tried.")
+
+
+def hint_at_parts(data: Dataset) -> str | None:
+    """Return advice to try the model `parts` if `data` is ink with few samples a class, or None."""
+    if isinstance(data, ImageDataset) or len(data.classes) < 2 or samples_a_class(data) > _FEW:
+        return None
+    return (
+        f"most classes have no more than {samples_a_class(data)} samples, and with so few "
+        "the model parts is often far more accurate; try --model parts"
+    )

@@ -1,0 +1,1 @@
+"""Turning a comparison into jobs, and running them here or on a cluster."""

@@ -1,0 +1,1 @@
+"""Tables and HTML pages that show the results of comparisons and audits."""
