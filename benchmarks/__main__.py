@@ -27,10 +27,11 @@ UNTIMED = [
     *(f"few --models {name}" for name in CURVES),  # whose curves end in figures from those
     "contest --only settings distorted",
     *parts(
+        experiments="seeds",
+        fusion="mixed",
         modelling="changes ablation",
         one_shot="accuracy ablation",
-        papers="stroke_dbn tdnn cascade tifinagh mixed",
-        perceptual="targets tremor",
+        papers="tdnn tdnn_sets targets noise cascade tifinagh",
         robustness="strays typicality completion",
         ship="cards refusals",
         structure="graphs adaptation",
@@ -40,13 +41,13 @@ UNTIMED = [
 ON_ONE_CORE = parts(
     modelling="costs reading",
     one_shot="speed adaptation",
-    papers="searches",
+    papers="stroke_dbn",
     perceptual="strokes",
     temporal="markov kalman lengths",
 )
 TIMED = [
     "accuracy --timed",
-    *parts(contest="plain", speed="first start decoding scaling sizes"),
+    *parts(contest="plain", experiments="audit", speed="first start decoding scaling sizes"),
     *ON_ONE_CORE,
     "throughput",
 ]

@@ -1,21 +1,16 @@
-"""The experiments of Akouaydi et al.: beta-elliptic strokes, fuzzy targets, and noise."""
+"""How well and how fast the beta-elliptic model describes ink, and the basic codes are found."""
 
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy.spatial import KDTree
 
 import strokegraph as sg
-from benchmarks.common import load_task, publish, run_parts, spread
+from benchmarks.common import load_task, publish, run_parts
 from benchmarks.timing import hardware, timed
 from strokegraph.data import beta_elliptic, resample
-from strokegraph.neural import TimedPoints
 from strokegraph.neural.modules.network import outputs
 from strokegraph.neural.perceptual import labelled_shapes, shipped_coder
-
-TREMORS = (0, 0.01, 0.02, 0.04, 0.08)
-EPOCHS = 10
 
 
 def reconstruction_error(ink: sg.Ink) -> float:
@@ -47,33 +42,5 @@ def strokes(data: Path) -> None:
     publish("beta", ["`unipen-1c`, test writers", ""], rows)
 
 
-def targets(data: Path) -> None:
-    (train, test), rows = load_task(data, "unipen-1a"), []
-    for kind in ("crisp", "fuzzy", "smoothed"):
-        models = (
-            sg.make_model("perceptual-lstm", targets=kind, epochs=EPOCHS, random_state=s)
-            for s in range(3)
-        )
-        scores = [
-            100 * m.fit(train.inks, train.labels).score(test.inks, test.labels) for m in models
-        ]
-        rows.append([kind, spread(scores)])
-    publish("fuzzy", ["targets", "accuracy, %"], rows)
-
-
-def tremor(data: Path) -> None:
-    train, test = load_task(data, "unipen-1a")
-    convlstm = partial(sg.make_model, "convlstm", epochs=EPOCHS)
-    models = {
-        "perceptual LSTM": sg.make_model("perceptual-lstm", epochs=EPOCHS),
-        "ConvLSTM on raw x, y, pen": convlstm(transformer=TimedPoints()),
-        "ConvLSTM with angle and codes": convlstm(transformer=TimedPoints(codes=True)),
-        "`dbn`": sg.make_model("dbn"),
-    }
-    found = sg.compare(models, train, test, noise=TREMORS)
-    rows = [[r.name, *(f"{100 * r.noise[level]:.1f}" for level in TREMORS)] for r in found.results]
-    publish("tremor", ["accuracy, %, at a tremor of", *(f"{level:.0%}" for level in TREMORS)], rows)
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, strokes, targets, tremor)
+    run_parts(__doc__, strokes)
