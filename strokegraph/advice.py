@@ -30,7 +30,7 @@ def models_to_try(data: Dataset) -> dict[str, Classifier]:
 
     They take all classes as equally probable, so that a rare label is not doubted for its rarity.
     """
-    models: dict[str, dict[str, Any]] = {"dbn": {}, "parts": {}}
+    models: dict[str, dict[str, Any]] = {"dbn": {"holdout": 0}, "parts": {"holdout": 0}}
     if isinstance(data, ImageDataset):
         models = {"morphology-zoning-svm": {}}
     elif samples_a_class(data) >= _MANY:

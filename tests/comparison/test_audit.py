@@ -92,3 +92,12 @@ def test_a_reader_of_words_checks_labels_that_occur_only_once(digits):
 
     found = sg.audit(sg.Dataset(digits[0].inks[:10], list("abcdefghij")), [Speller(holdout=0)])
     assert len(found.suspects) == 10 and not any("not be checked" in note for note in found.notes)
+
+
+def test_a_small_set_is_read_by_the_stroke_model_and_by_parts(digits):
+    rows = np.concatenate([np.flatnonzero(np.equal(digits[0].labels, c))[:6] for c in "046"])
+    data = digits[0][rows]
+    data.labels[0] = "4"
+    found = sg.audit(data)
+    assert list(found.accuracies) == ["dbn", "parts"]
+    assert found.suspects[0][:3] == (0, "4", "0")
