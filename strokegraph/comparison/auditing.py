@@ -258,10 +258,11 @@ def _cross_validated(
     jobs: int,
     notes: list[str],
 ) -> dict[str, dict[int, _Reading]]:
-    """Return each model's reading of each sample of `data`, by name and then by the sample's index.
+    """Cross-validate the `models` on `data`, and return their held-out answers and probabilities.
 
-    `folds`, `seed` and `jobs` are as in `compare`. A sample whose class was missing from training
-    is left out. A model that fails is named in `notes`, and if all fail an `InputError` is raised.
+    The result is keyed by a model's name and then by a sample's index. There are so many `folds`,
+    dealt with `seed` and run in `jobs` processes. A sample whose class was missing from training is
+    left out. A model that fails is named in `notes`, and if all fail an `InputError` is raised.
     """
     with collected_warnings():  # they are about intervals and tests, which an audit lacks
         found = compare(models, data, folds=folds, seed=seed, jobs=jobs)

@@ -98,7 +98,10 @@ class Result:
 
     @property
     def curve_spread(self) -> dict[int, float]:
-        """The standard deviation over the draws at each point of `curve`, or 0 for one draw."""
+        """The standard deviation of the accuracy over random training sets, by samples a class.
+
+        It is 0 if the learning curve drew only one training set of each size.
+        """
         return {size: spread_of(each) or 0.0 for size, each in self.curve_accuracies.items()}
 
 

@@ -143,7 +143,9 @@ def is_missing(value: object) -> bool:
 def _forms(label: Label) -> list[Label]:
     """Return the values that count as the same label, such as 3.0, ``"3.0"`` and ``"3"``.
 
-    The last one is the label's plainest text.
+    A number gives itself and its text, and a whole float also its text with no decimal point. Any
+    other label gives only its text in Unicode NFC, and None gives nothing. The last value is the
+    label's plainest text.
     """
     if not isinstance(label, Real | np.bool_):
         return [] if label is None else [as_text(label)]

@@ -100,7 +100,8 @@ class JointSearch:
 
         `paths` holds the resampled inks, and `curves` the network's log potentials along each. Only
         the pairs of an ink and an allograph (mixture component) in the mask `tried` are searched. A
-        class with no such pair gets the score 0, the allograph -1 and equally spaced boundaries.
+        score is a weighted sum of log density and potentials. A class with no such pair gets the
+        allograph -1, and as placeholders the score 0 and equally spaced boundaries.
         """
         model, strokes = self.model, np.array([graph.strokes for graph in self.model.class_graphs])
         equal, shape = np.arange(strokes.max() + 1) / strokes[:, None], (len(paths), len(strokes))

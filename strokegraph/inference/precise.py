@@ -19,10 +19,10 @@ _decimal: Callable[[np.ndarray], np.ndarray] = np.vectorize(Decimal, otypes=[obj
 
 
 def digits_lost(covariances: Float[np.ndarray, "count size size"]) -> float:
-    """Estimate how many digits a filter loses when it passes through these covariances.
+    """Estimate how many digits of precision a Kalman filter loses to rounding.
 
-    This is log10(largest / smallest) over the nonzero variances of one component of the state, for
-    the component where that is greatest.
+    `covariances` are those of its state at successive steps. The estimate is the greatest, over the
+    elements of the state, of log10(largest / smallest) among that element's nonzero variances.
     """
     variances = abs(np.diagonal(covariances, axis1=1, axis2=2))
     smallest = variances.min(axis=0, where=variances > 0, initial=np.inf)

@@ -68,10 +68,10 @@ def uncalibrated(model: R, data: TrainingSet) -> R:
 
 
 def without_priors(model: C, owner: str) -> C:
-    """Return an unfitted copy of `model`, with its class priors reset to the training frequencies.
+    """Return an unfitted copy of `model`, whose setting `priors` has its default value again.
 
     The copy is to be a member of a larger model, whose training would undo any other priors. If
-    some were set, a warning tells the user to set them on the larger model, which it calls `owner`.
+    some were set, a warning tells the user to set them on the larger model, whose name is `owner`.
     """
     model = clone(model)
     if isinstance(model, CalibratedRecognizer) and not same_setting(model.priors, "frequency"):

@@ -226,9 +226,10 @@ class StrokeModel:
 
         `search` limits the segmentations, and says how many allographs (mixture components) a
         linear discriminant shortlists for each ink, from the classes that the mask `allowed`
-        selects (by default, all). A class with none on the shortlist gets the ink's lowest searched
-        score, plus its discriminant score less the lowest one of a searched class. With several
-        graphs, each graph's log densities are first scaled and shifted to make them comparable.
+        selects (by default, all). A class with none on the shortlist, allowed or not, gets the
+        estimate ``w + d - m``. Here w is the ink's lowest searched log density, d is the class's
+        discriminant score, and m is the least discriminant score of a searched class. If classes
+        have different network structures, their log densities are scaled and shifted to compare.
 
         There is a column for each class number up to the greatest that the model has. A class that
         `select` has removed gets minus infinity.
