@@ -18,7 +18,7 @@ from strokegraph.comparison.metrics import paired_test
 from strokegraph.comparison.reports.tables import p_text
 from strokegraph.data.splits import writer_groups
 from strokegraph.graphmodels import Fix, LinearGaussian, StrokeDBN, Tie
-from strokegraph.graphmodels.stroke.attributes import DEFAULT_ATTRIBUTES
+from strokegraph.graphmodels.stroke.observation.attributes import DEFAULT_ATTRIBUTES
 from strokegraph.hybrid import NeuralDBN
 from strokegraph.hybrid.curves import Encoder
 from strokegraph.neural import NeuralRecognizer

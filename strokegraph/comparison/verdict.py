@@ -22,10 +22,10 @@ from strokegraph.core.types import Label
 from strokegraph.data import Dataset, Ink
 from strokegraph.data.ink.traces import as_inks
 from strokegraph.data.splits import writer_groups
-from strokegraph.graphmodels.stroke.attributes import same_attribute
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
 from strokegraph.graphmodels.stroke.learning.initialization import Cuts, as_cuts
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.observation.attributes import same_attribute
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 _SIGNIFICANT = 0.05
 _ROUNDING = 1e-3

@@ -49,7 +49,7 @@ _HOMES = {
     "graphmodels.parts.model": ["PartsModel"],
     "graphmodels.parts.prior": ["PartsPrior"],
     "graphmodels.stroke.dbn": ["StrokeDBN"],
-    "graphmodels.stroke.structure": ["StrokeGraph"],
+    "graphmodels.stroke.structure.graph": ["StrokeGraph"],
     "graphmodels.temporal.hmm": ["GaussianHMM"],
     "graphmodels.temporal.network": ["DynamicNetwork"],
     "hybrid.neural_dbn": ["NeuralDBN"],

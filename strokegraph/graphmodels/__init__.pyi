@@ -13,18 +13,18 @@ from .parts.learning.tuning import learn_prior
 from .parts.model import PartsModel
 from .parts.prior import PartsPrior
 from .stroke.allographs import Allographs
-from .stroke.attributes import Attribute
-from .stroke.constraints import Fix, Tie
 from .stroke.dbn import StrokeDBN
 from .stroke.discovery import Size, choose_size, learn_graph
 from .stroke.model import StrokeModel
+from .stroke.observation.attributes import Attribute
+from .stroke.observation.sites import Sites
 from .stroke.queries.character import Character
 from .stroke.queries.cuts import CutPosterior
 from .stroke.queries.explanation import Explanation, NodeFit
 from .stroke.queries.shape import Shape
 from .stroke.search.grid import Search
-from .stroke.sites import Sites
-from .stroke.structure import StrokeGraph, load_graph
+from .stroke.structure.constraints import Fix, Tie
+from .stroke.structure.graph import StrokeGraph, load_graph
 from .temporal.discovery import learn_network
 from .temporal.evidence import SoftEvidence
 from .temporal.hmm import GaussianHMM

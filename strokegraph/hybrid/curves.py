@@ -15,7 +15,7 @@ import optax
 from jax import Array
 from jaxtyping import Bool, Float
 
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 from strokegraph.hybrid.potentials import at_cuts
 from strokegraph.neural.batching import Minibatch
 from strokegraph.neural.modules.layers import Dense, TimeDelay, dropout, parameter

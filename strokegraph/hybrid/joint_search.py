@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from strokegraph.core.errors import check_count
 from strokegraph.graphmodels.stroke.model import StrokeModel
-from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.observation.paths import Paths
 from strokegraph.graphmodels.stroke.search.grid import Search, Segments
 from strokegraph.graphmodels.stroke.search.kernel import Table
 from strokegraph.graphmodels.stroke.search.matcher import Added, best_in_groups

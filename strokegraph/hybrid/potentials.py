@@ -14,9 +14,9 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Float32, Int
 
-from strokegraph.graphmodels.stroke.paths import node_steps
+from strokegraph.graphmodels.stroke.observation.paths import node_steps
 from strokegraph.graphmodels.stroke.search.grid import Search, segments_of
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 A = TypeVar("A", np.ndarray, Array)
 Curves: TypeAlias = Float[np.ndarray, "inks frames places classes"]

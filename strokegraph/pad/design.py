@@ -12,9 +12,9 @@ from strokegraph.core.errors import InputError, check_count
 from strokegraph.core.scoring import score_answers
 from strokegraph.data import Dataset, normalize
 from strokegraph.data.splits import held_out, writer_groups
-from strokegraph.graphmodels.stroke.attributes import ATTRIBUTES
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.observation.attributes import ATTRIBUTES
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 from strokegraph.pad.messages import Answer, Request, ellipse, texts_of, traces
 
 ITERATIONS = 8

@@ -13,15 +13,15 @@ from strokegraph.graphmodels.distributions.batches import CPDBatch, NodeCPDs, ch
 from strokegraph.graphmodels.distributions.cpd import checked_log_density
 from strokegraph.graphmodels.distributions.exponential import Natural, Normal
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Prior, Whitening
-from strokegraph.graphmodels.stroke import parent_sets
-from strokegraph.graphmodels.stroke.attributes import (
+from strokegraph.graphmodels.stroke.observation.attributes import (
     Attribute,
     as_attributes,
     is_shipped,
     strokes_of,
 )
-from strokegraph.graphmodels.stroke.segmented import SegmentedInks, Statistics
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks, Statistics
+from strokegraph.graphmodels.stroke.structure import parent_sets
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 _IMPOSSIBLE = -1e4
 """The log density that stands for zero, so that even an impossible ink has a best class."""

@@ -31,13 +31,16 @@ from strokegraph.data.ink.traces import Ink, InkLike, as_ink
 from strokegraph.graphmodels.convergence import Convergence
 from strokegraph.graphmodels.distributions.gaussian import Prior
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.attributes import DEFAULT_ATTRIBUTES, Attribute, as_attributes
-from strokegraph.graphmodels.stroke.constraints import Constraint, as_constraints
 from strokegraph.graphmodels.stroke.learning import adaptation, assembly, reports
 from strokegraph.graphmodels.stroke.learning.initialization import Cuts, as_cuts
 from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
 from strokegraph.graphmodels.stroke.learning.stages import Training
 from strokegraph.graphmodels.stroke.model import StrokeModel
+from strokegraph.graphmodels.stroke.observation.attributes import (
+    DEFAULT_ATTRIBUTES,
+    Attribute,
+    as_attributes,
+)
 from strokegraph.graphmodels.stroke.queries.character import Character, complete
 from strokegraph.graphmodels.stroke.queries.cuts import CutPosterior
 from strokegraph.graphmodels.stroke.queries.explanation import Explanation, explain
@@ -55,7 +58,8 @@ from strokegraph.graphmodels.stroke.settings import (
     class_graphs,
     distinct_graphs,
 )
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.constraints import Constraint, as_constraints
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 from strokegraph.recognizer.base import warn_if_one_class
 from strokegraph.recognizer.calibration import CalibrationOptions, calibrate
 from strokegraph.recognizer.generative import GenerativeRecognizer

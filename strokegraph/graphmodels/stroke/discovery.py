@@ -20,10 +20,10 @@ from strokegraph.graphmodels.stroke.dbn import StrokeDBN
 from strokegraph.graphmodels.stroke.learning import edges
 from strokegraph.graphmodels.stroke.learning.initialization import Cuts, as_cuts, given_cuts
 from strokegraph.graphmodels.stroke.learning.stages import Training
-from strokegraph.graphmodels.stroke.paths import Paths
-from strokegraph.graphmodels.stroke.segmented import SegmentedInks
+from strokegraph.graphmodels.stroke.observation.paths import Paths
+from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks
 from strokegraph.graphmodels.stroke.settings import default_graph
-from strokegraph.graphmodels.stroke.structure import Edge, StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import Edge, StrokeGraph
 from strokegraph.recognizer.training_set import TrainingSet
 
 _HOLDOUT = 0.25

@@ -14,12 +14,17 @@ from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.graphmodels.mixtures import class_mixtures
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.paths import CHANNELS, OUTLINE_POINTS, Paths, node_steps
+from strokegraph.graphmodels.stroke.observation.paths import (
+    CHANNELS,
+    OUTLINE_POINTS,
+    Paths,
+    node_steps,
+)
+from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks
 from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.graphmodels.stroke.search.matcher import Matcher
 from strokegraph.graphmodels.stroke.search.shortlist import Shortlist
-from strokegraph.graphmodels.stroke.segmented import SegmentedInks
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 
 class GraphMatches(NamedTuple):

@@ -17,13 +17,13 @@ from strokegraph.data.ink.augment import Augmentation
 from strokegraph.graphmodels.distributions.cpd import CPDFamily
 from strokegraph.graphmodels.distributions.exponential import check_mean
 from strokegraph.graphmodels.distributions.regressions import RegressionMixture, StudentT
-from strokegraph.graphmodels.stroke.constraints import (
+from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
+from strokegraph.graphmodels.stroke.structure.constraints import (
     PARAMETERS,
     Fix,
     Tie,
 )
-from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 TYPICAL_SPREAD = 0.06
 DBN_DISTORTION = Augmentation(

@@ -10,9 +10,9 @@ from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.distributions.batches import NodeCPDs
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.attributes import as_attributes
-from strokegraph.graphmodels.stroke.paths import Paths
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.observation.attributes import as_attributes
+from strokegraph.graphmodels.stroke.observation.paths import Paths
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 CHAIN = StrokeGraph.recursive(3, 2, order=1)
 FIRST_ORDER = [

@@ -11,7 +11,7 @@ from scipy.stats import norm
 import strokegraph as sg
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels import Bernoulli, Normal, Sites, StrokeDBN, VonMises
-from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.observation.paths import Paths
 from tests.graphmodels.stroke.by_hand import chain_rule, node_points
 from tests.graphmodels.stroke.own import CHAIN, Chord, Middle, Own, Radius, small
 

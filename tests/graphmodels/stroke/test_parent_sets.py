@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from strokegraph.graphmodels import StrokeDBN, StrokeGraph
-from strokegraph.graphmodels.stroke import parent_sets
-from strokegraph.graphmodels.stroke.segmented import SegmentedInks, Statistics
+from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks, Statistics
+from strokegraph.graphmodels.stroke.structure import parent_sets
 from tests.graphmodels.stroke.by_hand import dense_gaussian, random_allographs
 
 

@@ -10,11 +10,11 @@ from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
 from strokegraph.graphmodels.stroke.learning.moving import moved_regressions
 from strokegraph.graphmodels.stroke.model import StrokeModel
-from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.observation.paths import Paths
+from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks, Statistics
 from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.graphmodels.stroke.search.matcher import Matcher
 from strokegraph.graphmodels.stroke.search.shortlist import Shortlist
-from strokegraph.graphmodels.stroke.segmented import SegmentedInks, Statistics
 
 SAME_WRITER = Augmentation(rotation=0.05, slant=0.1, stretch=0.12, warp=0.02, jiggle=0.02)
 _ROUNDS = 2

@@ -11,13 +11,13 @@ from jaxtyping import Int
 from strokegraph.core.errors import InputError
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.attributes import same_attribute
 from strokegraph.graphmodels.stroke.model import StrokeModel
-from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.observation.attributes import same_attribute
+from strokegraph.graphmodels.stroke.observation.paths import Paths
 from strokegraph.graphmodels.stroke.queries.character import Character, allograph_of
 from strokegraph.graphmodels.stroke.queries.generation import sample_inks
 from strokegraph.graphmodels.stroke.search.shortlist import Shortlist
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 _SAMPLES = 40
 """The number of inks drawn from each allograph to stand in for training data."""

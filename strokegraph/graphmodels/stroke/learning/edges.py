@@ -8,8 +8,8 @@ from jaxtyping import Float, Int
 
 from strokegraph.core.progress import track
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments, Prior
-from strokegraph.graphmodels.stroke.parent_sets import columns
-from strokegraph.graphmodels.stroke.structure import Edge, StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import Edge, StrokeGraph
+from strokegraph.graphmodels.stroke.structure.parent_sets import columns
 
 _LEAST_HELD_OUT_GAIN = 1.0
 

@@ -10,12 +10,12 @@ from strokegraph.graphmodels.convergence import Convergence
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.learning.maximization import Assignment, Maximizer, chunks
 from strokegraph.graphmodels.stroke.learning.soft import soft_assignment
-from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.observation.paths import Paths
+from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks
 from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.graphmodels.stroke.search.matcher import Matcher, best_in_groups
 from strokegraph.graphmodels.stroke.search.shortlist import Shortlist
-from strokegraph.graphmodels.stroke.segmented import SegmentedInks
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 CANDIDATES = 4
 """How many allographs of its class hard EM tries for a sample, chosen by a shortlist."""

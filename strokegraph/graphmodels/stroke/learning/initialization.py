@@ -11,10 +11,10 @@ from strokegraph.core.errors import InputError
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.preprocess import normalized
 from strokegraph.graphmodels.distributions.exponential import Normal
-from strokegraph.graphmodels.stroke.attributes import Attribute, Floored, is_shipped
-from strokegraph.graphmodels.stroke.paths import Paths
-from strokegraph.graphmodels.stroke.segmented import SegmentedInks
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.observation.attributes import Attribute, Floored, is_shipped
+from strokegraph.graphmodels.stroke.observation.paths import Paths
+from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 from strokegraph.recognizer.training_set import TrainingSet
 
 _FLOOR, _FLOOR_INKS, _FARTHEST = 0.05, 500, 1e6

@@ -11,14 +11,14 @@ from strokegraph.graphmodels.distributions.batches import fit_batch
 from strokegraph.graphmodels.distributions.cpd import CPDFamily, Observations
 from strokegraph.graphmodels.distributions.gaussian import Prior
 from strokegraph.graphmodels.distributions.grouped import Grouped
-from strokegraph.graphmodels.stroke import parent_sets
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.attributes import Attribute
-from strokegraph.graphmodels.stroke.constraints import Constraint
 from strokegraph.graphmodels.stroke.learning import sharing
-from strokegraph.graphmodels.stroke.paths import Paths
-from strokegraph.graphmodels.stroke.segmented import SegmentedInks, Statistics
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.observation.attributes import Attribute
+from strokegraph.graphmodels.stroke.observation.paths import Paths
+from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks, Statistics
+from strokegraph.graphmodels.stroke.structure import parent_sets
+from strokegraph.graphmodels.stroke.structure.constraints import Constraint
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 _CHUNK = 16384
 

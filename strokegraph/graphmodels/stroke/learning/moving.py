@@ -8,9 +8,9 @@ from jaxtyping import Float, Int
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments, Prior
 from strokegraph.graphmodels.distributions.grouped import grouped_moments
 from strokegraph.graphmodels.distributions.regressions import Regressions
-from strokegraph.graphmodels.stroke import parent_sets
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.segmented import Statistics
+from strokegraph.graphmodels.stroke.observation.segmented import Statistics
+from strokegraph.graphmodels.stroke.structure import parent_sets
 
 
 def moved_regressions(

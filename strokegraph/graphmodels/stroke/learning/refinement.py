@@ -15,9 +15,9 @@ from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
 from strokegraph.graphmodels.stroke.learning.moving import moved_regressions
 from strokegraph.graphmodels.stroke.model import StrokeModel
-from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.observation.paths import Paths
+from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks, Statistics
 from strokegraph.graphmodels.stroke.search.grid import Search
-from strokegraph.graphmodels.stroke.segmented import SegmentedInks, Statistics
 
 N_BEST = 16
 """The number of allographs that compete for each ink."""

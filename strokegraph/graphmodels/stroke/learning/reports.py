@@ -8,8 +8,8 @@ from strokegraph.core.errors import listed, warn
 from strokegraph.core.estimators import is_ours
 from strokegraph.core.labels import class_numbers
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.constraints import Tie
 from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
+from strokegraph.graphmodels.stroke.structure.constraints import Tie
 
 
 def report_moved(action: str, by_graph: Sequence[Allographs], maximizer: Maximizer) -> None:

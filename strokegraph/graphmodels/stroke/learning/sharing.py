@@ -19,10 +19,10 @@ from strokegraph.core.labels import class_numbers
 from strokegraph.core.types import Label
 from strokegraph.graphmodels.distributions.constrained import NormalEquations, least_squares
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments, Prior, floored
-from strokegraph.graphmodels.stroke import parent_sets
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.constraints import PARAMETERS, Constraint, Fix, Tie
-from strokegraph.graphmodels.stroke.segmented import Statistics
+from strokegraph.graphmodels.stroke.observation.segmented import Statistics
+from strokegraph.graphmodels.stroke.structure import parent_sets
+from strokegraph.graphmodels.stroke.structure.constraints import PARAMETERS, Constraint, Fix, Tie
 
 _MOST_ROUNDS, _TOLERANCE = 1000, 1e-5
 """The alternation stops when a round gains fewer than `_TOLERANCE` nats per ink."""

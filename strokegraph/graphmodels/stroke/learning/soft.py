@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 
 from strokegraph.core.compiling import njit
 from strokegraph.graphmodels.stroke.learning.maximization import Assignment
-from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.observation.paths import Paths
 from strokegraph.graphmodels.stroke.search.grid import Search, Segments, segments_of
 from strokegraph.graphmodels.stroke.search.matcher import Matcher
 

@@ -19,10 +19,10 @@ from strokegraph.graphmodels.stroke.learning.initialization import (
 from strokegraph.graphmodels.stroke.learning.maximization import Assignment, Maximizer
 from strokegraph.graphmodels.stroke.learning.refinement import refine
 from strokegraph.graphmodels.stroke.model import StrokeModel
-from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.observation.paths import Paths
 from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.graphmodels.stroke.search.shortlist import Shortlist
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 from strokegraph.recognizer.training_set import MOST_COPIES, TrainingSet
 
 _NEW_WRITERS = Augmentation(rotation=0.11, slant=0.2, stretch=0.2, warp=0.045, jiggle=0.04)

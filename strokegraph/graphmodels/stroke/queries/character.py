@@ -19,11 +19,11 @@ from strokegraph.graphmodels.distributions.exchange import gaussian_network
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Scalars
 from strokegraph.graphmodels.distributions.regressions import Regressions
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.parent_sets import joint_gaussian, parent_set
 from strokegraph.graphmodels.stroke.queries import completion
 from strokegraph.graphmodels.stroke.queries.generation import draw, lifted_nodes
 from strokegraph.graphmodels.stroke.queries.shape import Shape
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.parent_sets import joint_gaussian, parent_set
 
 if TYPE_CHECKING:
     from pgmpy.models import LinearGaussianBayesianNetwork

@@ -18,8 +18,8 @@ from strokegraph.core.errors import InputError
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.preprocess import resampled
 from strokegraph.data.ink.traces import Ink
-from strokegraph.graphmodels.stroke.parent_sets import columns
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.parent_sets import columns
 
 _STEPS = 512
 _NOISE = 0.03

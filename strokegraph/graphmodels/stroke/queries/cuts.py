@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 
 from strokegraph.core.types import Label
 from strokegraph.data.ink.traces import Ink
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 from strokegraph.inference import segmentations
 
 

@@ -12,12 +12,12 @@ from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.preprocess import boxes
 from strokegraph.data.ink.traces import Ink, InkLike
 from strokegraph.graphmodels.stroke.model import StrokeModel
-from strokegraph.graphmodels.stroke.parent_sets import parent_set
-from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.observation.paths import Paths
+from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks
 from strokegraph.graphmodels.stroke.search.grid import Search, segments_of
 from strokegraph.graphmodels.stroke.search.matcher import Added, Matcher
-from strokegraph.graphmodels.stroke.segmented import SegmentedInks
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.parent_sets import parent_set
 from strokegraph.inference.segmentations import max_forward
 from strokegraph.recognizer.base import models_in
 

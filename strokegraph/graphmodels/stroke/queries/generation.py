@@ -13,9 +13,15 @@ from strokegraph.data.ink.traces import Ink
 from strokegraph.graphmodels.distributions.cpd import CPD
 from strokegraph.graphmodels.distributions.grouped import by_component
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.attributes import Dots, Duration, Heading, Pen, Traces
-from strokegraph.graphmodels.stroke.parent_sets import parent_set
-from strokegraph.graphmodels.stroke.paths import node_steps
+from strokegraph.graphmodels.stroke.observation.attributes import (
+    Dots,
+    Duration,
+    Heading,
+    Pen,
+    Traces,
+)
+from strokegraph.graphmodels.stroke.observation.paths import node_steps
+from strokegraph.graphmodels.stroke.structure.parent_sets import parent_set
 
 _DOT_SPREAD = 0.04
 _SHOWN = Pen, Heading, Duration, Traces, Dots

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from strokegraph.core.errors import InputError, check_count, generator
 from strokegraph.data.ink.traces import Ink
-from strokegraph.graphmodels.stroke.parent_sets import columns
 from strokegraph.graphmodels.stroke.queries.generation import join_nodes
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.parent_sets import columns
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float, Float32, Int
 
 from strokegraph.core.compiling import njit
-from strokegraph.graphmodels.stroke.paths import X, Y
+from strokegraph.graphmodels.stroke.observation.paths import X, Y
 from strokegraph.graphmodels.stroke.search.grid import Grid
 from strokegraph.graphmodels.stroke.search.lanes import (
     LANES,

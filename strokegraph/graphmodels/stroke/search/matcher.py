@@ -16,14 +16,14 @@ from strokegraph.core.threads import map_ranges
 from strokegraph.graphmodels.distributions.exponential import Normal
 from strokegraph.graphmodels.distributions.grouped import by_component
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.attributes import placed, statistic
-from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.observation.attributes import placed, statistic
+from strokegraph.graphmodels.stroke.observation.paths import Paths
+from strokegraph.graphmodels.stroke.observation.sites import Sites, stroke_sites, whole_inks
 from strokegraph.graphmodels.stroke.search import kernel, plain
 from strokegraph.graphmodels.stroke.search.grid import Search, Segments, grid_of, segments_of
 from strokegraph.graphmodels.stroke.search.kernel import Table
 from strokegraph.graphmodels.stroke.search.packing import pack, program_of
 from strokegraph.graphmodels.stroke.search.plain import Searched
-from strokegraph.graphmodels.stroke.sites import Sites, stroke_sites, whole_inks
 
 _CHUNK_NUMBERS = 2**22
 """The limit on pairs times segments in one search, which bounds the memory of its tables."""

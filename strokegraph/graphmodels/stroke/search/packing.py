@@ -9,12 +9,12 @@ from jaxtyping import Float, Float32, Int
 
 from strokegraph.graphmodels.distributions.gaussian import Whitening
 from strokegraph.graphmodels.distributions.regressions import Regressions
-from strokegraph.graphmodels.stroke import parent_sets
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.attributes import placed
-from strokegraph.graphmodels.stroke.paths import node_steps
+from strokegraph.graphmodels.stroke.observation.attributes import placed
+from strokegraph.graphmodels.stroke.observation.paths import node_steps
 from strokegraph.graphmodels.stroke.search.kernel import POINT, REGRESSION_WIDTH, Program
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure import parent_sets
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 _HALF = math.sqrt(0.5)  # so that a squared residual is already the cost
 

@@ -10,10 +10,10 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.attributes import statistic
-from strokegraph.graphmodels.stroke.paths import Paths, node_steps
+from strokegraph.graphmodels.stroke.observation.attributes import statistic
+from strokegraph.graphmodels.stroke.observation.paths import Paths, node_steps
+from strokegraph.graphmodels.stroke.observation.sites import Sites, stroke_sites, whole_inks
 from strokegraph.graphmodels.stroke.search.grid import Segments
-from strokegraph.graphmodels.stroke.sites import Sites, stroke_sites, whole_inks
 
 
 class Searched(NamedTuple):

@@ -15,7 +15,7 @@ from strokegraph.core.errors import check_count
 from strokegraph.core.modelfile import storable
 from strokegraph.core.threads import map_ranges
 from strokegraph.graphmodels.distributions.grouped import summed_by_component
-from strokegraph.graphmodels.stroke.paths import CHANNELS, COS, LIFTED, SIN, Paths, X, Y
+from strokegraph.graphmodels.stroke.observation.paths import CHANNELS, COS, LIFTED, SIN, Paths, X, Y
 
 _SHRINKAGE = 0.003
 

@@ -18,7 +18,7 @@ from strokegraph.graphmodels import (
     StrokeDBN,
     StrokeGraph,
 )
-from strokegraph.graphmodels.stroke.paths import Paths
+from strokegraph.graphmodels.stroke.observation.paths import Paths
 from tests.graphmodels.stroke.by_hand import node_points
 from tests.graphmodels.stroke.own import Own, OwnStudent, Radius, small
 

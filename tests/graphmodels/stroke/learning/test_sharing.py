@@ -10,7 +10,7 @@ from strokegraph.graphmodels import Fix, Prior, StrokeGraph, Tie
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.learning import sharing
 from strokegraph.graphmodels.stroke.learning.sharing import constrained
-from strokegraph.graphmodels.stroke.segmented import SegmentedInks, Statistics
+from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks, Statistics
 from tests.graphmodels.stroke.own import small
 
 GRAPH = StrokeGraph.recursive(2, 0, order=1)

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp, softmax
 
 from strokegraph.graphmodels.stroke.learning import soft
+from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks, Statistics
 from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.graphmodels.stroke.search.matcher import Matcher
-from strokegraph.graphmodels.stroke.segmented import SegmentedInks, Statistics
 from tests.graphmodels.stroke.by_hand import (
     FIRST_ORDER,
     chain_rule,

@@ -10,11 +10,11 @@ from scipy.special import logsumexp
 from scipy.stats import norm, vonmises
 
 from strokegraph.graphmodels import StrokeDBN, StrokeGraph
+from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks
+from strokegraph.graphmodels.stroke.observation.sites import node_sites
 from strokegraph.graphmodels.stroke.search import plain
 from strokegraph.graphmodels.stroke.search.grid import Search, segments_of
 from strokegraph.graphmodels.stroke.search.matcher import Matcher
-from strokegraph.graphmodels.stroke.segmented import SegmentedInks
-from strokegraph.graphmodels.stroke.sites import node_sites
 from strokegraph.inference import segmentations
 from tests.graphmodels.stroke.by_hand import (
     FIRST_ORDER,

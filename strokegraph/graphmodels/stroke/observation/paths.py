@@ -18,7 +18,7 @@ from strokegraph.data.ink.dots import LAYOUT, dot_layouts
 from strokegraph.data.ink.measurements import Measurements
 from strokegraph.data.ink.preprocess import boxes, normalized, resampled
 from strokegraph.data.ink.traces import Ink
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 X, Y, LIFTED, COS, SIN = range(5)
 CHANNELS = 5

@@ -7,8 +7,16 @@ import numpy as np
 from jaxtyping import Float, Float32, Int
 
 from strokegraph.core.errors import InputError
-from strokegraph.graphmodels.stroke.paths import COS, LIFTED, SIN, Paths, X, Y, node_steps
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.observation.paths import (
+    COS,
+    LIFTED,
+    SIN,
+    Paths,
+    X,
+    Y,
+    node_steps,
+)
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 
 @dataclass(frozen=True, eq=False)

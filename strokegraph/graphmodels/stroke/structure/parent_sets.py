@@ -17,7 +17,7 @@ from jaxtyping import Float, Int
 from strokegraph.core.compiling import njit
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments
 from strokegraph.graphmodels.distributions.grouped import add_outer_products
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 
 class ParentSet(NamedTuple):

@@ -22,9 +22,9 @@ from strokegraph.graphmodels.distributions.exponential import (
     Normal,
     VonMises,
 )
-from strokegraph.graphmodels.stroke.paths import node_steps
-from strokegraph.graphmodels.stroke.sites import Sites
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.observation.paths import node_steps
+from strokegraph.graphmodels.stroke.observation.sites import Sites
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 _REACH = 0.025
 """Half the width of the window that measures a rate of change, as a fraction of the path."""

@@ -8,11 +8,11 @@ from jaxtyping import Float, Int
 
 from strokegraph.graphmodels.distributions.gaussian import Moments
 from strokegraph.graphmodels.distributions.grouped import centred_by_component, summed_by_component
-from strokegraph.graphmodels.stroke import parent_sets
-from strokegraph.graphmodels.stroke.attributes import Attribute, statistic
-from strokegraph.graphmodels.stroke.paths import Paths
-from strokegraph.graphmodels.stroke.sites import node_sites, stroke_sites, whole_inks
-from strokegraph.graphmodels.stroke.structure import StrokeGraph
+from strokegraph.graphmodels.stroke.observation.attributes import Attribute, statistic
+from strokegraph.graphmodels.stroke.observation.paths import Paths
+from strokegraph.graphmodels.stroke.observation.sites import node_sites, stroke_sites, whole_inks
+from strokegraph.graphmodels.stroke.structure import parent_sets
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 
 @dataclass(frozen=True)

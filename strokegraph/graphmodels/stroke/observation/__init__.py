@@ -1,0 +1,1 @@
+"""What a stroke model observes of an ink: its resampled path, its dots and its attributes."""
