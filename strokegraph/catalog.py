@@ -54,6 +54,11 @@ MODELS = {
         "Stroke DBN as published: one model per class, depth 3, full search",
         _new("graphmodels.stroke.dbn:published"),
     ),
+    "dbn-arabic": ModelInfo(
+        "ink",
+        "Stroke DBN of the 28 Arabic letters, which share their bodies and have dots as nodes",
+        _new("graphmodels.stroke.arabic:arabic"),
+    ),
     "parts": ModelInfo(
         "ink",
         "Graphs of parts: from one sample per class, in any stroke order",

@@ -20,6 +20,7 @@ from strokegraph.core.progress import track
 from strokegraph.core.scoring import score_answers
 from strokegraph.core.types import Label
 from strokegraph.data import Dataset, Ink
+from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.traces import as_inks
 from strokegraph.data.splits import writer_groups
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
@@ -244,7 +245,9 @@ def _shared_attributes(a: StrokeDBN, b: StrokeDBN) -> tuple[list[str] | None, li
     if those cannot be compared at all, because the models differ in their graphs' nodes or in where
     they may cut an ink into strokes.
     """
-    nodes = ([graph.nodes for graph in each.model_.class_graphs] for each in (a, b))
+    nodes = (
+        [(g.nodes, g.dots and g.flat.dots) for g in each.model_.class_graphs] for each in (a, b)
+    )
     cuts = ((each.points, each.step, each.percent, each.band) for each in (a, b))
     if next(nodes) != next(nodes) or next(cuts) != next(cuts):
         return None, ["the models differ in their nodes or cuts, so likelihoods do not compare"]
@@ -282,8 +285,8 @@ def _measures(
     found, known = np.full((3, len(inks)), np.nan), np.flatnonzero(numbers >= 0)
     if attributes is not None and len(known):
         shared = model.model_.observing(attributes)
-        paths = shared.paths([inks[row] for row in known])
-        found[0, known] = shared.log_likelihood(paths, numbers[known], model.search)
+        for rows, paths in shared.viewer.chunks(InkBatch.of(inks).take(known)):
+            found[0, known[rows]] = shared.log_likelihood(paths, numbers[known[rows]], model.search)
     found[1] = score_answers(model.classes_[log_p.argmax(axis=1)], labels).right
     found[2, known] = -log_p[known, numbers[known]]
     return found

@@ -24,7 +24,8 @@ from .stroke.queries.explanation import Explanation, NodeFit
 from .stroke.queries.shape import Shape
 from .stroke.search.grid import Search
 from .stroke.structure.constraints import Fix, Tie
-from .stroke.structure.graph import StrokeGraph, load_graph
+from .stroke.structure.files import load_graph, save_graphs
+from .stroke.structure.graph import StrokeGraph
 from .temporal.discovery import learn_network
 from .temporal.evidence import SoftEvidence
 from .temporal.hmm import GaussianHMM
@@ -92,5 +93,6 @@ __all__ = [
     "learn_prior",
     "load_graph",
     "load_parts",
+    "save_graphs",
     "save_parts",
 ]

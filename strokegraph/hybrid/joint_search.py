@@ -68,7 +68,7 @@ class JointSearch:
         """
         model, graphs = self.model, self.model.class_graphs
         size = min(self.search.shortlist or 1, len(model.classes))
-        top, leaders, guesses = model.shortlist.rank(paths, model.classes, size)
+        top, leaders, guesses, _ = model.shortlist.rank(paths, model.classes, size)
         guesses = self.weight * guesses + at_equal_cuts(graphs, curves)
         contending = guesses if self.allowed is None else np.where(self.allowed, guesses, -np.inf)
         ranks = (-contending).argsort(axis=1).argsort(axis=1)
@@ -147,5 +147,8 @@ class JointSearch:
         unit = np.float32(self.weight * self.model.scales[at])
         own = curves[cells // count, :, :, cells % count] / unit
         return Table(
-            at_segments(allographs.graph, self.search, int(segments.ends.max()), own), rows
+            at_segments(
+                allographs.graph, self.search.on(allographs.graph), int(segments.ends.max()), own
+            ),
+            rows,
         )

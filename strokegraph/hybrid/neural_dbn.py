@@ -21,6 +21,7 @@ from strokegraph.data.ink.features import FEATURES, MAX_STEPS
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
 from strokegraph.graphmodels.stroke.queries.explanation import Explanation, explain_match
+from strokegraph.graphmodels.stroke.settings import distinct_graphs
 from strokegraph.hybrid.curves import CurveNetwork, Encoder, SegmentedLoss, potentials
 from strokegraph.hybrid.inner_dbn import checked_dbn, fitted_dbn
 from strokegraph.hybrid.joint_search import JointSearch
@@ -157,7 +158,7 @@ class NeuralDBN(NetworkRecognizer[InkBatch]):
         neural = dict(zip(place_names(graph), shares.tolist(), strict=False))
         searched = bool(joint.best(paths, curves).components[0, number] >= 0)
         found = replace(found, neural=neural, searched=searched)
-        if len(joint.model.graphs) > 1:
+        if (joint.model.scales[at], joint.model.shifts[at]) != (1, 0):
             found.terms["graph size"] = float(best.scores[0, number] / joint.weight - found.score)
         return found
 
@@ -254,7 +255,13 @@ class NeuralDBN(NetworkRecognizer[InkBatch]):
             check_count("contenders", self.contenders)
         if self.network is not None:
             check_builder(self.network)
-        if checked_dbn(self._expanded("dbn", self.dbn)).search.summed:
+        dbn = checked_dbn(self._expanded("dbn", self.dbn))
+        if dbn.hidden_pose or any(graph.dots for graph in distinct_graphs(dbn.graph)):
+            raise InputError(
+                "a NeuralDBN's network reads the ink as it was written, so its dbn can have no "
+                "dot nodes and no hidden_pose"
+            )
+        if dbn.search.summed:
             raise InputError("a NeuralDBN scores the best segmentation, so its dbn cannot sum them")
 
 

@@ -24,7 +24,7 @@ Curves: TypeAlias = Float[np.ndarray, "inks frames places classes"]
 
 def place_names(graph: StrokeGraph) -> list[str]:
     """Return the names of the graph's nodes, followed by ``"stroke 1"``, ``"stroke 2"``, ..."""
-    return [*graph.nodes, *(f"stroke {number}" for number in range(1, graph.strokes + 1))]
+    return [*graph.path_nodes, *(f"stroke {number}" for number in range(1, graph.strokes + 1))]
 
 
 def at_cuts(
@@ -110,9 +110,9 @@ class _Places(NamedTuple):
 def _places(graph: StrokeGraph) -> _Places:
     strokes = np.append(node_steps(graph, 1).strokes, np.arange(graph.strokes))
     along = np.append(
-        [float(graph.place(node).along) for node in graph.nodes], np.zeros(graph.strokes)
+        [float(graph.place(node).along) for node in graph.path_nodes], np.zeros(graph.strokes)
     )
-    is_node = 1.0 * (np.arange(len(strokes)) < len(graph.nodes))
+    is_node = 1.0 * (np.arange(len(strokes)) < len(graph.path_nodes))
     return _Places(strokes, along, is_node, graph.strokes * (1 - is_node))
 
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 
 from strokegraph.graphmodels import Discrete, DynamicNetwork, StrokeGraph
-from strokegraph.graphmodels.stroke.structure.graph import Edge
+from strokegraph.graphmodels.stroke.structure.nodes import Edge
 from strokegraph.plots.style import (
     END,
     HIGHLIGHT,

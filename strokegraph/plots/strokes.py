@@ -13,7 +13,7 @@ from matplotlib.typing import ColorType
 
 from strokegraph.core.errors import InputError, check_flag
 from strokegraph.graphmodels import Character, Explanation, LinearGaussian, Shape
-from strokegraph.graphmodels.stroke.structure.graph import Edge
+from strokegraph.graphmodels.stroke.structure.nodes import Edge
 from strokegraph.plots.ink import plot_ink
 from strokegraph.plots.style import (
     FAINT,

@@ -12,7 +12,8 @@ from matplotlib.patches import Ellipse, FancyArrowPatch
 from matplotlib.typing import ColorType
 
 from strokegraph.core.errors import InputError
-from strokegraph.graphmodels.stroke.structure.graph import Edge, StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.nodes import Edge
 
 INK, END, INNER, FAINT, HIGHLIGHT = "#1c2330", "#1f6fb5", "#e07b20", "#9aa5b5", "#c2185b"
 _FALLBACK_FONTS = ["Noto Sans Arabic", "Noto Sans Tifinagh", "Ebrima", "Noto Sans CJK JP"]

@@ -1,5 +1,7 @@
 """Interpolating time and channels, such as pressure, at any position along the pen's path."""
 
+from functools import cached_property
+
 import numpy as np
 from jaxtyping import Float, Int
 
@@ -18,8 +20,14 @@ class Measurements:
     """
 
     def __init__(self, batch: InkBatch) -> None:
-        self._batch = batch
+        self.batch = batch
         self._curves: dict[str | None, tuple[np.ndarray, np.ndarray]] = {}
+
+    @cached_property
+    def extents(self) -> Float[np.ndarray, "inks 2"]:
+        """The width and the height of each ink, in its own units."""
+        points, firsts = self.batch.points, self.batch.offsets[:-1]
+        return np.maximum.reduceat(points, firsts) - np.minimum.reduceat(points, firsts)
 
     def at(
         self, name: str | None, inks: Int[np.ndarray, "..."], fractions: Float[np.ndarray, "..."]
@@ -40,7 +48,7 @@ class Measurements:
         return np.interp(2 * inks + _round_to_grid(fractions), *self._curves[name])
 
     def _known(self, name: str) -> Float[np.ndarray, " points"]:
-        batch = self._batch
+        batch = self.batch
         values = batch.times if name == "time" else batch.channels.get(name)
         values = np.full(len(batch.points), np.nan) if values is None else values
         if np.logical_and.reduceat(np.isnan(values), batch.offsets[:-1]).any():
@@ -52,7 +60,7 @@ class Measurements:
         return repaired_times(batch) if name == "time" else values
 
     def _elapsed(self) -> Float[np.ndarray, " points"]:
-        return self._fractions(repaired_times(self._batch))
+        return self._fractions(repaired_times(self.batch))
 
     def _curve(
         self, values: Float[np.ndarray, " points"]
@@ -62,7 +70,7 @@ class Measurements:
         The path of ink ``i`` maps to the interval from ``2 i`` to ``2 i + 1``, and the curve is
         constant just outside that interval. NaN values are skipped.
         """
-        batch, known = self._batch, np.flatnonzero(~np.isnan(values))
+        batch, known = self.batch, np.flatnonzero(~np.isnan(values))
         inks = np.repeat(np.arange(len(batch)), batch.sizes)[known]
         along = 2 * inks + self._fractions(normalized(batch).points)[known]
         firsts = np.searchsorted(inks, np.arange(len(batch)))
@@ -80,7 +88,7 @@ class Measurements:
         The change from one point to the next is the Euclidean distance between their values. If an
         ink's total change is zero or unknown, all its steps count equally.
         """
-        firsts, sizes = self._batch.offsets[:-1], self._batch.sizes
+        firsts, sizes = self.batch.offsets[:-1], self.batch.sizes
         changes = np.diff(values, axis=0, prepend=values[:1])
         steps = np.linalg.norm(changes.reshape(len(values), -1), axis=1)
         steps[firsts] = 0

@@ -114,7 +114,7 @@ class NodeCPDs:
         return member(self.batch, component)
 
     def __add__(self, more: "NodeCPDs") -> "NodeCPDs":
-        parts = (vars(each.gaussian).values() for each in (self, more))
+        parts = (each.gaussian.arrays for each in (self, more))
         both = NodeCPDs(LinearGaussian(*map(np.concatenate, zip(*parts, strict=True))))
         if self.other is None and more.other is None:
             return both

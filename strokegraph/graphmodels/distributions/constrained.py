@@ -23,12 +23,24 @@ class NormalEquations(NamedTuple):
         covariance: The present value of Σ.
         slots: For each entry of Θ, the index of the parameter that it equals. Entries with the
             same index are tied.
+        basis: None, or a matrix for each regression that maps the parameters at its `slots` to Θ,
+            both flattened row by row. This ties entries under a mirror or a rotation.
     """
 
     zz: Float[np.ndarray, "regressions inputs inputs"]
     yz: Float[np.ndarray, "regressions outputs inputs"]
     covariance: Float[np.ndarray, "regressions outputs outputs"]
     slots: Int[np.ndarray, "regressions outputs inputs"]
+    basis: Float[np.ndarray, "regressions entries entries"] | None = None
+
+    def coefficients(
+        self, parameters: Float[np.ndarray, " parameters"]
+    ) -> Float[np.ndarray, "regressions outputs inputs"]:
+        """Return each regression's Θ, given the values of all the `parameters`."""
+        own = parameters[self.slots]
+        if self.basis is None:
+            return own
+        return np.matvec(self.basis, own.reshape(len(own), -1)).reshape(own.shape)
 
 
 def least_squares(
@@ -43,12 +55,15 @@ def least_squares(
     free one. A free parameter on which the sum does not depend is returned as 0.
     """
     entries, target, values = [], np.zeros(len(fixed)), np.nan_to_num(fixed)
-    for zz, yz, covariance, slots in groups:
+    for zz, yz, covariance, slots, basis in groups:
         precision = np.linalg.inv(covariance)
-        terms = np.einsum("aij,akl->aikjl", precision, zz)
+        terms, gains = np.einsum("aij,akl->aikjl", precision, zz), precision @ yz
+        if basis is not None:
+            terms = (basis.mT @ terms.reshape(basis.shape) @ basis).reshape(terms.shape)
+            gains = np.vecmat(gains.reshape(len(gains), -1), basis).reshape(gains.shape)
         places = slots[..., None, None], slots[:, None, None]
         entries.append([each.ravel() for each in np.broadcast_arrays(terms, *places)])
-        np.add.at(target, slots, precision @ yz)
+        np.add.at(target, slots, gains)
     numbers, rows, columns = map(np.concatenate, zip(*entries, strict=True))
     hessian = sparse.csc_array((numbers, (rows, columns)), (len(fixed), len(fixed)))
     if len(free := np.flatnonzero(np.isnan(fixed) & (hessian.diagonal() > 0))):

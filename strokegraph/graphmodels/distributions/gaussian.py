@@ -4,7 +4,7 @@ Arrays may have leading axes, so that one object holds the same node of many mod
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import EllipsisType
 from typing import NamedTuple, TypeAlias
 
@@ -13,6 +13,7 @@ from jaxtyping import Float, Int, Real
 from numpy.typing import ArrayLike
 
 from strokegraph.core.modelfile import storable
+from strokegraph.core.types import State
 
 Scalars: TypeAlias = Float[np.ndarray, "..."] | np.floating
 """A number for each model; with no leading axes, NumPy gives a bare one."""
@@ -94,6 +95,8 @@ class LinearGaussian:
         weights: ``(child size, total size of the parents)``.
         bias: ``(child size,)``.
         covariance: ``(child size, child size)``.
+        parents: The names of the parents, if they are known, in the order of the weights' columns.
+            The weights are then printed under those names.
 
     Example:
         >>> import numpy as np
@@ -108,10 +111,11 @@ class LinearGaussian:
     weights: Float[np.ndarray, "..."]
     bias: Float[np.ndarray, "..."]
     covariance: Float[np.ndarray, "..."]
+    parents: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            object.__setattr__(self, name, np.asarray(value, float))
+        for name in PARAMETERS:
+            object.__setattr__(self, name, np.asarray(getattr(self, name), float))
 
     @classmethod
     def fit(
@@ -160,8 +164,19 @@ class LinearGaussian:
     @classmethod
     def stack(cls, cpds: "Sequence[LinearGaussian]", axis: int = 0) -> "LinearGaussian":
         """Return CPDs of the same shape as one object, with a new leading axis at `axis`."""
-        parts = zip(*(vars(cpd).values() for cpd in cpds), strict=True)
+        parts = zip(*(cpd.arrays for cpd in cpds), strict=True)
         return cls(*(np.stack(arrays, axis) for arrays in parts))
+
+    @property
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The weights, the bias and the covariance."""
+        return self.weights, self.bias, self.covariance
+
+    @property
+    def weights_by_parent(self) -> dict[str, Float[np.ndarray, "... child parent"]]:
+        """The block of the weights that multiplies each of the named `parents`."""
+        blocks = np.array_split(self.weights, max(len(self.parents), 1), axis=-1)
+        return dict(zip(self.parents, blocks, strict=False))
 
     @property
     def whitener(self) -> Float[np.ndarray, "*models child child"]:
@@ -218,7 +233,21 @@ class LinearGaussian:
 
         `index` follows the rules of NumPy, so None inserts a new axis of length 1.
         """
-        return LinearGaussian(self.weights[index], self.bias[index], self.covariance[index])
+        return LinearGaussian(*(each[index] for each in self.arrays), parents=self.parents)
+
+    def __repr__(self) -> str:
+        def text(array: np.ndarray) -> str:
+            return " ".join(np.array2string(array, precision=4, separator=", ").split())
+
+        named = ", ".join(f"{name!r}: {text(v)}" for name, v in self.weights_by_parent.items())
+        weights, name = f"{{{named}}}" if named else text(self.weights), type(self).__name__
+        return (
+            f"{name}(weights={weights}, bias={text(self.bias)}, covariance={text(self.covariance)})"
+        )
+
+    def to_state(self) -> State:
+        """Return what a model file stores, which is all the fields but the parents' names."""
+        return {name: value for name, value in vars(self).items() if name != "parents"}
 
 
 def floored(
@@ -247,6 +276,20 @@ class Prior:
     floor: float = 1e-6
     spread: float = 1.0
     strength: float = 0.0
+
+    def scatter(
+        self, prior_mean: Float[np.ndarray, "*models child parents"]
+    ) -> Float[np.ndarray, "*models joint joint"]:
+        """Return the scatter of ``[parents, child]`` that the prior adds to that of the data.
+
+        The ridge penalty equals the squared error on one pseudo-sample for each coordinate of the
+        parents, whose child is the prediction of the weights' `prior_mean`.
+        """
+        *models, child, parents = prior_mean.shape
+        identity = np.broadcast_to(np.eye(parents), (*models, parents, parents))
+        samples = np.concatenate([identity, prior_mean.mT], axis=-1)
+        variances = np.repeat([0, self.strength * self.spread**2], [parents, child])
+        return self.ridge * samples.mT @ samples + np.diag(variances)
 
     def penalty(
         self, cpd: LinearGaussian, prior_mean: Float[np.ndarray, "... child parents"] | float = 0.0

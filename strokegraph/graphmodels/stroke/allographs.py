@@ -16,8 +16,9 @@ from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Prior
 from strokegraph.graphmodels.stroke.observation.attributes import (
     Attribute,
     as_attributes,
-    is_shipped,
+    is_of_order_one,
     strokes_of,
+    weight_of,
 )
 from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks, Statistics
 from strokegraph.graphmodels.stroke.structure import parent_sets
@@ -41,6 +42,8 @@ class Allographs:
         cpds: The distribution of each node given its parents.
         attributes: The mean sufficient statistic of each attribute, under the attribute's name.
         observed: The attributes themselves, in the same order.
+        variants: For each allograph, the allograph of each of its class's shapes that it uses. An
+            allograph with an empty tuple shares nothing, and so does every one if there are none.
     """
 
     graph: StrokeGraph
@@ -49,12 +52,14 @@ class Allographs:
     cpds: dict[str, NodeCPDs]
     attributes: dict[str, Float[np.ndarray, "allographs _ _"]]
     observed: tuple[Attribute, ...]
+    variants: tuple[tuple[int, ...], ...] = ()
 
     @classmethod
     def estimate(
         cls,
         graph: StrokeGraph,
         classes: Int[np.ndarray, " allographs"],
+        variants: Sequence[tuple[int, ...]],
         observed: tuple[Attribute, ...],
         statistics: Statistics,
         prior: Prior,
@@ -63,7 +68,7 @@ class Allographs:
 
         Args:
             graph: The structure that they share.
-            classes: The class number of each allograph.
+            classes, variants: The class number of each allograph, and its variants of shapes.
             observed: The attributes, which are the observed variables other than positions.
             statistics: The sufficient statistics of each allograph.
             prior: The prior on each node's regression weights and covariance.
@@ -75,7 +80,7 @@ class Allographs:
         cpds, counts = {node: cpds[node] for node in graph.nodes}, statistics.counts
         means = (statistics * (1 / counts)).sums
         weights = counts / np.bincount(classes, counts)[classes]
-        return cls(graph, classes, weights, cpds, means, observed)
+        return cls(graph, classes, weights, cpds, means, observed, _unless_empty(list(variants)))
 
     def __len__(self) -> int:
         return len(self.classes)
@@ -91,7 +96,13 @@ class Allographs:
             mixture_weights=np.append(self.mixture_weights, other.mixture_weights),
             cpds={node: each + other.cpds[node] for node, each in self.cpds.items()},
             attributes={k: np.vstack([v, other.attributes[k]]) for k, v in self.attributes.items()},
+            variants=_unless_empty([*self.all_variants, *other.all_variants]),
         )
+
+    @property
+    def all_variants(self) -> tuple[tuple[int, ...], ...]:
+        """The `variants`, with an item for every allograph even if none of them shares a shape."""
+        return self.variants or ((),) * len(self)
 
     def take(self, components: Int[np.ndarray, " chosen"]) -> "Allographs":
         """Return the allographs (mixture components) with these indices."""
@@ -101,6 +112,7 @@ class Allographs:
             mixture_weights=self.mixture_weights[components],
             cpds={node: each.take(components) for node, each in self.cpds.items()},
             attributes={name: means[components] for name, means in self.attributes.items()},
+            variants=_unless_empty([self.variants[k] for k in components if self.variants]),
         )
 
     @cached_property
@@ -152,7 +164,8 @@ class Allographs:
         They are the joint mean and covariance of each node with its parents, under the Gaussian
         CPDs, and the mean statistic of each other observed variable.
         """
-        return Statistics(parent_sets.expected_moments(self.graph, self.gaussians), self.attributes)
+        moments = parent_sets.expected_moments(self.graph, self.gaussians)
+        return Statistics(np.ones(len(self)), moments, self.attributes)
 
     def expected_points(self) -> Float[np.ndarray, "allographs coordinates"]:
         """Return the mean x and y of every node, in the graph's order, under each allograph.
@@ -177,7 +190,11 @@ class Allographs:
             raise ValueError("the allographs' classes or mixture weights are out of range")
         if set(self.cpds) != set(graph.nodes):
             raise ValueError("the CPDs are not those of the graph's nodes")
+        if len(self.all_variants) != count:
+            raise ValueError("the variants of shapes do not fit the allographs")
         for node, each in self.cpds.items():
+            if node in graph.dot_nodes and each.other is not None:
+                raise ValueError(f"the CPD of the dot {node} must be a LinearGaussian")
             try:
                 for batch in filter(None, (each.gaussian, each.other)):
                     check_batch(batch, count, 2, 2 * len(graph.parents(node)))
@@ -226,7 +243,7 @@ class Allographs:
                     f"the distribution of {each.name!r} must give finite parameters in the shape "
                     "of the statistic, and one log normaliser for each set of them"
                 )
-            found[each.name] = Natural(parameters, normalizer)
+            found[each.name] = Natural(weight_of(each) * parameters, weight_of(each) * normalizer)
         return found
 
     @cached_property
@@ -243,7 +260,7 @@ class Allographs:
             each.name: np.split(self.attributes[each.name].mean(axis=(0, 1)), 2)[0]
             for each in self.observed
             if isinstance(each.distribution, Normal)
-            and not is_shipped(each)
+            and not is_of_order_one(each)
             and each.place != "ink"
         }
 
@@ -253,12 +270,25 @@ class Allographs:
 
         An allograph is a mixture component. The value is the log of its mixture weight, less the
         log normalisers of its Gaussian nodes and of its attributes (the other observed variables).
+        Dots are left out, because an ink may lack them.
         """
-        gaussian = [self.cpds[node].other is None for node in self.graph.nodes]
+        path = self.graph.path_nodes
+        gaussian = [k for k, node in enumerate(path) if self.cpds[node].other is None]
         attributes = sum(normalizer.sum(axis=1) for _, normalizer in self.naturals.values())
         return (
             np.log(self.mixture_weights) - self._normalizers[:, gaussian].sum(axis=1) - attributes
         )
+
+    def dot_normalizers(
+        self, points: Float[np.ndarray, "inks dots 2"], components: Int[np.ndarray, " inks"]
+    ) -> Float[np.ndarray, " inks"]:
+        """Return the summed log normalisers of the dot nodes that each ink has.
+
+        ``points[i]`` holds the positions of those nodes in ink i, with NaN for a missing one, and
+        the ink is scored under the allograph ``components[i]``.
+        """
+        own = self._normalizers[components, len(self.graph.path_nodes) :]
+        return own.sum(axis=1, where=~np.isnan(points[..., 0]))
 
     def residuals(
         self, points: Float[np.ndarray, "inks coordinates"], components: Int[np.ndarray, " inks"]
@@ -268,12 +298,12 @@ class Allographs:
         A whitened residual is the node's deviation from its Gaussian prediction, scaled to be
         standard normal. The node coordinates ``points[i]`` of ink i are scored under the allograph
         ``components[i]``. An allograph is a mixture component, which models one way of writing a
-        class.
+        class. A missing dot has a residual of 0.
         """
         residuals = np.empty_like(points)
         for each, whitening in zip(parent_sets.stacks(self.graph), self.whitenings, strict=True):
             parent_sets.whiten(points, components, each.columns, *whitening, residuals)
-        return residuals
+        return np.nan_to_num(residuals) if self.graph.dots else residuals
 
     def node_log_density(
         self,
@@ -300,6 +330,8 @@ class Allographs:
         """
         graph, points = self.graph, segmented.points
         residuals, total = self.residuals(points, components), self.baseline[components]
+        dots = points.reshape(len(points), len(graph.nodes), 2)[:, len(graph.path_nodes) :]
+        total -= self.dot_normalizers(dots, components)
         for node in self.non_gaussian_nodes:
             parents, own, _ = parent_sets.parent_set(graph, node)
             found = self.cpds[node].batch.log_density(
@@ -321,3 +353,7 @@ class Allographs:
         for each, cpds in zip(parent_sets.stacks(self.graph), self._stacked, strict=True):
             normalizers[:, each.members[:, -1]] = cpds.log_normalizer
         return normalizers
+
+
+def _unless_empty(variants: list[tuple[int, ...]]) -> tuple[tuple[int, ...], ...]:
+    return tuple(variants) if any(variants) else ()

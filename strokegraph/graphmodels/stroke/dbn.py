@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import KW_ONLY, replace
+from functools import partial
 from itertools import compress
 from typing import Any, Self
 
@@ -31,7 +32,8 @@ from strokegraph.data.ink.traces import Ink, InkLike, as_ink
 from strokegraph.graphmodels.convergence import Convergence
 from strokegraph.graphmodels.distributions.gaussian import Prior
 from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.learning import adaptation, assembly, reports
+from strokegraph.graphmodels.stroke.learning import adaptation, assembly, corrections, reports
+from strokegraph.graphmodels.stroke.learning.composition import Composer
 from strokegraph.graphmodels.stroke.learning.initialization import Cuts, as_cuts
 from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
 from strokegraph.graphmodels.stroke.learning.stages import Training
@@ -41,13 +43,15 @@ from strokegraph.graphmodels.stroke.observation.attributes import (
     Attribute,
     as_attributes,
 )
+from strokegraph.graphmodels.stroke.observation.poses import ANGLES, STARTS
+from strokegraph.graphmodels.stroke.observation.viewer import Viewer
 from strokegraph.graphmodels.stroke.queries.character import Character, complete
 from strokegraph.graphmodels.stroke.queries.cuts import CutPosterior
 from strokegraph.graphmodels.stroke.queries.explanation import Explanation, explain
 from strokegraph.graphmodels.stroke.queries.generation import sample_inks
 from strokegraph.graphmodels.stroke.queries.shape import Shape
 from strokegraph.graphmodels.stroke.search import plain
-from strokegraph.graphmodels.stroke.search.grid import Search, segments_of
+from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.graphmodels.stroke.search.matcher import Matcher
 from strokegraph.graphmodels.stroke.settings import (
     DBN_DISTORTION,
@@ -55,8 +59,11 @@ from strokegraph.graphmodels.stroke.settings import (
     Family,
     as_families,
     check_names,
+    check_sharing,
     class_graphs,
+    default_graph,
     distinct_graphs,
+    hidden_pose_of,
 )
 from strokegraph.graphmodels.stroke.structure.constraints import Constraint, as_constraints
 from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
@@ -88,7 +95,12 @@ class StrokeDBN(GenerativeRecognizer):
             strokes meet, may fall. None keeps each ink's own number of points, from 24 to 128.
         attributes: What is observed besides positions: any `Attribute`, or by name ``"pen"``,
             ``"heading"``, ``"curvature"``, ``"speed"`` and ``"pressure"`` at each node, the
-            ``"duration"`` of each stroke, the number of ``"traces"``, and the ``"dots"``.
+            ``"duration"`` of each stroke, the number of ``"traces"``, the ``"dots"``, and the
+            ink's ``"size"`` in its file's units.
+        hidden_pose: Any of an ink's ``"rotation"``, its ``"start"`` on a closed trace and its
+            ``"direction"``, which are then summed out. A mapping gives a list to each label, and
+            its key None stands for all other classes.
+        angles, starts: The numbers of values that a hidden rotation and a hidden start can take.
         cpds: The nodes' family: ``"gaussian"``, ``"student"``, ``"mixture"`` or any `CPDFamily`. A
             mapping gives one to the nodes that match each key, such as ``"EP*"``; later keys win.
         constraints: Parameters that are shared (`Tie`) or given (`Fix`).
@@ -98,7 +110,7 @@ class StrokeDBN(GenerativeRecognizer):
         step: Try cuts only at every `step`-th position (static step).
         percent: Try cuts only every `percent` of the positions (dynamic step).
         band: The longest stroke, in average stroke lengths; it also bounds how far cuts stray
-            from equal ones. None tries every segmentation.
+            from equal ones. None tries every segmentation, and so does a graph with pen lifts.
         shortlist: The number of allographs that are searched for an ink, which a linear
             discriminant chooses. None searches all.
         ridge: The ridge penalty that shrinks the regression weights toward their prior mean. For a
@@ -132,6 +144,9 @@ class StrokeDBN(GenerativeRecognizer):
     allographs: int = 16
     points: int | None = 37
     attributes: Sequence[str | Attribute] = DEFAULT_ATTRIBUTES
+    hidden_pose: Sequence[str] | Mapping[Any, Sequence[str]] = ()
+    angles: int = ANGLES
+    starts: int = STARTS
     cpds: Family | Mapping[str, Family] = "gaussian"
     constraints: Sequence[Constraint] = ()
     given: Sequence[Character] = ()
@@ -173,17 +188,20 @@ class StrokeDBN(GenerativeRecognizer):
         # With sound variances, the number of nodes is a second guide to the scale of the scores.
         return CalibrationOptions(8.0, 0.8 / nodes, 0.4 / nodes, True, learns_variances=True)
 
-    def training(self, classes: Shaped[np.ndarray, " classes"]) -> Training:
+    def training(
+        self, classes: Shaped[np.ndarray, " classes"], graphs: Sequence[StrokeGraph] | None = None
+    ) -> Training:
         """Return an object that runs the stages of training with the model's present settings.
 
-        `classes` holds the class labels, by which constraints on the parameters name their classes.
+        `classes` holds the class labels, and `graphs` the graph of each if the setting `graph`
+        should not supply them.
         """
-        prior = Prior(self.ridge, self.floor, TYPICAL_SPREAD, self.covariance_prior)
-        form = as_attributes(self.attributes), as_families(self.cpds)
-        maximizer = Maximizer(*form, as_constraints(self.constraints), prior, classes)
+        graphs = tuple(class_graphs(self.graph, classes) if graphs is None else graphs)
+        pose = hidden_pose_of(self.hidden_pose, classes, self.angles, self.starts)
+        viewer, maximizer = Viewer(graphs, self.points, pose), self._maximizer(classes, graphs)
         em = self.em == "soft", self.max_iter, self.tol
         copies = as_augmentation(self.augmentation), self.refinement
-        return Training(self.allographs, self.points, self.search, maximizer, *em, *copies)
+        return Training(self.allographs, viewer, self.search, maximizer, *em, *copies)
 
     def fit(
         self,
@@ -225,18 +243,21 @@ class StrokeDBN(GenerativeRecognizer):
         labels = as_labels([each.label for each in characters], len(characters))
         classes, numbers = np.unique(labels, return_inverse=True)
         by_graph = assembly.gathered(characters, numbers)
-        graphs = {classes[k].item(): each.graph for each in by_graph for k in each.classes}
-        first = by_graph[0]
-        dbn = cls(graphs if len(by_graph) > 1 else first.graph, attributes=first.observed)
+        graphs = {
+            classes[k].item(): each.graph for each, k in zip(characters, numbers, strict=True)
+        }
+        first, is_one = by_graph[0], len(set(graphs.values())) == 1
+        dbn = cls(characters[0].graph if is_one else graphs, attributes=first.observed)
         dbn.set_params(given=characters, **settings).check_settings()
         rng = np.random.default_rng(dbn.random_state)
-        model, inks, targets = assembly.assembled(by_graph, dbn.points, rng)
+        training = dbn.training(classes)
+        model, inks, targets = assembly.assembled(by_graph, training.viewer, rng)
         weights = 1 / np.bincount(targets)[targets]
         data = TrainingSet.of(inks, classes[targets], sample_weight=weights)
         # A drawn ink shows only the default attributes, so the scale is set without any others.
         shown = model.observing(DEFAULT_ATTRIBUTES)
         dbn.classes_, dbn.convergence_ = classes, None
-        dbn.model_ = dbn.training(classes).normalized(shown, data, rng)
+        dbn.model_ = training.normalized(shown, data, rng)
         options, seed = dbn.calibration_options, dbn.random_state
         dbn.calibration_ = calibrate(dbn._class_scores, data, [], options, seed)
         dbn.model_, dbn.strays_ = (
@@ -259,10 +280,10 @@ class StrokeDBN(GenerativeRecognizer):
         for label in (each.label for each in characters):
             dbn = dbn if class_numbers(dbn.classes_, [label])[0] >= 0 else dbn._with_class(label)
         numbers = class_numbers(dbn.classes_, [each.label for each in characters])
-        graphs = class_graphs(fitted.graph, dbn.classes_)
+        viewer = fitted.training(dbn.classes_).viewer
         rng = np.random.default_rng(self.random_state)
         model = self.model_.renumbered(class_numbers(dbn.classes_, self.classes_))
-        dbn.model_ = assembly.with_characters(model, characters, numbers, graphs, rng)
+        dbn.model_ = assembly.with_characters(model, characters, numbers, viewer, rng)
         before = class_numbers(dbn.classes_, [each.label for each in fitted.given])
         dbn.given = [*compress(fitted.given, ~np.isin(before, numbers)), *characters]
         dbn._trained_with = self._trained_with | {"given": list(dbn.given)}
@@ -273,7 +294,8 @@ class StrokeDBN(GenerativeRecognizer):
 
         The density is that of the graph's nodes and the other observed variables, at the best
         segmentation into strokes, or summed over all if the setting `segmentations` says so. Unlike
-        in prediction, every component is searched. If the classes have different graphs, the values
+        in prediction, every component is searched. It is summed over any hidden pose, and over
+        the choices of dots. If the classes' graphs have different nodes, the values
         are scaled and shifted so that they can be compared.
         """
         return copy(self._ready()).set_params(shortlist=None)._class_scores(self._inks(X))
@@ -300,18 +322,18 @@ class StrokeDBN(GenerativeRecognizer):
 
         It is conditional on the class `label` and on `allograph`, the index of one of that class's
         mixture components. By default those are the predicted class and its component that fits the
-        ink best.
+        ink best. It is also conditional on the best choice of any hidden pose and dots.
         """
         (ink,) = self.without_strays([as_ink(ink)])
         number = class_number(self.classes_, self.predict([ink])[0] if label is None else label)
         label = self.classes_[number].item()
-        paths, own = self.model_.paths([ink]), self._allographs_of(label)
+        paths = self.model_.best_paths(InkBatch.of([ink]), np.array([number]), self.search)
+        matcher = Matcher(own := self._allographs_of(label))
         if allograph is None:
-            best = Matcher(own).best(paths, np.array([number]), self.search)
-            allograph = int(best.components[0])
+            allograph = int(matcher.best(paths, np.array([number]), self.search).components[0])
         check_count("allograph", allograph, least=0, most=len(own) - 1)
-        points = paths.on_page(0, ink)[:: paths.fine, :2]
-        segments = segments_of(self.search, own.graph.strokes, int(paths.lengths[0]))
+        points = paths.on_page(0)[:: paths.fine, :2]
+        segments = matcher.segments(self.search, int(paths.lengths[0]))
         potentials = segments.dense(plain.search(own, allograph, paths, segments).potentials[0])
         return CutPosterior(ink, label, own.graph, allograph, points, potentials)
 
@@ -322,9 +344,11 @@ class StrokeDBN(GenerativeRecognizer):
         its nodes, of each node's squared distance from its prediction given its parents. If a
         label's graph has fewer strokes than the largest, its row is padded with zeros.
         """
-        paths = self._ready().model_.paths(self._inks(X))
-        numbers = known_class_numbers(self.classes_, labels, len(paths))
-        return self.model_.stroke_costs(paths, numbers, self.search)
+        model, batch = self._ready().model_, self._inks(X)
+        numbers = known_class_numbers(self.classes_, labels, len(batch))
+        return model.stroke_costs(
+            model.best_paths(batch, numbers, self.search), numbers, self.search
+        )
 
     def sample(
         self, label: Label, n: int = 1, seed: int | None = None, spread: float = 1.0
@@ -360,7 +384,10 @@ class StrokeDBN(GenerativeRecognizer):
         The result is in the ink's coordinates. Its covariance includes uncertainty about the
         allograph (mixture component), and about the place and the size of the finished character.
         """
-        return complete(self.characters(label), ink, strokes)[0]
+        characters = self.characters(label)
+        if class_number(self.classes_, label) in self.model_.pose.hidden:
+            raise InputError(f"complete needs a known pose, and that of {label!r} is hidden")
+        return complete(characters, ink, strokes)[0]
 
     @one_native_thread()
     def adapt(self, X: Inks, y: Labels, inertia: float = 0.3, share: float = 0.8) -> Self:
@@ -377,12 +404,14 @@ class StrokeDBN(GenerativeRecognizer):
         (fitted := self._ready()).check_settings()
         check_number("inertia", inertia, least=1e-3)
         check_number("share", share, least=1e-6, below=1)
-        batch, training, dbn = InkBatch.of(X), fitted.training(self.classes_), copy(self)
+        batch, dbn = InkBatch.of(X), copy(self)
+        training = fitted.training(self.classes_, self.model_.class_graphs)
         numbers = known_class_numbers(self.classes_, y, len(batch))
         variants = adaptation.SAME_WRITER if training.augmentation else None
         rng = np.random.default_rng(self.random_state)
         data = TrainingSet.of(batch, numbers).with_copies(variants, rng, MOST_COPIES)
-        paths, prior_count = self.model_.paths(data.inputs), inertia * len(data) / len(batch)
+        paths = self.model_.best_paths(data.inputs, data.labels, self.search)
+        prior_count = inertia * len(data) / len(batch)
         dbn.model_ = adaptation.adapted(
             self.model_, paths, data.labels, self.search, prior_count, share, training.maximizer
         )
@@ -390,32 +419,48 @@ class StrokeDBN(GenerativeRecognizer):
         return dbn._keep_dots_of(batch, len(set(numbers)))
 
     @one_native_thread()
-    def add_class(self, X: Inks, label: Label) -> Self:
+    def add_class(self, X: Inks, label: Label, graph: StrokeGraph | None = None) -> Self:
         """Return a copy of the model with a new class `label`, which is learned from the inks `X`.
 
-        The other classes do not change.
-
-        The new class has the prior of an average one, and a graph that the model already uses.
+        The other classes do not change, and the new one has the prior of an average one. Its graph
+        is `graph`, or by default what the setting `graph` gives it. Any shape in that graph that the
+        model has already learned keeps its parameters.
         """
-        fitted, batch = self._ready(), InkBatch.of(X)
-        data = TrainingSet.of(batch, [label] * len(batch))
-        dbn, old = self._with_class(label), self.model_
-        number = class_number(dbn.classes_, label)
-        graph = class_graphs(fitted.graph, dbn.classes_)[number]
-        if graph not in old.graphs:
-            raise InputError(
-                f"the graph of {label!r} is new, so its scores need a refit to compare"
-            )
-        training = fitted.training(self.classes_)
-        tied = training.maximizer.joining(old.by_graph[old.graphs.index(graph)], ["classes"])
-        tied = replace(tied, classes=data.classes)
-        rng = np.random.default_rng(self.random_state)
-        new, _ = replace(training, maximizer=tied).generative(
-            data, [graph], rng, old.shortlist.precision
-        )
-        old = old.renumbered(class_numbers(dbn.classes_, self.classes_))
-        dbn.model_ = old.join(new.renumbered(np.array([number])))
-        return dbn._accept(batch, np.array([number]))
+        batch = InkBatch.of(X)
+        dbn = self._with_graph(label, graph)._with_learned(label, batch, self)
+        return dbn._accept(batch, np.array([class_number(dbn.classes_, label)]))
+
+    @one_native_thread()
+    def compose(
+        self,
+        label: Label,
+        graph: StrokeGraph | None = None,
+        *,
+        places: Mapping[str, ArrayLike] | None = None,
+        like: Label | Mapping[str, Label] = None,
+    ) -> Self:
+        """Return a copy of the model with a new class `label`, made of shapes that it has learned.
+
+        The class needs no samples. Each of its parts and dots needs a place, which is given or is
+        borrowed. A shape that is the whole path needs none, and nor does a dot whose name another
+        class has. The other classes do not change, and the new one has the prior of an average one.
+
+        Args:
+            graph: The class's graph, or by default what the setting `graph` gives it.
+            places: For each part, by name, the ``(x, y, size)`` of its box: the centre and the
+                longer side, in a character of size 1 around the origin. For a dot, its ``(x, y)``.
+            like: A class whose parts and dots lend their places to those of the same name, or else
+                in the same order. A mapping names such a class for each part or dot.
+        """
+        dbn, rng = self._with_graph(label, graph), np.random.default_rng(self.random_state)
+        if not isinstance(places, Mapping | None):
+            raise InputError(f"places must be a mapping from the names of parts, not {places!r}")
+        number, number_of = class_number(dbn.classes_, label), partial(class_number, self.classes_)
+        graph = class_graphs(dbn.graph, dbn.classes_)[number]
+        inks = Composer(self.model_, graph, places or {}, like, number_of, rng).inks()
+        dbn = dbn._with_learned(label, inks, self, augmentation=None)
+        drawn = sample_inks(dbn.model_.allographs_of(number), len(inks), 1.0, rng)
+        return dbn._accept(InkBatch.of(drawn), np.array([number]))
 
     def best_fits(self, batch: InkBatch, fold: Self | None = None) -> Fits:
         """Return the best class of each ink in `batch`, and its score under the best segmentation.
@@ -443,18 +488,22 @@ class StrokeDBN(GenerativeRecognizer):
         if not (is_list and all(isinstance(each, Character) for each in self.given)):
             raise InputError(f"given must be a list of Characters, not {self.given!r}")
         check_choice("em", self.em, ["hard", "soft"])
-        check_names(self.training(np.empty(0)).maximizer, graphs)
+        hidden_pose_of(self.hidden_pose, None, self.angles, self.starts)
+        _ = self.search, as_augmentation(self.augmentation)  # which check themselves
+        check_names(maximizer := self._maximizer(np.empty(0), graphs))
+        check_sharing(maximizer)
 
     # The matrices are small, and idle BLAS threads would spin against the kernel's.
     @one_native_thread()
     def _learn(self, data: TrainingSet[InkBatch]) -> None:
         rng, training = np.random.default_rng(self.random_state), self.training(data.classes)
-        graphs = class_graphs(self.graph, data.classes)
-        model, convergence = training.generative(data, graphs, rng)
+        model, convergence = training.generative(data, rng)
         model = training.refined(training.normalized(model, data, rng), data, rng)
         numbers = class_numbers(data.classes, [each.label for each in self.given])
         if given := list(compress(self.given, numbers >= 0)):
-            model = assembly.with_characters(model, given, numbers[numbers >= 0], graphs, rng)
+            model = assembly.with_characters(
+                model, given, numbers[numbers >= 0], training.viewer, rng
+            )
         if unknown := {each.label for each in compress(self.given, numbers < 0)}:
             warn(
                 f"the given characters of {listed(unknown)} are left out: no sample has that label"
@@ -467,7 +516,45 @@ class StrokeDBN(GenerativeRecognizer):
         self.convergence_: Convergence | None = convergence
 
     def _scores(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
-        return self.model_.class_scores(self.model_.paths(batch), self.search, self._allowed)
+        return self.model_.scores_of(batch, self.search, self._allowed)
+
+    def _maximizer(
+        self, classes: Shaped[np.ndarray, " classes"], graphs: Sequence[StrokeGraph]
+    ) -> Maximizer:
+        prior = Prior(self.ridge, self.floor, TYPICAL_SPREAD, self.covariance_prior)
+        form = as_attributes(self.attributes), as_families(self.cpds)
+        return Maximizer(*form, as_constraints(self.constraints), prior, classes, graphs)
+
+    def _with_graph(self, label: Label, graph: StrokeGraph | None) -> Self:
+        """Return a copy that lists the new class `label`, with any `graph` of its own in `graph`.
+
+        The caller must add the class's parameters.
+        """
+        dbn = self._ready()._with_class(label)
+        if graph is not None:
+            others = (
+                dbn.graph
+                if isinstance(dbn.graph, Mapping)
+                else {None: dbn.graph or default_graph()}
+            )
+            dbn.graph = {**others, label: graph}
+            dbn.check_settings()
+        return dbn._remember_settings()
+
+    def _with_learned(self, label: Label, inks: InkBatch, old: Self, **changes: Any) -> Self:
+        """Give the class `label` allographs that are learned from `inks`, and return the model.
+
+        The other classes get those of the `old` model. `changes` replace settings of the training.
+        """
+        number, rng = class_number(self.classes_, label), np.random.default_rng(self.random_state)
+        frozen = old.model_.renumbered(class_numbers(self.classes_, old.classes_))
+        data = TrainingSet.of(inks, [label] * len(inks))
+        data = replace(data, classes=self.classes_, targets=data.targets + number)
+        training = self.training(self.classes_)
+        maximizer = replace(training.maximizer, observed=frozen.by_graph[0].observed, frozen=frozen)
+        new, _ = replace(training, maximizer=maximizer, **changes).generative(data, rng)
+        self.model_ = frozen.join(corrections.like(frozen, new, self.search, rng))
+        return self
 
     def _allographs_of(self, label: Label) -> Allographs:
         return self._ready().model_.allographs_of(class_number(self.classes_, label))

@@ -20,10 +20,10 @@ from strokegraph.graphmodels.stroke.dbn import StrokeDBN
 from strokegraph.graphmodels.stroke.learning import edges
 from strokegraph.graphmodels.stroke.learning.initialization import Cuts, as_cuts, given_cuts
 from strokegraph.graphmodels.stroke.learning.stages import Training
-from strokegraph.graphmodels.stroke.observation.paths import Paths
 from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks
 from strokegraph.graphmodels.stroke.settings import default_graph
-from strokegraph.graphmodels.stroke.structure.graph import Edge, StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.nodes import Edge
 from strokegraph.recognizer.training_set import TrainingSet
 
 _HOLDOUT = 0.25
@@ -80,7 +80,9 @@ def learn_graph(
     batch = InkBatch.of(inks)
     data = TrainingSet.of(batch, labels, writers, cuts=as_cuts(cuts, len(batch)))
     start = model.graph or default_graph()
-    fixed = StrokeGraph(start.depths, required)
+    if start != start.flat or start.dots:
+        raise InputError("learn_graph needs a graph without shapes, parts or dots")
+    fixed = start.with_edges(required)
     banned = {cast(Edge, tuple(edge)) for edge in forbidden}
     for node in (node for edge in banned for node in edge):
         start.place(node)
@@ -165,9 +167,12 @@ def _segmented(
         and then over the held-out inks.
     """
     rest, graphs = data.subset(np.flatnonzero(~held)), [graph] * len(data.classes)
-    fitted, _ = training.generative(rest, graphs, np.random.default_rng(seed))
-    paths, (matcher,) = Paths.of(data.inputs, training.points, graphs), fitted.matchers
-    assignments, cuts, _ = matcher.best(paths, data.targets, training.search)
+    fitted, _ = training.generative(rest, np.random.default_rng(seed))
+    paths, (matcher,) = (
+        fitted.best_paths(data.inputs, data.targets, training.search),
+        fitted.matchers,
+    )
+    _, assignments, cuts, _ = matcher.best(paths, data.targets, training.search)
     for row, fractions in given_cuts(data, [graph.strokes] * len(graphs)).items():
         cuts[row] = np.rint(fractions * paths.lengths[row])
     points, count = SegmentedInks.of(paths, graph, cuts).points, len(matcher.allographs)

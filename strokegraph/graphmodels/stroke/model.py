@@ -1,14 +1,13 @@
 """The fitted stroke model, as an immutable value that is apart from the estimator."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from strokegraph.core.calibration import fit_weights
 from strokegraph.core.errors import InputError, check_count
 from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.data.ink.batch import InkBatch, Inks
@@ -18,13 +17,18 @@ from strokegraph.graphmodels.stroke.observation.paths import (
     CHANNELS,
     OUTLINE_POINTS,
     Paths,
-    node_steps,
 )
+from strokegraph.graphmodels.stroke.observation.poses import HiddenPose
 from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks
+from strokegraph.graphmodels.stroke.observation.viewer import Viewer
+from strokegraph.graphmodels.stroke.observation.views import Views
 from strokegraph.graphmodels.stroke.search.grid import Search
-from strokegraph.graphmodels.stroke.search.matcher import Matcher
-from strokegraph.graphmodels.stroke.search.shortlist import Shortlist
+from strokegraph.graphmodels.stroke.search.matcher import Matcher, best_in_groups
+from strokegraph.graphmodels.stroke.search.shortlist import Ranking, Shortlist
 from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
+
+_TRIED = 4
+"""How many allographs of an ink's class are searched to find its best view."""
 
 
 class GraphMatches(NamedTuple):
@@ -57,10 +61,14 @@ class StrokeModel:
     as they are, so the log densities on a graph become scores as ``scale * density + shift``.
 
     Attributes:
-        by_graph: The allographs on each distinct graph.
-        scales, shifts: The correction for each graph. With one graph they are 1 and 0.
+        by_graph: The allographs on each distinct graph. Graphs that differ only in the names of
+            their shapes and dots count as one.
+        scales, shifts: The correction for each graph. They are 1 and 0 if all the graphs have the
+            same nodes.
         shortlist: The linear discriminant that chooses which allographs are worth a search.
         points: The number of positions along an ink at which a cut may fall, as in `StrokeDBN`.
+        named: The whole graph of each class that has shapes, parts or named dots, by its number.
+        pose: The variables of an ink's pose that are hidden.
 
     Example:
         >>> from strokegraph import load_digits, load_model
@@ -78,21 +86,23 @@ class StrokeModel:
     shifts: Float[np.ndarray, " graphs"]
     shortlist: Shortlist
     points: int | None
+    named: Mapping[int, StrokeGraph] = field(default_factory=dict)
+    pose: HiddenPose = field(default_factory=HiddenPose)
 
     @classmethod
     def of(
-        cls, by_graph: Sequence[Allographs], shortlist: Shortlist, points: int | None
+        cls, by_graph: Sequence[Allographs], shortlist: Shortlist, viewer: Viewer
     ) -> "StrokeModel":
         """Return a model whose scores are plain log densities, with no correction for graph size.
 
         Args:
             by_graph: The allographs (mixture components) on each distinct graph.
             shortlist: The linear discriminant that chooses which allographs to search for an ink.
-            points: The number of positions along an ink at which strokes may meet. None keeps each
-                ink's own number of points.
+            viewer: The graph of each class, and the other settings that decide how an ink is read.
         """
-        count = len(by_graph)
-        return cls(tuple(by_graph), np.ones(count), np.zeros(count), shortlist, points)
+        corrections = np.ones(len(by_graph)), np.zeros(len(by_graph))
+        named = {number: graph for number, graph in enumerate(viewer.graphs) if graph != graph.flat}
+        return cls(tuple(by_graph), *corrections, shortlist, viewer.points, named, viewer.pose)
 
     def check(self, classes: int) -> None:
         """Raise a ValueError unless every array is finite, and has the shape that the graphs imply.
@@ -111,6 +121,11 @@ class StrokeModel:
         )
         if not np.array_equal(np.unique(self.classes), np.arange(classes)):
             raise ValueError("the allographs do not fit the classes")
+        for each in self.by_graph:
+            for number, variants in zip(each.classes, each.all_variants, strict=True):
+                graph = self.class_graphs[number]
+                if graph.flat != each.graph or len(variants) not in (0, len(graph.shapes)):
+                    raise ValueError("the allographs do not fit the graphs of their classes")
         if self.points is not None:
             check_count("points", self.points, least=2, most=1024)
 
@@ -136,14 +151,31 @@ class StrokeModel:
 
     @cached_property
     def class_graphs(self) -> tuple[StrokeGraph, ...]:
-        """The graph of each class."""
-        firsts = np.unique(self.classes, return_index=True)[1]
-        return tuple(self.by_graph[at].graph for at in self.graph_of[firsts])
+        """The graph of each class. A number that `select` has left unused gets the first graph."""
+        numbers = range(self.classes.max() + 1)
+        return tuple(self.named.get(k) or self.graphs[self.graph_of_class(k)] for k in numbers)
+
+    @cached_property
+    def viewer(self) -> Viewer:
+        """The object that turns inks into the paths that this model scores."""
+        return Viewer(self.class_graphs, self.points, self.pose)
+
+    @property
+    def shapes(self) -> set[str | None]:
+        """The names of the shapes that the model has learned."""
+        pairs = (zip(each.classes, each.variants, strict=False) for each in self.by_graph)
+        sharing = {number for each in pairs for number, variants in each if variants}
+        return {use.shape for number in sharing for use in self.class_graphs[number].shapes}
+
+    @property
+    def sizes(self) -> Int[np.ndarray, " graphs"]:
+        """For each graph, a number from 0 that it shares with the graphs over the same nodes."""
+        return np.unique(list(map(size_of, self.graphs)), axis=0, return_inverse=True)[1]
 
     @property
     def mean_nodes(self) -> float:
-        """The mean number of nodes in the distinct graphs, which sets the scale of the scores."""
-        return float(np.mean([len(graph.nodes) for graph in self.graphs]))
+        """The mean number of nodes on the graphs' paths, which sets the scale of the scores."""
+        return float(np.mean([len(graph.path_nodes) for graph in self.graphs]))
 
     def graph_of_class(self, number: int) -> int:
         """Return the index in `graphs` of the graph of the class with the index `number`."""
@@ -152,7 +184,8 @@ class StrokeModel:
     def allographs_of(self, number: int) -> Allographs:
         """Return the allographs (mixture components) of the class with the index `number`."""
         allographs = self.by_graph[self.graph_of_class(number)]
-        return allographs.take(np.flatnonzero(allographs.classes == number))
+        own = allographs.take(np.flatnonzero(allographs.classes == number))
+        return replace(own, graph=self.class_graphs[number])
 
     def select(self, kept: Bool[np.ndarray, " allographs"]) -> "StrokeModel":
         """Return a model of only the allographs (mixture components) where `kept` is true.
@@ -162,32 +195,39 @@ class StrokeModel:
         graphs = np.unique(self.graph_of[kept])
         own = (self.by_graph[k].take(np.flatnonzero(kept[self.graph_of == k])) for k in graphs)
         shortlist = self.shortlist.take(np.flatnonzero(kept))
-        return StrokeModel(
-            tuple(own), self.scales[graphs], self.shifts[graphs], shortlist, self.points
-        )
+        corrections = {"scales": self.scales[graphs], "shifts": self.shifts[graphs]}
+        return replace(self, by_graph=tuple(own), shortlist=shortlist, **corrections)
 
     def join(self, other: "StrokeModel") -> "StrokeModel":
         """Return a model with the allographs (mixture components) of this one and of `other`.
 
-        Each graph of `other` must be one of this model's, or an `InputError` is raised. The two
-        models' linear discriminants, which choose the allographs to search, must share one
-        precision matrix.
+        A graph that both models have keeps this one's correction for its size. The two models'
+        linear discriminants, which choose the allographs to search, must share one precision matrix.
         """
         if other.points != self.points:
             raise InputError(f"the models have different points: {self.points} and {other.points}")
         added = dict(zip(other.graphs, other.by_graph, strict=True))
-        if added.keys() - self.graphs:
-            raise InputError("a new graph needs a refit, before its scores can be compared")
-        by_graph = (a + added[a.graph] if a.graph in added else a for a in self.by_graph)
-        places = np.array(list(map(self.graphs.index, other.graphs)))[other.graph_of]
-        order = np.argsort(np.append(self.graph_of, places), kind="stable")
-        shortlist = (self.shortlist + other.shortlist).take(order)
-        return replace(self, by_graph=tuple(by_graph), shortlist=shortlist)
+        new = [at for at, graph in enumerate(other.graphs) if graph not in self.graphs]
+        by_graph = [a + added[a.graph] if a.graph in added else a for a in self.by_graph]
+        by_graph += [other.by_graph[at] for at in new]
+        places = np.array([[each.graph for each in by_graph].index(g) for g in other.graphs])
+        order = np.argsort(np.append(self.graph_of, places[other.graph_of]), kind="stable")
+        return StrokeModel(
+            tuple(by_graph),
+            np.append(self.scales, other.scales[new]),
+            np.append(self.shifts, other.shifts[new]),
+            (self.shortlist + other.shortlist).take(order),
+            self.points,
+            {**self.named, **other.named},
+            replace(self.pose, hidden={**self.pose.hidden, **other.pose.hidden}),
+        )
 
     def renumbered(self, numbers: Int[np.ndarray, " classes"]) -> "StrokeModel":
         """Return a copy in which the class k has the number ``numbers[k]``."""
         by_graph = (replace(each, classes=numbers[each.classes]) for each in self.by_graph)
-        return replace(self, by_graph=tuple(by_graph))
+        named = {int(numbers[k]): graph for k, graph in self.named.items()}
+        pose = replace(self.pose, hidden={int(numbers[k]): v for k, v in self.pose.hidden.items()})
+        return replace(self, by_graph=tuple(by_graph), named=named, pose=pose)
 
     def reweighted(self, factors: Float[np.ndarray, " classes"]) -> "StrokeModel":
         """Return a copy in which the mixture weights of each class are multiplied by its factor."""
@@ -198,8 +238,11 @@ class StrokeModel:
         return replace(self, by_graph=tuple(by_graph))
 
     def paths(self, inks: Inks) -> Paths:
-        """Normalise and resample some inks, so that the other methods can score them."""
-        return Paths.of(InkBatch.of(inks), self.points, self.graphs)
+        """Normalise and resample some inks, so that the other methods can score them.
+
+        If the model has dots or a hidden pose, there is a path for each way of viewing each ink.
+        """
+        return self.viewer.paths(InkBatch.of(inks))
 
     def match(
         self,
@@ -208,22 +251,34 @@ class StrokeModel:
         search: Search,
         summed: bool = False,
         cuts: bool = True,
+        views: Int[np.ndarray, "inks allographs"] | None = None,
     ) -> Scored:
         """Return the scores of ink i of `paths` under each of the allographs ``components[i]``.
 
         An allograph is a mixture component, and `search` limits which segmentations are considered.
         A score is the log density at the best segmentation or, if `summed`, summed over all of
-        them. The result holds the best cuts only if `cuts` is true.
+        them. The result holds the best cuts only if `cuts` is true. If an ink has several paths,
+        `views` gives the one for each of the `components`, or -1 to give it a score of minus infinity.
         """
         flat = components.ravel()
-        scores, by_graph = np.empty(len(flat)), []
+        inks = (
+            np.arange(len(flat)) // max(components.shape[1], 1) if views is None else views.ravel()
+        )
+        scores, by_graph = np.full(len(flat), -np.inf), []
         for graph, matcher in enumerate(self.matchers):
-            pairs = np.flatnonzero(self.graph_of[flat] == graph)
+            pairs = np.flatnonzero((self.graph_of[flat] == graph) & (inks >= 0))
             own = flat[pairs] - np.searchsorted(self.graph_of, graph)
-            found = matcher.match(paths, pairs // components.shape[1], own, search, summed, cuts)
+            found = matcher.match(paths, inks[pairs], own, search, summed, cuts)
             scores[pairs] = self.scales[graph] * found.scores + self.shifts[graph]
             by_graph.append(GraphMatches(pairs, own, found.cuts))
         return Scored(scores.reshape(components.shape), by_graph)
+
+    def scores_of(
+        self, batch: InkBatch, search: Search, allowed: Bool[np.ndarray, " classes"] | None = None
+    ) -> Float[np.ndarray, "inks classes"]:
+        """Return the `class_scores` of the inks in `batch`, which are resampled a few at a time."""
+        chunks = self.viewer.chunks(batch)
+        return np.concatenate([self.class_scores(paths, search, allowed) for _, paths in chunks])
 
     def class_scores(
         self, paths: Paths, search: Search, allowed: Bool[np.ndarray, " classes"] | None = None
@@ -240,19 +295,40 @@ class StrokeModel:
         There is a column for each class number up to the greatest that the model has. A class that
         `select` has removed gets minus infinity.
         """
-        components, class_scores = self._preferring(allowed).shortlisted(paths, search.shortlist)
-        scores = self.match(paths, components, search, search.summed, cuts=False).scores
-        return class_mixtures(scores, self.classes[components], class_scores)
+        if (ranking := self._preferring(allowed).shortlisted(paths, search.shortlist)) is None:
+            return self._exhaustive_scores(paths, search)
+        components, views = ranking.pairs
+        scores = self.match(paths, components, search, search.summed, False, views).scores
+        scores = np.logaddexp.reduce(scores.reshape(ranking.views.shape), axis=2)
+        return class_mixtures(scores, self.classes[ranking.top], ranking.class_scores)
 
     def log_likelihood(
         self, paths: Paths, classes: Int[np.ndarray, " inks"], search: Search
     ) -> Float[np.ndarray, " inks"]:
         """Return the log density of each ink in `paths` under its class number in `classes`.
 
-        The density is summed over the class's allographs (mixture components), and over the
-        segmentations that `search` allows.
+        The density is summed over the class's allographs (mixture components), over the ink's
+        views, and over the segmentations that `search` allows.
         """
-        return np.max([each.sums(paths, classes, search).totals for each in self.matchers], axis=0)
+        sums = (each.sums(paths, *each.own_pairs(paths, classes), search) for each in self.matchers)
+        return np.max([each.totals for each in sums], axis=0)
+
+    def best_paths(
+        self, batch: InkBatch, classes: Int[np.ndarray, " inks"], search: Search
+    ) -> Paths:
+        """Return one path for each ink in `batch`: the view that its class in `classes` fits best."""
+        if self.viewer.is_plain or not len(batch):
+            return self.paths(batch)
+        chosen = []
+        for inks, paths in self.viewer.chunks(batch):
+            assert paths.hidden is not None
+            views, components = self.shortlist.candidates(
+                paths, classes[inks], self.classes, _TRIED
+            )
+            scores = self.match(paths, components[:, None], search, views=views[:, None]).scores
+            best = views[best_in_groups(scores[:, 0], paths.owners[views])]
+            chosen.append(paths.hidden.views.take(best)._replace(inks=inks))
+        return replace(self.viewer.paths(batch, Views.joined(chosen)), hidden=None)
 
     def observing(self, names: Sequence[str]) -> "StrokeModel":
         """Return a copy in which every attribute but those in `names` is marginalised out.
@@ -262,23 +338,26 @@ class StrokeModel:
         """
         return replace(self, by_graph=tuple(each.observing(names) for each in self.by_graph))
 
-    def shortlisted(
-        self, paths: Paths, shortlist: int | None
-    ) -> tuple[Int[np.ndarray, "inks allographs"], Float[np.ndarray, "inks classes"]]:
-        """Return the allographs to search for each ink in `paths`, and each class's rough score.
+    def shortlisted(self, paths: Paths, shortlist: int | None) -> Ranking | None:
+        """Return the allographs and the views to search for each ink, or None to search them all.
 
-        Both come from a linear discriminant between the allographs (mixture components), and a
-        class has the score of its best one. `shortlist` is the number of allographs to choose. If
-        it is None or covers them all, all are chosen and the rough scores are zeros. A class
-        number that has no allograph gets minus infinity.
+        They come from a linear discriminant between the allographs (mixture components), and
+        `shortlist` is the number of allographs to choose. If it is None, all are searched.
         """
         count = len(self.classes)
-        if shortlist is None or shortlist >= count:
-            components = np.tile(np.arange(count), (len(paths), 1))
-            rough = np.where(np.bincount(self.classes) > 0, 0, -np.inf)
-            return components, np.tile(rough, (len(paths), 1))
-        components, _, class_scores = self.shortlist.rank(paths, self.classes, shortlist)
-        return components, class_scores
+        if shortlist is None or (shortlist >= count and paths.hidden is None):
+            return None
+        return self.shortlist.rank(paths, self.classes, min(shortlist, count))
+
+    def _exhaustive_scores(self, paths: Paths, search: Search) -> Float[np.ndarray, "inks classes"]:
+        """Return the `class_scores` of the `paths`, with every view searched under every allograph."""
+        views, components = np.indices((len(paths), len(self.classes)))
+        views[paths.log_priors(views, self.classes) == -np.inf] = -1
+        scores = self.match(paths, components, search, search.summed, False, views).scores
+        if paths.hidden is not None:
+            scores = np.logaddexp.reduceat(scores, paths.hidden.offsets[:-1])
+        rough = np.tile(np.where(np.bincount(self.classes) > 0, 0, -np.inf), (len(scores), 1))
+        return class_mixtures(scores, np.tile(self.classes, (len(scores), 1)), rough)
 
     def _preferring(self, allowed: Bool[np.ndarray, " classes"] | None) -> "StrokeModel":
         """Return a copy whose shortlist ranks every `allowed` class above all the others.
@@ -308,41 +387,13 @@ class StrokeModel:
             self.by_graph, scored.by_graph, strict=True
         ):
             segmented = SegmentedInks.of(paths.take(inks), allographs.graph, cuts)
-            strokes = np.repeat(node_steps(allographs.graph, 1).strokes, 2)
+            graph = allographs.graph
+            strokes = np.repeat([graph.last_stroke(node) - 1 for node in graph.nodes], 2)
             squares = allographs.residuals(segmented.points, components) ** 2
             costs[inks] = squares @ np.eye(costs.shape[1])[strokes]
         return costs
 
-    def normalized(
-        self,
-        paths: Paths,
-        targets: Int[np.ndarray, " inks"],
-        sample_weight: Float[np.ndarray, " inks"],
-        search: Search,
-        log_priors: Float[np.ndarray, " classes"],
-    ) -> "StrokeModel":
-        """Return a copy whose `scales` and `shifts` make the scores of different graphs comparable.
 
-        A graph's log density becomes the score ``scale * density + shift``. At the start, each
-        scale is inversely proportional to the graph's number of nodes, and the shift gives the
-        graph's own inks a median score of 0. Both are then fitted by logistic regression to predict
-        the classes `targets` of the inks in `paths`, with the given `sample_weight` and the
-        classes' `log_priors`. Each ink is scored at the best segmentation that `search` allows.
-        """
-        count = len(self.by_graph)
-        plain = replace(self, scales=np.ones(count), shifts=np.zeros(count))
-        densities = plain.class_scores(paths, replace(search, shortlist=None, summed=False))
-        graph_of = np.array([self.graph_of_class(number) for number in range(densities.shape[1])])
-        own = densities[np.arange(len(targets)), targets]
-        typical = np.array([np.median(own[graph_of[targets] == each]) for each in range(count)])
-        nodes = np.array([len(graph.nodes) for graph in self.graphs])
-        members = (graph_of == np.arange(count)[:, None])[:, None, :]
-        per_node = (densities - typical[graph_of]) / nodes[graph_of]
-        terms = np.concatenate([members * per_node, members * np.ones_like(per_node)])
-        start, least = np.repeat([3.0, 0.0], count), np.repeat([0.1, -np.inf], count)
-        weights = fit_weights(
-            terms, targets, start, base=log_priors, least=least, sample_weight=sample_weight
-        )
-        slopes, biases = weights[:count] / nodes, weights[count:]
-        scales = slopes / slopes.mean()
-        return replace(self, scales=scales, shifts=biases / slopes.mean() - scales * typical)
+def size_of(graph: StrokeGraph) -> tuple[int, int]:
+    """Return a graph's numbers of strokes and of nodes on its path, on which its scores depend."""
+    return graph.strokes, len(graph.path_nodes)

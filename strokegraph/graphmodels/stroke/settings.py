@@ -12,18 +12,21 @@ from strokegraph.core.errors import (
     check_choice,
     listed,
 )
-from strokegraph.core.labels import by_class
+from strokegraph.core.labels import by_class, class_numbers
 from strokegraph.data.ink.augment import Augmentation
 from strokegraph.graphmodels.distributions.cpd import CPDFamily
 from strokegraph.graphmodels.distributions.exponential import check_mean
 from strokegraph.graphmodels.distributions.regressions import RegressionMixture, StudentT
 from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
+from strokegraph.graphmodels.stroke.observation.poses import POSE_VARIABLES, HiddenPose
 from strokegraph.graphmodels.stroke.structure.constraints import (
     PARAMETERS,
     Fix,
     Tie,
+    names_in,
 )
 from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.shapes import shapes_in
 
 TYPICAL_SPREAD = 0.06
 DBN_DISTORTION = Augmentation(
@@ -58,11 +61,44 @@ def class_graphs(
     """
     if not isinstance(setting, Mapping):
         return [setting or default_graph()] * len(classes)
-    own = by_class("graph", {k: v for k, v in setting.items() if k is not None}, classes)
-    for number, label in enumerate(classes.tolist()):
-        if number not in own and None not in setting:
-            raise InputError(f"there is no graph for the class {label!r}, and no default")
+    given = {label: graph for label, graph in setting.items() if label is not None}
+    numbers = class_numbers(classes, given)
+    if None not in setting:
+        for number in sorted(set(range(len(classes))) - set(numbers)):
+            raise InputError(
+                f"there is no graph for the class {classes[number].item()!r}, and no default; the "
+                f"model has graphs only for {listed(given)}"
+            )
+        # A graph of shapes may be meant for a class that `compose` will add, so it gets no warning.
+        pairs = zip(given.items(), numbers, strict=True)
+        given = {label: graph for (label, graph), k in pairs if k >= 0 or not graph.shapes}
+    own = by_class("graph", given, classes)
     return [own.get(number) or setting[None] for number in range(len(classes))]
+
+
+def hidden_pose_of(
+    setting: object, classes: Shaped[np.ndarray, " classes"] | None, angles: int, starts: int
+) -> HiddenPose:
+    """Return a stroke model's settings `hidden_pose`, `angles` and `starts` for some `classes`.
+
+    The setting lists the hidden variables of every class, or is a mapping from labels to such lists,
+    in which the key None stands for all other classes. If `classes` is None, it is only checked.
+    """
+
+    def names(own: object) -> tuple[str, ...]:
+        own = own.split(",") if isinstance(own, str) else () if own is None else own
+        if not isinstance(own, list | tuple | set):
+            raise InputError(f"hidden_pose must list some of {listed(POSE_VARIABLES)}, not {own!r}")
+        for each in own:
+            check_choice("a variable of hidden_pose", each, POSE_VARIABLES)
+        return tuple(each for each in POSE_VARIABLES if each in own)
+
+    by_label = setting if isinstance(setting, Mapping) else {None: setting}
+    given = {label: names(own) for label, own in by_label.items()}
+    default = given.pop(None, ())
+    own = {} if classes is None else by_class("hidden_pose", given, classes)
+    hidden = {k: own.get(k, default) for k in range(0 if classes is None else len(classes))}
+    return HiddenPose({number: each for number, each in hidden.items() if each}, angles, starts)
 
 
 def distinct_graphs(setting: object) -> list[StrokeGraph]:
@@ -102,22 +138,44 @@ def as_families(setting: object) -> dict[str, CPDFamily | None]:
     return found
 
 
-def check_names(maximizer: Maximizer, graphs: list[StrokeGraph]) -> None:
+def check_sharing(maximizer: Maximizer) -> None:
+    """Raise an `InputError` if the shapes or the named dots in the graphs cannot share parameters.
+
+    `maximizer` is the M step, which holds the graphs and the user's choice of CPD families.
+    """
+    shapes_in(use for graph in maximizer.graphs for use in graph.shapes)
+    parents: dict[str | None, int] = {}
+    for graph in maximizer.graphs:
+        shared = {node: use.shape for use in graph.shapes for node in use.nodes.values()}
+        for node in shared.keys() & maximizer.families(graph.flat):
+            raise InputError(
+                f"a shared shape needs Gaussian CPDs, and those of {shared[node]!r} are not"
+            )
+        for dot, node in zip(graph.dots, graph.dot_nodes, strict=True):
+            count = len(graph.parents(node))
+            if dot.name is not None and parents.setdefault(dot.name, count) != count:
+                raise InputError(
+                    f"the dots named {dot.name!r} have unequal numbers of parents, {count} and "
+                    f"{parents[dot.name]}, so they cannot have a common prior"
+                )
+
+
+def check_names(maximizer: Maximizer) -> None:
     """Raise an `InputError` if a CPD family or a constraint of `maximizer` does not fit the graphs.
 
-    `maximizer` is the M step, which holds the user's choice of both. One does not fit if it names
+    `maximizer` is the M step, which holds the user's choice of all three. One does not fit if it names
     no node or other observed variable, or if it names a parameter that the variable lacks.
     """
 
     def nodes(pattern: str) -> Iterator[tuple[StrokeGraph, str]]:
         return ((graph, node) for graph in graphs for node in graph.matching(pattern))
 
-    attributes = {each.name: each for each in maximizer.observed}
+    graphs, attributes = maximizer.graphs, {each.name: each for each in maximizer.observed}
     for pattern in maximizer.cpds:
-        if graphs and not any(nodes(pattern)):
+        if graphs and not any(graph.flat.matching(pattern) for graph in graphs):
             raise InputError(f"cpds names {pattern!r}, which matches no node")
     for each in maximizer.constraints:
-        for name in each.variables:
+        for name in names_in(each):
             if name not in attributes and not any(nodes(name)):
                 raise InputError(f"a constraint names {name!r}, which is no node and no attribute")
             own = {"statistic"} if isinstance(each, Fix) and name in attributes else set(PARAMETERS)
@@ -130,5 +188,16 @@ def check_names(maximizer: Maximizer, graphs: list[StrokeGraph]) -> None:
             if isinstance(each, Fix) and name in attributes:
                 check_mean(attributes[name].distribution, np.atleast_1d(np.asarray(each.statistic)))
             for graph, node in nodes(name):
-                if node in maximizer.families(graph):
+                if node in maximizer.families(graph.flat):
                     raise InputError(f"a constraint needs Gaussian CPDs, and that of {node} is not")
+        if isinstance(each, Fix) and isinstance(each.weights, Mapping):
+            children = [pair for name in names_in(each) for pair in nodes(name)]
+            for name in each.weights:
+                if not any(set(g.matching(name)) & set(g.parents(node)) for g, node in children):
+                    parents = dict.fromkeys(
+                        p for graph, node in children for p in graph.parents(node)
+                    )
+                    raise InputError(
+                        f"{name!r} is no parent of {listed(names_in(each))}, so it has no weight "
+                        f"to fix; the parents are: {listed(parents) or 'none'}"
+                    )

@@ -37,7 +37,7 @@ def adapted(
     not one: covariances get a larger prior count, and leave out the scatter between the means.
 
     Args:
-        paths, targets: The writer's resampled inks, and the class number of each.
+        paths, targets: One path for each of the writer's inks, and the class number of each.
         search: The limits on which segmentations of those inks are considered.
         prior_count: How many inks the original's statistics count as.
         mixture_weight: The total weight of the copies in their class. The originals have the rest.
@@ -45,21 +45,22 @@ def adapted(
     """
     is_shown = np.isin(np.arange(model.classes.max() + 1), targets)
     result = model.reweighted(np.where(is_shown, 1 - mixture_weight, 1))
+    tied = replace(maximizer, frozen=model)
     for allographs in model.by_graph:
         rows = np.flatnonzero(np.isin(targets, allographs.classes))
         if not len(rows):
             continue
         own, classes, copies = paths.take(rows), targets[rows], allographs
-        tied = maximizer.joining(allographs, ["allographs", "classes"])
+        allographs = replace(allographs, variants=())  # a writer's copy shares no shape
         for _ in range(_ROUNDS):
-            assignments, cuts, _ = Matcher(copies).best(own, classes, search)
+            _, assignments, cuts, _ = Matcher(copies).best(own, classes, search)
             used, assignments = np.unique(assignments, return_inverse=True)
             allographs = allographs.take(used)
             segmented = SegmentedInks.of(own, allographs.graph, cuts, allographs.observed)
             copies = _adapted_allographs(allographs, segmented, assignments, prior_count, tied)
         copies = replace(copies, mixture_weights=copies.mixture_weights * mixture_weight)
         shortlist = Shortlist.fit(own, assignments, model.shortlist.precision)
-        result = result.join(StrokeModel.of([copies], shortlist, model.points))
+        result = result.join(StrokeModel.of([copies], shortlist, model.viewer))
     return result
 
 
@@ -77,7 +78,10 @@ def _adapted_allographs(
     fixed parameters.
     """
     seen, expected = Statistics.of(old.graph, segmented, assignments, len(old)), old.expected()
-    new, counts = maximizer.refitted(old, _interpolated(expected, seen, prior_count)), seen.counts
+    (new,), counts = (
+        maximizer.refitted([old], [_interpolated(expected, seen, prior_count)]),
+        seen.counts,
+    )
     samples = segmented.points, assignments, np.ones(len(assignments))
     quick, slow = (
         moved_regressions(old, expected, *samples, np.full(len(old), each), maximizer.prior.floor)
@@ -100,9 +104,8 @@ def _interpolated(prior: Statistics, seen: Statistics, prior_count: float) -> St
     many more inks than means do, so their prior count is 8 times as large.
     """
     pooled, weight = prior * prior_count + seen, _COVARIANCE_FACTOR * prior_count
-    factor = (pooled.counts / (weight + seen.counts))[:, None, None, None]
-    moments = [
-        replace(both, scatter=factor * (weight * old.scatter + new.scatter))
-        for both, old, new in zip(pooled.moments, prior.moments, seen.moments, strict=True)
-    ]
-    return Statistics(moments, pooled.sums)
+    moments = []
+    for both, old, new in zip(pooled.moments, prior.moments, seen.moments, strict=True):
+        factor = (both.count / (weight + new.count))[..., None, None]
+        moments.append(replace(both, scatter=factor * (weight * old.scatter + new.scatter)))
+    return Statistics(pooled.counts, moments, pooled.sums)

@@ -13,7 +13,7 @@ from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.model import StrokeModel
 from strokegraph.graphmodels.stroke.observation.attributes import same_attribute
-from strokegraph.graphmodels.stroke.observation.paths import Paths
+from strokegraph.graphmodels.stroke.observation.viewer import Viewer
 from strokegraph.graphmodels.stroke.queries.character import Character, allograph_of
 from strokegraph.graphmodels.stroke.queries.generation import sample_inks
 from strokegraph.graphmodels.stroke.search.shortlist import Shortlist
@@ -49,7 +49,7 @@ def gathered(
         like: Allographs whose attributes (observed variables other than positions) all the
             characters must have. By default, the attributes must be those of the first character.
     """
-    own = [allograph_of(each) for each in characters]
+    own = [replace(allograph_of(each), graph=each.graph.flat) for each in characters]
     totals = np.bincount(numbers, [each.mixture_weights[0] for each in own])
     graphs: dict[int, StrokeGraph] = {}
     for character, each, number in zip(characters, own, numbers, strict=True):
@@ -90,24 +90,24 @@ def with_characters(
     model: StrokeModel,
     characters: Sequence[Character],
     numbers: Int[np.ndarray, " characters"],
-    graphs: Sequence[StrokeGraph],
+    viewer: Viewer,
     rng: np.random.Generator,
 ) -> StrokeModel:
     """Return a copy of `model` in which the `characters` are all the components of their classes.
 
     Each character is a Bayesian network that models one way of writing a class, and becomes a
-    mixture component. `numbers` has the class index of each, and `graphs` has the network structure
+    mixture component. `numbers` has the class index of each, and `viewer` has the network structure
     of each class. A character with another structure raises an `InputError`.
     """
     for each, number in zip(characters, numbers, strict=True):
-        if each.graph != graphs[number] or each.graph not in model.graphs:
+        if each.graph.flat != viewer.graphs[number].flat or each.graph.flat not in model.graphs:
             raise InputError(
                 f"the character {each.label!r} must have the graph that the model has for its "
                 "class; for other graphs, use StrokeDBN.from_characters"
             )
     for new in gathered(characters, numbers, model.by_graph[0]):
-        at, (inks, assignments) = model.graphs.index(new.graph), _sample_each(new, rng)
-        shortlist = Shortlist.fit(model.paths(inks), assignments, model.shortlist.precision)
+        at, (inks, assignments) = model.graphs.index(new.graph), _sample_each(new, rng, False)
+        shortlist = Shortlist.fit(viewer.as_written(inks), assignments, model.shortlist.precision)
         # An allograph whose mean shape is unchanged keeps the discriminant from real ink.
         before, after = (each.expected_points() for each in (model.by_graph[at], new))
         columns = np.arange(len(new))
@@ -116,7 +116,7 @@ def with_characters(
         shortlist = (shortlist + model.shortlist).take(columns)
         kept = ~np.isin(model.classes, new.classes)
         kept = np.insert(kept, np.searchsorted(model.graph_of, at, "right"), [True] * len(new))
-        model = model.join(StrokeModel.of([new], shortlist, model.points)).select(kept)
+        model = model.join(StrokeModel.of([new], shortlist, viewer)).select(kept)
     return model
 
 
@@ -126,32 +126,36 @@ def inks_of(characters: Sequence[Character], rng: np.random.Generator) -> InkBat
 
 
 def assembled(
-    by_graph: list[Allographs], points: int | None, rng: np.random.Generator
+    by_graph: list[Allographs], viewer: Viewer, rng: np.random.Generator
 ) -> tuple[StrokeModel, InkBatch, Int[np.ndarray, " inks"]]:
     """Return a model made of given allographs, with inks sampled from it and their class numbers.
 
     `by_graph` holds the allographs (mixture components) on each distinct graph. The sampled inks
     stand in for training data, to fit the linear discriminant that chooses which allographs to
-    search. `points` is the number of positions along an ink at which strokes may meet, or None for
-    the ink's own number of points.
+    search. The `viewer` has the graph of each class, and resamples the inks.
     """
     samples = [_sample_each(each, rng) for each in by_graph]
-    graphs = [each.graph for each in by_graph]
-    shortlist = Shortlist.joint([(Paths.of(inks, points, graphs), own) for inks, own in samples])
-    classes = [each.classes[own] for each, (_, own) in zip(by_graph, samples, strict=True)]
     inks = reduce(add, (inks for inks, _ in samples))
-    return StrokeModel.of(by_graph, shortlist, points), inks, np.concatenate(classes)
+    bodies = inks
+    if viewer.dot_nodes:
+        bodies = reduce(add, (_sample_each(each, rng, False)[0] for each in by_graph))
+    assignments = np.arange(len(inks)) // _SAMPLES
+    model = StrokeModel.of(by_graph, Shortlist.fit(viewer.as_written(bodies), assignments), viewer)
+    return model, inks, model.classes[assignments]
 
 
 def _sample_each(
-    allographs: Allographs, rng: np.random.Generator
+    allographs: Allographs, rng: np.random.Generator, dots: bool = True
 ) -> tuple[InkBatch, Int[np.ndarray, " inks"]]:
     """Draw inks from each allograph, and return them with the index of each one's allograph.
 
-    An allograph is a mixture component, which models one way of writing a class.
+    An allograph is a mixture component, which models one way of writing a class. If `dots` is
+    false, the graph's dot nodes are not drawn.
     """
     numbers = np.arange(len(allographs))
     inks = [
-        i for k in numbers[:, None] for i in sample_inks(allographs.take(k), _SAMPLES, 1.0, rng)
+        i
+        for k in numbers[:, None]
+        for i in sample_inks(allographs.take(k), _SAMPLES, 1.0, rng, dots)
     ]
     return InkBatch.of(inks), np.repeat(numbers, _SAMPLES)

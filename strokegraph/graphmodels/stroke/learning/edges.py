@@ -8,7 +8,8 @@ from jaxtyping import Float, Int
 
 from strokegraph.core.progress import track
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments, Prior
-from strokegraph.graphmodels.stroke.structure.graph import Edge, StrokeGraph
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.nodes import Edge
 from strokegraph.graphmodels.stroke.structure.parent_sets import columns
 
 _LEAST_HELD_OUT_GAIN = 1.0
@@ -51,7 +52,7 @@ def choose_edges(
         kept = frozenset(required.parents(node))
         choices = [p for p in order[:at] if (p, node) not in forbidden and p not in kept]
         edges += [(parent, node) for parent in _hill_climb(score, node, kept, choices, max_parents)]
-    return StrokeGraph(required.depths, edges)
+    return required.with_edges(edges)
 
 
 def joint_moments(

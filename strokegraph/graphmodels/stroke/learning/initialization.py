@@ -1,6 +1,6 @@
 """The starting point of EM: given or equal segmentations, and allographs found by k-means."""
 
-from collections.abc import Collection, Sized
+from collections.abc import Collection, Sequence, Sized
 from typing import TypeAlias
 
 import numpy as np
@@ -11,13 +11,24 @@ from strokegraph.core.errors import InputError
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.preprocess import normalized
 from strokegraph.graphmodels.distributions.exponential import Normal
-from strokegraph.graphmodels.stroke.observation.attributes import Attribute, Floored, is_shipped
-from strokegraph.graphmodels.stroke.observation.paths import Paths
+from strokegraph.graphmodels.distributions.grouped import by_component
+from strokegraph.graphmodels.stroke.learning.sharing.variants import family_of
+from strokegraph.graphmodels.stroke.observation.attributes import (
+    Attribute,
+    Floored,
+    is_of_order_one,
+)
+from strokegraph.graphmodels.stroke.observation.paths import Paths, outlines_under
 from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks
+from strokegraph.graphmodels.stroke.search.grid import Search, segments_of
+from strokegraph.graphmodels.stroke.search.lifts import cheapest, mismatches
 from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.nodes import EITHER, LIFTED
+from strokegraph.graphmodels.stroke.structure.symmetry import IDENTITY
 from strokegraph.recognizer.training_set import TrainingSet
 
 _FLOOR, _FLOOR_INKS, _FARTHEST = 0.05, 500, 1e6
+_CHUNK, _LINK_COST = 512, 8
 # The weights of x, y, lifted, cos and sin in the distance that k-means uses.
 _CLUSTER_WEIGHTS = np.array([1, 1, 0.3, 0.2, 0.2], np.float32)
 
@@ -70,59 +81,89 @@ def given_cuts(
 
 
 def first_cuts(
-    paths: Paths,
-    classes: Int[np.ndarray, " inks"],
-    strokes: int,
-    given: list[Float[np.ndarray, " cuts"] | None],
-) -> tuple[Int[np.ndarray, "inks cuts"], Bool[np.ndarray, " inks"]]:
-    """Return each ink's initial stroke boundaries, and a mask of the inks for the first M step.
+    paths: Paths, graph: StrokeGraph, given: list[Float[np.ndarray, " cuts"] | None]
+) -> Int[np.ndarray, "inks cuts"]:
+    """Return the initial stroke boundaries of the inks `paths`, which belong to one `graph`.
 
-    An ink of `paths` uses its `given` fractions of the path or, where that is None, is cut into
-    `strokes` equal parts. The boundaries include both ends of the ink. They are indices among the
-    equally spaced positions at which strokes may meet, adjusted so that no stroke is empty.
-
-    `classes` gives each ink's class. From a class in which any ink has given boundaries, the mask
-    selects only those inks. From any other class, it selects all.
+    An ink uses its `given` fractions of the path or, where that is None, is cut into equal strokes.
+    The boundaries include both ends of the ink. They are indices among the positions at which
+    strokes may meet, adjusted so that no stroke is empty and so that they obey the graph's lifts.
     """
-    number = np.arange(strokes + 1)
-    has_cuts = np.array([each is not None for each in given])
-    fractions = np.array([number / strokes if each is None else each for each in given])
-    lengths = paths.lengths[:, None]
-    slack = np.clip(np.rint(fractions * lengths).astype(int) - number, 0, lengths - strokes)
+    number, lengths = np.arange(graph.strokes + 1), paths.lengths[:, None]
+    fractions = np.array([number / graph.strokes if each is None else each for each in given])
+    slack = np.clip(np.rint(fractions * lengths).astype(int) - number, 0, lengths - graph.strokes)
     cuts = np.maximum.accumulate(slack, axis=1) + number  # no stroke may be empty
-    return cuts, has_cuts | ~np.isin(classes, classes[has_cuts])
+    has_cuts = np.array([each is not None for each in given])
+    for _, rows in by_component(paths.lengths) if graph.pens else ():
+        for own in np.array_split(rows, -(-len(rows) // _CHUNK)):
+            cuts[own] = _obedient_cuts(paths.take(own), graph, cuts[own], has_cuts[own])
+    return cuts
+
+
+def _obedient_cuts(
+    paths: Paths,
+    graph: StrokeGraph,
+    wanted: Int[np.ndarray, "inks cuts"],
+    is_given: Bool[np.ndarray, " inks"],
+) -> Int[np.ndarray, "inks cuts"]:
+    """Return cuts of the equally long `paths` that have the fewest mismatches with a graph's lifts.
+
+    Among those, an ink for which `is_given` is true gets the nearest to the `wanted` ones. Any other
+    ink gets the most nearly equal strokes, with each link between two parts on a pen lift or short.
+    """
+    strokes, starts, ends = segments = segments_of(Search(), graph.strokes, int(paths.lengths[0]))
+    links = {max(use.strokes) + 1 for use in graph.uses} - {graph.strokes}
+    preferred = [LIFTED if k in links else EITHER for k in range(graph.strokes)]
+    aloft, unit = paths.aloft(), _LINK_COST * 4.0 * ends[-1] ** 2 * graph.strokes
+    evenness = (ends - starts) ** 2 * np.where(np.isin(strokes, list(links)), _LINK_COST, 1)
+    evenness = evenness + unit * (mismatches(preferred, aloft, segments) > 0)
+    costs = np.where(is_given[:, None], (ends - wanted[:, strokes + 1]) ** 2, evenness)
+    costs += 4 * unit * graph.strokes * mismatches(graph.pens, aloft, segments).astype(float)
+    chosen, cuts = cheapest(costs, segments)[0], np.zeros_like(wanted)
+    for stroke in range(graph.strokes):
+        own = segments.of(stroke)
+        follows = chosen[:, own] & (starts[own] == cuts[:, stroke, None])
+        cuts[:, stroke + 1] = ends[own][follows.argmax(axis=1)]
+    return cuts
+
+
+def comparable_outlines(
+    paths: Paths, targets: Int[np.ndarray, " inks"], graphs: Sequence[StrokeGraph]
+) -> Float[np.ndarray, "inks outline"]:
+    """Return a vector of a few evenly spaced points of each of the `paths`, weighted for k-means.
+
+    `targets` gives each ink's class, and `graphs` has the graph of each class. If a class is a shape
+    that is mirrored, rotated or reversed, its inks are turned back into the shape itself.
+    """
+    outlines = paths.outline()
+    for number, rows in by_component(targets):
+        if (symmetry := family_of(graphs[number]).symmetry) != IDENTITY:
+            outlines[rows] = outlines_under(outlines[rows], symmetry.inverse)
+    return weighted(outlines)
+
+
+def weighted(outlines: np.ndarray) -> np.ndarray:
+    """Return the `outlines` with each channel multiplied by its weight in the distance of k-means."""
+    return outlines * np.resize(_CLUSTER_WEIGHTS, outlines.shape[-1])
 
 
 def cluster(
-    paths: Paths,
-    classes: Int[np.ndarray, " inks"],
-    counts: Int[np.ndarray, " classes"],
+    outlines: Float[np.ndarray, "inks outline"],
+    most: int,
     known: Bool[np.ndarray, " inks"],
     seed: int,
 ) -> Int[np.ndarray, " inks"]:
-    """Return the initial allograph of each ink in `paths`, found by k-means within each class.
+    """Return the cluster of each of the `outlines`, among at `most` so many that k-means finds.
 
-    `classes` gives each ink's class, and an ink is described by a few evenly spaced points. Class
-    ``c`` gets at most ``counts[c]`` clusters, which are fitted to the inks that the mask `known`
-    selects. The allographs (mixture components) are numbered class after class.
+    The clusters are fitted to the inks that the mask `known` selects.
     """
     from sklearn.cluster import KMeans
 
-    assignments, used = np.zeros(len(paths), int), 0
-    for each in np.unique(classes):
-        rows = np.flatnonzero(classes == each)
-        count = min(counts[each], known[rows].sum())
-        found = np.zeros(len(rows), int)
-        if count > 1:
-            outlines = paths.take(rows).outline()
-            outlines *= np.resize(_CLUSTER_WEIGHTS, outlines.shape[1])
-            own = outlines[known[rows]]
-            distinct = len(np.unique(own.round(4), axis=0))  # copies cannot fill more clusters
-            means = KMeans(min(count, distinct), n_init=1, max_iter=20, random_state=seed)
-            found = means.fit(own).predict(outlines)
-        assignments[rows] = used + found
-        used += count
-    return assignments
+    if (count := min(most, known.sum())) == 1:
+        return np.zeros(len(outlines), int)
+    distinct = len(np.unique(outlines[known].round(4), axis=0))  # copies cannot fill more clusters
+    means = KMeans(min(count, distinct), n_init=1, max_iter=20, random_state=seed)
+    return means.fit(outlines[known]).predict(outlines).astype(int)
 
 
 def with_floors(
@@ -138,7 +179,7 @@ def with_floors(
 
     def floored(attribute: Attribute) -> Attribute:
         family = attribute.distribution
-        if not isinstance(family, Normal) or is_shipped(attribute):
+        if not isinstance(family, Normal) or is_of_order_one(attribute):
             return attribute
         some = paths.take(np.arange(0, len(paths), -(-len(paths) // _FLOOR_INKS)))
         cuts = np.rint(np.linspace(0, some.lengths, graph.strokes + 1)).T.astype(int)

@@ -6,11 +6,13 @@ should have won count positively and inks that it wrongly won count negatively.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import softmax
 
+from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
 from strokegraph.graphmodels.stroke.learning.moving import moved_regressions
@@ -32,9 +34,17 @@ SMOOTHING, LEAST_SMOOTHING = 2.0, 20.0
 _NEGLIGIBLE = 0.02
 
 
+class _Pulls(NamedTuple):
+    """Segmented inks, each of which pulls one allograph toward it with a weight, or pushes it away."""
+
+    segmented: SegmentedInks
+    assignments: Int[np.ndarray, " pairs"]
+    weights: Float[np.ndarray, " pairs"]
+
+
 def refine(
     model: StrokeModel,
-    paths: Paths,
+    batch: InkBatch,
     targets: Int[np.ndarray, " inks"],
     sample_weight: Float[np.ndarray, " inks"],
     log_priors: Float[np.ndarray, " classes"],
@@ -42,7 +52,7 @@ def refine(
     maximizer: Maximizer,
     rate: float,
 ) -> StrokeModel:
-    """Return the model after one extended Baum-Welch update on the inks `paths`.
+    """Return the model after one extended Baum-Welch update on the inks in `batch`.
 
     This is a step of discriminative training by maximum mutual information.
 
@@ -52,62 +62,68 @@ def refine(
         search, maximizer: The segmentations to search, and the M step to apply.
         rate: The factor on the size of the step.
     """
-    contested, components = _confusable_inks(model, paths, targets)
-    paths, sample_weight = paths.take(contested), sample_weight[contested]
+    chunks = model.viewer.chunks(batch)
+    parts = [
+        _pulls(model, paths, targets[k], sample_weight[k], log_priors, search)
+        for k, paths in chunks
+    ]
+    statistics, moved = [], []
+    for old, own in zip(model.by_graph, zip(*parts, strict=True), strict=True):
+        segmented, *others = zip(*own, strict=True)
+        pulls = _Pulls(SegmentedInks.joined(segmented), *map(np.concatenate, others))
+        expected, (change, smoothing) = old.expected(), _extended_baum_welch(old, pulls, rate)
+        statistics.append(expected * smoothing + change[0] + change[1] * -1)
+        samples = pulls.segmented.points, pulls.assignments, pulls.weights
+        moved.append(moved_regressions(old, expected, *samples, smoothing, maximizer.prior.floor))
+    refitted = maximizer.refitted(model.by_graph, statistics)
+    return replace(model, by_graph=tuple(map(Allographs.with_batches, refitted, moved)))
+
+
+def _pulls(
+    model: StrokeModel,
+    paths: Paths,
+    targets: Int[np.ndarray, " inks"],
+    sample_weight: Float[np.ndarray, " inks"],
+    log_priors: Float[np.ndarray, " classes"],
+    search: Search,
+) -> list[_Pulls]:
+    """Return, for each graph, the gradient of the objective in the scores of the inks of `paths`.
+
+    An ink takes part if, under the linear discriminant of `model`, its true class in `targets` leads
+    every other by less than `SAFE_MARGIN`. It is searched under the allographs that the discriminant
+    ranks highest, with at least one of its true class.
+    """
+    ranking = model.shortlist.rank(paths, model.classes, min(N_BEST, len(model.classes)), targets)
+    is_true = targets[:, None] == np.arange(ranking.class_scores.shape[1])
+    rival = ranking.class_scores.max(axis=1, where=~is_true, initial=-np.inf)
+    contested = np.flatnonzero(ranking.class_scores[is_true] - rival < SAFE_MARGIN)
+    components, views = (each[contested] for each in ranking.pairs)
     right = model.classes[components] == targets[contested, None]
 
-    scores, by_graph = model.match(paths, components, search)
-    nodes = model.mean_nodes
-    logits = INVERSE_TEMPERATURE / nodes * scores + log_priors[model.classes[components]]
+    scores, by_graph = model.match(paths, components, search, views=views)
+    logits = INVERSE_TEMPERATURE / model.mean_nodes * scores + log_priors[model.classes[components]]
     wanted = softmax(np.where(right, logits, -np.inf), axis=1)
     actual = softmax(logits - MARGIN * right, axis=1)
-    weights = (sample_weight[:, None] * (wanted - actual)).ravel()
+    weights = (sample_weight[contested, None] * (wanted - actual)).ravel()
 
-    refined = []
+    found = []
     for allographs, (pairs, assignments, cuts) in zip(model.by_graph, by_graph, strict=True):
         kept = np.abs(weights[pairs]) > _NEGLIGIBLE
-        pairs, assignments = pairs[kept], assignments[kept]
-        inks = paths.take(pairs // components.shape[1])
+        inks = paths.take(views.ravel()[pairs[kept]])
         segmented = SegmentedInks.of(inks, allographs.graph, cuts[kept], allographs.observed)
-        samples = segmented, assignments, weights[pairs]
-        refined.append(_extended_baum_welch(allographs, *samples, maximizer, rate))
-    return replace(model, by_graph=tuple(refined))
-
-
-def _confusable_inks(
-    model: StrokeModel, paths: Paths, targets: Int[np.ndarray, " inks"]
-) -> tuple[Int[np.ndarray, " contested"], Int[np.ndarray, "contested allographs"]]:
-    """Return the indices of the inks that could be misread, and the allographs to search for each.
-
-    An ink of `paths` is chosen if, under the linear discriminant of `model`, its true class leads
-    every other by less than `SAFE_MARGIN`. `targets` gives the true classes. An ink's allographs
-    (mixture components) are those that the discriminant ranks highest, with at least one of its
-    true class.
-    """
-    size, inks = min(N_BEST, len(model.classes)), np.arange(len(paths))
-    components, leaders, class_scores = model.shortlist.rank(paths, model.classes, size)
-    absent = (model.classes[components] != targets[:, None]).all(axis=1)
-    components[absent, -1] = leaders[absent, targets[absent]]
-    own, class_scores[inks, targets] = class_scores[inks, targets], -np.inf
-    contested = np.flatnonzero(own - class_scores.max(axis=1) < SAFE_MARGIN)
-    return contested, components[contested]
+        found.append(_Pulls(segmented, assignments[kept], weights[pairs[kept]]))
+    return found
 
 
 def _extended_baum_welch(
-    old: Allographs,
-    segmented: SegmentedInks,
-    assignments: Int[np.ndarray, " pairs"],
-    weights: Float[np.ndarray, " pairs"],
-    maximizer: Maximizer,
-    rate: float,
-) -> Allographs:
-    """Return the `old` allographs after one extended Baum-Welch update on the `segmented` inks.
+    old: Allographs, pulls: _Pulls, rate: float
+) -> tuple[tuple[Statistics, Statistics], Float[np.ndarray, " allographs"]]:
+    """Return the statistics of the inks that pull and that push, and the count of the `old` values.
 
-    `assignments` gives each ink's allograph (mixture component), and `weights` its weight. A
-    positive weight pulls the allograph toward the ink, and a negative weight pushes it away. `rate`
-    scales the step. `maximizer` is the M step, which holds the variance floor and the tied and
-    fixed parameters.
+    That count is the constant D of the extended Baum-Welch update, for each allograph. A smaller
+    `rate` makes it larger, and so makes the step smaller.
     """
+    segmented, assignments, weights = pulls
     numerator, denominator = (
         Statistics.of(old.graph, segmented, assignments, len(old), np.maximum(sign * weights, 0))
         for sign in (1, -1)
@@ -120,12 +136,7 @@ def _extended_baum_welch(
     residuals = residuals * np.sqrt(-weights[lost, None])
     parts = np.split(residuals, np.searchsorted(assignments[lost], np.arange(1, len(old))))
     least = 2 * np.array(list(map(_largest_scatter, parts))) + denominator.counts
-    smoothing = np.maximum(smoothing, least)
-    expected = old.expected()
-    new = maximizer.refitted(old, expected * smoothing + numerator + denominator * -1)
-    samples = segmented.points, assignments, weights
-    moved = moved_regressions(old, expected, *samples, smoothing, maximizer.prior.floor)
-    return new.with_batches(moved)
+    return (numerator, denominator), np.maximum(smoothing, least)
 
 
 def _largest_scatter(rows: Float[np.ndarray, "rows coordinates"]) -> float:

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from strokegraph.core.errors import listed, warn
 from strokegraph.core.estimators import is_ours
 from strokegraph.core.labels import class_numbers
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
-from strokegraph.graphmodels.stroke.structure.constraints import Tie
+from strokegraph.graphmodels.stroke.learning.sharing.cells import Member, members_of
+from strokegraph.graphmodels.stroke.structure.constraints import Tie, names_in
 
 
 def report_moved(action: str, by_graph: Sequence[Allographs], maximizer: Maximizer) -> None:
@@ -31,39 +30,31 @@ def report_moved(action: str, by_graph: Sequence[Allographs], maximizer: Maximiz
 
 
 def report_idle_constraints(by_graph: Sequence[Allographs], maximizer: Maximizer) -> None:
-    """Warn of constraints that name unknown labels, and of ties that have less effect than asked.
+    """Warn of constraints that name unknown labels, and of ties that have no effect.
 
-    A tie makes parameters share one value. It has less effect if it cannot span different graphs,
-    or has only one parameter to join. `by_graph` holds the fitted mixture components, and
-    `maximizer` holds the constraints.
+    A tie makes parameters share one value. It has no effect if it has only one parameter to join.
+    `by_graph` holds the fitted mixture components, and `maximizer` holds the constraints.
     """
     classes = maximizer.classes
     for each in maximizer.constraints:
         labels = classes.tolist() if each.labels is None else each.labels
-        title = listed(each.variables)
-        numbers = class_numbers(classes, labels)
+        title, numbers = listed(names_in(each)), class_numbers(classes, labels)
         if strays := [label for label, number in zip(labels, numbers, strict=True) if number < 0]:
             warn(f"a constraint on {title} names labels that are not classes: {listed(strays)}")
-        own = [(a, a.classes[np.isin(a.classes, numbers)]) for a in by_graph]
-        own = [(allographs, members) for allographs, members in own if len(members)]
-        if isinstance(each, Tie) and own:
-            if "classes" in each.across and len(own) > 1:
-                warn(f"{title} is tied only among classes that have the same graph")
-            elif not any(_joins(each, *pair) for pair in own):
-                across = listed(each.across)
-                warn(f"tying {title} across {across} has no effect, as there is only one of them")
+        members = list(
+            members_of(each, [own.classes for own in by_graph], maximizer.graphs, classes)
+        )
+        if isinstance(each, Tie) and members and not _joins(each, members, by_graph):
+            across = listed(each.across)
+            warn(f"tying {title} across {across} has no effect, as there is only one of them")
 
 
-def _joins(tie: Tie, allographs: Allographs, classes: np.ndarray) -> bool:
-    """Return whether a tie joins at least two parameters of the `allographs`.
-
-    A tie makes parameters share one value. `classes` is a vector with the class index of each
-    allograph (mixture component) that the tie applies to.
-    """
-    places = [v.shape[1] for name, v in allographs.attributes.items() if name in tie.variables]
-    sizes = {
-        "strokes": max([len(allographs.graph.matching(tie.variables)), *places]),
-        "allographs": np.bincount(classes).max(),
-        "classes": len(classes),
-    }
+def _joins(tie: Tie, members: list[Member], by_graph: Sequence[Allographs]) -> bool:
+    """Return whether a tie joins at least two parameters of the `members`, in the allographs."""
+    places = [len(each.nodes) for each in members]
+    for each in members:
+        means = by_graph[each.tally].attributes
+        places += [means[name].shape[1] for name in means.keys() & each.patterns]
+    counts = [len(each.rows) for each in members]
+    sizes = {"strokes": max(places), "allographs": max(counts), "classes": sum(counts)}
     return any(sizes[each] > 1 for each in tie.across)

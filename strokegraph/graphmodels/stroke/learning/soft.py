@@ -11,7 +11,7 @@ from jaxtyping import Float, Int
 from strokegraph.core.compiling import njit
 from strokegraph.graphmodels.stroke.learning.maximization import Assignment
 from strokegraph.graphmodels.stroke.observation.paths import Paths
-from strokegraph.graphmodels.stroke.search.grid import Search, Segments, segments_of
+from strokegraph.graphmodels.stroke.search.grid import Search, Segments
 from strokegraph.graphmodels.stroke.search.matcher import Matcher
 
 NEGLIGIBLE = 1e-3
@@ -23,29 +23,31 @@ _FAR = 18.0
 def soft_assignment(
     matcher: Matcher,
     paths: Paths,
-    classes: Int[np.ndarray, " inks"],
+    views: Int[np.ndarray, " pairs"],
+    components: Int[np.ndarray, " pairs"],
     weights: Float[np.ndarray, " inks"],
     search: Search,
 ) -> tuple[Assignment, Float[np.ndarray, " inks"]]:
-    """Do soft EM's E step on the inks `paths`, which have these `classes` and sample `weights`.
+    """Do soft EM's E step on the inks of `paths`, which have these sample `weights`.
 
-    `matcher` scores the inks under the current allographs (mixture components), over the
-    segmentations that `search` allows.
+    `matcher` scores the path ``views[i]`` under the allograph (mixture component) ``components[i]``,
+    over the segmentations that `search` allows. Those pairs must be sorted by path.
 
     Returns:
-        The posterior over allographs and segmentations as a weighted `Assignment`, sorted by ink,
-        and each ink's log likelihood under its own class.
+        The posterior over the pairs and their segmentations as a weighted `Assignment`, sorted by
+        path, and each ink's log likelihood under its own class.
     """
-    inks, components, scores, likelihoods = matcher.sums(paths, classes, search)
-    firsts = np.searchsorted(inks, np.arange(len(paths)))
-    posterior = np.exp(scores - likelihoods[inks])
-    kept = posterior >= np.minimum(NEGLIGIBLE, np.maximum.reduceat(posterior, firsts))[inks]
-    inks, components, posterior = inks[kept], components[kept], posterior[kept]
+    (scores, likelihoods), owners = matcher.sums(paths, views, components, search), paths.owners
+    firsts = np.searchsorted(owners[views], np.arange(len(weights)))
+    posterior = np.exp(scores - likelihoods[owners[views]])
+    kept = (
+        posterior >= np.minimum(NEGLIGIBLE, np.maximum.reduceat(posterior, firsts))[owners[views]]
+    )
+    inks, components, posterior = views[kept], components[kept], posterior[kept]
 
     parts = []
     for pairs in matcher.chunks(paths, inks, components, search):
-        length = int(paths.lengths[inks[pairs[0]]])
-        segments = segments_of(search, matcher.allographs.graph.strokes, length)
+        segments = matcher.segments(search, int(paths.lengths[inks[pairs[0]]]))
         potentials = matcher.potentials(paths, inks[pairs], components[pairs], search)
         flows = marginals(potentials.astype(float), segments) * posterior[pairs, None]
         own, cuts, mass = decomposed(flows, segments, NEGLIGIBLE)
@@ -53,7 +55,7 @@ def soft_assignment(
     pairs, cuts, mass = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(pairs, kind="stable")
     inks, assignments, mass = inks[pairs[order]], components[pairs[order]], mass[order]
-    mass *= (weights / np.bincount(inks, mass))[inks]
+    mass *= (weights / np.bincount(owners[inks], mass))[owners[inks]]
     return Assignment(inks, assignments, cuts[order], mass), likelihoods
 
 

@@ -3,26 +3,20 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from jaxtyping import Float
 
 from strokegraph.core.progress import track
 from strokegraph.data.ink.augment import Augmentation
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.convergence import Convergence
-from strokegraph.graphmodels.stroke.learning import em
-from strokegraph.graphmodels.stroke.learning.initialization import (
-    cluster,
-    first_cuts,
-    given_cuts,
-    with_floors,
-)
-from strokegraph.graphmodels.stroke.learning.maximization import Assignment, Maximizer
+from strokegraph.graphmodels.stroke.learning.corrections import normalized
+from strokegraph.graphmodels.stroke.learning.em import EM
+from strokegraph.graphmodels.stroke.learning.initialization import given_cuts, with_floors
+from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
 from strokegraph.graphmodels.stroke.learning.refinement import refine
+from strokegraph.graphmodels.stroke.learning.start import Start
 from strokegraph.graphmodels.stroke.model import StrokeModel
-from strokegraph.graphmodels.stroke.observation.paths import Paths
+from strokegraph.graphmodels.stroke.observation.viewer import Viewer
 from strokegraph.graphmodels.stroke.search.grid import Search
-from strokegraph.graphmodels.stroke.search.shortlist import Shortlist
-from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 from strokegraph.recognizer.training_set import MOST_COPIES, TrainingSet
 
 _NEW_WRITERS = Augmentation(rotation=0.11, slant=0.2, stretch=0.2, warp=0.045, jiggle=0.04)
@@ -37,7 +31,7 @@ class Training:
     """The checked settings that training needs; `StrokeDBN` describes them."""
 
     allographs: int
-    points: int | None
+    viewer: Viewer
     search: Search
     maximizer: Maximizer
     soft: bool
@@ -47,43 +41,30 @@ class Training:
     refinement: int
 
     def generative(
-        self,
-        data: TrainingSet[InkBatch],
-        graphs: list[StrokeGraph],
-        rng: np.random.Generator,
-        precision: Float[np.ndarray, "outline outline"] | None = None,
+        self, data: TrainingSet[InkBatch], rng: np.random.Generator
     ) -> tuple[StrokeModel, Convergence]:
         """Return a model fitted by k-means and then EM, with the record of EM's convergence.
 
-        The model is fitted to the inks of `data` and to distorted copies of them. `graphs` holds
-        the graph of each class. The model includes a linear discriminant over vectors of an ink's
-        evenly spaced points, which picks the mixture components that are worth scoring. `precision`
-        is the inverse covariance of those vectors. Give that of an older model if the new classes
-        will be added to it, or None to estimate it from the inks.
+        The model is fitted to the inks of `data` and to distorted copies of them, and has only the
+        classes that they show. It includes a linear discriminant over vectors of an ink's evenly
+        spaced points, which picks the mixture components that are worth scoring.
         """
-        sizes = np.bincount(data.targets)
-        counts = np.maximum(sizes // _SAMPLES_PER_ALLOGRAPH, 1 + (sizes >= 8))
-        counts = counts.clip(max=min(self.allographs, len(data)))
+        viewer, graphs, sizes = self.viewer, self.viewer.graphs, np.bincount(data.targets)
+
+        def most_allographs(classes: np.ndarray) -> int:
+            size = sizes[classes].sum()
+            return min(max(size // _SAMPLES_PER_ALLOGRAPH, 1 + (size >= 8)), self.allographs)
+
         given = given_cuts(data, [graph.strokes for graph in graphs])
         data = data.with_copies(self.augmentation, rng)
-        paths, weights = Paths.of(data.inputs, self.points, graphs), data.relative_weights
-        observed = with_floors(self.maximizer.observed, paths, graphs[0])
-        maximizer, alignments = replace(self.maximizer, observed=observed), []
-        for graph in dict.fromkeys(graphs):
-            rows = np.flatnonzero(np.array([each == graph for each in graphs])[data.targets])
-            own, classes = paths.take(rows), data.targets[rows]
-            own_cuts = [given.get(row) for row in rows.tolist()]
-            first, known = first_cuts(own, classes, graph.strokes, own_cuts)
-            assignments = cluster(own, classes, counts, known, int(rng.integers(2**31)))
-            start = Assignment(
-                np.flatnonzero(known), assignments[known], first[known], weights[rows][known]
-            )
-            alignments.append(em.Alignment(graph, own, classes, weights[rows], maximizer, start))
-        convergence = em.run_em(alignments, self.search, self.soft, self.max_iter, self.tol)
-
-        by_graph = [each.allographs for each in alignments]
-        shortlist = Shortlist.joint([each.exemplars() for each in alignments], precision)
-        return StrokeModel.of(by_graph, shortlist, self.points), convergence
+        start = Start.of(data.inputs, data.targets, data.relative_weights, viewer)
+        observed = with_floors(self.maximizer.observed, start.paths, graphs[0])
+        maximizer, seed = replace(self.maximizer, observed=observed), int(rng.integers(2**31))
+        em = EM(
+            start.alignments(viewer, maximizer, given, most_allographs, seed), viewer, maximizer
+        )
+        convergence = em.run(self.search, self.soft, self.max_iter, self.tol)
+        return StrokeModel.of(em.by_graph, em.shortlist(), viewer), convergence
 
     def normalized(
         self, model: StrokeModel, data: TrainingSet[InkBatch], rng: np.random.Generator
@@ -91,17 +72,16 @@ class Training:
         """Return `model` with the scores of its different graphs rescaled to be comparable.
 
         The rescaling is fitted to distorted inks of every class in the training set `data`. A model
-        with one graph is returned unchanged.
+        whose graphs all have the same nodes is returned unchanged.
         """
-        if len(model.graphs) == 1:
+        if not model.sizes.any():
             return model
         rows = np.resize(
             rng.permutation(len(data)), min(_NORMALIZING_INKS, MOST_COPIES * len(data))
         )
         some = data.take(np.append(rows, np.unique(data.targets, return_index=True)[1]))
-        paths = model.paths(_NEW_WRITERS.apply(some.inputs, rng))
-        log_priors = np.log(data.frequencies)
-        return model.normalized(paths, some.targets, some.relative_weights, self.search, log_priors)
+        inks, log_priors = _NEW_WRITERS.apply(some.inputs, rng), np.log(data.frequencies)
+        return normalized(model, inks, some.targets, some.relative_weights, self.search, log_priors)
 
     def refined(
         self, model: StrokeModel, data: TrainingSet[InkBatch], rng: np.random.Generator
@@ -121,8 +101,7 @@ class Training:
         for done in track(range(rounds), "refinement"):
             some = data.take(np.resize(rng.permutation(len(data)), size))
             some = replace(some, inputs=distort.apply(some.inputs, rng)) if distort else some
-            paths = model.paths(some.inputs)
             rate = 1 - done / rounds
-            samples = paths, some.targets, some.relative_weights
+            samples = some.inputs, some.targets, some.relative_weights
             model = refine(model, *samples, log_priors, self.search, self.maximizer, rate)
         return model

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
-from strokegraph.core.errors import InputError, check_choice
+from strokegraph.core.errors import InputError, check_choice, check_number
 from strokegraph.core.estimators import same_setting
 from strokegraph.core.modelfile import storable
 from strokegraph.graphmodels.distributions.exponential import (
@@ -25,16 +25,20 @@ from strokegraph.graphmodels.distributions.exponential import (
 from strokegraph.graphmodels.stroke.observation.paths import node_steps
 from strokegraph.graphmodels.stroke.observation.sites import Sites
 from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.symmetry import Symmetry
 
 _REACH = 0.025
 """Half the width of the window that measures a rate of change, as a fraction of the path."""
-_TERMS = ("allograph", "other cuts", "other allographs", "graph size")
+_TERMS: tuple[str, ...] = ("allograph", "other cuts", "other allographs", "graph size")
+_TERMS += "pose", "marks", "pen lifts", "other views"
 """The names of an explanation's other terms, which no attribute may take."""
 
 
 @runtime_checkable
 class Attribute(Protocol):
     """An observed variable of each node, of each stroke or of the whole ink: a leaf of the graph.
+
+    It may also have a number `weight`, by which its log density is multiplied in every score.
 
     To save a model, make the class a dataclass and mark it ``@strokegraph.storable``.
     """
@@ -179,8 +183,26 @@ class Pressure:
 
 @storable
 @dataclass(frozen=True)
+class InkSize:
+    """The attribute that gives an ink's width and height, in the units of its file.
+
+    The nodes of an ink are far from independent, so their summed log densities overstate their
+    evidence about eightfold. The size is weighted by that factor, so that it can compete with them.
+    """
+
+    name: ClassVar = "size"
+    place: ClassVar = "ink"
+    distribution: ClassVar = Normal()
+    weight: ClassVar = 8.0
+
+    def observe(self, at: Sites) -> ArrayLike:
+        return np.stack([at.width, at.height], axis=-1)
+
+
+@storable
+@dataclass(frozen=True)
 class Floored:
-    """A custom attribute, with a `Normal` whose least standard deviation training has chosen."""
+    """An attribute in any units, with a `Normal` whose least standard deviation training has chosen."""
 
     attribute: Attribute
     distribution: Normal
@@ -198,7 +220,8 @@ class Floored:
 
 
 ATTRIBUTES: dict[str, Attribute] = {
-    kind.name: kind() for kind in (Pen, Heading, Duration, Traces, Dots, Curvature, Speed, Pressure)
+    kind.name: kind()
+    for kind in (Pen, Heading, Duration, Traces, Dots, Curvature, Speed, Pressure, InkSize)
 }
 DEFAULT_ATTRIBUTES = "pen", "heading", "duration", "traces", "dots"
 
@@ -241,7 +264,9 @@ def statistic(attribute: Attribute, at: Sites) -> Float[np.ndarray, "_ places si
             f"the attribute {attribute.name!r} must give an array of the shape (inks, places), or "
             f"with a last axis; for {inks} inks and {places} places it gives {values.shape}"
         )
-    values = values if is_shipped(attribute) and values.dtype.kind == "f" else values.astype(float)
+    values = (
+        values if is_of_order_one(attribute) and values.dtype.kind == "f" else values.astype(float)
+    )
     try:
         found = attribute.distribution.statistic(values)
     except InputError as error:
@@ -257,17 +282,45 @@ def same_attribute(a: Attribute, b: Attribute) -> bool:
     Attributes are a stroke model's observed variables other than positions. A variance floor that
     training has added to either is ignored.
     """
-    a, b = (each.attribute if isinstance(each, Floored) else each for each in (a, b))
+    a, b = _bare(a), _bare(b)
     settings = (list(getattr(each, "__dict__", {}).items()) for each in (a, b))
     return type(a) is type(b) and same_setting(*settings)
 
 
-def is_shipped(attribute: Attribute) -> bool:
-    """Return whether `attribute`, an observed variable, is built in and not defined by a user.
+def is_of_order_one(attribute: Attribute) -> bool:
+    """Return whether `attribute` is a built-in one without units, whose values need no centring."""
+    return type(attribute) is type(ATTRIBUTES.get(attribute.name)) is not InkSize
 
-    The values of a built-in attribute are of the order of 1, so they need no centring.
+
+def is_size(attribute: Attribute) -> bool:
+    """Return whether `attribute` is the built-in one that observes an ink's size."""
+    return isinstance(_bare(attribute), InkSize)
+
+
+def weight_of(attribute: Attribute) -> float:
+    """Return the factor on the log density of an `attribute`, which is 1 unless it has a weight."""
+    return float(getattr(_bare(attribute), "weight", 1.0))
+
+
+def statistic_map(attribute: Attribute, symmetry: Symmetry) -> Float[np.ndarray, "_ _"] | None:
+    """Return the matrix by which a `symmetry` of the ink changes the statistic of an `attribute`.
+
+    The result is None if that is not known, as for a user's own attribute.
     """
-    return type(attribute) is type(ATTRIBUTES.get(attribute.name))
+    match _bare(attribute):
+        case Heading():
+            return -symmetry.matrix if symmetry.reverse else symmetry.matrix
+        case Curvature():
+            return np.diag([1.0, 1.0 if symmetry.mirror == symmetry.reverse else -1.0])
+        case Pen():
+            return np.eye(1)
+        case Duration() | Speed() | Pressure():
+            return np.eye(2)
+        case Traces():
+            return np.eye(3)
+        case InkSize() if symmetry.keeps_boxes:
+            return np.kron(np.eye(2), abs(symmetry.matrix))
+    return None
 
 
 def placed(attributes: Iterable[Attribute], place: str) -> list[Attribute]:
@@ -289,6 +342,10 @@ def strokes_of(attribute: Attribute, graph: StrokeGraph) -> Int[np.ndarray, " pl
     return np.arange(graph.strokes if attribute.place == "stroke" else 1)
 
 
+def _bare(attribute: Attribute) -> Attribute:
+    return attribute.attribute if isinstance(attribute, Floored) else attribute
+
+
 def _check(attribute: object) -> None:
     """Raise an `InputError` unless `attribute` is an instance of the `Attribute` protocol.
 
@@ -306,6 +363,7 @@ def _check(attribute: object) -> None:
     if not isinstance(name, str) or not name or name in _TERMS:
         raise InputError(f"an attribute cannot have the name {name!r}")
     check_choice(f"the place of {name!r}", attribute.place, ["node", "stroke", "ink"])
+    check_number(f"the weight of {name!r}", getattr(attribute, "weight", 1), least=1e-6)
     family = attribute.distribution
     if isinstance(family, type) or not isinstance(family, ExponentialFamily):
         raise InputError(

@@ -86,7 +86,9 @@ class Sites:
         The result has a row for each ink, or a single row that holds for all. An `InputError` is
         raised if this object holds intervals of the inks' paths, and not points.
         """
-        return self._point / self._size
+        if self.paths.fractions is None:
+            return self._point / self._size
+        return self.paths.fractions[self.paths.firsts[:, None] + self._point]
 
     @property
     def elapsed(self) -> Float[np.ndarray, "inks places"]:
@@ -173,6 +175,16 @@ class Sites:
         """
         return self.paths.dots[:, None]
 
+    @property
+    def width(self) -> Float[np.ndarray, "inks 1"]:
+        """The width of each whole ink, in the units of its file."""
+        return self.paths.measurements.extents[self.paths.numbers, :1]
+
+    @property
+    def height(self) -> Float[np.ndarray, "inks 1"]:
+        """The height of each whole ink, in the units of its file."""
+        return self.paths.measurements.extents[self.paths.numbers, 1:]
+
     @cached_property
     def rows(self) -> Float32[np.ndarray, "inks places 5"]:
         """The x, y, pen lift, and direction's cosine and sine at each of these points on the inks.
@@ -200,7 +212,7 @@ class Sites:
 
 
 def node_sites(paths: Paths, graph: StrokeGraph, cuts: Int[np.ndarray, "inks cuts"]) -> Sites:
-    """Return the points of the inks `paths` on which the nodes of `graph` fall.
+    """Return the points of the inks `paths` on which the path's nodes in `graph` fall.
 
     `cuts` gives each ink's stroke boundaries, from the start of its path to the end. They are
     indices among the equally spaced positions at which strokes may meet, so the boundary k lies at

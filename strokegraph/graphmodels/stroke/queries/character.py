@@ -70,7 +70,8 @@ class Character:
         label: The class.
         graph: The structure.
         share: The mixture weight, which is the probability of this allograph within its class.
-        cpds: Each node's `CPD`, over its parents in the order of ``graph.parents``.
+        cpds: Each node's `CPD`, over its parents in the order of ``graph.parents``. A regression
+            prints its weights under its parents' names, and has them in ``weights_by_parent``.
 
     Example:
         >>> from strokegraph import load_model
@@ -88,7 +89,9 @@ class Character:
         self._own = allographs.take(np.array([component]))  # a copy, which is then locked
         for each in self._own.cpds.values():
             _lock(each)
-        self.cpds: dict[str, CPD] = _Copies({k: each[0] for k, each in self._own.cpds.items()})
+        self.cpds: dict[str, CPD] = _Copies(
+            {k: _with_names(each[0], self.graph.parents(k)) for k, each in self._own.cpds.items()}
+        )
 
     @classmethod
     def from_cpds(
@@ -112,7 +115,7 @@ class Character:
         `StrokeDBN.with_characters` puts the copy into a model.
         """
         edited = copy(self)
-        edited.cpds = {**self.cpds, **cpds}
+        edited.cpds = self.cpds | {self.graph.node(name): cpd for name, cpd in cpds.items()}
         edited._own = edited._allograph()
         return edited
 
@@ -207,7 +210,7 @@ class Character:
         The component has the class index 0. An `InputError` is raised if a CPD is invalid.
         """
         check_number("share", self.share, least=1e-12)
-        own = replace(self._own, classes=np.zeros(1, np.int64))
+        own = replace(self._own, classes=np.zeros(1, np.int64), variants=())
         return _with_cpds(replace(own, mixture_weights=np.array([float(self.share)])), self.cpds)
 
     def __repr__(self) -> str:
@@ -258,11 +261,12 @@ def _with_cpds(one: Allographs, cpds: Mapping[str, CPD]) -> Allographs:
     Gaussian also gets a Gaussian approximation, fitted to its samples.
     """
     graph = one.graph
-    for node in cpds:
-        graph.place(node)
+    cpds = {graph.node(name): cpd for name, cpd in cpds.items()}
     if missing := [node for node in graph.nodes if node not in cpds]:
         raise InputError(f"there is no CPD for {listed(missing)}")
     for node, cpd in cpds.items():
+        if node in graph.dot_nodes and type(cpd) is not LinearGaussian:
+            raise InputError(f"the CPD of the dot {node} must be a LinearGaussian")
         try:
             check_batch(stack([cpd]), 1, 2, 2 * len(graph.parents(node)))
         except ValueError as error:
@@ -279,6 +283,13 @@ def _with_cpds(one: Allographs, cpds: Mapping[str, CPD]) -> Allographs:
             gaussian = LinearGaussian.fit(points[:, own], points[:, parents])
             nodes[node] = NodeCPDs(gaussian[np.newaxis], batches[node])
     return replace(one, cpds={node: nodes[node] for node in graph.nodes})
+
+
+def _with_names(cpd: CPD, parents: list[str]) -> CPD:
+    """Return a `cpd` that is a regression with the names of its `parents`, and any other as it is."""
+    if type(cpd) is Regressions:
+        return replace(cpd, components=replace(cpd.components, parents=tuple(parents)))
+    return replace(cpd, parents=tuple(parents)) if type(cpd) is LinearGaussian else cpd
 
 
 def _lock(cpd: object) -> None:

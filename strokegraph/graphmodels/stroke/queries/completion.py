@@ -72,7 +72,7 @@ def complete(
     origin, size = path[0], np.ptp(path, axis=0).max()
     if not size:
         raise InputError("a dot has no size, so there is nothing to scale a character to")
-    given = tuple(node for node in graph.nodes if graph.place(node).stroke <= strokes)
+    given = tuple(node for node in graph.path_nodes if graph.place(node).stroke <= strokes)
     places = [float(stroke - 1 + along) for stroke, along in map(graph.place, given)]
     own, path = columns(graph, given), (path - origin) / size
 

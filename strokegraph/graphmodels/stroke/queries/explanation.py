@@ -5,16 +5,19 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
+from strokegraph.core.errors import listed
 from strokegraph.core.types import Label
 from strokegraph.data.ink.batch import InkBatch
-from strokegraph.data.ink.preprocess import boxes
 from strokegraph.data.ink.traces import Ink, InkLike
 from strokegraph.graphmodels.stroke.model import StrokeModel
+from strokegraph.graphmodels.stroke.observation.marks import trace_slots
 from strokegraph.graphmodels.stroke.observation.paths import Paths
+from strokegraph.graphmodels.stroke.observation.poses import DIRECTION, ROTATION, START, HiddenPose
 from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks
-from strokegraph.graphmodels.stroke.search.grid import Search, segments_of
+from strokegraph.graphmodels.stroke.observation.views import Views
+from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.graphmodels.stroke.search.matcher import Added, Matcher
 from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 from strokegraph.graphmodels.stroke.structure.parent_sets import parent_set
@@ -51,16 +54,22 @@ class Explanation:
         label, probability: The class, and its probability.
         graph, allograph: The class's graph, and which of its allographs fits best.
         cuts: Where the strokes meet, ends included, as fractions of the pen's path.
-        nodes: The fit of each node.
+        nodes: The fit of each node. A dot node is left out if the ink lacks its dots.
         terms: The other terms of the score: the allograph's prior, each attribute, and where
-            they apply, what ``"other cuts"`` and ``"other allographs"`` add, and the correction
-            for ``"graph size"``.
+            they apply, the prior of the ``"pose"``, the score of the ``"marks"`` that are taken for
+            dots, the penalty for unexpected ``"pen lifts"``, what ``"other cuts"``, ``"other
+            allographs"`` and ``"other views"`` add, and the correction for ``"graph size"``.
         path: The resampled ink, as rows of ``(x, y, lifted)``.
         lattice: The search's least cost of each cut at each position.
         searched: False if prediction's shortlist held no allograph of the class, so that its
             probability comes from the shortlist's linear score and not from this score.
         neural: In a `NeuralDBN`, the network's potential on each node, by name, and on
             ``"stroke 1"`` and the others. A node's score is its `log_density` plus this.
+        pose: For each hidden variable of the ink's pose, the posterior probability of each value. A
+            ``"rotation"`` is the ink's clockwise angle in degrees, a ``"start"`` is the fraction of
+            the closed trace that was written before the model's first point, and a ``"direction"``
+            is ``"forward"`` or ``"backward"``.
+        dots: For each dot node that has any, the indices of the ink's traces that are its dots.
     """
 
     ink: Ink
@@ -75,6 +84,8 @@ class Explanation:
     lattice: Float[np.ndarray, "cuts positions"]
     searched: bool = True
     neural: dict[str, float] = field(default_factory=dict)
+    pose: dict[str, dict[float | str, float]] = field(default_factory=dict)
+    dots: dict[str, list[int]] = field(default_factory=dict)
 
     @property
     def score(self) -> float:
@@ -91,6 +102,8 @@ class Explanation:
             f"{self.label!r}: probability {self.probability:.3f}, allograph {self.allograph}, "
             f"score {self.score:.2f}",
             "cuts at " + ", ".join(f"{cut:.0%}" for cut in self.cuts),
+            *(f"{name}: {_likeliest(values)}" for name, values in self.pose.items()),
+            *(f"{node} is trace {listed(traces)}" for node, traces in self.dots.items()),
             f"{'':16}{'log density':>12}{'surprise':>10}" + f"{'neural':>10}" * bool(neural),
             *(
                 f"{n.name:16}{n.log_density:12.2f}{n.surprise:10.2f}{neural.get(n.name, '')}"
@@ -133,28 +146,74 @@ def explain(
     """Return the best segmentation of `ink` under one class, with every term of its score.
 
     Args:
-        paths: The same ink, normalised and resampled.
+        paths: All the views of the same ink, normalised and resampled.
         model: The fitted stroke model.
         search: The limits on which mixture components and segmentations are considered.
         number: The index of the class.
         label, probability: The class's label and posterior probability, to copy into the result.
     """
     at = model.graph_of_class(number)
-    matcher = model.matchers[at]
-    (component,), cuts, (best,) = matcher.best(paths, np.array([number]), search)
-    found = explain_match(ink, paths, matcher, component, cuts, search, label, probability)
-    own, terms = np.flatnonzero(matcher.allographs.classes == number), dict(found.terms)
-    densities = matcher.match(paths, np.zeros_like(own), own, search, search.summed).scores
-    density = densities[own == component][0]
-    scores = model.scales[at] * densities + model.shifts[at]
+    matcher, classes = model.matchers[at], np.array([number])
+    views, components = matcher.own_pairs(paths, classes)
+    (view,), (component,), cuts, (best,) = matcher.best_of(paths, views, components, search)
+    own = paths.take(np.array([view]))
+    found = explain_match(ink, own, matcher, component, cuts, search, label, probability)
+    found = replace(found, graph=model.class_graphs[number])
+
+    densities = matcher.match(paths, views, components, search, search.summed).scores
+    scores, terms = model.scales[at] * densities + model.shifts[at], found.terms
+    (chosen,) = np.flatnonzero((views == view) & (components == component))
+    if paths.hidden is not None:
+        table, (pose, marks) = paths.hidden.views, (e[view, number] for e in paths.hidden[1:])
+        terms |= {"pose": float(pose)} if number in model.pose.hidden else {}
+        terms |= {"marks": float(marks)} if model.viewer.dot_nodes else {}
+        posterior = _pose(model.pose, number, table.take(views), softmax(scores))
+        found = replace(
+            found, pose=posterior, dots=_dots(ink, table.take(np.array([view])), found.graph)
+        )
     if search.summed:
-        terms["other cuts"] = float(density - best)
-    if len(model.graphs) > 1:
-        terms["graph size"] = float(scores[own == component][0] - density)
-    if len(own) > 1:
-        terms["other allographs"] = float(logsumexp(scores) - scores[own == component][0])
-    searched = number in model.classes[model.shortlisted(paths, search.shortlist)[0]]
-    return replace(found, terms=terms, searched=searched)
+        terms["other cuts"] = float(densities[chosen] - best)
+    if (model.scales[at], model.shifts[at]) != (1, 0):
+        terms["graph size"] = float(scores[chosen] - densities[chosen])
+    if len(in_view := scores[views == view]) > 1:
+        terms["other allographs"] = float(logsumexp(in_view) - scores[chosen])
+    if len(in_view) < len(scores):
+        terms["other views"] = float(logsumexp(scores) - logsumexp(in_view))
+    ranking = model.shortlisted(paths, search.shortlist)
+    return replace(found, searched=ranking is None or number in model.classes[ranking.top])
+
+
+def _pose(
+    pose: HiddenPose, number: int, views: Views, probabilities: Float[np.ndarray, " views"]
+) -> dict[str, dict[float | str, float]]:
+    """Return the marginal posterior of each pose variable that is hidden in the class `number`.
+
+    `probabilities` is the posterior over some `views` of one ink, in which a view may be repeated.
+    """
+    variables = {
+        ROTATION: (views.angles, (360 * np.arange(pose.angles) / pose.angles).tolist()),
+        START: (views.starts, (np.arange(pose.starts) / pose.starts).tolist()),
+        DIRECTION: (views.backward.astype(int), ["forward", "backward"]),
+    }
+    return {
+        name: dict(zip(values, np.bincount(own, probabilities, len(values)).tolist(), strict=True))
+        for name, (own, values) in variables.items()
+        if name in pose.hidden.get(number, ()) and own.min() >= 0
+    }
+
+
+def _dots(ink: Ink, view: Views, graph: StrokeGraph) -> dict[str, list[int]]:
+    """Return the indices of the traces that one `view` of an `ink` gives to each dot node."""
+    slots = trace_slots(InkBatch.of([ink]), view.inks, view.slots) if graph.dots else np.empty(0)
+    found = {n: np.flatnonzero(slots == k).tolist() for k, n in enumerate(graph.dot_nodes, 1)}
+    return {node: traces for node, traces in found.items() if traces}
+
+
+def _likeliest(posterior: dict[float | str, float]) -> str:
+    """Return, as text, the three likeliest values that have a probability of 0.005 or more."""
+    best = sorted(posterior.items(), key=lambda item: -item[1])[:3]
+    pairs = ((v if isinstance(v, str) else f"{v:.4g}", p) for v, p in best if p >= 0.005)
+    return ", ".join(f"{value} with probability {p:.2f}" for value, p in pairs)
 
 
 def explain_match(
@@ -181,25 +240,32 @@ def explain_match(
     """
     allographs, graph = matcher.allographs, matcher.allographs.graph
     segmented = SegmentedInks.of(paths, graph, cuts, allographs.observed)
-    (centre,), (radius,) = boxes(InkBatch.of([ink]))
-    size = 2 * radius
+    matrix, offset = paths.frame(0)
 
     nodes = []
     for name in graph.nodes:
         columns = parent_set(graph, name)
         parents, point = segmented.points[:, columns.parents], segmented.points[:, columns.own]
+        if np.isnan(point).any():
+            continue
         (density,) = allographs.node_log_density(name, component, point, parents).tolist()
         gaussian = allographs.gaussians[name][component]
         mean = gaussian.mean(parents[0])
-        place = centre + size * point[0], centre + size * mean, size**2 * gaussian.covariance
+        place = (
+            matrix @ point[0] + offset,
+            matrix @ mean + offset,
+            matrix @ gaussian.covariance @ matrix.T,
+        )
         distance = float(np.linalg.norm(gaussian.whitener @ (point[0] - mean)))
         nodes.append(NodeFit(name, *place, density, distance))
     terms = {"allograph": float(np.log(allographs.mixture_weights[component]))}
     for name, (natural, normalizer) in allographs.naturals.items():
         product = (natural[component] * segmented.attributes[name][0]).sum()
         terms[name] = float(product - normalizer[component].sum())
+    if graph.pens:
+        terms["pen lifts"] = float(matcher.penalties(paths, search)[0]) + 0.0
     (potentials,) = matcher.potentials(paths, np.array([0]), np.array([component]), search, added)
-    table = segments_of(search, graph.strokes, int(paths.lengths[0])).dense(potentials)
+    table = matcher.segments(search, int(paths.lengths[0])).dense(potentials)
     return Explanation(
         ink=ink,
         label=label,
@@ -209,6 +275,6 @@ def explain_match(
         cuts=cuts[0] / paths.lengths[0],
         nodes=nodes,
         terms=terms,
-        path=paths.on_page(0, ink),
+        path=paths.on_page(0),
         lattice=-max_forward(table).scores,
     )

@@ -34,7 +34,7 @@ class Shape:
     @property
     def ink(self) -> Ink:
         """The ink that passes through the mean position of each node."""
-        return join_nodes(self.mean.reshape(-1, 2), self.lifted)
+        return join_nodes(self.graph, self.mean.reshape(-1, 2), self.lifted)
 
     def marginal(
         self, *nodes: str
@@ -63,4 +63,4 @@ class Shape:
         """
         check_count("n", n, least=0)
         draws = generator(seed).multivariate_normal(self.mean, self.covariance, n)
-        return [join_nodes(points.reshape(-1, 2), self.lifted) for points in draws]
+        return [join_nodes(self.graph, points.reshape(-1, 2), self.lifted) for points in draws]

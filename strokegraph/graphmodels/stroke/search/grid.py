@@ -5,7 +5,7 @@ possible placement of a stroke, from one cut position to a later one.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from strokegraph.core.errors import InputError, check_count, check_number
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,10 @@ class Search:
             check_number("band", self.band, least=1)
         if self.shortlist is not None:
             check_count("shortlist", self.shortlist)
+
+    def on(self, graph: StrokeGraph) -> "Search":
+        """Return the limits for a `graph`. If it says where the pen lifts, every cut is tried."""
+        return replace(self, step=1, percent=None, band=None) if graph.pens else self
 
 
 class Grid(NamedTuple):

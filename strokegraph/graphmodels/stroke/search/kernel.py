@@ -47,16 +47,20 @@ class Program(NamedTuple):
     A ``first_`` table holds offsets: the entries that belong to item ``i`` run from ``first[i]`` up
     to ``first[i + 1]``.
 
-    A node has one regression, or a mixture of them, or none if its potentials come in a table. A
-    regression's whitened residual ``(u, v)`` is an offset plus a 2 x 2 matrix times each of some
-    points: its terms. A *moving* term lies in the node's own stroke, and so changes with the
-    stroke's end. A *settled* term lies at or before its start.
+    A *factor* is the CPD of one node, and belongs to the last stroke that holds the node or one of
+    its parents. It has one regression, or a mixture of them, or none if its potentials come in a
+    table. A regression's whitened residual ``(u, v)`` is an offset plus a 2 x 2 matrix times each of
+    some points: its terms. A *moving* term lies in the factor's stroke, and so changes with the
+    stroke's end. A *settled* term lies at or before its start, or is a dot.
 
     Attributes:
-        strokes, steps: Each node's stroke, and how many rows along a unit stroke it lies.
-        first_node: The nodes of each stroke.
-        first_regression: The regressions of each node.
-        first_moving, moving_steps: The moving terms of each regression, the node itself first.
+        strokes, steps: The stroke of each node on the path, and how many rows along a unit stroke
+            it lies.
+        first_node, first_factor: The nodes and the factors of each stroke.
+        first_dot: The first of each stroke's factors that is a dot's. Those come last.
+        presence: For a dot's factor, the row of ``known`` that is 1 if the ink has the dot.
+        first_regression: The regressions of each factor.
+        first_moving, moving_steps: The moving terms of each regression.
         first_settled, settled_nodes: The settled terms of each regression.
         first_recalled, recalled_nodes: The earlier nodes that each stroke needs, latest first.
         fine: The number of rows (resampled points) between the positions where strokes may meet.
@@ -67,7 +71,10 @@ class Program(NamedTuple):
     strokes: Int[np.ndarray, " nodes"]
     steps: Int[np.ndarray, " nodes"]
     first_node: Int[np.ndarray, " cuts"]
-    first_regression: Int[np.ndarray, " nodes+1"]
+    first_factor: Int[np.ndarray, " cuts"]
+    first_dot: Int[np.ndarray, " cuts-1"]
+    presence: Int[np.ndarray, " factors"]
+    first_regression: Int[np.ndarray, " factors+1"]
     first_moving: Int[np.ndarray, " regressions"]
     moving_steps: Int[np.ndarray, " moving"]
     first_settled: Int[np.ndarray, " regressions"]
@@ -94,7 +101,8 @@ class _Block(NamedTuple):
         ink, statistics, vector, added: The inputs, which `search` describes.
         best, total: For each cut and position, the cost of the best path and of all paths to it.
         back: The position of the previous cut on that best path.
-        known: The points of the earlier nodes that the current stroke depends on.
+        known: The points of the earlier nodes that the current stroke depends on, followed by the
+            numbers of the table `dots`.
         offsets: The part of each residual that does not depend on where the stroke ends.
         segments: The cost of each segment, if it was asked for.
     """
@@ -119,6 +127,7 @@ def search(
     statistics: Table,
     vectors: Table,
     added: Table,
+    dots: Table,
     summed: bool,
     costs: Float[np.ndarray, " pairs"],
     cuts: Int[np.ndarray, "pairs _"],
@@ -139,6 +148,7 @@ def search(
         vectors: The component's parameters: the attributes' natural parameters, and then the
             whitened coefficients of each node's regression.
         added: An extra log potential for each segment. It may have no columns.
+        dots: The x and y of each dot node, and then for each a 1 if the ink has it, or else a 0.
         summed: Whether to sum the density over all segmentations, instead of taking the best.
         costs: Receives the cost of each pair.
         cuts: Receives the best segmentation, with a column for each stroke boundary, ends included.
@@ -156,16 +166,17 @@ def search(
         _aligned(states),
         _aligned(states),
         _aligned(states),
-        _aligned(POINT * len(program.steps)),
+        _aligned(POINT * len(program.steps) + dots.values.shape[1]),
         _aligned(POINT * len(program.first_moving)),
         _aligned(segments.shape[1]),
     )
-    loaded = np.full((4, LANES), -1)
+    loaded = np.full((5, LANES), -1)
     for first in range(0, len(costs), LANES):
         _to_lanes(inks, first, loaded[0], block.ink)
         _to_lanes(statistics, first, loaded[1], block.statistics)
         _to_lanes(vectors, first, loaded[2], block.vector)
         _to_lanes(added, first, loaded[3], block.added)
+        _to_lanes(dots, first, loaded[4], block.known[POINT * len(program.steps) :])
         _forward(program, grid, block, summed)
         for lane in range(min(LANES, len(costs) - first)):
             pair = first + lane
@@ -276,10 +287,14 @@ def _segment_cost(
     for node in range(program.first_node[stroke], program.first_node[stroke + 1]):
         at = (first + program.steps[node] * length) * channels + POINT
         cost = cost + _dot(vector, node_part + size * node, ink, at, size)
+    for factor in range(program.first_dot[stroke], program.first_factor[stroke + 1]):
+        squares = _squares(program, block, program.first_regression[factor], first, length)
+        cost = cost + load(block.known, program.presence[factor]) * squares
+    for factor in range(program.first_factor[stroke], program.first_dot[stroke]):
         if program.gaussian:
-            cost = cost + _squares(program, block, node, first, length)
+            cost = cost + _squares(program, block, factor, first, length)
             continue
-        low, high = program.first_regression[node], program.first_regression[node + 1]
+        low, high = program.first_regression[factor], program.first_regression[factor + 1]
         mixed = splat(0)
         for regression in range(low, high):
             own = _with_tails(
@@ -368,7 +383,7 @@ def _settle(program: Program, block: _Block, stroke: int) -> None:
     ``block.known``, and the result is written to ``block.offsets``.
     """
     _, regression_part, _, settled_part = _parts(program)
-    low, high = program.first_node[stroke], program.first_node[stroke + 1]
+    low, high = program.first_factor[stroke], program.first_factor[stroke + 1]
     for regression in range(program.first_regression[low], program.first_regression[high]):
         own = regression_part + REGRESSION_WIDTH * regression
         u, v = load(block.vector, own + OFFSET_U), load(block.vector, own + OFFSET_V)

@@ -22,6 +22,7 @@ from strokegraph.graphmodels.stroke.observation.sites import Sites, stroke_sites
 from strokegraph.graphmodels.stroke.search import kernel, plain
 from strokegraph.graphmodels.stroke.search.grid import Search, Segments, grid_of, segments_of
 from strokegraph.graphmodels.stroke.search.kernel import Table
+from strokegraph.graphmodels.stroke.search.lifts import obedience
 from strokegraph.graphmodels.stroke.search.packing import pack, program_of
 from strokegraph.graphmodels.stroke.search.plain import Searched
 
@@ -40,8 +41,9 @@ class Matches(NamedTuple):
 
 
 class BestMatches(NamedTuple):
-    """For each ink: the best allograph of its class, with its cuts and its log density."""
+    """For each ink: the best path and allograph of its class, with the cuts and the log density."""
 
+    views: Int[np.ndarray, " inks"]
     components: Int[np.ndarray, " inks"]
     cuts: Int[np.ndarray, "inks cuts"]
     scores: Float[np.ndarray, " inks"]
@@ -51,13 +53,10 @@ class Sums(NamedTuple):
     """Log densities of inks, summed over their segmentations.
 
     Attributes:
-        inks, components: The indices of the ink and the allograph in each pair that was searched.
-        scores: The log density of each pair.
-        totals: Each ink's log density summed over its allographs, or -inf if it has none.
+        scores: The log density of each pair of a path and an allograph.
+        totals: Each ink's log density summed over its pairs, or -inf if it has none.
     """
 
-    inks: Int[np.ndarray, " pairs"]
-    components: Int[np.ndarray, " pairs"]
     scores: Float[np.ndarray, " pairs"]
     totals: Float[np.ndarray, " inks"]
 
@@ -107,6 +106,8 @@ class Matcher:
                 scores[a + pairs], best[a + pairs] = found.scores, found.cuts[:, : best.shape[1]]
 
         map_ranges(run, len(inks), least=512)
+        if paths.hidden is not None:
+            scores += paths.log_priors(inks, self.allographs.classes[components])
         return Matches(scores, best)
 
     def best(self, paths: Paths, classes: Int[np.ndarray, " inks"], search: Search) -> BestMatches:
@@ -116,40 +117,70 @@ class Matcher:
         classes must have an allograph (mixture component) here. `search` limits which segmentations
         are considered.
         """
-        inks, components = np.nonzero(classes[:, None] == self.allographs.classes)
-        return self.best_of(paths, inks, components, search)
+        return self.best_of(paths, *self.own_pairs(paths, classes), search)
+
+    def own_pairs(
+        self, paths: Paths, classes: Int[np.ndarray, " inks"]
+    ) -> tuple[Int[np.ndarray, " pairs"], Int[np.ndarray, " pairs"]]:
+        """Return every pair of one of the `paths` and an allograph of its ink's class in `classes`.
+
+        The pairs are two vectors of indices, sorted by path. A view that the class does not allow
+        is left out.
+        """
+        classes = classes[paths.owners]
+        allowed = paths.log_priors(np.arange(len(paths)), classes) > -np.inf
+        views, components = np.nonzero(
+            np.where(allowed, classes, -1)[:, None] == self.allographs.classes
+        )
+        return views, components
 
     def best_of(
         self,
         paths: Paths,
-        inks: Int[np.ndarray, " pairs"],
+        views: Int[np.ndarray, " pairs"],
         components: Int[np.ndarray, " pairs"],
         search: Search,
     ) -> BestMatches:
-        """Return each ink's best candidate allograph, with its stroke boundaries and log density.
+        """Return each ink's best candidate path and allograph, with the cuts and the log density.
 
-        The allograph ``components[i]`` is a candidate for the ink ``inks[i]`` of `paths`. `inks`
-        must be sorted, and must include every ink. `search` limits which segmentations are
-        considered. An allograph is a mixture component, which models one way of writing a class.
+        The allograph ``components[i]`` is a candidate for the path ``views[i]`` of `paths`. The
+        candidates must be sorted by ink, and must include every ink. `search` limits which
+        segmentations are considered.
         """
-        scores, cuts = self.match(paths, inks, components, search)
-        best = best_in_groups(scores, inks)
-        return BestMatches(components[best], cuts[best], scores[best])
+        scores, cuts = self.match(paths, views, components, search)
+        best = best_in_groups(scores, paths.owners[views])
+        return BestMatches(views[best], components[best], cuts[best], scores[best])
 
-    def sums(self, paths: Paths, classes: Int[np.ndarray, " inks"], search: Search) -> Sums:
-        """Return each ink's log density under its class, summed over allographs and segmentations.
+    def sums(
+        self,
+        paths: Paths,
+        views: Int[np.ndarray, " pairs"],
+        components: Int[np.ndarray, " pairs"],
+        search: Search,
+    ) -> Sums:
+        """Return the log density of some pairs, summed over their segmentations, and each ink's sum.
 
-        `paths` holds the resampled inks, `classes` gives the class number of each, and `search`
-        limits which segmentations are summed. The result also holds the log density under each
-        allograph (mixture component) of the class. An ink whose class has no allograph here gets
-        minus infinity.
+        The path ``views[i]`` of `paths` is paired with the allograph ``components[i]``, and `search`
+        limits which segmentations are summed.
         """
-        inks, components = np.nonzero(classes[:, None] == self.allographs.classes)
-        scores = self.match(paths, inks, components, search, summed=True, cuts=False).scores
-        totals = np.full(len(paths), -np.inf)
-        own, firsts = np.unique(inks, return_index=True)
-        totals[own] = np.logaddexp.reduceat(scores, firsts)
-        return Sums(inks, components, scores, totals)
+        scores = self.match(paths, views, components, search, summed=True, cuts=False).scores
+        totals = np.full(paths.owners.max(initial=-1) + 1, -np.inf)
+        np.logaddexp.at(totals, paths.owners[views], scores)
+        return Sums(scores, totals)
+
+    def segments(self, search: Search, length: int) -> Segments:
+        """Return the placements of the strokes that `search` tries on a path of so many steps."""
+        graph = self.allographs.graph
+        return segments_of(search.on(graph), graph.strokes, length)
+
+    def penalties(self, paths: Paths, search: Search) -> Float[np.ndarray, " inks"]:
+        """Return the log penalty of each of the `paths` for having other pen lifts than the graph."""
+        found, every = np.zeros(len(paths)), np.arange(len(paths))
+        pens = self.allographs.graph.pens
+        for rows in self.chunks(paths, every, 0 * every, search) if pens else ():
+            segments = self.segments(search, int(paths.lengths[rows[0]]))
+            found[rows] = obedience(pens, paths.take(rows), segments).penalties
+        return found
 
     def potentials(
         self,
@@ -168,7 +199,8 @@ class Matcher:
         potentials, or is None. An allograph is a mixture component, which models one way of writing
         a class.
         """
-        return self._search(paths, inks, components, search, added, potentials=True).potentials
+        found = self._search(paths, inks, components, search, added, potentials=True).potentials
+        return np.where(found > -kernel.UNREACHED / 2, found, -np.inf)
 
     def chunks(
         self,
@@ -190,7 +222,7 @@ class Matcher:
             if self._tabled:
                 # Each allograph then costs calls in Python, so keep its pairs together.
                 pairs = pairs[np.argsort(components[pairs], kind="stable")]
-            size = len(pairs) * len(segments_of(search, self.allographs.graph.strokes, length).ends)
+            size = len(pairs) * len(self.segments(search, length).ends)
             yield from np.array_split(pairs, min(-(-size // _CHUNK_NUMBERS), len(pairs)))
 
     def _search(
@@ -204,8 +236,8 @@ class Matcher:
         cuts: bool = False,
         potentials: bool = False,
     ) -> Searched:
-        allographs, count = self.allographs, len(inks)
-        size = search, allographs.graph.strokes, int(paths.lengths[inks[0]])
+        allographs, graph, count = self.allographs, self.allographs.graph, len(inks)
+        size = search.on(graph), graph.strokes, int(paths.lengths[inks[0]])
         segments = segments_of(*size)
         table = None if added is None else added(segments, inks, components)
         if not self.compiled:
@@ -215,6 +247,17 @@ class Matcher:
 
         distinct, rows = np.unique(inks, return_inverse=True)
         own, same = paths.take(distinct), np.zeros(count, np.int64)
+        constants = (allographs.baseline + self._at_origins)[components]
+        if graph.pens:
+            (masks, patterns), penalties = obedience(graph.pens, own, segments)
+            table, constants = (
+                _sum(Table(masks, patterns[rows]), table),
+                constants + penalties[rows],
+            )
+        dots = own.dot_points(len(graph.dots))
+        if graph.dots:
+            constants -= allographs.dot_normalizers(dots[rows], components)
+        dots = np.hstack([np.nan_to_num(dots).reshape(len(own), -1), ~np.isnan(dots[..., 0])])
         along = Sites(own, np.arange(size[2] * paths.fine + 1)[None])
         by_row = self._statistics("node", along, along.rows[..., : kernel.POINT])
         by_segment = self._statistics(
@@ -229,6 +272,7 @@ class Matcher:
             Table(by_segment.reshape(len(by_segment), -1), rows if len(by_segment) > 1 else same),
             Table(self._vectors, np.ascontiguousarray(components, np.int64)),
             table or Table(np.empty((1, 0), np.float32), same),
+            Table(dots.astype(np.float32), rows),
             summed,
             costs,
             best,
@@ -236,7 +280,7 @@ class Matcher:
         )
         if not (costs < kernel.UNREACHED / 2).all():
             raise InputError("a log density overflows, so a CPD or an attribute has extreme values")
-        scores = (allographs.baseline + self._at_origins)[components] - costs
+        scores = constants - costs
         for attribute in placed(allographs.observed, "ink"):
             values = statistic(attribute, whole_inks(own))[:, 0]
             natural = allographs.naturals[attribute.name].parameters[:, 0]
@@ -302,7 +346,7 @@ class Matcher:
         graph, shape = self.allographs.graph, (len(paths), len(segments.ends))
         values = np.zeros(shape, np.float32) if added is None else added.values[added.rows]
         for node in self._tabled:
-            stroke = graph.place(node).stroke
+            stroke = graph.last_stroke(node)
             own = segments.of(stroke - 1)
             cuts = np.stack([*[segments.starts[own]] * stroke, segments.ends[own]], axis=-1)[None]
             for component, rows in by_component(components):
@@ -329,6 +373,13 @@ class Matcher:
         return Searched(
             *(np.concatenate(each)[order.argsort()] for each in zip(*parts, strict=True))
         )
+
+
+def _sum(table: Table, other: Table | None) -> Table:
+    """Return the sum of the numbers that a `table` and any `other` have for each pair."""
+    if other is None:
+        return table
+    return Table(table.values[table.rows] + other.values[other.rows], np.arange(len(table.rows)))
 
 
 def best_in_groups(

@@ -23,7 +23,7 @@ class Layout(NamedTuple):
     """The shape of a model, which is all that the kernel's `Program` depends on.
 
     Attributes:
-        regressions: The number of regressions in each node's CPD.
+        regressions: The number of regressions in each node's CPD, in the order of `_terms`.
         stroke_statistics, node_statistics: The size of the attributes' statistics at each place.
         gaussian: Whether every CPD is linear Gaussian.
     """
@@ -46,11 +46,14 @@ class _Terms(NamedTuple):
     """The points that a node's residual depends on.
 
     Attributes:
+        stroke: The stroke, counted from 0, with which the node is scored.
         moving: The indices into `nodes` of the points that move with the end of the stroke.
-        settled: The indices into `nodes` of the points at or before the start of the stroke.
+        settled: The indices into `nodes` of the points at or before the start of the stroke,
+            and of a dot.
         nodes: The indices in the graph of the node's parents and then of the node itself.
     """
 
+    stroke: int
     moving: list[int]
     settled: list[int]
     nodes: list[int]
@@ -64,17 +67,22 @@ def program_of(layout: Layout, fine: int) -> Program:
     number of resampled points from one position at which strokes may meet to the next.
     """
     graph, (strokes, steps) = layout.graph, node_steps(layout.graph, fine)
-    moving, settled = [], []
+    moving, settled, on_path = [], [], set(range(len(steps)))
     recalled: list[set[int]] = [set() for _ in range(graph.strokes)]
-    for terms, stroke, count in zip(_terms(graph), strokes, layout.regressions, strict=True):
+    for terms, count in zip(_terms(graph), layout.regressions, strict=True):
         moving += [[terms.nodes[k] for k in terms.moving]] * count
         settled += [[terms.nodes[k] for k in terms.settled]] * count
-        recalled[stroke].update(terms.nodes[k] for k in terms.settled)
+        recalled[terms.stroke].update({terms.nodes[k] for k in terms.settled} & on_path)
     first_moving, moving_nodes = _ragged(moving)
+    factors = np.array([(terms.stroke, terms.nodes[-1]) for terms in _terms(graph)])
+    keys, cuts = 2 * factors[:, 0] + (factors[:, 1] >= len(steps)), np.arange(graph.strokes + 1)
     return Program(
         strokes,
         steps,
-        np.searchsorted(strokes, np.arange(graph.strokes + 1)),
+        np.searchsorted(strokes, cuts),
+        np.searchsorted(keys, 2 * cuts),
+        np.searchsorted(keys, 2 * cuts[:-1] + 1),
+        POINT * len(graph.nodes) + factors[:, 1] - len(steps),
         np.cumsum([0, *layout.regressions]),
         first_moving,
         steps[moving_nodes],
@@ -99,7 +107,8 @@ def pack(allographs: Allographs) -> Packed:
         for k, node in enumerate(stack.nodes):
             whitenings[node] = Whitening(matrix[:, k, None], offset[:, k, None])
     regressions, moving, settled = [], [], []
-    for node, terms in zip(graph.nodes, _terms(graph), strict=True):
+    for terms in _terms(graph):
+        node = graph.nodes[terms.nodes[-1]]
         (matrix, offset), other = whitenings[node], allographs.cpds[node]
         tails = np.zeros((count, 1, REGRESSION_WIDTH - POINT))
         if heavy := other.regressions:
@@ -111,7 +120,7 @@ def pack(allographs: Allographs) -> Packed:
         moving.append(blocks[:, :, terms.moving])
         settled.append(blocks[:, :, terms.settled])
     by_stroke = _attribute_costs(allographs, "stroke", graph.strokes)
-    by_node = _attribute_costs(allographs, "node", len(graph.nodes))
+    by_node = _attribute_costs(allographs, "node", len(graph.path_nodes))
     parts = [
         part.reshape(count, -1) for part in (by_stroke, by_node, *regressions, *moving, *settled)
     ]
@@ -148,12 +157,13 @@ def _tails(cpd: Regressions) -> Float[np.ndarray, "allographs components 3"]:
 
 @lru_cache(maxsize=256)
 def _terms(graph: StrokeGraph) -> list[_Terms]:
+    """Return the terms of each node, in the order in which the search scores the nodes."""
     strokes, found = node_steps(graph, 1).strokes, []
-    for node, name in enumerate(graph.nodes):
-        parents = [graph.index(parent) for parent in graph.parents(name)]
-        settled = [k for k, p in enumerate(parents) if p == 0 or strokes[p] < strokes[node]]
-        moving = [len(parents), *(k for k in range(len(parents)) if k not in settled)]
-        found.append(_Terms(moving, settled, [*parents, node]))
+    for name in sorted(graph.nodes, key=graph.last_stroke):
+        nodes = [graph.index(each) for each in (*graph.parents(name), name)]
+        stroke = graph.last_stroke(name) - 1
+        moving = [k for k, n in enumerate(nodes) if 0 < n < len(strokes) and strokes[n] == stroke]
+        found.append(_Terms(stroke, moving, sorted(set(range(len(nodes))) - set(moving)), nodes))
     return found
 
 

@@ -14,6 +14,7 @@ from strokegraph.graphmodels.stroke.observation.attributes import statistic
 from strokegraph.graphmodels.stroke.observation.paths import Paths, node_steps
 from strokegraph.graphmodels.stroke.observation.sites import Sites, stroke_sites, whole_inks
 from strokegraph.graphmodels.stroke.search.grid import Segments
+from strokegraph.graphmodels.stroke.search.lifts import obedience
 
 
 class Searched(NamedTuple):
@@ -49,13 +50,17 @@ def search(
     graph, count, width = allographs.graph, len(paths), int(paths.lengths[0]) + 1
     potentials = attribute_potentials(allographs, component, paths, segments)
     potentials += 0 if added is None else added
+    if graph.pens:
+        (values, rows), penalties = obedience(graph.pens, paths, segments)
+        potentials[values[rows] < 0] = -np.inf
+        potentials[:, segments.of(0)] += penalties[:, None]
     best = total = np.where(np.arange(width) == 0, np.zeros((count, 1)), -np.inf)
     history = np.zeros((count, width, 1), int)
     for stroke in range(graph.strokes):
         own = segments.of(stroke)
         starts, ends = segments.starts[own], segments.ends[own]
         cuts = np.dstack([history[:, starts], np.tile(ends, (count, 1))])
-        nodes = [node for node in graph.nodes if graph.place(node).stroke == stroke + 1]
+        nodes = [node for node in graph.nodes if graph.last_stroke(node) == stroke + 1]
         potentials[:, own] += node_potentials(allographs, component, paths, nodes, cuts)
 
         (origins, row), (targets, column) = (
@@ -94,12 +99,17 @@ def node_potentials(
     total = np.zeros((len(paths), cuts.shape[1]))
     for node in nodes:
         members = [graph.index(each) for each in (*graph.parents(node), node)]
-        starts, ends = cuts[..., strokes[members]], cuts[..., strokes[members] + 1]
-        rows = starts * paths.fine + steps[members] * (ends - starts)
+        own = [member for member in members if member < len(strokes)]
+        starts, ends = cuts[..., strokes[own]], cuts[..., strokes[own] + 1]
+        rows = starts * paths.fine + steps[own] * (ends - starts)
         points = Sites(paths, rows.reshape(len(rows), -1)).rows[..., :2].astype(float)
-        points = points.reshape(total.size, 2 * len(members))
-        found = allographs.node_log_density(node, component, points[:, -2:], points[:, :-2])
-        total += found.reshape(total.shape)
+        points = points.reshape(total.size, 2 * len(own))
+        if node in graph.dot_nodes:
+            dots = paths.dot_points(len(graph.dots))[:, members[-1] - len(strokes)]
+            points = np.hstack([points, np.repeat(dots, total.shape[1], axis=0)])
+        present = ~np.isnan(points[:, -1])
+        child, parents = points[present, -2:], points[present, :-2]
+        total.ravel()[present] += allographs.node_log_density(node, component, child, parents)
     return total
 
 

@@ -1,17 +1,19 @@
 """Constraints on the parameters of a stroke model, which tie them together or fix them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from strokegraph.core.errors import InputError, check_choice
+from strokegraph.core.errors import InputError, check_choice, listed
 from strokegraph.core.modelfile import storable
 from strokegraph.core.types import Label
 from strokegraph.graphmodels.distributions.gaussian import PARAMETERS
+from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
+from strokegraph.graphmodels.stroke.structure.symmetry import Symmetry
 
 
 @storable
@@ -23,13 +25,24 @@ class Tie:
 
     Source: Murphy, "Dynamic Bayesian Networks: Representation, Inference and Learning" (2002).
 
+    A tie may hold under a symmetry R, such as a mirror. Each node or class in the tie is then the
+    image of the one that is listed before it: its weights are R W Rᵀ, its bias is R b, and its
+    covariance is R Σ Rᵀ.
+
     Attributes:
-        variables: Nodes, by name or by a pattern such as ``"IP*"``; or an attribute, by name.
+        variables: Nodes, by name or by a pattern such as ``"IP*"``; or an attribute, by name. A
+            mapping from labels to such names ties the first node of every class, the second of
+            every class, and so on. It takes the place of `labels`, and of `across` ``"classes"``.
         parameters: Any of a node's ``"weights"``, ``"bias"`` and ``"covariance"``. An attribute's
             parameters are tied together.
         across: Any of ``"strokes"``, which joins all the nodes named; ``"allographs"``, which joins
-            those of a class; and ``"classes"``, which joins all the allographs on one graph.
+            those of a class; and ``"classes"``, which joins the allographs of all the classes. By
+            default it is ``"strokes"``, unless `variables` is a mapping.
         labels: The classes that it applies to; by default, all.
+        mirror: ``"left-right"`` or ``"up-down"``, if the tie holds under that mirror.
+        rotation: The angle in degrees, clockwise, under which the tie holds.
+        reverse: Whether each node is written in the opposite direction to the one before it. Its
+            weights are then paired with that node's in the opposite order of their parents.
 
     Example:
         >>> from strokegraph import load_digits
@@ -42,17 +55,38 @@ class Tie:
         True
     """
 
-    variables: str | Sequence[str]
+    variables: str | Sequence[str] | Mapping[Label, str | Sequence[str]]
     parameters: str | Sequence[str] = PARAMETERS
-    across: str | Sequence[str] = "strokes"
+    across: str | Sequence[str] = ()
     labels: Sequence[Label] | None = None
+    _: KW_ONLY
+    mirror: str | None = None
+    rotation: float = 0.0
+    reverse: bool = False
 
     def __post_init__(self) -> None:
-        _as_tuples(self, "variables", "parameters", "across")
+        by_class = isinstance(self.variables, Mapping)
+        if isinstance(self.across, tuple) and not self.across:
+            object.__setattr__(self, "across", "classes" if by_class else "strokes")
+        if isinstance(self.variables, Mapping):
+            names = {label: _as_tuple("variables", v) for label, v in self.variables.items()}
+            across = dict.fromkeys([*_as_tuple("across", self.across), "classes"])
+            vars(self).update(variables=names, labels=list(names), across=list(across))
+        _as_tuples(self, "parameters", "across", *["variables"] * (not by_class))
+        is_symmetric = self.symmetry != Symmetry()
+        if is_symmetric and "classes" in self.across and self.labels is None:
+            raise InputError("a symmetric tie across classes needs labels, which give their order")
+        if is_symmetric and set(self.across) == {"allographs"}:
+            raise InputError("a symmetric tie must hold across strokes or classes")
         for each in self.parameters:
             check_choice("a tied parameter", each, PARAMETERS)
         for each in self.across:
             check_choice("across", each, ["strokes", "allographs", "classes"])
+
+    @property
+    def symmetry(self) -> Symmetry:
+        """The map from each node or class of the tie to the next."""
+        return Symmetry.of(self.mirror, self.rotation, self.reverse)
 
 
 @storable
@@ -66,7 +100,9 @@ class Fix:
 
     Attributes:
         variables: Nodes, by name or by a pattern such as ``"IP*"``; or an attribute, by name.
-        weights: As in `LinearGaussian`. A number is the weight of each parent.
+        weights: A mapping from the names of parents to their weights, each a number or a 2 x 2
+            matrix. The weight of any other parent is learned. One number is the weight of every
+            parent, and a matrix of two rows has two columns for each parent, as in `LinearGaussian`.
         bias: An ``(x, y)``, or one number for both.
         covariance: A 2 x 2 matrix, or the variance in every direction.
         statistic: For an attribute, the mean of its statistic, such as a flag's probability;
@@ -84,7 +120,7 @@ class Fix:
 
     variables: str | Sequence[str]
     _: KW_ONLY
-    weights: ArrayLike | None = None
+    weights: Mapping[str, ArrayLike] | ArrayLike | None = None
     bias: ArrayLike | None = None
     covariance: ArrayLike | None = None
     statistic: ArrayLike | None = None
@@ -95,15 +131,14 @@ class Fix:
         if not self.parameters:
             raise InputError("Fix needs a value for weights, bias, covariance or statistic")
         for name in self.parameters:
-            try:
-                value = np.asarray(getattr(self, name), float)
-            except (TypeError, ValueError):
-                value = np.array(np.nan)
-            if not np.isfinite(value).all():
-                raise InputError(
-                    f"{name} must be fixed to finite numbers, not {getattr(self, name)!r}"
-                )
-            object.__setattr__(self, name, value.tolist())  # lists compare, and arrays do not
+            value = getattr(self, name)
+            if name == "weights" and isinstance(value, Mapping):
+                _as_tuple("the keys of weights", list(value))
+                vars(self)[name] = {
+                    k: _as_numbers(f"the weight of {k}", v) for k, v in value.items()
+                }
+            else:
+                vars(self)[name] = _as_numbers(name, value)
         if self.covariance is not None:
             matrix = self.value("covariance", "a node", 2, 2)
             if not np.allclose(matrix, matrix.T) or np.linalg.eigvalsh(matrix).min() < 1e-8:
@@ -127,17 +162,32 @@ class Fix:
         weights. A value that does not fit raises an `InputError`, which names the node or attribute
         `variable`.
         """
-        value = np.asarray(getattr(self, parameter))
-        if parameter in ("weights", "covariance") and not value.ndim:
-            return value * np.tile(np.eye(2), shape[1] // 2)
-        if value.shape not in (shape, (), shape[1:] if parameter == "statistic" else ()):
-            raise InputError(
-                f"the {parameter} of {variable} must have the shape {shape}, not {value.shape}"
+        return _expanded(getattr(self, parameter), parameter, variable, shape)
+
+    def weights_of(self, graph: StrokeGraph, node: str) -> dict[str, Float[np.ndarray, "2 2"]]:
+        """Return the fixed weight of those parents of a `node` in `graph` that have one, by name."""
+        parents = graph.parents(node)
+        if not isinstance(self.weights, Mapping):
+            matrix = self.value(
+                "weights", f"{node} (parents: {listed(parents)})", 2, 2 * len(parents)
             )
-        return np.broadcast_to(value, shape)
+            return {parent: matrix[:, 2 * k : 2 * k + 2] for k, parent in enumerate(parents)}
+        return {
+            parent: _expanded(value, "weights", f"{node} on {parent}", (2, 2))
+            for name, value in self.weights.items()
+            for parent in graph.matching(name)
+            if parent in parents
+        }
 
 
 Constraint: TypeAlias = Tie | Fix
+
+
+def names_in(constraint: Constraint) -> list[str]:
+    """Return all the patterns of nodes, and the names of attributes, that a constraint lists."""
+    names = constraint.variables
+    lists = names.values() if isinstance(names, Mapping) else [names]
+    return list(dict.fromkeys(name for each in lists for name in each))
 
 
 def as_constraints(setting: object) -> tuple[Constraint, ...]:
@@ -159,11 +209,39 @@ def _as_tuples(constraint: "Tie | Fix", *names: str) -> None:
     stay None.
     """
     for name in (*names, "labels"):
-        value = getattr(constraint, name)
-        if name == "labels" and value is None:
-            continue
-        many = isinstance(value, list | tuple | set | range | np.ndarray | Iterator)
-        items = tuple(value) if many else (value,)
-        if not items or (name != "labels" and not all(isinstance(each, str) for each in items)):
-            raise InputError(f"{name} must be a name or a list of names, not {value!r}")
-        object.__setattr__(constraint, name, items)
+        if name != "labels" or constraint.labels is not None:
+            vars(constraint)[name] = _as_tuple(name, getattr(constraint, name))
+
+
+def _as_tuple(name: str, value: Any) -> tuple[Any, ...]:
+    """Return one item or several as a tuple, which must hold text unless `name` is "labels"."""
+    many = isinstance(value, list | tuple | set | range | np.ndarray | Iterator)
+    items = tuple(value) if many else (value,)
+    if not items or (name != "labels" and not all(isinstance(each, str) for each in items)):
+        raise InputError(f"{name} must be a name or a list of names, not {value!r}")
+    return items
+
+
+def _as_numbers(name: str, value: object) -> object:
+    """Return the value of a fixed parameter as a number or nested lists, which can be compared."""
+    try:
+        numbers = np.asarray(value, float)
+    except (TypeError, ValueError):
+        numbers = np.array(np.nan)
+    if not np.isfinite(numbers).all():
+        raise InputError(f"{name} must be fixed to finite numbers, not {value!r}")
+    return numbers.tolist()
+
+
+def _expanded(
+    numbers: object, parameter: str, variable: str, shape: tuple[int, ...]
+) -> Float[np.ndarray, "..."]:
+    """Return the `numbers` to which a `parameter` of a `variable` is fixed, in the given `shape`."""
+    value = np.asarray(numbers)
+    if parameter in ("weights", "covariance") and not value.ndim:
+        return value * np.tile(np.eye(2), shape[1] // 2)
+    if value.shape not in (shape, (), shape[1:] if parameter == "statistic" else ()):
+        raise InputError(
+            f"the {parameter} of {variable} must have the shape {shape}, not {value.shape}"
+        )
+    return np.broadcast_to(value, shape)

@@ -16,7 +16,11 @@ from jaxtyping import Float, Int
 
 from strokegraph.core.compiling import njit
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments
-from strokegraph.graphmodels.distributions.grouped import add_outer_products
+from strokegraph.graphmodels.distributions.grouped import (
+    add_outer_products,
+    centred_by_component,
+    grouped_moments,
+)
 from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 
@@ -59,10 +63,13 @@ def columns(graph: StrokeGraph, nodes: Iterable[str]) -> Int[np.ndarray, " coord
 
 @lru_cache(maxsize=256)
 def stacks(graph: StrokeGraph) -> list[Stack]:
-    """Return the nodes of a graph in groups, called stacks, that have equally many parents."""
+    """Return the nodes of a graph in groups, called stacks, that have equally many parents.
+
+    Each dot is a stack of its own, because an ink may lack it.
+    """
     by_size = defaultdict(list)
     for node in graph.nodes:
-        by_size[len(graph.parents(node))].append(node)
+        by_size[node if node in graph.dot_nodes else len(graph.parents(node))].append(node)
     return [
         Stack(
             tuple(nodes),
@@ -96,10 +103,10 @@ def stacked(graph: StrokeGraph, cpds: Mapping[str, LinearGaussian]) -> list[Line
 
 def observed_moments(
     graph: StrokeGraph,
-    centred: Float[np.ndarray, "inks coordinates"],
+    points: Float[np.ndarray, "inks coordinates"],
     assignments: Int[np.ndarray, " inks"],
-    count: Float[np.ndarray, " allographs"],
-    mean: Float[np.ndarray, "allographs coordinates"],
+    count: int,
+    weights: Float[np.ndarray, " inks"],
 ) -> list[Moments]:
     """Return each allograph's joint moments of every node and its parents, grouped as in `stacks`.
 
@@ -108,17 +115,22 @@ def observed_moments(
 
     Args:
         graph: The graph that gives each node's parents.
-        centred: Each ink's coordinates, less the mean of its allograph, times the square root of
-            the ink's weight.
-        assignments: The allograph of each ink.
-        count, mean: The total weight and the mean coordinates of each allograph's inks.
+        points: The coordinates of all the nodes in each ink. Those of a missing dot are NaN.
+        assignments, weights: The allograph of each ink, and the ink's weight.
+        count: The number of allographs.
     """
-    found = []
+    found, (counts, mean, centred) = [], centred_by_component(points, assignments, count, weights)
     for stack in stacks(graph):
-        scatter = np.zeros((len(count), *stack.columns.shape, stack.columns.shape[1]))
+        if stack.nodes[0] in graph.dot_nodes:
+            rows = points.take(stack.columns[0], axis=1)
+            present = ~np.isnan(rows[:, -1])
+            own = grouped_moments(np.nan_to_num(rows), assignments, count, weights * present)
+            found.append(Moments(own.count[:, None], own.mean[:, None], own.scatter[:, None]))
+            continue
+        scatter = np.zeros((count, *stack.columns.shape, stack.columns.shape[1]))
         add_outer_products(centred, assignments, stack.columns, scatter)
         scatter += np.tril(scatter, -1).mT
-        found.append(Moments(count[:, None], mean[:, stack.columns], scatter))
+        found.append(Moments(counts[:, None], mean[:, stack.columns], scatter))
     return found
 
 
