@@ -20,6 +20,7 @@ from strokegraph.graphmodels.stroke.observation.attributes import (
     strokes_of,
     weight_of,
 )
+from strokegraph.graphmodels.stroke.observation.marks import DOT_WEIGHT
 from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks, Statistics
 from strokegraph.graphmodels.stroke.structure import parent_sets
 from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
@@ -282,13 +283,13 @@ class Allographs:
     def dot_normalizers(
         self, points: Float[np.ndarray, "inks dots 2"], components: Int[np.ndarray, " inks"]
     ) -> Float[np.ndarray, " inks"]:
-        """Return the summed log normalisers of the dot nodes that each ink has.
+        """Return the weighted sum of the log normalisers of the dot nodes that each ink has.
 
         ``points[i]`` holds the positions of those nodes in ink i, with NaN for a missing one, and
         the ink is scored under the allograph ``components[i]``.
         """
         own = self._normalizers[components, len(self.graph.path_nodes) :]
-        return own.sum(axis=1, where=~np.isnan(points[..., 0]))
+        return DOT_WEIGHT * own.sum(axis=1, where=~np.isnan(points[..., 0]))
 
     def residuals(
         self, points: Float[np.ndarray, "inks coordinates"], components: Int[np.ndarray, " inks"]
@@ -314,10 +315,13 @@ class Allographs:
     ) -> Float[np.ndarray, " samples"]:
         """Return ``log p(child | parents)`` for each sample, at one node.
 
-        The CPD is that of the allograph (mixture component) numbered `component`.
+        The CPD is that of the allograph (mixture component) numbered `component`. For a dot node,
+        the result is multiplied by `DOT_WEIGHT`.
         """
         found = checked_log_density(self.cpds[node][component], child, parents, node)
-        return np.maximum(found, _IMPOSSIBLE)
+        return (
+            DOT_WEIGHT * found if node in self.graph.dot_nodes else np.maximum(found, _IMPOSSIBLE)
+        )
 
     def log_density(
         self, segmented: SegmentedInks, components: Int[np.ndarray, " inks"]
@@ -332,6 +336,7 @@ class Allographs:
         residuals, total = self.residuals(points, components), self.baseline[components]
         dots = points.reshape(len(points), len(graph.nodes), 2)[:, len(graph.path_nodes) :]
         total -= self.dot_normalizers(dots, components)
+        residuals[:, 2 * len(graph.path_nodes) :] *= np.sqrt(DOT_WEIGHT)
         for node in self.non_gaussian_nodes:
             parents, own, _ = parent_sets.parent_set(graph, node)
             found = self.cpds[node].batch.log_density(

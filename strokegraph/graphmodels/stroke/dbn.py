@@ -89,8 +89,10 @@ class StrokeDBN(GenerativeRecognizer):
     Args:
         graph: A `StrokeGraph`, or a mapping from labels to graphs in which the key None stands
             for all other classes. By default, ``StrokeGraph.recursive(12, 1, order=3)``.
-        allographs: The most ways of writing a class, each of which is a mixture component. A class
-            with few samples gets fewer.
+        allographs: The most ways of writing a class, each of which is a mixture component. A shape
+            that is a whole class has this many too.
+        samples_per_allograph: A class or a shape gets one allograph for every so many of its
+            samples, but two if it has eight or more.
         points: The number of equally spaced positions along the ink at which a cut, where two
             strokes meet, may fall. None keeps each ink's own number of points, from 24 to 128.
         attributes: What is observed besides positions: any `Attribute`, or by name ``"pen"``,
@@ -142,6 +144,7 @@ class StrokeDBN(GenerativeRecognizer):
     graph: StrokeGraph | Mapping[Any, StrokeGraph] | None = None
     _: KW_ONLY
     allographs: int = 16
+    samples_per_allograph: int = 15
     points: int | None = 37
     attributes: Sequence[str | Attribute] = DEFAULT_ATTRIBUTES
     hidden_pose: Sequence[str] | Mapping[Any, Sequence[str]] = ()
@@ -201,7 +204,15 @@ class StrokeDBN(GenerativeRecognizer):
         viewer, maximizer = Viewer(graphs, self.points, pose), self._maximizer(classes, graphs)
         em = self.em == "soft", self.max_iter, self.tol
         copies = as_augmentation(self.augmentation), self.refinement
-        return Training(self.allographs, viewer, self.search, maximizer, *em, *copies)
+        return Training(
+            self.allographs,
+            self.samples_per_allograph,
+            viewer,
+            self.search,
+            maximizer,
+            *em,
+            *copies,
+        )
 
     def fit(
         self,
@@ -477,6 +488,7 @@ class StrokeDBN(GenerativeRecognizer):
         super().check_settings()
         graphs = distinct_graphs(self.graph)
         check_count("allographs", self.allographs)
+        check_count("samples_per_allograph", self.samples_per_allograph)
         check_count("max_iter", self.max_iter)
         check_count("refinement", self.refinement, least=0)
         for name in ("ridge", "covariance_prior", "tol"):

@@ -23,7 +23,6 @@ _NEW_WRITERS = Augmentation(rotation=0.11, slant=0.2, stretch=0.2, warp=0.045, j
 _LARGE_GRAPH = 250
 _NORMALIZING_INKS = 4000
 _ROUND_INKS = 11_000
-_SAMPLES_PER_ALLOGRAPH = 15
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,7 @@ class Training:
     """The checked settings that training needs; `StrokeDBN` describes them."""
 
     allographs: int
+    samples_per_allograph: int
     viewer: Viewer
     search: Search
     maximizer: Maximizer
@@ -53,7 +53,7 @@ class Training:
 
         def most_allographs(classes: np.ndarray) -> int:
             size = sizes[classes].sum()
-            return min(max(size // _SAMPLES_PER_ALLOGRAPH, 1 + (size >= 8)), self.allographs)
+            return min(max(size // self.samples_per_allograph, 1 + (size >= 8)), self.allographs)
 
         given = given_cuts(data, [graph.strokes for graph in graphs])
         data = data.with_copies(self.augmentation, rng)

@@ -15,8 +15,11 @@ from strokegraph.data.ink.preprocess import boxes
 from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 from strokegraph.graphmodels.stroke.structure.nodes import MOST_DOTS
 
-MISCOUNT_PENALTY = 30.0
-"""What a class loses, in nats, for each dot that an ink has too many or too few."""
+DOT_WEIGHT = 8.0
+"""The factor on every term of a score that concerns dots. The nodes on the path are far from
+independent, so their summed log densities overstate their evidence by about this much."""
+MISCOUNT_PENALTY = 40.0
+"""What a class loses, before `DOT_WEIGHT`, for each dot that an ink has too many or too few."""
 MOST_MARKS = 6
 """Only so many of an ink's smallest traces can be marks."""
 
@@ -44,7 +47,7 @@ class Marks(NamedTuple):
     scores: Float[np.ndarray, "views nodes counts"]
 
     def under(self, graph: StrokeGraph) -> Float[np.ndarray, " views"]:
-        """Return the log score of each view's marks under the dot nodes of a `graph`.
+        """Return the weighted log score of each view's marks under the dot nodes of a `graph`.
 
         It is minus infinity if the view gives marks to a node that the graph lacks. A graph without
         dot nodes counts as having one of no dots, so that any marks are so many dots too many.
@@ -52,7 +55,7 @@ class Marks(NamedTuple):
         counts = [dot.dots for dot in graph.dots] or [0]
         has_others = ~np.isnan(self.centres[:, len(counts) :, 0]).all(axis=1)
         own = self.scores[:, np.arange(len(counts)), counts].sum(axis=1)
-        return np.where(has_others, -np.inf, own)
+        return np.where(has_others, -np.inf, DOT_WEIGHT * own)
 
 
 def splits(
@@ -116,7 +119,7 @@ def apart(batch: InkBatch, slots: Int[np.ndarray, " traces"], nodes: int) -> tup
     np.fmax.at(corners[1], groups, high)
     middles = corners.mean(axis=0)
     spreads = np.log1p((((low + high) / 2 - middles[groups]) ** 2).sum(axis=1) / _SPREAD**2)
-    worths = _worths(points, firsts, (high - low).max(axis=1)) - spreads[:, None]
+    worths = _worths(points, firsts, high - low) - spreads[:, None]
     scores = _count_scores(worths, groups, len(middles))
     shape = len(batch), nodes, -1
     return bodies, Marks(middles.reshape(shape), scores.reshape(shape))
@@ -135,13 +138,13 @@ def _ranked(
 def _worths(
     points: Float[np.ndarray, "points 2"],
     firsts: Int[np.ndarray, " marks"],
-    sizes: Float[np.ndarray, " marks"],
+    sides: Float[np.ndarray, "marks 2"],
 ) -> Float[np.ndarray, "marks 3"]:
     """Return the log score of each mark as a dot, as a dash and as a caret.
 
     A score is 0 if the mark's size, straightness and slope are usual for that form, and falls like
     a Gaussian's log density outside those ranges. The marks' `points` begin at the indices
-    `firsts`, and `sizes` holds the longer side of each, in units of its body's.
+    `firsts`, and `sides` holds the width and height of each, in units of its body's size.
     """
 
     def outside(values: np.ndarray, usual: tuple[float, float], tolerance: float) -> np.ndarray:
@@ -150,13 +153,17 @@ def _worths(
     steps = np.hypot(*np.diff(points, axis=0, prepend=points[:1]).T)
     steps[firsts] = 0
     across, down = abs(points[np.roll(firsts, -1) - 1] - points[firsts]).T
-    straightness = np.hypot(across, down) / np.add.reduceat(steps, firsts).clip(1e-12)
-    log_sizes = np.log(sizes.clip(1e-3))
+    lengths = np.add.reduceat(steps, firsts).clip(1e-12)
+    straightness, log_sizes = np.hypot(across, down) / lengths, np.log(sides.max(axis=1).clip(1e-3))
     dot = outside(log_sizes, (-np.inf, np.log(_LARGEST_DOT)), _SIZE_TOLERANCE)
     line = outside(log_sizes, tuple(np.log(_DASH_SIZES)), _SIZE_TOLERANCE)
     line += outside(np.arctan2(down, across), (0, _STEEPEST), _SLOPE_TOLERANCE)
     dash = line + outside(straightness, _STRAIGHTNESS_OF_DASH, _BEND_TOLERANCE)
     caret = line + outside(straightness, _STRAIGHTNESS_OF_CARET, _BEND_TOLERANCE)
+    legs = (
+        np.hypot(across, 2 * sides[:, 1] - down) / lengths
+    )  # 1 for two straight legs, less for a loop
+    caret += outside(legs, (_STRAIGHTNESS_OF_DASH[0], np.inf), _BEND_TOLERANCE)
     return -np.column_stack([dot, dash, caret])
 
 

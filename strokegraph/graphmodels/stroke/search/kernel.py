@@ -58,7 +58,7 @@ class Program(NamedTuple):
             it lies.
         first_node, first_factor: The nodes and the factors of each stroke.
         first_dot: The first of each stroke's factors that is a dot's. Those come last.
-        presence: For a dot's factor, the row of ``known`` that is 1 if the ink has the dot.
+        presence: For a dot's factor, the row of ``known`` that holds the factor's weight.
         first_regression: The regressions of each factor.
         first_moving, moving_steps: The moving terms of each regression.
         first_settled, settled_nodes: The settled terms of each regression.
@@ -148,7 +148,8 @@ def search(
         vectors: The component's parameters: the attributes' natural parameters, and then the
             whitened coefficients of each node's regression.
         added: An extra log potential for each segment. It may have no columns.
-        dots: The x and y of each dot node, and then for each a 1 if the ink has it, or else a 0.
+        dots: The x and y of each dot node, and then the weight of each, which is 0 if the ink
+            lacks it.
         summed: Whether to sum the density over all segmentations, instead of taking the best.
         costs: Receives the cost of each pair.
         cuts: Receives the best segmentation, with a column for each stroke boundary, ends included.

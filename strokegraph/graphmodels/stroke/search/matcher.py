@@ -17,6 +17,7 @@ from strokegraph.graphmodels.distributions.exponential import Normal
 from strokegraph.graphmodels.distributions.grouped import by_component
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.observation.attributes import placed, statistic
+from strokegraph.graphmodels.stroke.observation.marks import DOT_WEIGHT
 from strokegraph.graphmodels.stroke.observation.paths import Paths
 from strokegraph.graphmodels.stroke.observation.sites import Sites, stroke_sites, whole_inks
 from strokegraph.graphmodels.stroke.search import kernel, plain
@@ -257,7 +258,9 @@ class Matcher:
         dots = own.dot_points(len(graph.dots))
         if graph.dots:
             constants -= allographs.dot_normalizers(dots[rows], components)
-        dots = np.hstack([np.nan_to_num(dots).reshape(len(own), -1), ~np.isnan(dots[..., 0])])
+        dots = np.hstack(
+            [np.nan_to_num(dots).reshape(len(own), -1), DOT_WEIGHT * ~np.isnan(dots[..., 0])]
+        )
         along = Sites(own, np.arange(size[2] * paths.fine + 1)[None])
         by_row = self._statistics("node", along, along.rows[..., : kernel.POINT])
         by_segment = self._statistics(

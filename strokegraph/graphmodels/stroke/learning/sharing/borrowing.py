@@ -23,6 +23,8 @@ WEIGHTS_PRIOR = 30.0
 """How many inks the shape's mixture weights count as, in those of a class that is the shape."""
 CLASS_PRIOR, NAME_PRIOR = 20.0, 50.0
 """How many inks a class's dots count as in an allograph, and all dots of their name in a class."""
+DOTS_RIDGE = 5.0
+"""The ridge penalty on a dot's weights. It is large, because a dot lies only loosely by its body."""
 _ATTRIBUTES_PRIOR = 1.0
 
 
@@ -77,7 +79,11 @@ def with_dots_priors(tallies: Sequence[Tally], graphs: Sequence[StrokeGraph]) ->
     for (at, rows, stack, name), own in zip(nodes, by_class, strict=True):
         own = own if name is None else own + _scaled(by_name[name], NAME_PRIOR)
         is_own = np.isin(np.arange(len(tallies[at].classes)), rows)[:, None]
-        moments[at][stack] += _scaled(own, CLASS_PRIOR * is_own)
+        ridge = DOTS_RIDGE * np.diag(np.arange(own.mean.size) < own.mean.size - 2)
+        added = _scaled(own, CLASS_PRIOR * is_own)
+        moments[at][stack] += replace(
+            added, scatter=added.scatter + ridge * is_own[..., None, None]
+        )
     pairs = zip(tallies, moments, strict=True)
     return [each._replace(statistics=replace(each.statistics, moments=own)) for each, own in pairs]
 
