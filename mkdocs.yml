@@ -12,6 +12,11 @@ nav:
   - How-to guides:
       - Build a graphical model:
           - stroke-graphs.md
+          - lifts.md
+          - shapes.md
+          - symmetry.md
+          - dots.md
+          - pose.md
           - modelling.md
           - parts.md
           - dynamic-networks.md

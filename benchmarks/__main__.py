@@ -29,9 +29,11 @@ UNTIMED = [
     *parts(
         experiments="seeds",
         fusion="mixed",
+        letters="curves composed marks",
         modelling="changes ablation",
         one_shot="accuracy ablation",
         papers="tdnn tdnn_sets targets words noise cascade tifinagh",
+        poses="rotation starts approximation",
         robustness="strays typicality completion",
         ship="cards refusals",
         structure="graphs adaptation",
@@ -43,6 +45,7 @@ ON_ONE_CORE = parts(
     one_shot="speed adaptation",
     papers="stroke_dbn",
     perceptual="strokes",
+    poses="costs",
     temporal="markov kalman lengths",
 )
 TIMED = [

@@ -89,9 +89,29 @@ def glossary(folder: Path) -> None:
     figure.savefig(folder / "glossary.png", dpi=110)
 
 
+def shapes(folder: Path) -> None:
+    """Draw the picture of the guide to shapes: a graph of two waves, and the same graph fitted."""
+    t, wave = np.linspace(0, 1, 30), StrokeGraph.recursive(4, 1, order=1).named("wave")
+    trace = np.column_stack([t, 0.15 * np.sin(2 * np.pi * t)])
+    graph, bold = (
+        StrokeGraph.compose(top=wave, bottom=wave),
+        [(f"top.EP{a}", f"bottom.EP{a}") for a in (0, 2)],
+    )
+    graph = graph.with_edges([*graph.edges, *bold])
+    hand = sg.data.Augmentation(rotation=0.08, stretch=0.15, warp=0.03, jiggle=0.04)
+    inks = hand([[trace], [trace, trace + np.array([0, 0.5])]] * 5, seed=0)
+    model = StrokeDBN({"~": wave, "≈": graph}, allographs=1, augmentation=None, refinement=0)
+    figure = Figure(figsize=(11, 3.4), layout="constrained")
+    left, right = figure.subplots(1, 2, width_ratios=[1.9, 1])
+    plot_graph(graph, left, highlight=bold)
+    plot_character(model.fit(inks, ["~", "≈"] * 5).character("≈"), right, highlight=bold)
+    figure.savefig(folder / "shapes.png", dpi=110)
+
+
 if __name__ == "__main__":
     if not sys.argv[2:]:
         banner(Path(sys.argv[1]))
         glossary(Path(sys.argv[1]))
+        shapes(Path(sys.argv[1]))
     for path in map(Path, sys.argv[2:] or LESSONS):
         draw(path, Path(sys.argv[1]))

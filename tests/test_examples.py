@@ -47,6 +47,10 @@ CLAIMS = {
     "19": "np.mean(by_hybrid == test.labels) > np.mean(by_graph == test.labels) + 0.05",
     "20": "np.allclose(np.column_stack([strokes.p, strokes.q]), exponents, atol=0.5)",
     "21": "Morphology().transform([six])[0, 0] > 0.1",
+    "22": "accuracies['shared bodies'] > accuracies['plain dbn'] + 0.1 and zero_shot > 0.8"
+    " and graphs == sg.make_model('dbn-arabic').graph",
+    "23": "accuracies['hidden angle'] > accuracies['turned copies'] - 0.01"
+    " > accuracies['upright'] + 0.3 and np.median(errors) < 23",
 }
 
 

@@ -72,7 +72,7 @@ class Verdict:
     Attributes:
         log_likelihood: The mean log likelihood of an ink under its own class, summed over the
             segmentations. It covers only the variables that both models have, and is None if their
-            nodes, their possible cuts or their preprocessed inks differ.
+            nodes, their possible cuts and poses or their preprocessed inks differ.
         accuracy: The fraction of the test samples that are read correctly.
         log_loss: The mean of minus the log probability of the true class.
         by_class: The same measures for each label.
@@ -245,11 +245,7 @@ def _shared_attributes(a: StrokeDBN, b: StrokeDBN) -> tuple[list[str] | None, li
     if those cannot be compared at all, because the models differ in their graphs' nodes or in where
     they may cut an ink into strokes.
     """
-    nodes = (
-        [(g.nodes, g.dots and g.flat.dots) for g in each.model_.class_graphs] for each in (a, b)
-    )
-    cuts = ((each.points, each.step, each.percent, each.band) for each in (a, b))
-    if next(nodes) != next(nodes) or next(cuts) != next(cuts):
+    if _domain(a) != _domain(b):
         return None, ["the models differ in their nodes or cuts, so likelihoods do not compare"]
     own, other = (each.model_.by_graph[0].observed for each in (a, b))
     pairs = [(x, y) for x in own for y in other if (x.name, x.place) == (y.name, y.place)]
@@ -261,6 +257,12 @@ def _shared_attributes(a: StrokeDBN, b: StrokeDBN) -> tuple[list[str] | None, li
             f"the likelihoods compare only if both measure {listed(unlike)} in the same units"
         )
     return shared, notes
+
+
+def _domain(model: StrokeDBN) -> tuple[object, ...]:
+    """Return everything that decides on which points of an ink a fitted model's nodes can fall."""
+    graphs = [(each.nodes, each.pens, each.flat.dots) for each in model.model_.class_graphs]
+    return graphs, model.model_.pose, model.points, model.step, model.percent, model.band
 
 
 def _search_notes(a: StrokeDBN, b: StrokeDBN) -> list[str]:

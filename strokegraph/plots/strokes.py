@@ -59,7 +59,7 @@ def plot_character(
     ax = plot_ink(joint.ink, ax, color, starts=False, linewidth=2.6, solid_capstyle="round")
     opacity = min(0.5, max(0.1, 5 / max(len(graph.edges), 1)))
     for parent, child in graph.edges:
-        bend = 0.25 if child.startswith("EP") else -0.35
+        bend = 0.25 if child.startswith("EP") else -0.35 * child.startswith("IP")
         if (parent, child) in bold:
             arrow(ax, at[parent], at[child], HIGHLIGHT, bend, weight=2.2)
         elif edges:
@@ -73,7 +73,7 @@ def plot_character(
             sigmas,
         )
         ax.plot(
-            *point, "o", color=node_colour(node), markersize=6 if node.startswith("EP") else 3.5
+            *point, "o", color=node_colour(node), markersize=3.5 if node.startswith("IP") else 6
         )
     ax.margins(0.12)
     if names:
@@ -132,7 +132,7 @@ def plot_segmentation(
     for node, colour in zip(explanation.nodes, colours.to_rgba(costs), strict=True):
         ellipse(ax, node.mean, node.covariance, FAINT, sigmas)
         ax.plot(*np.transpose([node.mean, node.point]), color=FAINT, linewidth=0.7)
-        size = 8 if node.name.startswith("EP") else 5
+        size = 5 if node.name.startswith("IP") else 8
         ax.plot(*node.point, "o", color=colour, markeredgecolor=INK, markersize=size, zorder=3)
     label = "cost: minus log density" + " and potential" * bool(explanation.neural)
     ax.figure.colorbar(colours, ax=ax, label=label, shrink=0.7, extend="both")

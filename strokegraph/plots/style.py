@@ -16,6 +16,7 @@ from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 from strokegraph.graphmodels.stroke.structure.nodes import Edge
 
 INK, END, INNER, FAINT, HIGHLIGHT = "#1c2330", "#1f6fb5", "#e07b20", "#9aa5b5", "#c2185b"
+DOT = "#2e8b57"
 _FALLBACK_FONTS = ["Noto Sans Arabic", "Noto Sans Tifinagh", "Ebrima", "Noto Sans CJK JP"]
 
 
@@ -140,17 +141,17 @@ def edges_among(edges: Iterable[Edge], graph: StrokeGraph) -> list[Edge]:
     """Return `edges` as ``(parent, child)`` tuples. Any not in `graph` raises an `InputError`."""
     own, chosen = set(graph.edges), list(edges)
     for edge in chosen:
-        if not isinstance(edge, tuple | list) or tuple(edge) not in own:
+        if not isinstance(edge, tuple | list) or tuple(map(graph.node, map(str, edge))) not in own:
             raise InputError(
                 f"highlight takes a list of the graph's edges, and {edge!r} is not one"
             )
-    return [(parent, child) for parent, child in chosen]
+    return [(graph.node(parent), graph.node(child)) for parent, child in chosen]
 
 
 def node_colour(node: str) -> str:
     """Return the colour for the stroke graph's `node` of this name.
 
-    The strokes' end points, whose names begin with ``EP``, have one colour and all other nodes
-    another.
+    The strokes' end points, whose names begin with ``EP``, have one colour, their inner points a
+    second, and the dots a third.
     """
-    return END if node.startswith("EP") else INNER
+    return END if node.startswith("EP") else INNER if node.startswith("IP") else DOT

@@ -55,7 +55,8 @@ def test_the_search_with_potentials_equals_enumeration(graph, frames):
     allographs, paths = random_allographs(graph, rng), random_paths(graph, rng)
     curves = rng.normal(0, 3, (3, frames, len(graph.nodes) + graph.strokes, 3)).astype(np.float32)
     guess = Shortlist.fit(paths, np.arange(3))
-    best = JointSearch(StrokeModel.of([allographs], guess, 10), Search(), None).best(paths, curves)
+    model = StrokeModel((allographs,), np.ones(1), np.zeros(1), guess, 10)
+    best = JointSearch(model, Search(), None).best(paths, curves)
     read = at_cuts((graph,) * 3, jax.numpy.asarray(curves), jax.numpy.asarray(best.cuts))
 
     def potentials(ink, label, cuts):

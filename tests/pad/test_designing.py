@@ -28,6 +28,27 @@ def settled(page):
     return page.locator("#measures tbody tr:first-child td").all_inner_texts()
 
 
+def test_a_stroke_is_marked_as_a_lift(page):
+    page.click("#to-design")
+    page.wait_for_selector(".node")
+    settled(page)
+    page.select_option("#stroke", "3")
+    page.click("#lift")
+    assert settled(page)[2] == "other variables"
+    expect(page.locator("#graph .lift")).to_have_count(1)
+    page.click("#toggle")
+    settled(page)
+    assert load_graph(downloaded(page, "#get-graph")) == CHAIN.with_lifts(3).with_edge("EP0", "EP4")
+    page.select_option("#stroke", "2")
+    page.click("#lift")
+    expect(page.locator("#status.error")).to_contain_text("lies between two traces")
+    page.select_option("#stroke", "3")
+    expect(page.locator("#lift")).to_have_text("Unmark the lift")
+    page.click("#lift")
+    settled(page)
+    assert load_graph(downloaded(page, "#get-graph")) == CHAIN.with_edge("EP0", "EP4")
+
+
 def test_a_graph_is_edited_judged_stepped_and_downloaded(page):
     page.click("#to-design")
     page.wait_for_selector(".node")

@@ -117,3 +117,12 @@ def test_the_names_of_a_closed_shape_do_not_overprint(dbn):
     plots.plot_character(dbn.character("0"), figure.subplots(), names=True)
     assert len(figure.axes[0].texts) == 25
     assert not overlapping(figure)
+
+
+def test_a_graph_picture_names_its_parts_lifts_and_dots():
+    wave = sg.graphmodels.StrokeGraph.recursive(2, 1).named("$wave$")
+    graph = wave.compose(wave, low=wave.mirrored().reversed()).with_dots(2, "above")
+    ax = plots.plot_graph(graph, Figure().subplots(), highlight=[("low.EP0", "low.EP1")])
+    ax.figure.draw_without_rendering()
+    texts = {each.get_text() for each in ax.findobj(Text)}
+    assert {"$wave$", "low: $wave$, mirrored, reversed", "lift", "D1: 2 dots above"} <= texts

@@ -8,7 +8,8 @@ from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 BODIES = {
     "alef": "ا", "beh": "بتثني", "hah": "جحخ", "dal": "دذ", "reh": "رز", "seen": "سش", "sad": "صض",
-    "tah": "طظ", "ain": "عغ", "feh": "فق", "kaf": "ك", "lam": "ل", "meem": "م", "heh": "ه", "waw": "و",
+    "tah": "طظ", "ain": "عغ", "feh": "فق", "kaf": "ك", "lam": "ل", "meem": "م", "heh": "ه",
+    "waw": "و",
 }  # fmt: skip
 """The letters that have each body. Noon, yeh and qaf have theirs at the start and middle of a word;
 their other forms become further allographs of that body, which the other letters seldom use."""

@@ -434,8 +434,8 @@ class StrokeDBN(GenerativeRecognizer):
         """Return a copy of the model with a new class `label`, which is learned from the inks `X`.
 
         The other classes do not change, and the new one has the prior of an average one. Its graph
-        is `graph`, or by default what the setting `graph` gives it. Any shape in that graph that the
-        model has already learned keeps its parameters.
+        is `graph`, or by default what the setting `graph` gives it. Any shape in that graph that
+        the model has already learned keeps its parameters.
         """
         batch = InkBatch.of(X)
         dbn = self._with_graph(label, graph)._with_learned(label, batch, self)

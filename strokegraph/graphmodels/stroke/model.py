@@ -202,7 +202,8 @@ class StrokeModel:
         """Return a model with the allographs (mixture components) of this one and of `other`.
 
         A graph that both models have keeps this one's correction for its size. The two models'
-        linear discriminants, which choose the allographs to search, must share one precision matrix.
+        linear discriminants, which choose the allographs to search, must share one precision
+        matrix.
         """
         if other.points != self.points:
             raise InputError(f"the models have different points: {self.points} and {other.points}")
@@ -258,7 +259,8 @@ class StrokeModel:
         An allograph is a mixture component, and `search` limits which segmentations are considered.
         A score is the log density at the best segmentation or, if `summed`, summed over all of
         them. The result holds the best cuts only if `cuts` is true. If an ink has several paths,
-        `views` gives the one for each of the `components`, or -1 to give it a score of minus infinity.
+        `views` gives the one for each of the `components`, or -1 to give it a score of minus
+        infinity.
         """
         flat = components.ravel()
         inks = (
@@ -316,7 +318,7 @@ class StrokeModel:
     def best_paths(
         self, batch: InkBatch, classes: Int[np.ndarray, " inks"], search: Search
     ) -> Paths:
-        """Return one path for each ink in `batch`: the view that its class in `classes` fits best."""
+        """Return the path of each ink in `batch` that its class in `classes` fits best."""
         if self.viewer.is_plain or not len(batch):
             return self.paths(batch)
         chosen = []
@@ -350,7 +352,7 @@ class StrokeModel:
         return self.shortlist.rank(paths, self.classes, min(shortlist, count))
 
     def _exhaustive_scores(self, paths: Paths, search: Search) -> Float[np.ndarray, "inks classes"]:
-        """Return the `class_scores` of the `paths`, with every view searched under every allograph."""
+        """Return the `class_scores` of the `paths`, searching every view under every allograph."""
         views, components = np.indices((len(paths), len(self.classes)))
         views[paths.log_priors(views, self.classes) == -np.inf] = -1
         scores = self.match(paths, components, search, search.summed, False, views).scores

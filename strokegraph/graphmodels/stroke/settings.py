@@ -81,8 +81,9 @@ def hidden_pose_of(
 ) -> HiddenPose:
     """Return a stroke model's settings `hidden_pose`, `angles` and `starts` for some `classes`.
 
-    The setting lists the hidden variables of every class, or is a mapping from labels to such lists,
-    in which the key None stands for all other classes. If `classes` is None, it is only checked.
+    The setting lists the hidden variables of every class, or is a mapping from labels to such
+    lists, in which the key None stands for all other classes. If `classes` is None, it is only
+    checked.
     """
 
     def names(own: object) -> tuple[str, ...]:
@@ -163,8 +164,8 @@ def check_sharing(maximizer: Maximizer) -> None:
 def check_names(maximizer: Maximizer) -> None:
     """Raise an `InputError` if a CPD family or a constraint of `maximizer` does not fit the graphs.
 
-    `maximizer` is the M step, which holds the user's choice of all three. One does not fit if it names
-    no node or other observed variable, or if it names a parameter that the variable lacks.
+    `maximizer` is the M step, which holds the user's choice of all three. One does not fit if it
+    names no node or other observed variable, or if it names a parameter that the variable lacks.
     """
 
     def nodes(pattern: str) -> Iterator[tuple[StrokeGraph, str]]:

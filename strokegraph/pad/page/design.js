@@ -1,7 +1,7 @@
 // Editing a stroke graph, and seeing what each edit does to the fit.
 
 import { $, download, enable, html, recall, remember, say, setOptions, svg } from "./dom.js";
-import { aimedAt, drawGraph, hasEdge, highlight } from "./graph.js";
+import { aimedAt, drawGraph, hasEdge, highlight, liftsOf } from "./graph.js";
 import { showMeasures } from "./measures.js";
 import { ask, taskQueue } from "./requests.js";
 import { thumbnail, trace } from "./shapes.js";
@@ -79,6 +79,20 @@ function toggle(edge) {
   });
 }
 
+const listedStroke = () => Number($("stroke").value);
+
+// A graph with lifts takes its other strokes to be drawn. Without any, it says nothing about the pen.
+function toggleLift(stroke) {
+  const removing = liftsOf(current.graph).includes(stroke);
+  const message = `Stroke ${stroke} is ${removing ? "no longer" : "now"} a move of the lifted pen.`;
+  fit(() => {
+    if (liftsOf(current.graph).includes(stroke) !== removing) return null;
+    const { lifts: old = [], either, ...graph } = current.graph;
+    const lifts = removing ? old.filter((each) => each !== stroke) : [...old, stroke];
+    return { edit: { graph: lifts.length ? { ...graph, lifts } : graph }, message };
+  });
+}
+
 function pick(node) {
   picked = node?.name ?? null;
   highlight("chosen", node);
@@ -98,6 +112,8 @@ function showFit() {
   $("label").value = label;
   for (const id of ["parent", "child"]) setOptions($(id), nodes.map(({ name }) => name));
   if ($("parent").value === $("child").value) $("child").selectedIndex = nodes.length - 1;
+  setOptions($("stroke"), count(2, current.graph.strokes - 1)); // a lift lies between two other strokes
+  enable("lift", current.graph.strokes > 2);
   if (!$("attributes").children.length) {
     $("attributes").append(...known.map((value) => html("label", {}, html("input", { type: "checkbox", value }), value)));
   }
@@ -117,6 +133,7 @@ const listedEdge = () => [$("parent").value, $("child").value];
 
 function showToggle() {
   $("toggle").textContent = hasEdge(current.graph, listedEdge()) ? "Remove edge" : "Add edge";
+  $("lift").textContent = liftsOf(current.graph).includes(listedStroke()) ? "Unmark the lift" : "Mark as a lift";
 }
 
 function showEM() {
@@ -152,7 +169,8 @@ onChange("attributes", (value, checked) => ({
 $("step").onclick = () => fit(() => ({ iteration: current ? (current.iteration % current.iterations) + 1 : 1 }));
 $("revert").onclick = () => fit(() => moved(-1));
 $("restore").onclick = () => fit(() => moved(1));
-$("parent").onchange = $("child").onchange = showToggle;
+$("parent").onchange = $("child").onchange = $("stroke").onchange = showToggle;
+$("lift").onclick = () => current?.graph.strokes > 2 && toggleLift(listedStroke());
 $("toggle").onclick = () => current && toggle(listedEdge());
 $("get-graph").onclick = () => inTurn(() => download(new Blob([`${JSON.stringify(present().graph)}\n`]), "graph.json"));
 $("graph").onpointermove = (event) => highlight("aimed", aimedAt(event, picked !== null));

@@ -10,6 +10,7 @@ let nodes = []; // each with its `name`, its `element` and the `place` of its ce
 let edges = []; // each with its pair of names as `edge`, its `element` and the `points` along it
 
 export const hasEdge = (graph, [parent, child]) => graph.edges.some(([a, b]) => a === parent && b === child);
+export const liftsOf = (graph) => graph.lifts ?? [];
 
 // Draw a fit, with the edges that are new since the previous fit in another colour. Return its nodes.
 export function drawGraph(fit, previous) {
@@ -27,6 +28,7 @@ export function drawGraph(fit, previous) {
   });
   $("drawn").replaceChildren(
     ...fit.mean.map((points) => trace(points.map(place), "mean")),
+    ...liftsOf(fit.graph).map((stroke) => trace([at.get(`EP${stroke - 1}`), at.get(`EP${stroke}`)], "mean lift")),
     ...fit.nodes.map(({ mean, radii, angle }) => ellipse({ mean: place(mean), radii: radii.map((r) => SCALE * r), angle })),
     ...edges.map(({ element }) => element),
     ...names([...at], fit.graph.edges.flatMap(([parent, child]) => ends(at.get(parent), at.get(child)))),

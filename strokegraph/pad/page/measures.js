@@ -9,8 +9,8 @@ const signed = (value, digits) => (value < 0 ? "−" : "+") + Math.abs(value).to
 const cell = (text, style = "") => html("td", { class: style }, text);
 
 export function showMeasures(current, previous) {
-  // Densities of other variables cannot be compared.
-  const variables = (fit) => String([fit.nodes.map(({ name }) => name), fit.attributes]);
+  // Densities of other variables, or over other cuts, cannot be compared.
+  const variables = (fit) => String([fit.nodes.map(({ name }) => name), fit.attributes, fit.graph.lifts]);
   const percent = (fit) => fit?.right.map((each) => 100 * each);
   const alike = previous && variables(previous) === variables(current);
   const sizes = [current.parameters, previous?.parameters ?? "", previous ? signed(current.parameters - previous.parameters, 0) : ""];

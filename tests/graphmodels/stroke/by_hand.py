@@ -50,7 +50,7 @@ def random_paths(graph, rng, points=10):
 def node_points(graph, paths, ink, cuts):
     """Where the nodes of the strokes that `cuts` covers fall."""
     found = {}
-    for node in graph.nodes:
+    for node in graph.path_nodes:
         stroke, along = graph.place(node)
         if stroke < len(cuts):
             position = cuts[stroke - 1] + along * (cuts[stroke] - cuts[stroke - 1])

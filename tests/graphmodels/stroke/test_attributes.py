@@ -187,3 +187,21 @@ def test_a_normal_attribute_whose_variance_is_lost_to_rounding_is_refused(few):
     late = Own("late", "node", Normal(), lambda at: 1e9 + at.y.astype(float))
     with pytest.raises(sg.InputError, match="subtract a constant"):
         small(attributes=[late]).fit(few[0].inks, few[0].labels)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e4])
+def test_size_tells_a_small_letter_from_a_capital_in_any_units(digits, unit):
+    zeros = [ink for ink, label, _ in digits[0] if label == "0"][:50]
+    rng, labels = np.random.default_rng(0), ["o", "O"] * 25
+    sides = unit * np.tile([20, 40], 25) * rng.lognormal(0, 0.1, 50)
+    inks = [ink.moved_to(ink.points / 100 * side) for ink, side in zip(zeros, sides, strict=True)]
+    height = Own("height", "ink", Normal(), lambda at: at.height)
+    for attribute in ("size", height):
+        model = small(attributes=[attribute], allographs=1).fit(inks[:30], labels[:30])
+        assert model.score(inks[30:], labels[30:]) >= 0.9
+    model = small(attributes=["size"]).fit(inks, labels)
+    drawn = [np.ptp(model.sample(each, spread=0)[0].points, axis=0).max() for each in "oO"]
+    assert drawn == pytest.approx([20 * unit, 40 * unit], rel=0.15)
+    assert model.explain(inks[0]).score == pytest.approx(
+        model.log_likelihood(inks[:1]).max(), abs=0.01
+    )

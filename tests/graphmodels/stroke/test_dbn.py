@@ -58,7 +58,9 @@ def test_graphs_of_different_sizes_compete_fairly(digits):
     }
     model = StrokeDBN(graphs, shortlist=None, **PLAIN).fit(train.inks, train.labels)
     corrected = model.score(test.inks, test.labels)
-    model.model_ = StrokeModel.of(model.model_.by_graph, model.model_.shortlist, model.points)
+    model.model_ = StrokeModel.of(
+        model.model_.by_graph, model.model_.shortlist, model.model_.viewer
+    )
     assert corrected > 0.9
     assert corrected > model.score(test.inks, test.labels) + 0.1
 

@@ -122,7 +122,7 @@ class Composer:
         return _Drawn(*(np.concatenate(each)[chosen] for each in zip(*parts, strict=True)))
 
     def _box(self, use: Use[StrokeGraph], at: int, count: int) -> Float[np.ndarray, "inks 3"]:
-        """Return the x, y and size in each ink of the part `use`, which is number `at` of `count`."""
+        """Return the x, y and size of the part `use` in each ink. It is part `at` of `count`."""
         if use.name in self.places:
             x, y, size = self._place(use.name, 3)
             centres = self.rng.normal([x, y], _SHIFT, (_INKS, 2))
@@ -202,7 +202,7 @@ def _dot_names(graph: StrokeGraph) -> list[str]:
 def _boxed(
     points: Float[np.ndarray, "inks nodes 2"], path: int
 ) -> Float[np.ndarray, "inks nodes 2"]:
-    """Return the `points`, moved so that the first `path` of each ink fill a centred box of side 1."""
+    """Return the `points`, with the first `path` of each ink moved to a centred box of side 1."""
     low, high = (
         points[:, :path].min(axis=1, keepdims=True),
         points[:, :path].max(axis=1, keepdims=True),

@@ -42,7 +42,7 @@ _ROUNDING = 1e-2
 
 @dataclass(eq=False)
 class Alignment:
-    """The inks of the classes that have one graph, and the present values of their hidden variables.
+    """The inks of the classes that have one graph, with the values of their hidden variables.
 
     Attributes:
         inks, targets, weights: The inks, with the class and the weight of each.
@@ -125,7 +125,8 @@ class Alignment:
         The views, allographs and segmentations that `search` allows are weighted by their posterior
         under `matcher`. If there is a `shortlist`, it chooses each allograph's likeliest views.
         """
-        found, chosen, scores = [], [], []
+        found, scores = [], []
+        chosen: list[Views] = []
         for inks, paths in self._chunks(viewer):
             pairs = self._pairs(matcher, paths, inks, shortlist, len(self.classes))
             own, likelihoods = soft_assignment(matcher, paths, *pairs, self.weights[inks], search)
@@ -155,7 +156,7 @@ class Alignment:
         shortlist: Shortlist | None,
         most: int,
     ) -> tuple[Int[np.ndarray, " pairs"], Int[np.ndarray, " pairs"]]:
-        """Return the pairs of a path and an allograph to search, with at `most` so many allographs."""
+        """Return the pairs of a path and an allograph to search, for `most` allographs per ink."""
         if shortlist is None:
             return matcher.own_pairs(paths, self.targets[inks])
         return shortlist.candidates(paths, self.targets[inks], self.classes, most)

@@ -17,6 +17,7 @@ from strokegraph.graphmodels.stroke.observation.attributes import (
     Attribute,
     Floored,
     is_of_order_one,
+    is_size,
 )
 from strokegraph.graphmodels.stroke.observation.paths import Paths, outlines_under
 from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks
@@ -28,6 +29,7 @@ from strokegraph.graphmodels.stroke.structure.symmetry import IDENTITY
 from strokegraph.recognizer.training_set import TrainingSet
 
 _FLOOR, _FLOOR_INKS, _FARTHEST = 0.05, 500, 1e6
+_SIZE_FLOOR = 0.25
 _CHUNK, _LINK_COST = 512, 8
 # The weights of x, y, lifted, cos and sin in the distance that k-means uses.
 _CLUSTER_WEIGHTS = np.array([1, 1, 0.3, 0.2, 0.2], np.float32)
@@ -108,8 +110,9 @@ def _obedient_cuts(
 ) -> Int[np.ndarray, "inks cuts"]:
     """Return cuts of the equally long `paths` that have the fewest mismatches with a graph's lifts.
 
-    Among those, an ink for which `is_given` is true gets the nearest to the `wanted` ones. Any other
-    ink gets the most nearly equal strokes, with each link between two parts on a pen lift or short.
+    Among those, an ink for which `is_given` is true gets the nearest to the `wanted` ones. Any
+    other ink gets the most nearly equal strokes, with each link between two parts on a pen lift or
+    short.
     """
     strokes, starts, ends = segments = segments_of(Search(), graph.strokes, int(paths.lengths[0]))
     links = {max(use.strokes) + 1 for use in graph.uses} - {graph.strokes}
@@ -132,8 +135,8 @@ def comparable_outlines(
 ) -> Float[np.ndarray, "inks outline"]:
     """Return a vector of a few evenly spaced points of each of the `paths`, weighted for k-means.
 
-    `targets` gives each ink's class, and `graphs` has the graph of each class. If a class is a shape
-    that is mirrored, rotated or reversed, its inks are turned back into the shape itself.
+    `targets` gives each ink's class, and `graphs` has the graph of each class. If a class is a
+    shape that is mirrored, rotated or reversed, its inks are turned back into the shape itself.
     """
     outlines = paths.outline()
     for number, rows in by_component(targets):
@@ -143,7 +146,7 @@ def comparable_outlines(
 
 
 def weighted(outlines: np.ndarray) -> np.ndarray:
-    """Return the `outlines` with each channel multiplied by its weight in the distance of k-means."""
+    """Return the `outlines` with each channel multiplied by its weight in k-means."""
     return outlines * np.resize(_CLUSTER_WEIGHTS, outlines.shape[-1])
 
 
@@ -174,7 +177,7 @@ def with_floors(
     Attributes are the observed variables other than positions, and this concerns the user-defined
     Gaussian ones. The floor is the least standard deviation. It is set to 5% of that of the
     attribute's values, measured on a sample of `paths` cut into as many equal strokes as `graph`
-    has.
+    has. An ink's size gets 25%, because copies of one ink do not show how much it varies.
     """
 
     def floored(attribute: Attribute) -> Attribute:
@@ -192,7 +195,8 @@ def with_floors(
                 f"the values of {attribute.name!r} lie over a million standard deviations from 0, "
                 "where their variance is lost to rounding; subtract a constant from them"
             )
-        floors = _FLOOR * np.where(constant, np.where(mean > 0, mean, 1), spread)
+        fraction = _SIZE_FLOOR if is_size(attribute) else _FLOOR
+        floors = fraction * np.where(constant, np.where(mean > 0, mean, 1), spread)
         if family.floor is not None:
             return attribute
         return Floored(attribute, Normal(tuple(floors.tolist())))

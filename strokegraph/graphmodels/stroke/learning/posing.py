@@ -15,7 +15,8 @@ from strokegraph.graphmodels.stroke.search.matcher import best_in_groups
 
 _SOME_INKS, _ROUNDS = 48, 4
 _LEAST_GAIN = 2.0
-"""An ink starts in another pose only if that divides its squared distance from the class by this."""
+"""An ink starts in another pose only if that divides its squared distance from the class by
+this."""
 
 
 def first_views(

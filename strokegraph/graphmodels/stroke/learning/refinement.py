@@ -35,7 +35,7 @@ _NEGLIGIBLE = 0.02
 
 
 class _Pulls(NamedTuple):
-    """Segmented inks, each of which pulls one allograph toward it with a weight, or pushes it away."""
+    """Segmented inks, each of which attracts one allograph with a weight, or repels it."""
 
     segmented: SegmentedInks
     assignments: Int[np.ndarray, " pairs"]
@@ -89,9 +89,9 @@ def _pulls(
 ) -> list[_Pulls]:
     """Return, for each graph, the gradient of the objective in the scores of the inks of `paths`.
 
-    An ink takes part if, under the linear discriminant of `model`, its true class in `targets` leads
-    every other by less than `SAFE_MARGIN`. It is searched under the allographs that the discriminant
-    ranks highest, with at least one of its true class.
+    An ink takes part if, under the linear discriminant of `model`, its true class in `targets`
+    leads every other by less than `SAFE_MARGIN`. It is searched under the allographs that the
+    discriminant ranks highest, with at least one of its true class.
     """
     ranking = model.shortlist.rank(paths, model.classes, min(N_BEST, len(model.classes)), targets)
     is_true = targets[:, None] == np.arange(ranking.class_scores.shape[1])

@@ -30,8 +30,9 @@ def soft_assignment(
 ) -> tuple[Assignment, Float[np.ndarray, " inks"]]:
     """Do soft EM's E step on the inks of `paths`, which have these sample `weights`.
 
-    `matcher` scores the path ``views[i]`` under the allograph (mixture component) ``components[i]``,
-    over the segmentations that `search` allows. Those pairs must be sorted by path.
+    `matcher` scores the path ``views[i]`` under the allograph (mixture component)
+    ``components[i]``, over the segmentations that `search` allows. Those pairs must be sorted by
+    path.
 
     Returns:
         The posterior over the pairs and their segmentations as a weighted `Assignment`, sorted by

@@ -70,8 +70,8 @@ class Start(NamedTuple):
         """Return the first state of EM on each graph that has inks.
 
         Args:
-            given: The cuts that the user gave for some inks, as fractions of their paths. If a class
-                has such inks, the first M step uses only those.
+            given: The cuts that the user gave for some inks, as fractions of their paths. If a
+                class has such inks, the first M step uses only those.
             most: A function from the numbers of some classes to the most allographs that they may
                 have in common.
             seed: The seed of k-means.
@@ -122,7 +122,7 @@ class Start(NamedTuple):
         most: Callable[[np.ndarray], int],
         seed: int,
     ) -> tuple[Int[np.ndarray, " inks"], dict[int, list[tuple[int, ...]]]]:
-        """Return each ink's allograph within its class, and the variants of each class's allographs.
+        """Return each ink's allograph within its class, and each class's list of variants.
 
         The variant of a shape that is a class's whole path is the number of the cluster, and others
         are still `UNKNOWN`. A shape that the frozen model has learned keeps its variants.

@@ -202,7 +202,7 @@ class InkSize:
 @storable
 @dataclass(frozen=True)
 class Floored:
-    """An attribute in any units, with a `Normal` whose least standard deviation training has chosen."""
+    """An attribute with a `Normal` whose least standard deviation training has chosen."""
 
     attribute: Attribute
     distribution: Normal

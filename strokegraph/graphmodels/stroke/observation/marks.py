@@ -26,7 +26,8 @@ MOST_MARKS = 6
 _CERTAIN, _LARGEST = 0.06, 0.8
 """A trace is surely a mark, or surely none, beyond these fractions of the largest trace's size."""
 _SUBSETS = np.array([*range(8), 15, 31, 63])
-"""The sets of the doubtful traces that are tried as marks, with a bit for each from the smallest."""
+"""The sets of the doubtful traces that are tried as marks, with a bit for each from the
+smallest."""
 _MOST_ASSIGNMENTS = 256
 _LARGEST_DOT, _DASH_SIZES, _SIZE_TOLERANCE = 0.11, (0.15, 0.6), 0.15
 _STRAIGHTNESS_OF_DASH, _STRAIGHTNESS_OF_CARET, _BEND_TOLERANCE = (0.88, 1.0), (0.35, 0.8), 0.05

@@ -128,13 +128,13 @@ class Paths:
     def log_priors(
         self, views: Int[np.ndarray, "..."], classes: Int[np.ndarray, "..."]
     ) -> np.ndarray:
-        """Return the term of a score that is due to the view, for the paths `views` and `classes`."""
+        """Return the view's own term of the score, for the paths `views` under the `classes`."""
         if self.hidden is None:
             return np.zeros(np.broadcast_shapes(views.shape, classes.shape))
         return self.hidden.pose[views, classes] + self.hidden.marks[views, classes]
 
     def dot_points(self, nodes: int) -> Float[np.ndarray, "inks nodes 2"]:
-        """Return the position of the first so many dot `nodes` in each ink, or NaN if it has none."""
+        """Return the positions of the first `nodes` dot nodes in each ink, NaN where missing."""
         if self.marks is None:
             return np.full((len(self), nodes, 2), np.nan)
         return self.marks[self.numbers, :nodes]

@@ -19,11 +19,14 @@ ANGLES, STARTS = 16, 24
 """The default numbers of values of a hidden rotation and of a hidden start."""
 
 _GAP, _OVERSHOOT = 0.08, 0.12
-"""A closed trace's largest gap, and the most that is trimmed at each end, relative to its length."""
+"""A closed trace's largest gap, and the most that is trimmed at each end, relative to its
+length."""
 _TRIMMING_COST, _TRIALS = 0.3, 9
 _SHORTEST_LOOP = 0.25
 """A closed trace is ignored if it is shorter than this fraction of its ink's longest trace."""
-_POINTS_PER_START = 4
+_LOOP_POINTS = 96
+"""A closed trace is redrawn through at least so many points, so that it can start at any of
+them."""
 
 
 @storable
@@ -56,8 +59,12 @@ class HiddenPose:
         angles = range(self.angles if self.hides(ROTATION) else 1)
         starts = range(-1, self.starts if self.hides(START) else 0)
         directions = range(1 + self.hides(DIRECTION))
-        closed, *pose, backward = np.array(list(product((0, 1), angles, starts, directions))).T
-        poses = Views(0 * closed, closed > 0, *pose, backward > 0, np.empty((len(closed), 0), int))
+        closed, angle, start, backward = np.array(
+            list(product((0, 1), angles, starts, directions))
+        ).T
+        poses = Views(
+            0 * closed, closed > 0, angle, start, backward > 0, np.empty((len(closed), 0), int)
+        )
         poses = poses.take(np.flatnonzero(self.log_priors(poses, classes).max(axis=1) > -np.inf))
         counts = np.bincount(poses.closed, minlength=2)[views.closed.astype(int)]
         own = poses.take(spans(np.searchsorted(poses.closed, views.closed), counts))
@@ -135,7 +142,8 @@ def restarted(batch: InkBatch, views: Views, starts: int) -> InkBatch:
     """
     if (views.starts < 0).all():
         return batch.take(views.inks)
-    count = starts * _POINTS_PER_START
+    stride = -(-_LOOP_POINTS // starts)
+    count = starts * stride
     loops, rolled = loops_of(batch, count), views.starts >= 0
     own = np.searchsorted(loops.inks, views.inks).clip(max=len(loops.inks) - 1)
 
@@ -145,14 +153,14 @@ def restarted(batch: InkBatch, views: Views, starts: int) -> InkBatch:
     end = np.where(rolled, begin + loops.sizes[own], stop)
     sizes = np.column_stack([begin - first, rolled * (count + 1), stop - end])
     indices = spans(np.column_stack([first, begin, end]).ravel(), sizes.ravel()).astype(float)
-    steps = (views.starts[rolled, None] * _POINTS_PER_START + np.arange(count + 1)) % count
+    steps = (views.starts[rolled, None] * stride + np.arange(count + 1)) % count
     is_around = np.repeat(np.tile([False, True, False], len(sizes)), sizes.ravel())
     indices[is_around] = np.take_along_axis(loops.indices[own[rolled]], steps, axis=1).ravel()
     return _resequenced(batch, indices, np.append(0, sizes.sum(axis=1).cumsum()))
 
 
 def turned_back(batch: InkBatch, radians: Float[np.ndarray, " inks"]) -> InkBatch:
-    """Return each ink of `batch` turned anticlockwise about the origin, by its angle in `radians`."""
+    """Return each ink of `batch` turned anticlockwise about the origin by its `radians`."""
     if not radians.any():
         return batch
     points = np.ascontiguousarray(batch.points).view(complex)

@@ -286,7 +286,7 @@ def _with_cpds(one: Allographs, cpds: Mapping[str, CPD]) -> Allographs:
 
 
 def _with_names(cpd: CPD, parents: list[str]) -> CPD:
-    """Return a `cpd` that is a regression with the names of its `parents`, and any other as it is."""
+    """Return the `cpd` with the names of its `parents`, or unchanged if it is no regression."""
     if type(cpd) is Regressions:
         return replace(cpd, components=replace(cpd.components, parents=tuple(parents)))
     return replace(cpd, parents=tuple(parents)) if type(cpd) is LinearGaussian else cpd

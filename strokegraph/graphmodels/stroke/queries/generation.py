@@ -56,7 +56,7 @@ def sample_inks(
         )
         for k, component in enumerate(components)
     ]
-    if not graph.dots and any(isinstance(each, Dots) for each in allographs.observed):
+    if not (graph.dots or graph.pens) and any(isinstance(e, Dots) for e in allographs.observed):
         means = allographs.attributes[Dots.name][components, 0]
         inks = [_with_dots(*each, spread, rng) for each in zip(inks, means, strict=True)]
     if not any(map(is_size, allographs.observed)):
@@ -170,9 +170,10 @@ def join_nodes(
 ) -> Ink:
     """Return the ink through the `points` of all the nodes of a `graph`.
 
-    The pen is up at the nodes that are `lifted`, and along the graph's lifts. A dot node becomes its
-    number of taps after the path, unless its point is NaN. `channels` may map the name of a further
-    measurement, such as ``"pressure"``, to a vector with its value at each node on the path.
+    The pen is up at the nodes that are `lifted`, and along the graph's lifts. A dot node becomes
+    its number of taps after the path, unless its point is NaN. `channels` may map the name of a
+    further measurement, such as ``"pressure"``, to a vector with its value at each node on the
+    path.
     """
     down = np.flatnonzero(~lifted[: len(graph.path_nodes)])
     lands = np.isin(down[1:], [graph.index(f"EP{stroke}") for stroke in graph.lifts])

@@ -49,8 +49,8 @@ class Program(NamedTuple):
 
     A *factor* is the CPD of one node, and belongs to the last stroke that holds the node or one of
     its parents. It has one regression, or a mixture of them, or none if its potentials come in a
-    table. A regression's whitened residual ``(u, v)`` is an offset plus a 2 x 2 matrix times each of
-    some points: its terms. A *moving* term lies in the factor's stroke, and so changes with the
+    table. A regression's whitened residual ``(u, v)`` is an offset plus a 2 x 2 matrix times each
+    of some points: its terms. A *moving* term lies in the factor's stroke, and so changes with the
     stroke's end. A *settled* term lies at or before its start, or is a dot.
 
     Attributes:

@@ -159,10 +159,10 @@ class Matcher:
         components: Int[np.ndarray, " pairs"],
         search: Search,
     ) -> Sums:
-        """Return the log density of some pairs, summed over their segmentations, and each ink's sum.
+        """Return each pair's log density, summed over its segmentations, and each ink's total.
 
-        The path ``views[i]`` of `paths` is paired with the allograph ``components[i]``, and `search`
-        limits which segmentations are summed.
+        The path ``views[i]`` of `paths` is paired with the allograph ``components[i]``, and
+        `search` limits which segmentations are summed.
         """
         scores = self.match(paths, views, components, search, summed=True, cuts=False).scores
         totals = np.full(paths.owners.max(initial=-1) + 1, -np.inf)
@@ -175,7 +175,7 @@ class Matcher:
         return segments_of(search.on(graph), graph.strokes, length)
 
     def penalties(self, paths: Paths, search: Search) -> Float[np.ndarray, " inks"]:
-        """Return the log penalty of each of the `paths` for having other pen lifts than the graph."""
+        """Return each path's log penalty for having other pen lifts than the graph expects."""
         found, every = np.zeros(len(paths)), np.arange(len(paths))
         pens = self.allographs.graph.pens
         for rows in self.chunks(paths, every, 0 * every, search) if pens else ():

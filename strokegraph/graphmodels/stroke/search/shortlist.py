@@ -124,7 +124,7 @@ class Shortlist:
         views = np.tile(np.arange(count)[:, None, None], (size, 1 if hidden is None else VIEWS))
 
         wanted = np.full(count, -1) if including is None else including
-        terms = None if hidden is None else hidden.log_priors.astype(np.float32)
+        terms = (np.empty((0, 0)) if hidden is None else hidden.log_priors).astype(np.float32)
 
         def run(a: int, b: int) -> None:
             outputs = wanted[a:b], top[a:b], leaders[a:b], class_scores[a:b]
@@ -209,7 +209,7 @@ def _rank(
 @njit(cache=True, nogil=True, fastmath={"contract"})
 def _rank_views(
     outlines: Float[np.ndarray, "views outline"],
-    offsets: Int[np.ndarray, " inks+1"],
+    offsets: Int[np.ndarray, " _offsets"],
     terms: Float[np.ndarray, "_ _"],
     precision: Float[np.ndarray, "outline outline"],
     weights: Float[np.ndarray, "outline allographs"],
@@ -224,9 +224,9 @@ def _rank_views(
     """Fill the four arrays of a `Ranking` for inks that have several views.
 
     `offsets` holds the index of each ink's first view, and `outlines` starts at the view
-    ``offsets[0]``. An allograph's score in a view with the outline x is ``x @ weights + bias``, plus
-    the view's entry in `terms` for the allograph's class, less ``x @ precision @ x / 2``. That last
-    term is the same for all allographs, but not for all views. The rest is as in `_rank`.
+    ``offsets[0]``. An allograph's score in a view with the outline x is ``x @ weights + bias``,
+    plus the view's entry in `terms` for the allograph's class, less ``x @ precision @ x / 2``. That
+    last term is the same for all allographs, but not for all views. The rest is as in `_rank`.
     """
     scores = np.empty((np.diff(offsets).max() if len(top) else 0, len(bias)), np.float32)
     best, kept = np.empty_like(bias), np.empty(top.shape[1], np.float32)

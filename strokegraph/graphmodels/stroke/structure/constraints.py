@@ -69,6 +69,10 @@ class Tie:
         if isinstance(self.across, tuple) and not self.across:
             object.__setattr__(self, "across", "classes" if by_class else "strokes")
         if isinstance(self.variables, Mapping):
+            if self.labels is not None and list(self.labels) != list(self.variables):
+                raise InputError(
+                    "a tie whose variables are a mapping takes its labels from the keys"
+                )
             names = {label: _as_tuple("variables", v) for label, v in self.variables.items()}
             across = dict.fromkeys([*_as_tuple("across", self.across), "classes"])
             vars(self).update(variables=names, labels=list(names), across=list(across))
@@ -102,7 +106,8 @@ class Fix:
         variables: Nodes, by name or by a pattern such as ``"IP*"``; or an attribute, by name.
         weights: A mapping from the names of parents to their weights, each a number or a 2 x 2
             matrix. The weight of any other parent is learned. One number is the weight of every
-            parent, and a matrix of two rows has two columns for each parent, as in `LinearGaussian`.
+            parent, and a matrix of two rows has two columns for each parent, as in
+            `LinearGaussian`.
         bias: An ``(x, y)``, or one number for both.
         covariance: A 2 x 2 matrix, or the variance in every direction.
         statistic: For an attribute, the mean of its statistic, such as a flag's probability;
@@ -165,11 +170,11 @@ class Fix:
         return _expanded(getattr(self, parameter), parameter, variable, shape)
 
     def weights_of(self, graph: StrokeGraph, node: str) -> dict[str, Float[np.ndarray, "2 2"]]:
-        """Return the fixed weight of those parents of a `node` in `graph` that have one, by name."""
+        """Return the weights of a `node` in `graph` that are fixed, by the name of the parent."""
         parents = graph.parents(node)
         if not isinstance(self.weights, Mapping):
             matrix = self.value(
-                "weights", f"{node} (parents: {listed(parents)})", 2, 2 * len(parents)
+                "weights", f"{node}, whose parents are {listed(parents)},", 2, 2 * len(parents)
             )
             return {parent: matrix[:, 2 * k : 2 * k + 2] for k, parent in enumerate(parents)}
         return {
@@ -236,7 +241,7 @@ def _as_numbers(name: str, value: object) -> object:
 def _expanded(
     numbers: object, parameter: str, variable: str, shape: tuple[int, ...]
 ) -> Float[np.ndarray, "..."]:
-    """Return the `numbers` to which a `parameter` of a `variable` is fixed, in the given `shape`."""
+    """Return the fixed `numbers` of a `variable`'s `parameter`, in the given `shape`."""
     value = np.asarray(numbers)
     if parameter in ("weights", "covariance") and not value.ndim:
         return value * np.tile(np.eye(2), shape[1] // 2)

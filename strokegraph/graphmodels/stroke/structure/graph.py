@@ -215,7 +215,7 @@ class StrokeGraph:
 
     @cached_property
     def nodes(self) -> tuple[str, ...]:
-        """Every node: those on the path in the order that the pen passes them, and then any dots."""
+        """Every node: first those on the path, in the order of writing, and then any dots."""
         return self.path_nodes + self.dot_nodes
 
     @cached_property
@@ -306,7 +306,8 @@ class StrokeGraph:
     def matches(self, pattern: str) -> dict[str, str]:
         """Return the names that match a shell `pattern`, each with the node for which it stands.
 
-        The names within parts, such as ``"bowl.EP2"``, are tried only if no node's own name matches.
+        The names within parts, such as ``"bowl.EP2"``, are tried only if no node's own name
+        matches.
         """
         own = {node: node for node in self.nodes if fnmatchcase(node, pattern)}
         return own or {k: node for k, node in self._aliases.items() if fnmatchcase(k, pattern)}
@@ -367,7 +368,7 @@ class StrokeGraph:
         return self._changed(edges=edges)
 
     def with_lifts(self, *strokes: int, either: Iterable[int] = ()) -> "StrokeGraph":
-        """Return a copy in which these `strokes` are moves of the lifted pen, and the rest are drawn.
+        """Return a copy in which the pen is lifted in these `strokes`, and draws all the others.
 
         Strokes are numbered from 1. A lift runs from the end of one trace to the start of the next.
         With no lifts, the graph expects a single trace. The strokes in `either` may hold drawn ink,
@@ -419,7 +420,7 @@ class StrokeGraph:
         return self._under(Symmetry.of(rotation=degrees))
 
     def reversed(self) -> "StrokeGraph":
-        """Return this shape written backward, so that the shape's network scores the reversed ink."""
+        """Return this shape written backward, so that its network scores the reversed ink."""
         return self._under(Symmetry.of(reverse=True))
 
     def save(self, path: PathLike) -> None:
@@ -452,9 +453,9 @@ class StrokeGraph:
         ``"link"``. A part has a ``"graph"``, and may have the name of a ``"shape"``, its own
         ``"name"``, a ``"mirror"``, a ``"rotation"`` and ``"reverse"``.
 
-        ``"lifts"`` and ``"either"`` are the arguments of `with_lifts`, and each object in ``"dots"``
-        has those of `with_dots`. ``"edges"`` may replace the graph's edges with a list of
-        ``[parent, child]`` pairs, and ``"add"`` and ``"remove"`` may list edges to change.
+        ``"lifts"`` and ``"either"`` are the arguments of `with_lifts`, and each object in
+        ``"dots"`` has those of `with_dots`. ``"edges"`` may replace the graph's edges with a list
+        of ``[parent, child]`` pairs, and ``"add"`` and ``"remove"`` may list edges to change.
         """
         state = checked_graph(state)
         if "parts" in state:
@@ -474,7 +475,7 @@ class StrokeGraph:
 
     @classmethod
     def _of_parts(cls, parts: "list[Part[StrokeGraph]]", link: str = LIFTED) -> "StrokeGraph":
-        """Return the graph of the `parts` in turn, with the pen in the state `link` between them."""
+        """Return the graph of the `parts`, with the pen in the state `link` between them."""
         check_choice("link", link, PEN_STATES)
         check_count("the number of parts", len(parts))
         depths, pens, dots, edges, two_way = [], [], [], [], []

@@ -24,6 +24,7 @@ class Composite(Protocol):
 
 
 G = TypeVar("G", bound=Composite, covariant=True)
+C = TypeVar("C", bound=Composite)
 
 
 @dataclass(frozen=True)
@@ -92,11 +93,11 @@ def placed(
         node, stroke, dot = node + len(own), stroke + len(part.graph.depths) + 1, dot + len(dots)
 
 
-def uses_in(graph: G) -> list[Use[G]]:
+def uses_in(graph: C) -> list[Use[C]]:
     """Return every part of `graph`, at any depth, with each part before those inside it."""
     taken: set[str] = set()
 
-    def within(outer: Use[G], prefix: str) -> Iterator[Use[G]]:
+    def within(outer: Use[C], prefix: str) -> Iterator[Use[C]]:
         for part, names, strokes in placed(outer.graph.parts, outer.graph.depths):
             name = part.name and unused(prefix + part.name, taken)
             nodes = {own: outer.nodes[node] for own, node in names.items()}

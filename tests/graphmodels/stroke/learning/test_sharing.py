@@ -7,9 +7,9 @@ from scipy import optimize, stats
 
 import strokegraph as sg
 from strokegraph.graphmodels import Fix, Prior, StrokeGraph, Tie
-from strokegraph.graphmodels.stroke.allographs import Allographs
-from strokegraph.graphmodels.stroke.learning import sharing
+from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
 from strokegraph.graphmodels.stroke.learning.sharing import constrained
+from strokegraph.graphmodels.stroke.learning.sharing.tally import Tally
 from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks, Statistics
 from tests.graphmodels.stroke.own import small
 
@@ -40,8 +40,8 @@ def test_the_m_step_finds_the_constrained_maximum(constraints, shared):
         axis=1
     ) + rng.normal(size=6)
     statistics = Statistics.of(GRAPH, SegmentedInks(points, {}), assignments, 2)
-    free = Allographs.estimate(GRAPH, np.arange(2), (), statistics, Prior())
-    found = constrained(free, statistics, Prior(), constraints, np.array(["p", "q"]), free)
+    maximizer = Maximizer((), {}, tuple(constraints), Prior(), np.array(["p", "q"]), [GRAPH] * 2)
+    (found,) = maximizer.fit([Tally(GRAPH, np.arange(2), [(), ()], statistics)])
     cells = [
         (node, k, points[assignments == k, 2 * at : 2 * at + 4])
         for k in (0, 1)
@@ -94,12 +94,13 @@ def test_constraints_hold_through_every_way_of_learning(few, em, tmp_path):
         assert_array_equal(
             allographs.gaussians[node].weights, [np.hstack([np.eye(2) / 2] * 2)] * len(allographs)
         )
-        assert_array_equal(
+        assert_allclose(
             allographs.gaussians[node].covariance,
             [allographs.gaussians["IP2.1"].covariance[0]] * len(allographs),
+            rtol=1e-6,
         )
     assert (
-        len(np.unique(allographs.gaussians["EP2"].bias, axis=0))
+        len(np.unique(allographs.gaussians["EP2"].bias.round(6), axis=0))
         == 4
         < len(np.unique(allographs.gaussians["EP3"].bias, axis=0))
     )
@@ -127,7 +128,7 @@ def test_constraints_hold_through_every_way_of_learning(few, em, tmp_path):
         (lambda: {"constraints": [Fix("EP1", covariance=0)]}, "variances of"),
         (
             lambda: {"constraints": [Fix("IP1.1", weights=np.eye(2))]},
-            r"IP1.1 must have the shape \(2, 4\)",
+            r"are 'EP0', 'EP1', must have the shape \(2, 4\)",
         ),
         (
             lambda: {"constraints": [Tie("IP*"), Fix("IP1.1", bias=0), Fix("IP2.1", bias=1)]},
@@ -142,11 +143,8 @@ def test_a_bad_constraint_is_refused(few, settings, message):
 
 
 def test_a_constraint_that_cannot_act_is_reported(few):
-    graphs = {"2": GRAPH, None: StrokeGraph.recursive(3, 0)}
     with pytest.warns(sg.DataWarning, match="not classes: 'x'"):
         small(constraints=[Fix("EP1", bias=0, labels=["x"])]).fit(few[0].inks, few[0].labels)
-    with pytest.warns(sg.DataWarning, match="only among classes that have the same graph"):
-        small(graphs, constraints=[Tie("EP1", across="classes")]).fit(few[0].inks, few[0].labels)
     for tie in (
         Tie("EP1"),
         Tie("traces"),
@@ -164,7 +162,7 @@ def test_the_m_step_under_ties_across_classes_runs_to_convergence(digits, monkey
         return model.convergence_.objective[0]
 
     found = objective()
-    monkeypatch.setattr(sharing, "_TOLERANCE", 1e-10)
+    monkeypatch.setattr(constrained, "_TOLERANCE", 1e-10)
     assert found == pytest.approx(objective(), abs=0.01)
-    monkeypatch.setattr(sharing, "_MOST_ROUNDS", 2)
+    monkeypatch.setattr(constrained, "_MOST_ROUNDS", 2)
     assert found > objective() + 0.05

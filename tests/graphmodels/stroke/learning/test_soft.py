@@ -32,9 +32,8 @@ def test_the_expected_statistics_are_those_of_the_whole_posterior(graph, monkeyp
         mixture_weights=np.array([0.3, 0.7]),
     )
     paths, weights = random_paths(graph, rng), np.array([1, 2, 0.5])
-    found, likelihoods = soft.soft_assignment(
-        Matcher(allographs), paths, np.zeros(3, int), weights, Search()
-    )
+    pairs = Matcher(allographs).own_pairs(paths, np.zeros(3, int))
+    found, likelihoods = soft.soft_assignment(Matcher(allographs), paths, *pairs, weights, Search())
 
     every = [(0, *inner, 9) for inner in combinations(range(1, 9), graph.strokes - 1)]
     inks, assignments, cuts = map(np.array, zip(*product(range(3), range(2), every), strict=True))

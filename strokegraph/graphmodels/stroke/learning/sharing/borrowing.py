@@ -24,7 +24,8 @@ WEIGHTS_PRIOR = 30.0
 CLASS_PRIOR, NAME_PRIOR = 20.0, 50.0
 """How many inks a class's dots count as in an allograph, and all dots of their name in a class."""
 DOTS_RIDGE = 5.0
-"""The ridge penalty on a dot's weights. It is large, because a dot lies only loosely by its body."""
+"""The ridge penalty on a dot's weights. It is large, because a dot lies only loosely by its
+body."""
 _ATTRIBUTES_PRIOR = 1.0
 
 
@@ -98,4 +99,4 @@ def _total(moments: Moments, rows: np.ndarray) -> Moments:
 def _scaled(moments: Moments, count: float | np.ndarray) -> Moments:
     """Return the `moments` of `count` samples from the same distribution."""
     scaled = moments * (count / max(float(moments.count), 1e-9))
-    return replace(scaled, count=scaled.count + 1e-12)
+    return replace(scaled, count=np.asarray(scaled.count + 1e-12))

@@ -43,7 +43,7 @@ class Member(NamedTuple):
 
     @property
     def nodes(self) -> dict[str | int, str | int]:
-        """The name by which the constraint calls each of the nodes that it matches, in its order."""
+        """The nodes that the constraint matches, in its order, each with the name that it uses."""
         matches = (self.graph.matches(pattern).items() for pattern in self.patterns)
         return {node: name for each in matches for name, node in each}
 
@@ -60,8 +60,8 @@ def members_of(
 ) -> Iterator[Member]:
     """Yield the classes to which a `constraint` applies.
 
-    `by_graph` holds the class of each allograph on each graph. `graphs` and `classes` hold the graph
-    and the label of each class.
+    `by_graph` holds the class of each allograph on each graph. `graphs` and `classes` hold the
+    graph and the label of each class.
     """
     labels, names = constraint.labels, constraint.variables
     numbers = range(len(classes)) if labels is None else class_numbers(classes, labels).tolist()
@@ -113,8 +113,8 @@ class Groups:
         links = list(_links(cells, firsts[-1], scope))
         numbers, frames = _components(links, firsts[-1], action, parameter)
         groups = cls(cells, numbers, frames, {})
-        for fix, members in scope:
-            for member, variables in members if isinstance(fix, Fix) else ():
+        for fix, members in [(each, own) for each, own in scope if isinstance(each, Fix)]:
+            for member, variables in members:
                 for name in variables:
                     for column, own in value(fix, member, name).items():
                         at = cells[member.tally, name][member.rows, column]
@@ -191,8 +191,9 @@ def _components(
 ) -> tuple[Int[np.ndarray, " cells"], Float[np.ndarray, "cells size size"]]:
     """Return the group of each of `count` cells, and the matrix from its group's value to its own.
 
-    The groups are the connected components of the `links`, and `action` gives the matrix of a link's
-    symmetry. An `InputError` that names the `parameter` is raised if the links contradict each other.
+    The groups are the connected components of the `links`, and `action` gives the matrix of a
+    link's symmetry. An `InputError` that names the `parameter` is raised if the links contradict
+    each other.
     """
     ends = np.hstack([np.empty((2, 0), int), *(each[:2] for each in links)])
     (cells, hubs), size = ends, max(count, ends.max(initial=0) + 1)

@@ -1,4 +1,4 @@
-"""Pooling the statistics of shapes, so that an ordinary M step gives all their uses one set of CPDs.
+"""Pooling the statistics of shapes, so that an ordinary M step gives all their uses equal CPDs.
 
 A use of a shape places the shape's own coordinates z in its character at ``x = R (s z + t)``. The
 symmetry R is part of the graph. The size s and the shift t belong to the allograph, and are chosen
@@ -66,7 +66,7 @@ class _Table:
         return table
 
     def moments(self, graph: StrokeGraph, prior: Prior) -> list[Moments]:
-        """Return the moments grouped as in `parent_sets.stacks`, ready for an M step with `prior`."""
+        """Return the moments grouped as in `parent_sets.stacks`, for an M step with `prior`."""
         found = []
         for stack in parent_sets.stacks(graph):
             nodes, size = stack.members[:, -1], stack.columns.shape[1]
@@ -101,7 +101,7 @@ def pooled(
     observed: Sequence[Attribute],
     prior: Prior,
 ) -> list[Tally]:
-    """Return the `tallies`, with each shape's statistics in every use replaced by those of all uses.
+    """Return the `tallies`, in which every use of a shape has the statistics of all its uses.
 
     Args:
         graphs: The graph of each class.
@@ -180,7 +180,7 @@ def _pool_nodes(
 def _read(
     table: _Table, occurrence: Occurrence, layout: _Layout
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the counts, means and covariances of a shape's nodes in one use, without its symmetry."""
+    """Return the counts, means and covariances of one use of a shape, without its symmetry."""
     cells, columns = np.ix_(occurrence.rows, layout.nodes), layout.columns
     turn = np.kron(np.eye(columns.shape[1] // 2), occurrence.use.symmetry.matrix)
     rows, nodes = (each[..., None] for each in cells)
@@ -248,7 +248,7 @@ def _pool_attribute(
         if matrix is None and not (each.is_alone and use.symmetry == IDENTITY):
             continue
         nodes = _layout(each.graph, each.at).nodes[: len(use.graph.path_nodes)]
-        cells = np.ix_(each.rows, nodes if attribute.place == "node" else use.strokes)
+        cells = np.ix_(each.rows, nodes if attribute.place == "node" else np.array(use.strokes))
         matrix, factors = np.eye(own.shape[2]) if matrix is None else matrix, np.ones((1, 1, 1))
         if isinstance(attribute, Duration):  # in a shape, it is a fraction of the shape's own path
             factors = own[cells][..., :1].sum(axis=1, keepdims=True) ** [1, 2]

@@ -112,7 +112,7 @@ def with_variants(
         cells, own, weights, chosen = [], [], [], []
         for each in occurrences:
             nodes = [each.graph.index(each.use.nodes[node]) for node in each.use.graph.path_nodes]
-            cells.append(np.ix_(each.rows, nodes))
+            cells.append(np.ix_(each.rows, np.array(nodes)))
             own.append(points[each.tally][cells[-1]] @ each.use.symmetry.matrix)
             weights.append(tallies[each.tally].statistics.counts[each.rows] + 1e-9)
             chosen += [variants[each.tally][row][each.at] for row in each.rows]
