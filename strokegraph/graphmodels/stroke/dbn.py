@@ -58,6 +58,7 @@ from strokegraph.graphmodels.stroke.settings import (
     TYPICAL_SPREAD,
     Family,
     as_families,
+    augmentation_for,
     check_names,
     check_sharing,
     class_graphs,
@@ -122,7 +123,8 @@ class StrokeDBN(GenerativeRecognizer):
         em: ``"hard"`` fits to each ink's best allograph and cuts, ``"soft"`` to their posterior.
         max_iter: The most EM iterations.
         tol: EM stops when its objective rises by less than this for each sample.
-        augmentation: Distortions that add to the training data, or None.
+        augmentation: Distortions that add to the training data, or None. The default ones do not
+            shuffle or reverse traces if any graph has several parts or a reversed shape.
         refinement: The number of rounds of discriminative (maximum mutual information) training
             after EM. With 0 the model stays generative.
 
@@ -203,7 +205,7 @@ class StrokeDBN(GenerativeRecognizer):
         pose = hidden_pose_of(self.hidden_pose, classes, self.angles, self.starts)
         viewer, maximizer = Viewer(graphs, self.points, pose), self._maximizer(classes, graphs)
         em = self.em == "soft", self.max_iter, self.tol
-        copies = as_augmentation(self.augmentation), self.refinement
+        copies = augmentation_for(graphs, self.augmentation), self.refinement
         return Training(
             self.allographs,
             self.samples_per_allograph,
@@ -523,6 +525,7 @@ class StrokeDBN(GenerativeRecognizer):
         if self.refinement:
             warn_if_one_class(self)
             reports.report_moved("refinement", model.by_graph, training.maximizer)
+        reports.report_omitted_dots(model.habits, data.classes)
         reports.report_idle_constraints(model.by_graph, training.maximizer)
         self.model_: StrokeModel = model
         self.convergence_: Convergence | None = convergence

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -13,6 +13,7 @@ from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.graphmodels.mixtures import class_mixtures
 from strokegraph.graphmodels.stroke.allographs import Allographs
+from strokegraph.graphmodels.stroke.observation.marks import DotHabits
 from strokegraph.graphmodels.stroke.observation.paths import (
     CHANNELS,
     OUTLINE_POINTS,
@@ -26,6 +27,8 @@ from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.graphmodels.stroke.search.matcher import Matcher, best_in_groups
 from strokegraph.graphmodels.stroke.search.shortlist import Ranking, Shortlist
 from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
+
+T = TypeVar("T")
 
 _TRIED = 4
 """How many allographs of an ink's class are searched to find its best view."""
@@ -69,6 +72,7 @@ class StrokeModel:
         points: The number of positions along an ink at which a cut may fall, as in `StrokeDBN`.
         named: The whole graph of each class that has shapes, parts or named dots, by its number.
         pose: The variables of an ink's pose that are hidden.
+        habits: How the dots are written, by the number of each class whose inks have shown that.
 
     Example:
         >>> from strokegraph import load_digits, load_model
@@ -88,6 +92,7 @@ class StrokeModel:
     points: int | None
     named: Mapping[int, StrokeGraph] = field(default_factory=dict)
     pose: HiddenPose = field(default_factory=HiddenPose)
+    habits: Mapping[int, DotHabits] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -102,7 +107,15 @@ class StrokeModel:
         """
         corrections = np.ones(len(by_graph)), np.zeros(len(by_graph))
         named = {number: graph for number, graph in enumerate(viewer.graphs) if graph != graph.flat}
-        return cls(tuple(by_graph), *corrections, shortlist, viewer.points, named, viewer.pose)
+        return cls(
+            tuple(by_graph),
+            *corrections,
+            shortlist,
+            viewer.points,
+            named,
+            viewer.pose,
+            viewer.habits,
+        )
 
     def check(self, classes: int) -> None:
         """Raise a ValueError unless every array is finite, and has the shape that the graphs imply.
@@ -158,7 +171,7 @@ class StrokeModel:
     @cached_property
     def viewer(self) -> Viewer:
         """The object that turns inks into the paths that this model scores."""
-        return Viewer(self.class_graphs, self.points, self.pose)
+        return Viewer(self.class_graphs, self.points, self.pose, self.habits)
 
     @property
     def shapes(self) -> set[str | None]:
@@ -221,14 +234,15 @@ class StrokeModel:
             self.points,
             {**self.named, **other.named},
             replace(self.pose, hidden={**self.pose.hidden, **other.pose.hidden}),
+            {**self.habits, **other.habits},
         )
 
     def renumbered(self, numbers: Int[np.ndarray, " classes"]) -> "StrokeModel":
         """Return a copy in which the class k has the number ``numbers[k]``."""
         by_graph = (replace(each, classes=numbers[each.classes]) for each in self.by_graph)
-        named = {int(numbers[k]): graph for k, graph in self.named.items()}
-        pose = replace(self.pose, hidden={int(numbers[k]): v for k, v in self.pose.hidden.items()})
-        return replace(self, by_graph=tuple(by_graph), named=named, pose=pose)
+        named, habits = _renumbered(self.named, numbers), _renumbered(self.habits, numbers)
+        pose = replace(self.pose, hidden=_renumbered(self.pose.hidden, numbers))
+        return replace(self, by_graph=tuple(by_graph), named=named, pose=pose, habits=habits)
 
     def reweighted(self, factors: Float[np.ndarray, " classes"]) -> "StrokeModel":
         """Return a copy in which the mixture weights of each class are multiplied by its factor."""
@@ -399,3 +413,7 @@ class StrokeModel:
 def size_of(graph: StrokeGraph) -> tuple[int, int]:
     """Return a graph's numbers of strokes and of nodes on its path, on which its scores depend."""
     return graph.strokes, len(graph.path_nodes)
+
+
+def _renumbered(by_class: Mapping[int, T], numbers: Int[np.ndarray, " classes"]) -> dict[int, T]:
+    return {int(numbers[k]): value for k, value in by_class.items()}

@@ -1,6 +1,7 @@
 """Interpreting and checking the settings of a stroke model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any, TypeAlias, cast
 
@@ -13,7 +14,7 @@ from strokegraph.core.errors import (
     listed,
 )
 from strokegraph.core.labels import by_class, class_numbers
-from strokegraph.data.ink.augment import Augmentation
+from strokegraph.data.ink.augment import Augmentation, as_augmentation
 from strokegraph.graphmodels.distributions.cpd import CPDFamily
 from strokegraph.graphmodels.distributions.exponential import check_mean
 from strokegraph.graphmodels.distributions.regressions import RegressionMixture, StudentT
@@ -74,6 +75,24 @@ def class_graphs(
         given = {label: graph for (label, graph), k in pairs if k >= 0 or not graph.shapes}
     own = by_class("graph", given, classes)
     return [own.get(number) or setting[None] for number in range(len(classes))]
+
+
+def augmentation_for(
+    graphs: Sequence[StrokeGraph], setting: Augmentation | dict[str, float] | None
+) -> Augmentation | None:
+    """Return the distortions with which to train `graphs`, given a stroke model's `augmentation`.
+
+    A graph of several parts, or of a reversed shape, states an order of writing. Copies in another
+    order would teach its shapes the wrong ink, so the default `setting` then keeps the order.
+    """
+    augmentation = as_augmentation(setting)
+    uses = (use for graph in graphs for use in graph.uses)
+    is_ordered = any(len(g.parts) > 1 for g in graphs) or any(
+        use.symmetry.reverse or len(use.graph.parts) > 1 for use in uses
+    )
+    if is_ordered and augmentation == DBN_DISTORTION:
+        return replace(DBN_DISTORTION, reorder=0.0, reverse=0.0)
+    return augmentation
 
 
 def hidden_pose_of(

@@ -169,3 +169,17 @@ def test_a_dot_takes_a_given_place_and_a_constraint():
 def test_what_dots_cannot_do_is_refused(call, message):
     with pytest.raises(sg.InputError, match=message):
         call()
+
+
+def test_a_class_learns_that_its_dots_are_large_or_omitted(tmp_path):
+    stem, tick = [[0, 0], [0, 1]], [[0, -0.8], [0.05, -0.4]]
+    inks, labels = written({"i": [stem, tick], "r": [HOOK]}, 8)
+    inks[0] = inks[0].strokes[:1]
+    graphs = {"i": chain(2).with_dots(), "r": chain(2)}
+    small(graphs, ignore_strays=False).fit(inks, labels).save(tmp_path / "i.sgm")
+    model = sg.load_model(tmp_path / "i.sgm").add_class([[BAR]], "a", chain(2))
+    explanation = model.explain([stem, tick], "i")
+    assert explanation.dots == {"D1": [1]} and abs(explanation.terms["marks"]) < 0.1
+    assert_allclose(model.explain([stem], "i").terms["marks"], 8 * np.log(1 / 9))
+    with pytest.warns(UserWarning, match="'r' have dots, but most of their inks have none"):
+        small(graphs["i"]).fit(inks, labels)

@@ -14,6 +14,7 @@ from strokegraph.graphmodels import (
     LinearGaussian,
     StrokeDBN,
     StrokeGraph,
+    Tie,
     load_graph,
     save_graphs,
 )
@@ -306,3 +307,21 @@ def test_an_edge_in_one_class_leaves_the_likelihood_of_another_alone(few):
     )
     assert_allclose(plain[:, 1:], changed[:, 1:], atol=1e-3)
     assert abs(plain[:, 0] - changed[:, 0]).max() > 0.1
+
+
+@pytest.mark.parametrize("constraints", [[], [Tie("IP*", "covariance", ["strokes", "classes"])]])
+def test_a_step_of_refinement_that_sees_no_errors_changes_nothing(constraints):
+    drawings = DRAWINGS | {"≃": [WAVE * 0.4, BAR + BELOW]}
+    model = small(GRAPHS, constraints=constraints).fit(*written(drawings, 6))
+    old, maximizer = model.model_.by_graph, model.training(model.classes_).maximizer
+    new = maximizer.refitted(old, [each.expected() * 20.0 for each in old])
+    for before, after in zip(old, new, strict=True):
+        for node, cpd in before.gaussians.items():
+            assert_allclose(after.gaussians[node].covariance, cpd.covariance, rtol=1e-2, atol=1e-6)
+            assert_allclose(after.gaussians[node].weights, cpd.weights, atol=1e-2)
+
+
+def test_the_default_augmentation_does_not_teach_a_shape_the_ink_of_another_part():
+    model = StrokeDBN(GRAPHS).fit(*written(DRAWINGS, 5))
+    assert np.diag(model.character("~").cpds["EP0"].covariance).max() < 0.1**2
+    assert (model.predict(model.sample("≃", 30, seed=0)) == "≃").all()

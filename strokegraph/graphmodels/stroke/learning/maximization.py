@@ -15,7 +15,7 @@ from strokegraph.graphmodels.distributions.grouped import Grouped
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.learning.sharing import borrowing
 from strokegraph.graphmodels.stroke.learning.sharing.constrained import constrained
-from strokegraph.graphmodels.stroke.learning.sharing.pooling import pooled
+from strokegraph.graphmodels.stroke.learning.sharing.pooling import pooled, pooled_change
 from strokegraph.graphmodels.stroke.learning.sharing.tally import Tally
 from strokegraph.graphmodels.stroke.model import StrokeModel
 from strokegraph.graphmodels.stroke.observation.attributes import Attribute
@@ -104,7 +104,9 @@ class Maximizer:
         everything = [*tallies, *self.frozen_tallies]
         everything = borrowing.with_dots_priors(everything, self.graphs)
         everything = borrowing.with_shapes_weights(everything, self.graphs)
-        return self._estimate(everything, len(tallies), self.prior, previous)
+        observed = previous[0].observed if previous else self.observed
+        everything = pooled(everything, self.graphs, observed, self.prior)
+        return self._estimate(everything, len(tallies), observed, self.prior, previous)
 
     def with_families(
         self, fitted: Allographs, paths: Paths, assignment: Assignment, previous: Allographs | None
@@ -139,7 +141,13 @@ class Maximizer:
         pseudo-samples in place of a prior, because only the floor on the variance is applied.
         """
         tallies = [*map(Tally.of, old, statistics), *self.frozen_tallies]
-        found = self._estimate(tallies, len(old), Prior(floor=self.prior.floor), old)
+        observed, prior = old[0].observed, Prior(floor=self.prior.floor)
+        if any(any(each.variants) for each in tallies):
+            pairs = zip(old, statistics, strict=True)
+            expected = [Tally.of(own, own.expected() * each.counts) for own, each in pairs]
+            expected += self.frozen_tallies
+            tallies = pooled_change(expected, tallies, self.graphs, observed, prior)
+        found = self._estimate(tallies, len(old), observed, prior, old)
         return [
             replace(
                 new.with_batches({node: own.cpds[node].batch for node in own.non_gaussian_nodes}),
@@ -156,11 +164,14 @@ class Maximizer:
         return [Tally.of(e, e.expected() * (_FROZEN_INKS * e.mixture_weights)) for e in old]
 
     def _estimate(
-        self, tallies: list[Tally], count: int, prior: Prior, previous: Sequence[Allographs] | None
+        self,
+        tallies: list[Tally],
+        count: int,
+        observed: tuple[Attribute, ...],
+        prior: Prior,
+        previous: Sequence[Allographs] | None,
     ) -> list[Allographs]:
         """Return the allographs of the first `count` of the `tallies`. The others are frozen."""
-        observed = previous[0].observed if previous else self.observed
-        tallies = pooled(tallies, self.graphs, observed, prior)
         free = [
             Allographs.estimate(graph, classes, variants, observed, statistics, prior)
             for graph, classes, variants, statistics in tallies[

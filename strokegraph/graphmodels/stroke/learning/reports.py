@@ -1,6 +1,8 @@
-"""Warnings about CPD families and constraints that training cannot apply as the user may expect."""
+"""Warnings about parts of a model that training cannot apply as the user may expect."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from strokegraph.core.errors import listed, warn
 from strokegraph.core.estimators import is_ours
@@ -8,6 +10,7 @@ from strokegraph.core.labels import class_numbers
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
 from strokegraph.graphmodels.stroke.learning.sharing.cells import Member, members_of
+from strokegraph.graphmodels.stroke.observation.marks import DotHabits
 from strokegraph.graphmodels.stroke.structure.constraints import Tie, names_in
 
 
@@ -27,6 +30,12 @@ def report_moved(action: str, by_graph: Sequence[Allographs], maximizer: Maximiz
     if custom:
         names = listed(sorted(custom))
         warn(f"{action} updates the weights of {names} directly, without calling their fit")
+
+
+def report_omitted_dots(habits: Mapping[int, DotHabits], classes: np.ndarray) -> None:
+    """Warn of the `classes` that have dot nodes, if their `habits` show few inks with dots."""
+    if labels := [classes[k].item() for k, each in habits.items() if each.omitted >= 0.75]:
+        warn(f"the graphs of {listed(labels)} have dots, but most of their inks have none")
 
 
 def report_idle_constraints(by_graph: Sequence[Allographs], maximizer: Maximizer) -> None:

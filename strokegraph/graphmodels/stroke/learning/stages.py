@@ -15,6 +15,7 @@ from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
 from strokegraph.graphmodels.stroke.learning.refinement import refine
 from strokegraph.graphmodels.stroke.learning.start import Start
 from strokegraph.graphmodels.stroke.model import StrokeModel
+from strokegraph.graphmodels.stroke.observation.marks import habits_of
 from strokegraph.graphmodels.stroke.observation.viewer import Viewer
 from strokegraph.graphmodels.stroke.search.grid import Search
 from strokegraph.recognizer.training_set import MOST_COPIES, TrainingSet
@@ -49,7 +50,8 @@ class Training:
         classes that they show. It includes a linear discriminant over vectors of an ink's evenly
         spaced points, which picks the mixture components that are worth scoring.
         """
-        viewer, graphs, sizes = self.viewer, self.viewer.graphs, np.bincount(data.targets)
+        graphs, sizes = self.viewer.graphs, np.bincount(data.targets)
+        viewer = replace(self.viewer, habits=habits_of(data.inputs, data.targets, graphs))
 
         def most_allographs(classes: np.ndarray) -> int:
             size = sizes[classes].sum()

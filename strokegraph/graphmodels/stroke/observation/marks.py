@@ -4,12 +4,16 @@ A *mark* is a trace that a view takes off the pen's path, and gives to a dot nod
 one dot if it is small, two if it is a dash, and three if it is a caret. The *body* is the rest.
 """
 
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import logsumexp
 
+from strokegraph.core.errors import check_number
+from strokegraph.core.modelfile import storable
 from strokegraph.data.ink.batch import InkBatch, spans
 from strokegraph.data.ink.preprocess import boxes
 from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
@@ -33,6 +37,50 @@ _LARGEST_DOT, _DASH_SIZES, _SIZE_TOLERANCE = 0.11, (0.15, 0.6), 0.15
 _STRAIGHTNESS_OF_DASH, _STRAIGHTNESS_OF_CARET, _BEND_TOLERANCE = (0.88, 1.0), (0.35, 0.8), 0.05
 _STEEPEST, _SLOPE_TOLERANCE = np.radians(25), np.radians(10)
 _SPREAD = 0.25
+_USUAL_SHARE, _MARGIN = 0.9, 1.25
+"""A class's largest dot is this quantile of the sizes of its dots, times this margin."""
+
+
+@storable
+@dataclass(frozen=True)
+class DotHabits:
+    """How people write the dots of one class.
+
+    Attributes:
+        largest: The size up to which a mark is freely taken for one dot, relative to the body's.
+        omitted: The probability that the class is written without its dots.
+    """
+
+    largest: float = _LARGEST_DOT
+    omitted: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_number("largest", self.largest, least=_LARGEST_DOT)
+        check_number("omitted", self.omitted, below=1)
+
+
+def habits_of(
+    batch: InkBatch, targets: Int[np.ndarray, " inks"], graphs: Sequence[StrokeGraph]
+) -> dict[int, DotHabits]:
+    """Return the habits that the inks of `batch` show, for each class in `targets` that has dots.
+
+    `graphs` holds the graph of each class. An ink omits its dots if no trace is small enough to be
+    a mark. If it has such a trace for every dot, its smallest traces show the size of a dot.
+    """
+    numbers = [number for number in np.unique(targets).tolist() if graphs[number].dots]
+    if not numbers:
+        return {}
+    inks, ranks, sizes = _ranked(batch)
+    sizes = sizes / sizes[ranks == batch.trace_counts[inks] - 1][inks].clip(1e-300)
+    is_small = (sizes <= _LARGEST) & (ranks < batch.trace_counts[inks] - 1)
+    found = {}
+    for number in numbers:
+        own, count = is_small & (targets[inks] == number), int((targets == number).sum())
+        dots = sizes[own & (ranks == sum(dot.dots for dot in graphs[number].dots) - 1)]
+        largest = _MARGIN * float(np.quantile(dots, _USUAL_SHARE)) if len(dots) else 0
+        omitted = (count - int((own & (ranks == 0)).sum())) / (count + 1)
+        found[number] = DotHabits(max(round(largest, 2), _LARGEST_DOT), omitted)
+    return found
 
 
 class Marks(NamedTuple):
@@ -41,22 +89,26 @@ class Marks(NamedTuple):
     Attributes:
         centres: The centre of the box around the node's marks, in the coordinates of the
             normalised body, or NaN if the node has none.
-        scores: The log score of the node's marks if they should be worth 0, 1, 2 and more dots.
+        scores: The log score of the node's marks if they should be worth 0, 1, 2 and more dots, for
+            each size that is some class's largest dot.
     """
 
     centres: Float[np.ndarray, "views nodes 2"]
-    scores: Float[np.ndarray, "views nodes counts"]
+    scores: Mapping[float, Float[np.ndarray, "views nodes counts"]]
 
-    def under(self, graph: StrokeGraph) -> Float[np.ndarray, " views"]:
+    def under(self, graph: StrokeGraph, habits: DotHabits) -> Float[np.ndarray, " views"]:
         """Return the weighted log score of each view's marks under the dot nodes of a `graph`.
 
         It is minus infinity if the view gives marks to a node that the graph lacks. A graph without
-        dot nodes counts as having one of no dots, so that any marks are so many dots too many.
+        dot nodes counts as having one of no dots, so that any marks are so many dots too many. A
+        view without marks scores the log probability that the class's `habits` give to that.
         """
         counts = [dot.dots for dot in graph.dots] or [0]
-        has_others = ~np.isnan(self.centres[:, len(counts) :, 0]).all(axis=1)
-        own = self.scores[:, np.arange(len(counts)), counts].sum(axis=1)
-        return np.where(has_others, -np.inf, DOT_WEIGHT * own)
+        is_absent = np.isnan(self.centres[..., 0])
+        own = self.scores[habits.largest][:, np.arange(len(counts)), counts].sum(axis=1)
+        if habits.omitted:
+            own[is_absent.all(axis=1)] = np.log(habits.omitted)
+        return np.where(is_absent[:, len(counts) :].all(axis=1), DOT_WEIGHT * own, -np.inf)
 
 
 def splits(
@@ -101,10 +153,13 @@ def trace_slots(
     return slots[views, ranks.clip(max=MOST_MARKS - 1)] * (ranks < MOST_MARKS)
 
 
-def apart(batch: InkBatch, slots: Int[np.ndarray, " traces"], nodes: int) -> tuple[InkBatch, Marks]:
+def apart(
+    batch: InkBatch, slots: Int[np.ndarray, " traces"], nodes: int, limits: Iterable[float]
+) -> tuple[InkBatch, Marks]:
     """Return the body of each ink in `batch`, and the marks of each of so many dot `nodes`.
 
-    `slots` gives the number of each trace's node, or 0 if the trace belongs to the body.
+    `slots` gives the number of each trace's node, or 0 if the trace belongs to the body. The
+    marks are scored for each of the `limits` on the size of a dot.
     """
     is_mark = np.repeat(slots > 0, np.diff(np.flatnonzero(batch.starts), append=len(batch.starts)))
     bodies, inks = batch.without(is_mark), np.repeat(np.arange(len(batch)), batch.trace_counts)
@@ -120,10 +175,11 @@ def apart(batch: InkBatch, slots: Int[np.ndarray, " traces"], nodes: int) -> tup
     np.fmax.at(corners[1], groups, high)
     middles = corners.mean(axis=0)
     spreads = np.log1p((((low + high) / 2 - middles[groups]) ** 2).sum(axis=1) / _SPREAD**2)
-    worths = _worths(points, firsts, high - low) - spreads[:, None]
-    scores = _count_scores(worths, groups, len(middles))
-    shape = len(batch), nodes, -1
-    return bodies, Marks(middles.reshape(shape), scores.reshape(shape))
+    shape, scores = (len(batch), nodes, -1), {}
+    for limit in limits:
+        worths = _worths(points, firsts, high - low, limit) - spreads[:, None]
+        scores[limit] = _count_scores(worths, groups, len(middles)).reshape(shape)
+    return bodies, Marks(middles.reshape(shape), scores)
 
 
 def _ranked(
@@ -140,12 +196,14 @@ def _worths(
     points: Float[np.ndarray, "points 2"],
     firsts: Int[np.ndarray, " marks"],
     sides: Float[np.ndarray, "marks 2"],
+    largest_dot: float,
 ) -> Float[np.ndarray, "marks 3"]:
     """Return the log score of each mark as a dot, as a dash and as a caret.
 
     A score is 0 if the mark's size, straightness and slope are usual for that form, and falls like
     a Gaussian's log density outside those ranges. The marks' `points` begin at the indices
-    `firsts`, and `sides` holds the width and height of each, in units of its body's size.
+    `firsts`, and `sides` holds the width and height of each, in units of its body's size. A dot's
+    usual size is up to `largest_dot`.
     """
 
     def outside(values: np.ndarray, usual: tuple[float, float], tolerance: float) -> np.ndarray:
@@ -156,14 +214,12 @@ def _worths(
     across, down = abs(points[np.roll(firsts, -1) - 1] - points[firsts]).T
     lengths = np.add.reduceat(steps, firsts).clip(1e-12)
     straightness, log_sizes = np.hypot(across, down) / lengths, np.log(sides.max(axis=1).clip(1e-3))
-    dot = outside(log_sizes, (-np.inf, np.log(_LARGEST_DOT)), _SIZE_TOLERANCE)
+    dot = outside(log_sizes, (-np.inf, np.log(largest_dot)), _SIZE_TOLERANCE)
     line = outside(log_sizes, tuple(np.log(_DASH_SIZES)), _SIZE_TOLERANCE)
     line += outside(np.arctan2(down, across), (0, _STEEPEST), _SLOPE_TOLERANCE)
     dash = line + outside(straightness, _STRAIGHTNESS_OF_DASH, _BEND_TOLERANCE)
     caret = line + outside(straightness, _STRAIGHTNESS_OF_CARET, _BEND_TOLERANCE)
-    legs = (
-        np.hypot(across, 2 * sides[:, 1] - down) / lengths
-    )  # 1 for two straight legs, less for a loop
+    legs = np.hypot(across, 2 * sides[:, 1] - down) / lengths  # 1 if straight, less for a loop
     caret += outside(legs, (_STRAIGHTNESS_OF_DASH[0], np.inf), _BEND_TOLERANCE)
     return -np.column_stack([dot, dash, caret])
 

@@ -18,7 +18,7 @@ ROTATION, START, DIRECTION = POSE_VARIABLES = "rotation", "start", "direction"
 ANGLES, STARTS = 16, 24
 """The default numbers of values of a hidden rotation and of a hidden start."""
 
-_GAP, _OVERSHOOT = 0.08, 0.12
+_GAP, _OVERSHOOT = 0.15, 0.12
 """A closed trace's largest gap, and the most that is trimmed at each end, relative to its
 length."""
 _TRIMMING_COST, _TRIALS = 0.3, 9
@@ -108,7 +108,7 @@ class Loops(NamedTuple):
 def loops_of(batch: InkBatch, points: int = 1) -> Loops:
     """Return the longest closed trace of each ink in `batch`, with so many `points` around it.
 
-    A trace is closed if it comes back to within 8% of its length from where it began. A pen that
+    A trace is closed if it comes back to within 15% of its length from where it began. A pen that
     runs on past the start is allowed for, by trimming up to 12% of the length from either end.
     """
     xy, firsts = normalized(batch).points, np.flatnonzero(batch.starts)

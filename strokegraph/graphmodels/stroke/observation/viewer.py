@@ -1,7 +1,7 @@
 """Turning inks into the paths that a stroke model scores, with one path for each view of an ink."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from jaxtyping import Int
 
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.stroke.observation import marks, poses
+from strokegraph.graphmodels.stroke.observation.marks import DotHabits
 from strokegraph.graphmodels.stroke.observation.paths import Paths
 from strokegraph.graphmodels.stroke.observation.poses import HiddenPose
 from strokegraph.graphmodels.stroke.observation.views import Hidden, Views
@@ -26,11 +27,13 @@ class Viewer:
         graphs: The graph of each class.
         points: The number of positions along an ink at which a cut may fall, as in `StrokeDBN`.
         pose: The variables of an ink's pose that are hidden.
+        habits: How the dots are written, by the number of each class whose inks have shown that.
     """
 
     graphs: tuple[StrokeGraph, ...]
     points: int | None
     pose: HiddenPose
+    habits: Mapping[int, DotHabits] = field(default_factory=dict)
 
     @cached_property
     def dot_nodes(self) -> int:
@@ -65,9 +68,10 @@ class Viewer:
         scores, centres = np.zeros_like(pose), None
         if self.dot_nodes:
             slots = marks.trace_slots(batch, views.inks, views.slots)
-            inks, found = marks.apart(inks, slots, self.dot_nodes)
-            by_graph = {graph: found.under(graph) for graph in self._distinct}
-            scores = np.stack([by_graph[graph.flat] for graph in self.graphs], axis=1)
+            forms = [(g.flat, self.habits.get(k, DotHabits())) for k, g in enumerate(self.graphs)]
+            inks, found = marks.apart(inks, slots, self.dot_nodes, {h.largest for _, h in forms})
+            by_form = {form: found.under(*form) for form in set(forms)}
+            scores = np.stack([by_form[form] for form in forms], axis=1)
             centres = found.centres
         paths = self.as_written(poses.reversed_where(inks, views.backward))
         return replace(paths, marks=centres, turns=radians, hidden=Hidden(views, pose, scores))

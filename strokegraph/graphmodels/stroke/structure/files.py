@@ -32,8 +32,9 @@ def load_graph(
             return StrokeGraph.from_state(state)
         if not isinstance(shapes := state.pop("shapes", {}), dict):
             raise InputError('"shapes" must be an object that gives each name a graph')
-        if "classes" not in state:
+        if not {"classes", "default"} & state.keys():
             return StrokeGraph.from_state(written_out(state, shapes))
+        state.setdefault("classes", {})
         if set(state) - {"classes", "default"} or not isinstance(state["classes"], dict):
             raise InputError('expected "classes", an object of graphs, and perhaps a "default"')
         states: dict[str | None, object] = {as_text(k): v for k, v in state["classes"].items()}

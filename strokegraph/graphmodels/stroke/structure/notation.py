@@ -39,9 +39,11 @@ def written_out(
     """Return the JSON graph `state`, with the graph of each shape that it names written in place.
 
     `shapes` holds the JSON graph of each name. A name alone stands for a part that is this shape,
-    or for a graph of that one part. `around` lists the shapes that contain `state`.
+    and a part alone stands for a graph of that one part. `around` lists the shapes that contain
+    `state`.
     """
-    state = {"parts": [state]} if isinstance(state, str) else state
+    if isinstance(state, str) or (isinstance(state, dict) and "shape" in state):
+        state = {"parts": [state]}
     if not isinstance(state, dict) or not isinstance(state.get("parts"), list):
         return state
     parts, strokes = [], 0

@@ -34,7 +34,7 @@ class Symmetry:
         """
         if mirror is not None:
             check_choice("mirror", mirror, MIRRORS)
-        check_number("rotation", rotation, least=-360, below=360.001)
+        check_number("rotation", rotation, least=-360, below=360)
         check_flag("reverse", reverse)
         turned = float(rotation) + 180 * (mirror == "up-down")
         return cls(mirror is not None, turned % 360, bool(reverse))

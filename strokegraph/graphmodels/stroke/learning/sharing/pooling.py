@@ -7,7 +7,7 @@ use are mapped to the shape's coordinates, averaged there, and mapped back.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -124,6 +124,42 @@ def pooled(
         statistics = Statistics(counts, table.moments(tallies[at].graph, prior), sums)
         found[at] = tallies[at]._replace(statistics=statistics)
     return found
+
+
+def pooled_change(
+    old: Sequence[Tally],
+    new: Sequence[Tally],
+    graphs: Sequence[StrokeGraph],
+    observed: Sequence[Attribute],
+    prior: Prior,
+) -> list[Tally]:
+    """Return the `new` tallies, with their change from the `old` ones pooled over shapes.
+
+    `old` holds the statistics that a fitted model expects. Pooling would alter those too, because
+    a tie or a parent from outside a shape makes its uses differ. Repeated updates would compound
+    that alteration, so it is taken out: if `new` equals `old`, so does the result. The other
+    arguments are those of `pooled`.
+    """
+    before, found = (pooled(each, graphs, observed, prior) for each in (old, new))
+    for at, after in enumerate(found):
+        if any(after.variants):
+            moments = (each.statistics.moments for each in (old[at], before[at], after))
+            moved = replace(after.statistics, moments=list(map(_transported, *moments)))
+            found[at] = after._replace(statistics=moved)
+    return found
+
+
+def _transported(own: Moments, before: Moments, after: Moments) -> Moments:
+    """Return the moments `own` under the affine map that takes the moments `before` to `after`.
+
+    The map is triangular, with the parents first. Uses that have one CPD therefore still have one
+    afterward, however the distributions of their parents differ.
+    """
+    jitter = 1e-12 * np.eye(own.mean.shape[-1])
+    old, new = (np.linalg.cholesky(each.covariance + jitter) for each in (before, after))
+    matrix = new @ np.linalg.inv(old)
+    mean = after.mean + (matrix @ (own.mean - before.mean)[..., None])[..., 0]
+    return Moments(np.ones_like(own.count), mean, matrix @ own.covariance @ matrix.mT) * after.count
 
 
 def centred(
