@@ -163,7 +163,7 @@ def approximation(data: Path) -> None:
     for (count, place), own in DOTS.items():
         letters |= {letter: letters[letter].with_dots(count, place) for letter in own}
     cases: dict[str, tuple[str, dict[str, Any]]] = {
-        "none": ("unipen-1b", {"graph": path}),
+        "none of these": ("unipen-1b", {"graph": path}),
         "a pen lift": ("unipen-1b", {"graph": path.with_lifts(3, either=[1, 2, 4, 5])}),
         "a reversed shape": (
             "unipen-1b",
@@ -196,7 +196,7 @@ def approximation(data: Path) -> None:
                 == model.classes_[model.calibration_(exact).argmax(axis=1)],
             )
         )
-        rows.append([title, f"{losses.mean():.2f}", *(f"{each:.0f}" for each in shares)])
+        rows.append([title, f"{losses.mean():z.2f}", *(f"{each:.0f}" for each in shares)])
     header = [
         "the model has",
         "mean loss, nats",
