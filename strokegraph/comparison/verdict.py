@@ -26,6 +26,7 @@ from strokegraph.data.splits import writer_groups
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
 from strokegraph.graphmodels.stroke.learning.initialization import Cuts, as_cuts
 from strokegraph.graphmodels.stroke.observation.attributes import same_attribute
+from strokegraph.graphmodels.stroke.observation.poses import ROTATION, START
 from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 
 _SIGNIFICANT = 0.05
@@ -246,7 +247,9 @@ def _shared_attributes(a: StrokeDBN, b: StrokeDBN) -> tuple[list[str] | None, li
     they may cut an ink into strokes.
     """
     if _domain(a) != _domain(b):
-        return None, ["the models differ in their nodes or cuts, so likelihoods do not compare"]
+        return None, [
+            "the models differ in their nodes, cuts or poses, so likelihoods do not compare"
+        ]
     own, other = (each.model_.by_graph[0].observed for each in (a, b))
     pairs = [(x, y) for x in own for y in other if (x.name, x.place) == (y.name, y.place)]
     shared, notes = [x.name for x, _ in pairs], []
@@ -262,7 +265,10 @@ def _shared_attributes(a: StrokeDBN, b: StrokeDBN) -> tuple[list[str] | None, li
 def _domain(model: StrokeDBN) -> tuple[object, ...]:
     """Return everything that decides on which points of an ink a fitted model's nodes can fall."""
     graphs = [(each.nodes, each.pens, each.flat.dots) for each in model.model_.class_graphs]
-    return graphs, model.model_.pose, model.points, model.step, model.percent, model.band
+    pose, is_limited = model.model_.pose, not all(pens for _, pens, _ in graphs)
+    limits = (model.step, model.percent, model.band) if is_limited else None
+    counts = pose.hides(ROTATION) and pose.angles, pose.hides(START) and pose.starts
+    return graphs, pose.hidden, counts, model.points, limits
 
 
 def _search_notes(a: StrokeDBN, b: StrokeDBN) -> list[str]:

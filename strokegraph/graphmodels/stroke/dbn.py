@@ -32,6 +32,7 @@ from strokegraph.data.ink.traces import Ink, InkLike, as_ink
 from strokegraph.graphmodels.convergence import Convergence
 from strokegraph.graphmodels.distributions.gaussian import Prior
 from strokegraph.graphmodels.stroke.allographs import Allographs
+from strokegraph.graphmodels.stroke.checks import check_classes, check_names, check_sharing
 from strokegraph.graphmodels.stroke.learning import adaptation, assembly, corrections, reports
 from strokegraph.graphmodels.stroke.learning.composition import Composer
 from strokegraph.graphmodels.stroke.learning.initialization import Cuts, as_cuts
@@ -59,8 +60,6 @@ from strokegraph.graphmodels.stroke.settings import (
     Family,
     as_families,
     augmentation_for,
-    check_names,
-    check_sharing,
     class_graphs,
     default_graph,
     distinct_graphs,
@@ -511,6 +510,7 @@ class StrokeDBN(GenerativeRecognizer):
     @one_native_thread()
     def _learn(self, data: TrainingSet[InkBatch]) -> None:
         rng, training = np.random.default_rng(self.random_state), self.training(data.classes)
+        check_classes(training.maximizer, training.viewer)
         model, convergence = training.generative(data, rng)
         model = training.refined(training.normalized(model, data, rng), data, rng)
         numbers = class_numbers(data.classes, [each.label for each in self.given])

@@ -1,6 +1,6 @@
 """Interpreting and checking the settings of a stroke model."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any, TypeAlias, cast
@@ -16,18 +16,9 @@ from strokegraph.core.errors import (
 from strokegraph.core.labels import by_class, class_numbers
 from strokegraph.data.ink.augment import Augmentation, as_augmentation
 from strokegraph.graphmodels.distributions.cpd import CPDFamily
-from strokegraph.graphmodels.distributions.exponential import check_mean
 from strokegraph.graphmodels.distributions.regressions import RegressionMixture, StudentT
-from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
 from strokegraph.graphmodels.stroke.observation.poses import POSE_VARIABLES, HiddenPose
-from strokegraph.graphmodels.stroke.structure.constraints import (
-    PARAMETERS,
-    Fix,
-    Tie,
-    names_in,
-)
 from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
-from strokegraph.graphmodels.stroke.structure.shapes import shapes_in
 
 TYPICAL_SPREAD = 0.06
 DBN_DISTORTION = Augmentation(
@@ -83,7 +74,8 @@ def augmentation_for(
     """Return the distortions with which to train `graphs`, given a stroke model's `augmentation`.
 
     A graph of several parts, or of a reversed shape, states an order of writing. Copies in another
-    order would teach its shapes the wrong ink, so the default `setting` then keeps the order.
+    order would teach its shapes the wrong ink, so the default `setting` then keeps the order. It
+    shifts each trace further instead, so that a shape allows for other places beside other parts.
     """
     augmentation = as_augmentation(setting)
     uses = (use for graph in graphs for use in graph.uses)
@@ -91,7 +83,7 @@ def augmentation_for(
         use.symmetry.reverse or len(use.graph.parts) > 1 for use in uses
     )
     if is_ordered and augmentation == DBN_DISTORTION:
-        return replace(DBN_DISTORTION, reorder=0.0, reverse=0.0)
+        return replace(DBN_DISTORTION, reorder=0.0, reverse=0.0, jiggle=0.08)
     return augmentation
 
 
@@ -156,68 +148,3 @@ def as_families(setting: object) -> dict[str, CPDFamily | None]:
             )
         found[nodes] = FAMILIES[each] if isinstance(each, str) else each
     return found
-
-
-def check_sharing(maximizer: Maximizer) -> None:
-    """Raise an `InputError` if the shapes or the named dots in the graphs cannot share parameters.
-
-    `maximizer` is the M step, which holds the graphs and the user's choice of CPD families.
-    """
-    shapes_in(use for graph in maximizer.graphs for use in graph.shapes)
-    parents: dict[str | None, int] = {}
-    for graph in maximizer.graphs:
-        shared = {node: use.shape for use in graph.shapes for node in use.nodes.values()}
-        for node in shared.keys() & maximizer.families(graph.flat):
-            raise InputError(
-                f"a shared shape needs Gaussian CPDs, and those of {shared[node]!r} are not"
-            )
-        for dot, node in zip(graph.dots, graph.dot_nodes, strict=True):
-            count = len(graph.parents(node))
-            if dot.name is not None and parents.setdefault(dot.name, count) != count:
-                raise InputError(
-                    f"the dots named {dot.name!r} have unequal numbers of parents, {count} and "
-                    f"{parents[dot.name]}, so they cannot have a common prior"
-                )
-
-
-def check_names(maximizer: Maximizer) -> None:
-    """Raise an `InputError` if a CPD family or a constraint of `maximizer` does not fit the graphs.
-
-    `maximizer` is the M step, which holds the user's choice of all three. One does not fit if it
-    names no node or other observed variable, or if it names a parameter that the variable lacks.
-    """
-
-    def nodes(pattern: str) -> Iterator[tuple[StrokeGraph, str]]:
-        return ((graph, node) for graph in graphs for node in graph.matching(pattern))
-
-    graphs, attributes = maximizer.graphs, {each.name: each for each in maximizer.observed}
-    for pattern in maximizer.cpds:
-        if graphs and not any(graph.flat.matching(pattern) for graph in graphs):
-            raise InputError(f"cpds names {pattern!r}, which matches no node")
-    for each in maximizer.constraints:
-        for name in names_in(each):
-            if name not in attributes and not any(nodes(name)):
-                raise InputError(f"a constraint names {name!r}, which is no node and no attribute")
-            own = {"statistic"} if isinstance(each, Fix) and name in attributes else set(PARAMETERS)
-            if isinstance(each, Tie) and name in attributes and set(each.parameters) != own:
-                raise InputError(f"the parameters of {name!r} can only be tied all together")
-            if strays := set(each.parameters) - own:
-                raise InputError(
-                    f"{name!r} has no {min(strays)} to fix; it has {listed(sorted(own))}"
-                )
-            if isinstance(each, Fix) and name in attributes:
-                check_mean(attributes[name].distribution, np.atleast_1d(np.asarray(each.statistic)))
-            for graph, node in nodes(name):
-                if node in maximizer.families(graph.flat):
-                    raise InputError(f"a constraint needs Gaussian CPDs, and that of {node} is not")
-        if isinstance(each, Fix) and isinstance(each.weights, Mapping):
-            children = [pair for name in names_in(each) for pair in nodes(name)]
-            for name in each.weights:
-                if not any(set(g.matching(name)) & set(g.parents(node)) for g, node in children):
-                    parents = dict.fromkeys(
-                        p for graph, node in children for p in graph.parents(node)
-                    )
-                    raise InputError(
-                        f"{name!r} is no parent of {listed(names_in(each))}, so it has no weight "
-                        f"to fix; the parents are: {listed(parents) or 'none'}"
-                    )

@@ -80,7 +80,7 @@ def test_closed_shapes_are_read_from_any_start_with_a_gap_or_an_overlap():
         HAND(list(map(polygon, [3, 4, 40] * 6)), 0), [3, 4, 40] * 6
     )
     rng = np.random.default_rng(0)
-    inks = [polygon(n, rng.random(), rng.uniform(0.96, 1.1)) for n in [3, 4, 40] * 15]
+    inks = [polygon(n, rng.random(), rng.uniform(0.9, 1.1)) for n in [3, 4, 40] * 15]
     assert model.score(HAND(inks, 1), [3, 4, 40] * 15) > 0.95
 
 

@@ -12,6 +12,7 @@ import strokegraph as sg
 from strokegraph.graphmodels import (
     Fix,
     LinearGaussian,
+    Normal,
     StrokeDBN,
     StrokeGraph,
     Tie,
@@ -325,3 +326,21 @@ def test_the_default_augmentation_does_not_teach_a_shape_the_ink_of_another_part
     model = StrokeDBN(GRAPHS).fit(*written(DRAWINGS, 5))
     assert np.diag(model.character("~").cpds["EP0"].covariance).max() < 0.1**2
     assert (model.predict(model.sample("≃", 30, seed=0)) == "≃").all()
+
+
+class Height:
+    name, place, distribution, weight = "pose", "ink", Normal(), "a field of the user's own"
+
+    def observe(self, at):
+        return at.height
+
+
+def test_a_class_without_samples_needs_a_size_if_an_attribute_reads_one():
+    inks, labels = written({"j": [100 * HOOK], "-": [100 * BAR]}, 6)
+    graphs, mirrored = {"j": hook, "-": bar}, written({"l": [HOOK * [-100, 100]]}, 3)
+    with pytest.raises(sg.InputError, match="'pose' depends on an ink's size"):
+        small(graphs, attributes=[Height()]).fit(inks, labels).compose("l", hook.mirrored())
+    model = small(graphs, attributes=[Height(), "size"]).fit(inks, labels)
+    assert model.compose("l", hook.mirrored(), like="j").score(*mirrored) == 1
+    with pytest.raises(sg.InputError, match="cannot have the name 'pose' in this kind of model"):
+        small(graphs, attributes=[Height()], hidden_pose=["direction"]).fit(inks, labels)

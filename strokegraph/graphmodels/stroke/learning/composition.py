@@ -5,7 +5,7 @@ supply what the shapes do not: each part's position and size, the links and the 
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from strokegraph.core.types import Label
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.stroke.model import StrokeModel
 from strokegraph.graphmodels.stroke.observation.attributes import is_size
+from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks
 from strokegraph.graphmodels.stroke.queries.generation import (
     join_nodes,
     lifted_nodes,
@@ -79,7 +80,23 @@ class Composer:
             if np.isnan(points[0, node, 0]):
                 points[:, node] = self._dot(name, at)
         points = _boxed(points, len(graph.path_nodes)) * self._sizes()[:, None, None]
-        return InkBatch.of([join_nodes(graph, *each) for each in zip(points, lifted, strict=True)])
+        inks = InkBatch.of([join_nodes(graph, *each) for each in zip(points, lifted, strict=True)])
+        if not any(map(is_size, self.model.by_graph[0].observed)):
+            self._refuse_sized_attributes(inks.slice(0, 8))
+        return inks
+
+    def _refuse_sized_attributes(self, inks: InkBatch) -> None:
+        """Raise an `InputError` if an attribute changes when some `inks` are made larger."""
+        observed, values = self.model.by_graph[0].observed, []
+        for factor in (1, 64):
+            paths = self.model.viewer.as_written(replace(inks, points=factor * inks.points))
+            cuts = np.linspace(0, paths.lengths, self.graph.strokes + 1).T.astype(int)
+            values.append(SegmentedInks.of(paths, self.graph, cuts, observed).attributes)
+        for name in (k for k, own in values[0].items() if not np.allclose(own, values[1][k])):
+            raise InputError(
+                f"the attribute {name!r} depends on an ink's size, which a class without samples "
+                "can borrow only if the model also has the attribute 'size'"
+            )
 
     def _parts(self) -> list[Use[StrokeGraph]]:
         """Return the outermost parts of the graph whose shapes the model has learned."""

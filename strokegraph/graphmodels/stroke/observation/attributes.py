@@ -29,8 +29,7 @@ from strokegraph.graphmodels.stroke.structure.symmetry import Symmetry
 
 _REACH = 0.025
 """Half the width of the window that measures a rate of change, as a fraction of the path."""
-_TERMS: tuple[str, ...] = ("allograph", "other cuts", "other allographs", "graph size")
-_TERMS += "pose", "marks", "pen lifts", "other views"
+_TERMS = ("allograph", "other cuts", "other allographs", "graph size")
 """The names of an explanation's other terms, which no attribute may take."""
 
 
@@ -38,7 +37,7 @@ _TERMS += "pose", "marks", "pen lifts", "other views"
 class Attribute(Protocol):
     """An observed variable of each node, of each stroke or of the whole ink: a leaf of the graph.
 
-    It may also have a number `weight`, by which its log density is multiplied in every score.
+    It may also have a number `evidence_factor`, which multiplies its log density in every score.
 
     To save a model, make the class a dataclass and mark it ``@strokegraph.storable``.
     """
@@ -187,13 +186,13 @@ class InkSize:
     """The attribute that gives an ink's width and height, in the units of its file.
 
     The nodes of an ink are far from independent, so their summed log densities overstate their
-    evidence about eightfold. The size is weighted by that factor, so that it can compete with them.
+    evidence. The size is counted eight times, so that it can compete with them.
     """
 
     name: ClassVar = "size"
     place: ClassVar = "ink"
     distribution: ClassVar = Normal()
-    weight: ClassVar = 8.0
+    evidence_factor: ClassVar = 8.0
 
     def observe(self, at: Sites) -> ArrayLike:
         return np.stack([at.width, at.height], axis=-1)
@@ -298,8 +297,8 @@ def is_size(attribute: Attribute) -> bool:
 
 
 def weight_of(attribute: Attribute) -> float:
-    """Return the factor on the log density of an `attribute`, which is 1 unless it has a weight."""
-    return float(getattr(_bare(attribute), "weight", 1.0))
+    """Return the factor on the log density of an `attribute`, which is 1 by default."""
+    return float(getattr(_bare(attribute), "evidence_factor", 1.0))
 
 
 def statistic_map(attribute: Attribute, symmetry: Symmetry) -> Float[np.ndarray, "_ _"] | None:
@@ -363,7 +362,9 @@ def _check(attribute: object) -> None:
     if not isinstance(name, str) or not name or name in _TERMS:
         raise InputError(f"an attribute cannot have the name {name!r}")
     check_choice(f"the place of {name!r}", attribute.place, ["node", "stroke", "ink"])
-    check_number(f"the weight of {name!r}", getattr(attribute, "weight", 1), least=1e-6)
+    check_number(
+        f"the evidence_factor of {name!r}", getattr(attribute, "evidence_factor", 1), least=1e-6
+    )
     family = attribute.distribution
     if isinstance(family, type) or not isinstance(family, ExponentialFamily):
         raise InputError(

@@ -18,9 +18,9 @@ ROTATION, START, DIRECTION = POSE_VARIABLES = "rotation", "start", "direction"
 ANGLES, STARTS = 16, 24
 """The default numbers of values of a hidden rotation and of a hidden start."""
 
-_GAP, _OVERSHOOT = 0.15, 0.12
-"""A closed trace's largest gap, and the most that is trimmed at each end, relative to its
-length."""
+_GAP, _TRIMMED_GAP, _OVERSHOOT = 0.15, 0.08, 0.12
+"""A closed trace's largest gap, its largest gap after trimming, and the most that is trimmed at
+each end. All are relative to its length."""
 _TRIMMING_COST, _TRIALS = 0.3, 9
 _SHORTEST_LOOP = 0.25
 """A closed trace is ignored if it is shorter than this fraction of its ink's longest trace."""
@@ -125,7 +125,8 @@ def loops_of(batch: InkBatch, points: int = 1) -> Loops:
 
     inks = np.searchsorted(batch.offsets, firsts, side="right") - 1
     longest = np.maximum.reduceat(lengths, np.searchsorted(firsts, batch.offsets[:-1]))[inks]
-    is_closed = gaps[np.arange(len(firsts)), head, tail] <= _GAP
+    is_closed = gaps[np.arange(len(firsts)), head, tail] <= _TRIMMED_GAP
+    is_closed |= gaps[:, 0, 0] <= _GAP
     traces = np.flatnonzero(is_closed & (lengths > _SHORTEST_LOOP * longest))
     traces = traces[np.argsort(-lengths[traces], kind="stable")]
     own, best = np.unique(inks[traces], return_index=True)

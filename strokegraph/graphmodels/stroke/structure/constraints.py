@@ -32,7 +32,7 @@ class Tie:
     Attributes:
         variables: Nodes, by name or by a pattern such as ``"IP*"``; or an attribute, by name. A
             mapping from labels to such names ties the first node of every class, the second of
-            every class, and so on. It takes the place of `labels`, and of `across` ``"classes"``.
+            every class, and so on. With a mapping, you need give neither `labels` nor `across`.
         parameters: Any of a node's ``"weights"``, ``"bias"`` and ``"covariance"``. An attribute's
             parameters are tied together.
         across: Any of ``"strokes"``, which joins all the nodes named; ``"allographs"``, which joins
@@ -43,6 +43,7 @@ class Tie:
         rotation: The angle in degrees, clockwise, under which the tie holds.
         reverse: Whether each node is written in the opposite direction to the one before it. Its
             weights are then paired with that node's in the opposite order of their parents.
+            An attribute's places are paired in the opposite order too.
 
     Example:
         >>> from strokegraph import load_digits
@@ -76,8 +77,10 @@ class Tie:
             names = {label: _as_tuple("variables", v) for label, v in self.variables.items()}
             across = dict.fromkeys([*_as_tuple("across", self.across), "classes"])
             vars(self).update(variables=names, labels=list(names), across=list(across))
-        _as_tuples(self, "parameters", "across", *["variables"] * (not by_class))
         is_symmetric = self.symmetry != Symmetry()
+        if is_symmetric and any(isinstance(each, set) for each in (self.labels, self.variables)):
+            raise InputError("a symmetric tie needs lists, not sets, because their order matters")
+        _as_tuples(self, "parameters", "across", *["variables"] * (not by_class))
         if is_symmetric and "classes" in self.across and self.labels is None:
             raise InputError("a symmetric tie across classes needs labels, which give their order")
         if is_symmetric and set(self.across) == {"allographs"}:
@@ -177,12 +180,13 @@ class Fix:
                 "weights", f"{node}, whose parents are {listed(parents)},", 2, 2 * len(parents)
             )
             return {parent: matrix[:, 2 * k : 2 * k + 2] for k, parent in enumerate(parents)}
-        return {
-            parent: _expanded(value, "weights", f"{node} on {parent}", (2, 2))
-            for name, value in self.weights.items()
-            for parent in graph.matching(name)
-            if parent in parents
-        }
+        found: dict[str, np.ndarray] = {}
+        for name, value in self.weights.items():
+            for parent in (each for each in graph.matching(name) if each in parents):
+                own = _expanded(value, "weights", f"{node} on {parent}", (2, 2))
+                if (found.setdefault(parent, own) != own).any():
+                    raise InputError(f"Fix gives the weight of {node} on {parent} two values")
+        return found
 
 
 Constraint: TypeAlias = Tie | Fix

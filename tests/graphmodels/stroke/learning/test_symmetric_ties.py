@@ -114,8 +114,33 @@ def test_weights_are_printed_under_the_names_of_their_parents(few, cpds):
         (lambda: [Tie("EP1", across="classes", mirror="left-right")], "needs labels"),
         (lambda: [Tie("IP*", rotation=90), Tie("IP*", "bias")], "under different symmetries"),
         (lambda: [Tie("chord", rotation=90)], "cannot be tied when it is rotated 90°"),
+        (lambda: [Tie({"2": ["EP1", "EP2"], "4": "EP1"})], "equally many nodes of each class"),
+        (lambda: [Tie({"2": "chord", "4": "EP1"})], "equally many nodes of each class"),
+        (lambda: [Tie("EP1", "bias", "classes", {"2", "4"}, rotation=90)], "lists, not sets"),
+        (lambda: [Fix("IP1.1", weights={"EP0": 1, "EP*": 0.5})], "on EP0 two values"),
     ],
 )
 def test_a_bad_constraint_is_refused(few, constraints, message):
     with pytest.raises(sg.InputError, match=message):
         small(constraints=constraints(), attributes=[Chord()]).fit(few[0].inks, few[0].labels)
+
+
+def test_a_constraint_is_checked_against_the_graph_of_each_class_that_it_names():
+    inks, labels = written({"p": [HOOK], "q": [HOOK[::-1]]}, 4)
+    graphs = {"p": chain(3).with_edge("EP0", "EP2"), "q": chain(2)}
+    for constraint, message in [
+        (Tie({"p": "EP1", "q": "EP3"}), "'EP3', which the class 'q' lacks"),
+        (Fix("EP2", weights={"EP0": 1}, labels=["q"]), "'q' has no edge from 'EP0' to 'EP2'"),
+        (Tie("EP2", across="classes"), "EP2 of 'p' and EP2 of 'q' have unequal numbers"),
+    ]:
+        with pytest.raises(sg.InputError, match=message):
+            small(graphs, constraints=[constraint]).fit(inks, labels)
+
+
+def test_a_reversed_tie_pairs_an_attribute_from_the_other_end():
+    tie = Tie("heading", across="classes", labels=["p", "q"], reverse=True)
+    model = small(chain(2), attributes=["heading"], allographs=1, constraints=[tie])
+    model.fit(*written({"p": [HOOK], "q": [HOOK[::-1]]}, 8))
+    forward, backward = model.model_.by_graph[0].attributes["heading"]
+    assert_allclose(forward, -backward[::-1], atol=1e-6)
+    assert np.hypot(*forward[0]) > 0.9

@@ -158,12 +158,13 @@ class _Link(NamedTuple):
 def _links(cells: dict[Variable, np.ndarray], count: int, scope: Scope) -> Iterator[_Link]:
     """Yield the links from the `cells` to a hub for each value that a tie in `scope` shares.
 
-    The hubs are numbered from `count` upward.
+    The hubs are numbered from `count` upward. Nodes with different numbers of parents get different
+    hubs.
     """
     for tie, members in scope:
         if not isinstance(tie, Tie):
             continue
-        hubs: dict[tuple[object, object], tuple[np.ndarray, str | int]] = {}
+        hubs: dict[tuple[object, object, int], np.ndarray] = {}
         classes, strokes = "classes" in tie.across, "strokes" in tie.across
         for member, variables in members:
             for place, (variable, name) in enumerate(variables.items()):
@@ -174,13 +175,8 @@ def _links(cells: dict[Variable, np.ndarray], count: int, scope: Scope) -> Itera
                 else:
                     key, shape = (0, 0 if classes else member.number), (1, own.shape[1])
                 fresh = count + np.arange(np.prod(shape)).reshape(shape)
-                hub, first = hubs.setdefault((key, strokes or (name,)), (fresh, variable))
+                hub = hubs.setdefault((key, strokes or (name,), own.shape[1]), fresh)
                 count += fresh.size * (hub is fresh)
-                if hub.shape[1] != own.shape[1]:
-                    raise InputError(
-                        f"{first} and {variable} have unequal numbers of parents, {hub.shape[1]} "
-                        f"and {own.shape[1]}, so cannot share weights"
-                    )
                 symmetry = tie.symmetry.repeated(classes * member.position + strokes * place)
                 hub = np.broadcast_to(hub[:, :: -1 if symmetry.reverse else 1], own.shape)
                 yield _Link(own.ravel(), hub.ravel(), symmetry)

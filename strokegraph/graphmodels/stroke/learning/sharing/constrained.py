@@ -115,7 +115,7 @@ def _attribute_means(
             for m in own
             if name in m.patterns and (isinstance(each, Tie) or each.statistic is not None)
         ]
-        scope.append((each, [(m, {k: k for k in range(sums[m.tally].shape[1])}) for m in named]))
+        scope.append((each, [(m, _places(each, m, sums[m.tally].shape[1])) for m in named]))
     if not any(own for _, own in scope):
         return {}
 
@@ -136,6 +136,19 @@ def _attribute_means(
     means = groups.pooled(totals, counts)
     by_place = [[groups.cells[at, k] for k in range(own.shape[1])] for at, own in enumerate(sums)]
     return {at: means[np.hstack(cells)] for at, cells in enumerate(by_place)}
+
+
+def _places(constraint: Constraint, member: Member, count: int) -> dict[str | int, str | int]:
+    """Return the `count` places of an attribute, each with the first class's that it joins.
+
+    They are in the opposite order if the `constraint` takes the class `member` to be reversed.
+    """
+    is_reversed = (
+        isinstance(constraint, Tie)
+        and "classes" in constraint.across
+        and constraint.symmetry.repeated(member.position).reverse
+    )
+    return {own: first for first, own in enumerate(range(count)[:: -1 if is_reversed else 1])}
 
 
 def _regressions(
