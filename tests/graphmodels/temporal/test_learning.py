@@ -113,7 +113,7 @@ def test_em_recovers_parameters_from_ragged_sequences_with_gaps():
     assert_allclose(found.cpd("s")[np.ix_(order, order)], hmm().cpd("s"), atol=0.04)
     start = tracker().set_cpd("x", LinearGaussian(0.1, 0, 3))
     learned = start.fit(data(tracker()), fixed=["y"]).cpd("x")
-    assert_allclose([each.item() for each in vars(learned).values()], [0.8, 0.3, 0.5], atol=0.05)
+    assert_allclose([each.item() for each in learned.arrays], [0.8, 0.3, 0.5], atol=0.05)
 
 
 @pytest.mark.parametrize("steps", [5000, 300_000])
