@@ -20,6 +20,8 @@ nav:
           - modelling.md
           - parts.md
           - dynamic-networks.md
+      - Read strings:
+          - lines.md
       - Train a network:
           - networks.md
           - words.md

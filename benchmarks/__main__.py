@@ -30,6 +30,7 @@ UNTIMED = [
         experiments="seeds",
         fusion="mixed",
         letters="curves composed marks",
+        lines="accuracy strings",
         modelling="changes ablation",
         one_shot="accuracy ablation",
         papers="tdnn tdnn_sets targets words noise cascade tifinagh",

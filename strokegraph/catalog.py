@@ -64,6 +64,16 @@ MODELS = {
         "Graphs of parts: from one sample per class, in any stroke order",
         _new("graphmodels:PartsModel"),
     ),
+    "line": ModelInfo(
+        "ink",
+        "Lines of text: stroke DBNs for the characters, with the line's geometry and language",
+        _new("graphmodels:LineModel"),
+    ),
+    "neural-line": ModelInfo(
+        "ink",
+        "Lines of text: the line model with a TDNN for the characters",
+        lambda: _new("graphmodels:LineModel", characters=_new("neural:TDNN")())(),
+    ),
     "svm": ModelInfo("ink", "RBF support vector machine on 24 points", _new("svm:SVM")),
     "tdnn": ModelInfo("ink", "Time-delay neural network of four layers", _new("neural:TDNN")),
     "tdnn-paper": ModelInfo(

@@ -58,6 +58,7 @@ SETTINGS = {
 # These differ from others only in their features or layers, which have tests of their own.
 SAME_KIND = ("zoning-mlp", "zoning-svm", "morphology-mlp", "morphology-svm", "ctc-convlstm")
 SAME_KIND += ("dbn-arabic",)  # which takes only Arabic labels
+SAME_KIND += ("line", "neural-line")  # which answer with any text, and have tests of their own
 SAME_KIND += tuple(
     name
     for name in sg.MODELS

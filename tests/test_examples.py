@@ -51,6 +51,8 @@ CLAIMS = {
     " and graphs == sg.make_model('dbn-arabic').graph",
     "23": "accuracies['hidden angle'] > accuracies['turned copies'] - 0.01"
     " > accuracies['upright'] + 0.3 and np.median(errors) < 23",
+    "24": "shares['a list of codes'] > shares['five digits'] >= shares['nothing']"
+    " > shares['cut at the gaps'] + 0.1",
 }
 
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import typer
 
-from strokegraph.cli import comparing, datasets, modelling, serving, showing
+from strokegraph.cli import comparing, datasets, modelling, reading, serving, showing
 from strokegraph.core.errors import InputError, MissingExtraError
 from strokegraph.core.progress import tell
 
@@ -28,6 +28,7 @@ for command in (
     modelling.train,
     modelling.evaluate,
     modelling.recognize,
+    reading.read,
     comparing.compare,
     comparing.experiment,
     comparing.report,

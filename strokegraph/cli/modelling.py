@@ -95,8 +95,8 @@ def evaluate(
 ) -> None:
     """Print the accuracy of the saved model FILE on the labelled data set DATA.
 
-    For a model that reads words, the character error rate is reported too. A rejected sample counts
-    as an error.
+    For a model that reads words, the character and word error rates are reported too. A rejected
+    sample counts as an error.
     """
     from strokegraph.core.scoring import score_answers
     from strokegraph.recognizer.base import warn_if_one_class
@@ -116,6 +116,7 @@ def evaluate(
     fields = {"accuracy": score.accuracy, "samples": len(samples), "seconds": seconds}
     if recognizer.reads_words:
         fields["character_error_rate"] = score.character_error_rate
+        fields["word_error_rate"] = score.word_error_rate
     if reject is not None or getattr(recognizer, "reject", 0) > 0:
         fields["rejected"] = rejected = score.answers.count(None)
         if rejected < len(samples):

@@ -39,6 +39,7 @@ class Result:
         top_3, top_5: The fraction of samples whose label is among so many top candidates.
         macro_recall: The mean over classes of each class's accuracy.
         character_error_rate: The edit distance for each letter, if the model reads text.
+        word_error_rate: The same for words, if any label also has several words.
         training_accuracy: The accuracy on the training samples, if it was asked for.
         scribbles_refused: The fraction of random scribbles that fall below a threshold which keeps
             98% of the test samples. The threshold is on typicality or, if the model has none, on
@@ -66,6 +67,7 @@ class Result:
     top_5: float | None = None
     macro_recall: float | None = None
     character_error_rate: float | None = None
+    word_error_rate: float | None = None
     training_accuracy: float | None = None
     log_loss: float | None = None
     calibration_error: float | None = None
@@ -242,8 +244,10 @@ def _add_measures(
     recalls = metrics.group_means(right.mean(axis=0), np.array(labels))
     result.macro_recall = _mean(list(recalls.values()))
     if every[0].reads_text:
-        rates = [score_answers(row, labels).character_error_rate for row in answers]
-        result.character_error_rate = _mean(rates)
+        scores = [score_answers(row, labels) for row in answers]
+        result.character_error_rate = _mean([each.character_error_rate for each in scores])
+        if any(" " in str(label) for label in labels):
+            result.word_error_rate = _mean([each.word_error_rate for each in scores])
     if plan.on_training:
         result.training_accuracy = _mean([part.training_accuracy for part in every])
     if confidence.size:

@@ -45,6 +45,7 @@ _HOMES = {
     "data.ink.augment": ["Augmentation"],
     "ensemble": ["Fusion"],
     "graphmodels.distributions.poisson": ["Poisson"],
+    "graphmodels.line.model": ["LineModel"],
     "graphmodels.parts.graph": ["PartGraph"],
     "graphmodels.parts.model": ["PartsModel"],
     "graphmodels.parts.prior": ["PartsPrior"],
@@ -66,6 +67,7 @@ _HOMES = {
     "recognizer.junk": ["JunkDetector", "ShapeNetwork"],
     "svm": ["SVM", "ImageSVM"],
     "text.decoder": ["Alphabet", "Decoder", "Lexicon"],
+    "text.ngrams": ["LanguageModel"],
 }
 _TYPES: dict[str, type] = {}
 _MARK = "__storable__"

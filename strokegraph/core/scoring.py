@@ -1,6 +1,6 @@
 """Scoring a model's answers against the true labels."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,10 +26,18 @@ class Score(NamedTuple):
     @property
     def character_error_rate(self) -> float:
         """The total Levenshtein distance from answers to labels, over the labels' total length."""
+        return self._error_rate(str)
+
+    @property
+    def word_error_rate(self) -> float:
+        """The same as `character_error_rate`, but with whole words in the place of characters."""
+        return self._error_rate(str.split)
+
+    def _error_rate(self, split: Callable[[str], Sequence[str]]) -> float:
         from rapidfuzz.distance import Levenshtein
 
-        answers = ("" if each is None else str(each) for each in self.answers)
-        labels = list(map(str, self.labels))
+        answers = (split("" if each is None else str(each)) for each in self.answers)
+        labels = [split(str(each)) for each in self.labels]
         return sum(map(Levenshtein.distance, answers, labels)) / max(1, sum(map(len, labels)))
 
 

@@ -6,6 +6,9 @@ from .distributions.gaussian import LinearGaussian, Prior
 from .distributions.grouped import Grouped
 from .distributions.poisson import Poisson
 from .distributions.regressions import RegressionMixture, Regressions, StudentT
+from .line.explanation import LineExplanation
+from .line.model import LineModel
+from .line.shapes import CharacterModel
 from .parts.explanation import PartFit, PartsExplanation
 from .parts.files import load_parts, save_parts
 from .parts.graph import PartGraph, Relation
@@ -45,6 +48,7 @@ __all__ = [
     "CPDBatch",
     "CPDFamily",
     "Character",
+    "CharacterModel",
     "Convergence",
     "CutPosterior",
     "Discrete",
@@ -55,6 +59,8 @@ __all__ = [
     "Gaussian",
     "GaussianHMM",
     "Grouped",
+    "LineExplanation",
+    "LineModel",
     "LinearGaussian",
     "Natural",
     "NodeFit",

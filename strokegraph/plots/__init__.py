@@ -12,6 +12,7 @@ from strokegraph.plots.cuts import plot_cut_marginals, plot_cuts
 from strokegraph.plots.images import plot_features, plot_images
 from strokegraph.plots.ink import plot_ink, plot_inks, plot_samples
 from strokegraph.plots.learning import plot_convergence, plot_history
+from strokegraph.plots.lines import plot_line
 from strokegraph.plots.networks import plot_graph, plot_unrolled
 from strokegraph.plots.parts import plot_assignment, plot_parts
 from strokegraph.plots.perceptual import plot_arcs, plot_codes, plot_speed
@@ -35,6 +36,7 @@ __all__ = [
     "plot_inks",
     "plot_lattice",
     "plot_learning_curve",
+    "plot_line",
     "plot_parts",
     "plot_reliability",
     "plot_samples",

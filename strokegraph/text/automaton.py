@@ -57,3 +57,20 @@ class Automaton(NamedTuple):
         firsts = np.searchsorted(sources[order], np.arange(len(peak) + 1))
         arcs = symbols[order], order + 1, peak[order + 1] / peak[sources[order]]
         return cls(firsts, *arcs, finals / peak)
+
+    def repeated(self, separator: int) -> "Automaton":
+        """Return the automaton of one or more of these texts, with a `separator` between every two.
+
+        No text that this automaton accepts may be the start of another that goes on with the
+        `separator`, because the result would not be deterministic; the longer text then wins.
+        """
+        sources = np.repeat(np.arange(len(self.finals)), np.diff(self.firsts))
+        ends = np.setdiff1d(np.flatnonzero(self.finals), sources[self.symbols == separator])
+        sources, symbols = np.append(sources, ends), np.append(self.symbols, 0 * ends + separator)
+        targets, weights = (
+            np.append(self.targets, 0 * ends),
+            np.append(self.weights, self.finals[ends]),
+        )
+        order = np.lexsort([symbols, sources])
+        firsts = np.searchsorted(sources[order], np.arange(len(self.finals) + 1))
+        return Automaton(firsts, symbols[order], targets[order], weights[order], self.finals)

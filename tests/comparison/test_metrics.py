@@ -49,6 +49,7 @@ def test_small_cases_by_hand():
     assert metrics.calibration_error(right, confidence) == pytest.approx(0.05)
     assert metrics.rejection_curve(right, confidence)[1].tolist() == [0.25, 0, 0, 0]
     assert score_answers(["kitten", None], ["sitting", "abc"]).character_error_rate == 0.6
+    assert score_answers(["a cat sat", "on"], ["the cat sat", "on it"]).word_error_rate == 0.4
     labels, answers = np.array(list("aaab")), np.array(list("abab"))
     recalls = metrics.group_means(labels == answers, labels)
     assert list(recalls.values()) == recall_score(labels, answers, average=None).tolist()

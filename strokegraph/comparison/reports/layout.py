@@ -15,6 +15,7 @@ _COLUMNS = {
     "top_3": ("top 3", "{:.1%}".format),
     "macro_recall": ("recall", "{:.1%}".format),
     "character_error_rate": ("CER", "{:.2%}".format),
+    "word_error_rate": ("WER", "{:.2%}".format),
     "log_loss": ("log loss", "{:.3f}".format),
     "calibration_error": ("ECE", "{:.3f}".format),
     "scribbles_refused": ("refused", "{:.0%}".format),
@@ -27,6 +28,7 @@ _LEGEND = {
     "low": "The 95% interval of the accuracy treats the test {units} as independent.",
     "macro_recall": "Recall is the mean accuracy of the classes.",
     "character_error_rate": "CER is the character error rate.",
+    "word_error_rate": "WER is the word error rate.",
     "calibration_error": "ECE is the expected calibration error.",
     "scribbles_refused": "Refused is the fraction of random scribbles below a threshold that keeps "
     "98% of the test samples.",

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from strokegraph.core.errors import InputError, each_sample, warn
 from strokegraph.core.types import Samples
+from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.traces import as_inks
 from strokegraph.data.modality import is_image
 
@@ -71,6 +72,8 @@ def as_images(images: Iterable[object]) -> list[UInt8[np.ndarray, "_ _"]]:
 
 def as_inputs(samples: Samples) -> list[Any]:
     """Return `samples` as a list of grey images if the first is an image, or else of `Ink`."""
+    if isinstance(samples, InkBatch):
+        return samples.to_inks()
     if isinstance(samples, Iterator) or (isinstance(samples, np.ndarray) and samples.ndim > 2):
         samples = list(samples)
     if isinstance(samples, list | tuple) and samples and is_image(samples[0]):

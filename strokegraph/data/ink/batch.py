@@ -102,8 +102,13 @@ class InkBatch:
 
     def __add__(self, other: "InkBatch") -> "InkBatch":
         """Return a batch of this batch's inks followed by those of `other`."""
-        offsets = np.append(self.offsets, other.offsets[1:] + self.offsets[-1])
-        return self._joined([self, other], offsets)
+        return self.joined([self, other])
+
+    @classmethod
+    def joined(cls, batches: Sequence["InkBatch"]) -> Self:
+        """Return one batch of the inks of all the `batches`, in order."""
+        sizes = np.concatenate([np.zeros(1, np.int64), *(each.sizes for each in batches)])
+        return cls._joined(batches, sizes.cumsum())
 
     def contents(self) -> list[bytes]:
         """Return the bytes of each ink's coordinates, as keys for finding exact duplicates."""

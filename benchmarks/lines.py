@@ -1,0 +1,166 @@
+"""How well the line model reads lines of hand print, and strings of isolated characters."""
+
+import time
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import strokegraph as sg
+from benchmarks.common import draw, kept, load_task, measure_missing, publish, run_parts
+from strokegraph.core.scoring import score_answers
+from strokegraph.graphmodels import LineModel
+
+TASK, ISOLATED = "unipen-print", 300
+"""The task, and how many isolated samples of each digit and letter a model may get beside it."""
+RUNS = {
+    "line alone": "`line`, from the lines alone",
+    "line isolated": "`line`",
+    "neural-line isolated": "`neural-line`",
+}
+CHANGES = {
+    "plain": "nothing",
+    "no geometry": "the geometry of the characters is left out",
+    "delayed": "dots and bars are written at the end of each word",
+    "joined": "a third of the neighbours within a word share a trace",
+}
+
+
+def errors(model: LineModel, inks: list[Any], labels: list[str]) -> dict[str, list[float]]:
+    """The character and word error rates in per cent, without a language model and with one."""
+    scores = {
+        k: score_answers(model.predict(inks, language=k), labels) for k in ("none", "english")
+    }
+    rates = {k: (each.character_error_rate, each.word_error_rate) for k, each in scores.items()}
+    return {k: [round(100 * rate, 2) for rate in own] for k, own in rates.items()}
+
+
+def words_of(ink: sg.Ink, label: str, characters: list[list[int]]) -> list[list[tuple[str, list]]]:
+    """The words of a line as lists of characters, each with its traces."""
+    traces = iter([ink.strokes[k] for k in own] for own in characters)
+    return [[(letter, next(traces)) for letter in word] for word in label.split()]
+
+
+def delayed(words: list[list[tuple[str, list]]]) -> list[np.ndarray]:
+    """The ink in which the dots of i and j, and the bars of t and f, follow their word."""
+    traces = []
+    for word in words:
+        late = []
+        for letter, own in word:
+            heights = [np.ptp(trace[:, 1]) for trace in own]
+            mark = int(np.argmin(heights)) if letter in "ijtf" and len(own) == 2 else None
+            traces += [trace for k, trace in enumerate(own) if k != mark]
+            late += [] if mark is None else [own[mark]]
+        traces += late
+    return traces
+
+
+def joined(words: list[list[tuple[str, list]]], rng: np.random.Generator) -> list[np.ndarray]:
+    """The ink in which the pen stays down between a third of the neighbours in each word."""
+    traces: list[np.ndarray] = []
+    for word in words:
+        for place, (_, own) in enumerate(word):
+            if place and rng.random() < 1 / 3:
+                own = [np.vstack([traces.pop(), own[0]]), *own[1:]]
+            traces += own
+    return traces
+
+
+def measure(data: Path, run: str) -> dict[str, Any]:
+    (train, test), (name, extra) = load_task(data, TASK), run.split()
+    inks, labels, writers = train.inks, train.labels, train.writers
+    for task in ("unipen-1a", "unipen-1b", "unipen-1c") if extra == "isolated" else ():
+        own = draw(load_task(data, task)[0], ISOLATED, 0)
+        inks, labels, writers = inks + own.inks, labels + own.labels, writers + own.writers
+    start = time.process_time()
+    model = sg.make_model(name).fit(inks, labels, writers)
+    record = {
+        "fit": round(time.process_time() - start),
+        "plain": errors(model, test.inks, test.labels),
+    }
+    start, readings = time.process_time(), model.read(test.inks)
+    record["read"] = round(1e3 * (time.process_time() - start) / sum(map(len, test.labels)), 2)
+    right = [
+        each.candidates[0].label == text for each, text in zip(readings, test.labels, strict=True)
+    ]
+    record["lines"] = [
+        round(100 * float(np.mean(e)), 1) for e in (right, [r.probability for r in readings])
+    ]
+    if run == "line isolated":
+        lines = list(map(words_of, test.inks, test.labels, test.metadata["characters"]))
+        rng = np.random.default_rng(0)
+        record["delayed"] = errors(model, list(map(delayed, lines)), test.labels)
+        record["joined"] = errors(model, [joined(each, rng) for each in lines], test.labels)
+        model.reader_ = replace(model.reader_, weights=replace(model.reader_.weights, geometry=0))
+        record["no geometry"] = errors(model, test.inks, test.labels)
+    return record
+
+
+def accuracy(data: Path) -> None:
+    measure_missing("lines", {run: partial(measure, data, run) for run in RUNS}, again=False)
+    records = kept("lines")
+
+    def cells(own: dict[str, list[float]]) -> list[str]:
+        return [f"{own[language][k]:.1f}" for k in (0, 1) for language in ("none", "english")]
+
+    header = ["CER, %", "CER with `english`, %", "WER, %", "WER with `english`, %"]
+    rows = [
+        [
+            title,
+            *cells(own["plain"]),
+            "{:.0f} ({:.0f})".format(*own["lines"]),
+            own["fit"],
+            own["read"],
+        ]
+        for title, own in zip(RUNS.values(), map(records.get, RUNS), strict=True)
+    ]
+    more = ["lines right (expected), %", "training, s", "reading, ms per character"]
+    publish("lines", ["model", *header, *more], rows)
+    rows = [[title, *cells(records["line isolated"][key])] for key, title in CHANGES.items()]
+    publish("line changes", ["the change", *header], rows)
+
+
+def composed(test: sg.Dataset, count: int, length: int, backward: bool) -> sg.Dataset:
+    """Strings of one writer's characters, with gaps from -0.1 to 0.35 of their height."""
+    rng, writers, inks, labels = np.random.default_rng(0), np.array(test.writers), [], []
+    for writer in rng.choice(writers, count):
+        rows, traces, x = rng.choice(np.flatnonzero(writers == writer), length), [], 0.0
+        for ink in (test.inks[row] for row in rows):
+            low, sides = ink.points.min(axis=0), np.ptp(ink.points, axis=0)
+            scale = rng.lognormal(0, 0.08) / (sides.max() if backward else sides[1])
+            width, y = scale * sides[0], rng.normal(0, 0.05) - scale * sides[1] / 2
+            traces += [
+                scale * (each - low) + [-x - width if backward else x, y] for each in ink.strokes
+            ]
+            x += width + rng.uniform(-0.1, 0.35)
+        inks.append(traces)
+        labels.append("".join(test.labels[row] for row in rows))
+    return sg.Dataset(inks, labels)
+
+
+def strings(data: Path) -> None:
+    rows = []
+    cases = ("digits", "pendigits", 6), ("digits", "unipen-1a", 6), ("arabic", "calliar-letters", 4)
+    for name, task, length in cases:
+        characters, test = sg.load_model(name), load_task(data, task)[1]
+        model, own = LineModel.of(characters), composed(test, 1000, length, name == "arabic")
+        patterns = f"[^ ]{{{length}}}", "[^ ]+"
+        shares = [characters.score(test.inks, test.labels) ** length]
+        shares += [
+            np.mean(model.predict(own.inks, pattern=each) == own.labels) for each in patterns
+        ]
+        rows.append([f"`{name}`", f"{length} of `{task}`", *(f"{100 * e:.1f}" for e in shares)])
+    header = [
+        "model",
+        "characters",
+        "if the cuts were known, %",
+        "length known, %",
+        "any length, %",
+    ]
+    publish("strings", header, rows)
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, accuracy, strings)

@@ -1,0 +1,47 @@
+"""The command that reads strings of characters."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from strokegraph.cli.options import AsJson, Data, Lexicon, Reader, load_recognizer, reads_data
+from strokegraph.cli.output import print_json, printable
+from strokegraph.core.errors import InputError
+
+
+@reads_data
+def read(
+    data: Data,
+    reader: Reader,
+    model: Annotated[
+        Path, Option(metavar="FILE", help="A line model, or a model of characters such as digits.")
+    ],
+    pattern: Annotated[
+        str | None, Option(metavar="REGEX", help="A regular expression that the text must match.")
+    ] = None,
+    lexicon: Lexicon = None,
+    language: Annotated[
+        str | None,
+        Option(metavar="FILE|NAME|none", help="A language model: english, text, or an ARPA file."),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print the text of each sample of DATA, which is a string or a few lines of characters."""
+    from strokegraph.graphmodels import LineModel
+    from strokegraph.text import load_language
+
+    recognizer = load_recognizer(model)
+    if recognizer.reads_words and not isinstance(recognizer, LineModel):
+        raise InputError(f"{model}: holds a model of whole words; use 'strokegraph recognize'")
+    lines = recognizer if isinstance(recognizer, LineModel) else LineModel.of(recognizer)
+    ngram = (
+        language if language in (None, "none") else load_language(str(language), reader.encoding)
+    )
+    words, inks = reader.load_lexicon(lexicon), reader.load(data).inputs
+    readings = lines.read(inks, pattern=pattern, lexicon=words, language=ngram)
+    if as_json:
+        print_json([each.to_json() for each in readings])
+        return
+    for line in (line for each in readings for line in each.text.split("\n")):
+        print(printable(line))

@@ -1,0 +1,1 @@
+"""The line model, which reads strings of characters with any model of single characters."""

@@ -1,0 +1,135 @@
+"""Aligning known texts to their inks, and fitting the factors of a line model to the result."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.graphmodels.line.frames import Outlines
+from strokegraph.graphmodels.line.geometry import BETWEEN, INSIDE, UNCUT, Geometry, Measured
+from strokegraph.graphmodels.line.layout import BREAK, BRIDGE, LIFT
+from strokegraph.graphmodels.line.reader import BEAM, Language, LineReader, pieces_of
+from strokegraph.graphmodels.line.scoring import TERMS, Evidence, Weights
+from strokegraph.graphmodels.line.shapes import JunkNetwork
+from strokegraph.inference import lattices
+from strokegraph.text.automaton import Automaton
+
+_JOINED, _WEIGHTS_PRIOR, _ITERATIONS, _MOST_CANDIDATES = 0.25, 3.0, 25, 200_000
+
+
+class Aligned(NamedTuple):
+    """An ink of known text, with the candidate, the class and any space of each character."""
+
+    outlines: Outlines
+    measured: Measured
+    candidates: Int[np.ndarray, " letters"]
+    classes: Int[np.ndarray, " letters"]
+    spaced: Bool[np.ndarray, " letters"]
+
+    @property
+    def characters(self) -> InkBatch:
+        """The ink of each character."""
+        return self.outlines.layout.pieces(self.candidates)
+
+
+def exactly(spelling: Sequence[int]) -> Language:
+    """Return the language whose only text has this `spelling`."""
+    return Language((Automaton.of_words([spelling], [1.0]),))
+
+
+def aligned(reader: LineReader, evidence: Evidence, spelling: Sequence[int]) -> Aligned | None:
+    """Return the best reading of an ink that has the given `spelling`, or None if there is none."""
+    language = exactly(spelling)
+    for own in (evidence, evidence._replace(kept=evidence.kept | True)):
+        decoded = reader.decoded(reader.framed(own, language), language)
+        if paths := lattices.best_paths(decoded.composed.lattice):
+            arcs, (lattice, candidates, spaced, _) = decoded.letters(paths[0]), decoded.readings
+            letters = candidates[arcs], lattice.symbols[arcs], spaced[arcs]
+            return Aligned(evidence.outlines, decoded.scorer.measured, *letters)
+    return None
+
+
+def fitted_geometry(classes: Sequence[str], lines: Sequence[Aligned]) -> Geometry:
+    """Return the CPDs of the geometry of the `classes`, fitted to some aligned `lines`."""
+    columns = []
+    for outlines, measured, candidates, own, spaced in lines:
+        layout = outlines.layout
+        starts, kinds = layout.starts[candidates], np.where(layout.kinds == BRIDGE, UNCUT, INSIDE)
+        neighbours = np.zeros((2, len(kinds)), int)
+        kinds[starts], neighbours[:, starts] = BETWEEN + spaced, (own, np.roll(own, 1))
+        used = (layout.kinds == LIFT) | (kinds == UNCUT)
+        columns.append(
+            (
+                measured.characters[candidates],
+                own,
+                measured.gaps[used],
+                kinds[used],
+                neighbours[:, used].T,
+            )
+        )
+    measures, own, gaps, kinds, neighbours = map(np.concatenate, zip(*columns, strict=True))
+    return Geometry.usual(classes).fitted(measures, own, gaps, kinds, neighbours.T)
+
+
+def fitted_junk(lines: Sequence[Aligned], rng: np.random.Generator) -> JunkNetwork:
+    """Return a network that tells the characters of aligned `lines` from their other candidates."""
+    features, genuine = [], []
+    for each in (lines[k] for k in rng.permutation(len(lines))):
+        features.append(pieces_of([each.outlines]).features)
+        genuine.append(np.isin(np.arange(len(features[-1])), each.candidates))
+        if sum(map(len, genuine)) > _MOST_CANDIDATES:
+            break
+    return JunkNetwork.fit(
+        np.concatenate(features), np.concatenate(genuine), int(rng.integers(2**31))
+    )
+
+
+def with_joins(line: Aligned, rng: np.random.Generator, share: float = _JOINED) -> InkBatch:
+    """Return the ink of a `line` with the pen kept down between a `share` of its neighbours."""
+    layout = line.outlines.layout
+    starts, boundaries = layout.ink.starts.copy(), layout.starts[line.candidates]
+    chosen = (
+        ~line.spaced & (layout.kinds[boundaries] != BREAK) & (rng.random(len(boundaries)) < share)
+    )
+    starts[layout.firsts[boundaries[chosen]]] = False
+    return replace(layout.ink, starts=starts)
+
+
+def fitted_weights(reader: LineReader, lines: Iterable[tuple[Evidence, Sequence[int]]]) -> Weights:
+    """Return the weights that maximise the probability of the true texts of held-out `lines`.
+
+    Each line is its evidence under the `reader`, and its spelling. This is the conditional
+    likelihood of a semi-Markov random field, so it also calibrates the probabilities. A Gaussian
+    prior holds the weights near the reader's. Each line keeps the frame that is found without its
+    text.
+    """
+    from scipy.optimize import minimize
+
+    start, problems = reader.weights.vector, []
+    for evidence, spelling in lines:
+        decoded = reader.decoded(reader.framed(evidence, Language()), Language(), 1.5 * BEAM)
+        truth = decoded.composed.under(exactly(spelling).constraints[0])
+        if lattices.backward(truth.lattice, False)[0] > -np.inf:
+            terms = decoded.readings.terms.astype(np.float32)
+            problems.append(
+                ((1, decoded.composed.lattice, terms), (-1, truth.lattice, terms[truth.arcs]))
+            )
+
+    def loss(weights: Float[np.ndarray, " terms"]) -> tuple[float, Float[np.ndarray, " terms"]]:
+        value, gradient = (
+            _WEIGHTS_PRIOR * ((weights - start) ** 2).sum() / 2,
+            _WEIGHTS_PRIOR * (weights - start),
+        )
+        for sign, lattice, terms in (each for pair in problems for each in pair):
+            found = lattices.marginals(lattice._replace(scores=terms @ weights))
+            value, gradient = (
+                value + sign * found.log_partition,
+                gradient + sign * found.arcs @ terms,
+            )
+        return value, gradient
+
+    found = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxfun": _ITERATIONS}).x
+    return replace(reader.weights, **dict(zip(TERMS, found.tolist(), strict=True)))

@@ -1,0 +1,332 @@
+"""The line model as an estimator."""
+
+import unicodedata
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import KW_ONLY
+from pathlib import Path
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from jaxtyping import Float, Shaped
+from sklearn.base import clone
+
+from strokegraph.core.errors import (
+    InputError,
+    check_count,
+    check_flag,
+    check_number,
+    generator,
+    listed,
+)
+from strokegraph.core.estimators import estimator
+from strokegraph.core.labels import as_labels, as_text
+from strokegraph.core.threads import one_native_thread
+from strokegraph.core.types import Candidate, Labels, Samples
+from strokegraph.data.dataset import Dataset
+from strokegraph.data.ink.batch import InkBatch, Inks
+from strokegraph.data.ink.traces import Ink, InkLike, as_ink
+from strokegraph.graphmodels.line import posteriors
+from strokegraph.graphmodels.line.alignment import aligned, exactly
+from strokegraph.graphmodels.line.explanation import LineExplanation
+from strokegraph.graphmodels.line.geometry import Geometry
+from strokegraph.graphmodels.line.reader import BEAM, Decoded, Language, LineReader
+from strokegraph.graphmodels.line.scoring import Weights
+from strokegraph.graphmodels.line.shapes import CharacterModel, Shapes
+from strokegraph.graphmodels.line.training import Training
+from strokegraph.graphmodels.line.writing import written
+from strokegraph.graphmodels.stroke.dbn import StrokeDBN
+from strokegraph.recognizer.base import Allowed, Recognizer, models_in
+from strokegraph.recognizer.training_set import TrainingSet
+from strokegraph.text.alphabet import Alphabet
+from strokegraph.text.lexicon import Lexicon, as_lexicon
+from strokegraph.text.ngrams import LanguageModel, as_language
+from strokegraph.text.patterns import pattern_automaton
+from strokegraph.text.readings import Reading
+
+Words: TypeAlias = Collection[Any] | None
+Ngram: TypeAlias = LanguageModel | str | Path | None
+
+_LEAST_LOG_PROBABILITY = -100.0
+
+
+@estimator
+class LineModel(Recognizer[InkBatch]):
+    """A semi-Markov model of a line of characters, which any model of single characters can score.
+
+    A reading cuts the ink into characters, names each one, and says which gaps are spaces.
+
+        p(reading | ink) ∝ exp Σ_characters (shape + geometry + gap + language)
+
+    `fit` learns from inks and their transcriptions, and `of` makes a line model from a fitted model
+    of characters without any training.
+
+    Source: Sarawagi and Cohen, "Semi-Markov Conditional Random Fields for Information Extraction"
+    (2004); Yaeger, Webb and Lyon, "Combining Neural Networks and Context-Driven Search for Online,
+    Printed Handwriting Recognition in the Newton" (1998).
+
+    Args:
+        characters: The unfitted model of single characters that `fit` trains. None is a
+            `StrokeDBN`.
+        pattern: A regular expression that the whole text must match, or None.
+        lexicon: The words or phrases of which the text must consist, or None.
+        language: A `LanguageModel`, the name ``"english"``, the path of a file, or None.
+        beam: How far below the best, in nats, a reading may score and still be kept.
+        right_to_left: Whether lines run from right to left. With None, the script decides.
+        most_traces: The most traces that one character may have.
+        joins: Whether two neighbouring characters may share a trace.
+        rounds: How many times training aligns the transcriptions with their inks.
+        holdout: The fraction of the lines, in whole writers, on which the factors' weights are
+            fitted. With 0 the weights keep their defaults.
+        random_state: The seed of every random choice in training.
+
+    Attributes:
+        reader_: The fitted factors.
+        classes_: The texts of the training samples, or the classes of the model given to `of`.
+
+    Example:
+        >>> import strokegraph as sg
+        >>> from strokegraph.graphmodels import LineModel
+        >>> model = LineModel.of(sg.load_model("digits-dbn"))
+        >>> model.read([model.sample("93750", seed=0)[0]], pattern=r"[0-9]{5}")[0].text
+        '93750'
+    """
+
+    characters: Any = None
+    _: KW_ONLY
+    pattern: str | None = None
+    lexicon: Words = None
+    language: Ngram = None
+    beam: float = BEAM
+    right_to_left: bool | None = None
+    most_traces: int = 5
+    joins: bool = True
+    rounds: int = 3
+    holdout: float = 0.2
+    random_state: int | None = 0
+
+    _live = ("pattern", "lexicon", "language", "beam")
+
+    @classmethod
+    def of(cls, characters: CharacterModel, **settings: Any) -> Self:
+        """Return a line model that reads strings with a fitted model of single `characters`.
+
+        It needs no training, and has the default geometry and weights. `settings` are those of the
+        constructor.
+        """
+        if not isinstance(characters, CharacterModel) or getattr(characters, "reads_words", False):
+            raise InputError(
+                "a line model needs a fitted model of single characters, with classes_ and "
+                f"predict_proba, and this {type(characters).__name__} is none"
+            )
+        model = cls(clone(characters) if isinstance(characters, Recognizer) else None, **settings)
+        model.check_settings()
+        classes = tuple(map(as_text, np.asarray(characters.classes_).tolist()))
+        model.classes_ = np.array(sorted(classes))
+        model.reader_ = model._untrained(classes, Shapes(characters, np.arange(len(classes))))
+        return model._remember_settings()
+
+    @property
+    def reads_words(self) -> bool:
+        """Whether the model spells its answers symbol by symbol, which it always does."""
+        return True
+
+    @property
+    def vocabulary(self) -> None:
+        """Every answer that `predict` can give, which is None because it may spell any text."""
+        return None
+
+    def read(
+        self,
+        X: Inks,
+        top: int = 3,
+        *,
+        pattern: str | None = None,
+        lexicon: Words = None,
+        language: Ngram = None,
+    ) -> list[Reading]:
+        """Return the likeliest text of each ink, with its lines, words, letters and probabilities.
+
+        A reading lists its `top` likeliest texts. A `pattern`, a `lexicon` or a `language` replaces
+        the setting of that name in this call.
+        """
+        check_count("top", top)
+        model = self._ready()
+        reader, own, found = model.reader_, model._language(pattern, lexicon, language), []
+        for decoded in model._decoded(InkBatch.of(X), own):
+            trust = 1.0
+            if own.constraints:
+                free = reader.decoded(decoded.scorer, Language(model=own.model), model.beam)
+                trust = posteriors.trust(decoded, free)
+            found.append(posteriors.reading_of(decoded, reader.alphabet, top, trust))
+        return found
+
+    def predict(
+        self, X: Samples, *, allowed: Allowed = None, **language: Any
+    ) -> Shaped[np.ndarray, " samples"]:
+        """Return the likeliest text of each ink in `X`, in which a line break is a space.
+
+        `allowed` lists the only texts that may be answered. The keywords in `language` are the
+        ``pattern``, the ``lexicon`` and the ``language`` of `read`.
+        """
+        found = self.candidates(X, 1, allowed=allowed, **language)
+        return np.array([each[0].label for each in found], str)
+
+    def candidates(
+        self, X: Samples, top: int = 3, *, allowed: Allowed = None, **language: Any
+    ) -> list[list[Candidate]]:
+        """Return the `top` likeliest texts of each ink in `X` with their probabilities, best first.
+
+        `allowed` and the keywords in `language` are as in `predict`.
+        """
+        check_count("top", top)
+        readings = self.restricted(allowed).read(InkBatch.of(X), max(top, 3), **language)
+        return [list(each.candidates[:top]) for each in readings]
+
+    def explain(self, ink: InkLike, text: str | None = None, **language: Any) -> LineExplanation:
+        """Return the lattice of an `ink`, and the terms of each character on its best path.
+
+        If a `text` is given, the path must spell it. The keywords in `language` are as in
+        `predict`.
+        """
+        model, ink = self._ready(), as_ink(ink)
+        own = model._language(**language)
+        if text is not None:
+            own = own._replace(constraints=exactly(model._spelling(text)).constraints)
+        (decoded,) = model._decoded(InkBatch.of([ink]), own)
+        return LineExplanation.of(ink, decoded, model.reader_.alphabet)
+
+    def align(self, X: Inks, texts: Labels) -> list[Dataset]:
+        """Return the characters of each ink in `X`, labelled from its known text in `texts`.
+
+        The data set of an ink is empty if the ink has too few or too many pieces for its text.
+        """
+        reader, batch = self._ready().reader_, InkBatch.of(X)
+        spellings = list(map(self._spelling, as_labels(texts, len(batch)).tolist()))
+        pairs = zip(reader.evidence(reader.outlines(batch)), spellings, strict=True)
+        return [
+            Dataset(each.characters.to_inks(), [reader.classes[k] for k in each.classes])
+            if each
+            else Dataset([], [])
+            for each in (aligned(reader, *pair) for pair in pairs)
+        ]
+
+    def sample(self, text: str, n: int = 1, seed: int | None = None) -> list[Ink]:
+        """Write a `text` `n` times, on the baseline y = 0 with capitals of height 1.
+
+        The model of characters must be able to ``sample`` them, as ``dbn`` and ``parts`` can. The
+        same `seed` gives the same result, and None gives a new one at each call.
+        """
+        check_count("n", n, least=0)
+        reader, spelling, rng = self._ready().reader_, self._spelling(text), generator(seed)
+        source: Any = next(
+            (e for e in models_in(reader.shapes.model) if hasattr(e, "sample")), None
+        )
+        if source is None:
+            raise InputError("sample needs a generative model of the characters, such as dbn")
+
+        def draw(number: int) -> Ink:
+            return source.sample(reader.classes[number], 1, int(rng.integers(2**31)))[0]
+
+        return [written(reader, spelling, draw, rng) for _ in range(n)]
+
+    def check_settings(self) -> None:
+        """Raise an `InputError` for any setting that training could not use."""
+        super().check_settings()
+        if not isinstance(self.characters, Recognizer | None):
+            raise InputError(
+                f"characters must be a model such as StrokeDBN(), not {self.characters!r}"
+            )
+        if not isinstance(self.pattern, str | None):
+            raise InputError(f"pattern must be a regular expression, not {self.pattern!r}")
+        as_lexicon(self.lexicon), as_language(self.language)
+        check_number("beam", self.beam, least=1)
+        check_number("holdout", self.holdout, below=1)
+        check_count("most_traces", self.most_traces, most=40)
+        check_count("rounds", self.rounds)
+        check_flag("joins", self.joins)
+        if self.right_to_left is not None:
+            check_flag("right_to_left", self.right_to_left)
+
+    @one_native_thread()
+    def _fit_set(self, data: TrainingSet[InkBatch]) -> None:
+        if data.is_weighted:
+            raise InputError("LineModel takes no sample_weight but 0 and 1")
+        texts = [_tidied(label) for label in data.labels.tolist()]
+        if not all(texts):
+            raise InputError("every label must have a character that is not a space")
+        classes = tuple(sorted(set("".join(texts)) - {" "}))
+        reader = self._untrained(classes, Shapes(None, np.full(len(classes), -1)))
+        spellings = list(map(reader.alphabet.spell, texts))
+        template, rng = (
+            clone(self._expanded("characters", self.characters)),
+            np.random.default_rng(self.random_state),
+        )
+        settings = template, self.rounds, self.holdout, rng
+        self.classes_ = data.classes.astype(str)
+        self.reader_ = Training(data.inputs, spellings, data.groups, *settings).run(reader)
+
+    def _logits(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
+        alphabet = self.reader_.alphabet
+        spellings = [np.array(alphabet.spell(_tidied(text))) for text in self.classes_.tolist()]
+        decoded = self._decoded(batch, self._language())
+        logs = np.array([[posteriors.log_weight(each, s) for s in spellings] for each in decoded])
+        best = logs.max(axis=1, keepdims=True, initial=-1e300)
+        return (logs - best).clip(_LEAST_LOG_PROBABILITY)
+
+    def _expanded(self, name: str, value: object) -> object:
+        return StrokeDBN() if name == "characters" and value is None else value
+
+    def _check_fitted(self) -> None:
+        self.reader_.check()
+
+    def _untrained(self, classes: tuple[str, ...], shapes: Shapes) -> LineReader:
+        """Return the default factors of a line of the `classes`, which have these `shapes`."""
+        backward = _is_right_to_left(classes) if self.right_to_left is None else self.right_to_left
+        frequencies, layout = (
+            np.full(len(classes), -np.log(len(classes))),
+            (backward, self.most_traces, self.joins),
+        )
+        return LineReader(classes, shapes, Geometry.usual(classes), frequencies, Weights(), *layout)
+
+    def _language(
+        self, pattern: str | None = None, lexicon: Words = None, language: Ngram = None
+    ) -> Language:
+        """Return the automata of `pattern`, `lexicon` and `language`, or else of the settings."""
+        alphabet, constraints = self.reader_.alphabet, []
+        if (pattern := self.pattern if pattern is None else pattern) is not None:
+            constraints.append(pattern_automaton(pattern, alphabet))
+        if (words := as_lexicon(self.lexicon if lexicon is None else lexicon)) is not None:
+            constraints.append(words.automaton(alphabet).repeated(len(alphabet) - 1))
+        if self._allowed is not None:
+            constraints.append(
+                Lexicon(list(map(_tidied, self.classes_[self._allowed]))).automaton(alphabet)
+            )
+        ngram = as_language(self.language if language is None else language)
+        return Language(tuple(constraints), None if ngram is None else ngram.automaton(alphabet))
+
+    def _decoded(self, batch: InkBatch, language: Language) -> Iterator[Decoded]:
+        check_number("beam", self.beam, least=1)
+        reader = self.reader_
+        for evidence in reader.evidence(reader.outlines(batch)):
+            yield reader.decoded(reader.framed(evidence, language, self.beam), language, self.beam)
+
+    def _spelling(self, text: object) -> list[int]:
+        alphabet: Alphabet = self.reader_.alphabet
+        if not (pieces := alphabet.split(text := _tidied(text))):
+            raise InputError("the text must have a character that is not a space")
+        if lacking := sorted(set(pieces) - set(alphabet.symbols)):
+            raise InputError(
+                f"the text {text!r} has symbols that the model lacks: {listed(lacking)}"
+            )
+        return alphabet.spell(text)
+
+
+def _tidied(label: object) -> str:
+    """Return a `label` as text in which every run of white space is one space between words."""
+    return " ".join(as_text(label).split())
+
+
+def _is_right_to_left(classes: Sequence[str]) -> bool:
+    """Return whether most of the letters in `classes` belong to right-to-left scripts."""
+    kinds = [unicodedata.bidirectional(letter) for letter in "".join(classes)]
+    return kinds.count("R") + kinds.count("AL") > kinds.count("L")

@@ -1,0 +1,178 @@
+"""The fitted line model, and its inference: alternate between decoding and estimating the frame."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+from strokegraph.core.modelfile import check_arrays, storable
+from strokegraph.data.ink.batch import InkBatch
+from strokegraph.graphmodels.line.frames import Frame, Outlines
+from strokegraph.graphmodels.line.geometry import Geometry
+from strokegraph.graphmodels.line.layout import BRIDGE, Layout
+from strokegraph.graphmodels.line.scoring import Evidence, Readings, Scorer, Weights
+from strokegraph.graphmodels.line.shapes import Pieces, Shapes
+from strokegraph.inference import lattices
+from strokegraph.text.alphabet import Alphabet
+from strokegraph.text.automaton import Automaton
+from strokegraph.text.composition import Composed
+
+BEAM = 10.0
+"""The default width, in nats, of the beam within which readings are kept."""
+_ROUNDS, _ROUGH_BEAM, _FIRST_GEOMETRY = 2, 2.0, 0.3
+_HOPELESS, _CHUNK, _FEW_STATES = -7.0, 2000, 300
+
+
+class Language(NamedTuple):
+    """What is known of a text before its ink is seen.
+
+    Attributes:
+        constraints: Automata that every reading must satisfy, such as a pattern and a lexicon.
+        model: The automaton of a character n-gram, or None.
+    """
+
+    constraints: tuple[Automaton, ...] = ()
+    model: Automaton | None = None
+
+
+class Decoded(NamedTuple):
+    """The readings of one ink under one frame, with and without what the language allows."""
+
+    scorer: Scorer
+    readings: Readings
+    composed: Composed
+
+    def letters(self, path: Int[np.ndarray, " _arcs"]) -> Int[np.ndarray, " _letters"]:
+        """Return the arcs of `readings` that are the characters on a `path` through `composed`."""
+        arcs = self.composed.arcs[path]
+        return arcs[self.readings.candidates[arcs] >= 0]
+
+
+@storable
+@dataclass(frozen=True)
+class LineReader:
+    """The parameters of a fitted `LineModel`.
+
+    Attributes:
+        classes: The text of each class. With the space after them, they are the model's symbols.
+        shapes, geometry, weights: The factors of the score, and their weights.
+        frequencies: The log frequency of each class.
+        right_to_left, most_traces, joins: The settings of a `LineModel` that decide an ink's
+            layout.
+    """
+
+    classes: tuple[str, ...]
+    shapes: Shapes
+    geometry: Geometry
+    frequencies: Float[np.ndarray, " classes"]
+    weights: Weights
+    right_to_left: bool
+    most_traces: int
+    joins: bool
+
+    @cached_property
+    def alphabet(self) -> Alphabet:
+        """The symbols that the model can write: its classes, and then the space."""
+        return Alphabet((*self.classes, " "))
+
+    def check(self) -> None:
+        """Raise a ValueError unless the parameters are finite, and suit the number of classes."""
+        count = len(self.classes)
+        self.geometry.check(count)
+        check_arrays(frequencies=(self.frequencies, count), columns=(self.shapes.columns, count))
+
+    def outlines(self, batch: InkBatch) -> Iterator[Outlines]:
+        """Yield each ink of `batch`, cut into atoms and candidates."""
+        settings = self.most_traces, self.right_to_left, self.joins
+        return (Outlines(Layout.of(batch.slice(k, k + 1), *settings)) for k in range(len(batch)))
+
+    def evidence(self, outlines: Iterator[Outlines]) -> Iterator[Evidence]:
+        """Yield the shape scores of each ink's candidates, computed for many inks at a time."""
+        waiting: list[Outlines] = []
+        for each in outlines:
+            waiting.append(each)
+            if sum(len(own.layout.starts) for own in waiting) > _CHUNK:
+                yield from self._evidence(waiting)
+                waiting = []
+        yield from self._evidence(waiting) if waiting else ()
+
+    def framed(self, evidence: Evidence, language: Language, beam: float = BEAM) -> Scorer:
+        """Return the terms of an ink under its likeliest frame, which is found by alternation.
+
+        Each round decodes the ink under the `language`'s constraints, and refits the frame to the
+        best reading. The first frame is a guess, so the first round gives the geometry little
+        weight.
+        """
+        scorer = self.scorer(evidence, Frame.guessed(evidence.outlines))
+        rough = replace(
+            scorer, weights=replace(self.weights, geometry=_FIRST_GEOMETRY * self.weights.geometry)
+        )
+        for _ in range(_ROUNDS):
+            decoded = self.decoded(
+                rough, Language(language.constraints), beam if language.constraints else _ROUGH_BEAM
+            )
+            if not (paths := lattices.best_paths(decoded.composed.lattice)):
+                return self.framed(evidence, Language())
+            arcs, (lattice, candidates, spaced, _) = decoded.letters(paths[0]), decoded.readings
+            letters = candidates[arcs], lattice.symbols[arcs], spaced[arcs]
+            frame = scorer.frame.refitted(
+                evidence.outlines, scorer.measured, self.geometry, *letters
+            )
+            rough = scorer = self.scorer(evidence, frame)
+        return scorer
+
+    def scorer(self, evidence: Evidence, frame: Frame) -> Scorer:
+        """Return the terms of an ink's characters under a given `frame`."""
+        measured = frame.measured(evidence.outlines)
+        return Scorer(evidence, frame, measured, self.geometry, self.frequencies, self.weights)
+
+    def decoded(self, scorer: Scorer, language: Language, beam: float = BEAM) -> Decoded:
+        """Return the lattice of an ink's readings under a `language`, within a `beam` of the best.
+
+        A constraint with few states is searched exactly. A larger one is searched with a beam that
+        widens until some reading is found.
+        """
+        if language.model is not None:
+            scorer = replace(scorer, frequencies=0 * scorer.frequencies)
+        wanted = self._wanted(language.constraints)
+        readings = scorer.readings(wanted, np.inf if language.constraints else beam)
+        composed = Composed.of(readings.lattice)
+        for automaton in language.constraints:
+            is_small = len(automaton.finals) <= _FEW_STATES
+            for width in [np.inf] if is_small else [2 * beam, 4 * beam, 8 * beam]:
+                found = composed.under(automaton, width)
+                if lattices.backward(found.lattice, False)[0] > -np.inf:
+                    break
+            composed = found
+        if language.model is not None:
+            composed = composed.under(language.model, beam, self.weights.language)
+        return Decoded(scorer, readings, composed)
+
+    def _wanted(self, constraints: Sequence[Automaton]) -> Bool[np.ndarray, " symbols"]:
+        used = [np.bincount(each.symbols, minlength=len(self.alphabet)) > 0 for each in constraints]
+        return np.all([np.ones(len(self.alphabet), bool), *used], axis=0)
+
+    def _evidence(self, inks: list[Outlines]) -> Iterator[Evidence]:
+        pieces, needed = pieces_of(inks), np.concatenate([_is_trace(each.layout) for each in inks])
+        whole = self.shapes.character_odds(pieces)
+        kept = needed | (whole > _HOPELESS)
+        shapes = np.zeros((len(whole), len(self.classes)), np.float32)
+        shapes[kept] = self.shapes.class_odds(pieces.inks.take(np.flatnonzero(kept)))
+        bounds = np.cumsum([len(each.layout.starts) for each in inks])[:-1]
+        return map(Evidence, inks, *(np.split(each, bounds) for each in (shapes, whole, kept)))
+
+
+def pieces_of(inks: Sequence[Outlines]) -> Pieces:
+    """Return all the candidates of the `inks`, one ink after another."""
+    parts = [each.layout.pieces(np.arange(len(each.layout.starts))) for each in inks]
+    return Pieces(InkBatch.joined(parts), np.concatenate([e.boxes[1] - e.boxes[0] for e in inks]))
+
+
+def _is_trace(layout: Layout) -> Bool[np.ndarray, " candidates"]:
+    """Return whether each candidate is one whole trace. With those, an ink always has a reading."""
+    lifts = (layout.kinds != BRIDGE).cumsum()
+    ends = (layout.kinds[layout.starts] != BRIDGE) & (layout.kinds[layout.stops] != BRIDGE)
+    return ends & (lifts[layout.stops] - lifts[layout.starts] == 1)

@@ -1,0 +1,66 @@
+"""Regular expressions as automata over a model's symbols."""
+
+import re
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from strokegraph.core.errors import InputError, listed
+from strokegraph.core.labels import as_text
+from strokegraph.text.alphabet import Alphabet
+from strokegraph.text.automaton import Automaton
+
+_MOST_REPEATS = 200
+
+
+def pattern_automaton(pattern: object, alphabet: Alphabet) -> Automaton:
+    """Return the automaton of the texts over an `alphabet` that a regular expression matches whole.
+
+    An `InputError` is raised if the `pattern` cannot be compiled, or if every text that it matches
+    needs a symbol that the alphabet lacks.
+    """
+    if isinstance(pattern, re.Pattern):
+        pattern = "(?i)" * bool(pattern.flags & re.IGNORECASE) + pattern.pattern
+    if not isinstance(pattern, str):
+        raise InputError(f"pattern must be a regular expression, not {pattern!r}")
+    return _compiled(as_text(pattern), alphabet)
+
+
+@lru_cache(maxsize=32)
+def _compiled(pattern: str, alphabet: Alphabet) -> Automaton:
+    import interegular
+
+    try:
+        re.compile(pattern)
+        if any(int(n) > _MOST_REPEATS for n in re.findall(r"(?<=[{,])\d+(?=[,}])", pattern)):
+            raise InputError(f"it repeats something more than {_MOST_REPEATS} times")
+        if re.search(r"\(\?<?[=!]", pattern):
+            raise InputError("it looks ahead or behind")
+        machine = interegular.parse_pattern(re.sub(r"^\^|(?<!\\)\$$", "", pattern)).to_fsm()
+    except (re.error, InputError, interegular.Unsupported, interegular.InvalidSyntax) as error:
+        raise InputError(f"the pattern {pattern!r} cannot be compiled: {error}") from None
+
+    order, arcs = [machine.initial], []
+    numbers = {machine.initial: 0}
+    for state in order:  # which grows as states are reached
+        for symbol, text in enumerate(alphabet.symbols):
+            target: Any = state
+            for each in text:
+                target = machine.map.get(target, {}).get(machine.alphabet[each])
+            if target is not None:
+                order += [target] * (target not in numbers)
+                arcs.append((numbers[state], symbol, numbers.setdefault(target, len(numbers))))
+    finals = np.array([state in machine.finals for state in order], float)
+    sources, symbols, targets = np.array(arcs, int).reshape(-1, 3).T.copy()
+    if not finals[targets].any():
+        used = {key for moves in machine.map.values() for key in moves}
+        named = [
+            each for each, key in machine.alphabet.items() if key in used and isinstance(each, str)
+        ]
+        lacking = sorted(set(named) - set("".join(alphabet.symbols)))
+        cause = f"needs symbols that the model lacks, such as {listed(lacking, 8)}"
+        cause = cause if lacking else "matches no text that the model can write"
+        raise InputError(f"the pattern {pattern!r} {cause}")
+    firsts = np.searchsorted(sources, np.arange(len(order) + 1))
+    return Automaton(firsts, symbols, targets, np.ones(len(symbols)), finals)
