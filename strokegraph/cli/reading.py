@@ -27,7 +27,10 @@ def read(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print the text of each sample of DATA, which is a string or a few lines of characters."""
+    """Print the text of each sample of DATA, which is a string or a few lines of characters.
+
+    If any sample has several lines, an empty line separates every two samples.
+    """
     from strokegraph.graphmodels import LineModel
     from strokegraph.text import load_language
 
@@ -43,5 +46,5 @@ def read(
     if as_json:
         print_json([each.to_json() for each in readings])
         return
-    for line in (line for each in readings for line in each.text.split("\n")):
-        print(printable(line))
+    blocks = ["\n".join(map(printable, each.text.split("\n"))) for each in readings]
+    print(("\n\n" if any("\n" in each for each in blocks) else "\n").join(blocks))

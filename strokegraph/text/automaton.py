@@ -61,16 +61,53 @@ class Automaton(NamedTuple):
     def repeated(self, separator: int) -> "Automaton":
         """Return the automaton of one or more of these texts, with a `separator` between every two.
 
-        No text that this automaton accepts may be the start of another that goes on with the
-        `separator`, because the result would not be deterministic; the longer text then wins.
+        If a text is also the start of a longer one, such as "new" and "new york", the state after
+        the separator stands for both. Each arc from it has the larger of their weights.
         """
-        sources = np.repeat(np.arange(len(self.finals)), np.diff(self.firsts))
-        ends = np.setdiff1d(np.flatnonzero(self.finals), sources[self.symbols == separator])
-        sources, symbols = np.append(sources, ends), np.append(self.symbols, 0 * ends + separator)
-        targets, weights = (
-            np.append(self.targets, 0 * ends),
-            np.append(self.weights, self.finals[ends]),
+        finals, sources = (
+            self.finals.tolist(),
+            np.repeat(np.arange(len(self.finals)), np.diff(self.firsts)),
         )
-        order = np.lexsort([symbols, sources])
-        firsts = np.searchsorted(sources[order], np.arange(len(self.finals) + 1))
-        return Automaton(firsts, symbols[order], targets[order], weights[order], self.finals)
+        forks = (self.symbols == separator) & (self.finals[sources] > 0)
+        ends = np.setdiff1d(np.flatnonzero(self.finals), sources[forks])
+        parts = [np.column_stack([sources, self.symbols, self.targets, self.weights])[~forks]]
+        parts.append(np.column_stack([ends, 0 * ends + separator, 0 * ends, self.finals[ends]]))
+
+        numbers: dict[frozenset[int], int] = {}
+        waiting = [(state, frozenset([state]), True) for state in sources[forks].tolist()]
+        for number, states, is_old in waiting:  # which grows as sets of states are reached
+            for symbol, (targets, weight) in self._moves(states, separator).items():
+                if len(targets) > 1 and targets not in numbers:
+                    numbers[targets] = len(finals)
+                    waiting.append((len(finals), targets, False))
+                    finals.append(self.finals[list(targets)].max())
+                if symbol == separator or not is_old:
+                    parts.append(
+                        np.array([[number, symbol, numbers.get(targets, min(targets)), weight]])
+                    )
+        arcs = np.vstack(parts)
+        arcs = arcs[np.lexsort([arcs[:, 1], arcs[:, 0]])]
+        sources, symbols, reached = arcs[:, :3].T.astype(int, order="C")
+        firsts = np.searchsorted(sources, np.arange(len(finals) + 1))
+        return Automaton(firsts, symbols, reached, arcs[:, 3].copy(), np.array(finals))
+
+    def _moves(
+        self, states: frozenset[int], separator: int
+    ) -> dict[int, tuple[frozenset[int], float]]:
+        """Return the states to which each symbol leads from any of the `states`, and its weight.
+
+        From a state in which a text may end, the `separator` also leads to the start.
+        """
+        arcs = [(separator, 0, self.finals[state]) for state in states if self.finals[state]]
+        for own in (slice(*self.firsts[state : state + 2]) for state in states):
+            arcs += zip(
+                self.symbols[own].tolist(),
+                self.targets[own].tolist(),
+                self.weights[own],
+                strict=True,
+            )
+        moves: dict[int, tuple[frozenset[int], float]] = {}
+        for symbol, target, weight in arcs:
+            targets, largest = moves.get(symbol, (frozenset(), 0.0))
+            moves[symbol] = targets | {target}, max(largest, weight)
+        return moves

@@ -1,6 +1,7 @@
 """Regular expressions as automata over a model's symbols."""
 
 import re
+import string
 from functools import lru_cache
 from typing import Any
 
@@ -37,7 +38,7 @@ def _compiled(pattern: str, alphabet: Alphabet) -> Automaton:
             raise InputError(f"it repeats something more than {_MOST_REPEATS} times")
         if re.search(r"\(\?<?[=!]", pattern):
             raise InputError("it looks ahead or behind")
-        machine = interegular.parse_pattern(re.sub(r"^\^|(?<!\\)\$$", "", pattern)).to_fsm()
+        machine = interegular.parse_pattern(_plain(pattern, alphabet)).to_fsm()
     except (re.error, InputError, interegular.Unsupported, interegular.InvalidSyntax) as error:
         raise InputError(f"the pattern {pattern!r} cannot be compiled: {error}") from None
 
@@ -64,3 +65,26 @@ def _compiled(pattern: str, alphabet: Alphabet) -> Automaton:
         raise InputError(f"the pattern {pattern!r} {cause}")
     firsts = np.searchsorted(sources, np.arange(len(order) + 1))
     return Automaton(firsts, symbols, targets, np.ones(len(symbols)), finals)
+
+
+def _plain(pattern: str, alphabet: Alphabet) -> str:
+    """Return a `pattern` without anchors, and with classes such as ``\\w`` written out.
+
+    The compiler knows only their ASCII members, but the symbols of an `alphabet` may be any.
+    """
+    letters = sorted({*string.printable, *"".join(alphabet.symbols)})
+
+    def members(escape: re.Match[str]) -> str:
+        if escape[0][1] not in "dDsSwW":
+            return escape[0]
+        own = (each for each in letters if re.match(escape[0], each))
+        return "".join(f"\\x{ord(each):02x}" if each.isascii() else each for each in own)
+
+    def token(found: re.Match[str]) -> str:
+        text = re.sub(r"\\.", members, found[0])
+        if text in ("^", "$"):
+            return ""
+        return f"[{text}]" if text != found[0] and found[0][0] != "[" else text
+
+    anchors = r"(?:^|(?<=\|))\^|\$(?=\||$)"
+    return re.sub(rf"\\.|\[\^?\]?(?:\\.|[^\]])*\]|{anchors}", token, pattern)

@@ -73,6 +73,10 @@ def test_marginals_and_best_texts_equal_enumeration(seed):
             lambda: Lexicon(["a", "ab", "bab"]).automaton(ALPHABET).repeated(2),
             r"(a|ab|bab)( (a|ab|bab))*",
         ),
+        (
+            lambda: Lexicon(["a", "b", "a bb", "b a a"]).automaton(ALPHABET).repeated(2),
+            r"(a|b|a bb|b a a)( (a|b|a bb|b a a))*",
+        ),
     ],
 )
 def test_a_constraint_keeps_just_the_paths_that_python_matches(seed, automaton, expression):
@@ -95,3 +99,11 @@ def test_a_language_model_adds_its_weighted_log_probability():
     ).items():  # a text ends as a word does, before a space
         expected = logsumexp(scores) + 0.5 * model.log_probability(text + " ")
         assert_allclose(logsumexp(found[text]), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("pattern", [r"\w", r"\W", r"[^\d\s]", r"[\D]", r"^\d$|^é$", r"\$|[$^]|\\"])
+def test_a_pattern_knows_the_characters_that_python_does(pattern):
+    alphabet = Alphabet(tuple("aéب٣7-$^\\ "))
+    automaton = pattern_automaton(pattern, alphabet)
+    found = {alphabet.symbols[k] for k in automaton.symbols[: automaton.firsts[1]]}
+    assert found == {each for each in alphabet.symbols if re.fullmatch(pattern, each)}

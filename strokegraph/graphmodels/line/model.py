@@ -2,9 +2,10 @@
 
 import unicodedata
 from collections.abc import Collection, Iterator, Sequence
+from copy import copy
 from dataclasses import KW_ONLY
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, cast
 
 import numpy as np
 from jaxtyping import Float, Shaped
@@ -21,7 +22,7 @@ from strokegraph.core.errors import (
 from strokegraph.core.estimators import estimator
 from strokegraph.core.labels import as_labels, as_text
 from strokegraph.core.threads import one_native_thread
-from strokegraph.core.types import Candidate, Labels, Samples
+from strokegraph.core.types import Candidate, Labels, Samples, State
 from strokegraph.data.dataset import Dataset
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink
@@ -105,6 +106,8 @@ class LineModel(Recognizer[InkBatch]):
     random_state: int | None = 0
 
     _live = ("pattern", "lexicon", "language", "beam")
+    _texts = cast(Lexicon | None, None)
+    """The only texts that may be answered. Only a copy that `candidates` makes has any."""
 
     @classmethod
     def of(cls, characters: CharacterModel, **settings: Any) -> Self:
@@ -123,6 +126,7 @@ class LineModel(Recognizer[InkBatch]):
         classes = tuple(map(as_text, np.asarray(characters.classes_).tolist()))
         model.classes_ = np.array(sorted(classes))
         model.reader_ = model._untrained(classes, Shapes(characters, np.arange(len(classes))))
+        model._language()  # which checks the pattern and the lexicon
         return model._remember_settings()
 
     @property
@@ -153,11 +157,10 @@ class LineModel(Recognizer[InkBatch]):
         model = self._ready()
         reader, own, found = model.reader_, model._language(pattern, lexicon, language), []
         for decoded in model._decoded(InkBatch.of(X), own):
-            trust = 1.0
+            free = None
             if own.constraints:
                 free = reader.decoded(decoded.scorer, Language(model=own.model), model.beam)
-                trust = posteriors.trust(decoded, free)
-            found.append(posteriors.reading_of(decoded, reader.alphabet, top, trust))
+            found.append(posteriors.reading_of(decoded, reader.alphabet, top, free))
         return found
 
     def predict(
@@ -179,7 +182,12 @@ class LineModel(Recognizer[InkBatch]):
         `allowed` and the keywords in `language` are as in `predict`.
         """
         check_count("top", top)
-        readings = self.restricted(allowed).read(InkBatch.of(X), max(top, 3), **language)
+        model = copy(self)
+        if allowed is not None:
+            model._texts = Lexicon(
+                list(map(_tidied, [allowed] if isinstance(allowed, str) else allowed))
+            )
+        readings = model.read(InkBatch.of(X), max(top, 3), **language)
         return [list(each.candidates[:top]) for each in readings]
 
     def explain(self, ink: InkLike, text: str | None = None, **language: Any) -> LineExplanation:
@@ -193,7 +201,10 @@ class LineModel(Recognizer[InkBatch]):
         if text is not None:
             own = own._replace(constraints=exactly(model._spelling(text)).constraints)
         (decoded,) = model._decoded(InkBatch.of([ink]), own)
-        return LineExplanation.of(ink, decoded, model.reader_.alphabet)
+        found = LineExplanation.of(ink, decoded, model.reader_.alphabet)
+        if not found.steps:
+            raise InputError("the ink has too few or too many pieces for any allowed text")
+        return found
 
     def align(self, X: Inks, texts: Labels) -> list[Dataset]:
         """Return the characters of each ink in `X`, labelled from its known text in `texts`.
@@ -229,6 +240,13 @@ class LineModel(Recognizer[InkBatch]):
 
         return [written(reader, spelling, draw, rng) for _ in range(n)]
 
+    def to_state(self) -> State:
+        """Return what a model file stores. A language model from a file is stored whole."""
+        model = copy(self)
+        if isinstance(self.language, str | Path) and Path(self.language).is_file():
+            model.language = as_language(self.language)
+        return Recognizer.to_state(model)
+
     def check_settings(self) -> None:
         """Raise an `InputError` for any setting that training could not use."""
         super().check_settings()
@@ -262,7 +280,8 @@ class LineModel(Recognizer[InkBatch]):
             np.random.default_rng(self.random_state),
         )
         settings = template, self.rounds, self.holdout, rng
-        self.classes_ = data.classes.astype(str)
+        self.classes_, self.reader_ = data.classes.astype(str), reader
+        self._language()  # a mistake in the pattern should not wait for the end of training
         self.reader_ = Training(data.inputs, spellings, data.groups, *settings).run(reader)
 
     def _logits(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
@@ -297,10 +316,8 @@ class LineModel(Recognizer[InkBatch]):
             constraints.append(pattern_automaton(pattern, alphabet))
         if (words := as_lexicon(self.lexicon if lexicon is None else lexicon)) is not None:
             constraints.append(words.automaton(alphabet).repeated(len(alphabet) - 1))
-        if self._allowed is not None:
-            constraints.append(
-                Lexicon(list(map(_tidied, self.classes_[self._allowed]))).automaton(alphabet)
-            )
+        if self._texts is not None:
+            constraints.append(self._texts.automaton(alphabet))
         ngram = as_language(self.language if language is None else language)
         return Language(tuple(constraints), None if ngram is None else ngram.automaton(alphabet))
 

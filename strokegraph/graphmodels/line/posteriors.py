@@ -4,7 +4,6 @@ from itertools import groupby
 
 import numpy as np
 from jaxtyping import Int
-from scipy.special import expit
 
 from strokegraph.core.types import Candidate
 from strokegraph.graphmodels.line.layout import Layout
@@ -18,13 +17,9 @@ _MISFIT_ODDS = 0.01
 """The prior odds that an ink breaks the constraints that it is read under."""
 
 
-def trust(constrained: Decoded, free: Decoded) -> float:
-    """Return the probability that an ink obeys its constraints, given its two lattices.
-
-    With Z the total weight of a lattice, it is ``Z_constrained / (Z_constrained + 0.01 Z_free)``.
-    """
-    inside, outside = (lattices.backward(e.composed.lattice, True)[0] for e in (constrained, free))
-    return float(expit(inside - outside - np.log(_MISFIT_ODDS)))
+def _trust(share: float) -> float:
+    """Return the probability that ink obeys a constraint whose readings have this `share`."""
+    return share / (share + _MISFIT_ODDS)
 
 
 def log_weight(decoded: Decoded, spelling: Int[np.ndarray, " symbols"]) -> float:
@@ -34,15 +29,20 @@ def log_weight(decoded: Decoded, spelling: Int[np.ndarray, " symbols"]) -> float
     return lattices.spelled(lattice, spelling, zeros, zeros, (0, 1), (nodes - 1, nodes))
 
 
-def reading_of(decoded: Decoded, alphabet: Alphabet, top: int, factor: float = 1.0) -> Reading:
+def reading_of(decoded: Decoded, alphabet: Alphabet, top: int, free: Decoded | None) -> Reading:
     """Return the best reading in the lattice `decoded`, with its `top` likeliest texts.
 
-    The symbols are those of the `alphabet`, and every probability is multiplied by `factor`.
+    The symbols are those of the `alphabet`. If the text is constrained, `free` is the lattice
+    without the constraints, and a text or a word is less probable if that lattice speaks against
+    it.
     """
     lattice = decoded.composed.lattice
     if not (paths := lattices.best_paths(lattice, top)):
         return Reading((), [Candidate("", 0.0)])
     marginals = lattices.marginals(lattice)
+    rival = None if free is None else (free, lattices.marginals(free.composed.lattice))
+    lead = 0.0 if rival is None else marginals.log_partition - rival[1].log_partition
+    factor = 1.0 if rival is None else _trust(float(np.exp(min(lead, 30))))
     logs = np.array([log_weight(decoded, lattice.symbols[path]) for path in paths])
     probabilities = factor * np.exp(logs - marginals.log_partition).clip(max=1)
     order = np.argsort(-logs, kind="stable")
@@ -51,16 +51,22 @@ def reading_of(decoded: Decoded, alphabet: Alphabet, top: int, factor: float = 1
 
     path, layout = paths[order[0]], decoded.scorer.evidence.outlines.layout
     pieces = decoded.readings.candidates[decoded.composed.arcs]
-    letters = iter(factor * _letter_probabilities(decoded, marginals, path[pieces[path] >= 0]))
+    letters = iter(_letter_probabilities(decoded, marginals, path[pieces[path] >= 0]))
     words = []
     for is_word, run in groupby(path, lambda arc: pieces[arc] >= 0):
         if is_word:
             arcs = np.array(list(run))
-            own = (
-                letter_of(layout, pieces[k], alphabet.symbols[lattice.symbols[k]], next(letters))
-                for k in arcs
+            first = np.searchsorted(lattice.firsts, arcs[0], side="right") - 1
+            place = (
+                lattice.symbols[arcs],
+                decoded.composed.nodes[[first, lattice.targets[arcs[-1]]]],
             )
-            word = Word(tuple(own), factor * _word_probability(decoded, marginals, arcs))
+            trust = (
+                factor if rival is None else max(factor, _trust(_word_probability(*rival, *place)))
+            )
+            pairs = ((pieces[k], alphabet.symbols[lattice.symbols[k]]) for k in arcs)
+            own = (letter_of(layout, *pair, trust * next(letters)) for pair in pairs)
+            word = Word(tuple(own), trust * _word_probability(decoded, marginals, *place))
             words.append((layout.lines[layout.starts[pieces[arcs[0]]]], word))
     lines = (Line(tuple(word for _, word in own)) for _, own in groupby(words, lambda e: e[0]))
     return Reading(tuple(lines), candidates)
@@ -94,11 +100,13 @@ def _letter_probabilities(
 
 
 def _word_probability(
-    decoded: Decoded, marginals: Marginals, arcs: Int[np.ndarray, " letters"]
+    decoded: Decoded,
+    marginals: Marginals,
+    spelling: Int[np.ndarray, " letters"],
+    nodes: Int[np.ndarray, " 2"],
 ) -> float:
-    """Return the probability that the ink under the `arcs` is one word, which they spell."""
+    """Return the probability of one word of this `spelling`, between two lattice `nodes`."""
     lattice, origins, _ = decoded.composed
-    nodes = np.searchsorted(lattice.firsts, arcs[0], side="right") - 1, lattice.targets[arcs[-1]]
-    starts, ends = (tuple(np.searchsorted(origins, origins[k] + [0, 1]).tolist()) for k in nodes)
-    weight = lattices.spelled(lattice, lattice.symbols[arcs], *marginals[:2], starts, ends)
+    starts, ends = (tuple(np.searchsorted(origins, [node, node + 1]).tolist()) for node in nodes)
+    weight = lattices.spelled(lattice, spelling, *marginals[:2], starts, ends)
     return min(float(np.exp(weight - marginals.log_partition)), 1.0)

@@ -16,7 +16,7 @@ from strokegraph.recognizer.base import Recognizer
 from strokegraph.recognizer.junk import shape_features, shape_network
 
 _LEAST_PROBABILITY, _HIDDEN, _EPOCHS, _MOST_EXAMPLES = 1e-9, 96, 12, 120_000
-_MOST_ODDS = 2.0
+_LEAST_ODDS, _MOST_ODDS = -100.0, 2.0
 """A model that has not seen lines may be sure of a mere piece, such as the stem of a 4."""
 
 
@@ -127,10 +127,13 @@ class Shapes:
         """Return the second part, the log odds that each of the `pieces` is one whole character."""
         if self.junk is not None:
             return self.junk(pieces.features).astype(float)
-        if self.model is not None and self.columns.min() >= 0:
-            with suppress(AttributeError, InputError):
-                own = self.model.character_log_odds(self._input(pieces.inks))  # type: ignore[attr-defined]
-                return np.asarray(own, float).clip(max=_MOST_ODDS)
+        method = getattr(self.model, "character_log_odds", None)
+        if method is not None and self.columns.min() >= 0:
+            with suppress(*[InputError] * isinstance(self.model, Recognizer)):  # ours may lack it
+                own = np.asarray(method(self._input(pieces.inks)), float)
+                if own.shape != (len(pieces.inks),) or np.isnan(own).any():
+                    raise InputError("character_log_odds must give one number for each ink")
+                return own.clip(_LEAST_ODDS, _MOST_ODDS)
         # The shipped network takes every dot and dash for junk, but punctuation looks just like
         # that.
         odds = shape_network()(with_plain_taps(pieces.inks))

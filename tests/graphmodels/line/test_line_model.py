@@ -101,6 +101,8 @@ def test_ink_that_breaks_a_constraint_gets_a_low_probability(model, inks):
     assert fits.probability > 0.95 and breaks.probability < 0.01
     assert model.predict(inks[1:2], lexicon=["20", "68", "86"]) == ["20 68"]
     assert model.predict(inks[1:2], pattern=r"\d{4}") == ["2068"]
+    sure, doubtful = model.read(inks[1:2], lexicon=["20", "11"])[0].words
+    assert sure.probability > 0.9 and doubtful.probability < 0.1
     (impossible,) = model.read(inks[:1], pattern=r"\d{90}")
     assert (impossible.text, impossible.probability) == ("", 0)
 
@@ -147,6 +149,9 @@ def test_any_object_with_classes_and_probabilities_gives_the_shapes():
             return np.array([[0.01, 0.99] if len(ink.strokes) == 2 else [0.99, 0.01] for ink in X])
 
     assert LineModel.of(ByTraces()).predict([row("vtv")]) == ["vtv"]
+    ByTraces.character_log_odds = lambda self, X: np.full(len(X), np.nan)
+    with pytest.raises(sg.InputError, match="one number for each ink"):
+        LineModel.of(ByTraces()).predict([row("vtv")])
     with pytest.raises(sg.InputError, match="needs a fitted model of single characters"):
         LineModel.of(StrokeDBN())
 
@@ -211,3 +216,11 @@ def test_nonsense_in_any_setting_is_refused(model, inks):
             clone(model).set_params(**{key: "nonsense"}).fit(inks, TEXTS)
     with pytest.raises(sg.InputError, match="symbols that the model lacks: 'x'"):
         copy(model).sample("1x")
+
+
+def test_a_saved_model_holds_its_language(model, inks, tmp_path):
+    (text := tmp_path / "t.txt").write_text("93750 20 68")
+    (own := copy(model).set_params(language=str(text))).save(tmp_path / "m.sgm")
+    before = own.candidates(inks)
+    text.unlink()
+    assert sg.load_model(tmp_path / "m.sgm").candidates(inks) == before != model.candidates(inks)
