@@ -155,7 +155,7 @@ def strings(data: Path) -> None:
     header = [
         "model",
         "characters",
-        "if the cuts were known, %",
+        "expected from single characters, %",
         "length known, %",
         "any length, %",
     ]
