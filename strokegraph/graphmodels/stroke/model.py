@@ -315,7 +315,8 @@ class StrokeModel:
             return self._exhaustive_scores(paths, search)
         components, views = ranking.pairs
         scores = self.match(paths, components, search, search.summed, False, views).scores
-        scores = np.logaddexp.reduce(scores.reshape(ranking.views.shape), axis=2)
+        if paths.hidden is not None:
+            scores = np.logaddexp.reduce(scores.reshape(ranking.views.shape), axis=2)
         return class_mixtures(scores, self.classes[ranking.top], ranking.class_scores)
 
     def log_likelihood(

@@ -115,10 +115,9 @@ class Paths:
 
         The result shares the array `rows` with this batch.
         """
-        own = {
-            n: getattr(self, n)[inks] for n in ("firsts", "lengths", "traces", "dots", "numbers")
-        }
-        return replace(self, **own, hidden=None)
+        own = self.firsts[inks], self.lengths[inks], self.traces[inks], self.dots[inks]
+        shared = self.fractions, self.marks, self.turns
+        return Paths(self.rows, *own, self.fine, self.measurements, self.numbers[inks], *shared)
 
     def select(self, inks: Int[np.ndarray, " chosen"]) -> tuple["Paths", Int[np.ndarray, " views"]]:
         """Return the paths of all the views of the `inks`, and the indices of those paths."""

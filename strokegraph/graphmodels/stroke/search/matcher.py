@@ -255,12 +255,13 @@ class Matcher:
                 _sum(Table(masks, patterns[rows]), table),
                 constants + penalties[rows],
             )
-        dots = own.dot_points(len(graph.dots))
+        nothing = dots = Table(np.empty((1, 0), np.float32), same)
         if graph.dots:
-            constants -= allographs.dot_normalizers(dots[rows], components)
-        dots = np.hstack(
-            [np.nan_to_num(dots).reshape(len(own), -1), DOT_WEIGHT * ~np.isnan(dots[..., 0])]
-        )
+            points = own.dot_points(len(graph.dots))
+            constants -= allographs.dot_normalizers(points[rows], components)
+            weights = DOT_WEIGHT * ~np.isnan(points[..., 0])
+            values = np.hstack([np.nan_to_num(points).reshape(len(own), -1), weights])
+            dots = Table(values.astype(np.float32), rows)
         along = Sites(own, np.arange(size[2] * paths.fine + 1)[None])
         by_row = self._statistics("node", along, along.rows[..., : kernel.POINT])
         by_segment = self._statistics(
@@ -274,8 +275,8 @@ class Matcher:
             Table(by_row.reshape(len(own), -1), rows),
             Table(by_segment.reshape(len(by_segment), -1), rows if len(by_segment) > 1 else same),
             Table(self._vectors, np.ascontiguousarray(components, np.int64)),
-            table or Table(np.empty((1, 0), np.float32), same),
-            Table(dots.astype(np.float32), rows),
+            table or nothing,
+            dots,
             summed,
             costs,
             best,

@@ -121,7 +121,7 @@ class Shortlist:
         hidden, count = paths.hidden, paths.owners.max(initial=-1) + 1
         shape, top = (count, int(classes.max()) + 1), np.zeros((count, size), np.int64)
         leaders, class_scores = np.zeros(shape, np.int64), np.full(shape, -np.inf)
-        views = np.tile(np.arange(count)[:, None, None], (size, 1 if hidden is None else VIEWS))
+        views = np.empty((count, size, 1 if hidden is None else VIEWS), np.int64)
 
         wanted = np.full(count, -1) if including is None else including
         terms = (np.empty((0, 0)) if hidden is None else hidden.log_priors).astype(np.float32)
@@ -131,6 +131,7 @@ class Shortlist:
             if hidden is None:
                 outlines = paths.take(np.arange(a, b)).outline()
                 _rank(outlines, self.weights, self.bias, classes, *outputs)
+                views[a:b] = np.arange(a, b)[:, None, None]
                 return
             offsets, precision = hidden.offsets[a : b + 1], self.precision.astype(np.float32)
             inputs = paths.take(np.arange(offsets[0], offsets[-1])).outline(), offsets, terms
