@@ -58,14 +58,14 @@ class Marginals(NamedTuple):
 
 
 @njit(cache=True, nogil=True)
-def forward(lattice: Lattice, summed: bool) -> Float[np.ndarray, " nodes"]:
-    """Return the best score of a path to each node or, if `summed`, the log-sum-exp of them all."""
+def forward(lattice: Lattice) -> Float[np.ndarray, " nodes"]:
+    """Return the log of the summed weight of the paths to each node."""
     alpha = np.full(len(lattice.firsts) - 1, -np.inf)
     alpha[0] = 0
     for node in range(len(alpha)):
         for arc in range(lattice.firsts[node], lattice.firsts[node + 1]):
             target = lattice.targets[arc]
-            alpha[target] = _join(alpha[target], alpha[node] + lattice.scores[arc], summed)
+            alpha[target] = _join(alpha[target], alpha[node] + lattice.scores[arc], True)
     return alpha
 
 
@@ -82,7 +82,7 @@ def backward(lattice: Lattice, summed: bool) -> Float[np.ndarray, " nodes"]:
 
 def marginals(lattice: Lattice) -> Marginals:
     """Return the forward and backward variables and each arc's posterior. A path must exist."""
-    alpha, beta = forward(lattice, True), backward(lattice, True)
+    alpha, beta = forward(lattice), backward(lattice, True)
     through = alpha[lattice.sources] + lattice.scores + beta[lattice.targets]
     return Marginals(alpha, beta, np.exp(through - beta[0]))
 

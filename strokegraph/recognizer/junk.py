@@ -47,6 +47,19 @@ def shape_features(batch: InkBatch) -> Float[np.ndarray, "inks features"]:
     return np.hstack(columns, dtype=np.float32)
 
 
+def perceptron(
+    layers: list[Float[np.ndarray, "_ _"]], units: Float[np.ndarray, "inks features"]
+) -> Float[np.ndarray, "inks outputs"]:
+    """Return the logits of a ReLU network, given its input `units`.
+
+    The last row of each of the weight matrices in `layers` is the bias.
+    """
+    for layer in layers:
+        logits = units @ layer[:-1].astype(np.float32) + layer[-1]
+        units = np.maximum(logits, 0)
+    return logits
+
+
 @storable
 @dataclass(frozen=True)
 class ShapeNetwork:
@@ -67,10 +80,7 @@ class ShapeNetwork:
         return np.concatenate(list(map(self._log_odds, parts)), dtype=float)
 
     def _log_odds(self, batch: InkBatch) -> Float[np.ndarray, " inks"]:
-        units = shape_features(batch)
-        for layer in self.layers:
-            logits = units @ layer[:-1].astype(np.float32) + layer[-1]
-            units = np.maximum(logits, 0)
+        logits = perceptron(self.layers, shape_features(batch))
         characters, junk = np.split(logits, [-len(KINDS)], axis=1)
         return logsumexp(characters, axis=1) - logsumexp(junk, axis=1)
 

@@ -45,9 +45,7 @@ def aligned(reader: LineReader, evidence: Evidence, spelling: Sequence[int]) -> 
     language = exactly(spelling)
     for own in (evidence, evidence._replace(kept=evidence.kept | True)):
         decoded = reader.decoded(reader.framed(own, language), language)
-        if paths := lattices.best_paths(decoded.composed.lattice):
-            arcs, (lattice, candidates, spaced, _) = decoded.letters(paths[0]), decoded.readings
-            letters = candidates[arcs], lattice.symbols[arcs], spaced[arcs]
+        if letters := decoded.best_letters():
             return Aligned(evidence.outlines, decoded.scorer.measured, *letters)
     return None
 
@@ -87,12 +85,12 @@ def fitted_junk(lines: Sequence[Aligned], rng: np.random.Generator) -> JunkNetwo
     )
 
 
-def with_joins(line: Aligned, rng: np.random.Generator, share: float = _JOINED) -> InkBatch:
-    """Return the ink of a `line` with the pen kept down between a `share` of its neighbours."""
+def with_joins(line: Aligned, rng: np.random.Generator) -> InkBatch:
+    """Return the ink of a `line` with the pen kept down between a quarter of its neighbours."""
     layout = line.outlines.layout
     starts, boundaries = layout.ink.starts.copy(), layout.starts[line.candidates]
     chosen = (
-        ~line.spaced & (layout.kinds[boundaries] != BREAK) & (rng.random(len(boundaries)) < share)
+        ~line.spaced & (layout.kinds[boundaries] != BREAK) & (rng.random(len(boundaries)) < _JOINED)
     )
     starts[layout.firsts[boundaries[chosen]]] = False
     return replace(layout.ink, starts=starts)

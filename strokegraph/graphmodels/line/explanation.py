@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from strokegraph.core.errors import InputError
 from strokegraph.data.ink.traces import Ink
-from strokegraph.graphmodels.line.layout import BREAK
 from strokegraph.graphmodels.line.posteriors import letter_of
 from strokegraph.graphmodels.line.reader import Decoded
 from strokegraph.graphmodels.line.scoring import TERMS
@@ -54,8 +54,9 @@ class LineExplanation:
         (scorer, readings, (lattice, _, origins)), symbols = decoded, len(alphabet)
         outlines, frame = scorer.evidence.outlines, scorer.frame
         layout, pieces = outlines.layout, readings.candidates[origins]
-        path = next(iter(lattices.best_paths(lattice)), np.empty(0, int))
-        posteriors = lattices.marginals(lattice).arcs if len(path) else np.zeros(len(pieces))
+        if not (paths := lattices.best_paths(lattice)):
+            raise InputError("the ink has too few or too many pieces for any allowed text")
+        (path,), posteriors = paths, lattices.marginals(lattice).arcs
         keys, groups = np.unique(pieces * symbols + lattice.symbols, return_inverse=True)
         totals = np.bincount(groups, posteriors, len(keys))
 
@@ -73,7 +74,7 @@ class LineExplanation:
         ]
         shown = list(map(letter, np.flatnonzero((totals >= _LEAST_SHOWN) & (keys >= 0)).tolist()))
         baseline = np.column_stack([layout.points[:, 0], frame.at(outlines.knots)])
-        lines = np.split(baseline, layout.firsts[layout.kinds[:-1] == BREAK][1:])
+        lines = np.split(baseline, layout.line_firsts[1:])
         baselines = [layout.origin + layout.unit * np.unique(each, axis=0) for each in lines]
         size, slant = frame.size * layout.unit[1], -np.degrees(np.arctan(frame.slant))
         text = alphabet.write(lattice.symbols[path])

@@ -63,7 +63,7 @@ class Outlines:
     def knots(self) -> Float[np.ndarray, " points"]:
         """The place of each point among the knots of all the baselines, as a fractional index."""
         layout, x = self.layout, self.layout.points[:, 0] / _KNOT
-        firsts = layout.firsts[layout.kinds[:-1] == BREAK]
+        firsts = layout.line_firsts
         low, high = np.minimum.reduceat(x, firsts), np.maximum.reduceat(x, firsts)
         counts = np.floor((high - low).clip(max=2 * len(x))) + 2
         shifts = np.repeat(counts.cumsum() - counts, sizes := np.diff(firsts, append=len(x)))
@@ -73,7 +73,7 @@ class Outlines:
     def lines(self) -> Int[np.ndarray, " knots"]:
         """The line of each knot."""
         layout = self.layout
-        firsts = np.minimum.reduceat(self.knots, layout.firsts[layout.kinds[:-1] == BREAK])
+        firsts = np.minimum.reduceat(self.knots, layout.line_firsts)
         return np.searchsorted(firsts, np.arange(int(self.knots.max()) + 2), side="right") - 1
 
     @cached_property

@@ -90,6 +90,11 @@ class Layout:
         """The line of each atom, counted from 0."""
         return (self.kinds[:-1] == BREAK).cumsum() - 1
 
+    @property
+    def line_firsts(self) -> Int[np.ndarray, " lines"]:
+        """The index of the first point of each line."""
+        return self.firsts[self.kinds[:-1] == BREAK]
+
     @cached_property
     def extents(self) -> Int[np.ndarray, "candidates 2"]:
         """The index of each candidate's first point, and that of the point after its last."""

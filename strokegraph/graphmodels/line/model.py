@@ -201,10 +201,7 @@ class LineModel(Recognizer[InkBatch]):
         if text is not None:
             own = own._replace(constraints=exactly(model._spelling(text)).constraints)
         (decoded,) = model._decoded(InkBatch.of([ink]), own)
-        found = LineExplanation.of(ink, decoded, model.reader_.alphabet)
-        if not found.steps:
-            raise InputError("the ink has too few or too many pieces for any allowed text")
-        return found
+        return LineExplanation.of(ink, decoded, model.reader_.alphabet)
 
     def align(self, X: Inks, texts: Labels) -> list[Dataset]:
         """Return the characters of each ink in `X`, labelled from its known text in `texts`.
@@ -275,10 +272,8 @@ class LineModel(Recognizer[InkBatch]):
         classes = tuple(sorted(set("".join(texts)) - {" "}))
         reader = self._untrained(classes, Shapes(None, np.full(len(classes), -1)))
         spellings = list(map(reader.alphabet.spell, texts))
-        template, rng = (
-            clone(self._expanded("characters", self.characters)),
-            np.random.default_rng(self.random_state),
-        )
+        template = cast(Recognizer, self._expanded("characters", self.characters))
+        rng = np.random.default_rng(self.random_state)
         settings = template, self.rounds, self.holdout, rng
         self.classes_, self.reader_ = data.classes.astype(str), reader
         self._language()  # a mistake in the pattern should not wait for the end of training

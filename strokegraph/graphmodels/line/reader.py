@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float
 
 from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.data.ink.batch import InkBatch
@@ -45,10 +45,16 @@ class Decoded(NamedTuple):
     readings: Readings
     composed: Composed
 
-    def letters(self, path: Int[np.ndarray, " _arcs"]) -> Int[np.ndarray, " _letters"]:
-        """Return the arcs of `readings` that are the characters on a `path` through `composed`."""
-        arcs = self.composed.arcs[path]
-        return arcs[self.readings.candidates[arcs] >= 0]
+    def best_letters(self) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """Return the candidate, the class and any space of each character of the best reading.
+
+        The result is None if there is no reading.
+        """
+        if not (paths := lattices.best_paths(self.composed.lattice)):
+            return None
+        arcs, (lattice, candidates, spaced, _) = self.composed.arcs[paths[0]], self.readings
+        arcs = arcs[candidates[arcs] >= 0]
+        return candidates[arcs], lattice.symbols[arcs], spaced[arcs]
 
 
 @storable
@@ -114,10 +120,8 @@ class LineReader:
             decoded = self.decoded(
                 rough, Language(language.constraints), beam if language.constraints else _ROUGH_BEAM
             )
-            if not (paths := lattices.best_paths(decoded.composed.lattice)):
+            if (letters := decoded.best_letters()) is None:
                 return self.framed(evidence, Language())
-            arcs, (lattice, candidates, spaced, _) = decoded.letters(paths[0]), decoded.readings
-            letters = candidates[arcs], lattice.symbols[arcs], spaced[arcs]
             frame = scorer.frame.refitted(
                 evidence.outlines, scorer.measured, self.geometry, *letters
             )

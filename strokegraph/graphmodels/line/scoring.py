@@ -106,8 +106,8 @@ class Scorer:
     frequencies: Float[np.ndarray, " classes"]
     weights: Weights
 
-    def readings(self, wanted: Bool[np.ndarray, " symbols"] | None, beam: float) -> Readings:
-        """Return the lattice of the readings that use only the `wanted` symbols, or any if None.
+    def readings(self, wanted: Bool[np.ndarray, " symbols"], beam: float) -> Readings:
+        """Return the lattice of the readings that use only the `wanted` symbols.
 
         The symbols are the classes and then the space. If the space is not wanted, a gap or a line
         break may be of any width without one. A character is left out if its own terms are more
@@ -118,7 +118,6 @@ class Scorer:
             self.evidence.outlines.layout,
             len(self.frequencies),
         )
-        wanted = np.ones(count + 1, bool) if wanted is None else wanted
         rows, weights = np.flatnonzero(evidence.kept), self.weights
         geometry = self.geometry.character_odds(self.measured.characters[rows])
         own = (

@@ -13,7 +13,7 @@ from strokegraph.core.types import Samples
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.junk import with_plain_taps
 from strokegraph.recognizer.base import Recognizer
-from strokegraph.recognizer.junk import shape_features, shape_network
+from strokegraph.recognizer.junk import perceptron, shape_features, shape_network
 
 _LEAST_PROBABILITY, _HIDDEN, _EPOCHS, _MOST_EXAMPLES = 1e-9, 96, 12, 120_000
 _LEAST_ODDS, _MOST_ODDS = -100.0, 2.0
@@ -85,8 +85,7 @@ class JunkNetwork:
 
     def __call__(self, features: Float[np.ndarray, "inks features"]) -> Float[np.ndarray, " inks"]:
         """Return the log odds that each candidate is one whole character, given its `features`."""
-        hidden, output = self.layers
-        return (np.maximum(features @ hidden[:-1] + hidden[-1], 0) @ output[:-1] + output[-1])[:, 0]
+        return perceptron(self.layers, features)[:, 0]
 
 
 @storable

@@ -87,25 +87,23 @@ class Training:
                 raise InputError("no label could be aligned with its ink, which has too few traces")
             warn(f"{lost} of the {len(rows)} lines do not fit their labels, and are left out")
         characters = self._characters(lines)
+        # Isolated characters say nothing of the frequencies in text, so they count only if alone.
+        seen = np.concatenate([each.classes for each in lines.values()] or [characters.classes])
+        counts = np.bincount(seen, minlength=len(reader.classes)) + 1
+        reader = replace(reader, frequencies=np.log(counts / counts.sum()))
         if self.holdout and len(lines) >= _LEAST_LINES:
             reader = self._with_weights(reader, characters, lines)
-        counts = (
-            np.bincount(self._characters(lines, not lines).classes, minlength=len(reader.classes))
-            + 1
-        )
-        shapes = self._shapes(reader, self.template, characters)
-        return replace(reader, shapes=shapes, frequencies=_log_ratios(counts))
+        return replace(reader, shapes=self._shapes(reader, self.template, characters))
 
-    def _characters(self, lines: dict[int, Aligned], isolated: bool = True) -> Characters:
-        """Return the characters of the aligned `lines`, and if asked the `isolated` ones."""
-        rows = np.flatnonzero([isolated and len(each) == 1 for each in self.spellings])
+    def _characters(self, lines: dict[int, Aligned]) -> Characters:
+        """Return the isolated characters, followed by those of the aligned `lines`."""
+        rows = np.flatnonzero([len(each) == 1 for each in self.spellings])
         own = np.array([self.spellings[row][0] for row in rows.tolist()], int)
+        samples = np.concatenate([rows, *(0 * each.classes + row for row, each in lines.items())])
         return Characters(
             InkBatch.joined([self.inks.take(rows), *(each.characters for each in lines.values())]),
             np.concatenate([own, *(each.classes for each in lines.values())]),
-            self.writers[
-                np.concatenate([rows, *(0 * e.classes + row for row, e in lines.items())])
-            ],
+            self.writers[samples],
         )
 
     def _shapes(self, reader: LineReader, template: Recognizer, data: Characters) -> Shapes:
@@ -149,10 +147,7 @@ class Training:
         if not len(held) or len(np.unique(others.classes)) < 2:
             return reader
         shapes = self._shapes(reader, self.template, others.at_most(_TRIAL_SAMPLES, self.rng))
-        counts = (
-            np.bincount(self._characters(lines, False).classes, minlength=len(reader.classes)) + 1
-        )
-        trial = replace(reader, shapes=shapes, frequencies=_log_ratios(counts))
+        trial = replace(reader, shapes=shapes)
         held = self.rng.permutation(held)[:_MOST_HELD_OUT].tolist()
         joined = held[::_JOINED_HELD_OUT] if reader.joins else []
         inks = self.inks.take(np.array(held)) + self._joined(lines, joined)
@@ -163,7 +158,3 @@ class Training:
     def _joined(self, lines: dict[int, Aligned], rows: list[int]) -> InkBatch:
         copies = (with_joins(lines[row], self.rng) for row in rows)
         return InkBatch.joined([self.inks.slice(0, 0), *copies])
-
-
-def _log_ratios(counts: Int[np.ndarray, " classes"]) -> np.ndarray:
-    return np.log(counts / counts.sum())

@@ -122,7 +122,7 @@ def with_characters(
 
 def inks_of(characters: Sequence[Character], rng: np.random.Generator) -> InkBatch:
     """Generate 40 random inks from each of the Bayesian networks `characters`, in one batch."""
-    return reduce(add, (_sample_each(allograph_of(each), rng)[0] for each in characters))
+    return InkBatch.joined([_sample_each(allograph_of(each), rng)[0] for each in characters])
 
 
 def assembled(
@@ -135,10 +135,10 @@ def assembled(
     search. The `viewer` has the graph of each class, and resamples the inks.
     """
     samples = [_sample_each(each, rng) for each in by_graph]
-    inks = reduce(add, (inks for inks, _ in samples))
+    inks = InkBatch.joined([inks for inks, _ in samples])
     bodies = inks
     if viewer.dot_nodes:
-        bodies = reduce(add, (_sample_each(each, rng, False)[0] for each in by_graph))
+        bodies = InkBatch.joined([_sample_each(each, rng, False)[0] for each in by_graph])
     assignments = np.arange(len(inks)) // _SAMPLES
     model = StrokeModel.of(by_graph, Shortlist.fit(viewer.as_written(bodies), assignments), viewer)
     return model, inks, model.classes[assignments]
