@@ -28,6 +28,12 @@ CHANGES = {
 }
 
 
+def isolated(data: Path) -> sg.Dataset:
+    """Some isolated samples of each digit and letter, from the training parts of other tasks."""
+    parts = [draw(load_task(data, f"unipen-1{k}")[0], ISOLATED, 0) for k in "abc"]
+    return sum(parts[1:], parts[0])
+
+
 def errors(model: LineModel, inks: list[Any], labels: list[str]) -> dict[str, list[float]]:
     """The character and word error rates in per cent, without a language model and with one."""
     scores = {
@@ -70,12 +76,9 @@ def joined(words: list[list[tuple[str, list]]], rng: np.random.Generator) -> lis
 
 def measure(data: Path, run: str) -> dict[str, Any]:
     (train, test), (name, extra) = load_task(data, TASK), run.split()
-    inks, labels, writers = train.inks, train.labels, train.writers
-    for task in ("unipen-1a", "unipen-1b", "unipen-1c") if extra == "isolated" else ():
-        own = draw(load_task(data, task)[0], ISOLATED, 0)
-        inks, labels, writers = inks + own.inks, labels + own.labels, writers + own.writers
+    train = train + isolated(data) if extra == "isolated" else train
     start = time.process_time()
-    model = sg.make_model(name).fit(inks, labels, writers)
+    model = sg.make_model(name).fit(train.inks, train.labels, train.writers)
     record = {
         "fit": round(time.process_time() - start),
         "plain": errors(model, test.inks, test.labels),

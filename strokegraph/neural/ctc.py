@@ -1,6 +1,7 @@
 """Word recognisers trained by connectionist temporal classification."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import KW_ONLY, replace
 from itertools import pairwise
 
@@ -8,6 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from strokegraph.core.estimators import estimator
+from strokegraph.core.types import State
 from strokegraph.data.ink.augment import WORD_DISTORTION, Augmentation
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.neural.frames import FrameRecognizer
@@ -19,13 +21,14 @@ from strokegraph.neural.modules.sequence import Architecture, SequenceNetwork
 from strokegraph.recognizer.calibration import CalibrationOptions
 from strokegraph.recognizer.training_set import TrainingSet
 from strokegraph.text.decoder import Decoding
+from strokegraph.text.ngrams import LanguageLike, as_language, stored_language
 
 
 @estimator
 class CTCRecognizer(FrameRecognizer):
     """Time-delay and recurrent layers that learn from whole words, with no letter boundaries.
 
-    With ``beam=1`` and no lexicon, decoding is greedy.
+    With ``beam=1`` and no lexicon or language model, decoding is greedy.
 
         p(word | ink) = Σ_paths Π_t p(path[t] | ink, t)
 
@@ -40,6 +43,9 @@ class CTCRecognizer(FrameRecognizer):
         frame, kernel: Above 1, they make those layers convolutional, as in `ConvLSTM`.
         letter_bonus: Added to a word's log probability for each letter, when there is a lexicon.
             An uncertain network says blank, which would otherwise favour the shortest words.
+        language: A character n-gram for reading without a lexicon. It is a `LanguageModel`, the
+            name ``"english"``, the path of a file, or None. It may be changed after `fit`.
+        language_weight: The factor on the log probabilities of that language model.
         augmentation: The distortions that are drawn afresh for every epoch, or None.
 
     Example:
@@ -63,12 +69,14 @@ class CTCRecognizer(FrameRecognizer):
     kernel: int = 1
     dropout: float = 0.2
     letter_bonus: float = 2.0
+    language: LanguageLike = None
+    language_weight: float = 0.4
     augmentation: Augmentation | Mapping[str, float] | None = WORD_DISTORTION
     batch_size: int = 32
     learning_rate: float = 0.006
 
     _sample_budget = 320_000
-    _live = (*FrameRecognizer._live, "letter_bonus")
+    _live = (*FrameRecognizer._live, "letter_bonus", "language", "language_weight")
 
     @property
     def architecture(self) -> Architecture:
@@ -80,7 +88,12 @@ class CTCRecognizer(FrameRecognizer):
     @property
     def decoding(self) -> Decoding:
         """The options of the beam search that spells words, such as its lexicon and width."""
-        return replace(super().decoding, letter_bonus=self.letter_bonus)
+        return replace(
+            super().decoding,
+            letter_bonus=self.letter_bonus,
+            language=as_language(self.language),
+            language_weight=self.language_weight,
+        )
 
     @property
     def calibration_options(self) -> CalibrationOptions:
@@ -90,6 +103,12 @@ class CTCRecognizer(FrameRecognizer):
         also allow a calibration fold to be trained without some of the classes.
         """
         return CalibrationOptions(every_class=False)
+
+    def to_state(self) -> State:
+        """Return what a model file stores. A language model from a file is stored whole."""
+        model = copy(self)
+        model.language = stored_language(self.language)
+        return FrameRecognizer.to_state(model)
 
     def _fit_set(self, data: TrainingSet[InkBatch]) -> None:
         self._fit_reader(data, inverse_temperature=1.0)

@@ -16,9 +16,10 @@ from strokegraph.text.alphabet import Alphabet
 from strokegraph.text.automaton import Automaton
 from strokegraph.text.beam_search import NBest, beam_search, ctc_topology, greedy, hmm_topology
 from strokegraph.text.lexicon import Lexicon, as_lexicon
+from strokegraph.text.ngrams import LanguageModel
 
 _OPEN_BEAM, _LEXICON_BEAM, _WIDEST_BEAM = 16, 512, 100_000
-_CALIBRATION_CANDIDATES = 64
+_CALIBRATION_CANDIDATES, _NATS_PER_SYMBOL = 64, 2.5
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,22 @@ class Decoding:
         beam: How many prefixes are kept at each frame; by default 512 with a lexicon, or else 16.
         summed: Whether a word's probability is the sum over its paths, and not that of its best.
         letter_bonus: What CTC adds to a word's log probability for each symbol, given a lexicon.
+        language: A character n-gram that weights the texts if there is no lexicon, or None.
+        language_weight: The factor w on its log probabilities. Each symbol also earns a bonus of
+            2.5 w, which is about what the n-gram takes from a symbol of ordinary text.
     """
 
     lexicon: Lexicon | None = None
     beam: int | None = None
     summed: bool = True
     letter_bonus: float = 0.0
+    language: LanguageModel | None = None
+    language_weight: float = 0.4
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lexicon", as_lexicon(self.lexicon))
         check_number("letter_bonus", self.letter_bonus, below=10)
+        check_number("language_weight", self.language_weight, below=3)
         if self.beam is not None:
             check_count("beam", self.beam, most=_WIDEST_BEAM)
 
@@ -74,12 +81,12 @@ class Decoder:
         """Return the `top` most probable words, with their probabilities among all that were found.
 
         `frames` has a row for each frame, with the log score of each network output. `options` sets
-        the lexicon and the beam width. CTC with a beam of 1 and no lexicon takes the best output at
+        the lexicon and the beam width. CTC with a beam of 1 and no lexicon or language takes the best output at
         each frame. If the search finds no word, the result is the empty string with probability 0.
         """
         check_count("top", top)
         frames = self._checked(frames)
-        if self.stay is None and options.beam == 1 and options.lexicon is None:
+        if self.stay is None and options.beam == 1 and not (options.lexicon or options.language):
             probability = float(np.exp(log_softmax(frames, axis=1).max(axis=1).sum()))
             return [Candidate(self.alphabet.write(greedy(frames)), probability)]
         found = self._search(frames, options)
@@ -172,13 +179,16 @@ class Decoder:
 
     def _search(self, frames: Float[np.ndarray, "frames outputs"], options: Decoding) -> NBest:
         lexicon, symbols = options.lexicon, len(self.alphabet)
-        bonus = float(np.exp(options.letter_bonus * (lexicon is not None)))
-        topology = ctc_topology(symbols, bonus) if self.stay is None else hmm_topology(self.stay)
+        topology = ctc_topology(symbols) if self.stay is None else hmm_topology(self.stay)
         if lexicon is None:
+            automaton, weight = Automaton.of_any_text(symbols), options.language_weight
+            if options.language is not None:
+                automaton = options.language.automaton(self.alphabet, weight)
+                topology = topology._replace(bonus=float(np.exp(_NATS_PER_SYMBOL * weight)))
             beam = options.beam or _OPEN_BEAM
-            return beam_search(
-                frames, topology, Automaton.of_any_text(symbols), beam, options.summed
-            )
+            return beam_search(frames, topology, automaton, beam, options.summed)
+        if self.stay is None:
+            topology = ctc_topology(symbols, float(np.exp(options.letter_bonus)))
         automaton, beam = lexicon.automaton(self.alphabet), options.beam or _LEXICON_BEAM
         found = beam_search(frames, topology, automaton, beam, options.summed)
         if not len(found.log_probabilities):  # no prefix in the beam was a whole word

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import as_file, files
 from pathlib import Path
-from typing import Self
+from typing import Self, TypeAlias
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -24,7 +24,7 @@ START, END = "<s>", "</s>"
 _SPACES = "<space>", "<sp>", "▁"
 _UNIFORM = 0.02
 """The share of each probability that is spread evenly, so that any text stays readable."""
-_MOST_ARCS = 30_000_000
+_MOST_ARCS, _MOST_CACHED = 30_000_000, 4
 
 
 @storable
@@ -56,7 +56,9 @@ class LanguageModel:
     lasts: Int[np.ndarray, " grams"]
     probabilities: Float[np.ndarray, " grams"]
     backoffs: Float[np.ndarray, " grams"]
-    _compiled: dict[Alphabet, Automaton] = field(default_factory=dict, init=False, repr=False)
+    _compiled: dict[tuple[Alphabet, float], Automaton] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     def __post_init__(self) -> None:
         size = len(self.parents)
@@ -175,15 +177,18 @@ class LanguageModel:
             *10 ** np.array(logs, np.float32).clip(-30, 30),
         )
 
-    def automaton(self, alphabet: Alphabet) -> Automaton:
+    def automaton(self, alphabet: Alphabet, power: float = 1.0) -> Automaton:
         """Return the model as an automaton, with an arc from each history for every symbol.
 
-        The probabilities are renormalised over the `alphabet`, and 2% of each is spread evenly. The
-        automaton is compiled once for each alphabet.
+        The probabilities are renormalised over the `alphabet`, and 2% of each is spread evenly.
+        They are then raised to the `power`. The last few automata are cached.
         """
-        if alphabet not in self._compiled:
-            self._compiled[alphabet] = self._compile(alphabet)
-        return self._compiled[alphabet]
+        if (key := (alphabet, power)) not in self._compiled:
+            if len(self._compiled) >= _MOST_CACHED:
+                self._compiled.clear()
+            own = self._compile(alphabet)
+            self._compiled[key] = own._replace(weights=own.weights**power, finals=own.finals**power)
+        return self._compiled[key]
 
     def log_probability(self, text: str) -> float:
         """Return the natural log of the probability of the characters of a `text`, in turn."""
@@ -264,6 +269,10 @@ class LanguageModel:
         )
 
 
+LanguageLike: TypeAlias = LanguageModel | str | Path | None
+"""A language model, the name of a shipped one, the path of a file, or None."""
+
+
 def load_language(source: PathLike, encoding: str | None = None) -> LanguageModel:
     """Return the language model in the file `source`, or else the shipped one of that name.
 
@@ -293,7 +302,24 @@ def as_language(setting: object) -> LanguageModel | None:
         return setting
     if not isinstance(setting, str | Path):
         raise InputError(f"language must be a LanguageModel, a name or a path, not {setting!r}")
-    return None if setting == "none" else load_language(setting)
+    if setting == "none":
+        return None
+    if not Path(setting).is_file():
+        return load_language(setting)
+    status = Path(setting).stat()
+    return _loaded(Path(setting).resolve(), (status.st_mtime_ns, status.st_size))
+
+
+def stored_language(setting: LanguageLike) -> LanguageLike:
+    """Return the setting `language` as a model file holds it, with a file's model for its path."""
+    is_file = isinstance(setting, str | Path) and Path(setting).is_file()
+    return as_language(setting) if is_file else setting
+
+
+@lru_cache(maxsize=_MOST_CACHED)
+def _loaded(path: Path, version: tuple[int, int]) -> LanguageModel:
+    """Return the model in a file, which is read once for each `version`: its time and size."""
+    return load_language(path)
 
 
 @cache

@@ -4,7 +4,6 @@ import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from copy import copy
 from dataclasses import KW_ONLY
-from pathlib import Path
 from typing import Any, Self, TypeAlias, cast
 
 import numpy as np
@@ -40,12 +39,11 @@ from strokegraph.recognizer.base import Allowed, Recognizer, models_in
 from strokegraph.recognizer.training_set import TrainingSet
 from strokegraph.text.alphabet import Alphabet
 from strokegraph.text.lexicon import Lexicon, as_lexicon
-from strokegraph.text.ngrams import LanguageModel, as_language
+from strokegraph.text.ngrams import LanguageLike, as_language, stored_language
 from strokegraph.text.patterns import pattern_automaton
 from strokegraph.text.readings import Reading
 
 Words: TypeAlias = Collection[Any] | None
-Ngram: TypeAlias = LanguageModel | str | Path | None
 
 _LEAST_LOG_PROBABILITY = -100.0
 
@@ -96,7 +94,7 @@ class LineModel(Recognizer[InkBatch]):
     _: KW_ONLY
     pattern: str | None = None
     lexicon: Words = None
-    language: Ngram = None
+    language: LanguageLike = None
     beam: float = BEAM
     right_to_left: bool | None = None
     most_traces: int = 5
@@ -146,7 +144,7 @@ class LineModel(Recognizer[InkBatch]):
         *,
         pattern: str | None = None,
         lexicon: Words = None,
-        language: Ngram = None,
+        language: LanguageLike = None,
     ) -> list[Reading]:
         """Return the likeliest text of each ink, with its lines, words, letters and probabilities.
 
@@ -235,13 +233,12 @@ class LineModel(Recognizer[InkBatch]):
         def draw(number: int) -> Ink:
             return source.sample(reader.classes[number], 1, int(rng.integers(2**31)))[0]
 
-        return [written(reader, spelling, draw, rng) for _ in range(n)]
+        return [written(reader.geometry, spelling, draw, rng, reader.right_to_left) for _ in range(n)]
 
     def to_state(self) -> State:
         """Return what a model file stores. A language model from a file is stored whole."""
         model = copy(self)
-        if isinstance(self.language, str | Path) and Path(self.language).is_file():
-            model.language = as_language(self.language)
+        model.language = stored_language(self.language)
         return Recognizer.to_state(model)
 
     def check_settings(self) -> None:
@@ -303,7 +300,7 @@ class LineModel(Recognizer[InkBatch]):
         return LineReader(classes, shapes, Geometry.usual(classes), frequencies, Weights(), *layout)
 
     def _language(
-        self, pattern: str | None = None, lexicon: Words = None, language: Ngram = None
+        self, pattern: str | None = None, lexicon: Words = None, language: LanguageLike = None
     ) -> Language:
         """Return the automata of `pattern`, `lexicon` and `language`, or else of the settings."""
         alphabet, constraints = self.reader_.alphabet, []

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from strokegraph.data.ink.traces import Ink
-from strokegraph.graphmodels.line.geometry import BETWEEN, GAP_UNIT, THINNEST
-from strokegraph.graphmodels.line.reader import LineReader
+from strokegraph.graphmodels.line.geometry import BETWEEN, GAP_UNIT, THINNEST, Geometry
 
 _SPREAD = 0.4
 """The factor on the noise of a character's place, since one writer varies less than all do."""
@@ -14,17 +13,18 @@ _MOST_STRETCH = 1.5
 
 
 def written(
-    reader: LineReader,
+    geometry: Geometry,
     spelling: Sequence[int],
     draw: Callable[[int], Ink],
     rng: np.random.Generator,
+    right_to_left: bool = False,
 ) -> Ink:
     """Return an ink of the symbols in `spelling`, on the baseline y = 0 with capitals of height 1.
 
-    ``draw(k)`` returns an ink of the class k. It is scaled to a box that is drawn from the geometry
-    of the `reader`, with a change of at most a factor 1.5 in its proportions.
+    ``draw(k)`` returns an ink of the class k. It is scaled to a box that is drawn from the
+    `geometry`, with a change of at most a factor 1.5 in its proportions.
     """
-    geometry, space, traces, x = reader.geometry, len(reader.classes), [], 0.0
+    space, traces, x = len(geometry.characters.bias), [], 0.0
     for before, symbol in zip([0, *spelling], spelling, strict=False):
         if symbol == space:
             continue
@@ -40,7 +40,7 @@ def written(
         mean, spread = geometry.gaps[BETWEEN + (before == space)]
         x += GAP_UNIT * np.sinh(rng.normal(mean, _SPREAD * spread))
         width, height = own * scales
-        corner = [-x - width if reader.right_to_left else x, -(top + bottom + height) / 2]
+        corner = [-x - width if right_to_left else x, -(top + bottom + height) / 2]
         traces += [(each - ink.points.min(axis=0)) * scales + corner for each in ink.strokes]
         x += width
     return Ink(traces)
