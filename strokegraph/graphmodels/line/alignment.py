@@ -69,7 +69,8 @@ def fitted_geometry(classes: Sequence[str], lines: Sequence[Aligned]) -> Geometr
             )
         )
     measures, own, gaps, kinds, neighbours = map(np.concatenate, zip(*columns, strict=True))
-    return Geometry.usual(classes).fitted(measures, own, gaps, kinds, neighbours.T)
+    inks = np.repeat(np.arange(len(columns)), [len(each[-1]) for each in columns])
+    return Geometry.usual(classes).fitted(measures, own, gaps, kinds, neighbours.T, inks)
 
 
 def fitted_junk(lines: Sequence[Aligned], rng: np.random.Generator) -> JunkNetwork:

@@ -1,4 +1,4 @@
-"""The hidden variables that the characters of an ink share: baselines, size, slant and spacing."""
+"""The hidden variables that the characters of an ink share: baselines, size and slant."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +8,6 @@ from jaxtyping import Float, Int
 from scipy.linalg import solveh_banded
 
 from strokegraph.graphmodels.line.geometry import (
-    BETWEEN,
     BOTTOM,
     GAP_UNIT,
     LEAN,
@@ -17,12 +16,12 @@ from strokegraph.graphmodels.line.geometry import (
     Geometry,
     Measured,
 )
-from strokegraph.graphmodels.line.layout import BREAK, Layout, reduced
+from strokegraph.graphmodels.line.layout import BREAK, BRIDGE, LIFT, Layout, reduced
 
 _KNOT, _BEND, _TILT = 3.0, 0.04, 0.3
 """The distance between a baseline's knots, and the deviations of their second and first
 differences."""
-_SIZE, _SIZE_SPREAD, _SLANT_SPREAD, _SPACING_COUNT = 1.1, 0.4, 0.25, 30.0
+_SIZE, _SIZE_SPREAD, _SLANT_SPREAD = 1.1, 0.4, 0.25
 _DESCENDER, _LEAST_VARIANCE = 0.2, 0.02
 
 
@@ -59,6 +58,30 @@ class Outlines:
         variance = (yy - y * y).clip(0)
         return np.array([xy - x * y, variance]) / (variance + _LEAST_VARIANCE)
 
+    @property
+    def surroundings(self) -> Float[np.ndarray, "candidates measures"]:
+        """How each candidate meets the ink before and after it, and how it holds together.
+
+        At each end the measures are the kind of the boundary, its gap, the pen's step across it,
+        and the box of the atom beyond it, relative to the candidate's. The last measures are the
+        widest gap at a pen lift within the candidate, and its number of bridges.
+        """
+        layout, (low, high) = self.layout, self.boxes
+        points, kinds, gaps = layout.points, layout.kinds, layout.gaps(layout.points[:, 0])
+        steps = np.pad(points[layout.firsts[1:]] - points[layout.lasts[:-1]], [(1, 1), (0, 0)])
+        atoms = np.hstack(self.boxes[:, layout.stops - layout.starts == 1])
+        columns = []
+        for ends, beyond in ((layout.starts, layout.starts - 1), (layout.stops, layout.stops)):
+            offsets = atoms[beyond % len(atoms)] - np.hstack([low, high])
+            lengths = np.column_stack([gaps[ends], steps[ends], offsets])
+            lengths = np.arcsinh(lengths / GAP_UNIT) * (kinds[ends, None] != BREAK)
+            columns += [lengths, kinds[ends] == BRIDGE, kinds[ends] == BREAK]
+        inner = layout.starts + 1, layout.stops
+        widest = reduced(np.maximum, np.where(kinds == LIFT, gaps, -1).clip(-1), *inner)
+        bridges = reduced(np.add, 1 * (kinds == BRIDGE), *inner)
+        own = np.column_stack([np.arcsinh(widest / GAP_UNIT) + 2, bridges / 2])
+        return np.column_stack([*columns, own * np.less(*inner)[:, None]])
+
     @cached_property
     def knots(self) -> Float[np.ndarray, " points"]:
         """The place of each point among the knots of all the baselines, as a fractional index."""
@@ -85,19 +108,17 @@ class Outlines:
 
 @dataclass(frozen=True)
 class Frame:
-    """The baselines, the size, the slant and the spacing of one ink, in its layout's coordinates.
+    """The baselines, the size and the slant of one ink, in its layout's coordinates.
 
     Attributes:
         baseline: The y of the baselines at their knots, between which they are straight.
         size: The height of a capital.
         slant: dx/dy along an upright stroke, which is negative for writing that leans forward.
-        spacing: How much wider than usual the gaps between the characters are.
     """
 
     baseline: Float[np.ndarray, " knots"]
     size: float = _SIZE
     slant: float = 0.0
-    spacing: float = 0.0
 
     @classmethod
     def guessed(cls, outlines: Outlines) -> "Frame":
@@ -138,12 +159,10 @@ class Frame:
         geometry: Geometry,
         candidates: Int[np.ndarray, " letters"],
         classes: Int[np.ndarray, " letters"],
-        spaced: np.ndarray,
     ) -> "Frame":
         """Return the likeliest frame, if the `candidates` are characters of these `classes`.
 
-        `measured` holds the measures under this frame, by which outliers get less weight. `spaced`
-        says whether a space comes before each character.
+        `measured` holds the measures under this frame, by which outliers get less weight.
         """
         measures, cpds = measured.characters[candidates], geometry.characters[classes]
         weights = geometry.inliers(measures, classes).clip(0.1)
@@ -164,14 +183,7 @@ class Frame:
         leans, trust = outlines.leans[:, candidates]
         slant = trust / variances[:, LEAN] @ (leans - cpds.bias[:, LEAN])
         slant /= trust**2 @ (1 / variances[:, LEAN]) + _SLANT_SPREAD**-2
-        boundaries = outlines.layout.starts[candidates]
-        own = outlines.layout.kinds[boundaries] != BREAK
-        gaps = (
-            np.arcsinh(np.sinh(measured.gaps[boundaries]) * self.size / size)
-            - geometry.gaps[BETWEEN + spaced, 0]
-        )
-        spacing = gaps[own].clip(-1, 1).sum() / (own.sum() + _SPACING_COUNT)
-        return Frame(fits @ [1, size], size, float(slant), float(spacing))
+        return Frame(fits @ [1, size], size, float(slant))
 
 
 def _baseline(

@@ -43,6 +43,7 @@ _ANY = LinearGaussian(
 )
 _GAPS = np.array([[-1.0, 0.8], [0.6, 0.6], [0.55, 0.55], [1.9, 0.4]])
 _PRIOR_COUNT, _GAP_PRIOR_COUNT, _OUTLIERS, _ANY_GAP = 5.0, 20.0, 0.02, (0.3, 1.5)
+_SWEEPS, _EFFECT_COUNTS = 5, (20.0, 20.0, 3.0)
 
 
 class Measured(NamedTuple):
@@ -88,6 +89,7 @@ class Geometry:
         gaps: Float[np.ndarray, " gaps"],
         kinds: Int[np.ndarray, " gaps"],
         neighbours: Int[np.ndarray, "2 gaps"],
+        inks: Int[np.ndarray, " gaps"],
     ) -> "Geometry":
         """Return the CPDs fitted to aligned lines, with these ones as their prior.
 
@@ -95,6 +97,7 @@ class Geometry:
             measures, classes: The measures and the class of each character.
             gaps, kinds: The measure and the kind of each gap.
             neighbours: The class after each gap and the class before it, if it is between two.
+            inks: The number of the ink that each gap is in.
         """
         count, prior = len(self.characters.bias), self.characters
         pseudo = Moments(np.ones(count), prior.bias, prior.covariance) * np.full(
@@ -106,22 +109,22 @@ class Geometry:
             characters = LinearGaussian(prior.weights, moments.mean, moments.covariance)
             weights = replace(self, characters=characters).inliers(measures, classes)
 
-        pseudo = Moments(np.ones(4), self.gaps[:, :1], self.gaps[:, 1:, None] ** 2) * np.full(
-            4, _GAP_PRIOR_COUNT
-        )
-        moments = pseudo + grouped_moments(gaps[:, None], kinds, 4, np.ones(len(gaps)))
-        own = np.column_stack([moments.mean, np.sqrt(moments.covariance[:, 0])])
+        # A gap between characters is its kind's mean, plus an effect of each neighbour's class and
+        # one of its ink. The effects are fitted in turn, and each is shrunk toward 0.
         cut = kinds >= BETWEEN
-        cells, residuals = (
-            2 * neighbours[:, cut] + kinds[cut] - BETWEEN,
-            (gaps - own[kinds, 0])[cut],
-        )
-        sides = [
-            np.bincount(c, residuals, 2 * count)
-            / (np.bincount(c, minlength=2 * count) + _GAP_PRIOR_COUNT)
-            for c in cells
-        ]
-        return Geometry(characters, own, np.reshape(sides, (2, count, 2)))
+        cells = 2 * np.vstack([neighbours, inks])[:, cut] + kinds[cut] - BETWEEN
+        effects = [np.zeros(2 * size) for size in (count, count, 1 + inks.max(initial=0))]
+        pseudo = Moments(np.ones(4), self.gaps[:, :1], self.gaps[:, 1:, None] ** 2)
+        pseudo, rest = pseudo * np.full(4, _GAP_PRIOR_COUNT), gaps.copy()
+        for _ in range(_SWEEPS):
+            moments = pseudo + grouped_moments(rest[:, None], kinds, 4, np.ones(len(gaps)))
+            for effect, own, prior_count in zip(effects, cells, _EFFECT_COUNTS, strict=True):
+                rest[cut] += effect[own]
+                sums = np.bincount(own, (rest - moments.mean[kinds, 0])[cut], len(effect))
+                effect[:] = sums / (np.bincount(own, minlength=len(effect)) + prior_count)
+                rest[cut] -= effect[own]
+        fitted = np.column_stack([moments.mean, np.sqrt(moments.covariance[:, 0])])
+        return Geometry(characters, fitted, np.reshape(effects[:2], (2, count, 2)))
 
     def character_odds(
         self, measures: Float[np.ndarray, "candidates 4"]

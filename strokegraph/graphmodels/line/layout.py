@@ -20,8 +20,8 @@ LIFT, BRIDGE, BREAK = range(3)
 """The kinds of boundary: a pen lift, a bridge within a trace, and the start or end of a line."""
 MOST_TRACES = 20_000
 
-_TOLERANCE, _LEAST_ADVANCE, _MOST_FALL, _LEAST_GAP, _LEAST_PIECE = 0.05, 0.08, 0.25, -0.05, 0.3
-_MOST_BRIDGES, _WIDEST, _WIDEST_GAP = 3, 2.6, 0.7
+_TOLERANCE, _LEAST_ADVANCE, _MOST_FALL, _LEAST_GAP, _LEAST_PIECE = 0.05, 0.08, 1.5, -0.05, 0.3
+_MOST_BRIDGES, _WIDEST, _WIDEST_GAP = 5, 2.6, 0.7
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.line.frames import Frame, Outlines
-from strokegraph.graphmodels.line.geometry import Geometry
-from strokegraph.graphmodels.line.layout import BRIDGE, Layout
-from strokegraph.graphmodels.line.scoring import Evidence, Readings, Scorer, Weights
+from strokegraph.graphmodels.line.geometry import Geometry, Measured
+from strokegraph.graphmodels.line.habits import Habits, category_ratios, join_ratio, spacing
+from strokegraph.graphmodels.line.layout import BRIDGE, LIFT, Layout
+from strokegraph.graphmodels.line.scoring import TERMS, Evidence, Readings, Scorer, Weights
 from strokegraph.graphmodels.line.shapes import Pieces, Shapes
 from strokegraph.inference import lattices
 from strokegraph.text.alphabet import Alphabet
@@ -22,7 +23,7 @@ from strokegraph.text.composition import Composed
 
 BEAM = 10.0
 """The default width, in nats, of the beam within which readings are kept."""
-_ROUNDS, _ROUGH_BEAM, _FIRST_GEOMETRY = 2, 2.0, 0.3
+_ROUNDS, _ROUGH_BEAM, _FIRST_GEOMETRY = 2, 3.0, 0.3
 _HOPELESS, _CHUNK, _FEW_STATES = -7.0, 2000, 300
 
 
@@ -108,11 +109,12 @@ class LineReader:
     def framed(self, evidence: Evidence, language: Language, beam: float = BEAM) -> Scorer:
         """Return the terms of an ink under its likeliest frame, which is found by alternation.
 
-        Each round decodes the ink under the `language`'s constraints, and refits the frame to the
-        best reading. The first frame is a guess, so the first round gives the geometry little
+        Each round decodes the ink under the `language`'s constraints, and refits the frame and
+        the habits to the result. The first frame is a guess, so the first round gives the geometry little
         weight.
         """
-        scorer = self.scorer(evidence, Frame.guessed(evidence.outlines))
+        frame, habits = Frame.guessed(evidence.outlines), Habits(0 * self.frequencies)
+        scorer = self._scorer(evidence, frame, frame.measured(evidence.outlines), habits)
         rough = replace(
             scorer, weights=replace(self.weights, geometry=_FIRST_GEOMETRY * self.weights.geometry)
         )
@@ -122,16 +124,8 @@ class LineReader:
             )
             if (letters := decoded.best_letters()) is None:
                 return self.framed(evidence, Language())
-            frame = scorer.frame.refitted(
-                evidence.outlines, scorer.measured, self.geometry, *letters
-            )
-            rough = scorer = self.scorer(evidence, frame)
+            rough = scorer = self._refitted(decoded, *letters[:2])
         return scorer
-
-    def scorer(self, evidence: Evidence, frame: Frame) -> Scorer:
-        """Return the terms of an ink's characters under a given `frame`."""
-        measured = frame.measured(evidence.outlines)
-        return Scorer(evidence, frame, measured, self.geometry, self.frequencies, self.weights)
 
     def decoded(self, scorer: Scorer, language: Language, beam: float = BEAM) -> Decoded:
         """Return the lattice of an ink's readings under a `language`, within a `beam` of the best.
@@ -155,6 +149,36 @@ class LineReader:
             composed = composed.under(language.model, beam, self.weights.language)
         return Decoded(scorer, readings, composed)
 
+    def _scorer(
+        self, evidence: Evidence, frame: Frame, measured: Measured, habits: Habits
+    ) -> Scorer:
+        factors = self.geometry, self.frequencies, self.weights
+        return Scorer(evidence, frame, habits, measured, *factors)
+
+    def _refitted(
+        self,
+        decoded: Decoded,
+        candidates: Int[np.ndarray, " letters"],
+        classes: Int[np.ndarray, " letters"],
+    ) -> Scorer:
+        """Return the terms of an ink under the frame and the habits that its lattice implies.
+
+        The best reading in the lattice `decoded` has these `candidates` and `classes`.
+        """
+        scorer, readings, (lattice, _, arcs) = decoded
+        outlines = scorer.evidence.outlines
+        frame = scorer.frame.refitted(outlines, scorer.measured, self.geometry, candidates, classes)
+        measured, posteriors = frame.measured(outlines), lattices.marginals(lattice).arcs
+        counts = np.bincount(lattice.symbols, posteriors, len(self.alphabet))[:-1]
+        boundaries = outlines.layout.starts[candidates]
+        lifts = np.flatnonzero(outlines.layout.kinds[boundaries] == LIFT)
+        habits = Habits(
+            category_ratios(self.classes, self.frequencies, counts),
+            join_ratio(posteriors @ readings.terms[arcs, TERMS.index("join")], counts.sum()),
+            *spacing(self.geometry, measured.gaps[boundaries[lifts]], classes[[lifts, lifts - 1]]),
+        )
+        return self._scorer(scorer.evidence, frame, measured, habits)
+
     def _wanted(self, constraints: Sequence[Automaton]) -> Bool[np.ndarray, " symbols"]:
         used = [np.bincount(each.symbols, minlength=len(self.alphabet)) > 0 for each in constraints]
         return np.all([np.ones(len(self.alphabet), bool), *used], axis=0)
@@ -172,7 +196,8 @@ class LineReader:
 def pieces_of(inks: Sequence[Outlines]) -> Pieces:
     """Return all the candidates of the `inks`, one ink after another."""
     parts = [each.layout.pieces(np.arange(len(each.layout.starts))) for each in inks]
-    return Pieces(InkBatch.joined(parts), np.concatenate([e.boxes[1] - e.boxes[0] for e in inks]))
+    sides = np.concatenate([each.boxes[1] - each.boxes[0] for each in inks])
+    return Pieces(InkBatch.joined(parts), sides, np.concatenate([e.surroundings for e in inks]))
 
 
 def _is_trace(layout: Layout) -> Bool[np.ndarray, " candidates"]:

@@ -17,6 +17,7 @@ from strokegraph.core.errors import check_number
 from strokegraph.core.modelfile import storable
 from strokegraph.graphmodels.line.frames import Frame, Outlines
 from strokegraph.graphmodels.line.geometry import BETWEEN, INSIDE, SPACE, UNCUT, Geometry, Measured
+from strokegraph.graphmodels.line.habits import Habits
 from strokegraph.graphmodels.line.layout import BREAK, BRIDGE, LIFT
 from strokegraph.inference.lattices import Lattice
 
@@ -33,6 +34,8 @@ class Weights:
         gap: On the log odds of the gap before the character, against a gap within a character.
         sides: On what its class says about the gaps on its two sides.
         frequency: On the log frequency of its class, if there is no language model.
+        habit: On the log of how much commoner than usual, in this ink, is the category of its class,
+            and any join or space before it.
         character, space, join: Added for each character, each space, and each cut within a trace.
         language: On the log probability that a language model gives to each symbol.
     """
@@ -43,6 +46,7 @@ class Weights:
     gap: float = 1.0
     sides: float = 0.8
     frequency: float = 0.8
+    habit: float = 0.8
     character: float = -2.0
     space: float = -1.0
     join: float = -4.0
@@ -93,7 +97,7 @@ class Readings(NamedTuple):
 
 @dataclass(frozen=True)
 class Scorer:
-    """The terms of the characters of one ink under one `frame`.
+    """The terms of the characters of one ink under one `frame` and one set of `habits`.
 
     Attributes:
         frequencies: The log frequency of each class, or zeros if a language model takes its place.
@@ -101,6 +105,7 @@ class Scorer:
 
     evidence: Evidence
     frame: Frame
+    habits: Habits
     measured: Measured
     geometry: Geometry
     frequencies: Float[np.ndarray, " classes"]
@@ -123,7 +128,7 @@ class Scorer:
         own = (
             weights.shape * evidence.shapes[rows]
             + weights.geometry * geometry
-            + weights.frequency * self.frequencies
+            + (weights.frequency * self.frequencies + weights.habit * self.habits.classes)
         )
         at, classes = np.nonzero((own >= own.max(axis=1, keepdims=True) - beam) & wanted[:-1])
         candidates, geometry = rows[at], geometry[at, classes]
@@ -138,6 +143,9 @@ class Scorer:
             for side, ends in enumerate((starts, stops))
         ]
         first = starts[letters]
+        is_joined = layout.kinds[first] == BRIDGE
+        is_space = before * (layout.kinds[first] != BREAK)
+        habits = self.habits.classes[classes][letters] + self.habits.joins * is_joined
         columns = (
             evidence.shapes[candidates, classes][letters],
             evidence.whole[candidates][letters],
@@ -145,9 +153,10 @@ class Scorer:
             gaps[first, before],
             sides[0][letters, before] + sides[1][letters, after],
             self.frequencies[classes][letters],
+            habits + self.habits.spaces * is_space,
             1,
-            before * (layout.kinds[first] != BREAK),
-            layout.kinds[first] == BRIDGE,
+            is_space,
+            is_joined,
         )
         for k, column in enumerate(columns):
             terms[: len(letters), k] = column
@@ -174,13 +183,14 @@ class Scorer:
             self.measured.gaps[:, None],
             self.geometry,
         )
-        odds = geometry.gap_densities(gaps, np.array([BETWEEN, SPACE]), self.frame.spacing)
+        odds = geometry.gap_densities(gaps, np.array([BETWEEN, SPACE]), self.habits.gaps)
         odds -= geometry.gap_densities(gaps, np.where(kinds == BRIDGE, UNCUT, INSIDE)[:, None])
         odds[kinds == BREAK] = 0
         allowed = np.column_stack([(kinds != BREAK) | (not spaces), (kinds != BRIDGE) & spaces])
         allowed[[0, -1]] = True, False
         if not spaces:
-            odds[:, 0] = np.maximum(odds[:, 0], odds[:, 1] + self.weights.space * (kinds != BREAK))
+            cost = self.weights.space + self.weights.habit * self.habits.spaces
+            odds[:, 0] = np.maximum(odds[:, 0], odds[:, 1] + cost * (kinds != BREAK))
         return odds, allowed
 
     def _sides(self, side: int, boundaries: np.ndarray, classes: np.ndarray) -> np.ndarray:
@@ -191,7 +201,7 @@ class Scorer:
         gaps, kinds, spacing = (
             self.measured.gaps[:, None],
             np.array([BETWEEN, SPACE]),
-            self.frame.spacing,
+            self.habits.gaps,
         )
         own = self.geometry.gap_densities(
             gaps[boundaries], kinds, spacing + self.geometry.sides[side, classes]

@@ -38,16 +38,22 @@ class CharacterModel(Protocol):
 
 
 class Pieces(NamedTuple):
-    """Some candidates' inks, with the width and height of each in units of its line's height."""
+    """Some candidates' inks, with the measures of each in units of its line's height.
+
+    Attributes:
+        sides: The width and the height.
+        surroundings: The numbers by which `Outlines.surroundings` describes its two ends.
+    """
 
     inks: InkBatch
     sides: Float[np.ndarray, "inks 2"]
+    surroundings: Float[np.ndarray, "inks measures"]
 
     @property
     def features(self) -> Float[np.ndarray, "inks features"]:
         """The input of a `JunkNetwork`."""
         return np.hstack(
-            [shape_features(self.inks), 2 * np.log(self.sides + 0.1)], dtype=np.float32
+            [shape_features(self.inks), 2 * np.log(self.sides + 0.1), self.surroundings], dtype=np.float32
         )
 
 
