@@ -17,7 +17,7 @@ from strokegraph.graphmodels.line.layout import Layout
 from strokegraph.graphmodels.line.writing import written
 
 SIZES, MODELS = ("10", "30", "100", "all"), ("line", "ctc-lstm")
-COMPOSED, REPEATED, EPOCHS = 2400, 400, 24
+COMPOSED, REPEATED, EPOCHS = 4000, 400, 24
 """The network gets so many composed lines, and its real ones are repeated to at least so many."""
 SMALL, CAPITALS = string.ascii_lowercase, string.ascii_uppercase
 WORDS = [(SMALL, SMALL), (CAPITALS, SMALL), (CAPITALS, CAPITALS), (string.digits, string.digits)]

@@ -13,7 +13,7 @@ from benchmarks.common import draw, kept, load_task, measure_missing, publish, r
 from strokegraph.core.scoring import score_answers
 from strokegraph.graphmodels import LineModel
 
-TASK, ISOLATED = "unipen-print", 300
+TASK, ISOLATED = "unipen-print", 1000
 """The task, and how many isolated samples of each digit and letter a model may get beside it."""
 RUNS = {
     "line alone": "`line`, from the lines alone",

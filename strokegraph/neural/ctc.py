@@ -70,7 +70,7 @@ class CTCRecognizer(FrameRecognizer):
     dropout: float = 0.2
     letter_bonus: float = 2.0
     language: LanguageLike = None
-    language_weight: float = 0.4
+    language_weight: float = 0.35
     augmentation: Augmentation | Mapping[str, float] | None = WORD_DISTORTION
     batch_size: int = 32
     learning_rate: float = 0.006

@@ -19,7 +19,7 @@ from strokegraph.text.lexicon import Lexicon, as_lexicon
 from strokegraph.text.ngrams import LanguageModel
 
 _OPEN_BEAM, _LEXICON_BEAM, _WIDEST_BEAM = 16, 512, 100_000
-_CALIBRATION_CANDIDATES, _NATS_PER_SYMBOL = 64, 2.5
+_CALIBRATION_CANDIDATES, _NATS_PER_SYMBOL = 64, 3.0
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Decoding:
         letter_bonus: What CTC adds to a word's log probability for each symbol, given a lexicon.
         language: A character n-gram that weights the texts if there is no lexicon, or None.
         language_weight: The factor w on its log probabilities. Each symbol also earns a bonus of
-            2.5 w, which is about what the n-gram takes from a symbol of ordinary text.
+            3 w, which is about what the n-gram takes from a symbol of ordinary text.
     """
 
     lexicon: Lexicon | None = None
@@ -41,7 +41,7 @@ class Decoding:
     summed: bool = True
     letter_bonus: float = 0.0
     language: LanguageModel | None = None
-    language_weight: float = 0.4
+    language_weight: float = 0.35
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "lexicon", as_lexicon(self.lexicon))

@@ -15,9 +15,11 @@ from strokegraph.graphmodels.line.reader import BEAM, Language, LineReader, piec
 from strokegraph.graphmodels.line.scoring import TERMS, Evidence, Weights
 from strokegraph.graphmodels.line.shapes import JunkNetwork
 from strokegraph.inference import lattices
+from strokegraph.inference.lattices import Lattice
 from strokegraph.text.automaton import Automaton
 
 _JOINED, _WEIGHTS_PRIOR, _ITERATIONS, _MOST_CANDIDATES = 0.25, 3.0, 25, 200_000
+_USUAL_LOSS = 0.3
 
 
 class Aligned(NamedTuple):
@@ -100,10 +102,10 @@ def with_joins(line: Aligned, rng: np.random.Generator) -> InkBatch:
 def fitted_weights(reader: LineReader, lines: Iterable[tuple[Evidence, Sequence[int]]]) -> Weights:
     """Return the weights that maximise the probability of the true texts of held-out `lines`.
 
-    Each line is its evidence under the `reader`, and its spelling. This is the conditional
-    likelihood of a semi-Markov random field, so it also calibrates the probabilities. A Gaussian
-    prior holds the weights near the reader's. Each line keeps the frame that is found without its
-    text.
+    Each line is its evidence under the `reader`, and its spelling. It keeps the frame that is found
+    without its text. The loss of a line of n symbols is its negative conditional log likelihood L,
+    softened to ``c n log(1 + L / (c n))``. Otherwise the few lines that have a wrong label or a
+    wrong frame would decide the weights. A Gaussian prior holds the weights near the reader's.
     """
     from scipy.optimize import minimize
 
@@ -113,22 +115,25 @@ def fitted_weights(reader: LineReader, lines: Iterable[tuple[Evidence, Sequence[
         truth = decoded.composed.under(exactly(spelling).constraints[0])
         if lattices.backward(truth.lattice, False)[0] > -np.inf:
             terms = decoded.readings.terms.astype(np.float32)
-            problems.append(
-                ((1, decoded.composed.lattice, terms), (-1, truth.lattice, terms[truth.arcs]))
-            )
+            both = (decoded.composed.lattice, terms), (truth.lattice, terms[truth.arcs])
+            problems.append((_USUAL_LOSS * len(spelling), *both))
 
     def loss(weights: Float[np.ndarray, " terms"]) -> tuple[float, Float[np.ndarray, " terms"]]:
-        value, gradient = (
-            _WEIGHTS_PRIOR * ((weights - start) ** 2).sum() / 2,
-            _WEIGHTS_PRIOR * (weights - start),
-        )
-        for sign, lattice, terms in (each for pair in problems for each in pair):
-            found = lattices.marginals(lattice._replace(scores=terms @ weights))
-            value, gradient = (
-                value + sign * found.log_partition,
-                gradient + sign * found.arcs @ terms,
-            )
+        gradient = _WEIGHTS_PRIOR * (weights - start)
+        value = gradient @ (weights - start) / 2
+        for usual, *both in problems:
+            (total, expected), (own, observed) = (_expectations(*each, weights) for each in both)
+            ratio = 1 + (total - own) / usual
+            value, gradient = value + usual * np.log(ratio), gradient + (expected - observed) / ratio
         return value, gradient
 
     found = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxfun": _ITERATIONS}).x
     return replace(reader.weights, **dict(zip(TERMS, found.tolist(), strict=True)))
+
+
+def _expectations(
+    lattice: Lattice, terms: Float[np.ndarray, "arcs terms"], weights: Float[np.ndarray, " terms"]
+) -> tuple[float, Float[np.ndarray, " terms"]]:
+    """Return log Z and its gradient for a `lattice` whose arcs have these `terms` and `weights`."""
+    found = lattices.marginals(lattice._replace(scores=terms @ weights))
+    return found.log_partition, found.arcs @ terms

@@ -25,6 +25,9 @@ BEAM = 10.0
 """The default width, in nats, of the beam within which readings are kept."""
 _ROUNDS, _ROUGH_BEAM, _FIRST_GEOMETRY = 2, 3.0, 0.3
 _HOPELESS, _CHUNK, _FEW_STATES = -7.0, 2000, 300
+_LEGIBLE, _LEAST_TRUST = 0.4, 0.2
+"""The shape of a piece smaller than the first is mostly noise. It counts in proportion to the
+piece's size, but at least as much as the second."""
 
 
 class Language(NamedTuple):
@@ -189,6 +192,7 @@ class LineReader:
         kept = needed | (whole > _HOPELESS)
         shapes = np.zeros((len(whole), len(self.classes)), np.float32)
         shapes[kept] = self.shapes.class_odds(pieces.inks.take(np.flatnonzero(kept)))
+        shapes *= (pieces.sides.max(axis=1, keepdims=True) / _LEGIBLE).clip(_LEAST_TRUST, 1)
         bounds = np.cumsum([len(each.layout.starts) for each in inks])[:-1]
         return map(Evidence, inks, *(np.split(each, bounds) for each in (shapes, whole, kept)))
 

@@ -27,7 +27,7 @@ from strokegraph.recognizer.base import Recognizer
 _QUICK = {"allographs": 4, "max_iter": 2, "refinement": 0, "holdout": 0, "shortlist": 8}
 """The settings of the stroke model that serves only to align the training lines."""
 _QUICK_SAMPLES, _TRIAL_SAMPLES, _LEAST_LINES, _MOST_HELD_OUT = 150, 300, 20, 200
-_JOINED_LINES, _JOINED_HELD_OUT = 2, 5
+_JOINED_LINES, _JOINED_HELD_OUT = 2, 8
 """One in so many lines gets a copy with joined letters, for the junk network and for the
 weights."""
 
