@@ -1,20 +1,23 @@
 """How well the line model reads lines of hand print, and strings of isolated characters."""
 
+import resource
 import time
+import timeit
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from rapidfuzz.distance import Levenshtein
 
 import strokegraph as sg
-from benchmarks.common import draw, kept, load_task, measure_missing, publish, run_parts
+from benchmarks.common import apart, draw, keep, kept, load_task, publish, run_parts
 from strokegraph.core.scoring import score_answers
 from strokegraph.graphmodels import LineModel
 
 TASK, ISOLATED = "unipen-print", 1000
 """The task, and how many isolated samples of each digit and letter a model may get beside it."""
+LANGUAGES = "none", "english"
 RUNS = {
     "line alone": "`line`, from the lines alone",
     "line isolated": "`line`",
@@ -23,6 +26,7 @@ RUNS = {
 CHANGES = {
     "plain": "nothing",
     "no geometry": "the geometry of the characters is left out",
+    "no habit": "the term `habit` is left out",
     "delayed": "dots and bars are written at the end of each word",
     "joined": "a third of the neighbours within a word share a trace",
 }
@@ -36,9 +40,7 @@ def isolated(data: Path) -> sg.Dataset:
 
 def errors(model: LineModel, inks: list[Any], labels: list[str]) -> dict[str, list[float]]:
     """The character and word error rates in per cent, without a language model and with one."""
-    scores = {
-        k: score_answers(model.predict(inks, language=k), labels) for k in ("none", "english")
-    }
+    scores = {k: score_answers(model.predict(inks, language=k), labels) for k in LANGUAGES}
     rates = {k: (each.character_error_rate, each.word_error_rate) for k, each in scores.items()}
     return {k: [round(100 * rate, 2) for rate in own] for k, own in rates.items()}
 
@@ -74,55 +76,96 @@ def joined(words: list[list[tuple[str, list]]], rng: np.random.Generator) -> lis
     return traces
 
 
-def measure(data: Path, run: str) -> dict[str, Any]:
-    (train, test), (name, extra) = load_task(data, TASK), run.split()
-    train = train + isolated(data) if extra == "isolated" else train
+def trained(name: str, train: sg.Dataset) -> tuple[LineModel, int, float]:
+    """A trained model, with the seconds that it took and this process's peak memory in GB."""
     start = time.process_time()
     model = sg.make_model(name).fit(train.inks, train.labels, train.writers)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return model, round(time.process_time() - start), round(peak, 1)
+
+
+def reading_time(model: LineModel, inks: list[Any], characters: int) -> float:
+    """The milliseconds for each of so many `characters` that `read` takes, at best of three."""
+    return round(
+        1e3 * min(timeit.repeat(lambda: model.read(inks), number=1, repeat=3)) / characters, 2
+    )
+
+
+def calibration(model: LineModel, test: sg.Dataset, language: str) -> list[float]:
+    """The shares of the letters and of the lines that are right, each with its mean probability."""
+    readings, right = model.read(test.inks, language=language), []
+    for reading, text in zip(readings, test.labels, strict=True):
+        edits = Levenshtein.editops([e.text for e in reading.letters], text.replace(" ", ""))
+        wrong = {each.src_pos for each in edits if each.tag != "insert"}
+        right += [k not in wrong for k in range(len(reading.letters))]
+    columns = (
+        right,
+        [letter.probability for each in readings for letter in each.letters],
+        [
+            each.candidates[0].label == text
+            for each, text in zip(readings, test.labels, strict=True)
+        ],
+        [each.probability for each in readings],
+    )
+    return [round(100 * float(np.mean(each)), 1) for each in columns]
+
+
+def lengthened(ink: sg.Ink, copies: int) -> list[np.ndarray]:
+    """One long line, in which the `ink` of a line is repeated."""
+    width, height = np.ptp(ink.points, axis=0)
+    return [each + [k * (width + height), 0] for k in range(copies) for each in ink.strokes]
+
+
+def measure(data: Path, run: str) -> dict[str, Any]:
+    (train, test), (name, extra) = load_task(data, TASK), run.split()
+    model, seconds, peak = apart(
+        trained, name, train + isolated(data) if extra == "isolated" else train
+    )
     record = {
-        "fit": round(time.process_time() - start),
+        "fit": seconds,
+        "memory": peak,
         "plain": errors(model, test.inks, test.labels),
+        "read": reading_time(model, test.inks, sum(map(len, test.labels))),
     }
-    start, readings = time.process_time(), model.read(test.inks)
-    record["read"] = round(1e3 * (time.process_time() - start) / sum(map(len, test.labels)), 2)
-    right = [
-        each.candidates[0].label == text for each, text in zip(readings, test.labels, strict=True)
-    ]
-    record["lines"] = [
-        round(100 * float(np.mean(e)), 1) for e in (right, [r.probability for r in readings])
-    ]
     if run == "line isolated":
         lines = list(map(words_of, test.inks, test.labels, test.metadata["characters"]))
-        rng = np.random.default_rng(0)
+        rng, reader, size = np.random.default_rng(0), model.reader_, len(test.labels[0]) + 1
+        record["calibration"] = {k: calibration(model, test, k) for k in LANGUAGES}
+        record["lengths"] = {
+            n * size: reading_time(model, [lengthened(test.inks[0], n)], n * size)
+            for n in (4, 16, 64, 256)
+        }
         record["delayed"] = errors(model, list(map(delayed, lines)), test.labels)
         record["joined"] = errors(model, [joined(each, rng) for each in lines], test.labels)
-        model.reader_ = replace(model.reader_, weights=replace(model.reader_.weights, geometry=0))
-        record["no geometry"] = errors(model, test.inks, test.labels)
+        for term in ("geometry", "habit"):
+            model.reader_ = replace(reader, weights=replace(reader.weights, **{term: 0}))
+            record[f"no {term}"] = errors(model, test.inks, test.labels)
     return record
 
 
 def accuracy(data: Path) -> None:
-    measure_missing("lines", {run: partial(measure, data, run) for run in RUNS}, again=False)
+    for run in RUNS:
+        keep("lines", run, measure(data, run))
     records = kept("lines")
 
     def cells(own: dict[str, list[float]]) -> list[str]:
-        return [f"{own[language][k]:.1f}" for k in (0, 1) for language in ("none", "english")]
+        return [f"{own[language][k]:.1f}" for k in (0, 1) for language in LANGUAGES]
 
     header = ["CER, %", "CER with `english`, %", "WER, %", "WER with `english`, %"]
     rows = [
-        [
-            title,
-            *cells(own["plain"]),
-            "{:.0f} ({:.0f})".format(*own["lines"]),
-            own["fit"],
-            own["read"],
-        ]
+        [title, *cells(own["plain"]), own["fit"], own["memory"], own["read"]]
         for title, own in zip(RUNS.values(), map(records.get, RUNS), strict=True)
     ]
-    more = ["lines right (expected), %", "training, s", "reading, ms per character"]
+    more = ["training, s", "memory, GB", "reading, ms per character"]
     publish("lines", ["model", *header, *more], rows)
-    rows = [[title, *cells(records["line isolated"][key])] for key, title in CHANGES.items()]
+    line = records["line isolated"]
+    rows = [[title, *cells(line[key])] for key, title in CHANGES.items()]
     publish("line changes", ["the change", *header], rows)
+    header = [f"{unit} {e}, %" for unit in ("letters", "lines") for e in ("right", "expected")]
+    rows = [[name, *shares] for name, shares in line["calibration"].items()]
+    publish("line calibration", ["language model", *header], rows)
+    rows = [["ms per character", *line["lengths"].values()]]
+    publish("line lengths", ["characters in the line", *line["lengths"]], rows)
 
 
 def composed(test: sg.Dataset, count: int, length: int, backward: bool) -> sg.Dataset:
@@ -149,7 +192,7 @@ def strings(data: Path) -> None:
     for name, task, length in cases:
         characters, test = sg.load_model(name), load_task(data, task)[1]
         model, own = LineModel.of(characters), composed(test, 1000, length, name == "arabic")
-        patterns = f"[^ ]{{{length}}}", "[^ ]+"
+        patterns = f"[^ ]{{{length}}}", "[^ ]+", None
         shares = [characters.score(test.inks, test.labels) ** length]
         shares += [
             np.mean(model.predict(own.inks, pattern=each) == own.labels) for each in patterns
@@ -161,6 +204,7 @@ def strings(data: Path) -> None:
         "expected from single characters, %",
         "length known, %",
         "any length, %",
+        "no pattern, %",
     ]
     publish("strings", header, rows)
 

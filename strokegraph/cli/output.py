@@ -12,9 +12,14 @@ if TYPE_CHECKING:
     from strokegraph.comparison import Table as Titled
 
 
+def json_text(value: object) -> str:
+    """Return `value` as JSON, in ASCII so that any terminal or pipe can carry it."""
+    return json.dumps(value, allow_nan=False)
+
+
 def print_json(value: object) -> None:
-    """Print `value` as JSON, in ASCII so that any terminal or pipe can carry it."""
-    print(json.dumps(value, allow_nan=False))
+    """Print `value` as JSON."""
+    print(json_text(value))
 
 
 def print_fields(fields: Mapping[str, object], as_json: bool) -> None:

@@ -6,8 +6,10 @@ from typing import Annotated
 from typer import Option
 
 from strokegraph.cli.options import AsJson, Data, Lexicon, Reader, load_recognizer, reads_data
-from strokegraph.cli.output import print_json, printable
+from strokegraph.cli.output import json_text, printable
+from strokegraph.cli.overwriting import DATA, Force, check_output
 from strokegraph.core.errors import InputError
+from strokegraph.core.files import write_text
 
 
 @reads_data
@@ -25,6 +27,13 @@ def read(
         str | None,
         Option(metavar="FILE|NAME|none", help="A language model: english, text, or an ARPA file."),
     ] = None,
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output", "-o", metavar="OUT", help="Write to this file, and not to the terminal."
+        ),
+    ] = None,
+    force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Print the text of each sample of DATA, which is a string or a few lines of characters.
@@ -34,6 +43,8 @@ def read(
     from strokegraph.graphmodels import LineModel
     from strokegraph.text import load_language
 
+    if output is not None:
+        check_output(output, DATA, [data], force)
     recognizer = load_recognizer(model)
     if recognizer.reads_words and not isinstance(recognizer, LineModel):
         raise InputError(f"{model}: holds a model of whole words; use 'strokegraph recognize'")
@@ -44,7 +55,11 @@ def read(
     words, inks = reader.load_lexicon(lexicon), reader.load(data).inputs
     readings = lines.read(inks, pattern=pattern, lexicon=words, language=ngram)
     if as_json:
-        print_json([each.to_json() for each in readings])
-        return
-    blocks = ["\n".join(map(printable, each.text.split("\n"))) for each in readings]
-    print(("\n\n" if any("\n" in each for each in blocks) else "\n").join(blocks))
+        text = json_text([each.to_json() for each in readings])
+    else:
+        blocks = ["\n".join(map(printable, each.text.split("\n"))) for each in readings]
+        text = ("\n\n" if any("\n" in each for each in blocks) else "\n").join(blocks)
+    if output is None:
+        print(text)
+    else:
+        write_text(output, text + "\n")

@@ -91,6 +91,28 @@ class Automaton(NamedTuple):
         firsts = np.searchsorted(sources, np.arange(len(finals) + 1))
         return Automaton(firsts, symbols, reached, arcs[:, 3].copy(), np.array(finals))
 
+    def grouped(self, spellings: Sequence[Sequence[int]]) -> "Automaton":
+        """Return the same language over new symbols, each of which stands for a run of these.
+
+        `spellings` lists the old symbols of each new one. A text is accepted however it is divided.
+        """
+        states, size = len(self.finals), 1 + max(self.symbols.max(), *map(max, spellings))
+        keys = np.repeat(np.arange(states), np.diff(self.firsts)) * size + self.symbols
+        columns = []
+        for number, spelling in enumerate(spellings):
+            sources, targets, weights = np.arange(states), np.arange(states), np.ones(states)
+            for symbol in spelling:
+                arcs = np.searchsorted(keys, targets * size + symbol) % len(keys)
+                found = keys[arcs] == targets * size + symbol
+                sources, targets = sources[found], self.targets[arcs[found]]
+                weights = weights[found] * self.weights[arcs[found]]
+            columns.append((sources, np.full(len(sources), number), targets, weights))
+        sources, *others = map(np.concatenate, zip(*columns, strict=True))
+        order = np.argsort(sources, kind="stable")
+        symbols, targets, weights = (each[order] for each in others)
+        firsts = np.searchsorted(sources[order], np.arange(states + 1))
+        return Automaton(firsts, symbols, targets, weights, self.finals)
+
     def _moves(
         self, states: frozenset[int], separator: int
     ) -> dict[int, tuple[frozenset[int], float]]:

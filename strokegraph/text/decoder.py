@@ -81,8 +81,9 @@ class Decoder:
         """Return the `top` most probable words, with their probabilities among all that were found.
 
         `frames` has a row for each frame, with the log score of each network output. `options` sets
-        the lexicon and the beam width. CTC with a beam of 1 and no lexicon or language takes the best output at
-        each frame. If the search finds no word, the result is the empty string with probability 0.
+        the lexicon and the beam width. CTC with a beam of 1 and no lexicon or language takes the
+        best output at each frame. If the search finds no word, the result is the empty string with
+        probability 0.
         """
         check_count("top", top)
         frames = self._checked(frames)

@@ -73,6 +73,11 @@ class Lexicon(Collection[str]):
             warn(complaint)
         return automaton
 
+    def tidied(self) -> "Lexicon":
+        """Return the lexicon in which each run of white space is one space between two words."""
+        weights = list(self._weights.values())
+        return Lexicon([" ".join(each.split()) for each in self], weights)
+
     def subset(self, words: Collection[str]) -> "Lexicon":
         """Return a lexicon of only `words`, with their weights. All must be in this lexicon."""
         return Lexicon(words, [self._weights[word] for word in words])

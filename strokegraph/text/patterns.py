@@ -12,7 +12,8 @@ from strokegraph.core.labels import as_text
 from strokegraph.text.alphabet import Alphabet
 from strokegraph.text.automaton import Automaton
 
-_MOST_REPEATS = 200
+_MOST_REPEATS, _SAFE_REPEATS = 200, 10
+_COUNTS = re.compile(r"(?<=\{)\d+(?=,?\d*\})|(?<=,)\d+(?=\})")
 
 
 def pattern_automaton(pattern: object, alphabet: Alphabet) -> Automaton:
@@ -34,11 +35,11 @@ def _compiled(pattern: str, alphabet: Alphabet) -> Automaton:
 
     try:
         re.compile(pattern)
-        if any(int(n) > _MOST_REPEATS for n in re.findall(r"(?<=[{,])\d+(?=[,}])", pattern)):
+        if any(int(n) > _MOST_REPEATS for n in _COUNTS.findall(pattern)):
             raise InputError(f"it repeats something more than {_MOST_REPEATS} times")
         if re.search(r"\(\?<?[=!]", pattern):
             raise InputError("it looks ahead or behind")
-        machine = interegular.parse_pattern(_plain(pattern, alphabet)).to_fsm()
+        machine = _machine(_plain(pattern, alphabet))
     except (re.error, InputError, interegular.Unsupported, interegular.InvalidSyntax) as error:
         raise InputError(f"the pattern {pattern!r} cannot be compiled: {error}") from None
 
@@ -65,6 +66,28 @@ def _compiled(pattern: str, alphabet: Alphabet) -> Automaton:
         raise InputError(f"the pattern {pattern!r} {cause}")
     firsts = np.searchsorted(sources, np.arange(len(order) + 1))
     return Automaton(firsts, symbols, targets, np.ones(len(symbols)), finals)
+
+
+def _machine(pattern: str) -> Any:
+    """Return the deterministic automaton of a `pattern`, unless that would be far too large.
+
+    The number of states can grow exponentially with a count of repeats, as in ``.*1.{20}``. That
+    growth is first measured on copies of the pattern whose counts are small.
+    """
+    from interegular import parse_pattern
+
+    def capped(most: int) -> Any:
+        own = _COUNTS.sub(lambda count: str(min(int(count[0]), most)), pattern)
+        return parse_pattern(own).to_fsm()
+
+    if any(int(count) > _SAFE_REPEATS for count in _COUNTS.findall(pattern)):
+        few, more = (len(capped(most).states) for most in (3, 7))
+        if more > 10 * few:
+            raise InputError(
+                "it must remember too many characters at once; give each part of it a fixed "
+                f"length, or repeat nothing more than {_SAFE_REPEATS} times"
+            )
+    return capped(_MOST_REPEATS)
 
 
 def _plain(pattern: str, alphabet: Alphabet) -> str:

@@ -5,7 +5,7 @@ import pytest
 
 from strokegraph import InputError
 from strokegraph.inference.chains import chain_scores, stay_or_move
-from strokegraph.text import Alphabet, Automaton, Decoder, Decoding
+from strokegraph.text import Alphabet, Automaton, Decoder, Decoding, LanguageModel
 from strokegraph.text.beam_search import beam_search, ctc_topology, greedy, hmm_topology
 from tests.text.ctc_by_hand import enumerate_ctc, frames
 
@@ -99,3 +99,15 @@ def test_lists_and_unnormalised_scores_are_read():
     decoder, scores = Decoder(Alphabet(("a", "b"))), np.log([[0.1, 0.6, 0.3], [0.1, 0.2, 0.7]]) + 3
     assert decoder.read(scores.tolist(), Decoding(beam=1)) == [("ab", pytest.approx(0.42))]
     assert decoder.read(scores, Decoding(["ba", "b"]))[0].label == "b"
+
+
+def test_a_language_model_weights_each_text():
+    scores, language = frames(0), LanguageModel.from_text("ababaabab", order=3)
+    decoder, logs = Decoder(Alphabet(("a", "b"))), {}
+    for spelling, log in enumerate_ctc(scores).items():
+        text = decoder.alphabet.write(spelling)
+        logs[text] = log + 0.7 * (language.log_probability(text) + 3 * len(text))
+    found = decoder.read(scores, Decoding(beam=500, language=language, language_weight=0.7), 5)
+    assert [text for text, _ in found] == sorted(logs, key=logs.get, reverse=True)[:5]
+    (first, p), (second, q) = found[:2]
+    assert np.log(p / q) == pytest.approx(logs[first] - logs[second], abs=1e-5)

@@ -10,16 +10,17 @@ from jaxtyping import Bool, Float, Int
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.line.frames import Outlines
 from strokegraph.graphmodels.line.geometry import BETWEEN, INSIDE, UNCUT, Geometry, Measured
+from strokegraph.graphmodels.line.language import Language, exactly
 from strokegraph.graphmodels.line.layout import BREAK, BRIDGE, LIFT
-from strokegraph.graphmodels.line.reader import BEAM, Language, LineReader, pieces_of
+from strokegraph.graphmodels.line.reader import BEAM, LineReader, pieces_of
 from strokegraph.graphmodels.line.scoring import TERMS, Evidence, Weights
 from strokegraph.graphmodels.line.shapes import JunkNetwork
 from strokegraph.inference import lattices
 from strokegraph.inference.lattices import Lattice
-from strokegraph.text.automaton import Automaton
 
-_JOINED, _WEIGHTS_PRIOR, _ITERATIONS, _MOST_CANDIDATES = 0.25, 3.0, 25, 200_000
-_USUAL_LOSS = 0.3
+_JOINED, _WEIGHTS_PRIOR, _ITERATIONS, _MOST_CANDIDATES = 0.25, 3.0, 40, 200_000
+_USUAL_LOSS = 0.2
+"""The loss of a well-read line, in nats for each symbol."""
 
 
 class Aligned(NamedTuple):
@@ -37,14 +38,9 @@ class Aligned(NamedTuple):
         return self.outlines.layout.pieces(self.candidates)
 
 
-def exactly(spelling: Sequence[int]) -> Language:
-    """Return the language whose only text has this `spelling`."""
-    return Language((Automaton.of_words([spelling], [1.0]),))
-
-
 def aligned(reader: LineReader, evidence: Evidence, spelling: Sequence[int]) -> Aligned | None:
     """Return the best reading of an ink that has the given `spelling`, or None if there is none."""
-    language = exactly(spelling)
+    language = exactly(spelling, reader.alphabet)
     for own in (evidence, evidence._replace(kept=evidence.kept | True)):
         decoded = reader.decoded(reader.framed(own, language), language)
         if letters := decoded.best_letters():
@@ -112,7 +108,7 @@ def fitted_weights(reader: LineReader, lines: Iterable[tuple[Evidence, Sequence[
     start, problems = reader.weights.vector, []
     for evidence, spelling in lines:
         decoded = reader.decoded(reader.framed(evidence, Language()), Language(), 1.5 * BEAM)
-        truth = decoded.composed.under(exactly(spelling).constraints[0])
+        truth = decoded.composed.under(exactly(spelling, reader.alphabet).constraints[0])
         if lattices.backward(truth.lattice, False)[0] > -np.inf:
             terms = decoded.readings.terms.astype(np.float32)
             both = (decoded.composed.lattice, terms), (truth.lattice, terms[truth.arcs])
@@ -124,7 +120,10 @@ def fitted_weights(reader: LineReader, lines: Iterable[tuple[Evidence, Sequence[
         for usual, *both in problems:
             (total, expected), (own, observed) = (_expectations(*each, weights) for each in both)
             ratio = 1 + (total - own) / usual
-            value, gradient = value + usual * np.log(ratio), gradient + (expected - observed) / ratio
+            value, gradient = (
+                value + usual * np.log(ratio),
+                gradient + (expected - observed) / ratio,
+            )
         return value, gradient
 
     found = minimize(loss, start, jac=True, method="L-BFGS-B", options={"maxfun": _ITERATIONS}).x

@@ -69,7 +69,7 @@ class Outlines:
         layout, (low, high) = self.layout, self.boxes
         points, kinds, gaps = layout.points, layout.kinds, layout.gaps(layout.points[:, 0])
         steps = np.pad(points[layout.firsts[1:]] - points[layout.lasts[:-1]], [(1, 1), (0, 0)])
-        atoms = np.hstack(self.boxes[:, layout.stops - layout.starts == 1])
+        atoms = np.hstack([low, high])[layout.stops - layout.starts == 1]
         columns = []
         for ends, beyond in ((layout.starts, layout.starts - 1), (layout.stops, layout.stops)):
             offsets = atoms[beyond % len(atoms)] - np.hstack([low, high])

@@ -26,7 +26,7 @@ THINNEST, GAP_UNIT = 0.15, 0.25
 GAP_UNIT)``."""
 
 _USUAL = {  # the top, the bottom and the width of the characters of the Latin alphabet
-    "023456789ABCDEFGHJKLMNOPQRSTUVWXYZ#%&?@": (1, 0, 0.7), "1I": (1, 0, 0.3),
+    "023456789ABCDEFGHJKLMNOPQRSTUVWXYZ#%&?@": (1, 0, 0.7), "1I": (1, 0, 0.4),
     "acemnorsuvwxz": (0.58, 0, 0.55), "bdhk": (1, 0, 0.55), "gpqy": (0.58, -0.45, 0.55),
     "f": (1, -0.05, 0.5), "t": (0.92, 0, 0.5), "i": (0.9, 0, 0.15), "j": (0.9, -0.45, 0.4),
     "l!": (1, 0, 0.15), "|": (1.1, -0.15, 0.1), "()[]{}/\\": (1.1, -0.15, 0.4),
@@ -41,7 +41,7 @@ _SPREADS, _UNKNOWN_SPREADS = np.array([0.16, 0.14, 0.38, 0.3]), np.array([0.35, 
 _ANY = LinearGaussian(
     np.empty((4, 0)), np.array([0.75, 0.05, -0.5, 0]), np.diag([0.4, 0.35, 0.7, 0.5]) ** 2
 )
-_GAPS = np.array([[-1.0, 0.8], [0.6, 0.6], [0.55, 0.55], [1.9, 0.4]])
+_GAPS = np.array([[-1.0, 0.8], [0.6, 0.6], [0.65, 0.5], [2.1, 0.35]])
 _PRIOR_COUNT, _GAP_PRIOR_COUNT, _OUTLIERS, _ANY_GAP = 5.0, 20.0, 0.02, (0.3, 1.5)
 _SWEEPS, _EFFECT_COUNTS = 5, (20.0, 20.0, 3.0)
 

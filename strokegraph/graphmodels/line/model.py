@@ -9,6 +9,7 @@ from typing import Any, Self, TypeAlias, cast
 import numpy as np
 from jaxtyping import Float, Shaped
 from sklearn.base import clone
+from sklearn.utils import Tags
 
 from strokegraph.core.errors import (
     InputError,
@@ -16,7 +17,6 @@ from strokegraph.core.errors import (
     check_flag,
     check_number,
     generator,
-    listed,
 )
 from strokegraph.core.estimators import estimator
 from strokegraph.core.labels import as_labels, as_text
@@ -25,11 +25,12 @@ from strokegraph.core.types import Candidate, Labels, Samples, State
 from strokegraph.data.dataset import Dataset
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink
-from strokegraph.graphmodels.line import posteriors
-from strokegraph.graphmodels.line.alignment import aligned, exactly
+from strokegraph.graphmodels.line.alignment import aligned
 from strokegraph.graphmodels.line.explanation import LineExplanation
 from strokegraph.graphmodels.line.geometry import Geometry
-from strokegraph.graphmodels.line.reader import BEAM, Decoded, Language, LineReader
+from strokegraph.graphmodels.line.language import Language, exactly, phrases, spelling_of, tidied
+from strokegraph.graphmodels.line.posteriors import Posterior, log_weight
+from strokegraph.graphmodels.line.reader import BEAM, Decoded, LineReader
 from strokegraph.graphmodels.line.scoring import Weights
 from strokegraph.graphmodels.line.shapes import CharacterModel, Shapes
 from strokegraph.graphmodels.line.training import Training
@@ -37,8 +38,7 @@ from strokegraph.graphmodels.line.writing import written
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
 from strokegraph.recognizer.base import Allowed, Recognizer, models_in
 from strokegraph.recognizer.training_set import TrainingSet
-from strokegraph.text.alphabet import Alphabet
-from strokegraph.text.lexicon import Lexicon, as_lexicon
+from strokegraph.text.lexicon import as_lexicon
 from strokegraph.text.ngrams import LanguageLike, as_language, stored_language
 from strokegraph.text.patterns import pattern_automaton
 from strokegraph.text.readings import Reading
@@ -104,8 +104,6 @@ class LineModel(Recognizer[InkBatch]):
     random_state: int | None = 0
 
     _live = ("pattern", "lexicon", "language", "beam")
-    _texts = cast(Lexicon | None, None)
-    """The only texts that may be answered. Only a copy that `candidates` makes has any."""
 
     @classmethod
     def of(cls, characters: CharacterModel, **settings: Any) -> Self:
@@ -153,13 +151,8 @@ class LineModel(Recognizer[InkBatch]):
         """
         check_count("top", top)
         model = self._ready()
-        reader, own, found = model.reader_, model._language(pattern, lexicon, language), []
-        for decoded in model._decoded(InkBatch.of(X), own):
-            free = None
-            if own.constraints:
-                free = reader.decoded(decoded.scorer, Language(model=own.model), model.beam)
-            found.append(posteriors.reading_of(decoded, reader.alphabet, top, free))
-        return found
+        own = model._language(pattern, lexicon, language)
+        return [each.reading(top) for each in model._posteriors(InkBatch.of(X), own)]
 
     def predict(
         self, X: Samples, *, allowed: Allowed = None, **language: Any
@@ -180,13 +173,9 @@ class LineModel(Recognizer[InkBatch]):
         `allowed` and the keywords in `language` are as in `predict`.
         """
         check_count("top", top)
-        model = copy(self)
-        if allowed is not None:
-            model._texts = Lexicon(
-                list(map(_tidied, [allowed] if isinstance(allowed, str) else allowed))
-            )
-        readings = model.read(InkBatch.of(X), max(top, 3), **language)
-        return [list(each.candidates[:top]) for each in readings]
+        model = self._ready()
+        found = model._posteriors(InkBatch.of(X), model._language(allowed=allowed, **language))
+        return [each.candidates(top) for each in found]
 
     def explain(self, ink: InkLike, text: str | None = None, **language: Any) -> LineExplanation:
         """Return the lattice of an `ink`, and the terms of each character on its best path.
@@ -195,11 +184,11 @@ class LineModel(Recognizer[InkBatch]):
         `predict`.
         """
         model, ink = self._ready(), as_ink(ink)
-        own = model._language(**language)
+        own, alphabet = model._language(**language), model.reader_.alphabet
         if text is not None:
-            own = own._replace(constraints=exactly(model._spelling(text)).constraints)
+            own = exactly(spelling_of(text, alphabet), alphabet)._replace(model=own.model)
         (decoded,) = model._decoded(InkBatch.of([ink]), own)
-        return LineExplanation.of(ink, decoded, model.reader_.alphabet)
+        return LineExplanation.of(ink, decoded, alphabet)
 
     def align(self, X: Inks, texts: Labels) -> list[Dataset]:
         """Return the characters of each ink in `X`, labelled from its known text in `texts`.
@@ -207,7 +196,7 @@ class LineModel(Recognizer[InkBatch]):
         The data set of an ink is empty if the ink has too few or too many pieces for its text.
         """
         reader, batch = self._ready().reader_, InkBatch.of(X)
-        spellings = list(map(self._spelling, as_labels(texts, len(batch)).tolist()))
+        spellings = [spelling_of(e, reader.alphabet) for e in as_labels(texts, len(batch)).tolist()]
         pairs = zip(reader.evidence(reader.outlines(batch)), spellings, strict=True)
         return [
             Dataset(each.characters.to_inks(), [reader.classes[k] for k in each.classes])
@@ -223,7 +212,8 @@ class LineModel(Recognizer[InkBatch]):
         same `seed` gives the same result, and None gives a new one at each call.
         """
         check_count("n", n, least=0)
-        reader, spelling, rng = self._ready().reader_, self._spelling(text), generator(seed)
+        reader, rng = self._ready().reader_, generator(seed)
+        spelling = spelling_of(text, reader.alphabet)
         source: Any = next(
             (e for e in models_in(reader.shapes.model) if hasattr(e, "sample")), None
         )
@@ -233,7 +223,9 @@ class LineModel(Recognizer[InkBatch]):
         def draw(number: int) -> Ink:
             return source.sample(reader.classes[number], 1, int(rng.integers(2**31)))[0]
 
-        return [written(reader.geometry, spelling, draw, rng, reader.right_to_left) for _ in range(n)]
+        return [
+            written(reader.geometry, spelling, draw, rng, reader.right_to_left) for _ in range(n)
+        ]
 
     def to_state(self) -> State:
         """Return what a model file stores. A language model from a file is stored whole."""
@@ -259,11 +251,16 @@ class LineModel(Recognizer[InkBatch]):
         if self.right_to_left is not None:
             check_flag("right_to_left", self.right_to_left)
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.estimator_type = None  # so that cross-validation does not stratify by whole texts
+        return tags
+
     @one_native_thread()
     def _fit_set(self, data: TrainingSet[InkBatch]) -> None:
         if data.is_weighted:
             raise InputError("LineModel takes no sample_weight but 0 and 1")
-        texts = [_tidied(label) for label in data.labels.tolist()]
+        texts = [tidied(label) for label in data.labels.tolist()]
         if not all(texts):
             raise InputError("every label must have a character that is not a space")
         classes = tuple(sorted(set("".join(texts)) - {" "}))
@@ -278,9 +275,9 @@ class LineModel(Recognizer[InkBatch]):
 
     def _logits(self, batch: InkBatch) -> Float[np.ndarray, "inks classes"]:
         alphabet = self.reader_.alphabet
-        spellings = [np.array(alphabet.spell(_tidied(text))) for text in self.classes_.tolist()]
+        spellings = [np.array(alphabet.spell(tidied(text))) for text in self.classes_.tolist()]
         decoded = self._decoded(batch, self._language())
-        logs = np.array([[posteriors.log_weight(each, s) for s in spellings] for each in decoded])
+        logs = np.array([[log_weight(each, s) for s in spellings] for each in decoded])
         best = logs.max(axis=1, keepdims=True, initial=-1e300)
         return (logs - best).clip(_LEAST_LOG_PROBABILITY)
 
@@ -300,39 +297,39 @@ class LineModel(Recognizer[InkBatch]):
         return LineReader(classes, shapes, Geometry.usual(classes), frequencies, Weights(), *layout)
 
     def _language(
-        self, pattern: str | None = None, lexicon: Words = None, language: LanguageLike = None
+        self,
+        pattern: str | None = None,
+        lexicon: Words = None,
+        language: LanguageLike = None,
+        *,
+        allowed: Allowed = None,
     ) -> Language:
-        """Return the automata of `pattern`, `lexicon` and `language`, or else of the settings."""
+        """Return the automata of `pattern`, `lexicon` and `language`, or else of the settings.
+
+        `allowed` is as in `predict`.
+        """
         alphabet, constraints = self.reader_.alphabet, []
         if (pattern := self.pattern if pattern is None else pattern) is not None:
             constraints.append(pattern_automaton(pattern, alphabet))
         if (words := as_lexicon(self.lexicon if lexicon is None else lexicon)) is not None:
-            constraints.append(words.automaton(alphabet).repeated(len(alphabet) - 1))
-        if self._texts is not None:
-            constraints.append(self._texts.automaton(alphabet))
+            constraints.append(phrases(words, alphabet, repeated=True))
+        if allowed is not None:
+            texts = as_lexicon([allowed] if isinstance(allowed, str) else list(allowed))
+            constraints.append(phrases(texts, alphabet, repeated=False))
         ngram = as_language(self.language if language is None else language)
         return Language(tuple(constraints), None if ngram is None else ngram.automaton(alphabet))
+
+    def _posteriors(self, batch: InkBatch, language: Language) -> Iterator[Posterior]:
+        reader, free = self.reader_, Language(model=language.model)
+        for own in self._decoded(batch, language):
+            rival = reader.decoded(own.scorer, free, self.beam) if language.constraints else None
+            yield Posterior(own, reader.alphabet, rival and Posterior(rival, reader.alphabet))
 
     def _decoded(self, batch: InkBatch, language: Language) -> Iterator[Decoded]:
         check_number("beam", self.beam, least=1)
         reader = self.reader_
         for evidence in reader.evidence(reader.outlines(batch)):
             yield reader.decoded(reader.framed(evidence, language, self.beam), language, self.beam)
-
-    def _spelling(self, text: object) -> list[int]:
-        alphabet: Alphabet = self.reader_.alphabet
-        if not (pieces := alphabet.split(text := _tidied(text))):
-            raise InputError("the text must have a character that is not a space")
-        if lacking := sorted(set(pieces) - set(alphabet.symbols)):
-            raise InputError(
-                f"the text {text!r} has symbols that the model lacks: {listed(lacking)}"
-            )
-        return alphabet.spell(text)
-
-
-def _tidied(label: object) -> str:
-    """Return a `label` as text in which every run of white space is one space between words."""
-    return " ".join(as_text(label).split())
 
 
 def _is_right_to_left(classes: Sequence[str]) -> bool:

@@ -1,9 +1,13 @@
 """Turning the lattice of an ink into its likeliest text, with probabilities."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
+from scipy.special import expit
 
 from strokegraph.core.types import Candidate
 from strokegraph.graphmodels.line.layout import Layout
@@ -15,11 +19,120 @@ from strokegraph.text.readings import Letter, Line, Reading, Word
 
 _MISFIT_ODDS = 0.01
 """The prior odds that an ink breaks the constraints that it is read under."""
+_JUNK_ODDS = 0.01
+"""The prior odds that a piece of ink which is read as a character is no character at all."""
+_LEAST_COMPARED = 3
+"""The best path need not spell the likeliest text, so at least so many texts are compared."""
 
 
-def _trust(share: float) -> float:
-    """Return the probability that ink obeys a constraint whose readings have this `share`."""
-    return share / (share + _MISFIT_ODDS)
+@dataclass(frozen=True)
+class Posterior:
+    """The distribution over the texts of one ink, whose lattice is `decoded`.
+
+    Attributes:
+        alphabet: The symbols of the lattice.
+        free: If the text is constrained, the distribution without the constraints. A text or a word
+            is less probable if that distribution speaks against it.
+    """
+
+    decoded: Decoded
+    alphabet: Alphabet
+    free: "Posterior | None" = None
+
+    def candidates(self, top: int) -> list[Candidate]:
+        """Return the `top` likeliest texts with their probabilities, best first."""
+        return [candidate for candidate, _ in self._ranked(top)] or [Candidate("", 0.0)]
+
+    def reading(self, top: int) -> Reading:
+        """Return the likeliest text with its lines, words and letters, and the `top` candidates."""
+        if not (ranked := self._ranked(top)):
+            return Reading((), [Candidate("", 0.0)])
+        layout, pieces, path = self._layout, self._pieces, ranked[0][1]
+        shares = iter(self._letter_probabilities(path[pieces[path] >= 0]))
+        runs = (list(run) for is_word, run in groupby(path, lambda k: pieces[k] >= 0) if is_word)
+        lines = groupby(runs, lambda arcs: layout.lines[layout.starts[pieces[arcs[0]]]])
+        own = (Line(tuple(self._word(np.array(e), shares) for e in words)) for _, words in lines)
+        return Reading(tuple(own), [candidate for candidate, _ in ranked])
+
+    def word_probability(
+        self, spelling: Int[np.ndarray, " letters"], nodes: Int[np.ndarray, " 2"]
+    ) -> float:
+        """Return the probability of one word of this `spelling`, between two `nodes` of the ink."""
+        (lattice, origins, _), (alpha, beta, _) = self.decoded.composed, self.marginals
+        starts, ends = (tuple(np.searchsorted(origins, [k, k + 1]).tolist()) for k in nodes)
+        weight = lattices.spelled(lattice, spelling, alpha, beta, starts, ends)
+        return min(float(np.exp(weight - self.marginals.log_partition)), 1.0)
+
+    @cached_property
+    def marginals(self) -> Marginals:
+        """The result of the forward-backward algorithm on the lattice."""
+        return lattices.marginals(self.decoded.composed.lattice)
+
+    @property
+    def _layout(self) -> Layout:
+        return self.decoded.scorer.evidence.outlines.layout
+
+    @cached_property
+    def _pieces(self) -> Int[np.ndarray, " arcs"]:
+        """The candidate that each arc reads, or -1 for a space."""
+        return self.decoded.readings.candidates[self.decoded.composed.arcs]
+
+    @cached_property
+    def _obedience(self) -> float:
+        """The probability that the ink obeys the constraints."""
+        if self.free is None:
+            return 1.0
+        return _believed(self.marginals.log_partition - self.free.marginals.log_partition)
+
+    def _genuine(self, arcs: Int[np.ndarray, " arcs"]) -> Float[np.ndarray, " arcs"]:
+        """Return the probability that the ink of each of the `arcs` is no scribble or the like."""
+        pieces = self._pieces[arcs]
+        odds = self.decoded.scorer.evidence.whole[pieces] - np.log(_JUNK_ODDS)
+        return np.where(pieces >= 0, expit(odds), 1)
+
+    def _ranked(self, top: int) -> list[tuple[Candidate, Int[np.ndarray, " _arcs"]]]:
+        """Return the `top` likeliest texts, each with the arcs of its best path."""
+        lattice, found = self.decoded.composed.lattice, dict[str, tuple[float, np.ndarray]]()
+        for path in lattices.best_paths(lattice, max(top, _LEAST_COMPARED)):
+            share = np.exp(
+                log_weight(self.decoded, lattice.symbols[path]) - self.marginals.log_partition
+            )
+            text = self.alphabet.write(lattice.symbols[path])
+            total, best = found.get(text, (0.0, path))  # a text may have several spellings
+            found[text] = total + share * self._genuine(path).prod(), best
+        ranked = sorted(found.items(), key=lambda item: -item[1][0])[:top]
+        return [(Candidate(t, self._obedience * min(float(p), 1)), path) for t, (p, path) in ranked]
+
+    def _word(self, arcs: Int[np.ndarray, " letters"], shares: Iterator[float]) -> Word:
+        """Return the word that some `arcs` spell. `shares` yields the posteriors of its letters."""
+        lattice, nodes, _ = self.decoded.composed
+        first = np.searchsorted(lattice.firsts, arcs[0], side="right") - 1
+        spelling, ends = lattice.symbols[arcs], nodes[[first, lattice.targets[arcs[-1]]]]
+        trust, genuine = self._obedience, self._genuine(arcs)
+        if self.free is not None:
+            trust = max(
+                trust, _believed(np.log(self.free.word_probability(spelling, ends) + 1e-300))
+            )
+        letters = (
+            letter_of(
+                self._layout, piece, self.alphabet.symbols[symbol], trust * own * next(shares)
+            )
+            for piece, symbol, own in zip(self._pieces[arcs], spelling, genuine, strict=True)
+        )
+        probability = trust * genuine.prod() * self.word_probability(spelling, ends)
+        return Word(tuple(letters), float(probability))
+
+    def _letter_probabilities(self, arcs: Int[np.ndarray, " letters"]) -> np.ndarray:
+        """Return the probability that the largest atom of each of the `arcs` is in that letter."""
+        layout, pieces, posteriors = self._layout, self._pieces, self.marginals.arcs
+        symbols, sizes = self.decoded.composed.lattice.symbols, layout.lasts - layout.firsts
+        likely = np.flatnonzero((pieces >= 0) & (posteriors > 1e-7))
+        changes = np.zeros((len(layout.kinds), symbols.max() + 1))
+        for sign, ends in ((1, layout.starts), (-1, layout.stops)):
+            np.add.at(changes, (ends[pieces[likely]], symbols[likely]), sign * posteriors[likely])
+        runs = zip(layout.starts[pieces[arcs]], layout.stops[pieces[arcs]], strict=True)
+        atoms = [start + sizes[start:stop].argmax() for start, stop in runs]
+        return changes.cumsum(axis=0)[atoms, symbols[arcs]].clip(0, 1)
 
 
 def log_weight(decoded: Decoded, spelling: Int[np.ndarray, " symbols"]) -> float:
@@ -27,49 +140,6 @@ def log_weight(decoded: Decoded, spelling: Int[np.ndarray, " symbols"]) -> float
     lattice = decoded.composed.lattice
     zeros = np.zeros(nodes := len(lattice.firsts) - 1)
     return lattices.spelled(lattice, spelling, zeros, zeros, (0, 1), (nodes - 1, nodes))
-
-
-def reading_of(decoded: Decoded, alphabet: Alphabet, top: int, free: Decoded | None) -> Reading:
-    """Return the best reading in the lattice `decoded`, with its `top` likeliest texts.
-
-    The symbols are those of the `alphabet`. If the text is constrained, `free` is the lattice
-    without the constraints, and a text or a word is less probable if that lattice speaks against
-    it.
-    """
-    lattice = decoded.composed.lattice
-    if not (paths := lattices.best_paths(lattice, top)):
-        return Reading((), [Candidate("", 0.0)])
-    marginals = lattices.marginals(lattice)
-    rival = None if free is None else (free, lattices.marginals(free.composed.lattice))
-    lead = 0.0 if rival is None else marginals.log_partition - rival[1].log_partition
-    factor = 1.0 if rival is None else _trust(float(np.exp(min(lead, 30))))
-    logs = np.array([log_weight(decoded, lattice.symbols[path]) for path in paths])
-    probabilities = factor * np.exp(logs - marginals.log_partition).clip(max=1)
-    order = np.argsort(-logs, kind="stable")
-    texts = [alphabet.write(lattice.symbols[path]) for path in paths]
-    candidates = [Candidate(texts[k], float(probabilities[k])) for k in order]
-
-    path, layout = paths[order[0]], decoded.scorer.evidence.outlines.layout
-    pieces = decoded.readings.candidates[decoded.composed.arcs]
-    letters = iter(_letter_probabilities(decoded, marginals, path[pieces[path] >= 0]))
-    words = []
-    for is_word, run in groupby(path, lambda arc: pieces[arc] >= 0):
-        if is_word:
-            arcs = np.array(list(run))
-            first = np.searchsorted(lattice.firsts, arcs[0], side="right") - 1
-            place = (
-                lattice.symbols[arcs],
-                decoded.composed.nodes[[first, lattice.targets[arcs[-1]]]],
-            )
-            trust = (
-                factor if rival is None else max(factor, _trust(_word_probability(*rival, *place)))
-            )
-            pairs = ((pieces[k], alphabet.symbols[lattice.symbols[k]]) for k in arcs)
-            own = (letter_of(layout, *pair, trust * next(letters)) for pair in pairs)
-            word = Word(tuple(own), trust * _word_probability(decoded, marginals, *place))
-            words.append((layout.lines[layout.starts[pieces[arcs[0]]]], word))
-    lines = (Line(tuple(word for _, word in own)) for _, own in groupby(words, lambda e: e[0]))
-    return Reading(tuple(lines), candidates)
 
 
 def letter_of(layout: Layout, candidate: int, text: str, probability: float) -> Letter:
@@ -81,32 +151,6 @@ def letter_of(layout: Layout, candidate: int, text: str, probability: float) -> 
     return Letter(text, float(probability), (left, top, right, bottom), traces)
 
 
-def _letter_probabilities(
-    decoded: Decoded, marginals: Marginals, arcs: Int[np.ndarray, " letters"]
-) -> np.ndarray:
-    """Return, for each of the `arcs`, the probability that its largest atom is in such a letter."""
-    layout, symbols = decoded.scorer.evidence.outlines.layout, decoded.composed.lattice.symbols
-    pieces = decoded.readings.candidates[decoded.composed.arcs]
-    sizes, likely = (
-        layout.lasts - layout.firsts,
-        np.flatnonzero((pieces >= 0) & (marginals.arcs > 1e-7)),
-    )
-    changes = np.zeros((len(layout.kinds), symbols.max() + 1))
-    for sign, ends in ((1, layout.starts), (-1, layout.stops)):
-        np.add.at(changes, (ends[pieces[likely]], symbols[likely]), sign * marginals.arcs[likely])
-    runs = zip(layout.starts[pieces[arcs]], layout.stops[pieces[arcs]], strict=True)
-    atoms = [start + sizes[start:stop].argmax() for start, stop in runs]
-    return changes.cumsum(axis=0)[atoms, symbols[arcs]].clip(0, 1)
-
-
-def _word_probability(
-    decoded: Decoded,
-    marginals: Marginals,
-    spelling: Int[np.ndarray, " letters"],
-    nodes: Int[np.ndarray, " 2"],
-) -> float:
-    """Return the probability of one word of this `spelling`, between two lattice `nodes`."""
-    lattice, origins, _ = decoded.composed
-    starts, ends = (tuple(np.searchsorted(origins, [node, node + 1]).tolist()) for node in nodes)
-    weight = lattices.spelled(lattice, spelling, *marginals[:2], starts, ends)
-    return min(float(np.exp(weight - marginals.log_partition)), 1.0)
+def _believed(log_share: float) -> float:
+    """Return the probability that ink obeys a constraint whose readings have this `log_share`."""
+    return float(expit(log_share - np.log(_MISFIT_ODDS)))

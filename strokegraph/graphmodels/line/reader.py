@@ -13,6 +13,7 @@ from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.line.frames import Frame, Outlines
 from strokegraph.graphmodels.line.geometry import Geometry, Measured
 from strokegraph.graphmodels.line.habits import Habits, category_ratios, join_ratio, spacing
+from strokegraph.graphmodels.line.language import Language
 from strokegraph.graphmodels.line.layout import BRIDGE, LIFT, Layout
 from strokegraph.graphmodels.line.scoring import TERMS, Evidence, Readings, Scorer, Weights
 from strokegraph.graphmodels.line.shapes import Pieces, Shapes
@@ -28,18 +29,6 @@ _HOPELESS, _CHUNK, _FEW_STATES = -7.0, 2000, 300
 _LEGIBLE, _LEAST_TRUST = 0.4, 0.2
 """The shape of a piece smaller than the first is mostly noise. It counts in proportion to the
 piece's size, but at least as much as the second."""
-
-
-class Language(NamedTuple):
-    """What is known of a text before its ink is seen.
-
-    Attributes:
-        constraints: Automata that every reading must satisfy, such as a pattern and a lexicon.
-        model: The automaton of a character n-gram, or None.
-    """
-
-    constraints: tuple[Automaton, ...] = ()
-    model: Automaton | None = None
 
 
 class Decoded(NamedTuple):
@@ -113,8 +102,8 @@ class LineReader:
         """Return the terms of an ink under its likeliest frame, which is found by alternation.
 
         Each round decodes the ink under the `language`'s constraints, and refits the frame and
-        the habits to the result. The first frame is a guess, so the first round gives the geometry little
-        weight.
+        the habits to the result. The first frame is a guess, so the first round gives the geometry
+        little weight.
         """
         frame, habits = Frame.guessed(evidence.outlines), Habits(0 * self.frequencies)
         scorer = self._scorer(evidence, frame, frame.measured(evidence.outlines), habits)

@@ -34,8 +34,8 @@ class Weights:
         gap: On the log odds of the gap before the character, against a gap within a character.
         sides: On what its class says about the gaps on its two sides.
         frequency: On the log frequency of its class, if there is no language model.
-        habit: On the log of how much commoner than usual, in this ink, is the category of its class,
-            and any join or space before it.
+        habit: On the log of how much commoner than usual, in this ink, is the category of its
+            class, and any join or space before it.
         character, space, join: Added for each character, each space, and each cut within a trace.
         language: On the log probability that a language model gives to each symbol.
     """
@@ -48,7 +48,7 @@ class Weights:
     frequency: float = 0.8
     habit: float = 0.8
     character: float = -2.0
-    space: float = -1.0
+    space: float = -2.0
     join: float = -4.0
     language: float = 0.35
 

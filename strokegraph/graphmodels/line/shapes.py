@@ -53,7 +53,8 @@ class Pieces(NamedTuple):
     def features(self) -> Float[np.ndarray, "inks features"]:
         """The input of a `JunkNetwork`."""
         return np.hstack(
-            [shape_features(self.inks), 2 * np.log(self.sides + 0.1), self.surroundings], dtype=np.float32
+            [shape_features(self.inks), 2 * np.log(self.sides + 0.1), self.surroundings],
+            dtype=np.float32,
         )
 
 

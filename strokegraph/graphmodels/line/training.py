@@ -20,6 +20,7 @@ from strokegraph.graphmodels.line.alignment import (
     with_joins,
 )
 from strokegraph.graphmodels.line.reader import LineReader
+from strokegraph.graphmodels.line.scoring import Weights
 from strokegraph.graphmodels.line.shapes import Shapes
 from strokegraph.graphmodels.stroke.dbn import StrokeDBN
 from strokegraph.recognizer.base import Recognizer
@@ -30,6 +31,8 @@ _QUICK_SAMPLES, _TRIAL_SAMPLES, _LEAST_LINES, _MOST_HELD_OUT = 150, 300, 20, 200
 _JOINED_LINES, _JOINED_HELD_OUT = 2, 8
 """One in so many lines gets a copy with joined letters, for the junk network and for the
 weights."""
+_WITH_OWN_JUNK = Weights(shape=1.0, whole=0.3, gap=0.7, habit=1.1, space=-1.0, join=-1.5)
+"""The weights that suit a junk network which has learned from lines, until they are fitted."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,11 @@ class Training:
 
     def run(self, reader: LineReader) -> LineReader:
         """Return the `reader`, which knows only its classes and their defaults, after training."""
+        reader, characters = self._with_all_but_shapes(reader)
+        return replace(reader, shapes=self._shapes(reader, self.template, characters))
+
+    def _with_all_but_shapes(self, reader: LineReader) -> tuple[LineReader, Characters]:
+        """Return the `reader` with its other factors fitted, and the characters that it found."""
         lines: dict[int, Aligned] = {}
         rows = np.flatnonzero([len(each) > 1 for each in self.spellings])
         outlines = list(reader.outlines(self.inks.take(rows)))
@@ -93,7 +101,7 @@ class Training:
         reader = replace(reader, frequencies=np.log(counts / counts.sum()))
         if self.holdout and len(lines) >= _LEAST_LINES:
             reader = self._with_weights(reader, characters, lines)
-        return replace(reader, shapes=self._shapes(reader, self.template, characters))
+        return reader, characters
 
     def _characters(self, lines: dict[int, Aligned]) -> Characters:
         """Return the isolated characters, followed by those of the aligned `lines`."""
@@ -132,7 +140,8 @@ class Training:
         rows = list(lines)[::_JOINED_LINES] if reader.joins else []
         copies = zip(rows, reader.evidence(reader.outlines(self._joined(lines, rows))), strict=True)
         own += filter(None, (aligned(reader, each, self.spellings[row]) for row, each in copies))
-        return replace(reader, shapes=replace(reader.shapes, junk=fitted_junk(own, self.rng)))
+        shapes = replace(reader.shapes, junk=fitted_junk(own, self.rng))
+        return replace(reader, shapes=shapes, weights=_WITH_OWN_JUNK)
 
     def _with_weights(
         self, reader: LineReader, characters: Characters, lines: dict[int, Aligned]

@@ -9,10 +9,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
+from sklearn.model_selection import cross_val_score
 
 import strokegraph as sg
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels import LineModel, PartsModel, StrokeDBN
+from strokegraph.graphmodels.line import posteriors
 from strokegraph.plots import plot_line
 
 TEXTS = ["93750", "20 68", "8 305", "4612", "77 03 5"]
@@ -56,7 +58,8 @@ def test_a_model_of_digits_reads_strings_in_any_units(model, inks, tmp_path):
         assert_allclose(np.multiply(a.words[0].box, 370) + [1e4, -77] * 2, b.words[0].box)
 
 
-def test_probabilities_equal_enumeration_over_cuts_classes_and_spaces(signs):
+def test_probabilities_equal_enumeration_over_cuts_classes_and_spaces(signs, monkeypatch):
+    monkeypatch.setattr(posteriors, "_JUNK_ODDS", 1e-30)
     model, ink = LineModel.of(signs, beam=1e3, joins=False), row("tv", 0.6)
     (decoded,) = model._decoded(InkBatch.of([ink]), model._language())
     scorer, weights, classes = decoded.scorer, model.reader_.weights, model.reader_.classes
@@ -64,6 +67,8 @@ def test_probabilities_equal_enumeration_over_cuts_classes_and_spaces(signs):
     layout, odds = evidence.outlines.layout, geometry.character_odds(scorer.measured.characters)
     own = weights.shape * evidence.shapes + weights.geometry * odds + weights.character
     own += weights.whole * evidence.whole[:, None] + weights.frequency * np.log(1 / 4)
+    own += weights.habit * scorer.habits.classes
+    spaced = weights.space + weights.habit * scorer.habits.spaces
     runs = {
         run: k
         for k, run in enumerate(zip(layout.starts, layout.stops, strict=True))
@@ -75,10 +80,12 @@ def test_probabilities_equal_enumeration_over_cuts_classes_and_spaces(signs):
             for letter, space in product(range(4), (0, 1) if start else (0,)) if a == start else ():
                 score, gap = own[k, letter], gaps[a]
                 if start:
-                    cut = geometry.gap_densities(gap, np.array(2 + space), scorer.frame.spacing)
+                    cut = geometry.gap_densities(
+                        gap, np.array(2 + space), scorer.habits.gaps[space]
+                    )
                     score += weights.gap * (cut - geometry.gap_densities(gap, np.array(0)))
                 for text, rest in readings(b) if b < 3 else [("", 0)]:
-                    yield " " * space + classes[letter] + text, score + weights.space * space + rest
+                    yield " " * space + classes[letter] + text, score + spaced * space + rest
 
     totals = defaultdict(float)
     for text, score in readings(0):
@@ -112,6 +119,7 @@ def test_ink_that_breaks_a_constraint_gets_a_low_probability(model, inks):
     [
         ("(1", "cannot be compiled: missing \\)"),
         (r"(\d)\1", "cannot be compiled"),
+        (r"\d*1\d{40}", "remember too many characters"),
         (r"\d-\d", "lacks, such as '-'"),
     ],
 )
@@ -205,6 +213,8 @@ def test_a_model_learns_from_transcriptions_alone(model, cli, tmp_path):
 def test_the_command_reads_with_a_model_of_characters(cli, inks, tmp_path):
     sg.save(sg.Dataset(inks), path := tmp_path / "codes.jsonl")
     assert cli("read", path, "--model", "digits-dbn").split("\n")[:5] == TEXTS
+    cli("read", path, "--model", "digits-dbn", "-o", out := tmp_path / "out.txt")
+    assert out.read_text().splitlines() == TEXTS
     first = cli("read", path, "--model", "digits-dbn", "--pattern", r"\d{5}", "--json")[0]
     assert first["text"] == "93750" and first["probability"] > 0.9
     assert first["lines"][0]["words"][0]["traces"] == list(range(len(inks[0].strokes)))
@@ -224,3 +234,25 @@ def test_a_saved_model_holds_its_language(model, inks, tmp_path):
     before = own.candidates(inks)
     text.unlink()
     assert sg.load_model(tmp_path / "m.sgm").candidates(inks) == before != model.candidates(inks)
+
+
+def test_a_scribble_gets_a_low_probability(model):
+    scribble = np.random.default_rng(0).random((60, 2)) * [0.7, 1] + [1.7, -1]
+    (reading,) = model.read([[*model.sample("5", seed=1)[0].strokes, scribble]])
+    assert reading.letters[0].probability > 0.9 and reading.probability < 0.3
+
+
+def test_a_text_may_use_any_spelling_of_a_class_of_several_letters():
+    inks, labels = [*SIGNS.values(), [np.array([[0, 1], [0.25, 0], [0.5, 1]])]], [*SIGNS, "to"]
+    model = LineModel.of(PartsModel().fit(inks, labels))
+    both = row("tov"), [*inks[-1], *(np.add(each, [0.65, 0]) for each in SIGNS["v"])]
+    for reading, count in zip(model.read(both, lexicon=[" tov ", "vi"]), (3, 2), strict=True):
+        assert (reading.text, len(reading.letters)) == ("tov", count) and reading.probability > 0.8
+    assert [each.labels for each in model.align(both, ["tov"] * 2)] == [list("tov"), ["to", "v"]]
+
+
+def test_cross_validation_takes_a_number_of_folds_although_no_text_repeats(model):
+    texts = [f"{k:04b}" for k in range(2, 14)]
+    inks = [model.sample(text, seed=0)[0] for text in texts]
+    learner = LineModel(StrokeDBN(refinement=0, holdout=0), rounds=1)
+    assert cross_val_score(learner, inks, texts, cv=2).mean() > 0.5
