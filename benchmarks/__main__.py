@@ -30,7 +30,7 @@ UNTIMED = [
         experiments="seeds",
         fusion="mixed",
         letters="curves composed marks",
-        lines="accuracy strings",
+        lines="strings",
         modelling="changes ablation",
         one_shot="accuracy ablation",
         papers="tdnn tdnn_sets targets words noise cascade tifinagh",
@@ -39,9 +39,11 @@ UNTIMED = [
         ship="cards refusals",
         structure="graphs adaptation",
     ),
+    "line_curves",
     "simulation",
 ]
 ON_ONE_CORE = parts(
+    lines="accuracy",
     modelling="costs reading",
     one_shot="speed adaptation",
     papers="stroke_dbn",

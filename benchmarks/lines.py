@@ -113,7 +113,7 @@ def calibration(model: LineModel, test: sg.Dataset, language: str) -> list[float
 def lengthened(ink: sg.Ink, copies: int) -> list[np.ndarray]:
     """One long line, in which the `ink` of a line is repeated."""
     width, height = np.ptp(ink.points, axis=0)
-    return [each + [k * (width + height), 0] for k in range(copies) for each in ink.strokes]
+    return [np.add(each, [k * (width + height), 0]) for k in range(copies) for each in ink.strokes]
 
 
 def measure(data: Path, run: str) -> dict[str, Any]:

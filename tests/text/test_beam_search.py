@@ -102,11 +102,11 @@ def test_lists_and_unnormalised_scores_are_read():
 
 
 def test_a_language_model_weights_each_text():
-    scores, language = frames(0), LanguageModel.from_text("ababaabab", order=3)
-    decoder, logs = Decoder(Alphabet(("a", "b"))), {}
+    scores, language = frames(0, 4, 4), LanguageModel.from_text("ab aba abab", order=3)
+    decoder, logs = Decoder(Alphabet(("a", "b", " "))), {}
     for spelling, log in enumerate_ctc(scores).items():
         text = decoder.alphabet.write(spelling)
-        logs[text] = log + 0.7 * (language.log_probability(text) + 3 * len(text))
+        logs[text] = log + 0.7 * (language.log_probability(text + " ") + 3 * len(text))
     found = decoder.read(scores, Decoding(beam=500, language=language, language_weight=0.7), 5)
     assert [text for text, _ in found] == sorted(logs, key=logs.get, reverse=True)[:5]
     (first, p), (second, q) = found[:2]

@@ -18,7 +18,7 @@ from strokegraph.graphmodels.line.shapes import JunkNetwork
 from strokegraph.inference import lattices
 from strokegraph.inference.lattices import Lattice
 
-_JOINED, _WEIGHTS_PRIOR, _ITERATIONS, _MOST_CANDIDATES = 0.25, 3.0, 40, 200_000
+_JOINED, _WEIGHTS_PRIOR, _ITERATIONS, _MOST_CANDIDATES = 1 / 3, 3.0, 40, 300_000
 _USUAL_LOSS = 0.2
 """The loss of a well-read line, in nats for each symbol."""
 
@@ -85,7 +85,7 @@ def fitted_junk(lines: Sequence[Aligned], rng: np.random.Generator) -> JunkNetwo
 
 
 def with_joins(line: Aligned, rng: np.random.Generator) -> InkBatch:
-    """Return the ink of a `line` with the pen kept down between a quarter of its neighbours."""
+    """Return the ink of a `line` with the pen kept down between a third of its neighbours."""
     layout = line.outlines.layout
     starts, boundaries = layout.ink.starts.copy(), layout.starts[line.candidates]
     chosen = (

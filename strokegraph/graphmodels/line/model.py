@@ -100,7 +100,7 @@ class LineModel(Recognizer[InkBatch]):
     most_traces: int = 5
     joins: bool = True
     rounds: int = 3
-    holdout: float = 0.2
+    holdout: float = 0.35
     random_state: int | None = 0
 
     _live = ("pattern", "lexicon", "language", "beam")

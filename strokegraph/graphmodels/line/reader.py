@@ -24,8 +24,8 @@ from strokegraph.text.composition import Composed
 
 BEAM = 10.0
 """The default width, in nats, of the beam within which readings are kept."""
-_ROUNDS, _ROUGH_BEAM, _FIRST_GEOMETRY = 2, 3.0, 0.3
-_HOPELESS, _CHUNK, _FEW_STATES = -7.0, 2000, 300
+_ROUNDS, _ROUGH_BEAM, _FIRST_GEOMETRY = 3, 3.0, 0.3
+_HOPELESS, _CHUNK, _FEW_STATES = -9.0, 2000, 300
 _LEGIBLE, _LEAST_TRUST = 0.4, 0.2
 """The shape of a piece smaller than the first is mostly noise. It counts in proportion to the
 piece's size, but at least as much as the second."""

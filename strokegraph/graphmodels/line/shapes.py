@@ -15,7 +15,7 @@ from strokegraph.data.ink.junk import with_plain_taps
 from strokegraph.recognizer.base import Recognizer
 from strokegraph.recognizer.junk import perceptron, shape_features, shape_network
 
-_LEAST_PROBABILITY, _HIDDEN, _EPOCHS, _MOST_EXAMPLES = 1e-9, 96, 12, 120_000
+_LEAST_PROBABILITY, _HIDDEN, _EPOCHS, _MOST_EXAMPLES = 1e-9, 160, 16, 120_000
 _LEAST_ODDS, _MOST_ODDS = -100.0, 2.0
 """A model that has not seen lines may be sure of a mere piece, such as the stem of a 4."""
 

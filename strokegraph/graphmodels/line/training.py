@@ -27,11 +27,10 @@ from strokegraph.recognizer.base import Recognizer
 
 _QUICK = {"allographs": 4, "max_iter": 2, "refinement": 0, "holdout": 0, "shortlist": 8}
 """The settings of the stroke model that serves only to align the training lines."""
-_QUICK_SAMPLES, _TRIAL_SAMPLES, _LEAST_LINES, _MOST_HELD_OUT = 150, 300, 20, 200
-_JOINED_LINES, _JOINED_HELD_OUT = 2, 8
-"""One in so many lines gets a copy with joined letters, for the junk network and for the
-weights."""
-_WITH_OWN_JUNK = Weights(shape=1.0, whole=0.3, gap=0.7, habit=1.1, space=-1.0, join=-1.5)
+_QUICK_SAMPLES, _TRIAL_SAMPLES, _LEAST_LINES, _MOST_HELD_OUT = 150, 300, 20, 300
+_JOINED_HELD_OUT = 8
+"""One in so many held-out lines also gets a copy with joined letters."""
+_WITH_OWN_JUNK = Weights(shape=1.0, whole=0.5, gap=0.85, habit=1.1, space=-1.3, join=-1.5)
 """The weights that suit a junk network which has learned from lines, until they are fitted."""
 
 
@@ -137,7 +136,7 @@ class Training:
         reader = replace(reader, geometry=fitted_geometry(reader.classes, own))
         if len(lines) < _LEAST_LINES:
             return reader
-        rows = list(lines)[::_JOINED_LINES] if reader.joins else []
+        rows = list(lines) if reader.joins else []
         copies = zip(rows, reader.evidence(reader.outlines(self._joined(lines, rows))), strict=True)
         own += filter(None, (aligned(reader, each, self.spellings[row]) for row, each in copies))
         shapes = replace(reader.shapes, junk=fitted_junk(own, self.rng))
