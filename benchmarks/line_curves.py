@@ -34,7 +34,7 @@ def unfolded(ink: sg.Ink) -> sg.Ink:
     return sg.Ink(np.split(np.vstack(lines), layout.firsts[1:]))
 
 
-def composed(characters: sg.Dataset, count: int, rng: np.random.Generator) -> sg.Dataset:
+def random_lines(characters: sg.Dataset, count: int, rng: np.random.Generator) -> sg.Dataset:
     """Lines of three random words, made of `characters` under the default geometry of a line."""
     classes, labels = sorted(set(characters.labels)), np.array(characters.labels)
     rows, geometry = [np.flatnonzero(labels == each) for each in classes], Geometry.usual(classes)
@@ -53,7 +53,7 @@ def composed(characters: sg.Dataset, count: int, rng: np.random.Generator) -> sg
 
 def network(lines: sg.Dataset, characters: sg.Dataset, **settings: Any) -> Any:
     """A `ctc-lstm` that is trained on the `lines`, and on lines composed of the `characters`."""
-    more = composed(characters, COMPOSED, np.random.default_rng(0))
+    more = random_lines(characters, COMPOSED, np.random.default_rng(0))
     repeats = -(-REPEATED // len(lines))
     inks, labels = list(map(unfolded, lines.inks)) * repeats, lines.labels * repeats
     model = sg.make_model("ctc-lstm").set_params(**{"epochs": EPOCHS, "holdout": 0} | settings)

@@ -1,9 +1,8 @@
 """How well the line model reads lines of hand print, and strings of isolated characters."""
 
-import resource
-import time
-import timeit
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from rapidfuzz.distance import Levenshtein
 
 import strokegraph as sg
 from benchmarks.common import apart, draw, keep, kept, load_task, publish, run_parts
+from benchmarks.timing import peak_gigabytes, timed, timed_on
 from strokegraph.core.scoring import score_answers
 from strokegraph.graphmodels import LineModel
 
@@ -28,7 +28,9 @@ CHANGES = {
     "no geometry": "the geometry of the characters is left out",
     "no habit": "the term `habit` is left out",
     "delayed": "dots and bars are written at the end of each word",
-    "joined": "a third of the neighbours within a word share a trace",
+    "last": "dots and bars are written at the end of the whole ink",
+    "joined": "a third of the neighbours within a word are joined by a straight line",
+    "curved": "the same joins sag by 15% of their length",
 }
 
 
@@ -65,35 +67,41 @@ def delayed(words: list[list[tuple[str, list]]]) -> list[np.ndarray]:
     return traces
 
 
-def joined(words: list[list[tuple[str, list]]], rng: np.random.Generator) -> list[np.ndarray]:
-    """The ink in which the pen stays down between a third of the neighbours in each word."""
+def joined(
+    words: list[list[tuple[str, list]]], rng: np.random.Generator, sag: float = 0.0
+) -> list[np.ndarray]:
+    """The ink in which the pen stays down between a third of the neighbours in each word.
+
+    A join is a parabola, which sags by the fraction `sag` of its length.
+    """
     traces: list[np.ndarray] = []
     for word in words:
         for place, (_, own) in enumerate(word):
             if place and rng.random() < 1 / 3:
-                own = [np.vstack([traces.pop(), own[0]]), *own[1:]]
+                start, step = traces[-1][-1], own[0][0] - traces[-1][-1]
+                along = np.linspace(0, 1, 8 if sag else 2)[1:-1, None]
+                curve = start + along * step + 4 * along * (1 - along) * [0, sag * np.hypot(*step)]
+                own = [np.vstack([traces.pop(), curve, own[0]]), *own[1:]]
             traces += own
     return traces
 
 
 def trained(name: str, train: sg.Dataset) -> tuple[LineModel, int, float]:
     """A trained model, with the seconds that it took and this process's peak memory in GB."""
-    start = time.process_time()
-    model = sg.make_model(name).fit(train.inks, train.labels, train.writers)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    return model, round(time.process_time() - start), round(peak, 1)
+    model, seconds = timed(
+        partial(sg.make_model(name).fit, train.inks, train.labels, train.writers)
+    )
+    return model, round(seconds), peak_gigabytes()
 
 
 def reading_time(model: LineModel, inks: list[Any], characters: int) -> float:
     """The milliseconds for each of so many `characters` that `read` takes, at best of three."""
-    return round(
-        1e3 * min(timeit.repeat(lambda: model.read(inks), number=1, repeat=3)) / characters, 2
-    )
+    return round(1e3 * timed(partial(model.read, inks), 3)[1] / characters, 2)
 
 
-def calibration(model: LineModel, test: sg.Dataset, language: str) -> list[float]:
+def calibration(model: LineModel, test: sg.Dataset, **language: Any) -> list[float]:
     """The shares of the letters and of the lines that are right, each with its mean probability."""
-    readings, right = model.read(test.inks, language=language), []
+    readings, right = model.read(test.inks, **language), []
     for reading, text in zip(readings, test.labels, strict=True):
         edits = Levenshtein.editops([e.text for e in reading.letters], text.replace(" ", ""))
         wrong = {each.src_pos for each in edits if each.tag != "insert"}
@@ -129,14 +137,23 @@ def measure(data: Path, run: str) -> dict[str, Any]:
     }
     if run == "line isolated":
         lines = list(map(words_of, test.inks, test.labels, test.metadata["characters"]))
-        rng, reader, size = np.random.default_rng(0), model.reader_, len(test.labels[0]) + 1
-        record["calibration"] = {k: calibration(model, test, k) for k in LANGUAGES}
+        reader, size = model.reader_, len(test.labels[0]) + 1
+        record["calibration"] = {
+            "nothing": calibration(model, test),
+            "`english`": calibration(model, test, language="english"),
+            "a lexicon of the test set's words": calibration(
+                model, test, lexicon=sorted(set(" ".join(test.labels).split()))
+            ),
+        }
         record["lengths"] = {
             n * size: reading_time(model, [lengthened(test.inks[0], n)], n * size)
             for n in (4, 16, 64, 256)
         }
         record["delayed"] = errors(model, list(map(delayed, lines)), test.labels)
-        record["joined"] = errors(model, [joined(each, rng) for each in lines], test.labels)
+        record["last"] = errors(model, [delayed([list(chain(*e))]) for e in lines], test.labels)
+        for key, sag in (("joined", 0.0), ("curved", 0.15)):
+            rng = np.random.default_rng(0)
+            record[key] = errors(model, [joined(each, rng, sag) for each in lines], test.labels)
         for term in ("geometry", "habit"):
             model.reader_ = replace(reader, weights=replace(reader.weights, **{term: 0}))
             record[f"no {term}"] = errors(model, test.inks, test.labels)
@@ -157,13 +174,13 @@ def accuracy(data: Path) -> None:
         for title, own in zip(RUNS.values(), map(records.get, RUNS), strict=True)
     ]
     more = ["training, s", "memory, GB", "reading, ms per character"]
-    publish("lines", ["model", *header, *more], rows)
+    publish("lines", ["model", *header, *more], rows, timed_on())
     line = records["line isolated"]
     rows = [[title, *cells(line[key])] for key, title in CHANGES.items()]
     publish("line changes", ["the change", *header], rows)
     header = [f"{unit} {e}, %" for unit in ("letters", "lines") for e in ("right", "expected")]
     rows = [[name, *shares] for name, shares in line["calibration"].items()]
-    publish("line calibration", ["language model", *header], rows)
+    publish("line calibration", ["what is known of the text", *header], rows)
     rows = [["ms per character", *line["lengths"].values()]]
     publish("line lengths", ["characters in the line", *line["lengths"]], rows)
 

@@ -95,7 +95,8 @@ def compare(
         str | None,
         Option(
             metavar="X,X",
-            help="Strengths of tremor, as fractions of the ink's size; by default 0.01,0.02,0.04.",
+            help="Strengths of tremor, as fractions of the ink's size; by default 0.01,0.02,0.04, "
+            "or none for a line model.",
         ),
     ] = None,
     noisy_training: Annotated[
@@ -122,7 +123,10 @@ def compare(
         if data is None
         else [reader.load(p, labelled=True) for p in (data, test) if p]
     )
-    noise = "0.01,0.02,0.04" if noise is None and not isinstance(sets[0], ImageDataset) else noise
+    # A line is so wide that any usual fraction of its size would shake its letters to pieces.
+    has_lines = not {"line", "neural-line"}.isdisjoint(items_of("--models", models, str))
+    if noise is None and not has_lines and not isinstance(sets[0], ImageDataset):
+        noise = "0.01,0.02,0.04"
     comparing = partial(
         comparison.compare,
         items_of("--models", models, str),

@@ -10,8 +10,10 @@ from strokegraph.catalog import MODELS, make_model
 from strokegraph.cli.options import (
     AsJson,
     Data,
+    Language,
     Lexicon,
     ModelFile,
+    Pattern,
     Reader,
     Seed,
     load_recognizer,
@@ -20,6 +22,7 @@ from strokegraph.cli.options import (
 )
 from strokegraph.cli.output import print_fields, print_json, print_table
 from strokegraph.cli.overwriting import MODEL, Force, check_output
+from strokegraph.cli.reading import line_model
 from strokegraph.cli.refusing import Reject, hint_at_flipped_y, typicalities
 from strokegraph.core.errors import InputError
 from strokegraph.core.progress import show_progress, tell
@@ -89,6 +92,8 @@ def evaluate(
     data: Data,
     reader: Reader,
     lexicon: Lexicon = None,
+    pattern: Pattern = None,
+    language: Language = None,
     beam: Beam = None,
     reject: Reject = None,
     as_json: AsJson = False,
@@ -96,12 +101,19 @@ def evaluate(
     """Print the accuracy of the saved model FILE on the labelled data set DATA.
 
     For a model that reads words, the character and word error rates are reported too. A rejected
-    sample counts as an error.
+    sample counts as an error. With --pattern or --language, a model of characters reads strings, as
+    in the command read.
     """
     from strokegraph.core.scoring import score_answers
     from strokegraph.recognizer.base import warn_if_one_class
 
-    recognizer = _load(file, lexicon=reader.load_lexicon(lexicon), beam=beam)
+    words = reader.load_lexicon(lexicon)
+    if pattern is None and language is None:
+        recognizer = _load(file, lexicon=words, beam=beam)
+    else:
+        recognizer = line_model(load_recognizer(file), file, pattern, language, reader.encoding)
+        given = {"lexicon": words, "beam": beam}
+        recognizer.set_params(**{name: each for name, each in given.items() if each is not None})
     samples = reader.load(data, labelled=True)
     recognizer.predict(samples.inputs[:200])  # load the compiled code before the timing starts
     start = time.perf_counter()

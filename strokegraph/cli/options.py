@@ -32,6 +32,13 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON value and nothing
 Lexicon = Annotated[
     Path | None, Option(metavar="WORDS", help="A file of the words to choose from, one a line.")
 ]
+Pattern = Annotated[
+    str | None, Option(metavar="REGEX", help="A regular expression that the text must match.")
+]
+Language = Annotated[
+    str | None,
+    Option(metavar="FILE|NAME|none", help="A language model: english, text, or an ARPA file."),
+]
 Jobs = Annotated[int, Option(metavar="N", help="Worker processes; -1 is one per core.")]
 Seed = Annotated[
     int, Option(min=0, max=2**31 - 1, metavar="N", help="Seed of every random choice.")

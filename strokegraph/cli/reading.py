@@ -1,15 +1,28 @@
 """The command that reads strings of characters."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from strokegraph.cli.options import AsJson, Data, Lexicon, Reader, load_recognizer, reads_data
+from strokegraph.cli.options import (
+    AsJson,
+    Data,
+    Language,
+    Lexicon,
+    Pattern,
+    Reader,
+    load_recognizer,
+    reads_data,
+)
 from strokegraph.cli.output import json_text, printable
 from strokegraph.cli.overwriting import DATA, Force, check_output
 from strokegraph.core.errors import InputError
 from strokegraph.core.files import write_text
+
+if TYPE_CHECKING:
+    from strokegraph.graphmodels import LineModel
+    from strokegraph.recognizer.base import Recognizer
 
 
 @reads_data
@@ -19,14 +32,9 @@ def read(
     model: Annotated[
         Path, Option(metavar="FILE", help="A line model, or a model of characters such as digits.")
     ],
-    pattern: Annotated[
-        str | None, Option(metavar="REGEX", help="A regular expression that the text must match.")
-    ] = None,
+    pattern: Pattern = None,
     lexicon: Lexicon = None,
-    language: Annotated[
-        str | None,
-        Option(metavar="FILE|NAME|none", help="A language model: english, text, or an ARPA file."),
-    ] = None,
+    language: Language = None,
     output: Annotated[
         Path | None,
         Option(
@@ -40,20 +48,10 @@ def read(
 
     If any sample has several lines, an empty line separates every two samples.
     """
-    from strokegraph.graphmodels import LineModel
-    from strokegraph.text import load_language
-
     if output is not None:
         check_output(output, DATA, [data], force)
-    recognizer = load_recognizer(model)
-    if recognizer.reads_words and not isinstance(recognizer, LineModel):
-        raise InputError(f"{model}: holds a model of whole words; use 'strokegraph recognize'")
-    lines = recognizer if isinstance(recognizer, LineModel) else LineModel.of(recognizer)
-    ngram = (
-        language if language in (None, "none") else load_language(str(language), reader.encoding)
-    )
-    words, inks = reader.load_lexicon(lexicon), reader.load(data).inputs
-    readings = lines.read(inks, pattern=pattern, lexicon=words, language=ngram)
+    lines = line_model(load_recognizer(model), model, pattern, language, reader.encoding)
+    readings = lines.read(reader.load(data).inputs, lexicon=reader.load_lexicon(lexicon))
     if as_json:
         text = json_text([each.to_json() for each in readings])
     else:
@@ -63,3 +61,26 @@ def read(
         print(text)
     else:
         write_text(output, text + "\n")
+
+
+def line_model(
+    model: "Recognizer", file: Path, pattern: str | None, language: str | None, encoding: str | None
+) -> "LineModel":
+    """Return the `model` from a `file` as a line model, with any given `pattern` and `language`.
+
+    `encoding` is that of the language's file.
+    """
+    from strokegraph.graphmodels import LineModel
+    from strokegraph.text import load_language
+
+    if model.reads_words and not isinstance(model, LineModel):
+        raise InputError(
+            f"{file}: holds a model of whole words, which takes no --pattern or "
+            "--language; 'strokegraph recognize' runs it"
+        )
+    lines = model if isinstance(model, LineModel) else LineModel.of(model)
+    if pattern is not None:
+        lines.pattern = pattern
+    if language is not None:
+        lines.language = None if language == "none" else load_language(language, encoding)
+    return lines

@@ -1,7 +1,9 @@
 """The words that a reader of text may answer with."""
 
-from collections.abc import Collection, Iterator
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
 from functools import lru_cache
+from numbers import Real
 from typing import Self
 
 import numpy as np
@@ -29,7 +31,8 @@ class Lexicon(Collection[str]):
     Args:
         words: The words or phrases. They are normalised to Unicode NFC, and empty ones are dropped.
         weights: A positive number for each word, such as its frequency, that multiplies its
-            likelihood. The weights of a repeated word add up. By default all words are equal.
+            likelihood. The weights of a repeated word add up. By default all words are equal,
+            unless `words` is a ``Counter``.
 
     Example:
         >>> from strokegraph.text import Alphabet, Lexicon
@@ -42,6 +45,8 @@ class Lexicon(Collection[str]):
         items = _items(words)
         if weights is None and isinstance(words, Lexicon):
             weights = list(words._weights.values())
+        elif weights is None and isinstance(words, Counter):
+            weights = list(words.values())
         try:
             numbers = as_weights(weights, len(items)).tolist()
         except InputError:
@@ -136,6 +141,13 @@ def as_lexicon(setting: object) -> Lexicon | None:
     """
     if setting is None or isinstance(setting, Lexicon):
         return setting
+    if isinstance(setting, Counter):
+        return _cached(tuple(_items(setting)), tuple(setting.values()))
+    if isinstance(setting, Mapping) and any(isinstance(each, Real) for each in setting.values()):
+        raise InputError(
+            "the lexicon is a mapping, whose numbers may or may not be weights; pass "
+            "list(words), or Lexicon(words, list(words.values()))"
+        )
     return _cached(tuple(_items(setting)))
 
 

@@ -1,6 +1,9 @@
 """Character n-gram language models."""
 
+import gzip
 import re
+import zipfile
+import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
@@ -11,8 +14,8 @@ from typing import Self, TypeAlias
 import numpy as np
 from jaxtyping import Float, Int
 
-from strokegraph.core.errors import InputError, check_count
-from strokegraph.core.files import PathLike, read_text
+from strokegraph.core.errors import InputError, check_count, listed
+from strokegraph.core.files import PathLike, decode, read_bytes
 from strokegraph.core.labels import as_text
 from strokegraph.core.modelfile import check_arrays, read_model, save_model, storable
 from strokegraph.core.types import State
@@ -209,6 +212,10 @@ class LanguageModel:
 
     def _compile(self, alphabet: Alphabet) -> Automaton:
         """Fill in each history's row from that of its longest suffix, as Aho and Corasick do."""
+        if not set(alphabet.symbols) & set(self.symbols) - {" "}:
+            raise InputError(
+                f"the language model has none of the model's symbols, {listed(alphabet.symbols, 8)}"
+            )
         names = [*alphabet.symbols, END, START]
         columns = np.array([names.index(each) if each in names else -1 for each in self.symbols])[
             self.lasts
@@ -276,20 +283,25 @@ LanguageLike: TypeAlias = LanguageModel | str | Path | None
 def load_language(source: PathLike, encoding: str | None = None) -> LanguageModel:
     """Return the language model in the file `source`, or else the shipped one of that name.
 
-    The file is one that `LanguageModel.save` wrote, if its name ends in ``.sgm``. Otherwise it is
-    in the ARPA format, or is plain text to build a 5-gram from. `encoding` is that of such a file.
+    The file is one that `LanguageModel.save` wrote, or is in the ARPA format, or is plain text to
+    build a 5-gram from. The last two may be compressed by gzip. `encoding` is that of such a file.
     """
     if not Path(source).is_file():
         if str(source) not in SHIPPED_LANGUAGES:
             raise InputError(f"{source}: no such file, and no shipped language model (english)")
         return _shipped(str(source))
-    if Path(source).suffix.lower() == ".sgm":
+    if Path(source).suffix.lower() == ".sgm" or zipfile.is_zipfile(source):
         if not isinstance(model := read_model(source), LanguageModel):
             raise InputError(f"{source}: holds a {type(model).__name__}, and no language model")
         return model
-    text = read_text(source, encoding)
+    content = read_bytes(source)
     try:
-        if re.search(r"^\\data\\\s*$", text, re.M):
+        content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{source}: the compressed file is damaged ({error})") from None
+    text = decode(content, str(source), encoding)
+    try:
+        if re.search(r"^[ \t]*\\data\\\s*$", text, re.M):
             return LanguageModel.from_arpa(text)
         return LanguageModel.from_text(text, least=1 + len(text) // 500_000)
     except InputError as error:

@@ -1,5 +1,7 @@
 """Character n-grams against their formulas."""
 
+import gzip
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -76,3 +78,13 @@ def test_english_prefers_words_and_forbids_nothing():
     ]:
         assert english.log_probability(word) > english.log_probability(misreading) + 3
     assert english.automaton(Alphabet(("q", "ß", " "))).weights.min() > 0.006
+
+
+def test_a_language_file_is_known_by_its_content(tmp_path):
+    model = LanguageModel.from_text("the cat sat")
+    model.save(tmp_path / "a.lm")
+    (tmp_path / "b.gz").write_bytes(gzip.compress(b"the cat sat"))
+    for name in ("a.lm", "b.gz"):
+        assert load_language(tmp_path / name).log_probability("at") == model.log_probability("at")
+    with pytest.raises(sg.InputError, match="none of the model's symbols"):
+        model.automaton(Alphabet(("1", "2", " ")))

@@ -175,7 +175,7 @@ def _class_gaps(data: Dataset, splits: list[Split]) -> Iterator[str]:
     if len(unseen):
         yield (
             f"{len(unseen)} test samples have labels that are not in training "
-            f"({listed(np.unique(unseen).tolist(), 5)}); only a model of words could read them"
+            f"({listed(np.unique(unseen).tolist(), 5)}); only a model of text can read them"
         )
 
 

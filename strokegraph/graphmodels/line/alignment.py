@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
+from scipy.special import softmax
 
+from strokegraph.data.dataset import Dataset
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.graphmodels.line.frames import Outlines
 from strokegraph.graphmodels.line.geometry import BETWEEN, INSIDE, UNCUT, Geometry, Measured
@@ -18,7 +20,12 @@ from strokegraph.graphmodels.line.shapes import JunkNetwork
 from strokegraph.inference import lattices
 from strokegraph.inference.lattices import Lattice
 
-_JOINED, _WEIGHTS_PRIOR, _ITERATIONS, _MOST_CANDIDATES = 1 / 3, 3.0, 40, 300_000
+_JOINED, _SAG = 1 / 3, 0.2
+"""The share of the neighbours that `with_joins` joins, and a join's greatest sag for its length."""
+_WEIGHTS_PRIOR, _ITERATIONS = 3.0, 40
+"""The precision of the prior on the weights, and the limit on the evaluations of their loss."""
+_MOST_CANDIDATES = 300_000
+"""The junk network learns from at most about so many candidates."""
 _USUAL_LOSS = 0.2
 """The loss of a well-read line, in nats for each symbol."""
 
@@ -37,19 +44,28 @@ class Aligned(NamedTuple):
         """The ink of each character."""
         return self.outlines.layout.pieces(self.candidates)
 
+    def labelled(self, reader: LineReader, evidence: Evidence) -> Dataset:
+        """Return the characters as a data set, with the probability of each label as metadata.
+
+        That probability comes from the ink's `evidence`, and from the geometry of the `reader`.
+        """
+        odds = reader.geometry.character_odds(self.measured.characters[self.candidates])
+        scores = reader.weights.shape * evidence.shapes[self.candidates]
+        shares = softmax(scores + reader.weights.geometry * odds, axis=1)
+        own = shares[np.arange(len(shares)), self.classes] * evidence.kept[self.candidates]
+        labels = [reader.classes[k] for k in self.classes]
+        return Dataset(self.characters.to_inks(), labels, metadata={"probability": own})
+
 
 def aligned(reader: LineReader, evidence: Evidence, spelling: Sequence[int]) -> Aligned | None:
     """Return the best reading of an ink that has the given `spelling`, or None if there is none."""
-    language = exactly(spelling, reader.alphabet)
-    for own in (evidence, evidence._replace(kept=evidence.kept | True)):
-        decoded = reader.decoded(reader.framed(own, language), language)
-        if letters := decoded.best_letters():
-            return Aligned(evidence.outlines, decoded.scorer.measured, *letters)
-    return None
+    decoded = reader.solved(evidence, exactly(spelling, reader.alphabet))
+    letters = decoded.best_letters()
+    return letters and Aligned(evidence.outlines, decoded.scorer.measured, *letters)
 
 
-def fitted_geometry(classes: Sequence[str], lines: Sequence[Aligned]) -> Geometry:
-    """Return the CPDs of the geometry of the `classes`, fitted to some aligned `lines`."""
+def fitted_geometry(prior: Geometry, lines: Sequence[Aligned]) -> Geometry:
+    """Return the CPDs of the geometry, fitted to some aligned `lines` under a `prior`."""
     columns = []
     for outlines, measured, candidates, own, spaced in lines:
         layout = outlines.layout
@@ -68,14 +84,14 @@ def fitted_geometry(classes: Sequence[str], lines: Sequence[Aligned]) -> Geometr
         )
     measures, own, gaps, kinds, neighbours = map(np.concatenate, zip(*columns, strict=True))
     inks = np.repeat(np.arange(len(columns)), [len(each[-1]) for each in columns])
-    return Geometry.usual(classes).fitted(measures, own, gaps, kinds, neighbours.T, inks)
+    return prior.fitted(measures, own, gaps, kinds, neighbours.T, inks)
 
 
 def fitted_junk(lines: Sequence[Aligned], rng: np.random.Generator) -> JunkNetwork:
     """Return a network that tells the characters of aligned `lines` from their other candidates."""
     features, genuine = [], []
     for each in (lines[k] for k in rng.permutation(len(lines))):
-        features.append(pieces_of([each.outlines]).features)
+        features.append(pieces_of([each.outlines]).features.astype(np.float16))
         genuine.append(np.isin(np.arange(len(features[-1])), each.candidates))
         if sum(map(len, genuine)) > _MOST_CANDIDATES:
             break
@@ -85,14 +101,24 @@ def fitted_junk(lines: Sequence[Aligned], rng: np.random.Generator) -> JunkNetwo
 
 
 def with_joins(line: Aligned, rng: np.random.Generator) -> InkBatch:
-    """Return the ink of a `line` with the pen kept down between a third of its neighbours."""
+    """Return the ink of a `line` with the pen kept down between a third of its neighbours.
+
+    Half of those joins are straight, and the others sag.
+    """
     layout = line.outlines.layout
     starts, boundaries = layout.ink.starts.copy(), layout.starts[line.candidates]
     chosen = (
         ~line.spaced & (layout.kinds[boundaries] != BREAK) & (rng.random(len(boundaries)) < _JOINED)
     )
-    starts[layout.firsts[boundaries[chosen]]] = False
-    return replace(layout.ink, starts=starts)
+    starts[after := layout.firsts[boundaries[chosen]]] = False
+    ink, fractions = layout.ink, np.array([0.25, 0.5, 0.75])
+    steps = ink.points[after] - ink.points[after - 1]
+    sags = np.hypot(*steps.T) * rng.uniform(-_SAG, _SAG, len(after)).clip(0)
+    added = ink.points[after - 1, None] + fractions[:, None] * steps[:, None]
+    added[..., 1] += np.outer(sags, 4 * fractions * (1 - fractions))
+    places = np.repeat(after, len(fractions))
+    points = np.insert(ink.points, places, added.reshape(-1, 2), axis=0)
+    return InkBatch(points, np.insert(starts, places, False), np.array([0, len(points)]))
 
 
 def fitted_weights(reader: LineReader, lines: Iterable[tuple[Evidence, Sequence[int]]]) -> Weights:

@@ -20,8 +20,13 @@ LIFT, BRIDGE, BREAK = range(3)
 """The kinds of boundary: a pen lift, a bridge within a trace, and the start or end of a line."""
 MOST_TRACES = 20_000
 
-_TOLERANCE, _LEAST_ADVANCE, _MOST_FALL, _LEAST_GAP, _LEAST_PIECE = 0.05, 0.08, 1.5, -0.05, 0.3
-_MOST_BRIDGES, _WIDEST, _WIDEST_GAP = 5, 2.6, 0.7
+# These lengths are in units of the writing's height.
+_TOLERANCE = 0.05  # how far a trace may stray from the polyline whose edges may be bridges
+_LEAST_ADVANCE, _MOST_FALL = 0.08, 1.5  # how far a bridge must go forward, and may go down
+_MOST_OVERLAP = 0.05  # between the parts of a trace before and after a bridge
+_LEAST_PIECE = 0.3  # the height of a part that could be a letter, and not a mere hook
+_WIDEST, _WIDEST_GAP = 2.6, 0.7  # the width of a candidate, and that of a gap within it
+_MOST_BRIDGES = 5  # within a candidate that is not made of whole traces
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,7 @@ class Layout:
         points = normalized(ink).points * sign
         points = points / (unit := Traces.of(points, firsts).unit)
         lines = lines_of(traces := Traces.of(points, firsts))
-        order, sizes = attached(traces, lines), np.diff(firsts, append=len(points))
+        (order, lines), sizes = attached(traces, lines), np.diff(firsts, append=len(points))
         index = spans(firsts[order], sizes[order])
         channels = {name: values[index] for name, values in ink.channels.items()}
         own = InkBatch(ink.points[index], ink.starts[index], ink.offsets, ink.times, channels)
@@ -161,9 +166,8 @@ def _bridges(
 ) -> Int[np.ndarray, "2 bridges"]:
     """Return the indices of the first and the last point of every bridge.
 
-    A bridge is an edge of the simplified trace that goes forward and hardly falls. What comes
-    before it in the trace lies behind what comes after it, and each of those is tall or is a single
-    point.
+    A bridge is an edge of the simplified trace that goes forward. What comes before it in the trace
+    lies behind what comes after it, and the latter is tall enough to be a letter.
     """
     numbered = InkBatch(
         points, starts, np.array([0, len(points)]), np.arange(len(points), dtype=float)
@@ -171,11 +175,11 @@ def _bridges(
     corners = simplified(numbered, _TOLERANCE)
     assert corners.times is not None
     (x, y), begins, index = corners.points.T, corners.starts, corners.times.astype(int)
-    (right, left), (bottom, top), (above, below) = (_running(v, v, begins) for v in (x, y, -y))
-    tall_before, tall_after = bottom + above > _LEAST_PIECE, -below - top > _LEAST_PIECE
-    is_bridge = ~begins[1:] & (np.diff(x) > _LEAST_ADVANCE) & (np.diff(y) < _MOST_FALL)
-    is_bridge &= (left[1:] - right[:-1] > _LEAST_GAP) & tall_after[1:]
-    is_bridge &= tall_before[:-1] | (x[:-1] - left[:-1] < _LEAST_PIECE) | ~begins[:-1]
+    (right, left), (_, top), (_, below) = (_running(v, v, begins) for v in (x, y, -y))
+    tall_after = -below - top > _LEAST_PIECE
+    is_forward = ~begins[1:] & (np.diff(x) > _LEAST_ADVANCE) & (np.diff(y) < _MOST_FALL)
+    parts_are_apart = left[1:] - right[:-1] > -_MOST_OVERLAP
+    is_bridge = is_forward & parts_are_apart & tall_after[1:]
     return np.array([index[:-1][is_bridge], index[1:][is_bridge]])
 
 

@@ -1,9 +1,11 @@
 """The line model as an estimator."""
 
+import re
 import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from copy import copy
 from dataclasses import KW_ONLY
+from pathlib import Path
 from typing import Any, Self, TypeAlias, cast
 
 import numpy as np
@@ -40,9 +42,10 @@ from strokegraph.recognizer.base import Allowed, Recognizer, models_in
 from strokegraph.recognizer.training_set import TrainingSet
 from strokegraph.text.lexicon import as_lexicon
 from strokegraph.text.ngrams import LanguageLike, as_language, stored_language
-from strokegraph.text.patterns import pattern_automaton
+from strokegraph.text.patterns import pattern_automaton, pattern_text
 from strokegraph.text.readings import Reading
 
+Pattern: TypeAlias = str | re.Pattern[str] | None
 Words: TypeAlias = Collection[Any] | None
 
 _LEAST_LOG_PROBABILITY = -100.0
@@ -54,7 +57,11 @@ class LineModel(Recognizer[InkBatch]):
 
     A reading cuts the ink into characters, names each one, and says which gaps are spaces.
 
-        p(reading | ink) ∝ exp Σ_characters (shape + geometry + gap + language)
+        p(reading | ink) ∝ exp Σ_characters Σ_k weight_k term_k(character)
+
+    The main terms are the log odds of the character's shape, of its being one whole character, of
+    its geometry and of the gap before it, and its log probability in the language. `Weights` lists
+    them all.
 
     `fit` learns from inks and their transcriptions, and `of` makes a line model from a fitted model
     of characters without any training.
@@ -73,6 +80,8 @@ class LineModel(Recognizer[InkBatch]):
         right_to_left: Whether lines run from right to left. With None, the script decides.
         most_traces: The most traces that one character may have.
         joins: Whether two neighbouring characters may share a trace.
+        latin_geometry: Whether a class that is labelled as a Latin letter, a digit or a punctuation
+            mark is expected to have that symbol's usual size and place on the line.
         rounds: How many times training aligns the transcriptions with their inks.
         holdout: The fraction of the lines, in whole writers, on which the factors' weights are
             fitted. With 0 the weights keep their defaults.
@@ -92,13 +101,14 @@ class LineModel(Recognizer[InkBatch]):
 
     characters: Any = None
     _: KW_ONLY
-    pattern: str | None = None
+    pattern: Pattern = None
     lexicon: Words = None
     language: LanguageLike = None
     beam: float = BEAM
     right_to_left: bool | None = None
     most_traces: int = 5
     joins: bool = True
+    latin_geometry: bool = True
     rounds: int = 3
     holdout: float = 0.35
     random_state: int | None = 0
@@ -112,10 +122,14 @@ class LineModel(Recognizer[InkBatch]):
         It needs no training, and has the default geometry and weights. `settings` are those of the
         constructor.
         """
+        if isinstance(characters, str | Path):
+            raise InputError(
+                f"load the model first, as in LineModel.of(load_model({characters!r}))"
+            )
         if not isinstance(characters, CharacterModel) or getattr(characters, "reads_words", False):
             raise InputError(
                 "a line model needs a fitted model of single characters, with classes_ and "
-                f"predict_proba, and this {type(characters).__name__} is none"
+                f"predict_proba, which this {type(characters).__name__} is not"
             )
         model = cls(clone(characters) if isinstance(characters, Recognizer) else None, **settings)
         model.check_settings()
@@ -140,7 +154,7 @@ class LineModel(Recognizer[InkBatch]):
         X: Inks,
         top: int = 3,
         *,
-        pattern: str | None = None,
+        pattern: Pattern = None,
         lexicon: Words = None,
         language: LanguageLike = None,
     ) -> list[Reading]:
@@ -193,17 +207,16 @@ class LineModel(Recognizer[InkBatch]):
     def align(self, X: Inks, texts: Labels) -> list[Dataset]:
         """Return the characters of each ink in `X`, labelled from its known text in `texts`.
 
-        The data set of an ink is empty if the ink has too few or too many pieces for its text.
+        The data set of an ink is empty if the ink has too few or too many pieces for its text. Any
+        other text is aligned even if it is wrong, so each character has the metadata
+        ``"probability"``, which is that of its label given only its own shape and geometry.
         """
-        reader, batch = self._ready().reader_, InkBatch.of(X)
+        reader, batch, found = self._ready().reader_, InkBatch.of(X), []
         spellings = [spelling_of(e, reader.alphabet) for e in as_labels(texts, len(batch)).tolist()]
-        pairs = zip(reader.evidence(reader.outlines(batch)), spellings, strict=True)
-        return [
-            Dataset(each.characters.to_inks(), [reader.classes[k] for k in each.classes])
-            if each
-            else Dataset([], [])
-            for each in (aligned(reader, *pair) for pair in pairs)
-        ]
+        for evidence, own in zip(reader.evidence(reader.outlines(batch)), spellings, strict=True):
+            line = aligned(reader, evidence, own)
+            found.append(Dataset([]) if line is None else line.labelled(reader, evidence))
+        return found
 
     def sample(self, text: str, n: int = 1, seed: int | None = None) -> list[Ink]:
         """Write a `text` `n` times, on the baseline y = 0 with capitals of height 1.
@@ -231,6 +244,7 @@ class LineModel(Recognizer[InkBatch]):
         """Return what a model file stores. A language model from a file is stored whole."""
         model = copy(self)
         model.language = stored_language(self.language)
+        model.pattern = self.pattern and pattern_text(self.pattern)
         return Recognizer.to_state(model)
 
     def check_settings(self) -> None:
@@ -240,7 +254,7 @@ class LineModel(Recognizer[InkBatch]):
             raise InputError(
                 f"characters must be a model such as StrokeDBN(), not {self.characters!r}"
             )
-        if not isinstance(self.pattern, str | None):
+        if not isinstance(self.pattern, str | re.Pattern | None):
             raise InputError(f"pattern must be a regular expression, not {self.pattern!r}")
         as_lexicon(self.lexicon), as_language(self.language)
         check_number("beam", self.beam, least=1)
@@ -248,6 +262,7 @@ class LineModel(Recognizer[InkBatch]):
         check_count("most_traces", self.most_traces, most=40)
         check_count("rounds", self.rounds)
         check_flag("joins", self.joins)
+        check_flag("latin_geometry", self.latin_geometry)
         if self.right_to_left is not None:
             check_flag("right_to_left", self.right_to_left)
 
@@ -294,20 +309,24 @@ class LineModel(Recognizer[InkBatch]):
             np.full(len(classes), -np.log(len(classes))),
             (backward, self.most_traces, self.joins),
         )
-        return LineReader(classes, shapes, Geometry.usual(classes), frequencies, Weights(), *layout)
+        geometry = Geometry.usual(classes if self.latin_geometry else [""] * len(classes))
+        return LineReader(classes, shapes, geometry, frequencies, Weights(), *layout)
 
     def _language(
         self,
-        pattern: str | None = None,
+        pattern: Pattern = None,
         lexicon: Words = None,
         language: LanguageLike = None,
         *,
         allowed: Allowed = None,
+        **unknown: object,
     ) -> Language:
         """Return the automata of `pattern`, `lexicon` and `language`, or else of the settings.
 
         `allowed` is as in `predict`.
         """
+        for name in unknown:
+            raise TypeError(f"there is no keyword {name!r}; give pattern, lexicon or language")
         alphabet, constraints = self.reader_.alphabet, []
         if (pattern := self.pattern if pattern is None else pattern) is not None:
             constraints.append(pattern_automaton(pattern, alphabet))
@@ -322,14 +341,16 @@ class LineModel(Recognizer[InkBatch]):
     def _posteriors(self, batch: InkBatch, language: Language) -> Iterator[Posterior]:
         reader, free = self.reader_, Language(model=language.model)
         for own in self._decoded(batch, language):
-            rival = reader.decoded(own.scorer, free, self.beam) if language.constraints else None
-            yield Posterior(own, reader.alphabet, rival and Posterior(rival, reader.alphabet))
+            rival = None
+            if language.constraints:
+                rival = Posterior(reader.decoded(own.scorer, free, self.beam), reader.alphabet)
+            yield Posterior(own, reader.alphabet, rival)
 
     def _decoded(self, batch: InkBatch, language: Language) -> Iterator[Decoded]:
         check_number("beam", self.beam, least=1)
         reader = self.reader_
         for evidence in reader.evidence(reader.outlines(batch)):
-            yield reader.decoded(reader.framed(evidence, language, self.beam), language, self.beam)
+            yield reader.solved(evidence, language, self.beam)
 
 
 def _is_right_to_left(classes: Sequence[str]) -> bool:

@@ -8,9 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-_RETURN, _DROP, _OWN_DROP, _NEAR = 0.3, 1.0, 0.5, 5
+_RETURN = 0.3
+"""A new line starts at least so far behind the front of the last one."""
+_DROP, _OWN_DROP, _NEAR = 1.0, 0.5, 5
+"""Its first three traces lie the first of these below the `_NEAR` nearest traces of that line, and
+its very first trace lies the second below them."""
 _DOT, _BAR = 0.3, 0.45
 """A dot has no side above the first. A bar's height is at most the second times its width."""
+_WIDE = 0.8
+"""A flat trace that is wider is a letter of its own, unless it goes back over earlier ink."""
+_FAR, _SMALL = 2.0, 0.6
+"""A trace that lies the first of these behind the pen is a mark if it is lower than the second."""
 
 
 class Traces(NamedTuple):
@@ -66,28 +74,37 @@ def lines_of(traces: Traces) -> Int[np.ndarray, " traces"]:
     return breaks.cumsum()
 
 
-def attached(traces: Traces, lines: Int[np.ndarray, " traces"]) -> Int[np.ndarray, " traces"]:
+def attached(
+    traces: Traces, lines: Int[np.ndarray, " traces"]
+) -> tuple[Int[np.ndarray, " traces"], Int[np.ndarray, " traces"]]:
     """Return the order of the traces in which each late dot or bar follows the trace that it marks.
 
-    A dot or a bar is late if its centre lies behind the last other trace of its line in `lines`.
+    A mark is late if its centre lies behind the last other trace of its line in `lines`, or far
+    above it. The second result is the line of each trace in the new order.
     """
     (widths, heights), middles = (traces.high - traces.low).T, (traces.low + traces.high) / 2
-    is_dot = np.maximum(widths, heights) < _DOT
-    is_mark, places = is_dot | (heights < _BAR * widths), np.arange(len(lines), dtype=float)
+    is_dot, places = np.maximum(widths, heights) < _DOT, np.arange(len(lines), dtype=float)
+    shifts = lines * np.ptp(traces.points[:, 0])
+    fronts = np.roll(np.maximum.accumulate(traces.high[:, 0] + shifts), 1) - shifts
+    behind = np.append(0, (fronts - middles[:, 0])[1:])  # how far each lies behind all earlier ink
+    is_bar = (heights < _BAR * widths) & ((widths < _WIDE) | (behind > 0))
+    is_mark = is_dot | is_bar | (heights < _SMALL) & (behind > _FAR)
     bodies = np.flatnonzero(~is_mark)
     if not len(bodies):
-        return np.arange(len(lines))
+        return np.arange(len(lines)), lines
     counts = np.searchsorted(bodies, np.arange(len(lines)))
     latest, stops = bodies[counts - 1], np.append(traces.firsts[1:], len(traces.points))
-    is_late = (
-        is_mark & (counts > 0) & (lines[latest] == lines) & (middles[:, 0] < traces.low[latest, 0])
-    )
+    is_above = (lines > 0) & (middles[:, 1] < traces.low[latest, 1] - _DROP)
+    is_late = is_mark & (counts > 0) & (lines[latest] == lines)
+    is_late &= (middles[:, 0] < traces.low[latest, 0]) | is_above
     for mark in np.flatnonzero(is_late):
         hosts = bodies[: counts[mark]]
-        hosts = hosts[lines[hosts] == lines[mark]]
-        hosts = hosts[np.argsort(abs(middles[hosts, 0] - middles[mark, 0]))[:4]]
+        hosts = hosts if is_above[mark] else hosts[lines[hosts] == lines[mark]]
+        distances = abs(middles[hosts] - middles[mark]) - [0, _DROP]
+        hosts = hosts[np.argsort(distances.clip(0).sum(axis=1))[:4]]
         offsets = (abs(traces.points[traces.firsts[k] : stops[k]] - middles[mark]) for k in hosts)
-        costs = np.array([(each @ [1, 0.3]).min() for each in offsets]) + 0.5 * widths[hosts]
-        costs += is_dot[mark] * (middles[mark, 1] + 0.1 - traces.low[hosts, 1]).clip(0)
+        costs = np.array([(each @ [1, 0.3]).min() for each in offsets])
+        costs += abs(middles[hosts, 0] - middles[mark, 0]) / 2
         places[mark] = hosts[costs.argmin()] + 0.5
-    return np.argsort(places, kind="stable")
+    order = np.argsort(places, kind="stable")
+    return order, lines[places[order].astype(int)]

@@ -1,5 +1,6 @@
 """Turning the lattice of an ink into its likeliest text, with probabilities."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,9 @@ from strokegraph.text.readings import Letter, Line, Reading, Word
 
 _MISFIT_ODDS = 0.01
 """The prior odds that an ink breaks the constraints that it is read under."""
+_TOLERANCE = 2.0
+"""In ink that is hard to read, the true text trails the best path by about as much as that path's
+log probability trails 0. An allowed text is therefore forgiven twice that much."""
 _JUNK_ODDS = 0.01
 """The prior odds that a piece of ink which is read as a character is no character at all."""
 _LEAST_COMPARED = 3
@@ -49,9 +53,10 @@ class Posterior:
             return Reading((), [Candidate("", 0.0)])
         layout, pieces, path = self._layout, self._pieces, ranked[0][1]
         shares = iter(self._letter_probabilities(path[pieces[path] >= 0]))
-        runs = (list(run) for is_word, run in groupby(path, lambda k: pieces[k] >= 0) if is_word)
-        lines = groupby(runs, lambda arcs: layout.lines[layout.starts[pieces[arcs[0]]]])
-        own = (Line(tuple(self._word(np.array(e), shares) for e in words)) for _, words in lines)
+        lines = groupby(
+            self._words(path), lambda arcs: layout.lines[layout.starts[pieces[arcs[0]]]]
+        )
+        own = (Line(tuple(self._word(e, len(path), shares) for e in words)) for _, words in lines)
         return Reading(tuple(own), [candidate for candidate, _ in ranked])
 
     def word_probability(
@@ -78,11 +83,36 @@ class Posterior:
         return self.decoded.readings.candidates[self.decoded.composed.arcs]
 
     @cached_property
+    def doubt(self) -> float:
+        """Minus the log probability of the best path. It is large if the ink is hard to read."""
+        best = lattices.backward(self.decoded.composed.lattice, False)[0]
+        return self.marginals.log_partition - float(best)
+
+    @cached_property
     def _obedience(self) -> float:
-        """The probability that the ink obeys the constraints."""
+        """The probability that the ink obeys the constraints, judged by all allowed readings."""
         if self.free is None:
             return 1.0
-        return _believed(self.marginals.log_partition - self.free.marginals.log_partition)
+        lead = self.marginals.log_partition - self.free.marginals.log_partition
+        return _believed(lead, self.free.doubt)
+
+    def _word_obedience(self, arcs: Int[np.ndarray, " letters"], symbols: int) -> float:
+        """Return the same for the word of these `arcs` alone, in a text of so many `symbols`."""
+        if self.free is None:
+            return 1.0
+        share = self.free.word_probability(*self._place(arcs))
+        return _believed(np.log(share + 1e-300), self.free.doubt * len(arcs) / symbols)
+
+    def _words(self, path: Int[np.ndarray, " arcs"]) -> list[Int[np.ndarray, " _letters"]]:
+        """Return the arcs of each word of a `path`."""
+        runs = groupby(path, lambda arc: self._pieces[arc] >= 0)
+        return [np.array(list(run)) for is_word, run in runs if is_word]
+
+    def _place(self, arcs: Int[np.ndarray, " letters"]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the spelling of some `arcs`, and the nodes of the ink at their two ends."""
+        lattice, nodes, _ = self.decoded.composed
+        first = np.searchsorted(lattice.firsts, arcs[0], side="right") - 1
+        return lattice.symbols[arcs], nodes[[first, lattice.targets[arcs[-1]]]]
 
     def _genuine(self, arcs: Int[np.ndarray, " arcs"]) -> Float[np.ndarray, " arcs"]:
         """Return the probability that the ink of each of the `arcs` is no scribble or the like."""
@@ -101,18 +131,23 @@ class Posterior:
             total, best = found.get(text, (0.0, path))  # a text may have several spellings
             found[text] = total + share * self._genuine(path).prod(), best
         ranked = sorted(found.items(), key=lambda item: -item[1][0])[:top]
-        return [(Candidate(t, self._obedience * min(float(p), 1)), path) for t, (p, path) in ranked]
-
-    def _word(self, arcs: Int[np.ndarray, " letters"], shares: Iterator[float]) -> Word:
-        """Return the word that some `arcs` spell. `shares` yields the posteriors of its letters."""
-        lattice, nodes, _ = self.decoded.composed
-        first = np.searchsorted(lattice.firsts, arcs[0], side="right") - 1
-        spelling, ends = lattice.symbols[arcs], nodes[[first, lattice.targets[arcs[-1]]]]
-        trust, genuine = self._obedience, self._genuine(arcs)
-        if self.free is not None:
+        trust = self._obedience if ranked else 1.0
+        if trust < 1:
+            best = ranked[0][1][1]
             trust = max(
-                trust, _believed(np.log(self.free.word_probability(spelling, ends) + 1e-300))
+                trust, math.prod(self._word_obedience(e, len(best)) for e in self._words(best))
             )
+        return [(Candidate(t, trust * min(float(p), 1)), path) for t, (p, path) in ranked]
+
+    def _word(
+        self, arcs: Int[np.ndarray, " letters"], symbols: int, shares: Iterator[float]
+    ) -> Word:
+        """Return the word that some `arcs` spell, in a text of so many `symbols`.
+
+        `shares` yields the posterior probabilities of its letters.
+        """
+        (spelling, ends), genuine = self._place(arcs), self._genuine(arcs)
+        trust = max(self._obedience, self._word_obedience(arcs, symbols))
         letters = (
             letter_of(
                 self._layout, piece, self.alphabet.symbols[symbol], trust * own * next(shares)
@@ -151,6 +186,10 @@ def letter_of(layout: Layout, candidate: int, text: str, probability: float) -> 
     return Letter(text, float(probability), (left, top, right, bottom), traces)
 
 
-def _believed(log_share: float) -> float:
-    """Return the probability that ink obeys a constraint whose readings have this `log_share`."""
-    return float(expit(log_share - np.log(_MISFIT_ODDS)))
+def _believed(log_share: float, doubt: float) -> float:
+    """Return the probability that some ink obeys a constraint.
+
+    `log_share` is the log probability of the allowed readings without the constraint, and `doubt`
+    is minus that of the best of all readings.
+    """
+    return float(expit(log_share + _TOLERANCE * doubt - np.log(_MISFIT_ODDS)))

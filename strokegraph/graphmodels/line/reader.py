@@ -24,15 +24,29 @@ from strokegraph.text.composition import Composed
 
 BEAM = 10.0
 """The default width, in nats, of the beam within which readings are kept."""
-_ROUNDS, _ROUGH_BEAM, _FIRST_GEOMETRY = 3, 3.0, 0.3
-_HOPELESS, _CHUNK, _FEW_STATES = -9.0, 2000, 300
+_ROUNDS, _ROUGH_BEAM = 3, 3.0
+"""How many times an ink is decoded in order to refit its frame, and with what beam."""
+_FIRST_GEOMETRY = 0.3
+"""The factor on the weight of the geometry while the frame is only a guess."""
+_HOPELESS = -9.0
+"""A candidate whose log odds of being a character are lower is left out."""
+_CHUNK = 2000
+"""About so many candidates are given to the model of characters at once."""
+_FEW_STATES = 300
+"""A constraint with at most so many states is searched without a beam."""
 _LEGIBLE, _LEAST_TRUST = 0.4, 0.2
 """The shape of a piece smaller than the first is mostly noise. It counts in proportion to the
 piece's size, but at least as much as the second."""
 
 
 class Decoded(NamedTuple):
-    """The readings of one ink under one frame, with and without what the language allows."""
+    """The readings of one ink under one frame.
+
+    Attributes:
+        scorer: The frame, the habits and the evidence from which the scores come.
+        readings: The lattice of the readings, before any language is applied.
+        composed: That lattice's product with the automata of the language.
+    """
 
     scorer: Scorer
     readings: Readings
@@ -97,6 +111,16 @@ class LineReader:
                 yield from self._evidence(waiting)
                 waiting = []
         yield from self._evidence(waiting) if waiting else ()
+
+    def solved(self, evidence: Evidence, language: Language, beam: float = BEAM) -> Decoded:
+        """Return the lattice of an ink's readings under a `language` and its likeliest frame.
+
+        If the constraints allow no reading, the candidates that looked like junk are tried too.
+        """
+        decoded = self.decoded(self.framed(evidence, language, beam), language, beam)
+        if not language.constraints or evidence.kept.all() or decoded.best_letters():
+            return decoded
+        return self.solved(evidence._replace(kept=np.ones_like(evidence.kept)), language, beam)
 
     def framed(self, evidence: Evidence, language: Language, beam: float = BEAM) -> Scorer:
         """Return the terms of an ink under its likeliest frame, which is found by alternation.

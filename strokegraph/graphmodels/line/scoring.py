@@ -69,6 +69,7 @@ class Evidence(NamedTuple):
     """What the ink says about each of its candidates, whatever its frame.
 
     Attributes:
+        outlines: The ink's atoms and candidates, with their measures.
         shapes: The log odds of each class against the others.
         whole: The log odds of one whole character against junk.
         kept: Whether the candidate is worth considering. If not, its `shapes` are not computed.

@@ -1,6 +1,6 @@
 """The shape factor of the line model, which any fitted model of single characters can supply."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, runtime_checkable
 
@@ -15,7 +15,9 @@ from strokegraph.data.ink.junk import with_plain_taps
 from strokegraph.recognizer.base import Recognizer
 from strokegraph.recognizer.junk import perceptron, shape_features, shape_network
 
-_LEAST_PROBABILITY, _HIDDEN, _EPOCHS, _MOST_EXAMPLES = 1e-9, 160, 16, 120_000
+_LEAST_PROBABILITY = 1e-9
+_HIDDEN, _DRAWS, _MOST_EXAMPLES = 160, 48, 40_000
+"""The junk network's hidden units, and the number and the greatest size of its training samples."""
 _LEAST_ODDS, _MOST_ODDS = -100.0, 2.0
 """A model that has not seen lines may be sure of a mere piece, such as the stem of a 4."""
 
@@ -83,9 +85,13 @@ class JunkNetwork:
             np.random.default_rng(seed),
             MLPClassifier((_HIDDEN,), alpha=1e-3, learning_rate_init=2e-3, random_state=seed),
         )
-        for _ in range(_EPOCHS):
-            rows = rng.integers(len(genuine), size=min(_MOST_EXAMPLES, max(len(genuine), 4000)))
-            network.partial_fit(features[rows], genuine[rows], classes=[False, True])
+        for _ in range(_DRAWS):
+            rows = rng.integers(
+                len(genuine), size=min(_MOST_EXAMPLES, max(len(genuine) // 3, 1500))
+            )
+            network.partial_fit(
+                features[rows].astype(np.float32), genuine[rows], classes=[False, True]
+            )
         return cls(
             [np.vstack(each) for each in zip(network.coefs_, network.intercepts_, strict=True)]
         )
@@ -118,10 +124,11 @@ class Shapes:
             return np.zeros((len(inks), len(self.columns)))
         count = len(self.model.classes_)
         probabilities = np.asarray(self.model.predict_proba(self._input(inks)), float)
-        if probabilities.shape != (len(inks), count) or not np.isfinite(probabilities).all():
+        is_table = probabilities.shape == (len(inks), count) and (probabilities >= 0).all()
+        if not (is_table and np.allclose(probabilities.sum(axis=1), 1, atol=0.01)):
             raise InputError(
-                f"{type(self.model).__name__}.predict_proba must give a finite probability "
-                "for each ink and each of its classes_"
+                f"{type(self.model).__name__}.predict_proba must give each ink a row with a "
+                "probability for each of its classes_, and each row must sum to 1"
             )
         priors = np.full(count, -np.log(count))
         with suppress(AttributeError, InputError):
@@ -135,7 +142,8 @@ class Shapes:
             return self.junk(pieces.features).astype(float)
         method = getattr(self.model, "character_log_odds", None)
         if method is not None and self.columns.min() >= 0:
-            with suppress(*[InputError] * isinstance(self.model, Recognizer)):  # ours may lack it
+            # One of our own models raises an error if it was trained without a junk detector.
+            with suppress(InputError) if isinstance(self.model, Recognizer) else nullcontext():
                 own = np.asarray(method(self._input(pieces.inks)), float)
                 if own.shape != (len(pieces.inks),) or np.isnan(own).any():
                     raise InputError("character_log_odds must give one number for each ink")

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Int
 from sklearn.base import clone
 
-from strokegraph.core.errors import InputError, warn
+from strokegraph.core.errors import InputError, listed, warn
 from strokegraph.core.progress import track
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.splits import held_out
@@ -19,6 +19,7 @@ from strokegraph.graphmodels.line.alignment import (
     fitted_weights,
     with_joins,
 )
+from strokegraph.graphmodels.line.geometry import Geometry
 from strokegraph.graphmodels.line.reader import LineReader
 from strokegraph.graphmodels.line.scoring import Weights
 from strokegraph.graphmodels.line.shapes import Shapes
@@ -27,7 +28,10 @@ from strokegraph.recognizer.base import Recognizer
 
 _QUICK = {"allographs": 4, "max_iter": 2, "refinement": 0, "holdout": 0, "shortlist": 8}
 """The settings of the stroke model that serves only to align the training lines."""
-_QUICK_SAMPLES, _TRIAL_SAMPLES, _LEAST_LINES, _MOST_HELD_OUT = 150, 300, 20, 300
+_QUICK_SAMPLES, _TRIAL_SAMPLES = 150, 300
+"""The most samples of a class for that model, and for the one that scores the held-out lines."""
+_LEAST_LINES, _MOST_HELD_OUT = 20, 300
+"""The junk network and the weights need so many lines, and the weights use at most so many."""
 _JOINED_HELD_OUT = 8
 """One in so many held-out lines also gets a copy with joined letters."""
 _WITH_OWN_JUNK = Weights(shape=1.0, whole=0.5, gap=0.85, habit=1.1, space=-1.3, join=-1.5)
@@ -81,18 +85,21 @@ class Training:
         """Return the `reader` with its other factors fitted, and the characters that it found."""
         lines: dict[int, Aligned] = {}
         rows = np.flatnonzero([len(each) > 1 for each in self.spellings])
-        outlines = list(reader.outlines(self.inks.take(rows)))
+        outlines, prior = list(reader.outlines(self.inks.take(rows))), reader.geometry
         for _ in track(range(self.rounds if len(rows) else 0), "alignment"):
             reader = self._with_quick_shapes(reader, lines)
             pairs = zip(rows.tolist(), reader.evidence(iter(outlines)), strict=True)
             found = {row: aligned(reader, each, self.spellings[row]) for row, each in pairs}
             lines = {row: each for row, each in found.items() if each is not None}
             if lines:
-                reader = self._with_layout(reader, lines)
-        if lost := len(rows) - len(lines):
-            if lost == len(self.spellings):
+                reader = self._with_layout(reader, prior, lines)
+        if lost := [row + 1 for row in rows.tolist() if row not in lines]:
+            if len(lost) == len(self.spellings):
                 raise InputError("no label could be aligned with its ink, which has too few traces")
-            warn(f"{lost} of the {len(rows)} lines do not fit their labels, and are left out")
+            warn(
+                f"{len(lost)} of the {len(rows)} lines do not fit their labels, and are left out: "
+                f"sample {listed(lost, 5)}"
+            )
         characters = self._characters(lines)
         # Isolated characters say nothing of the frequencies in text, so they count only if alone.
         seen = np.concatenate([each.classes for each in lines.values()] or [characters.classes])
@@ -130,10 +137,15 @@ class Training:
         quick.set_params(**_QUICK, **({"augmentation": None} if len(some.classes) > 2000 else {}))
         return replace(reader, shapes=self._shapes(reader, quick, some))
 
-    def _with_layout(self, reader: LineReader, lines: dict[int, Aligned]) -> LineReader:
-        """Return the `reader` with its geometry and its junk network fitted to aligned `lines`."""
+    def _with_layout(
+        self, reader: LineReader, prior: Geometry, lines: dict[int, Aligned]
+    ) -> LineReader:
+        """Return the `reader` with its geometry and its junk network fitted to aligned `lines`.
+
+        `prior` is the geometry before any training.
+        """
         own = list(lines.values())
-        reader = replace(reader, geometry=fitted_geometry(reader.classes, own))
+        reader = replace(reader, geometry=fitted_geometry(prior, own))
         if len(lines) < _LEAST_LINES:
             return reader
         rows = list(lines) if reader.joins else []

@@ -1,6 +1,7 @@
 """The line model, on strings that a shipped model of digits writes."""
 
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
 from copy import copy
 from itertools import product
 
@@ -120,6 +121,10 @@ def test_ink_that_breaks_a_constraint_gets_a_low_probability(model, inks):
         ("(1", "cannot be compiled: missing \\)"),
         (r"(\d)\1", "cannot be compiled"),
         (r"\d*1\d{40}", "remember too many characters"),
+        (r"\d{3}\n\d{2}", "line break as a space"),
+        (r"\d{5} ", "only single spaces between words"),
+        (r"\d$\d", "in its middle"),
+        (re.compile(r"\d{3} \d{2}", re.X), "the flag x"),
         (r"\d-\d", "lacks, such as '-'"),
     ],
 )
@@ -168,6 +173,8 @@ def test_alignment_gives_the_characters_of_a_known_text(model, inks):
     found, impossible = model.align(inks[:2], [TEXTS[0], "1" * 90])
     assert "".join(found.labels) == TEXTS[0] and not len(impossible)
     assert sg.load_model("digits-dbn").score(found.inks, found.labels) == 1
+    shares = model.align(inks[:1], ["93450"])[0].metadata["probability"]
+    assert np.greater(shares, 0.5).tolist() == [True, True, False, True, True]
 
 
 def test_an_explanation_adds_up_and_is_drawn(model, inks):
@@ -215,6 +222,8 @@ def test_the_command_reads_with_a_model_of_characters(cli, inks, tmp_path):
     assert cli("read", path, "--model", "digits-dbn").split("\n")[:5] == TEXTS
     cli("read", path, "--model", "digits-dbn", "-o", out := tmp_path / "out.txt")
     assert out.read_text().splitlines() == TEXTS
+    sg.save(sg.Dataset(inks, TEXTS), labelled := tmp_path / "labelled.jsonl")
+    assert cli("evaluate", "digits-dbn", labelled, "--pattern", r"\d+", "--json")["accuracy"] == 0.4
     first = cli("read", path, "--model", "digits-dbn", "--pattern", r"\d{5}", "--json")[0]
     assert first["text"] == "93750" and first["probability"] > 0.9
     assert first["lines"][0]["words"][0]["traces"] == list(range(len(inks[0].strokes)))
@@ -256,3 +265,36 @@ def test_cross_validation_takes_a_number_of_folds_although_no_text_repeats(model
     inks = [model.sample(text, seed=0)[0] for text in texts]
     learner = LineModel(StrokeDBN(refinement=0, holdout=0), rounds=1)
     assert cross_val_score(learner, inks, texts, cv=2).mean() > 0.5
+
+
+@pytest.mark.parametrize(
+    "pattern", [r"(?i)^\d{5}$", r"(^\d{5}$)", r"\A(?#zip)\d{4}\u0030\Z", re.compile(r"^\d+$", re.I)]
+)
+def test_anchors_comments_and_compiled_patterns_are_understood(model, inks, pattern, tmp_path):
+    copy(model).set_params(pattern=pattern).save(tmp_path / "m.sgm")
+    assert sg.load_model(tmp_path / "m.sgm").predict(inks[:1]) == TEXTS[:1]
+
+
+def test_the_weights_of_a_lexicon_choose_between_words_and_do_not_make_one_a_misfit(model, inks):
+    (rare,) = model.read(inks[:1], lexicon=Counter({"93750": 1, "11111": 1e4}))
+    assert rare.text == "93750" and rare.probability > 0.9
+    assert model.predict(inks[:1], lexicon=Counter({"93750": 1, "93756": 1e30})) == ["93756"]
+    with pytest.raises(sg.InputError, match="may or may not be weights"):
+        model.predict(inks, lexicon={"93750": 1, "11111": 2})
+
+
+def test_a_constraint_may_need_pieces_that_look_like_junk(model, inks, monkeypatch):
+    monkeypatch.setattr("strokegraph.graphmodels.line.reader._HOPELESS", np.inf)
+    halves = [part for each in inks[0].strokes for part in np.array_split(each, 2)]
+    assert len(model.predict([halves], pattern=r"\d{5}")[0]) == 5
+
+
+def test_marks_that_are_added_after_the_last_line_go_back_to_theirs(signs):
+    traces = row("tivo") + [np.add(each, [0, 2]) for each in row("vot")]
+    late = [traces[k] for k in (0, 2, 4, 5, 6, 7, 8, 1, 3, 9)]
+    assert LineModel.of(signs).read([late])[0].text == "tivo\nvot"
+
+
+def test_labels_need_not_imply_the_geometry_of_latin_symbols():
+    model = PartsModel().fit(list(SIGNS.values()), list(".,-E"))
+    assert LineModel.of(model, latin_geometry=False).predict([row("otiv")]) == [".,-E"]
