@@ -22,7 +22,7 @@ from strokegraph.inference.lattices import Lattice
 
 _JOINED, _SAG = 1 / 3, 0.2
 """The share of the neighbours that `with_joins` joins, and a join's greatest sag for its length."""
-_WEIGHTS_PRIOR, _ITERATIONS = 3.0, 40
+_WEIGHTS_PRIOR, _ITERATIONS = 40.0, 40
 """The precision of the prior on the weights, and the limit on the evaluations of their loss."""
 _MOST_CANDIDATES = 300_000
 """The junk network learns from at most about so many candidates."""

@@ -86,13 +86,13 @@ class Training:
         lines: dict[int, Aligned] = {}
         rows = np.flatnonzero([len(each) > 1 for each in self.spellings])
         outlines, prior = list(reader.outlines(self.inks.take(rows))), reader.geometry
-        for _ in track(range(self.rounds if len(rows) else 0), "alignment"):
+        for done in track(range(self.rounds if len(rows) else 0), "alignment"):
             reader = self._with_quick_shapes(reader, lines)
             pairs = zip(rows.tolist(), reader.evidence(iter(outlines)), strict=True)
             found = {row: aligned(reader, each, self.spellings[row]) for row, each in pairs}
             lines = {row: each for row, each in found.items() if each is not None}
             if lines:
-                reader = self._with_layout(reader, prior, lines)
+                reader = self._with_layout(reader, prior, lines, is_last=done == self.rounds - 1)
         if lost := [row + 1 for row in rows.tolist() if row not in lines]:
             if len(lost) == len(self.spellings):
                 raise InputError("no label could be aligned with its ink, which has too few traces")
@@ -138,17 +138,18 @@ class Training:
         return replace(reader, shapes=self._shapes(reader, quick, some))
 
     def _with_layout(
-        self, reader: LineReader, prior: Geometry, lines: dict[int, Aligned]
+        self, reader: LineReader, prior: Geometry, lines: dict[int, Aligned], is_last: bool
     ) -> LineReader:
         """Return the `reader` with its geometry and its junk network fitted to aligned `lines`.
 
-        `prior` is the geometry before any training.
+        `prior` is the geometry before any training. In the last round, the network also learns
+        from copies of the lines in which some letters are joined.
         """
         own = list(lines.values())
         reader = replace(reader, geometry=fitted_geometry(prior, own))
         if len(lines) < _LEAST_LINES:
             return reader
-        rows = list(lines) if reader.joins else []
+        rows = list(lines) if reader.joins and is_last else []
         copies = zip(rows, reader.evidence(reader.outlines(self._joined(lines, rows))), strict=True)
         own += filter(None, (aligned(reader, each, self.spellings[row]) for row, each in copies))
         shapes = replace(reader.shapes, junk=fitted_junk(own, self.rng))
