@@ -19,14 +19,22 @@ _CATEGORIES = {"Lu": 0, "Ll": 1, "Nd": 2}
 """Unicode's capitals, small letters and digits. All other symbols form the category 3."""
 _CATEGORY_COUNT, _JOIN_COUNT, _USUAL_JOINS = 2.0, 10.0, 0.03
 """The strengths of the two Dirichlet priors, in characters, and the usual share of joins."""
-_RATES, _RATE_PRIORS = np.array([0.18, 0.05, 0.35, 0.9]), np.array([0.7, 0.1, 0.1, 0.1])
-"""The shares of an ink's gaps that may be spaces, of which the first is usual, and their prior."""
-_SHIFTS, _SHIFT_SPREAD, _SHIFT_CORRELATION = np.linspace(-0.75, 0.75, 7), 0.3, 0.5
-_OUTLIERS = 0.01
+_RATES, _RATE_PRIORS = np.array([0.18, 0.08, 0.35, 0.999]), np.array([0.6, 0.35, 0.03, 0.004])
+"""The shares of an ink's gaps that may be spaces, of which the first is usual, and their prior.
+
+The last is for a list of single characters. Its prior is low, because widely spaced letters look
+much the same.
+"""
+_SHIFTS = np.linspace(-0.75, 1.25, 9)
 _PAIRS = np.stack(np.meshgrid(_SHIFTS, _SHIFTS, indexing="ij"), axis=-1)
-_SHIFT_PRIORS = (_SHIFT_CORRELATION * _PAIRS.prod(axis=2) - (_PAIRS**2).sum(axis=2) / 2) / (
-    _SHIFT_SPREAD**2 * (1 - _SHIFT_CORRELATION**2)
+"""The grid of the values of `Habits.gaps`."""
+_SCATTER, _FREEDOM = 0.25**2 * np.array([[1, 0.6], [0.6, 1]]), 3
+_PAIR_PRIORS = -(_FREEDOM / 2 + 1) * np.log1p(
+    np.vecdot(_PAIRS @ np.linalg.inv(_SCATTER), _PAIRS) / _FREEDOM
 )
+"""The log prior on that grid, which is Student's t because a few writers leave very wide gaps."""
+_OUTLIERS = 0.01
+"""The density that is added to that of every gap, so that one odd gap cannot decide."""
 
 
 class Habits(NamedTuple):
@@ -78,7 +86,7 @@ def spacing(
     errors = (gaps[:, None] - means - sides - _SHIFTS[:, None, None]) / spreads
     narrow, wide = (np.exp(-(errors**2) / 2) / spreads + _OUTLIERS).transpose(2, 0, 1)
     rates = _RATES[:, None, None, None]
-    logs = np.log((1 - rates) * narrow[:, None] + rates * wide).sum(axis=3) + _SHIFT_PRIORS
+    logs = np.log((1 - rates) * narrow[:, None] + rates * wide).sum(axis=3) + _PAIR_PRIORS
     weights = _RATE_PRIORS[:, None, None] * np.exp(logs - logs.max())
     weights /= weights.sum()
     odds = np.log(_RATES / (1 - _RATES))

@@ -119,11 +119,8 @@ class Scorer:
         break may be of any width without one. A character is left out if its own terms are more
         than `beam` below those of the best class of the same candidate.
         """
-        evidence, layout, count = (
-            self.evidence,
-            self.evidence.outlines.layout,
-            len(self.frequencies),
-        )
+        evidence, layout = self.evidence, self.evidence.outlines.layout
+        count = len(self.frequencies)
         rows, weights = np.flatnonzero(evidence.kept), self.weights
         geometry = self.geometry.character_odds(self.measured.characters[rows])
         own = (
@@ -166,10 +163,8 @@ class Scorer:
         targets = np.append(3 * stops[letters] + after, 3 * spaces + 2)
         symbols = np.append(classes[letters], np.full(len(spaces), count))
         order = np.argsort(sources * (count + 1) + symbols, kind="stable")
-        firsts, terms = (
-            np.searchsorted(sources[order], np.arange(3 * len(layout.kinds) - 1)),
-            terms[order],
-        )
+        firsts = np.searchsorted(sources[order], np.arange(3 * len(layout.kinds) - 1))
+        terms = terms[order]
         lattice = Lattice(firsts, symbols[order], targets[order], terms @ weights.vector)
         candidates = np.append(candidates[letters], np.full(len(spaces), -1))
         return Readings(lattice, candidates[order], sources[order] % 3 == 2, terms)
@@ -179,11 +174,8 @@ class Scorer:
 
         If there are no `spaces`, the first column covers both cases.
         """
-        kinds, gaps, geometry = (
-            self.evidence.outlines.layout.kinds,
-            self.measured.gaps[:, None],
-            self.geometry,
-        )
+        kinds = self.evidence.outlines.layout.kinds
+        gaps, geometry = self.measured.gaps[:, None], self.geometry
         odds = geometry.gap_densities(gaps, np.array([BETWEEN, SPACE]), self.habits.gaps)
         odds -= geometry.gap_densities(gaps, np.where(kinds == BRIDGE, UNCUT, INSIDE)[:, None])
         odds[kinds == BREAK] = 0
@@ -199,13 +191,10 @@ class Scorer:
 
         The side is 0 before a character and 1 after it. The columns are without and with a space.
         """
-        gaps, kinds, spacing = (
-            self.measured.gaps[:, None],
-            np.array([BETWEEN, SPACE]),
-            self.habits.gaps,
-        )
-        own = self.geometry.gap_densities(
-            gaps[boundaries], kinds, spacing + self.geometry.sides[side, classes]
-        )
-        own -= self.geometry.gap_densities(gaps, kinds, spacing)[boundaries]
-        return own * (self.evidence.outlines.layout.kinds[boundaries] == LIFT)[:, None]
+        geometry, kinds, shifts = self.geometry, np.array([BETWEEN, SPACE]), self.habits.gaps
+        gaps, odds = self.measured.gaps[:, None], np.zeros((len(classes), 2))
+        rows = np.flatnonzero(self.evidence.outlines.layout.kinds[boundaries] == LIFT)
+        at, own = boundaries[rows], shifts + geometry.sides[side, classes[rows]]
+        usual = geometry.gap_densities(gaps, kinds, shifts)
+        odds[rows] = geometry.gap_densities(gaps[at], kinds, own) - usual[at]
+        return odds
