@@ -132,16 +132,18 @@ class Loop:
         rate.
         """
         if not isinstance(self.trainer, str):
-            optimizer, rate = self.trainer, trainers.schedule("constant", 1, epochs)
+            optimizer, rate, decay = self.trainer, trainers.schedule("constant", 1, epochs), None
         elif self.trainer in trainers.WHOLE_SET:
             period = math.isqrt(epochs) if self.realigns else epochs
             return trainers.whole_set_epochs(
                 network, loss, draw, self.trainer, self.learning_rate, period
             )
         else:
-            optimizer = trainers.named_optimizer(self.trainer, self.weight_decay)
+            optimizer, decay = trainers.named_optimizer(self.trainer), self.weight_decay
             rate = trainers.schedule(self.schedule, self.learning_rate, epochs)
-        return trainers.minibatch_epochs(network, loss, draw, optimizer, rate, self.batch_size, rng)
+        return trainers.minibatch_epochs(
+            network, loss, draw, optimizer, rate, self.batch_size, rng, decay
+        )
 
 
 _mean_loss = eqx.filter_jit(trainers.mean_loss)

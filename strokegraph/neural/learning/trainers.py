@@ -77,6 +77,7 @@ def minibatch_epochs(
     rate: Callable[[float], float],
     batch_size: int,
     rng: np.random.Generator,
+    weight_decay: float | None = None,
 ) -> Epochs:
     """Train `network` on minibatches, and yield it with its mean loss after every epoch.
 
@@ -86,10 +87,14 @@ def minibatch_epochs(
             multiplies the updates of `optimizer`.
         batch_size: The most samples in a minibatch.
         rng: The source of randomness for shuffling and dropout.
+        weight_decay: The coefficient of weight decay, if `optimizer` is from `named_optimizer`.
     """
     weights, rest = eqx.partition(network, eqx.is_inexact_array)
+    state = jax.jit(optimizer.init)(weights)
+    if weight_decay is not None:
+        state.hyperparams["weight_decay"] = np.float32(weight_decay)
     # The compiled step takes flat lists, because flattening a module costs more than a step does.
-    leaves, tree = jax.tree.flatten((weights, jax.jit(optimizer.init)(weights)))
+    leaves, tree = jax.tree.flatten((weights, state))
     rest_leaves, rest_tree = jax.tree.flatten(rest)
     step = _compiled_step(loss, optimizer, tree, rest_tree, tuple(rest_leaves))
     for epoch in range(2**31):
@@ -166,24 +171,28 @@ def whole_set_epochs(
 
 
 @lru_cache(maxsize=32)
-def named_optimizer(name: str, weight_decay: float) -> optax.GradientTransformation:
+def named_optimizer(name: str) -> optax.GradientTransformation:
     """Return the optax optimiser called `name`, with a learning rate of 1.
 
-    `name` is ``"gd"``, ``"muon"`` or that of an optax function, such as ``"adamw"``. `weight_decay`
-    is the coefficient of weight decay, and is ignored by optimisers that have none. All but
-    ``"gd"``, which is plain gradient descent, clip the gradient to a norm of 5. The result is
-    cached so that the training step that was compiled for it can be reused.
+    `name` is ``"gd"``, ``"muon"`` or that of an optax function, such as ``"adamw"``. All but
+    ``"gd"``, which is plain gradient descent, clip the gradient to a norm of 5. The coefficient of
+    any weight decay is part of the optimiser's state, and the result is cached. One compiled
+    training step therefore serves every coefficient.
     """
-    if name == "gd":
-        return optax.chain(optax.add_decayed_weights(weight_decay), optax.sgd(1.0))
-    if name == "muon":
-        inner = optax.contrib.muon(
-            1.0, ns_steps=4, weight_decay=weight_decay, consistent_rms=0.2, beta=0.9
-        )
-    else:
-        decay = {"weight_decay": weight_decay} if decays(name) else {}
-        inner = getattr(optax, name)(1.0, **decay)
-    return optax.chain(optax.clip_by_global_norm(5.0), inner)
+
+    def build(weight_decay: float) -> optax.GradientTransformation:
+        if name == "gd":
+            return optax.chain(optax.add_decayed_weights(weight_decay), optax.sgd(1.0))
+        if name == "muon":
+            inner = optax.contrib.muon(
+                1.0, ns_steps=4, weight_decay=weight_decay, consistent_rms=0.2, beta=0.9
+            )
+        else:
+            decay = {"weight_decay": weight_decay} if decays(name) else {}
+            inner = getattr(optax, name)(1.0, **decay)
+        return optax.chain(optax.clip_by_global_norm(5.0), inner)
+
+    return optax.inject_hyperparams(build)(weight_decay=0.0)
 
 
 def decays(name: str) -> bool:
