@@ -26,7 +26,7 @@ class _WithMetadata:
 
     def with_metadata(self, metadata: Mapping[str, Any]) -> Self:
         """Return a copy of the sample that has `metadata`, a mapping from keys to values."""
-        sample = copy(self)
+        sample = self._make(self)  # type: ignore[attr-defined]
         sample.metadata = metadata
         return sample
 

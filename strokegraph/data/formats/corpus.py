@@ -203,11 +203,14 @@ def _on_disk(folder: Path, files: list[Path], content: bytes | None = None) -> C
         if content is not None and name in listed:
             return content
         try:
+            file.lstat()  # most includes are sought in vain, and this finds that out quickly
             if not file.resolve().is_relative_to(root):
                 raise InputError(f"{place}: this is a link that leaves the corpus")
             if file.is_symlink() and not file.is_file():
                 raise InputError(f"{place}: this is a link to a folder, or a broken link")
             return _read(file, place) if file.is_file() else None
+        except (FileNotFoundError, NotADirectoryError):
+            return None
         except InputError:
             raise
         except RuntimeError:

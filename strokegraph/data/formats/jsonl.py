@@ -12,10 +12,19 @@ from collections.abc import Iterator
 from strokegraph.core.errors import InputError
 from strokegraph.data.dataset import Dataset, Sample
 from strokegraph.data.formats.reading import Reading
-from strokegraph.data.ink.parsing.records import Records, has_role, holds_samples, is_point
-from strokegraph.data.ink.traces import visible_ink
+from strokegraph.data.ink.limits import MAX_POINTS
+from strokegraph.data.ink.parsing.records import (
+    Records,
+    has_role,
+    holds_samples,
+    is_point,
+    plain_points,
+)
+from strokegraph.data.ink.traces import Ink, visible_ink
 
 _START = re.compile(r'\s*(\[\s*)*\{|\s*(\[\s*){2,}[-\d"\]]')
+_TEXT = r'"([^"\\\x00-\x1f]+)", ?'
+_PLAIN = re.compile(rf'\{{(?:"label": ?{_TEXT})?(?:"writer": ?{_TEXT})?"strokes": ?')
 _SIGN_OF_INK = re.compile(
     r'\[\s*\[\s*"?[-\d]|"(x|strokes|traces|ink|drawing|points)"\s*:\s*[-\d\["]'
     r'|\d(?:"?[\s,;LC]++"?-?[\d.]++){3}',
@@ -44,6 +53,9 @@ def read(name: str, reading: Reading) -> Iterator[Sample]:
     if len(lines) > 1 and is_point(_parsed_or_none(lines[0][1])):  # each line is a table's row
         lines = [(0, "[" + ",\n".join(line for _, line in lines) + "]")]
     for number, line in lines:
+        if not reading.columns and (plain := _plain_sample(line)) is not None:
+            yield plain
+            continue
         with reading.sample(name, number or None):
             value = _parse(line)
             if isinstance(value, list) and value and is_point(value[0]):
@@ -86,6 +98,22 @@ def parse_line(line: str) -> Sample:
     sample = _sample(_parse(line), records := Records())
     records.report.warn()
     return sample
+
+
+def _plain_sample(line: str) -> Sample | None:
+    """Return the sample in a `line` that has only a label, a writer and strokes of ``[x, y]``.
+
+    This is the quick way for most files of our own. Any other line gives None.
+    """
+    if (found := _PLAIN.match(line)) is None or not line.endswith("]]]}"):
+        return None
+    try:
+        strokes = json.loads(line[found.end() : -1])
+    except (RecursionError, ValueError):
+        return None
+    if (points := plain_points(strokes)) is None or len(points) > MAX_POINTS:
+        return None
+    return Sample(Ink.unchecked(points, map(len, strokes)), found[1], found[2])
 
 
 def _int_if_whole(value: float) -> float:

@@ -156,7 +156,9 @@ def parse_metadata(text: str | None) -> dict[str, object]:
 
     None gives an empty dictionary, and any other text gives ``{"metadata": text}``.
     """
+    if not text:
+        return {}
     with suppress(RecursionError, ValueError):
-        if isinstance(found := json.loads(text or "{}"), dict):
+        if isinstance(found := json.loads(text), dict):
             return found
     return {"metadata": text}

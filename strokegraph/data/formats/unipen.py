@@ -10,7 +10,8 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
+from functools import cache, partial
+from itertools import accumulate, chain, islice, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,9 @@ class _Statement(NamedTuple):
     text: str
     file: str
     line: int
+
+
+_statement = partial(tuple.__new__, _Statement)  # a corpus has millions, and this is the quick way
 
 
 class _Component(NamedTuple):
@@ -177,14 +181,15 @@ def _statements(
     `trail` lists the files through which this one was included, so that a cycle can be detected.
     """
     before, *pieces = _KEYWORD.split("\n" + text)
-    line = before.count("\n") + 1
-    for keyword, body in zip(pieces[::2], pieces[1::2], strict=True):
-        statement = _Statement(keyword.upper(), body, name, line)
-        if statement.keyword == "INCLUDE":
-            yield from _include(statement, reading, document, (*trail, name))
-        else:
-            yield statement
-        line += body.count("\n") + 1
+    keywords, bodies = list(map(str.upper, pieces[::2])), pieces[1::2]
+    lines = accumulate([each.count("\n") + 1 for each in bodies], initial=before.count("\n") + 1)
+    found = map(_statement, zip(keywords, bodies, repeat(name), lines, strict=False))
+    if "INCLUDE" not in keywords:
+        return found
+    return chain.from_iterable(
+        _include(each, reading, document, (*trail, name)) if each.keyword == "INCLUDE" else [each]
+        for each in found
+    )
 
 
 def _include(
@@ -217,20 +222,20 @@ def _include(
                     f"{place} passes the limit of {MAX_REPEATED_TEXT // 2**20} MiB on text that is "
                     "included more than once"
                 )
-            yield from _statements(name, text, reading, document, trail)
-            return
+            return _statements(name, text, reading, document, trail)
     document.missing.append(target)
+    return iter(())
 
 
 def _parse(name: str, reading: Reading) -> _Document:
     document, channels, source, metadata = _Document(), ["X", "Y"], "", None
-    pen, resolutions = _Component(True, channels, []), dict[str, float]()
+    pen, resolutions, aspect = _Component(True, channels, []), dict[str, float](), 1.0
     content = reading.text(name, "surrogateescape") or ""
     document.allowance.grant(len(content))
     for statement in _statements(name, content, reading, document):
         keyword, text = statement.keyword, statement.text
         if keyword in ("PEN_DOWN", "PEN_UP"):
-            pen = _Component(keyword == "PEN_DOWN", channels, [], _aspect(resolutions))
+            pen = _Component(keyword == "PEN_DOWN", channels, [], aspect)
             _extend(pen, statement, document)
         elif keyword == "DT":  # a pause, after which the same component may go on
             rest = text.partition("\n")[2]
@@ -246,6 +251,7 @@ def _parse(name: str, reading: Reading) -> _Document:
         elif axis := _RESOLUTION.fullmatch(keyword):
             with suppress(IndexError, ValueError):  # many say "?"
                 resolutions[axis[1]] = float(text.split()[0]) * (25.4 if axis[2] == "MM" else 1)
+            aspect = _aspect(resolutions)
         elif keyword == "COORD":
             channels = text.split()
         elif keyword == "HIERARCHY":
@@ -297,7 +303,7 @@ def _extend(component: _Component, points: _Statement, document: _Document) -> N
     A statement with no points changes nothing. The component is added to `document` when it gets
     its first points, so that an empty one is not counted in the numbering of components.
     """
-    if points.text.strip():
+    if points.text and not points.text.isspace():
         if not component.parts:
             document.components.append(component)
         component.parts.append(points)
@@ -377,6 +383,10 @@ def _ink(delineation: str, components: list[_Component], document: _Document) ->
                     )
                 check_points(total := total + size)
                 traces.append(trace.part(slice(low, None if high is None else high + 1)))
+    if traces and all(trace.points.shape[1] == 2 and not trace.channels for trace in traces):
+        points = np.concatenate([trace.points for trace in traces])
+        if np.isfinite(points).all():
+            return Ink.unchecked(points, [len(trace.points) for trace in traces])
     return Ink([trace.points for trace in traces], gathered(traces))
 
 
@@ -387,6 +397,9 @@ def _trace(component: _Component) -> Trace:
         raise InputError(f".COORD must name X and Y, not {' '.join(channels)!r}")
     rows: list[float] = []
     for part in component.parts:
+        if _table_of(len(channels)).fullmatch(part.text):
+            rows += map(float, part.text.split())
+            continue
         one_line = "\n" not in part.text.strip()  # which may hold many points
         for offset, line in enumerate(part.text.split("\n")):
             if values := line.split():
@@ -399,6 +412,16 @@ def _trace(component: _Component) -> Trace:
                         f"line {part.line + offset} of {part.file} should hold the numbers "
                         f"{' '.join(channels)}, not {line.strip()[:40]!r}"
                     ) from None
-    table = np.reshape(rows, (-1, len(channels)))
-    table[:, names.index("y")] *= component.aspect
+    table = np.array(rows).reshape(-1, len(channels))
+    if component.aspect != 1:
+        table[:, names.index("y")] *= component.aspect
+    if names == ["x", "y"]:
+        return Trace(table, {})
     return Trace.of({name: table[:, names.index(name)] for name in names})
+
+
+@cache
+def _table_of(columns: int) -> re.Pattern[str]:
+    """Return the pattern of a text whose lines each hold so many `columns` of whole numbers."""
+    row = r"[ \t]++".join([r"-?[0-9]++"] * columns)
+    return re.compile(rf"\s*+(?:{row}[ \t\r]*+(?:\n\s*+|\Z))*+")

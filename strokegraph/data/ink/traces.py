@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from jaxtyping import Bool, Float, Shaped
@@ -21,11 +21,14 @@ from strokegraph.data.ink.parsing.records import (
     holds_objects,
     holds_samples,
     is_point,
+    plain_points,
 )
 from strokegraph.data.ink.parsing.report import Report
 from strokegraph.data.ink.parsing.table import Table, frame_cells, is_frame
 from strokegraph.data.modality import is_image
 from strokegraph.data.thumbnails import traces_svg
+
+_FLIP = np.array([1.0, -1.0])
 
 
 class Ink:
@@ -56,31 +59,54 @@ class Ink:
     """
 
     __slots__ = ("channels", "points", "starts", "times")
+    times: Float[np.ndarray, " points"] | None
 
     def __init__(self, strokes: "Strokes", channels: Channels | None = None) -> None:
         if isinstance(strokes, str | bytes | dict) or not isinstance(strokes, Iterable):
             raise InputError(f"ink must be a list of strokes, not {type(strokes).__name__}")
         strokes = list(strokes)
+        if channels is None and (plain := plain_points(strokes)) is not None:
+            self._hold(plain, map(len, cast(list, strokes)))
+            return
         if holds_objects(strokes):
             records = Records()
             shown = visible_traces(records.ink(strokes, channels).marks, records.report)
             records.report.warn()
             strokes, channels = [trace.points for trace in shown], gathered(shown)
         traces = [as_points(stroke, number) for number, stroke in enumerate(strokes, 1)]
-        self.channels = {} if channels is None else joined(channels, list(map(len, traces)))
+        checked = {} if channels is None else joined(channels, list(map(len, traces)))
         traces = [trace for trace in traces if len(trace)]
         if not traces:
             raise InputError("the ink is empty: it has no points")
-        check_points(sum(map(len, traces)))
-        self.points: Float[np.ndarray, "points 2"] = np.concatenate([t[:, :2] for t in traces])
-        self.starts: Bool[np.ndarray, " points"] = np.zeros(len(self.points), bool)
-        self.starts[np.cumsum([0, *map(len, traces[:-1])])] = True
-        self.times: Float[np.ndarray, " points"] | None = None
+        self._hold(np.concatenate([t[:, :2] for t in traces]), map(len, traces), checked)
         if any(trace.shape[1] == 3 for trace in traces):
             clocks = [t[:, 2] if t.shape[1] == 3 else np.full(len(t), np.nan) for t in traces]
             self.times = np.concatenate(clocks)
             self.times.flags.writeable = False
-        self.points.flags.writeable = self.starts.flags.writeable = False
+
+    @classmethod
+    def unchecked(cls, points: Float[np.ndarray, "points 2"], sizes: Iterable[int]) -> "Ink":
+        """Return an ink that keeps these finite `points`, in traces of these positive `sizes`."""
+        ink = object.__new__(cls)
+        ink._hold(points, sizes)
+        return ink
+
+    def _hold(
+        self,
+        points: np.ndarray,
+        sizes: Iterable[int],
+        channels: dict[str, np.ndarray] | None = None,
+    ) -> None:
+        check_points(len(points))
+        starts, first = np.zeros(len(points), bool), 0
+        for size in sizes:
+            starts[first], first = True, first + size
+        points.setflags(write=False)
+        starts.setflags(write=False)
+        self.points: Float[np.ndarray, "points 2"] = points
+        self.starts: Bool[np.ndarray, " points"] = starts
+        self.times = None
+        self.channels = channels or {}
 
     @property
     def strokes(self) -> list[Float[np.ndarray, "_ 2"]]:
@@ -106,7 +132,7 @@ class Ink:
     def flipped(self) -> "Ink":
         """Return a copy of the ink in which every y coordinate is negated."""
         flipped = object.__new__(Ink)  # the constructor would validate the points again
-        flipped.points, flipped.channels = self.points * (1, -1) + 0.0, dict(self.channels)
+        flipped.points, flipped.channels = self.points * _FLIP + 0.0, dict(self.channels)
         flipped.starts, flipped.times = self.starts, self.times
         flipped.points.flags.writeable = False
         return flipped

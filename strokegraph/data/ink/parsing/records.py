@@ -7,8 +7,11 @@ points. A stroke is a list of points, or an object with the key ``points``, or a
 
 import json
 import re
+from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
+from math import isfinite
 from numbers import Real
 from typing import Any, NamedTuple, TypeGuard
 
@@ -92,6 +95,24 @@ def holds_samples(items: Sequence[object], named: Mapping[str, str] = {}) -> boo
     if isinstance(inner, Mapping):
         return any(isinstance(each, list) for each in inner.values())
     return isinstance(inner, list) and isinstance(inner[0], list | Mapping)
+
+
+def plain_points(strokes: object) -> Float[np.ndarray, "points 2"] | None:
+    """Return all the points of `strokes`, if they are non-empty lists of finite ``[x, y]``.
+
+    This is the quick way for the commonest form of ink. Any other gives None, and needs
+    `as_points`.
+    """
+    if type(strokes) is not list or set(map(type, strokes)) != {list} or not all(strokes):
+        return None
+    points = strokes[0] if len(strokes) == 1 else list(chain.from_iterable(strokes))
+    try:
+        if type(points[0][0]) not in (int, float):
+            return None
+        numbers = [number for x, y in points for number in (x, y)]
+        return np.array(array("d", numbers)).reshape(-1, 2) if isfinite(sum(numbers)) else None
+    except (LookupError, OverflowError, TypeError, ValueError):
+        return None
 
 
 def as_points(stroke: object, number: int) -> Float[np.ndarray, "points values"]:
