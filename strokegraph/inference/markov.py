@@ -78,6 +78,30 @@ def forward(chain: Chain) -> Filtered:
     return found
 
 
+@njit(cache=True, nogil=True, error_model="numpy", fastmath=_SUMS_IN_ANY_ORDER)
+def predicted_logs(
+    logs: Float[np.ndarray, " states"], transitions: Float[np.ndarray, "states states"]
+) -> Float[np.ndarray, " states"]:
+    """Return ``log(exp(logs) @ transitions)``, the log probabilities of the next state.
+
+    Only the entries that would underflow are summed as logarithms.
+    """
+    states = len(logs)
+    predicted, found, least = np.zeros(states), np.full(states, -np.inf), 1.0
+    for i in range(states):
+        probability = np.exp(logs[i])
+        for j in range(states if probability > _LEAST else 0):
+            predicted[j] += probability * transitions[i, j]
+    for j in range(states):
+        least = min(least, predicted[j])
+        found[j] = np.log(predicted[j]) if predicted[j] >= _SAFE else -np.inf
+    for i in range(states if least < _SAFE else 0):
+        for j in range(states if logs[i] > -np.inf else 0):
+            if transitions[i, j] > 0 and predicted[j] < _SAFE:
+                found[j] = np.logaddexp(found[j], logs[i] + np.log(transitions[i, j]))
+    return found
+
+
 @njit(cache=True, nogil=True)
 def _shift(scores: np.ndarray, peaks: np.ndarray, out: np.ndarray) -> None:
     """Fill `peaks` with each row's maximum of `scores`, and `out` with the row less its maximum.

@@ -2,6 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from strokegraph.graphmodels.temporal.cpds import Cpds
 from strokegraph.graphmodels.temporal.evidence import Evidence, Steps, read_step
 from strokegraph.graphmodels.temporal.methods import Approximation, ParticleFilter
 from strokegraph.graphmodels.temporal.queries.beliefs import belief_of
+from strokegraph.graphmodels.temporal.queries.chain import Matrices
 from strokegraph.graphmodels.temporal.queries.plan import Plan
-from strokegraph.graphmodels.temporal.queries.posterior import Trellis
+from strokegraph.graphmodels.temporal.queries.posterior import Continued, Trellis
 from strokegraph.graphmodels.temporal.results import Belief
 from strokegraph.graphmodels.temporal.template import Template
-from strokegraph.inference.switching import Layer
 
 
 class OnlineFilter:
@@ -32,7 +33,8 @@ class OnlineFilter:
         self.steps, self.log_likelihood = 0, 0.0
         self._template, self._cpds, self._approximation = template, deepcopy(cpds), approximation
         self._rng = approximation.generator() if isinstance(approximation, ParticleFilter) else None
-        self._layer: Layer | None = None
+        self._last: Any = None
+        self._matrices: Matrices = {}
         self._past: dict[str, np.ndarray] = {}
         self._approximate = False
         # Any value may be missing later, so everything that has a child is tracked.
@@ -48,7 +50,7 @@ class OnlineFilter:
         evidence = read_step(template, {} if values is None else values, self.steps)
         posterior = self._advanced(evidence, ends=False)
         belief = self._belief(posterior)
-        self._layer, self._approximate = posterior.last, belief.approximate
+        self._last, self._approximate = posterior.last, belief.approximate
         self._past = {
             name: np.concatenate([self._past.get(name, row[:0]), row])[-template.memory :]
             for name, row in evidence.values.items()
@@ -63,17 +65,19 @@ class OnlineFilter:
         blank = Evidence.blank(self._template, self.steps + np.arange(steps))
         return self._belief(self._advanced(blank, ends=True))
 
-    def _advanced(self, evidence: Evidence, ends: bool) -> Trellis:
+    def _advanced(self, evidence: Evidence, ends: bool) -> Continued | Trellis:
         """Return the posterior of the steps in `evidence`, continued from the filter's state.
 
         `ends` says that no later evidence follows, so that mixture components can be merged
         exactly.
         """
         plan = Plan(self._template, replace(evidence, past=self._past), self._tracked)
+        if plan.layout.chain and not plan.layout.size:
+            return Continued(plan, self._cpds, self._last, self._matrices)
         anchors = np.ones(len(evidence), bool) if ends else plan.state_known
-        return Trellis(plan, self._cpds, self._approximation, anchors, self._layer, self._rng)
+        return Trellis(plan, self._cpds, self._approximation, anchors, self._last, self._rng)
 
-    def _belief(self, posterior: Trellis) -> Belief:
+    def _belief(self, posterior: Continued | Trellis) -> Belief:
         steps = range(self.steps, self.steps + len(posterior.plan.evidence))
         belief = belief_of(posterior, posterior.filtered(), steps)
         return replace(belief, approximate=belief.approximate or self._approximate)

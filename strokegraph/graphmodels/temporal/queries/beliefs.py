@@ -61,6 +61,8 @@ def _discrete(
 ) -> Float[np.ndarray, "steps states"]:
     plan, states = posterior.plan, posterior.plan.template.discretes[name].states
     if name in plan.layout.chain:
+        if len(plan.layout.values) == 1:  # the joint state is this variable
+            return marginals.states.copy()
         return marginals.states @ np.eye(states)[plan.layout.values[Parent(name, 0)]]
     found = np.eye(states)[plan.evidence.values[name]]
     for group in plan.groups(name) if name in plan.evidence.missing else ():
@@ -80,12 +82,31 @@ def _real(posterior: Posterior, marginals: Marginals, name: str) -> Gaussians:
         return mean, np.broadcast_to(0.0, shape)
     covariance = np.zeros(shape)
     predicted = _gaussian if isinstance(plan.template.reals[name], Gaussian) else _observed
+    if predicted is _gaussian and _has_independent_gaps(posterior, name):
+        for group in plan.groups_as_if_missing(name):
+            means, covariance[group.steps] = _mixed(predicted(posterior, marginals, name, group))
+            mean[group.steps] = np.where(np.isnan(group.child), means, group.child)
+        gaps = np.isnan(plan.evidence.values[name])
+        covariance *= gaps[:, :, None] & gaps[:, None, :]
+        return mean, covariance
     for group in plan.groups(name):
         if not group.seen.all():
             means, covariance[group.steps] = _mixed(predicted(posterior, marginals, name, group))
             mean[group.steps] = np.where(group.seen, group.child, means)
             covariance[group.steps] *= np.outer(~group.seen, ~group.seen)
     return mean, covariance
+
+
+def _has_independent_gaps(posterior: Posterior, name: str) -> bool:
+    """Return whether many steps lack only some elements of a variable whose errors are independent.
+
+    The observed elements then say nothing more about the missing ones, so all the steps can be
+    predicted at once, whichever elements they lack.
+    """
+    gaps = np.isnan(posterior.plan.evidence.values[name])
+    others = 1 - np.eye(gaps.shape[1])
+    is_common = bool(np.mean(gaps.any(axis=1) & ~gaps.all(axis=1)) > 0.1)
+    return is_common and not any((each[name].covariance * others).any() for each in posterior.cpds)
 
 
 def _of_vector(marginals: Marginals, places: np.ndarray) -> Gaussians:
@@ -104,8 +125,9 @@ def _gaussian(
     ):
         cpd = flat(posterior.cpds[group.slice_][name])[case]
         child = np.hstack([cpd.weights, np.eye(len(cpd.bias))])
-        covariances = child @ loading @ marginals.covariances[numbers] @ loading.T @ child.T
-        yield weights, means @ child.T + cpd.bias, covariances + child @ noise @ child.T
+        covariances = (loading := child @ loading) @ marginals.covariances[numbers] @ loading.T
+        covariances += child @ noise @ child.T
+        yield weights, means @ child.T + cpd.bias, covariances
 
 
 def _observed(

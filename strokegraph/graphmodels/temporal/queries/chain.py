@@ -1,5 +1,7 @@
 """Multiplying the discrete variables of a network out into one Markov chain over joint states."""
 
+from typing import TypeAlias
+
 import numpy as np
 from jaxtyping import Float, Int
 
@@ -17,13 +19,17 @@ from strokegraph.inference.markov import Chain
 _MAX_NUMBERS = 2**27
 _BLOCK = 256
 
+Matrices: TypeAlias = dict[tuple[int, ...], np.ndarray]
+"""Transition matrices, by the time and the values of the known parents that they are for."""
 
-def chain_of(plan: Plan, cpds: Cpds) -> Chain:
+
+def chain_of(plan: Plan, cpds: Cpds, known: Matrices | None = None) -> Chain:
     """Return the Markov chain over the joint states of the tracked discrete variables.
 
     Tracked variables are those that inference keeps in its hidden state. `plan` holds the evidence
     and says which they are, and `cpds` holds the network's parameters. The chain's emission scores
-    hold all the evidence that does not depend on a latent Gaussian variable.
+    hold all the evidence that does not depend on a latent Gaussian variable. A caller that
+    asks again with the same CPDs can keep the transition matrices in `known`.
     """
     layout, (numbers, contexts) = plan.layout, plan.chain_contexts
     if len(contexts) * layout.states**2 > _MAX_NUMBERS:
@@ -31,7 +37,15 @@ def chain_of(plan: Plan, cpds: Cpds) -> Chain:
             f"the {layout.states:,} joint states of {listed(layout.chain, 8)} need a transition "
             f"matrix for each of {len(contexts):,} cases of their known parents, which is too many"
         )
-    transitions = np.stack([_transitions(layout, cpds, context) for context in contexts])
+    known = {} if known is None else known
+    if (len(known) + len(contexts)) * layout.states**2 > _MAX_NUMBERS:
+        known.clear()
+    matrices = []
+    for context in contexts:
+        if (key := (context.time, *context.known.values())) not in known:
+            known[key] = _transitions(layout, cpds, context)
+        matrices.append(known[key])
+    transitions = np.stack(matrices) if len(matrices) > 1 else matrices[0][None]
     return Chain(transitions, numbers, _log_emissions(plan, cpds))
 
 

@@ -1,8 +1,8 @@
 """Arranging evidence for inference. Nothing here depends on the CPDs, so EM does it only once."""
 
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -101,8 +101,9 @@ class Plan:
             if parent in evidence.missing and parent not in tracked:
                 gaps = evidence.missing[parent][: max(len(evidence) - lag, 0)]
                 tracked.update([parent] * bool((gaps & (evidence.times[lag:] >= lag)).any()))
-        self.layout = Layout(
-            template, [k for k in tracked if not isinstance(template.variables[k], Observed)]
+        self.layout = _layout(
+            template,
+            frozenset(k for k in tracked if not isinstance(template.variables[k], Observed)),
         )
         in_layout = self.layout.chain + self.layout.latent
         self.emissions = [name for name in template.variables if name not in in_layout]
@@ -130,6 +131,11 @@ class Plan:
             self._groups[name] = list(self._grouped(name))
         return self._groups[name]
 
+    def groups_as_if_missing(self, name: str) -> list[Group]:
+        """Return the `groups` that the real variable `name` would have if it were unobserved."""
+        unseen = np.zeros(self.template.reals[name].size, bool)
+        return [replace(group, seen=unseen) for group in self._grouped(name, by_gaps=False)]
+
     @property
     def state_known(self) -> Bool[np.ndarray, " steps"]:
         """A mask of the steps at which all Gaussian values that later steps need are observed."""
@@ -153,11 +159,11 @@ class Plan:
     def _phases(self) -> Int[np.ndarray, " steps"]:
         return np.minimum(self.evidence.times, self.template.memory)
 
-    def _grouped(self, name: str) -> Iterator[Group]:
+    def _grouped(self, name: str, by_gaps: bool = True) -> Iterator[Group]:
         template, evidence, layout = self.template, self.evidence, self.layout
         start = template.starts[name]
         times = start if template.is_tied(name) else start * (evidence.times >= start)
-        gappy = [name] * (name in template.reals and name not in layout.latent)
+        gappy = [name] * (by_gaps and name in template.reals and name not in layout.latent)
         reals = [evidence.columns(template.parent_sets[slice_][name].real) for slice_ in (0, 1)]
         contexts = self._contexts(times, layout.parents_of([name]), gappy)
         for (time, known, seen), steps in contexts.grouped():
@@ -227,6 +233,9 @@ class Plan:
             for t, seen in zip(examples, ~np.isnan(values), strict=True)
         ]
         return Contexts(numbers, kinds)
+
+
+_layout = lru_cache(maxsize=16)(Layout)
 
 
 def numbered(

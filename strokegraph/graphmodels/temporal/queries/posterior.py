@@ -15,7 +15,7 @@ from strokegraph.graphmodels.temporal.methods import (
     ParticleFilter,
     SwitchingKalman,
 )
-from strokegraph.graphmodels.temporal.queries.chain import chain_of
+from strokegraph.graphmodels.temporal.queries.chain import Matrices, chain_of
 from strokegraph.graphmodels.temporal.queries.linear import Solution, overflow
 from strokegraph.graphmodels.temporal.queries.plan import Plan
 from strokegraph.graphmodels.temporal.queries.system import system_of
@@ -51,8 +51,8 @@ class Posterior(ABC):
 
     approximate = False
 
-    def __init__(self, plan: Plan, cpds: Cpds) -> None:
-        self.plan, self.cpds, self.chain = plan, cpds, chain_of(plan, cpds)
+    def __init__(self, plan: Plan, cpds: Cpds, known: Matrices | None = None) -> None:
+        self.plan, self.cpds, self.chain = plan, cpds, chain_of(plan, cpds, known)
 
     @property
     @abstractmethod
@@ -167,6 +167,33 @@ class Separable(Posterior):
         empty = np.empty((steps, 0)), np.empty((1, 0, 0)), np.broadcast_to(0, steps)
         means, covariances, numbers = found or empty
         return self._certain, means[:, None], covariances, numbers[:, None]
+
+
+class Continued(Separable):
+    """The filtered posterior of discrete variables alone, continued from an earlier step.
+
+    Args:
+        start: The log probability of each joint state at that step, or None if there was none.
+        known: The transition matrices that earlier steps have built, to which new ones are added.
+
+    Attributes:
+        last: The log probability of each joint state at the last step.
+    """
+
+    def __init__(self, plan: Plan, cpds: Cpds, start: np.ndarray | None, known: Matrices) -> None:
+        super().__init__(plan, cpds, known)
+        transitions, contexts, log_emissions = self.chain
+        steps, states = log_emissions.shape
+        logs, totals = np.full((steps + 1, states), -np.log(states)), np.zeros(steps)
+        logs[0] = logs[0] if start is None else start
+        for t, context in enumerate(contexts):
+            joint = markov.predicted_logs(logs[t], transitions[context]) + log_emissions[t]
+            if (peak := joint.max()) == -np.inf:
+                totals[t] = peak
+                break
+            rest = np.log(np.exp(joint - peak).sum())
+            logs[t + 1], totals[t] = joint - peak - rest, peak + rest
+        self.last, self._forward = logs[-1], markov.Filtered(totals, np.exp(logs), logs)
 
 
 class Trellis(Posterior):

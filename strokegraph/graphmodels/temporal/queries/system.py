@@ -1,5 +1,6 @@
 """Multiplying the Gaussian variables of a network out into one linear-Gaussian system."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,9 @@ from strokegraph.graphmodels.temporal.template import Parent
 from strokegraph.inference.gaussian_steps import System
 
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
+_RARE, _STEPS_AT_ONCE = 12, 512
+"""If many regimes have fewer steps than the first, as when values are missing here and there, their
+steps are prepared together, in batches of the second size."""
 
 
 class Equations(NamedTuple):
@@ -63,9 +67,14 @@ def system_of(plan: Plan, cpds: Cpds, rng: np.random.Generator | None = None) ->
         np.empty((len(evidence), modes)),
     )
     known: dict[tuple[int, ...], Equations] = {}
+    scattered = defaultdict[tuple[int, ...], list[int]](list)
+    is_rare = (np.bincount(regimes.numbers) < _RARE) & (count > _RARE and not (rng or len(given)))
     for regime, (context, steps) in enumerate(regimes.grouped()):
         if (key := (context.time, *context.known.values())) not in known:
             known[key] = _equations(layout, cpds, context)
+        if is_rare[regime]:
+            scattered[key].append(regime)
+            continue
         equations, here = known[key], inputs[steps]
         system.matrices[regime] = equations.matrix
         system.noises[regime] = equations.root @ equations.root.mT
@@ -85,6 +94,15 @@ def system_of(plan: Plan, cpds: Cpds, rng: np.random.Generator | None = None) ->
         system.rows[regime, :, noisy] = readout
         system.targets[steps, :, noisy] = targets + (rng.normal(size=targets.shape) if rng else 0)
         system.constants[steps] = constants - _LOG_ROOT_2PI * context.seen.sum()
+
+    for key, own_regimes in scattered.items():
+        equations, every = known[key], np.flatnonzero(np.isin(regimes.numbers, own_regimes))
+        system.matrices[own_regimes] = equations.matrix
+        system.noises[own_regimes] = equations.root @ equations.root.mT
+        system.offsets[every] = _applied(equations.control, inputs[every]).swapaxes(0, 1)
+        for part in np.array_split(every, 1 + len(every) * modes // _STEPS_AT_ONCE):
+            found = _collapsed_by_step(equations, emitted[part], inputs[part])
+            system.rows[regimes.numbers[part]], system.targets[part], system.constants[part] = found
     return system
 
 
@@ -181,3 +199,36 @@ def _collapsed(
     squares = np.einsum("mtk,mtk->tm", white[..., size:], white[..., size:])
     log_scales = np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1)
     return rows[:, :size], white[..., :size].swapaxes(0, 1), -squares / 2 - log_scales
+
+
+def _collapsed_by_step(
+    equations: Equations,
+    emitted: Float[np.ndarray, "steps emitted"],
+    inputs: Float[np.ndarray, "steps inputs"],
+) -> tuple[
+    Float[np.ndarray, "steps modes rows size"],
+    Float[np.ndarray, "steps modes rows"],
+    Float[np.ndarray, "steps modes"],
+]:
+    """Do the work of `_collapsed` for steps with different gaps, which are NaN in `emitted`.
+
+    A missing value becomes a row of zeros with an error of its own. Each step has its own
+    observation matrix in the result, and the log densities include the factors of 2π.
+    """
+    (_, count, size), seen = equations.readout.shape, ~np.isnan(emitted)[:, None]
+    table = np.empty((len(emitted), *equations.readout.shape[:2], size + 1))
+    table[..., :size] = equations.readout
+    table[..., size] = np.nan_to_num(emitted)[:, None] - _applied(
+        equations.direct, inputs
+    ).swapaxes(0, 1)
+    if (equations.errors * (1 - np.eye(count))).any():
+        both = seen[..., :, None] & seen[..., None, :]
+        roots = np.linalg.cholesky(np.where(both, equations.errors, np.eye(count)))
+        table, scales = np.linalg.solve(roots, table * seen[..., None]), np.linalg.diagonal(roots)
+    else:
+        scales = np.sqrt(np.linalg.diagonal(equations.errors))
+        table *= (seen / scales)[..., None]
+    reduced = np.asarray(np.linalg.qr(table, "r"))
+    rest = (reduced[..., size:, size] ** 2).sum(axis=2) / 2
+    constants = -rest - (seen * (np.log(scales) + _LOG_ROOT_2PI)).sum(axis=2)
+    return reduced[..., :size, :size], reduced[..., :size, size], constants
