@@ -31,6 +31,7 @@ nav:
           - auditing.md
       - Use a model:
           - serving.md
+          - compiling.md
           - probabilities.md
           - real-ink.md
           - pad.md

@@ -49,6 +49,7 @@ ON_ONE_CORE = parts(
     papers="stroke_dbn",
     perceptual="strokes",
     poses="costs",
+    speed="peak",
     temporal="markov kalman lengths",
 )
 TIMED = [

@@ -45,13 +45,19 @@ class OwnGaussian:
     inner: LinearGaussian | None = None
 
     def fit(self, data: Any, previous: Any) -> "OwnGaussian":
-        return OwnGaussian(data.regression())
+        return type(self)(data.regression())
 
     def log_density(self, child: np.ndarray, parents: np.ndarray) -> Any:
         return self.inner.log_density(child, parents)
 
     def sample(self, parents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         return self.inner.sample(parents, rng)
+
+
+class OwnFormula(OwnGaussian):
+    """The same CPD, with the method that has it compiled."""
+
+    formula = OwnGaussian.log_density
 
 
 class Pooled(eqx.Module):
@@ -91,7 +97,8 @@ def changes(data: Path) -> None:
 def costs(data: Path) -> None:
     (train, test), rows = load_task(data, "unipen-1a"), []
     own = {
-        "a CPD of your own at the midpoints only": {"cpds": {"IP*": OwnGaussian()}},
+        "a CPD of your own everywhere, with a `formula`": {"cpds": OwnFormula()},
+        "a CPD of your own at the midpoints only, in NumPy": {"cpds": {"IP*": OwnGaussian()}},
         "a CPD of your own everywhere, in NumPy": {"cpds": OwnGaussian()},
     }
     for name, settings in ({"`dbn`": {}} | CHANGES | own).items():

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from shutil import which
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -175,6 +176,34 @@ def scaling(data: Path) -> None:
     publish("scaling", ["samples", "loading", "training `dbn`", "predicting"], rows, note)
 
 
+def peak(data: Path) -> None:
+    from strokegraph.core.threads import one_native_thread
+    from strokegraph.graphmodels.stroke.search import kernel
+    from strokegraph.graphmodels.stroke.search.grid import segments_of
+
+    model = sg.load_model("digits-dbn")
+    with patch.object(kernel, "search", wraps=kernel.search) as search:
+        model.predict(load_task(data, "unipen-1a")[1].inks)
+        calls = [each.args for each in search.call_args_list]
+    operations = 0
+    for program, grid, inks, *_ in calls:
+        # These count the multiply-adds of each stroke, for one of its ends and for one of its
+        # starts.
+        regressions = program.first_regression[program.first_factor]
+        by_end = program.stroke_statistics + program.node_statistics * np.diff(program.first_node)
+        by_end += 4 * np.diff(program.first_moving[regressions]) + 2 * np.diff(regressions)
+        by_start = 4 * np.diff(program.first_settled[regressions])
+        segments = segments_of(model.search, len(by_end), int(grid.positions[-1]))
+        each = by_end[segments.strokes].sum() + by_start @ (grid.highs - grid.lows + 1)[:-1]
+        operations += 2 * int(each) * len(inks.rows)
+    ours = operations / timed(lambda: [kernel.search(*each) for each in calls], 10)[1]
+    matrix = np.ones((2048, 2048), np.float32)
+    with one_native_thread():
+        most = 2 * len(matrix) ** 3 / timed(lambda: matrix @ matrix, 5)[1]
+    row = [f"{ours / 1e9:.0f}", f"{most / 1e9:.0f}", f"{100 * ours / most:.0f}"]
+    publish("peak", ["the search, GFLOP/s", "the peak, GFLOP/s", "share, %"], [row], timed_on())
+
+
 def sizes(data: Path) -> None:
     rows = [apart(_large_graph, *size) for size in ((12, 1), (32, 4), (64, 5))]
     header = ["strokes", "depth", "nodes", "edges", "training, s", "peak memory, GB"]
@@ -200,4 +229,4 @@ def _cost(work: Any) -> tuple[Any, str]:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, first, start, decoding, scaling, sizes)
+    run_parts(__doc__, first, start, decoding, scaling, sizes, peak)

@@ -56,7 +56,7 @@ def race(
 
 def cell(times: list[float], count: int = 1) -> str:
     ours, peer = (1e3 * each / count for each in times)
-    return f"{ours:,.1f} / {peer:,.1f}"
+    return f"{ours:,.2f} / {peer:,.2f}"
 
 
 def _hmmlearn(network: DynamicNetwork, implementation: str) -> Any:

@@ -11,7 +11,11 @@ from typing import Any
 
 import psutil
 
+from strokegraph.core.compiling import prefer
+
 # What other programs may use during a measurement: a share of one core, and a few clock ticks.
+prefer("always")  # so that a small call to warm a model up compiles its kernels
+
 _SHARE, _SECONDS = 0.1, 0.1
 _WATCH = 0.4  # seconds, at the least, or a busy core would pass for those ticks
 

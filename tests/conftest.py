@@ -42,6 +42,7 @@ for name, value in {
     "NUMBA_CACHE_DIR": CACHE / "numba" / digest_of_kernels(),
     "JAX_COMPILATION_CACHE_DIR": CACHE / "jax",
     "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": 0,
+    "STROKEGRAPH_COMPILE": "always",  # or the last digits would depend on the order of the tests
     "OMP_WAIT_POLICY": "passive",  # a thread that spins takes its core from the other worker
     "OPENBLAS_THREAD_TIMEOUT": 4,
 }.items():

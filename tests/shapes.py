@@ -48,17 +48,21 @@ def checked(function, signature=None):
     call.__module__, call.__annotations__ = function.__module__, hints
     call.__signature__ = signature.replace(parameters=parameters, return_annotation=result)
     guarded = jaxtyped(typechecker=_beartype)(call)
-    return functools.wraps(function, updated=())(lambda *a, **k: guarded(*a, **k))
+
+    @functools.wraps(function, updated=())
+    def wrapper(*arguments, **options):  # the symbols of a formula only stand in for arrays
+        is_traced = any(type(each).__name__ == "Traced" for each in arguments)
+        return (function if is_traced else guarded)(*arguments, **options)
+
+    return wrapper
 
 
 def _check_function(item):
-    if hasattr(item, "py_func"):  # Numba's: checked when Python calls it, and not inside
-        if item.targetoptions.get("inline") == "always":
-            return item
-        wrapper = checked(item, inspect.signature(item.py_func))
-        if wrapper is not item:
-            wrapper._numba_type_ = item._numba_type_
-        return wrapper
+    if hasattr(item, "_steps"):  # a kernel is checked when Python calls it, and not inside
+        if item.options["cache"]:
+            call = functools.wraps(item.function)(lambda *a: item._dispatcher(*a))
+            item._entry = checked(call)
+        return item
     if isinstance(item, classmethod | staticmethod):
         return type(item)(checked(item.__func__))
     if isinstance(item, property):

@@ -70,6 +70,8 @@ class Laplace:
         gaps = np.abs(child - self.line.mean(parents))
         return -(gaps / self.scale + np.log(2 * self.scale)).sum(axis=-1)
 
+    formula = log_density  # this optional line has the search run it in compiled code
+
     def sample(self, parents, rng):
         return rng.laplace(self.line.mean(parents), self.scale)
 

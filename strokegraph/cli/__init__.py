@@ -9,6 +9,7 @@ from contextlib import suppress
 import typer
 
 from strokegraph.cli import comparing, datasets, modelling, reading, serving, showing
+from strokegraph.core.compiling import prefer
 from strokegraph.core.errors import InputError, MissingExtraError
 from strokegraph.core.progress import tell
 
@@ -67,6 +68,8 @@ def _run(arguments: list[str] | None) -> None:
     Standard output is then flushed, so that the caller sees any failure to write other than a
     closed pipe.
     """
+    command = next(iter(sys.argv[1:] if arguments is None else arguments), None)
+    prefer("late" if command in ("recognize", "read") else "always")
     try:
         app(arguments, prog_name="strokegraph")
     finally:

@@ -23,7 +23,7 @@ from strokegraph.cli.options import (
 )
 from strokegraph.cli.output import printable
 from strokegraph.core.errors import InputError
-from strokegraph.core.progress import show_progress, tell
+from strokegraph.core.progress import doing, show_progress, tell
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Workers:
         that folder. If every model failed, the command exits with status 1.
         """
         folder = self.checkpoint or _scratch_folder(*about)
-        with show_progress():
+        with show_progress(), doing("comparing"):
             found = comparing(jobs=self.jobs, scheduler=self.scheduler, checkpoint=folder)
         exports.write(found)
         if self.checkpoint is None and folder and not any(each.error for each in found.results):

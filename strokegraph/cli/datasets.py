@@ -8,7 +8,7 @@ from typer import Argument, Option
 from strokegraph.cli.options import AsJson, Data, Jobs, Reader, Seed, items_of, reads_data
 from strokegraph.cli.output import print_fields, print_json, print_tables, printable
 from strokegraph.cli.overwriting import DATA, REPORT, Force, check_output
-from strokegraph.core.progress import show_progress, tell
+from strokegraph.core.progress import doing, show_progress, tell
 
 
 @reads_data
@@ -65,7 +65,7 @@ def audit(
     if report is not None:
         check_output(report, REPORT, [data], force)
     samples, names = reader.load(data, labelled=True), items_of("--models", models, str)
-    with show_progress():
+    with show_progress(), doing("auditing"):
         found = comparison.audit(samples, names or None, seed=seed, jobs=jobs)
     if report is not None:
         found.to_html(report)

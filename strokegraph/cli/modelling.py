@@ -25,7 +25,7 @@ from strokegraph.cli.overwriting import MODEL, Force, check_output
 from strokegraph.cli.reading import line_model
 from strokegraph.cli.refusing import Reject, hint_at_flipped_y, typicalities
 from strokegraph.core.errors import InputError
-from strokegraph.core.progress import show_progress, tell
+from strokegraph.core.progress import doing, show_progress, tell
 
 if TYPE_CHECKING:
     from strokegraph.data import Dataset
@@ -67,7 +67,7 @@ def train(
         raise InputError("train needs DATA, unless it is given --model parts and a --graph")
     samples = reader.load(data, labelled=True) if data else None
     start = time.perf_counter()
-    with show_progress():
+    with show_progress(), doing("training"):
         if samples is not None:
             recognizer.fit(samples.inputs, samples.labels, writers=samples.writers)
         if drawn:
@@ -115,10 +115,11 @@ def evaluate(
         given = {"lexicon": words, "beam": beam}
         recognizer.set_params(**{name: each for name, each in given.items() if each is not None})
     samples = reader.load(data, labelled=True)
-    recognizer.predict(samples.inputs[:200])  # load the compiled code before the timing starts
-    start = time.perf_counter()
-    answers = recognizer.predict(samples.inputs)
-    seconds = time.perf_counter() - start
+    with doing("recognising"):
+        recognizer.predict(samples.inputs[:200])  # load the compiled code before the timing starts
+        start = time.perf_counter()
+        answers = recognizer.predict(samples.inputs)
+        seconds = time.perf_counter() - start
     hint_at_flipped_y(recognizer, reader, data, samples)
     if reject is not None:
         answers = answers.astype(object)
@@ -154,7 +155,8 @@ def recognize(
     """Print the labels that the saved model FILE finds most probable for each sample of DATA."""
     recognizer = _load(file, lexicon=reader.load_lexicon(lexicon), beam=beam)
     samples = reader.load(data)
-    readings = recognizer.candidates(samples.inputs, top, allowed=_classes(recognizer, allowed))
+    with doing("recognising"):
+        readings = recognizer.candidates(samples.inputs, top, allowed=_classes(recognizer, allowed))
     typical = typicalities(recognizer, file, samples, reject)
     hint_at_flipped_y(recognizer, reader, data, samples)
     least = getattr(recognizer, "reject", 0)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 from typer import Argument, Option
 
 from strokegraph.core.errors import InputError
+from strokegraph.core.progress import doing
 
 if TYPE_CHECKING:
     from strokegraph.data import Dataset
@@ -77,7 +78,8 @@ class Reader:
 
         options = asdict(self)
         options["columns"] = _pairs("--column", "ROLE=TITLE", options.pop("column"))
-        return load_named(path, labelled=labelled, **options)
+        with doing("loading the data"):
+            return load_named(path, labelled=labelled, **options)
 
     def load_counting(self, path: Path) -> tuple["Dataset", dict[str, int]]:
         """Return the data set at `path`, and ``{"skipped": count}`` if ``--skip-bad`` is set.
@@ -132,10 +134,12 @@ def items_of(option: str, text: str, kind: Callable[[str], T]) -> list[T]:
 
 def load_recognizer(file: Path) -> "Recognizer":
     """Return the trained recogniser in `file`, which may also be the name of a shipped model."""
-    from strokegraph.recognizer.base import Recognizer
     from strokegraph.shipped import load_model
 
-    model = load_model(file)
+    with doing("loading the model"):
+        model = load_model(file)
+    from strokegraph.recognizer.base import Recognizer  # after load_model, which imports it faster
+
     if not isinstance(model, Recognizer):
         raise InputError(f"{file}: holds a {type(model).__name__}, which is not a recogniser")
     check_trained(model, file)

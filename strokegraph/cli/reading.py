@@ -19,6 +19,7 @@ from strokegraph.cli.output import json_text, printable
 from strokegraph.cli.overwriting import DATA, Force, check_output
 from strokegraph.core.errors import InputError
 from strokegraph.core.files import write_text
+from strokegraph.core.progress import doing
 
 if TYPE_CHECKING:
     from strokegraph.graphmodels import LineModel
@@ -51,7 +52,9 @@ def read(
     if output is not None:
         check_output(output, DATA, [data], force)
     lines = line_model(load_recognizer(model), model, pattern, language, reader.encoding)
-    readings = lines.read(reader.load(data).inputs, lexicon=reader.load_lexicon(lexicon))
+    inks, words = reader.load(data).inputs, reader.load_lexicon(lexicon)
+    with doing("reading"):
+        readings = lines.read(inks, lexicon=words)
     if as_json:
         text = json_text([each.to_json() for each in readings])
     else:

@@ -78,6 +78,8 @@ def map_ranges(work: Callable[[int, int], T], count: int, least: int) -> list[T]
     plain threads which, unlike Numba's own, survive a fork and may be started from several threads
     at once.
     """
+    if count < 2 * least:
+        return [work(0, count)]
     import numba
 
     threads = min(numba.config.NUMBA_NUM_THREADS, count // least)  # type: ignore[attr-defined]

@@ -3,10 +3,10 @@
 import numpy as np
 from jaxtyping import Float, Int
 
-from strokegraph.core.compiling import njit
+from strokegraph.core.compiling import linear, njit
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, steps=linear, nogil=True)
 def class_mixtures(
     scores: Float[np.ndarray, "inks allographs"],
     classes: Int[np.ndarray, "inks allographs"],

@@ -11,8 +11,8 @@ from strokegraph.core.errors import check_count
 from strokegraph.graphmodels.stroke.model import StrokeModel
 from strokegraph.graphmodels.stroke.observation.paths import Paths
 from strokegraph.graphmodels.stroke.search.grid import Search, Segments
-from strokegraph.graphmodels.stroke.search.kernel import Table
 from strokegraph.graphmodels.stroke.search.matcher import Added, best_in_groups
+from strokegraph.graphmodels.stroke.search.program import Table
 from strokegraph.hybrid.potentials import Curves, at_equal_cuts, at_segments
 
 

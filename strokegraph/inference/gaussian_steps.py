@@ -88,7 +88,7 @@ def updated_covariance(
     return Update(covariance, gains, variances)
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def predict_mean(system: System, t: int, mode: int, last: np.ndarray, out: np.ndarray) -> None:
     """Fill `out` with step `t`'s predicted mean ``A last + b``, from the previous mean `last`.
 
@@ -102,7 +102,7 @@ def predict_mean(system: System, t: int, mode: int, last: np.ndarray, out: np.nd
         out[i] = total
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def update_mean(
     system: System, t: int, mode: int, gains: np.ndarray, variances: np.ndarray, mean: np.ndarray
 ) -> float:
@@ -159,7 +159,7 @@ def smoothed_pair(
     return gain, pair
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def smooth_mean(
     system: System, t: int, mode: int, gain: np.ndarray, filtered: np.ndarray, pair: np.ndarray
 ) -> None:

@@ -57,7 +57,12 @@ class Marginals(NamedTuple):
         return float(self.beta[0])
 
 
-@njit(cache=True, nogil=True)
+def _arcs(lattice: Lattice, *_: object) -> float:
+    """Return the work of a pass over a `lattice`, whose steps are quick ones."""
+    return len(lattice.scores) / 4
+
+
+@njit(cache=True, steps=_arcs, nogil=True)
 def forward(lattice: Lattice) -> Float[np.ndarray, " nodes"]:
     """Return the log of the summed weight of the paths to each node."""
     alpha = np.full(len(lattice.firsts) - 1, -np.inf)
@@ -69,7 +74,7 @@ def forward(lattice: Lattice) -> Float[np.ndarray, " nodes"]:
     return alpha
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, steps=_arcs, nogil=True)
 def backward(lattice: Lattice, summed: bool) -> Float[np.ndarray, " nodes"]:
     """Return the best score of a path from each node to the end or, if `summed`, their log sum."""
     beta = np.full(len(lattice.firsts) - 1, -np.inf)
@@ -100,7 +105,7 @@ def best_paths(lattice: Lattice, texts: int = 1) -> list[Int[np.ndarray, " _arcs
     return list(found.values())
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, steps=_arcs, nogil=True)
 def spelled(
     lattice: Lattice,
     symbols: Int[np.ndarray, " symbols"],
@@ -156,7 +161,7 @@ def _paths(lattice: Lattice, texts: int) -> Iterator[np.ndarray]:
                 heapq.heappush(queue, (loss + losses[k], next(order) + 1, detour))
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, steps=_arcs, nogil=True)
 def _best_arcs(
     lattice: Lattice, ahead: Float[np.ndarray, " arcs"], node: int
 ) -> Int[np.ndarray, " _arcs"]:
@@ -171,7 +176,7 @@ def _best_arcs(
     return path[:size]
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _join(a: float, b: float, summed: bool) -> float:
     high, low = max(a, b), min(a, b)
     return high + np.log1p(np.exp(low - high)) if summed and low > high - 30 else high

@@ -26,6 +26,8 @@ from strokegraph.data.ink.traces import Ink, as_inks
 from strokegraph.recognizer.training_set import TrainingSet
 
 ONE_CLASS = "there is only one class in training"
+_MOST_INKS = 4096
+"""A longer list of inks is read in parts, so that its points are never all copied at once."""
 
 T = TypeVar("T")
 
@@ -122,7 +124,11 @@ class Recognizer(ClassifierMixin, BaseEstimator, Generic[BatchT]):
         probabilities are renormalised. Other classes get minus infinity. None allows all.
         """
         model = self.restricted(allowed)._ready()
-        return log_softmax(model._masked(model._chunked(model._logits, model._batch(X))), axis=1)
+        parts = [X]
+        if isinstance(X, list) and len(X) > _MOST_INKS and set(map(type, X)) == {Ink}:
+            parts = [X[at : at + _MOST_INKS] for at in range(0, len(X), _MOST_INKS)]
+        logits = (model._chunked(model._logits, model._batch(part)) for part in parts)
+        return np.concatenate([log_softmax(model._masked(each), axis=1) for each in logits])
 
     def predict_proba(
         self, X: Samples, *, allowed: Allowed = None

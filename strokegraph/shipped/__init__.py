@@ -6,6 +6,7 @@ from typing import Any
 
 from strokegraph.core.errors import InputError
 from strokegraph.core.files import PathLike
+from strokegraph.core.importing import import_sklearn
 from strokegraph.core.modelfile import read_model
 
 __all__ = ["SHIPPED", "load_model"]
@@ -26,6 +27,7 @@ def load_model(path: PathLike) -> Any:
     `SHIPPED` lists the names. An alphabet's name alone, such as ``"digits"``, gives the fusion of
     its stroke DBN and its time-delay network.
     """
+    import_sklearn()
     name = str(path)
     if Path(path).is_file() or name not in SHIPPED:
         if not Path(path).exists():

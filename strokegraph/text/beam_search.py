@@ -189,7 +189,7 @@ def _search(
     return count, log_scale
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _leave(
     beam: _Beam, count: int, topology: Topology, tree: np.ndarray, bonus: float, summed: bool
 ) -> None:
@@ -207,7 +207,7 @@ def _leave(
         beam.leaving[k, _TO_THE_SAME] = flow * bonus
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _advance(
     beam: _Beam,
     count: int,
@@ -244,7 +244,7 @@ def _advance(
             beam.masses[k] += alpha[k, state]
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _extend(
     beam: _Beam,
     count: int,
@@ -291,7 +291,7 @@ def _extend(
     return total
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _prune(
     beam: _Beam, total: int, width: int, automaton: Automaton, tree: np.ndarray, size: int
 ) -> tuple[int, int, float]:
@@ -330,11 +330,11 @@ def _prune(
     return count, size, peak
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _join(a: float, b: float, summed: bool) -> float:
     return a + b if summed else max(a, b)
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _way(symbol: int, following: int) -> int:
     return _TO_THE_SAME if symbol == following else _TO_ANOTHER

@@ -60,7 +60,7 @@ class Composed(NamedTuple):
         return Composed(own, self.nodes[nodes[:size]], self.arcs[origins])
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, steps=lambda lattice, *_: 4 * len(lattice.scores), nogil=True)
 def _compose(
     lattice: Lattice,
     automaton: Automaton,
@@ -131,7 +131,7 @@ def _compose(
     return found, size + 1
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _first_from(symbols: np.ndarray, low: int, high: int, symbol: int) -> int:
     """Return the first index from `low` to `high` at which the sorted `symbols` reach `symbol`."""
     while low < high:

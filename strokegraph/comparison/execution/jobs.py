@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Int
 from sklearn.base import clone
 
+from strokegraph.core.compiling import prefer
 from strokegraph.core.errors import InputError, collected_warnings
 from strokegraph.core.modelfile import save_model
 from strokegraph.core.scoring import score_answers
@@ -110,6 +111,7 @@ def _measure(job: Job, train: Dataset, test: Dataset) -> Outcome:
         shaken = Augmentation(tremor=job.tremor)([*train.inks, *test.inks], job.seed)
         train = Dataset(shaken[: len(train)], train.labels, train.writers)
         test = Dataset(shaken[len(train) :], test.labels, test.writers)
+    prefer("always")  # or a small call could leave its compiling to the timed one
     start = time.perf_counter()
     model = fit_any(clone(job.model), train.inputs, train.labels, train.writers)
     outcome = Outcome(fit_seconds=time.perf_counter() - start)

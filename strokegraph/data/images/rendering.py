@@ -63,7 +63,7 @@ def _draw(
             _spot(picture, x, y, ORIENTATIONS, 3 * min(1.0, 2 - total / _DOT))
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _spot(
     picture: Float[np.ndarray, "size size 5"], x: float, y: float, plane: int, weight: float
 ) -> None:

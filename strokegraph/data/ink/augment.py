@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from strokegraph.core.compiling import njit
+from strokegraph.core.compiling import linear, njit
 from strokegraph.core.errors import InputError, check_number, generator, warn
 from strokegraph.core.modelfile import storable
 from strokegraph.core.types import Seed
@@ -155,7 +155,7 @@ def _stroke_shifts(
     return np.column_stack([np.interp(index, middles, axis) for axis in shifts])
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, steps=linear, nogil=True)
 def _deform_points(
     points: Float[np.ndarray, "points 2"],
     starts: Bool[np.ndarray, " points"],

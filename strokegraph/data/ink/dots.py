@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from strokegraph.core.compiling import njit
+from strokegraph.core.compiling import linear, njit
 from strokegraph.data.ink.batch import InkBatch
 
 LAYOUT = ("count", "x", "y", "width", "height")
@@ -37,7 +37,7 @@ def laid_out(layout: Float[np.ndarray, "5"]) -> Float[np.ndarray, "dots 2"]:
     return centre + sides * places
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, steps=linear, nogil=True)
 def _layouts(
     points: Float[np.ndarray, "points 2"],
     starts: Bool[np.ndarray, " points"],

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float, Int, Real
 
-from strokegraph.core.compiling import njit
+from strokegraph.core.compiling import linear, njit
 from strokegraph.core.errors import check_count, check_number
 from strokegraph.data.ink.batch import InkBatch, Inks
 from strokegraph.data.ink.limits import MAX_POINTS
@@ -73,7 +73,7 @@ def _steps(batch: InkBatch) -> Float[np.ndarray, " points"]:
     return steps
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, steps=linear, nogil=True)
 def _features(
     path: Float[np.ndarray, "points 3"], offsets: Int[np.ndarray, " _offsets"]
 ) -> Float[np.ndarray, "points 7"]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from strokegraph.core.compiling import njit
+from strokegraph.core.compiling import linear, njit
 from strokegraph.core.errors import check_count
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.traces import Ink, InkLike, as_ink
@@ -99,7 +99,7 @@ def simplified(batch: InkBatch, tolerance: float) -> InkBatch:
         kept |= worst
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, steps=linear, nogil=True)
 def _boxes(
     points: Float[np.ndarray, "points 2"], offsets: Int[np.ndarray, " _offsets"]
 ) -> tuple[Float[np.ndarray, "inks 2"], Float[np.ndarray, " inks"]]:
@@ -117,7 +117,7 @@ def _boxes(
     return centres, radii
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, steps=linear, nogil=True)
 def _normalized(
     points: Float[np.ndarray, "points 2"], offsets: Int[np.ndarray, " _offsets"]
 ) -> Float[np.ndarray, "points 2"]:
@@ -130,7 +130,7 @@ def _normalized(
     return out
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, steps=lambda points, _, __, ends: len(points) + 2 * ends[-1], nogil=True)
 def _resampled(
     points: Float[np.ndarray, "points 2"],
     starts: Bool[np.ndarray, " points"],

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from strokegraph.core.compiling import njit
+from strokegraph.core.compiling import linear, njit
 from strokegraph.data.ink.batch import InkBatch
 from strokegraph.data.ink.preprocess import boxes
 
@@ -21,7 +21,7 @@ def trembling(batch: InkBatch) -> Bool[np.ndarray, " points"]:
     return np.any([_trembling(*arrays, reach * sizes) for reach in _REACHES], axis=0)
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, steps=linear, nogil=True)
 def _trembling(
     points: Float[np.ndarray, "points 2"],
     starts: Bool[np.ndarray, " points"],

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from strokegraph.core.compiling import njit
+from strokegraph.core.compiling import linear, njit
 from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.data.ink.augment import Augmentation
 from strokegraph.data.ink.batch import InkBatch, spans
@@ -274,7 +274,7 @@ def _body_features(batch: InkBatch) -> Float[np.ndarray, "inks 6"]:
     return np.column_stack([*shape, x, y, np.log(sums[0] + 0.1), np.log(batch.trace_counts)])
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, steps=linear, nogil=True)
 def _find_far_pieces(
     points: Float[np.ndarray, "points 2"],
     starts: Bool[np.ndarray, " points"],
@@ -290,12 +290,14 @@ def _find_far_pieces(
     """
     found, count = np.empty((_MOST_MARKS * (len(offsets) - 1), 3), np.int64), 0
     edges, box = np.empty(len(points) + 1, np.int64), np.empty((len(points), 4))
+    xs, ys, sides, away = np.empty((4, len(points)))
     for ink in range(len(offsets) - 1):
         pieces = 0
         for p in range(offsets[ink], offsets[ink + 1]):
             x, y = points[p, 0], points[p, 1]
             if starts[p] or (x - points[p - 1, 0]) ** 2 + (y - points[p - 1, 1]) ** 2 > _JUMP**2:
-                edges[pieces], box[pieces, ::2], box[pieces, 1::2] = p, x, y
+                edges[pieces] = p
+                box[pieces, 0], box[pieces, 1], box[pieces, 2], box[pieces, 3] = x, y, x, y
                 pieces += 1
             own = box[pieces - 1]
             own[0], own[1] = min(own[0], x), min(own[1], y)
@@ -303,13 +305,20 @@ def _find_far_pieces(
         if pieces == 1:
             continue
         edges[pieces] = offsets[ink + 1]
-        xs, ys = (box[:pieces, 0] + box[:pieces, 2]) / 2, (box[:pieces, 1] + box[:pieces, 3]) / 2
-        sides = np.maximum(box[:pieces, 2] - box[:pieces, 0], box[:pieces, 3] - box[:pieces, 1])
-        mass = (sides + 0.01) / (sides + 0.01).sum()
-        away = np.hypot(xs - (mass * xs).sum(), ys - (mass * ys).sum())
+        # These are loops, because Numba takes far longer to compile operations on whole arrays.
+        mass, x, y = 0.0, 0.0, 0.0
+        for k in range(pieces):
+            xs[k], ys[k] = (box[k, 0] + box[k, 2]) / 2, (box[k, 1] + box[k, 3]) / 2
+            sides[k] = max(box[k, 2] - box[k, 0], box[k, 3] - box[k, 1])
+            weight = sides[k] + 0.01
+            mass, x, y = mass + weight, x + weight * xs[k], y + weight * ys[k]
+        for k in range(pieces):
+            away[k] = np.hypot(xs[k] - x / mass, ys[k] - y / mass)
         left, joined, jump = offsets[ink + 1] - offsets[ink], 0, np.inf
         for peeled in range(min(_MOST_MARKS, pieces - 1)):
-            piece = away.argmax()
+            piece = 0
+            for k in range(pieces):
+                piece = k if away[k] > away[piece] else piece
             away[piece], first, end = -1.0, edges[piece], edges[piece + 1]
             mark = found[count + peeled]  # Numba takes seconds to compile setting a row at once
             mark[0], mark[1], mark[2] = ink, first, end - first

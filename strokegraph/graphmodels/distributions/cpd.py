@@ -16,6 +16,10 @@ class CPD(Protocol):
     """The distribution of a node given its parents, whose values lie side by side in one row.
 
     Both methods take any leading axes. To save a model, mark the class ``@strokegraph.storable``.
+
+    A CPD may also have the method ``formula(child, parents)``, which gives the log density by plain
+    NumPy arithmetic. A stroke model then runs it in the compiled search. Often the line ``formula =
+    log_density`` is enough.
     """
 
     def log_density(

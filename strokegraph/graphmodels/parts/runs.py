@@ -159,6 +159,6 @@ def _equally_spaced(
     return out, new_bounds
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _distance(points: Float[np.ndarray, "points 2"], a: int, b: int) -> float:
     return np.hypot(points[b, 0] - points[a, 0], points[b, 1] - points[a, 1])

@@ -527,6 +527,8 @@ class StrokeDBN(GenerativeRecognizer):
             reports.report_moved("refinement", model.by_graph, training.maximizer)
         reports.report_omitted_dots(model.habits, data.classes)
         reports.report_idle_constraints(model.by_graph, training.maximizer)
+        if any(each.non_gaussian_nodes for each in model.by_graph):
+            reports.report_slow_cpds(model.matchers)
         self.model_: StrokeModel = model
         self.convergence_: Convergence | None = convergence
 

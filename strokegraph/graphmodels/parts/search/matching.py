@@ -275,7 +275,7 @@ def _count_coverage(
     return passes
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _gap(points: Points, nodes: Nodes, node: int) -> float:
     """Return the squared distance from ``nodes[node]`` to the nearest point, up to a limit.
 

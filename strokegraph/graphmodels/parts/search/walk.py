@@ -327,7 +327,7 @@ def _backtrack(pen: Pen, states: States, weights: Weights, costs: _Costs, tables
     return Walk(path, moves)
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _best_exit(
     row: Float32[np.ndarray, " columns"], states: States, costs: _Costs, part: int
 ) -> int:
@@ -344,7 +344,7 @@ def _best_exit(
     return best
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _depth(nodes: int) -> float:
     """Return how far inside a part (pen movement) a point lies, from 0 at its end to 1.
 
@@ -354,7 +354,7 @@ def _depth(nodes: int) -> float:
     return min(nodes, _INSIDE) / _INSIDE
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _turn(nodes: Nodes, before: int, at: int, after: int) -> float:
     """Return how sharply the path through the points `before`, `at` and `after` turns.
 

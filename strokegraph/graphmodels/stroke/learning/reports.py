@@ -11,6 +11,7 @@ from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.learning.maximization import Maximizer
 from strokegraph.graphmodels.stroke.learning.sharing.cells import Member, members_of
 from strokegraph.graphmodels.stroke.observation.marks import DotHabits
+from strokegraph.graphmodels.stroke.search.matcher import Matcher
 from strokegraph.graphmodels.stroke.structure.constraints import Tie, names_in
 
 
@@ -30,6 +31,19 @@ def report_moved(action: str, by_graph: Sequence[Allographs], maximizer: Maximiz
     if custom:
         names = listed(sorted(custom))
         warn(f"{action} updates the weights of {names} directly, without calling their fit")
+
+
+def report_slow_cpds(matchers: Sequence[Matcher]) -> None:
+    """Warn of the CPDs that the `matchers` evaluate in NumPy, and say how to have them compiled."""
+    reasons = {
+        type(each.allographs.cpds[node][0]).__name__: reason
+        for each in matchers
+        for node, reason in each.tabled.items()
+    }
+    for name, reason in reasons.items():
+        advice = "to compile it, add the line `formula = log_density` to the class"
+        advice = f"its formula cannot be compiled, because {reason}" if reason else advice
+        warn(f"{name} is evaluated in NumPy, which makes reading many times slower; {advice}")
 
 
 def report_omitted_dots(habits: Mapping[int, DotHabits], classes: np.ndarray) -> None:

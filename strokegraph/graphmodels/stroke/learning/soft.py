@@ -88,7 +88,7 @@ def marginals(
     return found
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _logaddexp(a: float, b: float) -> float:
     """Return ``log(exp(a) + exp(b))``, skipping the logarithm if one term is negligible."""
     gap = abs(a - b)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, Float32, Int
 
-from strokegraph.core.compiling import njit
+from strokegraph.core.compiling import linear, njit
 from strokegraph.core.threads import map_ranges
 from strokegraph.data.ink.batch import InkBatch, spans
 from strokegraph.data.ink.dots import LAYOUT, dot_layouts
@@ -230,7 +230,7 @@ def _snapped(
     return rows[kept], (begins + along * (ends - begins))[kept]
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, steps=linear, nogil=True)
 def _add_headings(
     path: Float[np.ndarray, "rows 3"],
     sizes: Int[np.ndarray, " inks"],

@@ -14,6 +14,7 @@ from jaxtyping import Float, Float32, Int
 from strokegraph.core.compiling import njit
 from strokegraph.graphmodels.stroke.observation.paths import X, Y
 from strokegraph.graphmodels.stroke.search.grid import Grid
+from strokegraph.graphmodels.stroke.search.instructions import formulas_cost
 from strokegraph.graphmodels.stroke.search.lanes import (
     LANES,
     TILE,
@@ -27,71 +28,26 @@ from strokegraph.graphmodels.stroke.search.lanes import (
     transpose,
     where_less,
 )
-
-UNREACHED = 1e30
-POINT = 2  # numbers in a point or a residual
-
-# An allograph's parameters are packed into one vector. First come the coefficients of the
-# attributes' statistics, for each stroke and then for each node. Then come the five numbers below
-# for each regression, and the four below for each term.
-REGRESSION_WIDTH, TERM_WIDTH = 5, 4
-OFFSET_U, OFFSET_V, CONSTANT, TAIL_RATE, TAIL_POWER = range(REGRESSION_WIDTH)
-U_PER_X, U_PER_Y, V_PER_X, V_PER_Y = range(TERM_WIDTH)
+from strokegraph.graphmodels.stroke.search.program import (
+    CONSTANT,
+    OFFSET_U,
+    OFFSET_V,
+    POINT,
+    REGRESSION_WIDTH,
+    TAIL_POWER,
+    TAIL_RATE,
+    TERM_WIDTH,
+    U_PER_X,
+    U_PER_Y,
+    UNREACHED,
+    V_PER_X,
+    V_PER_Y,
+    Formulas,
+    Program,
+    Table,
+)
 
 Rows: TypeAlias = Float32[np.ndarray, "_ lanes"]
-
-
-class Program(NamedTuple):
-    """A stroke graph, encoded as flat tables for the compiled search.
-
-    A ``first_`` table holds offsets: the entries that belong to item ``i`` run from ``first[i]`` up
-    to ``first[i + 1]``.
-
-    A *factor* is the CPD of one node, and belongs to the last stroke that holds the node or one of
-    its parents. It has one regression, or a mixture of them, or none if its potentials come in a
-    table. A regression's whitened residual ``(u, v)`` is an offset plus a 2 x 2 matrix times each
-    of some points: its terms. A *moving* term lies in the factor's stroke, and so changes with the
-    stroke's end. A *settled* term lies at or before its start, or is a dot.
-
-    Attributes:
-        strokes, steps: The stroke of each node on the path, and how many rows along a unit stroke
-            it lies.
-        first_node, first_factor: The nodes and the factors of each stroke.
-        first_dot: The first of each stroke's factors that is a dot's. Those come last.
-        presence: For a dot's factor, the row of ``known`` that holds the factor's weight.
-        first_regression: The regressions of each factor.
-        first_moving, moving_steps: The moving terms of each regression.
-        first_settled, settled_nodes: The settled terms of each regression.
-        first_recalled, recalled_nodes: The earlier nodes that each stroke needs, latest first.
-        fine: The number of rows (resampled points) between the positions where strokes may meet.
-        stroke_statistics, node_statistics: How many numbers the attributes give at each.
-        gaussian: Whether every node has just one regression, and no heavy tails.
-    """
-
-    strokes: Int[np.ndarray, " nodes"]
-    steps: Int[np.ndarray, " nodes"]
-    first_node: Int[np.ndarray, " cuts"]
-    first_factor: Int[np.ndarray, " cuts"]
-    first_dot: Int[np.ndarray, " cuts-1"]
-    presence: Int[np.ndarray, " factors"]
-    first_regression: Int[np.ndarray, " factors+1"]
-    first_moving: Int[np.ndarray, " regressions"]
-    moving_steps: Int[np.ndarray, " moving"]
-    first_settled: Int[np.ndarray, " regressions"]
-    settled_nodes: Int[np.ndarray, " settled"]
-    first_recalled: Int[np.ndarray, " cuts"]
-    recalled_nodes: Int[np.ndarray, " recalled"]
-    fine: int
-    stroke_statistics: int
-    node_statistics: int
-    gaussian: bool
-
-
-class Table(NamedTuple):
-    """A row of numbers for each pair of an ink and an allograph: ``values[rows[pair]]``."""
-
-    values: Float32[np.ndarray, "_ _"]
-    rows: Int[np.ndarray, " pairs"]
 
 
 class _Block(NamedTuple):
@@ -105,6 +61,7 @@ class _Block(NamedTuple):
             numbers of the table `dots`.
         offsets: The part of each residual that does not depend on where the stroke ends.
         segments: The cost of each segment, if it was asked for.
+        registers: The constants of the formulas, and then the result of each instruction.
     """
 
     ink: Rows
@@ -117,6 +74,7 @@ class _Block(NamedTuple):
     known: Rows
     offsets: Rows
     segments: Rows
+    registers: Rows
 
 
 @njit(cache=True, nogil=True)
@@ -128,6 +86,8 @@ def search(
     vectors: Table,
     added: Table,
     dots: Table,
+    formulas: Formulas | None,
+    constants: Table,
     summed: bool,
     costs: Float[np.ndarray, " pairs"],
     cuts: Int[np.ndarray, "pairs _"],
@@ -150,6 +110,8 @@ def search(
         added: An extra log potential for each segment. It may have no columns.
         dots: The x and y of each dot node, and then the weight of each, which is 0 if the ink
             lacks it.
+        formulas, constants: The instructions for the CPDs of a user's own class, and their
+            constants. With None, that part of the search is not even compiled.
         summed: Whether to sum the density over all segmentations, instead of taking the best.
         costs: Receives the cost of each pair.
         cuts: Receives the best segmentation, with a column for each stroke boundary, ends included.
@@ -159,6 +121,7 @@ def search(
     """
     strokes, width = len(grid.lows) - 1, grid.positions[-1] + 1
     states = (strokes + 1) * width
+    results = 0 if formulas is None else len(formulas.codes)
     block = _Block(
         _aligned(inks.values.shape[1]),
         _aligned(statistics.values.shape[1]),
@@ -170,15 +133,17 @@ def search(
         _aligned(POINT * len(program.steps) + dots.values.shape[1]),
         _aligned(POINT * len(program.first_moving)),
         _aligned(segments.shape[1]),
+        _aligned(constants.values.shape[1] + results),
     )
-    loaded = np.full((5, LANES), -1)
+    loaded = np.full((6, LANES), -1)
     for first in range(0, len(costs), LANES):
         _to_lanes(inks, first, loaded[0], block.ink)
         _to_lanes(statistics, first, loaded[1], block.statistics)
         _to_lanes(vectors, first, loaded[2], block.vector)
         _to_lanes(added, first, loaded[3], block.added)
         _to_lanes(dots, first, loaded[4], block.known[POINT * len(program.steps) :])
-        _forward(program, grid, block, summed)
+        _to_lanes(constants, first, loaded[5], block.registers[: constants.values.shape[1]])
+        _forward(program, formulas, grid, block, summed)
         for lane in range(min(LANES, len(costs) - first)):
             pair = first + lane
             costs[pair] = (block.total if summed else block.best)[states - 1, lane]
@@ -190,7 +155,7 @@ def search(
                 segments[pair, segment] = block.segments[segment, lane]
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _aligned(rows: int) -> Rows:
     """Return zeros of shape ``(rows, LANES)``, in which each row is an aligned SIMD vector."""
     spare = np.zeros((rows + 1) * LANES, np.float32)
@@ -221,19 +186,22 @@ def _to_lanes(table: Table, first: int, starts: Int[np.ndarray, " lanes"], out: 
 
 
 @njit(nogil=True, _nrt=False)  # no reference counts in the hot loop
-def _forward(program: Program, grid: Grid, block: _Block, summed: bool) -> None:
+def _forward(
+    program: Program, formulas: Formulas | None, grid: Grid, block: _Block, summed: bool
+) -> None:
     """Run the Viterbi recursion over stroke boundaries, for a SIMD vector of inks at once.
 
-    `program` encodes the graph, and `grid` says where each boundary may fall. `block` holds the
-    inks and the parameters to score each under. It receives the least cost of reaching each
-    boundary at each position in ``block.best``, and the backpointers in ``block.back``. If `summed`
-    is true, the forward recursion also fills ``block.total``.
+    `program` and `formulas` encode the graph, and `grid` says where each boundary may fall. `block`
+    holds the inks and the parameters to score each under. It receives the least cost of reaching
+    each boundary at each position in ``block.best``, and the backpointers in ``block.back``. If
+    `summed` is true, the forward recursion also fills ``block.total``.
     """
     strokes, width = len(grid.lows) - 1, grid.positions[-1] + 1
     best, back, total = block.best, block.back, block.total
     store(best, 0, splat(0))
     store(total, 0, splat(0))
-    segment = 0
+    segment = grid.lows[0]  # this is 0, but a literal would have its callee compiled twice
+    arrays = block.registers, block.known, block.ink
     for stroke in range(strokes):
         for j in range(grid.lows[stroke + 1], grid.highs[stroke + 1] + 1):
             store(best, (stroke + 1) * width + grid.positions[j], splat(UNREACHED))
@@ -242,11 +210,16 @@ def _forward(program: Program, grid: Grid, block: _Block, summed: bool) -> None:
             start = grid.positions[i]
             _recall(program, block, stroke, start, width)
             _settle(program, block, stroke)
+            if formulas is not None:
+                formulas_cost(formulas, 2 * stroke, program, *arrays, start, start)
             before = load(best, stroke * width + start)
             last = min(i + grid.longest, grid.highs[stroke + 1])
             for j in range(max(i + 1, grid.lows[stroke + 1]), last + 1):
                 length = grid.positions[j] - start
                 cost = _segment_cost(program, block, stroke, segment, start, length)
+                if formulas is not None:
+                    own = formulas_cost(formulas, 2 * stroke + 1, program, *arrays, start, length)
+                    cost = cost + own
                 if len(block.segments):
                     store(block.segments, segment, cost)
                 state = (stroke + 1) * width + start + length
@@ -259,7 +232,7 @@ def _forward(program: Program, grid: Grid, block: _Block, summed: bool) -> None:
                 segment += 1
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _segment_cost(
     program: Program, block: _Block, stroke: int, segment: int, start: int, length: int
 ) -> Lanes:
@@ -306,7 +279,7 @@ def _segment_cost(
     return cost
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _squares(program: Program, block: _Block, regression: int, first: int, length: int) -> Lanes:
     """Return half the squared Mahalanobis distance of a node from one regression's prediction.
 
@@ -329,7 +302,7 @@ def _squares(program: Program, block: _Block, regression: int, first: int, lengt
     return u * u + v * v
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _with_tails(program: Program, vector: Rows, regression: int, squares: Lanes) -> Lanes:
     """Return the negative log density of a node under a regression with Student's t noise.
 
@@ -344,7 +317,7 @@ def _with_tails(program: Program, vector: Rows, regression: int, squares: Lanes)
     return load(vector, own + CONSTANT) + where_less(splat(0), rate, heavy, squares)
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _recall(program: Program, block: _Block, stroke: int, start: int, width: int) -> None:
     """Fill ``block.known`` with the points of the earlier nodes that a `stroke` depends on.
 
@@ -375,7 +348,7 @@ def _recall(program: Program, block: _Block, stroke: int, start: int, width: int
         _store_point(block.known, POINT * node, x, y)
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _settle(program: Program, block: _Block, stroke: int) -> None:
     """Precompute the part of a stroke's residuals that does not depend on where the stroke ends.
 
@@ -394,7 +367,7 @@ def _settle(program: Program, block: _Block, stroke: int) -> None:
         _store_point(block.offsets, POINT * regression, u, v)
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _parts(program: Program) -> tuple[int, int, int, int]:
     """Return the offsets of four sections in a mixture component's vector of parameters.
 
@@ -409,7 +382,7 @@ def _parts(program: Program) -> tuple[int, int, int, int]:
     return nodes, regressions, moving, moving + TERM_WIDTH * len(program.moving_steps)
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _dot(a: Rows, at_a: int, b: Rows, at_b: int, size: int) -> Lanes:
     total = splat(0)
     for k in range(size):
@@ -417,18 +390,18 @@ def _dot(a: Rows, at_a: int, b: Rows, at_b: int, size: int) -> Lanes:
     return total
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _load_point(array: Rows, at: int) -> tuple[Lanes, Lanes]:
     return load(array, at + X), load(array, at + Y)
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _store_point(array: Rows, at: int, x: Lanes, y: Lanes) -> None:
     store(array, at + X, x)
     store(array, at + Y, y)
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _add_term(u: Lanes, v: Lanes, vector: Rows, at: int, x: Lanes, y: Lanes) -> tuple[Lanes, Lanes]:
     return (
         u + load(vector, at + U_PER_X) * x + load(vector, at + U_PER_Y) * y,
@@ -436,7 +409,7 @@ def _add_term(u: Lanes, v: Lanes, vector: Rows, at: int, x: Lanes, y: Lanes) -> 
     )
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _log_add(a: Lanes, b: Lanes) -> Lanes:
     """Return ``-log(exp(-a) + exp(-b))``, the cost of the sum of two probabilities."""
     low, high = where_less(a, b, a, b), where_less(a, b, b, a)

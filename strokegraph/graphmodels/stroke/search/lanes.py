@@ -14,6 +14,7 @@ from typing import Any, Protocol, TypeAlias
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 from numba.extending import models, overload, register_model
@@ -200,6 +201,22 @@ def where_less(
 
 
 @intrinsic
+def sqrt(typing: object, value: types.Type) -> Intrinsic:
+    """Return the square root of each element of a SIMD vector.
+
+    Numba supplies `typing`, its typing context, so callers leave that argument out.
+    """
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Values
+    ) -> ir.Value:
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{LANES}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    return _lanes(_lanes), emit
+
+
+@intrinsic
 def _nearest_exponent(typing: object, value: types.Type) -> Intrinsic:
     """Return ``round(log2(value))`` for each element of a positive SIMD vector, from its bits.
 
@@ -254,7 +271,7 @@ _operator(operator.truediv, "fdiv")
 
 
 # LLVM's own log and exp would call the C library once for each lane.
-@njit(inline="always")
+@njit(forceinline=True)
 def log(x: Lanes) -> Lanes:
     """Return the natural logarithm of each element of the SIMD vector `x`, which must be positive.
 
@@ -268,9 +285,9 @@ def log(x: Lanes) -> Lanes:
     return n * splat(math.log(2)) + s * series
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def exp(x: Lanes) -> Lanes:
-    """Return the exponential of each element of the SIMD vector ``x ≤ 0``.
+    """Return the exponential of each element of the SIMD vector ``x ≤ 80``.
 
     For ``x = n log 2 + r`` it is ``2ⁿ exp(r)``, computed by a series. Values below -60 are treated
     as -60.

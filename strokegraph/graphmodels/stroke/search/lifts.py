@@ -14,7 +14,7 @@ from jaxtyping import Bool, Float, Float32
 from strokegraph.core.compiling import njit
 from strokegraph.graphmodels.stroke.observation.paths import Paths
 from strokegraph.graphmodels.stroke.search.grid import Segments
-from strokegraph.graphmodels.stroke.search.kernel import UNREACHED, Table
+from strokegraph.graphmodels.stroke.search.program import UNREACHED, Table
 from strokegraph.graphmodels.stroke.structure.nodes import DRAWN, LIFTED
 
 MISMATCH_PENALTY = 10.0

@@ -6,29 +6,34 @@ A *pair* is an ink and an allograph to score it under. Pairs are passed as two a
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Float, Float32, Int
 
+from strokegraph.core.compiling import Allowance
 from strokegraph.core.errors import InputError
 from strokegraph.core.threads import map_ranges
 from strokegraph.graphmodels.distributions.exponential import Normal
 from strokegraph.graphmodels.distributions.grouped import by_component
+from strokegraph.graphmodels.distributions.tracing import UntraceableError
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.observation.attributes import placed, statistic
 from strokegraph.graphmodels.stroke.observation.marks import DOT_WEIGHT
 from strokegraph.graphmodels.stroke.observation.paths import Paths
 from strokegraph.graphmodels.stroke.observation.sites import Sites, stroke_sites, whole_inks
-from strokegraph.graphmodels.stroke.search import kernel, plain
+from strokegraph.graphmodels.stroke.search import plain
+from strokegraph.graphmodels.stroke.search.formulas import Script, formulas_of
 from strokegraph.graphmodels.stroke.search.grid import Search, Segments, grid_of, segments_of
-from strokegraph.graphmodels.stroke.search.kernel import Table
 from strokegraph.graphmodels.stroke.search.lifts import obedience
 from strokegraph.graphmodels.stroke.search.packing import pack, program_of
 from strokegraph.graphmodels.stroke.search.plain import Searched
+from strokegraph.graphmodels.stroke.search.program import POINT, UNREACHED, Formulas, Table
 
 _CHUNK_NUMBERS = 2**22
 """The limit on pairs times segments in one search, which bounds the memory of its tables."""
+_PLAIN_NODE, _PLAIN_SEGMENT = 1e-4, 1e-6
+"""The plain search's seconds for each node of each allograph, and for each segment of each pair."""
 
 Added: TypeAlias = Callable[[Segments, np.ndarray, np.ndarray], Table]
 """A function ``(segments, inks, components)`` that returns extra log potentials for each pair."""
@@ -65,15 +70,29 @@ class Sums(NamedTuple):
 class Matcher:
     """The segmentation search for a set of allographs, packed for the compiled kernel.
 
-    The kernel computes regressions and attributes itself. Any other CPD reaches it as a table of
-    potentials, if the node's parents lie within its stroke. If not, the plain search runs.
+    The kernel computes regressions and attributes itself, and runs the formula of any other CPD. A
+    CPD without one reaches it as a table of potentials, if the node's parents lie within its
+    stroke. If not, the plain search runs.
+
+    Attributes:
+        tabled: The nodes whose CPDs NumPy evaluates. Each has the reason why its formula cannot be
+            used, which is empty if it has none.
     """
 
     def __init__(self, allographs: Allographs) -> None:
-        self.allographs, graph = allographs, allographs.graph
+        self.allographs, graph, scripts = allographs, allographs.graph, []
         self._layout, self._vectors = pack(allographs)
-        self._tabled = [node for node, each in allographs.cpds.items() if each.is_opaque]
-        self.compiled = all(map(graph.is_local, self._tabled))
+        self.tabled: dict[str, str] = {}
+        for node in (node for node, each in allographs.cpds.items() if each.is_opaque):
+            try:
+                scripts.append(Script(allographs, node))
+            except UntraceableError as error:
+                self.tabled[node] = str(error)
+        self._formulas: Formulas | None = None
+        self._constants: np.ndarray = np.empty((len(allographs), 0), np.float32)
+        if scripts:
+            self._formulas, self._constants = formulas_of(scripts, graph.strokes)
+        self.compiled = all(map(graph.is_local, self.tabled))
 
     def match(
         self,
@@ -201,7 +220,7 @@ class Matcher:
         a class.
         """
         found = self._search(paths, inks, components, search, added, potentials=True).potentials
-        return np.where(found > -kernel.UNREACHED / 2, found, -np.inf)
+        return np.where(found > -UNREACHED / 2, found, -np.inf)
 
     def chunks(
         self,
@@ -220,7 +239,7 @@ class Matcher:
         lengths = paths.lengths[inks]
         for length in np.flatnonzero(np.bincount(lengths)).tolist():
             pairs = np.flatnonzero(lengths == length)
-            if self._tabled:
+            if self.tabled:
                 # Each allograph then costs calls in Python, so keep its pairs together.
                 pairs = pairs[np.argsort(components[pairs], kind="stable")]
             size = len(pairs) * len(self.segments(search, length).ends)
@@ -243,7 +262,12 @@ class Matcher:
         table = None if added is None else added(segments, inks, components)
         if not self.compiled:
             return self._plain(paths.take(inks), components, segments, summed, table)
-        if self._tabled:
+        seconds = len(segments.ends) * count * _PLAIN_SEGMENT
+        if _plain_allowance.seconds and _plain_allowance.spend(
+            seconds + len(np.unique(components)) * len(graph.nodes) * _PLAIN_NODE
+        ):
+            return self._plain(paths.take(inks), components, segments, summed, table)
+        if self.tabled:
             table = self._tabulated(paths.take(inks), components, segments, table)
 
         distinct, rows = np.unique(inks, return_inverse=True)
@@ -263,26 +287,28 @@ class Matcher:
             values = np.hstack([np.nan_to_num(points).reshape(len(own), -1), weights])
             dots = Table(values.astype(np.float32), rows)
         along = Sites(own, np.arange(size[2] * paths.fine + 1)[None])
-        by_row = self._statistics("node", along, along.rows[..., : kernel.POINT])
+        by_row = self._statistics("node", along, along.rows[..., :POINT])
         by_segment = self._statistics(
             "stroke", stroke_sites(own, segments.starts[None], segments.ends[None])
         )
         costs, best = np.empty(count), np.empty((count, cuts * (size[1] + 1)), np.int64)
         each = np.empty((count, potentials * len(segments.ends)), np.float32)
-        kernel.search(
+        _kernel()(
             program_of(self._layout, paths.fine),
             grid_of(*size),
             Table(by_row.reshape(len(own), -1), rows),
             Table(by_segment.reshape(len(by_segment), -1), rows if len(by_segment) > 1 else same),
-            Table(self._vectors, np.ascontiguousarray(components, np.int64)),
+            Table(self._vectors, components := np.ascontiguousarray(components, np.int64)),
             table or nothing,
             dots,
+            self._formulas,
+            Table(self._constants, components),
             summed,
             costs,
             best,
             each,
         )
-        if not (costs < kernel.UNREACHED / 2).all():
+        if not (costs < UNREACHED / 2).all():
             raise InputError("a log density overflows, so a CPD or an attribute has extreme values")
         scores = constants - costs
         for attribute in placed(allographs.observed, "ink"):
@@ -349,7 +375,7 @@ class Matcher:
         """
         graph, shape = self.allographs.graph, (len(paths), len(segments.ends))
         values = np.zeros(shape, np.float32) if added is None else added.values[added.rows]
-        for node in self._tabled:
+        for node in self.tabled:
             stroke = graph.last_stroke(node)
             own = segments.of(stroke - 1)
             cuts = np.stack([*[segments.starts[own]] * stroke, segments.ends[own]], axis=-1)[None]
@@ -377,6 +403,17 @@ class Matcher:
         return Searched(
             *(np.concatenate(each)[order.argsort()] for each in zip(*parts, strict=True))
         )
+
+
+def _kernel() -> Any:
+    """Return the compiled search, whose module takes long to import."""
+    from strokegraph.graphmodels.stroke.search.kernel import search
+
+    return search
+
+
+_plain_allowance = Allowance(1.5, lambda: _kernel().is_cached())
+"""How long the plain search may stand in for the kernel, before the kernel is compiled."""
 
 
 def _sum(table: Table, other: Table | None) -> Table:

@@ -12,7 +12,7 @@ from strokegraph.graphmodels.distributions.regressions import Regressions
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.observation.attributes import placed
 from strokegraph.graphmodels.stroke.observation.paths import node_steps
-from strokegraph.graphmodels.stroke.search.kernel import POINT, REGRESSION_WIDTH, Program
+from strokegraph.graphmodels.stroke.search.program import POINT, REGRESSION_WIDTH, Program
 from strokegraph.graphmodels.stroke.structure import parent_sets
 from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
 

@@ -182,7 +182,12 @@ def pooled_precision(
     return np.linalg.inv(covariance + _SHRINKAGE * np.eye(len(covariance)))
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@njit(
+    cache=True,
+    steps=lambda x, weights, *_: len(x) * weights.size / 20,
+    nogil=True,
+    fastmath={"contract"},
+)
 def _rank(
     outlines: Float[np.ndarray, "inks outline"],
     weights: Float[np.ndarray, "outline allographs"],
@@ -253,7 +258,7 @@ def _rank_views(
                 _insert(first + view, scores[view, component], views[ink, place], nearest)
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _affine(
     outline: Float[np.ndarray, " outline"],
     weights: Float[np.ndarray, "outline size"],
@@ -271,7 +276,7 @@ def _affine(
             out[m] += a * wa[m] + b * wb[m] + c * wc[m] + d * wd[m] + e * we[m]
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _keep_best(
     scores: Float[np.ndarray, " allographs"],
     classes: Int[np.ndarray, " allographs"],
@@ -298,7 +303,7 @@ def _keep_best(
         top[-1] = leaders[wanted]
 
 
-@njit(inline="always")
+@njit(forceinline=True)
 def _insert(
     item: int, score: float, items: Int[np.ndarray, " size"], scores: Float[np.ndarray, " size"]
 ) -> None:
