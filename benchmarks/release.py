@@ -1,6 +1,6 @@
 """Time this checkout beside an earlier commit, on the jobs for which users wait longest.
 
-Each job runs in a process of its own, first with the commit's package and then with this one. The
+Each job runs in a process of its own, first with the commit's code and then with this one's. The
 table is printed, and is no part of the manual.
 """
 
@@ -17,13 +17,12 @@ from benchmarks.common import ROOT, parser
 from benchmarks.timing import alone, timed, timed_on
 
 PREPARATION = """
-import sys, time, timeit, tracemalloc, warnings
+import os, sys, time, timeit, tracemalloc, warnings
 from pathlib import Path
 import numpy as np, strokegraph as sg
 from benchmarks.common import load_task
 warnings.simplefilter("ignore")
-import strokegraph.core.compiling as compiling
-vars(compiling).setdefault("prefer", lambda policy: None)("always")
+os.environ["STROKEGRAPH_COMPILE"] = "always"
 data = Path(sys.argv[1])
 def best(work, repeats=3):
     work()
@@ -62,7 +61,11 @@ JOBS = {
         COMMAND.format(["read", "sevens.json", "--model", "digits"]), True, True
     ),
     "reading with a CPD of one's own, as a multiple of the Gaussian's time": Job("""
-from benchmarks.modelling import OwnFormula, StrokeDBN
+from benchmarks.modelling import OwnGaussian, StrokeDBN
+class OwnFormula(OwnGaussian):
+    formula = OwnGaussian.log_density
+    def fit(self, data, previous):
+        return OwnFormula(data.regression())
 (train, test), times = load_task(data, "unipen-1a"), []
 for cpds in ("gaussian", OwnFormula()):
     model = StrokeDBN(cpds=cpds, refinement=0, max_iter=1, holdout=0, augmentation=None)
@@ -113,7 +116,7 @@ def measure(job: Job, package: Path, data: Path, folder: Path) -> str:
     """The figure of a `job` with the code in the folder `package`, or "" if that cannot do it."""
     with tempfile.TemporaryDirectory() as empty:
         caches = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME"], empty) if job.cold else {}
-        environment = os.environ | caches | {"PYTHONPATH": f"{package}{os.pathsep}{ROOT}"}
+        environment = os.environ | caches | {"PYTHONPATH": str(package)}
         command = [
             sys.executable,
             "-c",
@@ -140,9 +143,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         earlier, folder = Path(name, "earlier"), Path(name)
         earlier.mkdir()
-        archive = subprocess.check_output(
-            ["git", "archive", options.commit, "strokegraph"], cwd=ROOT
-        )
+        archive = subprocess.check_output(["git", "archive", options.commit], cwd=ROOT)
         subprocess.run(["tar", "x"], input=archive, cwd=earlier, check=True)
         subprocess.run([sys.executable, "-m", "compileall", "-q", earlier, ROOT / "strokegraph"])
         traces = [[[x + 80 * k, y] for x, y in eval(SEVEN)[0]] for k in range(5)]
