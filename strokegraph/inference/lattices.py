@@ -85,6 +85,11 @@ def backward(lattice: Lattice, summed: bool) -> Float[np.ndarray, " nodes"]:
     return beta
 
 
+def has_path(lattice: Lattice) -> bool:
+    """Return whether any path leads from the first node to the last."""
+    return bool(backward(lattice, False)[0] > -np.inf)
+
+
 def marginals(lattice: Lattice) -> Marginals:
     """Return the forward and backward variables and each arc's posterior. A path must exist."""
     alpha, beta = forward(lattice), backward(lattice, True)

@@ -1,9 +1,7 @@
 """Character n-gram language models."""
 
-import gzip
 import re
 import zipfile
-import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
@@ -294,12 +292,9 @@ def load_language(source: PathLike, encoding: str | None = None) -> LanguageMode
         if not isinstance(model := read_model(source), LanguageModel):
             raise InputError(f"{source}: holds a {type(model).__name__}, and no language model")
         return model
-    content = read_bytes(source)
-    try:
-        content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{source}: the compressed file is damaged ({error})") from None
-    text = decode(content, str(source), encoding)
+    from strokegraph.data.formats.corpus import decompressed
+
+    text = decode(decompressed(read_bytes(source), str(source)), str(source), encoding)
     try:
         if re.search(r"^[ \t]*\\data\\\s*$", text, re.M):
             return LanguageModel.from_arpa(text)

@@ -110,7 +110,7 @@ def open_archive(content: bytes, place: str, encoding: str | None = None) -> Cor
             if (name := posixpath.normpath(name)) in members:
                 raise InputError(f"{place}: the archive holds {name!r} twice")
             packed = b"" if stream is None else _read_within(stream, room, place)
-            unpacked = _decompress(packed, f"{place}/{name}")
+            unpacked = decompressed(packed, f"{place}/{name}")
             members[name], room = None if stream is None else unpacked, room - len(unpacked)
     except InputError:
         raise
@@ -240,12 +240,13 @@ def _read(path: Path, place: str) -> bytes:
                 "split it into several files in a folder"
             )
         with path.open("rb") as file:
-            return _decompress(_read_within(file, MAX_UNPACKED, place), place)
+            return decompressed(_read_within(file, MAX_UNPACKED, place), place)
     except OSError as error:
         raise InputError(f"{place}: {error.strerror}") from None
 
 
-def _decompress(content: bytes, place: str) -> bytes:
+def decompressed(content: bytes, place: str) -> bytes:
+    """Return a file's `content`, unpacked if it is compressed. Errors call the file `place`."""
     for magic, opener in _COMPRESSIONS.items():
         if content.startswith(magic):
             try:

@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from strokegraph.core.errors import InputError
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Moments, Prior, Scalars
 
+IMPOSSIBLE = -1e4
+"""The log density that stands for zero, so that even an impossible ink has a best class."""
+
 
 @runtime_checkable
 class CPD(Protocol):

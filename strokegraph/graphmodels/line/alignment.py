@@ -135,7 +135,7 @@ def fitted_weights(reader: LineReader, lines: Iterable[tuple[Evidence, Sequence[
     for evidence, spelling in lines:
         decoded = reader.decoded(reader.framed(evidence, Language()), Language(), 1.5 * BEAM)
         truth = decoded.composed.under(exactly(spelling, reader.alphabet).constraints[0])
-        if lattices.backward(truth.lattice, False)[0] > -np.inf:
+        if lattices.has_path(truth.lattice):
             terms = decoded.readings.terms.astype(np.float32)
             both = (decoded.composed.lattice, terms), (truth.lattice, terms[truth.arcs])
             problems.append((_USUAL_LOSS * len(spelling), *both))

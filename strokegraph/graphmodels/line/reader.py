@@ -118,7 +118,11 @@ class LineReader:
         If the constraints allow no reading, the candidates that looked like junk are tried too.
         """
         decoded = self.decoded(self.framed(evidence, language, beam), language, beam)
-        if not language.constraints or evidence.kept.all() or decoded.best_letters():
+        if (
+            not language.constraints
+            or evidence.kept.all()
+            or lattices.has_path(decoded.composed.lattice)
+        ):
             return decoded
         return self.solved(evidence._replace(kept=np.ones_like(evidence.kept)), language, beam)
 
@@ -158,7 +162,7 @@ class LineReader:
             is_small = len(automaton.finals) <= _FEW_STATES
             for width in [np.inf] if is_small else [2 * beam, 4 * beam, 8 * beam]:
                 found = composed.under(automaton, width)
-                if lattices.backward(found.lattice, False)[0] > -np.inf:
+                if lattices.has_path(found.lattice):
                     break
             composed = found
         if language.model is not None:

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from strokegraph.core.errors import InputError
 from strokegraph.core.modelfile import check_arrays, storable
 from strokegraph.graphmodels.distributions.batches import CPDBatch, NodeCPDs, check_batch
-from strokegraph.graphmodels.distributions.cpd import checked_log_density
+from strokegraph.graphmodels.distributions.cpd import IMPOSSIBLE, checked_log_density
 from strokegraph.graphmodels.distributions.exponential import Natural, Normal
 from strokegraph.graphmodels.distributions.gaussian import LinearGaussian, Prior, Whitening
 from strokegraph.graphmodels.stroke.observation.attributes import (
@@ -24,9 +24,6 @@ from strokegraph.graphmodels.stroke.observation.marks import DOT_WEIGHT
 from strokegraph.graphmodels.stroke.observation.segmented import SegmentedInks, Statistics
 from strokegraph.graphmodels.stroke.structure import parent_sets
 from strokegraph.graphmodels.stroke.structure.graph import StrokeGraph
-
-_IMPOSSIBLE = -1e4
-"""The log density that stands for zero, so that even an impossible ink has a best class."""
 
 
 @storable
@@ -319,9 +316,7 @@ class Allographs:
         the result is multiplied by `DOT_WEIGHT`.
         """
         found = checked_log_density(self.cpds[node][component], child, parents, node)
-        return (
-            DOT_WEIGHT * found if node in self.graph.dot_nodes else np.maximum(found, _IMPOSSIBLE)
-        )
+        return DOT_WEIGHT * found if node in self.graph.dot_nodes else np.maximum(found, IMPOSSIBLE)
 
     def log_density(
         self, segmented: SegmentedInks, components: Int[np.ndarray, " inks"]
@@ -342,7 +337,7 @@ class Allographs:
             found = self.cpds[node].batch.log_density(
                 points[:, own], points[:, parents], components
             )
-            total += np.maximum(found, _IMPOSSIBLE) if self.cpds[node].is_opaque else found
+            total += np.maximum(found, IMPOSSIBLE) if self.cpds[node].is_opaque else found
             residuals[:, own] = 0
         for name, (natural, _) in self.naturals.items():
             total += np.einsum("ijk,ijk->i", segmented.attributes[name], natural[components])

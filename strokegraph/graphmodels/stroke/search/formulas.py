@@ -11,14 +11,15 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from jaxtyping import Float
 
+from strokegraph.graphmodels.distributions.cpd import IMPOSSIBLE
 from strokegraph.graphmodels.distributions.tracing import UntraceableError, traced
 from strokegraph.graphmodels.stroke.allographs import Allographs
 from strokegraph.graphmodels.stroke.observation.paths import node_steps
 from strokegraph.graphmodels.stroke.search import program
 from strokegraph.graphmodels.stroke.search.program import (
     EXP_RANGE,
-    IMPOSSIBLE,
     KNOWN,
+    LARGEST,
     MOVING,
     SCORE,
     SUM,
@@ -26,20 +27,18 @@ from strokegraph.graphmodels.stroke.search.program import (
     Formulas,
 )
 
-_LARGEST = 1e15
-"""The bound on a constant, so that an infinite one times 0 is 0."""
 _PROBES, _PROBED = 40, 4
 """A formula is compared with ``log_density`` at so many points, in so many allographs."""
 _FUNCTIONS: dict[int, Any] = {
     SUM: lambda x: x,
     program.ABS: np.abs,
-    program.LOG: lambda x: np.log(x, out=np.full_like(x, -_LARGEST), where=x > 0),
+    program.LOG: lambda x: np.log(x, out=np.full_like(x, -LARGEST), where=x > 0),
     program.EXP: lambda x: np.exp(x.clip(max=EXP_RANGE)) * (x >= -EXP_RANGE),
     program.SQRT: lambda x: np.sqrt(x.clip(0)),
     program.RECIPROCAL: np.reciprocal,
     program.POSITIVE: lambda x: (x > 0).astype(x.dtype),
     program.NOT: lambda x: 1 - x,
-    SCORE: lambda x: np.fmax(x, -IMPOSSIBLE),
+    SCORE: lambda x: np.fmax(x, IMPOSSIBLE),
 }
 
 Linear: TypeAlias = dict[int | None, np.ndarray]
@@ -116,7 +115,7 @@ class Script:
         """Return the result of one operation of a tape, given the `values` of the earlier ones."""
         one = self.constants[0]
         if name == "constant":
-            return {None: constants[:, operands[0]].clip(-_LARGEST, _LARGEST)}
+            return {None: constants[:, operands[0]].clip(-LARGEST, LARGEST)}
         if name == "input":
             node = (source := self._sources[operands[0]]) // 2
             moves = node > 0 and self._strokes[node] == self.stroke
@@ -165,7 +164,7 @@ class Script:
         rng = np.random.default_rng(0)
         rows = rng.uniform(-0.5, 0.5, (_PROBES, len(self._sources)))
         rows[::2, :2] = cpd.sample(rows[::2, 2:], rng).clip(-1, 1)
-        expected = np.maximum(cpd.log_density(rows[:, :2], rows[:, 2:]), -IMPOSSIBLE)
+        expected = np.maximum(cpd.log_density(rows[:, :2], rows[:, 2:]), IMPOSSIBLE)
         if not np.allclose(self.run(allograph, rows), expected, rtol=1e-3, atol=1e-2):
             raise UntraceableError(
                 "in single precision it differs from log_density; if it takes the log of a sum of "

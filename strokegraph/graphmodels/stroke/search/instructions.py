@@ -3,6 +3,7 @@
 import numpy as np
 
 from strokegraph.core.compiling import njit
+from strokegraph.graphmodels.distributions.cpd import IMPOSSIBLE
 from strokegraph.graphmodels.stroke.search.lanes import (
     Lanes,
     exp,
@@ -17,8 +18,8 @@ from strokegraph.graphmodels.stroke.search.program import (
     ABS,
     EXP,
     EXP_RANGE,
-    IMPOSSIBLE,
     KNOWN,
+    LARGEST,
     LOG,
     MOVING,
     NOT,
@@ -64,7 +65,7 @@ def formulas_cost(
         elif code == KNOWN:
             x = load(known, source)
         elif code == SCORE:
-            cost = cost - where_less(splat(-IMPOSSIBLE), x, x, splat(-IMPOSSIBLE))
+            cost = cost - where_less(splat(IMPOSSIBLE), x, x, splat(IMPOSSIBLE))
         elif code != SUM:
             x = _applied(code, x)
         store(registers, formulas.outs[k], x)
@@ -77,7 +78,7 @@ def _applied(code: int, x: Lanes) -> Lanes:
     if code == ABS:
         return where_less(x, zero, zero - x, x)
     if code == LOG:
-        return where_less(zero, x, log(x), splat(-1e15))
+        return where_less(zero, x, log(x), splat(-LARGEST))
     if code == EXP:
         return where_less(x, zero - top, zero, exp(where_less(x, top, x, top)))
     if code == SQRT:

@@ -260,12 +260,7 @@ class Matcher:
         size = search.on(graph), graph.strokes, int(paths.lengths[inks[0]])
         segments = segments_of(*size)
         table = None if added is None else added(segments, inks, components)
-        if not self.compiled:
-            return self._plain(paths.take(inks), components, segments, summed, table)
-        seconds = len(segments.ends) * count * _PLAIN_SEGMENT
-        if _plain_allowance.seconds and _plain_allowance.spend(
-            seconds + len(np.unique(components)) * len(graph.nodes) * _PLAIN_NODE
-        ):
+        if not self.compiled or self._is_small(components, segments):
             return self._plain(paths.take(inks), components, segments, summed, table)
         if self.tabled:
             table = self._tabulated(paths.take(inks), components, segments, table)
@@ -318,6 +313,14 @@ class Matcher:
                 values.take(rows, axis=0, mode="clip"), natural.take(components, axis=0)
             )
         return Searched(scores, best, -each)
+
+    def _is_small(self, components: Int[np.ndarray, " pairs"], segments: Segments) -> bool:
+        """Return whether to search these pairs in NumPy, and spare compiling the kernel."""
+        if not _plain_allowance.seconds:
+            return False
+        nodes = len(np.unique(components)) * len(self.allographs.graph.nodes)
+        placements = len(components) * len(segments.ends)
+        return _plain_allowance.spend(placements * _PLAIN_SEGMENT + nodes * _PLAIN_NODE)
 
     @cached_property
     def _at_origins(self) -> Float[np.ndarray, " allographs"]:

@@ -19,8 +19,10 @@ U_PER_X, U_PER_Y, V_PER_X, V_PER_Y = range(TERM_WIDTH)
 SUM, ABS, LOG, EXP, SQRT, RECIPROCAL, POSITIVE, NOT, SCORE, KNOWN, MOVING = range(11)
 UNARY = {"abs": ABS, "log": LOG, "exp": EXP, "sqrt": SQRT, "reciprocal": RECIPROCAL}
 UNARY |= {"positive": POSITIVE, "not": NOT}
-EXP_RANGE, IMPOSSIBLE = 60.0, 1e4
-"""The range of the exponential, below which it is 0, and the greatest cost of one formula."""
+EXP_RANGE = 60.0
+"""The range of the exponential, below which it is 0."""
+LARGEST = 1e15
+"""This stands for infinity in a constant and in the log of 0, so that its product with 0 is 0."""
 
 
 class Program(NamedTuple):

@@ -82,18 +82,13 @@ def _real(posterior: Posterior, marginals: Marginals, name: str) -> Gaussians:
         return mean, np.broadcast_to(0.0, shape)
     covariance = np.zeros(shape)
     predicted = _gaussian if isinstance(plan.template.reals[name], Gaussian) else _observed
-    if predicted is _gaussian and _has_independent_gaps(posterior, name):
-        for group in plan.groups_as_if_missing(name):
-            means, covariance[group.steps] = _mixed(predicted(posterior, marginals, name, group))
-            mean[group.steps] = np.where(np.isnan(group.child), means, group.child)
-        gaps = np.isnan(plan.evidence.values[name])
-        covariance *= gaps[:, :, None] & gaps[:, None, :]
-        return mean, covariance
-    for group in plan.groups(name):
+    in_bulk = predicted is _gaussian and _has_independent_gaps(posterior, name)
+    for group in plan.groups_as_if_missing(name) if in_bulk else plan.groups(name):
         if not group.seen.all():
+            gaps = np.isnan(group.child)
             means, covariance[group.steps] = _mixed(predicted(posterior, marginals, name, group))
-            mean[group.steps] = np.where(group.seen, group.child, means)
-            covariance[group.steps] *= np.outer(~group.seen, ~group.seen)
+            mean[group.steps] = np.where(gaps, means, group.child)
+            covariance[group.steps] *= gaps[:, :, None] & gaps[:, None, :]
     return mean, covariance
 
 

@@ -42,7 +42,7 @@ def chain_of(plan: Plan, cpds: Cpds, known: Matrices | None = None) -> Chain:
         known.clear()
     matrices = []
     for context in contexts:
-        if (key := (context.time, *context.known.values())) not in known:
+        if (key := context.key) not in known:
             known[key] = _transitions(layout, cpds, context)
         matrices.append(known[key])
     transitions = np.stack(matrices) if len(matrices) > 1 else matrices[0][None]

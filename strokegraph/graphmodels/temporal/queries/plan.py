@@ -29,6 +29,11 @@ class Context(NamedTuple):
     known: dict[Parent, int]
     seen: Bool[np.ndarray, " numbers"]
 
+    @property
+    def key(self) -> tuple[int, ...]:
+        """The time and the known parents' values, which decide the parameters of such a step."""
+        return self.time, *self.known.values()
+
 
 class Contexts(NamedTuple):
     """A partition of the steps, in which step ``t`` has the context ``kinds[numbers[t]]``."""

@@ -70,7 +70,7 @@ def system_of(plan: Plan, cpds: Cpds, rng: np.random.Generator | None = None) ->
     scattered = defaultdict[tuple[int, ...], list[int]](list)
     is_rare = (np.bincount(regimes.numbers) < _RARE) & (count > _RARE and not (rng or len(given)))
     for regime, (context, steps) in enumerate(regimes.grouped()):
-        if (key := (context.time, *context.known.values())) not in known:
+        if (key := context.key) not in known:
             known[key] = _equations(layout, cpds, context)
         if is_rare[regime]:
             scattered[key].append(regime)
